@@ -1,0 +1,131 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/yoregraph/yoregraph/pkg/partition"
+)
+
+// MaxShards keeps at least four million handles for each shard.
+const MaxShards = 1024
+
+// Complete fills in the defaults, and then checks every value.
+func (c *Config) Complete() error {
+	c.fillDefaults()
+	var k checker
+	c.eachQueryManager(func(key string, q *QueryManager) {
+		k.oneOf(key+".bfs_type", &q.BFSType, "naive", "batched", "async", "optimized")
+	})
+	k.oneOf("partitioning.algorithm", &c.Partitioning.Algorithm, partition.Names()...)
+	k.oneOf("replication.strategy", &c.Replication.Strategy, "raft", "none")
+	k.oneOf("logging.level", &c.Logging.Level, "OFF", "FATAL", "ERROR", "WARN", "WARNING", "INFO", "DEBUG")
+	k.require(c.Storage.SnapshotBytes > 0, "storage.snapshot_bytes must be above 0")
+	k.shards(c)
+	k.ports(c)
+	k.folders(c)
+	slices.SortFunc(c.Shards, func(a, b Shard) int { return cmp.Compare(a.ID, b.ID) })
+	for _, s := range c.Shards {
+		slices.SortFunc(s.Replicas, func(a, b Replica) int { return cmp.Compare(a.ID, b.ID) })
+	}
+	return k.err
+}
+
+func (c *Config) fillDefaults() {
+	fill(&c.QueryManager.Port, DefaultPort)
+	fill(&c.QueryManager.BFSType, "batched")
+	c.eachQueryManager(func(_ string, q *QueryManager) {
+		fill(&q.Host, "localhost")
+		fill(&q.BFSType, c.QueryManager.BFSType)
+	})
+	c.eachReplica(func(_ string, s *Shard, r *Replica) {
+		fill(&r.RPCHost, "localhost")
+		fill(&r.RaftHost, r.RPCHost)
+		fill(&r.RaftDir, fmt.Sprintf("./raft-data/shard-%d-replica-%d", s.ID, r.ID))
+	})
+	for _, s := range c.Shards {
+		if len(s.Replicas) > 0 && !slices.ContainsFunc(s.Replicas, func(r Replica) bool { return r.Bootstrap }) {
+			s.Replicas[0].Bootstrap = true
+		}
+	}
+	fill(&c.Partitioning.Algorithm, "hash")
+	fill(&c.Replication.Strategy, "raft")
+	fill(&c.Storage.SnapshotBytes, 32<<20)
+	fill(&c.Logging.Level, "INFO")
+}
+
+func fill[T comparable](setting *T, fallback T) { *setting = cmp.Or(*setting, fallback) }
+
+// checker keeps the first problem that it finds.
+type checker struct{ err error }
+
+func (k *checker) require(ok bool, format string, args ...any) {
+	if !ok && k.err == nil {
+		k.err = fmt.Errorf(format, args...)
+	}
+}
+
+// oneOf also gives the value the letter case of the choice that it matches.
+func (k *checker) oneOf(key string, value *string, choices ...string) {
+	i := slices.IndexFunc(choices, func(choice string) bool { return strings.EqualFold(choice, *value) })
+	k.require(i >= 0, "%s is %q; it must be one of %s", key, *value, strings.Join(choices, ", "))
+	if i >= 0 {
+		*value = choices[i]
+	}
+}
+
+func (k *checker) shards(c *Config) {
+	k.require(len(c.Shards) > 0 && len(c.Shards) <= MaxShards, "shards must list from 1 to %d shards", MaxShards)
+	k.ids("shards", c.ShardIDs())
+	for i, s := range c.Shards {
+		key, n := fmt.Sprintf("shards[%d].replicas", i), len(s.Replicas)
+		k.require(n > 0, "%s must list at least one replica", key)
+		k.ids(key, s.ReplicaIDs())
+		k.require(c.Replication.Strategy != "none" || n == 1,
+			"replication.strategy is none, but %s lists %d; list one, or use the strategy raft", key, n)
+		k.require(c.Replication.Factor == 0 || c.Replication.Factor == n,
+			"replication.replication_factor is %d, but %s lists %d; make them agree", c.Replication.Factor, key, n)
+	}
+}
+
+func (k *checker) ids(key string, ids []int) {
+	for i, id := range ids {
+		k.require(id >= 0 && id <= math.MaxInt32, "%s[%d].id is %d; it must be from 0 to %d", key, i, id, math.MaxInt32)
+		k.require(!slices.Contains(ids[:i], id), "%s[%d].id repeats the ID %d; give each its own", key, i, id)
+	}
+}
+
+// machine is the same for all the usual names of this one.
+func machine(host string) string {
+	if host == "127.0.0.1" {
+		return "localhost"
+	}
+	return strings.ToLower(host)
+}
+
+func (k *checker) ports(c *Config) {
+	taken := map[string]string{}
+	for _, l := range c.Listeners() {
+		if *l.Port == 0 && strings.HasSuffix(l.Key, ".http_port") {
+			continue
+		}
+		k.require(*l.Port != 0, "%s is missing; give it a port from 1 to 65535", l.Key)
+		k.require(*l.Port > 0 && *l.Port <= math.MaxUint16, "%s is %d; it must be from 1 to 65535", l.Key, *l.Port)
+		at := address(machine(l.Host), *l.Port)
+		k.require(taken[at] == "", "%s and %s are both %s; give each its own port", taken[at], l.Key, l.Address())
+		taken[at] = l.Key
+	}
+}
+
+func (k *checker) folders(c *Config) {
+	taken := map[[2]string]string{}
+	c.eachReplica(func(key string, _ *Shard, r *Replica) {
+		at := [2]string{machine(r.RPCHost), filepath.Clean(r.RaftDir)}
+		k.require(taken[at] == "", "%s.raft_dir and %s.raft_dir are both %s; give each its own folder", taken[at], key, r.RaftDir)
+		taken[at] = key
+	})
+}

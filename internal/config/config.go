@@ -1,0 +1,181 @@
+// Package config reads, checks and writes a cluster's configuration.
+package config
+
+import (
+	"fmt"
+	"net"
+	"path/filepath"
+	"strconv"
+)
+
+// Config describes a whole cluster. Every process reads the same one.
+type Config struct {
+	ClusterID          string         `yaml:"cluster_id,omitempty"`
+	DataDir            string         `yaml:"data_dir,omitempty"`
+	QueryManager       QueryManager   `yaml:"query_manager"`
+	ExtraQueryManagers []QueryManager `yaml:"extra_query_managers,omitempty"`
+	Shards             []Shard        `yaml:"shards"`
+	Partitioning       Partitioning   `yaml:"partitioning"`
+	Replication        Replication    `yaml:"replication"`
+	Storage            Storage        `yaml:"storage"`
+	Logging            Logging        `yaml:"logging"`
+
+	folder string // of the file, against which DataDir is resolved
+}
+
+// QueryManager is one query manager. Its ID is its position in QueryManagers.
+type QueryManager struct {
+	Host     string `yaml:"host"`
+	Port     int    `yaml:"port"`
+	HTTPPort int    `yaml:"http_port,omitempty"`
+	BFSType  string `yaml:"bfs_type,omitempty"`
+}
+
+// Shard is one Raft group.
+type Shard struct {
+	ID       int       `yaml:"id"`
+	Replicas []Replica `yaml:"replicas"`
+}
+
+// Replica is one member of a shard.
+type Replica struct {
+	ID        int    `yaml:"id"`
+	RPCHost   string `yaml:"rpc_host"`
+	RPCPort   int    `yaml:"rpc_port"`
+	RaftHost  string `yaml:"raft_host"`
+	RaftPort  int    `yaml:"raft_port"`
+	RaftDir   string `yaml:"raft_dir"`
+	Bootstrap bool   `yaml:"bootstrap,omitempty"`
+}
+
+// Partitioning holds the default for new graphs.
+type Partitioning struct {
+	Algorithm string `yaml:"algorithm"`
+}
+
+// Replication says how shards are replicated.
+type Replication struct {
+	Strategy string `yaml:"strategy"`
+	Factor   int    `yaml:"replication_factor,omitempty"`
+}
+
+// Storage tunes the shards' disk use.
+type Storage struct {
+	SnapshotBytes int64 `yaml:"snapshot_bytes"`
+}
+
+// Logging says how much the servers log.
+type Logging struct {
+	Level string `yaml:"level"`
+}
+
+// DefaultPort is the first query manager's port, unless another is named.
+const DefaultPort = 9090
+
+// QueryManagers lists them all, in order of ID.
+func (c *Config) QueryManagers() []QueryManager {
+	return append([]QueryManager{c.QueryManager}, c.ExtraQueryManagers...)
+}
+
+// Addresses lists the query managers' gRPC addresses.
+func (c *Config) Addresses() []string {
+	var addresses []string
+	for _, qm := range c.QueryManagers() {
+		addresses = append(addresses, qm.Address())
+	}
+	return addresses
+}
+
+// ShardIDs lists the shards' IDs, in order. The first keeps the clock and the catalog.
+func (c *Config) ShardIDs() []int {
+	ids := make([]int, len(c.Shards))
+	for i, s := range c.Shards {
+		ids[i] = s.ID
+	}
+	return ids
+}
+
+// ReplicaIDs lists the replicas' IDs, in order.
+func (s Shard) ReplicaIDs() []int {
+	ids := make([]int, len(s.Replicas))
+	for i, r := range s.Replicas {
+		ids[i] = r.ID
+	}
+	return ids
+}
+
+// Find returns one replica and its shard.
+func (c *Config) Find(shardID, replicaID int) (Shard, Replica, error) {
+	for _, s := range c.Shards {
+		if s.ID != shardID {
+			continue
+		}
+		for _, r := range s.Replicas {
+			if r.ID == replicaID {
+				return s, r, nil
+			}
+		}
+		return Shard{}, Replica{}, fmt.Errorf("shard %d has no replica %d; its replicas are %v", shardID, replicaID, s.ReplicaIDs())
+	}
+	return Shard{}, Replica{}, fmt.Errorf("the config has no shard %d; its shards are %v", shardID, c.ShardIDs())
+}
+
+// Dir returns r's data folder. A relative raft_dir starts from data_dir, which
+// starts from the config file's folder; without data_dir, from the working folder.
+func (c *Config) Dir(r Replica) string {
+	switch {
+	case c.DataDir == "" || filepath.IsAbs(r.RaftDir):
+		return filepath.Clean(r.RaftDir)
+	case filepath.IsAbs(c.DataDir):
+		return filepath.Join(c.DataDir, r.RaftDir)
+	}
+	return filepath.Join(c.folder, c.DataDir, r.RaftDir)
+}
+
+// Address is where it serves gRPC.
+func (q QueryManager) Address() string { return address(q.Host, q.Port) }
+
+// RPCAddress is where it serves the shard API.
+func (r Replica) RPCAddress() string { return address(r.RPCHost, r.RPCPort) }
+
+// RaftAddress is where the other replicas of its shard reach it.
+func (r Replica) RaftAddress() string { return address(r.RaftHost, r.RaftPort) }
+
+func address(host string, port int) string { return net.JoinHostPort(host, strconv.Itoa(port)) }
+
+// Listener is one address on which some process listens.
+type Listener struct {
+	Key  string // of the port, in the file
+	Host string
+	Port *int
+}
+
+// Address is host:port.
+func (l Listener) Address() string { return address(l.Host, *l.Port) }
+
+// Listeners lists every address in c. An HTTP port may be zero, for unset.
+func (c *Config) Listeners() []Listener {
+	var all []Listener
+	c.eachQueryManager(func(key string, q *QueryManager) {
+		all = append(all, Listener{key + ".port", q.Host, &q.Port}, Listener{key + ".http_port", q.Host, &q.HTTPPort})
+	})
+	c.eachReplica(func(key string, _ *Shard, r *Replica) {
+		all = append(all, Listener{key + ".rpc_port", r.RPCHost, &r.RPCPort}, Listener{key + ".raft_port", r.RaftHost, &r.RaftPort})
+	})
+	return all
+}
+
+func (c *Config) eachQueryManager(visit func(key string, q *QueryManager)) {
+	visit("query_manager", &c.QueryManager)
+	for i := range c.ExtraQueryManagers {
+		visit(fmt.Sprintf("extra_query_managers[%d]", i), &c.ExtraQueryManagers[i])
+	}
+}
+
+func (c *Config) eachReplica(visit func(key string, s *Shard, r *Replica)) {
+	for i := range c.Shards {
+		for j := range c.Shards[i].Replicas {
+			visit(fmt.Sprintf("shards[%d].replicas[%d]", i, j), &c.Shards[i], &c.Shards[i].Replicas[j])
+		}
+	}
+}

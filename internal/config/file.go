@@ -1,0 +1,144 @@
+package config
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"strings"
+
+	"gopkg.in/yaml.v3"
+
+	"github.com/yoregraph/yoregraph/internal/durable"
+	"github.com/yoregraph/yoregraph/internal/textfile"
+)
+
+// DefaultFile is read when no file is named, if it exists.
+const DefaultFile = "config.yaml"
+
+// Load reads and checks a file. A bare name that is not in the working folder
+// is looked for in configs/.
+func Load(path string) (*Config, error) {
+	file, err := os.Open(path)
+	if errors.Is(err, fs.ErrNotExist) && filepath.Base(path) == path {
+		if file, err = os.Open(filepath.Join("configs", path)); errors.Is(err, fs.ErrNotExist) {
+			return nil, fmt.Errorf("there is no config file %s, in this folder or in configs/", path)
+		}
+	}
+	if err != nil {
+		return nil, fmt.Errorf("cannot read the config: %w", err)
+	}
+	defer func() { _ = file.Close() }()
+	text, err := textfile.ReadAll(file.Name(), file)
+	if err != nil {
+		return nil, err
+	}
+	c, err := parse(text)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", file.Name(), err)
+	}
+	c.folder = filepath.Dir(file.Name())
+	return c, nil
+}
+
+func parse(text []byte) (*Config, error) {
+	var document, second yaml.Node
+	decoder := yaml.NewDecoder(bytes.NewReader(text))
+	if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
+		return nil, errors.New("the file is empty; it needs at least the key shards")
+	} else if err != nil {
+		return nil, fmt.Errorf("this is not valid YAML: %s", strings.TrimPrefix(err.Error(), "yaml: "))
+	}
+	if err := decoder.Decode(&second); !errors.Is(err, io.EOF) && (err != nil || second.Content[0].Tag != "!!null") {
+		return nil, errors.New("the file holds more than one YAML document; remove what follows ---")
+	}
+	c := new(Config)
+	if err := checkNode(document.Content[0], reflect.TypeFor[Config](), "", 0); err != nil {
+		return nil, err
+	}
+	if err := document.Decode(c); err != nil {
+		return nil, errors.New(strings.Join(strings.Fields(strings.TrimPrefix(err.Error(), "yaml: unmarshal errors:")), " "))
+	}
+	return c, c.Complete()
+}
+
+// checkNode finds unknown keys and values of the wrong kind. The YAML library
+// would too, but it names Go types instead of keys.
+func checkNode(n *yaml.Node, t reflect.Type, key string, depth int) error {
+	const maxDepth = 16 // stops an anchor that contains itself
+	switch {
+	case depth > maxDepth:
+		return fmt.Errorf("line %d: %s is nested too deeply", n.Line, key)
+	case n.Kind == yaml.AliasNode:
+		return checkNode(n.Alias, t, key, depth+1)
+	case n.Tag == "!!null":
+		return nil
+	case t.Kind() == reflect.Struct && n.Kind == yaml.MappingNode:
+		return checkMapping(n, t, key, depth)
+	case t.Kind() == reflect.Slice && n.Kind == yaml.SequenceNode:
+		for i, item := range n.Content {
+			if err := checkNode(item, t.Elem(), fmt.Sprintf("%s[%d]", key, i), depth+1); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	wanted := map[reflect.Kind]string{
+		reflect.Struct: "a set of keys", reflect.Slice: "a list", reflect.String: "text",
+		reflect.Int: "a whole number", reflect.Int64: "a whole number", reflect.Bool: "true or false",
+	}[t.Kind()]
+	rounded := n.Tag == "!!float" && t.Kind() != reflect.String
+	if n.Kind != yaml.ScalarNode || rounded || n.Decode(reflect.New(t).Interface()) != nil {
+		if key == "" {
+			key = "the file"
+		}
+		if n.Kind == yaml.ScalarNode {
+			wanted += fmt.Sprintf(", not %q", n.Value)
+		}
+		return fmt.Errorf("line %d: %s must be %s", n.Line, key, wanted)
+	}
+	return nil
+}
+
+func checkMapping(n *yaml.Node, t reflect.Type, parent string, depth int) error {
+	var known []string
+	var types []reflect.Type
+	for field := range t.Fields() {
+		if name, _, _ := strings.Cut(field.Tag.Get("yaml"), ","); name != "" {
+			known, types = append(known, name), append(types, field.Type)
+		}
+	}
+	for pair := range slices.Chunk(n.Content, 2) {
+		name, value := pair[0], pair[1]
+		key := strings.TrimPrefix(parent+"."+name.Value, ".")
+		var err error
+		if i := slices.Index(known, name.Value); i >= 0 {
+			err = checkNode(value, types[i], key, depth+1)
+		} else if name.Tag == "!!merge" {
+			err = checkNode(value, t, parent, depth+1)
+		} else {
+			err = fmt.Errorf("line %d: unknown key %s; the keys here are %s", name.Line, key, strings.Join(known, ", "))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Save writes c to path, whole or not at all.
+func (c *Config) Save(path string) error {
+	text := bytes.NewBufferString("# The configuration in force, written by start-cluster.\n")
+	encoder := yaml.NewEncoder(text)
+	encoder.SetIndent(2)
+	if err := errors.Join(encoder.Encode(c), encoder.Close()); err != nil {
+		return err
+	}
+	c.folder = filepath.Dir(path)
+	return durable.WriteFile(path, text.Bytes())
+}

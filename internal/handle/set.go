@@ -1,0 +1,146 @@
+package handle
+
+import (
+	"math/bits"
+	"slices"
+	"sync"
+)
+
+// Set is a set of handles. Adding to it, listing it and clearing it all cost in
+// proportion to what was added, however large the graph.
+//
+// words always holds the members. Until the set is dense, list holds them too,
+// and there are no more of them than there are words.
+type Set struct {
+	words []uint64
+	list  []Handle
+	dense bool
+}
+
+var sets = sync.Pool{New: func() any { return new(Set) }}
+
+// NewSet returns an empty set. Release it when done.
+func NewSet() *Set { return sets.Get().(*Set) }
+
+// Release gives up s, so that its memory can serve another traversal.
+func (s *Set) Release() {
+	s.Clear()
+	sets.Put(s)
+}
+
+// Clear empties s.
+func (s *Set) Clear() {
+	if s.dense {
+		clear(s.words)
+	}
+	for _, h := range s.list {
+		s.words[h/block] = 0
+	}
+	s.list, s.dense = s.list[:0], false
+}
+
+// Has reports whether h is in s.
+func (s *Set) Has(h Handle) bool {
+	w := int(h / block)
+	return w < len(s.words) && s.words[w]&(1<<(h%block)) != 0
+}
+
+// Add puts h in s, and reports whether it is new.
+func (s *Set) Add(h Handle) bool {
+	if s.Has(h) {
+		return false
+	}
+	s.cover(int(h / block))
+	s.words[h/block] |= 1 << (h % block)
+	if !s.dense {
+		s.list = append(s.list, h)
+		if len(s.list) > max(len(s.words), block) {
+			s.becomeDense()
+		}
+	}
+	return true
+}
+
+// AddAll puts handles in s. It is the inner loop of every traversal.
+func (s *Set) AddAll(handles []Handle) {
+	for !s.dense && len(handles) > 0 {
+		s.Add(handles[0])
+		handles = handles[1:]
+	}
+	words := s.words
+	for _, h := range handles {
+		w := int(h / block)
+		if w >= len(words) {
+			s.cover(w)
+			words = s.words
+		}
+		words[w] |= 1 << (h % block)
+	}
+}
+
+// AddBatch puts b's members in s.
+func (s *Set) AddBatch(b Batch) {
+	s.AddAll(b.List)
+	if len(b.Words) == 0 {
+		return
+	}
+	s.becomeDense()
+	s.cover(b.word(len(b.Words) - 1))
+	for i, word := range b.Words {
+		s.words[b.word(i)] |= word
+	}
+}
+
+// Absorb adds other's members to s, and returns those that are new, in order.
+func (s *Set) Absorb(other *Set) []Handle {
+	var fresh []Handle
+	if !other.dense {
+		for _, h := range other.list {
+			if s.Add(h) {
+				fresh = append(fresh, h)
+			}
+		}
+		slices.Sort(fresh)
+		return fresh
+	}
+	s.becomeDense()
+	s.cover(len(other.words) - 1)
+	count := 0
+	for w, word := range other.words {
+		count += bits.OnesCount64(word &^ s.words[w])
+	}
+	fresh = make([]Handle, 0, count)
+	for w, word := range other.words {
+		fresh = appendWord(fresh, w, word&^s.words[w])
+		s.words[w] |= word
+	}
+	return fresh
+}
+
+// Batch returns a copy of s in its smaller form.
+func (s *Set) Batch() Batch {
+	if !s.dense {
+		return Batch{List: slices.Clone(s.list)}
+	}
+	end := len(s.words)
+	for end > 0 && s.words[end-1] == 0 {
+		end--
+	}
+	return Batch{Words: slices.Clone(s.words[:end]), Stride: 1}
+}
+
+func (s *Set) becomeDense() { s.list, s.dense = s.list[:0], true }
+
+// cover makes sure that word w exists.
+func (s *Set) cover(w int) {
+	if w >= len(s.words) {
+		s.words = append(s.words, make([]uint64, w+1-len(s.words))...)
+	}
+}
+
+func appendWord(handles []Handle, w int, word uint64) []Handle {
+	for ; word != 0; word &= word - 1 {
+		handles = append(handles, Handle(w*block+bits.TrailingZeros64(word)))
+	}
+	return handles
+}

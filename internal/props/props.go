@@ -1,0 +1,139 @@
+// Package props converts between the properties and labels of the public API and
+// the opaque pairs that shards store.
+//
+// A stored value is the protobuf encoding of an rpc.Value, so null is empty. A
+// label is a property whose name starts with a zero byte, which no user's does.
+package props
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/yoregraph/yoregraph/internal/fault"
+	"github.com/yoregraph/yoregraph/pkg/rpc"
+	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
+)
+
+// The limits on one element's data.
+const (
+	MaxName    = 1024    // bytes in a property name, a label or an edge type
+	MaxKey     = 4096    // bytes in a key
+	MaxNesting = 32      // lists within lists
+	MaxBytes   = 1 << 20 // the properties and labels of one mutation
+)
+
+const labelPrefix = "\x00"
+
+var present = []byte{0x08, 0x01} // the value true
+
+// CheckName checks a property name, a label or an edge type.
+func CheckName(what, name string) error {
+	switch {
+	case name == "":
+		return fault.New(fault.Invalid, "a %s cannot be empty", what)
+	case len(name) > MaxName:
+		return fault.New(fault.Invalid, "a %s of %d bytes is over the limit of %d", what, len(name), MaxName)
+	case strings.Contains(name, "\x00"):
+		return fault.New(fault.Invalid, "the %s %q has a zero byte; remove it", what, name)
+	}
+	return nil
+}
+
+// CheckType checks an edge type, which may be empty.
+func CheckType(edgeType string) error {
+	if edgeType == "" {
+		return nil
+	}
+	return CheckName("type", edgeType)
+}
+
+// CheckKey checks a vertex's key.
+func CheckKey(key string) error {
+	switch {
+	case key == "":
+		return fault.New(fault.Invalid, "a key cannot be empty")
+	case len(key) > MaxKey:
+		return fault.New(fault.Invalid, "a key of %d bytes is over the limit of %d", len(key), MaxKey)
+	}
+	return nil
+}
+
+// EncodeValue returns the stored form of the named property's value.
+func EncodeValue(name string, v *rpc.Value) ([]byte, error) {
+	if !nestsWithin(v, MaxNesting) {
+		return nil, fault.New(fault.Invalid, "the property %q nests lists more than %d deep", name, MaxNesting)
+	}
+	return v.MarshalVT()
+}
+
+func nestsWithin(v *rpc.Value, depth int) bool {
+	list := v.GetListValue()
+	if list == nil {
+		return true
+	}
+	return depth > 0 && !slices.ContainsFunc(list.GetValues(), func(item *rpc.Value) bool { return !nestsWithin(item, depth-1) })
+}
+
+// CheckSize checks the total size of one element's properties in one write.
+func CheckSize(size int) error {
+	if size > MaxBytes {
+		return fault.New(fault.Invalid, "properties of %d bytes are over the limit of %d for one write to one element; split them", size, MaxBytes)
+	}
+	return nil
+}
+
+// Encode returns the stored form of a mutation's changes, in order of name.
+func Encode(m *rpc.Mutation) ([]*shardrpc.Property, error) {
+	var stored []*shardrpc.Property
+	for name, v := range m.GetProperties() {
+		value, err := EncodeValue(name, v)
+		if err = cmp.Or(CheckName("property name", name), err); err != nil {
+			return nil, err
+		}
+		stored = append(stored, &shardrpc.Property{Name: name, Value: value})
+	}
+	labels := map[string][]byte{}
+	for _, label := range m.GetRemoveLabels() {
+		labels[label] = nil
+	}
+	for _, label := range m.GetLabels() {
+		if value, ok := labels[label]; ok && value == nil {
+			return nil, fault.New(fault.Invalid, "the label %q is both given and removed", label)
+		}
+		labels[label] = present
+	}
+	for label, value := range labels {
+		if err := CheckName("label", label); err != nil {
+			return nil, err
+		}
+		stored = append(stored, &shardrpc.Property{Name: labelPrefix + label, Value: value})
+	}
+	slices.SortFunc(stored, func(a, b *shardrpc.Property) int { return cmp.Compare(a.GetName(), b.GetName()) })
+	size := 0
+	for _, p := range stored {
+		size += len(p.GetName()) + len(p.GetValue())
+	}
+	return stored, CheckSize(size)
+}
+
+// Decode returns an element's properties and its sorted labels.
+func Decode(stored []*shardrpc.Property) (properties map[string]*rpc.Value, labels []string, err error) {
+	for _, p := range stored {
+		if label, ok := strings.CutPrefix(p.GetName(), labelPrefix); ok {
+			labels = append(labels, label)
+			continue
+		}
+		value := new(rpc.Value)
+		if err := value.UnmarshalVT(p.GetValue()); err != nil {
+			return nil, nil, fmt.Errorf("the stored property %q is unreadable: %w", p.GetName(), err)
+		}
+		if properties == nil {
+			properties = make(map[string]*rpc.Value, len(stored))
+		}
+		properties[p.GetName()] = value
+	}
+	slices.Sort(labels)
+	return properties, labels, nil
+}

@@ -1,0 +1,202 @@
+// Package route calls the leader of a shard, wherever that is at the moment.
+package route
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/peer"
+
+	"github.com/yoregraph/yoregraph/internal/config"
+	"github.com/yoregraph/yoregraph/internal/fault"
+	"github.com/yoregraph/yoregraph/internal/wire"
+	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
+)
+
+// patience is how long a shard may be without a leader before calls fail. An
+// election takes about a second.
+const patience = 5 * time.Second
+
+// Cluster is the connections to every replica of every shard.
+type Cluster struct {
+	Shards []*Shard // in order of ID
+	byID   map[uint32]*Shard
+}
+
+// Shard is the connections to one shard's replicas.
+type Shard struct {
+	ID       uint32
+	Replicas []*Replica
+	leader   atomic.Int32 // the best guess, as an index in Replicas
+}
+
+// Replica is the connection to one replica.
+type Replica struct {
+	ID      uint32
+	Address string
+	Client  shardrpc.ShardServiceClient
+	conn    *grpc.ClientConn
+	watch   wire.Watchdog
+}
+
+// Dial prepares the connections. None needs to be up.
+func Dial(c *config.Config) (*Cluster, error) {
+	cluster := &Cluster{byID: map[uint32]*Shard{}}
+	for _, s := range c.Shards {
+		shard := &Shard{ID: uint32(s.ID)}
+		cluster.Shards, cluster.byID[shard.ID] = append(cluster.Shards, shard), shard
+		for _, r := range s.Replicas {
+			conn, err := wire.Dial(r.RPCAddress(), grpc.WithUserAgent(recipient(c, s.ID)))
+			if err != nil {
+				cluster.Close()
+				return nil, err
+			}
+			replica := &Replica{ID: uint32(r.ID), Address: r.RPCAddress(), Client: shardrpc.NewShardServiceClient(conn), conn: conn}
+			replica.watch.Probe = replica.probe
+			shard.Replicas = append(shard.Replicas, replica)
+		}
+	}
+	return cluster, nil
+}
+
+// recipient names the shard that a connection is meant for. It travels in the
+// user agent, which costs a call nothing.
+func recipient(c *config.Config, shardID int) string {
+	return fmt.Sprintf("yoregraph/%x/shard-%d;", c.ClusterID, shardID)
+}
+
+// Guard refuses calls that were meant for another shard or cluster.
+func Guard(c *config.Config, shardID int) wire.Guard {
+	want := recipient(c, shardID)
+	return func(ctx context.Context, _ string) error {
+		agents := metadata.ValueFromIncomingContext(ctx, "user-agent")
+		if len(agents) == 0 || !strings.HasPrefix(agents[0], want) {
+			return fault.New(fault.Unavailable, "this address is a replica of shard %d of the cluster %q, which is not what the caller wanted; "+
+				"give every process the same config, and give clients a query manager's address", shardID, c.ClusterID)
+		}
+		return nil
+	}
+}
+
+// Close ends every connection.
+func (c *Cluster) Close() {
+	for _, s := range c.Shards {
+		for _, r := range s.Replicas {
+			_ = r.conn.Close() // it fails only if closed already
+		}
+	}
+}
+
+// Shard returns the shard with that ID.
+func (c *Cluster) Shard(id uint32) (*Shard, error) {
+	if s := c.byID[id]; s != nil {
+		return s, nil
+	}
+	return nil, fault.New(fault.Unavailable, "shard %d is not in this process's config; give every process the same one", id)
+}
+
+func (r *Replica) probe(ctx context.Context) error {
+	status, err := r.Client.Status(ctx, &shardrpc.StatusRequest{})
+	if err == nil && !status.GetElected() {
+		return errors.New("it no longer leads")
+	}
+	return err
+}
+
+// Call is one attempt at one replica. It must be safe to repeat.
+type Call func(context.Context, shardrpc.ShardServiceClient) error
+
+// Do repeats call until the leader has answered it.
+func (s *Shard) Do(ctx context.Context, call Call) error {
+	wait := wire.Patience{Limit: patience}
+	answered := map[uint32]bool{}
+	for attempt := 1; ; attempt++ {
+		guess, began := s.leader.Load(), time.Now()
+		replica := s.Replicas[guess]
+		err := replica.watch.Run(ctx, func(ctx context.Context) error { return call(ctx, replica.Client) })
+		if err == nil {
+			return nil
+		}
+		if ctx.Err() != nil {
+			return ctx.Err()
+		}
+		refusal, refused := fault.Detail[*shardrpc.NotLeader](err)
+		if !refused && !wire.Unreachable(err) {
+			return err
+		}
+		answered[replica.ID] = refused
+		next := s.follow(guess, refusal)
+		if refused && refusal.Leader != nil && next == guess {
+			wait.Renew() // elected, and replaying its log
+		}
+		s.leader.CompareAndSwap(guess, next)
+		if wait.Spent(began) {
+			return s.leaderless(answered)
+		}
+		if attempt >= len(s.Replicas) {
+			if err := wire.Sleep(ctx, 20*time.Millisecond); err != nil {
+				return err
+			}
+		}
+	}
+}
+
+// follow picks the replica to try after one that failed.
+func (s *Shard) follow(failed int32, refusal *shardrpc.NotLeader) int32 {
+	for i, r := range s.Replicas {
+		if refusal != nil && refusal.Leader != nil && r.ID == refusal.GetLeader() {
+			return int32(i)
+		}
+	}
+	return (failed + 1) % int32(len(s.Replicas))
+}
+
+func (s *Shard) leaderless(answered map[uint32]bool) error {
+	up := 0
+	for _, ok := range answered {
+		if ok {
+			up++
+		}
+	}
+	if need := len(s.Replicas)/2 + 1; up < need {
+		return fault.New(fault.Unavailable, "shard %d has no quorum: %d of its %d replicas answer, and it needs %d; see `client status`, and restart those that are down",
+			s.ID, up, len(s.Replicas), need)
+	}
+	return fault.New(fault.Unavailable, "shard %d has had no leader for %v; check that its replicas can reach each other", s.ID, patience)
+}
+
+// Unary is Do for a method of shardrpc.ShardServiceClient.
+func Unary[Request, Response any](
+	ctx context.Context, s *Shard,
+	method func(shardrpc.ShardServiceClient, context.Context, Request, ...grpc.CallOption) (Response, error), request Request,
+) (response Response, err error) {
+	err = s.Do(ctx, func(ctx context.Context, c shardrpc.ShardServiceClient) (err error) {
+		response, err = method(c, ctx, request)
+		return err
+	})
+	return response, err
+}
+
+// Submit logs commands, each of which must be safe to repeat. It also reports
+// whether an attempt whose answer was lost may have been applied, or may yet be.
+func (s *Shard) Submit(ctx context.Context, commands ...*shardrpc.Command) (results []*shardrpc.Result, uncertain bool, err error) {
+	err = s.Do(ctx, func(ctx context.Context, c shardrpc.ShardServiceClient) error {
+		var reached peer.Peer
+		response, err := c.Submit(ctx, &shardrpc.SubmitRequest{Commands: commands}, grpc.Peer(&reached))
+		if err == nil {
+			results = response.GetResults()
+		} else if refusal, ok := fault.Detail[*shardrpc.NotLeader](err); ok {
+			uncertain = uncertain || refusal.GetUncertain()
+		} else if reached.Addr != nil && fault.As(err) == nil {
+			uncertain = true
+		}
+		return err
+	})
+	return results, uncertain, err
+}

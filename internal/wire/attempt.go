@@ -1,0 +1,110 @@
+package wire
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"golang.org/x/sync/singleflight"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/yoregraph/yoregraph/internal/fault"
+)
+
+const (
+	suspectAfter = 400 * time.Millisecond
+	probeTimeout = time.Second
+)
+
+var errSilent = status.Error(codes.Unavailable, "it does not answer")
+
+// Watchdog ends calls to a peer that has stopped answering. A timeout could not
+// tell a paused or cut-off peer from a long query, and gRPC's keepalive takes ten
+// seconds. So a call that lasts is accompanied by probes.
+type Watchdog struct {
+	Probe  func(context.Context) error
+	probes singleflight.Group
+}
+
+// Run makes a call. If a probe fails meanwhile, the call ends as Unreachable.
+func (w *Watchdog) Run(ctx context.Context, call func(context.Context) error) error {
+	watched, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	timer := time.AfterFunc(suspectAfter, func() {
+		for w.alive() {
+			if Sleep(watched, suspectAfter) != nil {
+				return
+			}
+		}
+		cancel(errSilent)
+	})
+	defer timer.Stop()
+	err := call(watched)
+	if err != nil && errors.Is(context.Cause(watched), errSilent) {
+		return errSilent
+	}
+	return err
+}
+
+func (w *Watchdog) alive() bool {
+	_, err, _ := w.probes.Do("", func() (any, error) {
+		ctx, cancel := context.WithTimeout(context.Background(), probeTimeout)
+		defer cancel()
+		return nil, w.Probe(ctx)
+	})
+	return err == nil
+}
+
+// Unreachable reports whether err is the loss of the peer rather than its answer.
+func Unreachable(err error) bool {
+	code := status.Code(err)
+	return (code == codes.Unavailable || code == codes.Canceled) && fault.As(err) == nil
+}
+
+// Sleep waits for d, or until ctx ends.
+func Sleep(ctx context.Context, d time.Duration) error {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-timer.C:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// Patience decides when to stop retrying. It starts at the first failure.
+type Patience struct {
+	Limit time.Duration
+	since time.Time
+}
+
+// Renew starts afresh, after a sign of progress.
+func (p *Patience) Renew() { p.since = time.Time{} }
+
+// Spent notes the failure of an attempt, and reports whether failures have gone
+// on for too long. An attempt that outlasted the limit had a live peer, so its
+// failure is a new one.
+func (p *Patience) Spent(began time.Time) bool {
+	if p.since.IsZero() || time.Since(began) > p.Limit {
+		p.since = time.Now()
+	}
+	return time.Since(p.since) > p.Limit
+}
+
+// Resume lets a stream that is asked for again go on where it broke, given that
+// it repeats its items in the same order.
+type Resume struct {
+	delivered, seen int
+}
+
+// Restart is called before each attempt.
+func (r *Resume) Restart() { r.delivered, r.seen = max(r.delivered, r.seen), 0 }
+
+// Fresh returns the items of a page that no earlier attempt delivered.
+func Fresh[T any](r *Resume, page []T) []T {
+	skip := min(max(r.delivered-r.seen, 0), len(page))
+	r.seen += len(page)
+	return page[skip:]
+}

@@ -1,0 +1,182 @@
+package mvcc
+
+import (
+	"math"
+
+	"github.com/yoregraph/yoregraph/internal/handle"
+	"github.com/yoregraph/yoregraph/internal/instant"
+)
+
+// ApplyEdges records events on edges from one of this shard's vertices. The
+// caller makes sure that both ends of an edge exist whenever it does.
+func (g *Graph) ApplyEdges(from handle.Handle, events ...EdgeEvent) {
+	edit := g.editEdges(from)
+	edit.unseen = len(events)
+	for i := range events {
+		edit.apply(&events[i])
+		edit.unseen--
+	}
+	edit.publish()
+}
+
+// edgeEdit builds the next version of one vertex's adjacency.
+type edgeEdit struct {
+	*adjacency
+	graph     *Graph
+	from      handle.Handle
+	ownsExtra bool
+	unseen    int             // events still to come, for which to make room
+	later     map[int][]Event // events for histories, by position
+}
+
+func (g *Graph) editEdges(from handle.Handle) edgeEdit {
+	next := newAdjacency()
+	if current := g.out.load(g.layout.Slot(from)); current != nil {
+		*next = *current
+	}
+	return edgeEdit{adjacency: next, graph: g, from: from}
+}
+
+func (e *edgeEdit) apply(event *EdgeEvent) {
+	e.graph.note(event.Time)
+	end := len(e.targets)
+	i := e.place(event.To, e.graph.names.intern(event.Type), event.Time)
+	if i == end {
+		if e.pack(i, event.Event) {
+			return
+		}
+		e.setHistory(i, new(history))
+	} else if e.repeats(i, event.Event) {
+		return
+	}
+	if e.later == nil {
+		e.later = map[int][]Event{}
+	}
+	e.later[i] = append(e.later[i], event.Event)
+}
+
+// place returns an edge's position, giving it the next one if it has none.
+func (e *edgeEdit) place(target handle.Handle, edgeType nameID, t instant.Time) int {
+	linked := false
+	i := e.search(target, func(i int) bool {
+		linked = true
+		return e.typeOf(i) == edgeType
+	})
+	if i >= 0 {
+		return i
+	}
+	e.appendEdge(target, edgeType, t)
+	e.graph.linkBack(target, e.from, !linked, t)
+	return len(e.targets) - 1
+}
+
+// repeats reports whether event is just the bare add that plain edge i has.
+func (e *edgeEdit) repeats(i int, event Event) bool {
+	if event.Op != Add || event.Time != e.arrived(i) || len(event.Properties) > 0 || e.history(i) != nil {
+		return false
+	}
+	return e.plainAdd(i, &e.graph.names).Stamp == event.Stamp
+}
+
+func (e *edgeEdit) appendEdge(target handle.Handle, edgeType nameID, t instant.Time) {
+	i := len(e.targets)
+	e.targets = append(reserve(e.targets, max(e.unseen, 1)), target)
+	if i == 0 || len(e.times) == 0 && t == e.firstTime {
+		e.firstTime = t
+		e.shared++
+	} else {
+		e.times = append(reserve(e.times, max(e.unseen, 1)), t)
+	}
+	e.ordered = e.ordered && t >= e.newest
+	e.newest = max(e.newest, t)
+	if edgeType != 0 {
+		x := e.editExtra()
+		x.types = push(pad(x.types, i, 0), edgeType)
+	}
+	switch {
+	case i+1 < hubDegree:
+	case e.extra.index.holds(i + 1):
+		e.extra.index.insert(target, i)
+	default:
+		e.editExtra().index = newHubIndex(e.targets, i+max(e.unseen, 1))
+	}
+}
+
+// pack makes event the one event of the newest edge, i, if it can be.
+func (e *edgeEdit) pack(i int, event Event) bool {
+	packed, ok := packAdd(e.graph.scratch[:0], event, &e.graph.names)
+	e.graph.scratch = packed
+	return ok && e.setPacked(i, packed)
+}
+
+func (e *edgeEdit) setPacked(i int, packed []byte) bool {
+	if len(packed) == 0 {
+		return true
+	}
+	if uint64(len(e.extra.adds)+len(packed)) > math.MaxUint32 {
+		return false
+	}
+	x := e.editExtra()
+	x.addEnds = pad(x.addEnds, i, uint32(len(x.adds)))
+	x.adds = push(x.adds, packed...)
+	x.addEnds = push(x.addEnds, uint32(len(x.adds)))
+	return true
+}
+
+// setHistory takes effect at once for readers of older versions that share the
+// column. That is harmless: their time is before the events that it adds.
+func (e *edgeEdit) setHistory(i int, h *history) {
+	if i >= len(e.extra.histories) {
+		x := e.editExtra()
+		x.histories = copyPointers(x.histories, cap(e.targets))
+	}
+	e.extra.histories[i].Store(h)
+}
+
+// noteIrregular accounts for edge i's history in the shortcuts that reads take.
+func (e *edgeEdit) noteIrregular(i int, h *history) {
+	t := instant.Max
+	if deleted := h.track(deletes); len(deleted) > 0 {
+		t = deleted[0].Time
+	}
+	if added := h.track(adds); len(added) == 0 {
+		t = min(t, e.arrived(i))
+	} else if added[0].Time != e.arrived(i) {
+		t = min(t, e.arrived(i), added[0].Time)
+	}
+	if t < instant.Max {
+		e.irregular = min(e.irregular, t)
+		e.graph.linkBack(e.targets[i], e.from, false, instant.Max)
+	}
+}
+
+func (e *edgeEdit) editExtra() *extraColumns {
+	if !e.ownsExtra {
+		copied := *e.extra
+		e.extra, e.ownsExtra = &copied, true
+	}
+	return e.extra
+}
+
+func (e *edgeEdit) publish() {
+	n := &e.graph.names
+	for i, events := range e.later {
+		h := e.history(i)
+		if h == nil {
+			h = h.with(n, e.plainAdd(i, n))
+		}
+		h = h.with(n, events...)
+		e.setHistory(i, h)
+		e.noteIrregular(i, h)
+	}
+	e.graph.out.ensure(e.graph.layout.Slot(e.from)).Store(e.adjacency)
+}
+
+// pad lengthens a column to n.
+func pad[T any](column []T, n int, value T) []T {
+	column = reserve(column, n+1-len(column))
+	for len(column) < n {
+		column = append(column, value)
+	}
+	return column
+}

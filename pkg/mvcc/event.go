@@ -1,0 +1,58 @@
+package mvcc
+
+import (
+	"cmp"
+
+	"github.com/yoregraph/yoregraph/internal/handle"
+	"github.com/yoregraph/yoregraph/internal/instant"
+)
+
+// Stamp orders events: by time, then writer, then sequence.
+type Stamp struct {
+	Time     instant.Time
+	Writer   uint64
+	Sequence uint32
+}
+
+func (s Stamp) compare(other Stamp) int {
+	if s.Time != other.Time {
+		return cmp.Compare(s.Time, other.Time)
+	}
+	return cmp.Or(cmp.Compare(s.Writer, other.Writer), cmp.Compare(s.Sequence, other.Sequence))
+}
+
+// Op is what an event does. Among events with equal stamps a delete comes last.
+type Op uint8
+
+// The three kinds of event.
+const (
+	Add Op = iota + 1
+	Update
+	Delete
+)
+
+// Property is a name and an opaque value. In an event, an empty value removes
+// the property. Of two values with equal stamps, the greater wins.
+type Property struct {
+	Name, Value string
+}
+
+// Event is one change to a vertex or an edge.
+type Event struct {
+	Stamp
+	Op         Op
+	Properties []Property
+}
+
+// Edge names an edge. It is stored on the shard of From.
+type Edge struct {
+	From, To handle.Handle
+	Type     string
+}
+
+// EdgeEvent is an event on one of the edges from some vertex.
+type EdgeEvent struct {
+	To   handle.Handle
+	Type string
+	Event
+}

@@ -1,0 +1,60 @@
+package mvcc
+
+import (
+	"sync"
+	"sync/atomic"
+
+	"github.com/google/uuid"
+
+	"github.com/yoregraph/yoregraph/internal/handle"
+	"github.com/yoregraph/yoregraph/internal/instant"
+)
+
+// Graph is one shard's part of a graph: the vertices whose home it is, the edges
+// from them, and the keys that hash to it.
+type Graph struct {
+	layout handle.Layout
+	shard  int
+	names  names
+	newest atomic.Int64
+
+	slots    atomic.Uint32 // how many have been given
+	vertices table[vertex] // by slot
+	out      pointers[adjacency]
+	in       pointers[incoming] // by handle
+
+	claimed uint32
+	claims  table[Claim]
+
+	mu    sync.RWMutex // guards the maps, for one look-up or insertion at a time
+	byKey map[string]uint32
+	byID  map[uuid.UUID]uint32
+
+	scratch []byte // the writer's
+}
+
+// New returns an empty part for the given shard of a layout.
+func New(layout handle.Layout, shard int) *Graph {
+	g := &Graph{layout: layout, shard: shard, byKey: map[string]uint32{}, byID: map[uuid.UUID]uint32{}}
+	g.newest.Store(int64(instant.Min))
+	return g
+}
+
+// Newest returns the time of the latest event, or instant.Min.
+func (g *Graph) Newest() instant.Time { return instant.Time(g.newest.Load()) }
+
+func (g *Graph) note(t instant.Time) {
+	if t > g.Newest() {
+		g.newest.Store(int64(t))
+	}
+}
+
+// Holds reports whether this shard has given out h. Every method that takes
+// one of this shard's vertices requires it.
+func (g *Graph) Holds(h handle.Handle) bool {
+	return g.layout.Shard(h) == g.shard && g.layout.Slot(h) < g.slots.Load()
+}
+
+func (g *Graph) vertex(h handle.Handle) *vertex { return g.vertices.get(g.layout.Slot(h)) }
+
+func (g *Graph) adjacency(h handle.Handle) *adjacency { return g.out.load(g.layout.Slot(h)) }

@@ -1,0 +1,145 @@
+package mvcc
+
+import (
+	"bufio"
+	"encoding/binary"
+	"io"
+
+	"github.com/yoregraph/yoregraph/internal/instant"
+)
+
+// An image is a run of records, each a varint length, a kind and its fields.
+// The reverse index and the hub indexes are left out, and rebuilt on reading.
+// Stored data depends on this layout: add kinds, and never change one.
+const (
+	recordEnd    = iota
+	recordName   // text
+	recordClaim  // key, UUID, home, floor
+	recordVertex // UUID, key, floor, born, history
+	recordEdges  // for the vertex before it; see appendEdges
+	recordNewest // time
+)
+
+// Image is a graph as it was at one point in its writer's work.
+type Image struct {
+	g             *Graph
+	newest        instant.Time
+	names, claims uint32
+	vertices      []vertexImage
+}
+
+type vertexImage struct {
+	born    instant.Time
+	history *history
+	out     *adjacency
+}
+
+// Capture is called by the writer. It copies pointers, not edges, and the image
+// can then be encoded beside further writes.
+func (g *Graph) Capture() *Image {
+	im := &Image{g: g, newest: g.Newest(), names: g.names.count.Load(), claims: g.claimed}
+	im.vertices = make([]vertexImage, g.slots.Load())
+	for slot := range im.vertices {
+		v := g.vertices.get(uint32(slot))
+		im.vertices[slot] = vertexImage{instant.Time(v.born.Load()), v.history.Load(), frozen(g.out.load(uint32(slot)))}
+	}
+	return im
+}
+
+// frozen detaches a from the only cells that the writer changes in place.
+func frozen(a *adjacency) *adjacency {
+	if a == nil || len(a.extra.histories) == 0 {
+		return a
+	}
+	copied, extra := *a, *a.extra
+	extra.histories = copyPointers(extra.histories, len(extra.histories))
+	copied.extra = &extra
+	return &copied
+}
+
+// Encode writes the image.
+func (im *Image) Encode(w io.Writer) error {
+	out := bufio.NewWriter(w) // keeps the first error for Flush
+	var b []byte
+	emit := func(record []byte) {
+		_, _ = out.Write(binary.AppendUvarint(out.AvailableBuffer(), uint64(len(record))))
+		_, _ = out.Write(record)
+		b = record[:0]
+	}
+	for id := range im.names {
+		emit(appendText(append(b, recordName), im.g.names.text(nameID(id+1))))
+	}
+	for i := range im.claims {
+		c := im.g.claims.get(i)
+		b = appendText(appendText(append(b, recordClaim), c.Key), c.UUID[:])
+		emit(appendTime(binary.AppendUvarint(b, uint64(c.Home)), c.Floor))
+	}
+	for slot, image := range im.vertices {
+		v := im.g.vertices.get(uint32(slot))
+		b = appendText(appendText(append(b, recordVertex), v.id[:]), v.key)
+		emit(appendHistory(appendTime(appendTime(b, v.floor), image.born), image.history))
+		if image.out != nil {
+			emit(appendEdges(append(b, recordEdges), image.out))
+		}
+	}
+	emit(appendTime(append(b, recordNewest), im.newest))
+	emit(append(b, recordEnd))
+	return out.Flush()
+}
+
+func appendTime(b []byte, t instant.Time) []byte { return binary.AppendVarint(b, int64(t)) }
+
+func appendHistory(b []byte, h *history) []byte {
+	if h == nil {
+		return append(b, 0)
+	}
+	b = binary.AppendUvarint(b, uint64(len(h.tracks)))
+	for _, t := range h.tracks {
+		b = binary.AppendUvarint(binary.AppendUvarint(b, uint64(t.id)), uint64(len(t.versions)))
+		for _, v := range t.versions {
+			b = binary.AppendUvarint(binary.AppendUvarint(appendTime(b, v.Time), v.Writer), uint64(v.Sequence))
+			b = appendText(b, v.value)
+		}
+	}
+	return b
+}
+
+// The flags of an edge in an image, which say what follows its target.
+const (
+	hasTime    = 1 << iota // its time less that of the edge before
+	hasType                // a name
+	hasHistory             // a history
+	hasAdd                 // a packed add
+	flagBits   = iota
+)
+
+func appendEdges(b []byte, a *adjacency) []byte {
+	b = binary.AppendUvarint(b, uint64(len(a.targets)))
+	var previous instant.Time
+	for i, target := range a.targets {
+		t, edgeType, h, packed := a.arrived(i), a.typeOf(i), a.history(i), a.packedAdd(i)
+		flags := flag(t != previous, hasTime) | flag(edgeType != 0, hasType) |
+			flag(h != nil, hasHistory) | flag(h == nil && len(packed) > 0, hasAdd)
+		b = binary.AppendUvarint(b, uint64(target)<<flagBits|flags)
+		if flags&hasTime != 0 {
+			b, previous = appendTime(b, t-previous), t
+		}
+		if flags&hasType != 0 {
+			b = binary.AppendUvarint(b, uint64(edgeType))
+		}
+		if flags&hasHistory != 0 {
+			b = appendHistory(b, h)
+		}
+		if flags&hasAdd != 0 {
+			b = appendText(b, packed)
+		}
+	}
+	return b
+}
+
+func flag(set bool, bit uint64) uint64 {
+	if set {
+		return bit
+	}
+	return 0
+}

@@ -1,0 +1,142 @@
+package mvcc
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+
+	"github.com/google/uuid"
+
+	"github.com/yoregraph/yoregraph/internal/handle"
+	"github.com/yoregraph/yoregraph/internal/instant"
+)
+
+// Decode reads one image, and nothing after it.
+func Decode(r *bufio.Reader, layout handle.Layout, shard int) (*Graph, error) {
+	g := New(layout, shard)
+	var record bytes.Buffer
+	for {
+		size, err := binary.ReadUvarint(r)
+		if err == nil {
+			record.Reset()
+			_, err = io.CopyN(&record, r, int64(min(size, math.MaxInt64)))
+		}
+		if errors.Is(err, io.EOF) {
+			err = io.ErrUnexpectedEOF
+		}
+		if err != nil {
+			return nil, err
+		}
+		d := decoder{rest: record.Bytes()}
+		kind := d.uvarint()
+		if kind == recordEnd && d.err == nil {
+			return g, nil
+		}
+		if g.decodeRecord(kind, &d); d.err != nil || len(d.rest) > 0 {
+			return nil, fmt.Errorf("%w in a record of kind %d", errMalformed, kind)
+		}
+	}
+}
+
+func (g *Graph) decodeRecord(kind uint64, d *decoder) {
+	switch kind {
+	case recordName:
+		if next := g.names.count.Load() + 1; g.names.intern(string(d.bytes())) != nameID(next) {
+			d.fail()
+		}
+	case recordClaim:
+		g.Claim(Claim{Key: string(d.bytes()), UUID: d.uuid(), Home: int(d.below(uint64(g.layout))), Floor: d.time()})
+	case recordVertex:
+		g.decodeVertex(d)
+	case recordEdges:
+		g.decodeEdges(d)
+	case recordNewest:
+		g.note(d.time())
+	default:
+		d.fail()
+	}
+}
+
+func (g *Graph) decodeVertex(d *decoder) {
+	id, key, slot := d.uuid(), string(d.bytes()), g.slots.Load()
+	if c, ok := g.FindKey(key); ok {
+		key = c.Key // one copy serves both
+	}
+	if g.Register(id, key, d.time()); g.slots.Load() == slot {
+		d.fail()
+		return
+	}
+	v := g.vertices.get(slot)
+	v.born.Store(int64(d.time()))
+	if h := d.history(&g.names); len(h.tracks) > 0 {
+		v.history.Store(h)
+	}
+}
+
+func (g *Graph) decodeEdges(d *decoder) {
+	slots := g.slots.Load()
+	if slots == 0 || g.out.load(slots-1) != nil {
+		d.fail()
+		return
+	}
+	edit := g.editEdges(g.layout.Handle(g.shard, slots-1))
+	var t instant.Time
+	for edit.unseen = d.count(1); edit.unseen > 0 && d.err == nil; edit.unseen-- {
+		head := d.below(uint64(handle.None) << flagBits)
+		target, i := handle.Handle(head>>flagBits), len(edit.targets)
+		var edgeType nameID
+		if head&hasTime != 0 {
+			t += d.time()
+		}
+		if head&hasType != 0 {
+			edgeType = d.name(&g.names)
+		}
+		if edit.place(target, edgeType, t) != i {
+			d.fail()
+		}
+		if head&hasHistory != 0 && d.err == nil {
+			h := d.history(&g.names)
+			edit.setHistory(i, h)
+			edit.noteIrregular(i, h)
+		}
+		if head&hasAdd != 0 {
+			packed := d.bytes()
+			if _, err := unpackAdd(packed, t, &g.names); err != nil || !edit.setPacked(i, packed) {
+				d.fail()
+			}
+		}
+	}
+	edit.publish()
+}
+
+func (d *decoder) uuid() uuid.UUID {
+	id, err := uuid.FromBytes(d.bytes())
+	if err != nil {
+		d.fail()
+	}
+	return id
+}
+
+func (d *decoder) history(n *names) *history {
+	h := &history{tracks: make([]track, d.count(2))}
+	for i := range h.tracks {
+		t := &h.tracks[i]
+		t.id = trackID(d.below(uint64(firstProperty) + uint64(n.count.Load()) + 1))
+		t.versions = make([]version, d.count(4))
+		for j := range t.versions {
+			stamp := Stamp{Time: d.time(), Writer: d.uvarint(), Sequence: uint32(d.below(math.MaxUint32 + 1))}
+			t.versions[j] = version{stamp, string(d.bytes())}
+			if j > 0 && t.versions[j-1].compare(stamp) >= 0 {
+				d.fail()
+			}
+		}
+		if len(t.versions) == 0 || i > 0 && h.tracks[i-1].id >= t.id {
+			d.fail()
+		}
+	}
+	return h
+}

@@ -1,0 +1,130 @@
+package mvcc
+
+import (
+	"encoding/binary"
+	"errors"
+	"math"
+
+	"github.com/yoregraph/yoregraph/internal/instant"
+)
+
+// A plain edge's add is packed as varints: sequence*2, plus 1 if a writer
+// follows; then each property's name, length and value. An add with nothing to
+// tell takes no bytes. Snapshots hold these bytes as they are.
+
+// maxPackedAdd keeps a list's offsets within 32 bits until it has millions of
+// edges. A larger add starts a history instead.
+const maxPackedAdd = 1024
+
+var errMalformed = errors.New("malformed data")
+
+// packAdd appends e, or reports false if a plain edge cannot hold it.
+func packAdd(to []byte, e Event, n *names) ([]byte, bool) {
+	if e.Op != Add || repeatsName(e.Properties) {
+		return to, false
+	}
+	if e.Writer == 0 && e.Sequence == 0 && len(e.Properties) == 0 {
+		return to, true
+	}
+	start := len(to)
+	if e.Writer == 0 {
+		to = binary.AppendUvarint(to, uint64(e.Sequence)*2)
+	} else {
+		to = binary.AppendUvarint(binary.AppendUvarint(to, uint64(e.Sequence)*2+1), e.Writer)
+	}
+	for _, p := range e.Properties {
+		if p.Value == "" {
+			return to, false
+		}
+		to = appendText(binary.AppendUvarint(to, uint64(n.intern(p.Name))), p.Value)
+	}
+	return to, len(to)-start <= maxPackedAdd
+}
+
+func repeatsName(properties []Property) bool {
+	if len(properties) > maxPackedAdd/3 {
+		return true // too many to pack, so there is no need to look
+	}
+	for i, p := range properties {
+		for _, q := range properties[:i] {
+			if p.Name == q.Name {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+func unpackAdd(packed []byte, t instant.Time, n *names) (Event, error) {
+	e := Event{Stamp: Stamp{Time: t}, Op: Add}
+	if len(packed) == 0 {
+		return e, nil
+	}
+	d := decoder{rest: packed}
+	head := d.below(2 * (math.MaxUint32 + 1))
+	e.Sequence = uint32(head / 2)
+	if head%2 == 1 {
+		e.Writer = d.uvarint()
+	}
+	for len(d.rest) > 0 {
+		e.Properties = append(e.Properties, Property{Name: n.text(d.name(n)), Value: string(d.bytes())})
+	}
+	return e, d.err
+}
+
+func appendText[T string | []byte](to []byte, text T) []byte {
+	return append(binary.AppendUvarint(to, uint64(len(text))), text...)
+}
+
+// decoder reads varints and strings. After an error it is empty, and gives zeros.
+type decoder struct {
+	rest []byte
+	err  error
+}
+
+func (d *decoder) fail() {
+	d.rest, d.err = nil, errMalformed
+}
+
+func (d *decoder) uvarint() uint64 {
+	v, n := binary.Uvarint(d.rest)
+	if n <= 0 {
+		d.fail()
+		return 0
+	}
+	d.rest = d.rest[n:]
+	return v
+}
+
+func (d *decoder) time() instant.Time {
+	v := d.uvarint()
+	return instant.Time(v>>1) ^ -instant.Time(v&1)
+}
+
+func (d *decoder) below(limit uint64) uint64 {
+	v := d.uvarint()
+	if v >= limit {
+		d.fail()
+		return 0
+	}
+	return v
+}
+
+// count reads the length of a list whose items take at least size bytes each.
+func (d *decoder) count(size int) int {
+	v := d.uvarint()
+	if v > uint64(len(d.rest)/size) {
+		d.fail()
+		return 0
+	}
+	return int(v)
+}
+
+func (d *decoder) name(n *names) nameID { return nameID(d.below(uint64(n.count.Load()) + 1)) }
+
+func (d *decoder) bytes() []byte {
+	n := d.count(1)
+	b := d.rest[:n]
+	d.rest = d.rest[n:]
+	return b
+}

@@ -1,0 +1,125 @@
+package mvcc
+
+import (
+	"iter"
+
+	"github.com/yoregraph/yoregraph/internal/handle"
+	"github.com/yoregraph/yoregraph/internal/instant"
+)
+
+// View is a graph at one time. It lists things in an order that later events
+// do not disturb, and that is the same on every replica.
+type View struct {
+	g *Graph
+	t instant.Time
+}
+
+// At returns the view at t.
+func (g *Graph) At(t instant.Time) View { return View{g, t} }
+
+// HasVertex reports whether h exists.
+func (v View) HasVertex(h handle.Handle) bool {
+	_, _, ok := v.g.vertex(h).life(v.t)
+	return ok
+}
+
+// Vertex returns h's properties, if it exists.
+func (v View) Vertex(h handle.Handle) ([]Property, bool) {
+	since, history, ok := v.g.vertex(h).life(v.t)
+	if !ok {
+		return nil, false
+	}
+	return history.state(since, v.t, &v.g.names), true
+}
+
+// Vertices lists the vertices that exist.
+func (v View) Vertices() iter.Seq[handle.Handle] {
+	return func(yield func(handle.Handle) bool) {
+		for slot := range v.g.slots.Load() {
+			if _, _, ok := v.g.vertices.get(slot).life(v.t); ok && !yield(v.g.layout.Handle(v.g.shard, slot)) {
+				return
+			}
+		}
+	}
+}
+
+// locate returns e's list and its position there, which is -1 if it has none.
+func (g *Graph) locate(e Edge) (*adjacency, int) {
+	a := g.adjacency(e.From)
+	edgeType, ok := g.names.find(e.Type)
+	if a == nil || !ok {
+		return nil, -1
+	}
+	return a, a.find(e.To, edgeType)
+}
+
+// HasEdge reports whether e exists.
+func (v View) HasEdge(e Edge) bool {
+	a, i := v.g.locate(e)
+	return i >= 0 && a.exists(i, v.t)
+}
+
+// Edge returns e's properties, if it exists.
+func (v View) Edge(e Edge) ([]Property, bool) {
+	a, i := v.g.locate(e)
+	if i < 0 || !a.exists(i, v.t) {
+		return nil, false
+	}
+	return a.state(i, v.t, &v.g.names), true
+}
+
+// Out lists the edges from h, with their properties.
+func (v View) Out(h handle.Handle) iter.Seq2[Edge, []Property] {
+	return func(yield func(Edge, []Property) bool) {
+		a := v.g.adjacency(h)
+		for i := 0; a != nil && i < len(a.targets); i++ {
+			if a.exists(i, v.t) && !yield(v.edgeAt(h, a, i)) {
+				return
+			}
+		}
+	}
+}
+
+// In lists this shard's edges to h, whose home may be any shard.
+func (v View) In(h handle.Handle) iter.Seq2[Edge, []Property] {
+	return func(yield func(Edge, []Property) bool) {
+		in := v.g.in.load(uint32(h))
+		for n := 0; in != nil && n < len(in.sources); n++ {
+			source := in.sources[n]
+			a := v.g.adjacency(source)
+			stopped := func(i int) bool { return a.exists(i, v.t) && !yield(v.edgeAt(source, a, i)) }
+			if a != nil && a.search(h, stopped) >= 0 {
+				return
+			}
+		}
+	}
+}
+
+func (v View) edgeAt(from handle.Handle, a *adjacency, i int) (Edge, []Property) {
+	n := &v.g.names
+	return Edge{From: from, To: a.targets[i], Type: n.text(a.typeOf(i))}, a.state(i, v.t, n)
+}
+
+// Counts is the size of a view.
+type Counts struct {
+	Vertices, Edges int
+	Cut             int // edges to other shards
+}
+
+// Count measures the view.
+func (v View) Count() Counts {
+	var c Counts
+	for range v.Vertices() {
+		c.Vertices++
+	}
+	var scratch []handle.Handle
+	for _, a := range v.g.out.all() {
+		for _, target := range a.targetsAt(v.t, &scratch) {
+			c.Edges++
+			if v.g.layout.Shard(target) != v.g.shard {
+				c.Cut++
+			}
+		}
+	}
+	return c
+}
