@@ -45,7 +45,7 @@ func (c *Config) fillDefaults() {
 	c.eachReplica(func(_ string, s *Shard, r *Replica) {
 		fill(&r.RPCHost, "localhost")
 		fill(&r.RaftHost, r.RPCHost)
-		fill(&r.RaftDir, fmt.Sprintf("./raft-data/shard-%d-replica-%d", s.ID, r.ID))
+		fill(&r.RaftDir, "./raft-data/"+FolderName(s.ID, r.ID))
 	})
 	for _, s := range c.Shards {
 		if len(s.Replicas) > 0 && !slices.ContainsFunc(s.Replicas, func(r Replica) bool { return r.Bootstrap }) {

@@ -179,3 +179,15 @@ func (c *Config) eachReplica(visit func(key string, s *Shard, r *Replica)) {
 		}
 	}
 }
+
+// HTTPAddress is where it serves HTTP, given the port that it took.
+func (q QueryManager) HTTPAddress(port int) string { return address(q.Host, port) }
+
+// UsualHTTPPort is the HTTP port that goes with a gRPC port, or 0 if none does.
+func UsualHTTPPort(port int) int {
+	const below, privileged = 1000, 1024
+	if port-below < privileged {
+		return 0
+	}
+	return port - below
+}

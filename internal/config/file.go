@@ -139,6 +139,26 @@ func (c *Config) Save(path string) error {
 	if err := errors.Join(encoder.Encode(c), encoder.Close()); err != nil {
 		return err
 	}
-	c.folder = filepath.Dir(path)
+	c.Place(filepath.Dir(path))
 	return durable.WriteFile(path, text.Bytes())
 }
+
+// DefaultAddress is where a client with no flags goes: to the first query manager
+// of DefaultFile if that can be read, and else to the default port here.
+func DefaultAddress() string {
+	if Exists(DefaultFile) {
+		if c, err := Load(DefaultFile); err == nil {
+			return c.QueryManager.Address()
+		}
+	}
+	return address("localhost", DefaultPort)
+}
+
+// Exists reports whether there is anything at path.
+func Exists(path string) bool {
+	_, err := os.Stat(path)
+	return !errors.Is(err, fs.ErrNotExist)
+}
+
+// Place makes c mean what it will once it is saved in a folder.
+func (c *Config) Place(folder string) { c.folder = folder }

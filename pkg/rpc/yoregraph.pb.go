@@ -2650,8 +2650,11 @@ type LoadBatchRequest struct {
 	From []uint32 `protobuf:"varint,4,rep,packed,name=from,proto3" json:"from,omitempty"`
 	To   []uint32 `protobuf:"varint,5,rep,packed,name=to,proto3" json:"to,omitempty"`
 	// Empty, or one for each row.
-	Types         []string  `protobuf:"bytes,6,rep,name=types,proto3" json:"types,omitempty"`
-	Columns       []*Column `protobuf:"bytes,7,rep,name=columns,proto3" json:"columns,omitempty"`
+	Types   []string  `protobuf:"bytes,6,rep,name=types,proto3" json:"types,omitempty"`
+	Columns []*Column `protobuf:"bytes,7,rep,name=columns,proto3" json:"columns,omitempty"`
+	// The position of the batch's first row in the load. Where rows of a load
+	// that creates its graph set the same property of an edge, the last wins.
+	FirstRow      uint32 `protobuf:"varint,8,opt,name=first_row,json=firstRow,proto3" json:"first_row,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2733,6 +2736,13 @@ func (x *LoadBatchRequest) GetColumns() []*Column {
 		return x.Columns
 	}
 	return nil
+}
+
+func (x *LoadBatchRequest) GetFirstRow() uint32 {
+	if x != nil {
+		return x.FirstRow
+	}
+	return 0
 }
 
 type LoadBatchResponse struct {
@@ -3541,7 +3551,7 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\acreates\x18\x02 \x01(\bR\acreates\"I\n" +
 	"\x06Column\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12+\n" +
-	"\x06values\x18\x02 \x03(\v2\x13.yoregraph.v1.ValueR\x06values\"\xc5\x01\n" +
+	"\x06values\x18\x02 \x03(\v2\x13.yoregraph.v1.ValueR\x06values\"\xe2\x01\n" +
 	"\x10LoadBatchRequest\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\fR\x05token\x12\x1d\n" +
 	"\n" +
@@ -3550,7 +3560,8 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x04from\x18\x04 \x03(\rR\x04from\x12\x0e\n" +
 	"\x02to\x18\x05 \x03(\rR\x02to\x12\x14\n" +
 	"\x05types\x18\x06 \x03(\tR\x05types\x12.\n" +
-	"\acolumns\x18\a \x03(\v2\x14.yoregraph.v1.ColumnR\acolumns\"\x13\n" +
+	"\acolumns\x18\a \x03(\v2\x14.yoregraph.v1.ColumnR\acolumns\x12\x1b\n" +
+	"\tfirst_row\x18\b \x01(\rR\bfirstRow\"\x13\n" +
 	"\x11LoadBatchResponse\")\n" +
 	"\x11FinishLoadRequest\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\fR\x05token\"@\n" +

@@ -2352,6 +2352,11 @@ func (m *LoadBatchRequest) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
+	if m.FirstRow != 0 {
+		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.FirstRow))
+		i--
+		dAtA[i] = 0x40
+	}
 	if len(m.Columns) > 0 {
 		for iNdEx := len(m.Columns) - 1; iNdEx >= 0; iNdEx-- {
 			size, err := m.Columns[iNdEx].MarshalToSizedBufferVT(dAtA[:i])
@@ -3958,6 +3963,9 @@ func (m *LoadBatchRequest) SizeVT() (n int) {
 			l = e.SizeVT()
 			n += 1 + l + protohelpers.SizeOfVarint(uint64(l))
 		}
+	}
+	if m.FirstRow != 0 {
+		n += 1 + protohelpers.SizeOfVarint(uint64(m.FirstRow))
 	}
 	n += len(m.unknownFields)
 	return n
@@ -9964,6 +9972,25 @@ func (m *LoadBatchRequest) UnmarshalVT(dAtA []byte) error {
 				return err
 			}
 			iNdEx = postIndex
+		case 8:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field FirstRow", wireType)
+			}
+			m.FirstRow = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.FirstRow |= uint32(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
 		default:
 			iNdEx = preIndex
 			skippy, err := protohelpers.Skip(dAtA[iNdEx:])

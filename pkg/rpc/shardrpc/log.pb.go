@@ -1060,7 +1060,8 @@ func (x *Write) GetRefusedFloor() int64 {
 type Result struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Outcome Outcome                `protobuf:"varint,1,opt,name=outcome,proto3,enum=yoregraph.shard.v1.Outcome" json:"outcome,omitempty"`
-	// For a write that was applied, its time. For a drop, the graph's bound.
+	// For a write that was applied, its time. For a drop, a time above
+	// which no replica will serve a read of the graph.
 	Time int64 `protobuf:"fixed64,2,opt,name=time,proto3" json:"time,omitempty"`
 	// The index of the op at fault.
 	Op uint32 `protobuf:"varint,3,opt,name=op,proto3" json:"op,omitempty"`
@@ -1624,11 +1625,13 @@ type SnapshotHead struct {
 	Term   uint64                 `protobuf:"varint,2,opt,name=term,proto3" json:"term,omitempty"`
 	Graphs []*GraphHead           `protobuf:"bytes,3,rep,name=graphs,proto3" json:"graphs,omitempty"`
 	// 16 bytes for each graph dropped.
-	Dropped       []byte          `protobuf:"bytes,4,opt,name=dropped,proto3" json:"dropped,omitempty"`
-	Catalog       []*CatalogEntry `protobuf:"bytes,5,rep,name=catalog,proto3" json:"catalog,omitempty"`
-	ClockBound    int64           `protobuf:"fixed64,6,opt,name=clock_bound,json=clockBound,proto3" json:"clock_bound,omitempty"`
-	RequestsNow   int64           `protobuf:"fixed64,7,opt,name=requests_now,json=requestsNow,proto3" json:"requests_now,omitempty"`
-	Requests      []*Remembered   `protobuf:"bytes,8,rep,name=requests,proto3" json:"requests,omitempty"`
+	Dropped     []byte          `protobuf:"bytes,4,opt,name=dropped,proto3" json:"dropped,omitempty"`
+	Catalog     []*CatalogEntry `protobuf:"bytes,5,rep,name=catalog,proto3" json:"catalog,omitempty"`
+	ClockBound  int64           `protobuf:"fixed64,6,opt,name=clock_bound,json=clockBound,proto3" json:"clock_bound,omitempty"`
+	RequestsNow int64           `protobuf:"fixed64,7,opt,name=requests_now,json=requestsNow,proto3" json:"requests_now,omitempty"`
+	Requests    []*Remembered   `protobuf:"bytes,8,rep,name=requests,proto3" json:"requests,omitempty"`
+	// The greatest bound of any graph dropped.
+	DroppedBound  int64 `protobuf:"fixed64,9,opt,name=dropped_bound,json=droppedBound,proto3" json:"dropped_bound,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1717,6 +1720,13 @@ func (x *SnapshotHead) GetRequests() []*Remembered {
 		return x.Requests
 	}
 	return nil
+}
+
+func (x *SnapshotHead) GetDroppedBound() int64 {
+	if x != nil {
+		return x.DroppedBound
+	}
+	return 0
 }
 
 type GraphHead struct {
@@ -1924,7 +1934,7 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\rCatalogChange\x12-\n" +
 	"\x02op\x18\x01 \x01(\x0e2\x1d.yoregraph.shard.v1.CatalogOpR\x02op\x126\n" +
 	"\x05entry\x18\x02 \x01(\v2 .yoregraph.shard.v1.CatalogEntryR\x05entry\x125\n" +
-	"\arequest\x18\x03 \x01(\v2\x1b.yoregraph.shard.v1.RequestR\arequest\"\xc5\x02\n" +
+	"\arequest\x18\x03 \x01(\v2\x1b.yoregraph.shard.v1.RequestR\arequest\"\xea\x02\n" +
 	"\fSnapshotHead\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x04R\x05index\x12\x12\n" +
 	"\x04term\x18\x02 \x01(\x04R\x04term\x125\n" +
@@ -1934,7 +1944,8 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\vclock_bound\x18\x06 \x01(\x10R\n" +
 	"clockBound\x12!\n" +
 	"\frequests_now\x18\a \x01(\x10R\vrequestsNow\x12:\n" +
-	"\brequests\x18\b \x03(\v2\x1e.yoregraph.shard.v1.RememberedR\brequests\"U\n" +
+	"\brequests\x18\b \x03(\v2\x1e.yoregraph.shard.v1.RememberedR\brequests\x12#\n" +
+	"\rdropped_bound\x18\t \x01(\x10R\fdroppedBound\"U\n" +
 	"\tGraphHead\x122\n" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12\x14\n" +
 	"\x05bound\x18\x02 \x01(\x10R\x05bound\"P\n" +

@@ -1,0 +1,12 @@
+// Qm runs one query manager.
+package main
+
+import (
+	"context"
+	"os"
+
+	"github.com/yoregraph/yoregraph/internal/daemon"
+	"github.com/yoregraph/yoregraph/internal/program"
+)
+
+func main() { os.Exit(program.Main(context.Background(), daemon.QM(), os.Args)) }

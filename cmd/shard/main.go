@@ -1,0 +1,12 @@
+// Shard runs one replica of one shard.
+package main
+
+import (
+	"context"
+	"os"
+
+	"github.com/yoregraph/yoregraph/internal/daemon"
+	"github.com/yoregraph/yoregraph/internal/program"
+)
+
+func main() { os.Exit(program.Main(context.Background(), daemon.Shard(), os.Args)) }

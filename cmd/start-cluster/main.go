@@ -1,0 +1,10 @@
+// Start-cluster runs a Yoregraph cluster on this machine.
+package main
+
+import (
+	"os"
+
+	"github.com/yoregraph/yoregraph/internal/launcher"
+)
+
+func main() { os.Exit(launcher.Main()) }

@@ -1,0 +1,96 @@
+// Package child runs servers as copies of the running program, so that it needs
+// no other binary. A child never outlives its parent.
+package child
+
+import (
+	"context"
+	"io"
+	"os"
+	"os/exec"
+	"runtime"
+	"strconv"
+	"time"
+
+	"github.com/urfave/cli/v3"
+
+	"github.com/yoregraph/yoregraph/internal/daemon"
+	"github.com/yoregraph/yoregraph/internal/program"
+)
+
+const marker = "YOREGRAPH_CHILD"
+
+// Main does nothing, unless this process is a child. Then it serves, and exits.
+// Every program that starts children calls it first.
+func Main() {
+	if os.Getenv(marker) == "" || len(os.Args) < 2 {
+		return
+	}
+	command := map[string]func() *cli.Command{"shard": daemon.Shard, "qm": daemon.QM}[os.Args[1]]
+	if command == nil {
+		return
+	}
+	// The parent holds the other end of standard input, until it stops us or dies.
+	ctx, stop := context.WithCancel(context.Background())
+	go func() {
+		_, _ = io.Copy(io.Discard, os.Stdin)
+		stop()
+	}()
+	os.Exit(program.Main(ctx, command(), os.Args[1:]))
+}
+
+// ShardArgs returns the arguments of a child that runs a replica.
+func ShardArgs(configFile string, shard, replica int) []string {
+	return []string{"shard", "-config", configFile, "-shard-id", strconv.Itoa(shard), "-replica-id", strconv.Itoa(replica)}
+}
+
+// QMArgs returns the arguments of a child that runs a query manager.
+func QMArgs(configFile string, id int) []string {
+	return []string{"qm", "-config", configFile, "-qm-id", strconv.Itoa(id)}
+}
+
+// Process is a child.
+type Process struct {
+	*os.Process
+	Done  chan struct{}    // closed once it has exited
+	State *os.ProcessState // set by then
+	leash io.Closer
+}
+
+// Start starts a child, with more settings in its environment if given.
+func Start(args []string, stderr io.Writer, env ...string) (*Process, error) {
+	self, err := os.Executable()
+	if err != nil {
+		return nil, err
+	}
+	command := exec.CommandContext(context.Background(), self, args...)
+	command.Env = append(append(os.Environ(), marker+"=1"), env...)
+	command.Stderr, command.SysProcAttr = stderr, attributes()
+	p := &Process{Done: make(chan struct{})}
+	if p.leash, err = command.StdinPipe(); err != nil {
+		return nil, err
+	}
+	started := make(chan error)
+	go func() {
+		runtime.LockOSThread() // Linux takes the end of this thread for the parent's death
+		defer runtime.UnlockOSThread()
+		defer close(p.Done)
+		err := command.Start()
+		p.Process = command.Process
+		if started <- err; err == nil {
+			_ = command.Wait() // State tells the rest
+			p.State = command.ProcessState
+		}
+	}()
+	return p, <-started
+}
+
+// Stop asks the child to exit, kills it if it does not, and waits for it.
+func (p *Process) Stop() {
+	_ = p.leash.Close() // it fails only if the child has gone
+	select {
+	case <-p.Done:
+	case <-time.After(5 * time.Second):
+		_ = p.Kill()
+		<-p.Done
+	}
+}

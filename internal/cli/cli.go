@@ -1,0 +1,184 @@
+// Package cli is the client command.
+package cli
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/urfave/cli/v3"
+
+	"github.com/yoregraph/yoregraph/internal/config"
+	"github.com/yoregraph/yoregraph/internal/program"
+	"github.com/yoregraph/yoregraph/pkg/client"
+)
+
+// Main runs the client command, and returns its exit status.
+func Main() int {
+	s := &session{stdout: bufio.NewWriter(os.Stdout), stderr: os.Stderr}
+	defer s.close()
+	return program.Main(context.Background(), s.root(), os.Args)
+}
+
+// session is what outlasts a command: the connection, and where output goes.
+type session struct {
+	db     *client.Client // nil until a command needs it
+	stdout *bufio.Writer
+	stderr io.Writer
+}
+
+// call is one run of one command.
+type call struct {
+	*session
+	*cli.Command
+	args []string
+}
+
+func (s *session) root() *cli.Command {
+	return &cli.Command{
+		Name: "client", Usage: "read, write and load the graphs of a Yoregraph cluster",
+		Description: "A TIME is RFC 3339, a date, Unix seconds, or a span such as \"5m ago\".\n\nExample: client bfs ann -radius 2 -at \"5m ago\"",
+		Flags: []cli.Flag{
+			&cli.StringFlag{Name: "config", Usage: "find the cluster in this config `FILE`", DefaultText: "./config.yaml, if there is one"},
+			&cli.StringFlag{Name: "addr", Usage: "find the cluster at `HOST:PORT,...`", DefaultText: "localhost:9090"},
+			&cli.StringFlag{Name: "graph", Value: "default", Usage: "the graph's `NAME`"},
+			&cli.BoolFlag{Name: "json", Usage: "print JSON, for scripts"},
+			&cli.StringFlag{Name: "workload", Local: true, Usage: "replay a workload `FILE`, and check every answer"},
+		},
+		Commands: []*cli.Command{
+			s.loadCommand(), s.bfsCommand(), s.neighborsCommand(), s.vertexCommand(), s.edgeCommand(),
+			s.statsCommand(), s.graphCommand(), s.statusCommand(),
+		},
+		Action: func(ctx context.Context, c *cli.Command) error {
+			if !c.IsSet("workload") {
+				return program.UnknownCommand(c, c.Args().First())
+			}
+			return s.action(0, 0, call.replay)(ctx, c)
+		},
+	}
+}
+
+// many is the most arguments of a command that has no limit.
+const many = -1
+
+// action adapts a command that takes from least to most arguments.
+func (s *session) action(least, most int, run func(call, context.Context) error) cli.ActionFunc {
+	return func(ctx context.Context, c *cli.Command) error {
+		args, err := program.Arguments(c, least, most)
+		if err != nil {
+			return err
+		}
+		if c != c.Root() && c.Root().IsSet("workload") {
+			return program.Usagef("-workload is a command of its own; run %s separately", c.Name)
+		}
+		err = run(call{s, c, args}, ctx)
+		return errors.Join(err, s.stdout.Flush())
+	}
+}
+
+func example(text string) string { return "Example: client " + text }
+
+func (s *session) close() {
+	if s.db != nil {
+		_ = s.db.Close() // nothing is in flight
+	}
+}
+
+func (c call) addresses() (string, error) {
+	file := c.String("config")
+	switch {
+	case c.IsSet("addr") && c.IsSet("config"):
+		return "", program.Usagef("-addr and -config both say where the cluster is; use one")
+	case c.IsSet("addr"):
+		return c.String("addr"), nil
+	case file == "" && !config.Exists(config.DefaultFile):
+		return config.DefaultAddress(), nil
+	case file == "":
+		file = config.DefaultFile
+	}
+	cluster, err := config.Load(file)
+	if err != nil {
+		return "", err
+	}
+	return strings.Join(cluster.Addresses(), ","), nil
+}
+
+func (c call) connect(ctx context.Context) (*client.Client, error) {
+	if c.db != nil {
+		return c.db, nil
+	}
+	addresses, err := c.addresses()
+	if err != nil {
+		return nil, err
+	}
+	if c.db, err = client.Connect(ctx, addresses); errors.Is(err, client.ErrInvalid) {
+		return nil, program.Usagef("%w", err)
+	}
+	return c.db, err
+}
+
+func (c call) graph(ctx context.Context) (*client.Graph, error) {
+	db, err := c.connect(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return db.Graph(c.String("graph")), nil
+}
+
+func atFlag() cli.Flag {
+	return &cli.StringFlag{Name: "at", Usage: "read the graph as it was at `TIME`", DefaultText: "now"}
+}
+
+// time reads a flag that has been set.
+func (c call) time(flag string) (client.Time, error) {
+	t, err := client.ParseTime(c.String(flag))
+	if err != nil {
+		return 0, program.Usagef("-%s: %w", flag, err)
+	}
+	return t, nil
+}
+
+// snapshot returns the graph at the time that -at gives, or now.
+func (c call) snapshot(ctx context.Context) (*client.Snapshot, error) {
+	var at client.Time
+	var err error
+	if c.IsSet("at") {
+		if at, err = c.time("at"); err != nil {
+			return nil, err
+		}
+	}
+	g, err := c.graph(ctx)
+	switch {
+	case err != nil:
+		return nil, err
+	case c.IsSet("at"):
+		return g.At(at), nil
+	}
+	return g.Now(ctx)
+}
+
+// again returns how to run the client on a graph of the same cluster.
+func (c call) again(graph string) string {
+	command := program.Invocation("client")
+	for _, flag := range []string{"config", "addr"} {
+		if c.IsSet(flag) {
+			command += " -" + flag + " " + program.Quote(c.String(flag))
+		}
+	}
+	if graph != "default" {
+		command += " -graph " + program.Quote(graph)
+	}
+	return command
+}
+
+// bfsOf returns the arguments of a BFS from a key, which may look like a flag.
+func bfsOf(key string, flags ...string) string {
+	words := append([]string{"bfs", program.Quote(key)}, flags...)
+	if strings.HasPrefix(key, "-") {
+		words = append(append([]string{"bfs"}, flags...), "--", program.Quote(key))
+	}
+	return strings.Join(words, " ")
+}

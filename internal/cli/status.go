@@ -1,0 +1,64 @@
+package cli
+
+import (
+	"context"
+
+	"github.com/urfave/cli/v3"
+
+	"github.com/yoregraph/yoregraph/pkg/client"
+)
+
+func (s *session) statusCommand() *cli.Command {
+	return &cli.Command{Name: "status", Usage: "show every process of the cluster", Description: example("status"), Action: s.action(0, 0, call.status)}
+}
+
+func statusJSON(status client.Status) object {
+	replica := func(r client.ReplicaStatus) object {
+		return object{
+			"id": r.ID, "role": r.Role, "pid": r.PID, "address": r.Address,
+			"term": r.Term, "appliedIndex": r.AppliedIndex, "snapshotIndex": r.SnapshotIndex,
+		}
+	}
+	return object{
+		"queryManagers": each(status.QueryManagers, func(q client.QueryManagerStatus) object {
+			return object{"id": q.ID, "grpc": q.GRPC, "http": q.HTTP, "up": q.Up, "pid": q.PID}
+		}),
+		"shards": each(status.Shards, func(s client.ShardStatus) object { return object{"id": s.ID, "replicas": each(s.Replicas, replica)} }),
+	}
+}
+
+func (c call) status(ctx context.Context) error {
+	db, err := c.connect(ctx)
+	if err != nil {
+		return err
+	}
+	status, err := db.Status(ctx)
+	if err != nil {
+		return err
+	}
+	return c.show(statusJSON(status), func() { c.printStatus(status) })
+}
+
+func (c call) printStatus(status client.Status) {
+	c.table("QM STATE GRPC HTTP PID", func(row func(...any)) {
+		for _, q := range status.QueryManagers {
+			if q.Up {
+				row(q.ID, "up", q.GRPC, q.HTTP, q.PID)
+			} else {
+				row(q.ID, "down", q.GRPC)
+			}
+		}
+	})
+	c.printf("\n")
+	c.table("SHARD REPLICA ROLE ADDRESS PID TERM APPLIED", func(row func(...any)) {
+		for _, s := range status.Shards {
+			for _, r := range s.Replicas {
+				if r.Role == client.Down {
+					row(s.ID, r.ID, r.Role, r.Address)
+				} else {
+					row(s.ID, r.ID, r.Role, r.Address, r.PID, r.Term, r.AppliedIndex)
+				}
+			}
+		}
+	})
+}

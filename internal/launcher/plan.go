@@ -1,0 +1,161 @@
+package launcher
+
+import (
+	"cmp"
+	"fmt"
+	"path/filepath"
+	"slices"
+
+	"github.com/gofrs/flock"
+
+	"github.com/yoregraph/yoregraph/internal/config"
+	"github.com/yoregraph/yoregraph/internal/ports"
+	"github.com/yoregraph/yoregraph/internal/raftnode"
+)
+
+const (
+	defaultShards   = 3
+	defaultReplicas = 3
+	defaultDir      = "./yoregraph-data"
+	savedFile       = "cluster.yaml"
+)
+
+// wishes is what the command line asks for. What it leaves open is zero, or -1
+// for the port.
+type wishes struct {
+	file, dir             string
+	shards, replicas, qms int
+	port                  int
+}
+
+// plan is a cluster that is ready to start: its folder is locked, its ports are
+// free, and its config is saved.
+type plan struct {
+	config *config.Config
+	dir    string
+	file   string
+	lock   *flock.Flock
+	claims ports.Claims
+}
+
+func (p *plan) release() {
+	p.claims.Release()
+	if p.lock != nil {
+		_ = p.lock.Close() // the lock ends with the process anyway
+	}
+}
+
+func makePlan(w wishes) (_ *plan, err error) {
+	p := &plan{dir: cmp.Or(w.dir, defaultDir)}
+	defer func() {
+		if err != nil {
+			p.release()
+		}
+	}()
+	resumes := w.dir != "" && config.Exists(filepath.Join(w.dir, savedFile))
+	if w.file == "" && w.shards+w.replicas+w.qms == 0 && !resumes && config.Exists(config.DefaultFile) {
+		w.file = config.DefaultFile
+	}
+	if w.file != "" {
+		if err := p.readFile(w); err != nil {
+			return nil, err
+		}
+	}
+	if p.lock, err = raftnode.Lock(p.dir); err != nil {
+		return nil, err
+	}
+	p.file = filepath.Join(p.dir, savedFile)
+	saved, err := p.settleShape(w)
+	if err == nil {
+		err = p.settlePorts(w, saved)
+	}
+	if err == nil {
+		err = p.config.Complete()
+	}
+	if err == nil {
+		err = p.checkFolders()
+	}
+	if err == nil {
+		err = p.config.Save(p.file)
+	}
+	return p, err
+}
+
+// readFile takes the cluster from a user's file, and makes its folders relative to p.dir.
+func (p *plan) readFile(w wishes) (err error) {
+	if p.config, err = config.Load(w.file); err != nil {
+		return err
+	}
+	c := p.config
+	if w.dir == "" {
+		p.dir = filepath.Dir(c.Dir(c.Shards[0].Replicas[0]))
+	}
+	base, err := filepath.Abs(p.dir)
+	if err != nil {
+		return err
+	}
+	for _, s := range c.Shards {
+		for i, r := range s.Replicas {
+			dir, _ := filepath.Abs(c.Dir(r)) // it worked a moment ago
+			switch inside, err := filepath.Rel(base, dir); {
+			case err == nil && filepath.IsLocal(inside):
+				dir = inside
+			case w.dir != "" && !filepath.IsAbs(r.RaftDir):
+				dir = config.FolderName(s.ID, r.ID)
+			}
+			s.Replicas[i].RaftDir = dir
+		}
+	}
+	c.DataDir = "."
+	return nil
+}
+
+// settleShape makes sure that p.config fits what the folder already holds. It
+// returns the config that was saved there, if any.
+func (p *plan) settleShape(w wishes) (saved *config.Config, err error) {
+	if !config.Exists(p.file) {
+		if p.config == nil {
+			p.config = config.Generate(cmp.Or(w.shards, defaultShards), cmp.Or(w.replicas, defaultReplicas), max(w.qms, 1))
+		}
+		return nil, nil
+	}
+	if saved, err = config.Load(p.file); err != nil {
+		return nil, err
+	}
+	shards, replicas := len(saved.Shards), len(saved.Shards[0].Replicas)
+	if p.config != nil {
+		w.shards, w.replicas = len(p.config.Shards), len(p.config.Shards[0].Replicas)
+	} else {
+		p.config = saved
+	}
+	if w.shards, w.replicas = cmp.Or(w.shards, shards), cmp.Or(w.replicas, replicas); w.shards != shards || w.replicas != replicas {
+		return nil, fmt.Errorf("the data folder %s belongs to a cluster of another shape: %d x %d (shards x replicas), not %d x %d; "+
+			"start that one with -data %[1]s alone, or name another folder with -data", p.dir, shards, replicas, w.shards, w.replicas)
+	}
+	if w.qms > 0 { // they hold no data, so their number may change
+		extra := slices.Concat(saved.ExtraQueryManagers, slices.Repeat([]config.QueryManager{{Host: saved.QueryManager.Host}}, w.qms))
+		saved.ExtraQueryManagers = extra[:w.qms-1]
+	}
+	return saved, nil
+}
+
+// checkFolders finds at once what each child would find a moment later.
+func (p *plan) checkFolders() error {
+	c := p.config
+	c.Place(p.dir)
+	for _, s := range c.Shards {
+		for _, r := range s.Replicas {
+			if err := raftnode.IdentityOf(c, s, r).Check(c.Dir(r)); err != nil {
+				return err
+			}
+			lock, err := raftnode.Lock(c.Dir(r))
+			if err != nil {
+				return err
+			}
+			if err := lock.Close(); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}

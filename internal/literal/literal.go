@@ -1,0 +1,124 @@
+// Package literal spells property values as text, and reads them back.
+package literal
+
+import (
+	"bytes"
+	"encoding/json"
+	"maps"
+	"math"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+var number = regexp.MustCompile(`^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$`)
+
+// Number reads a decimal number: an int64 if it is written as an integer, and
+// otherwise a float64. An integer too large for an int64 is no number, since it
+// would lose digits.
+func Number(text string) (any, bool) {
+	if n, err := strconv.ParseInt(text, 10, 64); err == nil {
+		return n, true
+	}
+	if !strings.ContainsAny(text, ".eE") || !number.MatchString(text) {
+		return nil, false
+	}
+	f, err := strconv.ParseFloat(text, 64)
+	return f, err == nil
+}
+
+// Parse reads a value that a user typed: JSON if it is that, and otherwise text.
+// So 7 is a number, and 007 and "7" are text.
+func Parse(text string) any {
+	if value, ok := FromJSON([]byte(text)); ok && strings.TrimSpace(text) == text {
+		return value
+	}
+	return text
+}
+
+// FromJSON reads a JSON value, if it is one that a property can hold.
+func FromJSON(data []byte) (any, bool) {
+	decoder := json.NewDecoder(bytes.NewReader(data))
+	decoder.UseNumber()
+	var value any
+	if !json.Valid(data) || decoder.Decode(&value) != nil {
+		return nil, false
+	}
+	return fromDecoded(value)
+}
+
+func fromDecoded(value any) (_ any, ok bool) {
+	switch v := value.(type) {
+	case json.Number:
+		return Number(string(v))
+	case map[string]any:
+		return nil, false
+	case []any:
+		for i := range v {
+			if v[i], ok = fromDecoded(v[i]); !ok {
+				return nil, false
+			}
+		}
+	}
+	return value, true
+}
+
+// JSON returns a value in the form to encode. A float keeps its decimal point,
+// and one that JSON cannot hold becomes text.
+func JSON(value any) any {
+	switch v := value.(type) {
+	case float64:
+		if math.IsNaN(v) || math.IsInf(v, 0) {
+			return Float(v)
+		}
+		return json.Number(Float(v))
+	case []any:
+		list := make([]any, len(v))
+		for i := range v {
+			list[i] = JSON(v[i])
+		}
+		return list
+	}
+	return value
+}
+
+// Float spells f so that it reads back as the same float.
+func Float(f float64) string {
+	format := byte('f')
+	if size := math.Abs(f); size != 0 && (size < 1e-6 || size >= 1e21) {
+		format = 'e'
+	}
+	text := strconv.FormatFloat(f, format, -1, 64)
+	if !strings.ContainsAny(text, ".eNI") {
+		text += ".0"
+	}
+	return text
+}
+
+// Object is JSON for a set of properties. It is never nil.
+func Object(properties map[string]any) map[string]any {
+	object := make(map[string]any, len(properties))
+	for name, value := range properties {
+		object[name] = JSON(value)
+	}
+	return object
+}
+
+// Format spells a value as JSON.
+func Format(value any) string {
+	var text strings.Builder
+	encoder := json.NewEncoder(&text)
+	encoder.SetEscapeHTML(false)
+	_ = encoder.Encode(JSON(value)) // every property value can be encoded
+	return strings.TrimSuffix(text.String(), "\n")
+}
+
+// Pairs spells properties as name=value, in order of name.
+func Pairs(properties map[string]any) string {
+	var pairs []string
+	for _, name := range slices.Sorted(maps.Keys(properties)) {
+		pairs = append(pairs, name+"="+Format(properties[name]))
+	}
+	return strings.Join(pairs, " ")
+}

@@ -1,0 +1,46 @@
+package wire
+
+// A page stays well under gRPC's default limit of 4 MiB on a message, unless a
+// single item is larger.
+const (
+	pageBytes = 512 << 10
+	pageItems = 8192
+)
+
+// Sized is a message that knows its encoded size.
+type Sized interface{ SizeVT() int }
+
+// Pager cuts an answer of any size into messages.
+type Pager[T Sized] struct {
+	send func(page []T, last bool) error
+	page []T
+	size int
+}
+
+// NewPager returns a pager that hands each page to send.
+func NewPager[T Sized](send func(page []T, last bool) error) *Pager[T] { return &Pager[T]{send: send} }
+
+// Add appends an item, after sending the page if that is full.
+func (p *Pager[T]) Add(item T) error {
+	size := item.SizeVT()
+	if len(p.page) == pageItems || p.size+size > pageBytes {
+		if err := p.Flush(); err != nil {
+			return err
+		}
+	}
+	p.page, p.size = append(p.page, item), p.size+size
+	return nil
+}
+
+// Flush sends the items that are waiting, if any.
+func (p *Pager[T]) Flush() error {
+	page := p.page
+	if len(page) == 0 {
+		return nil
+	}
+	p.page, p.size = nil, 0
+	return p.send(page, false)
+}
+
+// Close sends the last page, even if it is empty.
+func (p *Pager[T]) Close() error { return p.send(p.page, true) }

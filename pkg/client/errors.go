@@ -1,0 +1,90 @@
+package client
+
+import (
+	"context"
+	"errors"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/yoregraph/yoregraph/internal/fault"
+	"github.com/yoregraph/yoregraph/pkg/rpc"
+)
+
+// The kinds of [Error]. Unless its kind says otherwise, a write that fails was
+// not applied.
+var (
+	// ErrInvalid means that the request is malformed or over a limit.
+	ErrInvalid        = errors.New("invalid request")
+	ErrGraphNotFound  = errors.New("graph not found")
+	ErrGraphExists    = errors.New("graph exists")
+	ErrVertexNotFound = errors.New("vertex not found")
+	ErrEdgeNotFound   = errors.New("edge not found")
+	// ErrFuture means that a time is ahead of the cluster's clock, which is [Error.Time].
+	ErrFuture = errors.New("time in the future")
+	// ErrUnavailable means that part of the cluster cannot serve. It is safe to retry.
+	ErrUnavailable = errors.New("cluster unavailable")
+	// ErrOutcomeUnknown means that a write may or may not have been applied. It is
+	// safe to retry only with the same [RequestID].
+	ErrOutcomeUnknown = errors.New("outcome unknown")
+	// ErrTooEarly means that a write's own time lies in a past that has been read.
+	// [Error.Time] is the earliest that would do.
+	ErrTooEarly = errors.New("time too early")
+)
+
+var kinds = map[rpc.Reason]error{
+	fault.Invalid:        ErrInvalid,
+	fault.GraphNotFound:  ErrGraphNotFound,
+	fault.GraphExists:    ErrGraphExists,
+	fault.VertexNotFound: ErrVertexNotFound,
+	fault.EdgeNotFound:   ErrEdgeNotFound,
+	fault.Future:         ErrFuture,
+	fault.Unavailable:    ErrUnavailable,
+	fault.OutcomeUnknown: ErrOutcomeUnknown,
+	fault.TooEarly:       ErrTooEarly,
+}
+
+// Error is a failure of a known kind. Its message names the cause and the remedy.
+type Error struct {
+	// Time is set for the kinds that say so.
+	Time Time
+
+	kind, cause error
+	message     string
+}
+
+func (e *Error) Error() string { return e.message }
+
+// Is reports whether target is e's kind.
+func (e *Error) Is(target error) bool { return target == e.kind }
+
+// Unwrap returns the context's error, if that ended the call.
+func (e *Error) Unwrap() error { return e.cause }
+
+// Retryable reports whether the same call is safe to make again, and may succeed.
+func (e *Error) Retryable() bool { return errors.Is(e, ErrUnavailable) }
+
+func newError(e *fault.Error) *Error {
+	translated := &Error{kind: kinds[e.Reason], message: e.Message}
+	if e.Time != nil {
+		translated.Time = timeOf(e.Time)
+	}
+	return translated
+}
+
+// translate is the one place where errors from the wire become this package's.
+func translate(err error) error {
+	if e := fault.As(err); e != nil {
+		return newError(e)
+	}
+	s, fromServer := status.FromError(err)
+	switch {
+	case err == nil || !fromServer:
+		return err
+	case s.Code() == codes.DeadlineExceeded:
+		return context.DeadlineExceeded
+	case s.Code() == codes.ResourceExhausted:
+		return invalid("the request is too large; split it: %s", s.Message())
+	}
+	return errors.New(s.Message())
+}

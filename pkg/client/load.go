@@ -1,0 +1,133 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"iter"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/yoregraph/yoregraph/internal/wire"
+	"github.com/yoregraph/yoregraph/pkg/rpc"
+)
+
+// Row is one row of a bulk load: an edge to add, with its ends if they are
+// missing. A row with no To adds only the vertex From.
+type Row struct {
+	From, To Key
+	Type     Type
+	Props    Props
+}
+
+// LoadOption is a setting for [Graph.Load]: a [GraphOption] or [Progress].
+type LoadOption interface{ applyLoad(*loadOptions) }
+
+type loadOptions struct {
+	graph    *rpc.GraphOptions
+	progress Progress
+}
+
+// Progress is told how many rows the cluster has stored so far.
+type Progress func(rows int)
+
+func (p Progress) applyLoad(o *loadOptions) { o.progress = p }
+
+// Loaded is the result of a load.
+type Loaded struct {
+	Rows    int
+	Created bool // whether the load created the graph
+	At      Time // a time at which all of it is visible
+}
+
+// keepAlive is how often a load that is waiting for rows says that it goes on.
+const keepAlive = 15 * time.Second
+
+// Load adds rows in bulk. If rows yields an error, the load stops with it.
+//
+// A load that creates its graph is all or nothing: the graph appears when the
+// load is complete. A load into a graph that exists is a series of writes, and
+// one that fails may leave some behind; it is safe to run again.
+func (g *Graph) Load(ctx context.Context, rows iter.Seq2[Row, error], options ...LoadOption) (Loaded, error) {
+	l := &loader{client: g.client, loadOptions: loadOptions{graph: new(rpc.GraphOptions)}}
+	for _, option := range options {
+		option.applyLoad(&l.loadOptions)
+	}
+	if err := checkText(g.graph); err != nil {
+		return Loaded{}, err
+	}
+	begin := &rpc.BeginLoadRequest{Graph: g.graph, Options: l.graph}
+	begun, err := callOnce(ctx, g.client, rpc.GraphServiceClient.BeginLoad, begin, &begin.RequestId)
+	if err != nil {
+		return Loaded{}, err
+	}
+	l.token, l.creates = begun.GetToken(), begun.GetCreates()
+	if err := l.run(ctx, rows); err != nil {
+		l.abort(ctx)
+		return Loaded{}, err
+	}
+	finished, err := call(ctx, g.client, rpc.GraphServiceClient.FinishLoad, &rpc.FinishLoadRequest{Token: l.token})
+	if err != nil {
+		return Loaded{}, err
+	}
+	return Loaded{Rows: l.stored, Created: l.creates, At: timeOf(finished.GetAt())}, nil
+}
+
+type loader struct {
+	loadOptions
+	client  *Client
+	token   []byte
+	creates bool
+
+	mu     sync.Mutex
+	stored int
+}
+
+func (l *loader) run(ctx context.Context, rows iter.Seq2[Row, error]) error {
+	ctx, stop := context.WithCancel(ctx)
+	var alive sync.WaitGroup
+	defer alive.Wait()
+	defer stop()
+	senders, sending := errgroup.WithContext(ctx)
+	// Rows into a live graph are stamped as they arrive, so they must go in turn.
+	if senders.SetLimit(1); l.creates {
+		senders.SetLimit(3)
+		alive.Go(func() { l.keepAlive(ctx) })
+	}
+	err := batches(sending, rows, func(b *batch) { senders.Go(func() error { return l.send(sending, b) }) })
+	if err != nil && sending.Err() == nil {
+		stop()
+		_ = senders.Wait() // the rows' error is the cause of theirs
+		return err
+	}
+	return cmp.Or(senders.Wait(), err)
+}
+
+func (l *loader) send(ctx context.Context, b *batch) error {
+	request := b.finish()
+	request.Token = l.token
+	if _, err := callOnce(ctx, l.client, rpc.GraphServiceClient.LoadBatch, request, &request.RequestId); err != nil {
+		return err
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.stored += b.rows; l.progress != nil {
+		l.progress(l.stored)
+	}
+	return nil
+}
+
+func (l *loader) keepAlive(ctx context.Context) {
+	for wire.Sleep(ctx, keepAlive) == nil {
+		// If this fails then so will the next batch, which reports it.
+		_, _ = call(ctx, l.client, rpc.GraphServiceClient.LoadBatch, &rpc.LoadBatchRequest{Token: l.token})
+	}
+}
+
+// abort frees the name at once. If it fails, the cluster does so later.
+func (l *loader) abort(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*time.Second)
+	defer cancel()
+	_, _ = call(ctx, l.client, rpc.GraphServiceClient.AbortLoad, &rpc.AbortLoadRequest{Token: l.token})
+}

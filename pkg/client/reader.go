@@ -1,0 +1,131 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"iter"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/yoregraph/yoregraph/pkg/rpc"
+)
+
+// Reader has the read methods of a [Graph] and a [Snapshot]. Each read is one
+// snapshot of all shards, and says its time.
+//
+// Answers that can be large are iterators. If one yields an error, it ends, and
+// what it has yielded is not the whole answer.
+type Reader struct {
+	client  *Client
+	graph   string
+	graphID string
+	at      *timestamppb.Timestamp
+}
+
+// Name is what a vertex is called.
+type Name struct {
+	ID  ID
+	Key Key // empty if it has none
+}
+
+// Vertex is a vertex as it was at the time At.
+type Vertex struct {
+	Name
+	Labels []string
+	Props  Props
+	At     Time
+}
+
+// Edge is an edge as it was at the time At.
+type Edge struct {
+	From, To Name
+	Type     Type
+	Props    Props
+	At       Time
+}
+
+// Stats is the size of a graph at the time At.
+type Stats struct {
+	Vertices, Edges int
+	CutEdges        int // those whose ends are on different shards
+	Shards          []ShardStats
+	At              Time
+}
+
+// ShardStats is one shard's share of a graph. An edge counts with its source.
+type ShardStats struct {
+	ID, Vertices, Edges int
+}
+
+func (r *Reader) view() *rpc.View { return &rpc.View{Graph: r.graph, At: r.at, GraphId: r.graphID} }
+
+func nameOf(v *rpc.Vertex) Name { return Name{ID(v.GetId()), Key(v.GetKey())} }
+
+func vertexOf(v *rpc.Vertex, at Time) Vertex {
+	return Vertex{Name: nameOf(v), Labels: v.GetLabels(), Props: propsOf(v.GetProperties()), At: at}
+}
+
+func edgeOf(e *rpc.Edge, at Time) Edge {
+	return Edge{From: nameOf(e.GetFrom()), To: nameOf(e.GetTo()), Type: Type(e.GetType()), Props: propsOf(e.GetProperties()), At: at}
+}
+
+// Vertex returns a vertex, or [ErrVertexNotFound].
+func (r *Reader) Vertex(ctx context.Context, vertex Ref) (Vertex, error) {
+	if err := checkRefs(vertex.ref()); err != nil {
+		return Vertex{}, err
+	}
+	got, err := call(ctx, r.client, rpc.GraphServiceClient.GetVertex, &rpc.GetVertexRequest{View: r.view(), Vertex: vertex.ref()})
+	if err != nil {
+		return Vertex{}, err
+	}
+	return vertexOf(got.GetVertex(), timeOf(got.GetAt())), nil
+}
+
+// Edge returns an edge, or [ErrEdgeNotFound]. It takes the option [Type].
+func (r *Reader) Edge(ctx context.Context, from, to Ref, options ...ReadOption) (Edge, error) {
+	ref := &rpc.EdgeRef{From: from.ref(), To: to.ref(), Type: gatherRead(options).edgeType}
+	if err := cmp.Or(checkRefs(ref.GetFrom(), ref.GetTo()), checkText(ref.GetType())); err != nil {
+		return Edge{}, err
+	}
+	got, err := call(ctx, r.client, rpc.GraphServiceClient.GetEdge, &rpc.GetEdgeRequest{View: r.view(), Edge: ref})
+	if err != nil {
+		return Edge{}, err
+	}
+	return edgeOf(got.GetEdge(), timeOf(got.GetAt())), nil
+}
+
+// Neighbors lists the edges from one or more vertices, which must exist.
+func (r *Reader) Neighbors(ctx context.Context, vertices Refs, _ ...ReadOption) iter.Seq2[Edge, error] {
+	if err := checkRefs(vertices.refs()...); err != nil {
+		return failed[Edge](err)
+	}
+	request := func(view *rpc.View) *rpc.NeighborsRequest {
+		return &rpc.NeighborsRequest{View: view, Vertices: vertices.refs()}
+	}
+	return items(ctx, r, rpc.GraphServiceClient.Neighbors, request, (*rpc.NeighborsResponse).GetEdges, edgeOf)
+}
+
+// Vertices lists every vertex.
+func (r *Reader) Vertices(ctx context.Context) iter.Seq2[Vertex, error] {
+	request := func(view *rpc.View) *rpc.ScanRequest { return &rpc.ScanRequest{View: view, SkipEdges: true} }
+	return items(ctx, r, rpc.GraphServiceClient.Scan, request, (*rpc.ScanResponse).GetVertices, vertexOf)
+}
+
+// Edges lists every edge.
+func (r *Reader) Edges(ctx context.Context) iter.Seq2[Edge, error] {
+	request := func(view *rpc.View) *rpc.ScanRequest { return &rpc.ScanRequest{View: view, SkipVertices: true} }
+	return items(ctx, r, rpc.GraphServiceClient.Scan, request, (*rpc.ScanResponse).GetEdges, edgeOf)
+}
+
+// Stats counts vertices and edges.
+func (r *Reader) Stats(ctx context.Context) (Stats, error) {
+	got, err := call(ctx, r.client, rpc.GraphServiceClient.Stats, &rpc.StatsRequest{View: r.view()})
+	if err != nil {
+		return Stats{}, err
+	}
+	stats := Stats{Vertices: int(got.GetVertices()), Edges: int(got.GetEdges()), CutEdges: int(got.GetCutEdges()), At: timeOf(got.GetAt())}
+	for _, s := range got.GetShards() {
+		stats.Shards = append(stats.Shards, ShardStats{ID: int(s.GetId()), Vertices: int(s.GetVertices()), Edges: int(s.GetEdges())})
+	}
+	return stats, nil
+}

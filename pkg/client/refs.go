@@ -1,0 +1,71 @@
+package client
+
+import (
+	"unicode/utf8"
+
+	"github.com/yoregraph/yoregraph/pkg/rpc"
+)
+
+// Ref names one vertex. It is a [Key] or an [ID].
+type Ref interface {
+	Refs
+	ref() *rpc.VertexRef
+}
+
+// Refs names one vertex or several. It is a [Ref], or what [Keys] or [List] returns.
+type Refs interface {
+	refs() []*rpc.VertexRef
+}
+
+// Key is the user's own name for a vertex. It is compared as text.
+type Key string
+
+// ID is the name that the cluster gave a vertex: its shard, a colon and a UUID.
+type ID string
+
+func (k Key) ref() *rpc.VertexRef    { return &rpc.VertexRef{Ref: &rpc.VertexRef_Key{Key: string(k)}} }
+func (k Key) refs() []*rpc.VertexRef { return []*rpc.VertexRef{k.ref()} }
+
+func (id ID) ref() *rpc.VertexRef    { return &rpc.VertexRef{Ref: &rpc.VertexRef_Id{Id: string(id)}} }
+func (id ID) refs() []*rpc.VertexRef { return []*rpc.VertexRef{id.ref()} }
+
+type refList []*rpc.VertexRef
+
+func (l refList) refs() []*rpc.VertexRef { return l }
+
+// List names several vertices.
+func List[R Ref](vertices ...R) Refs {
+	list := make(refList, len(vertices))
+	for i, v := range vertices {
+		list[i] = v.ref()
+	}
+	return list
+}
+
+// Keys names several vertices by their keys.
+func Keys(keys ...string) Refs {
+	list := make(refList, len(keys))
+	for i, key := range keys {
+		list[i] = Key(key).ref()
+	}
+	return list
+}
+
+// checkText finds a string that protobuf would refuse without saying which.
+func checkText(texts ...string) error {
+	for _, text := range texts {
+		if !utf8.ValidString(text) {
+			return invalid("%q is not UTF-8; convert it, or store it as a []byte property", text)
+		}
+	}
+	return nil
+}
+
+func checkRefs(refs ...*rpc.VertexRef) error {
+	for _, ref := range refs {
+		if err := checkText(ref.GetKey(), ref.GetId()); err != nil {
+			return err
+		}
+	}
+	return nil
+}

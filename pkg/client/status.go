@@ -1,0 +1,94 @@
+package client
+
+import (
+	"context"
+	"slices"
+
+	"github.com/yoregraph/yoregraph/pkg/rpc"
+)
+
+// Status describes every process of a cluster.
+type Status struct {
+	QueryManagers []QueryManagerStatus
+	Shards        []ShardStatus
+}
+
+// QueryManagerStatus describes a query manager. Its addresses are host:port.
+type QueryManagerStatus struct {
+	ID         int
+	GRPC, HTTP string
+	Up         bool
+	PID        int
+}
+
+// ShardStatus describes a shard.
+type ShardStatus struct {
+	ID       int
+	Replicas []ReplicaStatus
+}
+
+// Role is what a replica is doing.
+type Role string
+
+// The roles.
+const (
+	Leader   Role = "leader"
+	Follower Role = "follower"
+	Down     Role = "down"
+)
+
+// ReplicaStatus describes one replica of a shard.
+type ReplicaStatus struct {
+	ID            int
+	Role          Role
+	Address       string
+	PID           int
+	Term          uint64
+	AppliedIndex  uint64 // the last log entry that it has applied
+	SnapshotIndex uint64 // the last log entry that its snapshot covers
+	HeapBytes     uint64 // only from [Client.MeasureHeap]
+}
+
+// Leader returns the replica that leads the shard, if one does.
+func (s ShardStatus) Leader() (ReplicaStatus, bool) {
+	if i := slices.IndexFunc(s.Replicas, func(r ReplicaStatus) bool { return r.Role == Leader }); i >= 0 {
+		return s.Replicas[i], true
+	}
+	return ReplicaStatus{}, false
+}
+
+// Status asks every process how it is. One that is silent for a second is down.
+func (c *Client) Status(ctx context.Context) (Status, error) {
+	return c.status(ctx, new(rpc.StatusRequest))
+}
+
+// MeasureHeap is Status after every replica has collected its garbage.
+func (c *Client) MeasureHeap(ctx context.Context) (Status, error) {
+	return c.status(ctx, &rpc.StatusRequest{MeasureHeap: true})
+}
+
+func (c *Client) status(ctx context.Context, request *rpc.StatusRequest) (status Status, err error) {
+	response, err := call(ctx, c, rpc.GraphServiceClient.Status, request)
+	for _, q := range response.GetQueryManagers() {
+		status.QueryManagers = append(status.QueryManagers, QueryManagerStatus{
+			ID: int(q.GetId()), GRPC: q.GetGrpc(), HTTP: q.GetHttp(), Up: q.GetUp(), PID: int(q.GetPid()),
+		})
+	}
+	for _, s := range response.GetShards() {
+		shard := ShardStatus{ID: int(s.GetId())}
+		for _, r := range s.GetReplicas() {
+			shard.Replicas = append(shard.Replicas, replicaOf(r))
+		}
+		status.Shards = append(status.Shards, shard)
+	}
+	return status, err
+}
+
+var roles = map[rpc.Role]Role{rpc.Role_ROLE_LEADER: Leader, rpc.Role_ROLE_FOLLOWER: Follower, rpc.Role_ROLE_DOWN: Down}
+
+func replicaOf(r *rpc.ReplicaStatus) ReplicaStatus {
+	return ReplicaStatus{
+		ID: int(r.GetId()), Role: roles[r.GetRole()], Address: r.GetAddress(), PID: int(r.GetPid()), Term: r.GetTerm(),
+		AppliedIndex: r.GetAppliedIndex(), SnapshotIndex: r.GetSnapshotIndex(), HeapBytes: r.GetHeapBytes(),
+	}
+}

@@ -1,0 +1,99 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"io"
+	"iter"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/yoregraph/yoregraph/internal/wire"
+	"github.com/yoregraph/yoregraph/pkg/rpc"
+)
+
+var errCutShort = status.Error(codes.Unavailable, "the answer ended before its last page")
+
+// paged is a pointer to a message of a streamed answer.
+type paged[Response any] interface {
+	*Response
+	GetPage() *rpc.Page
+}
+
+// pages hands each message of a streamed answer to deliver, until that returns
+// false. If the stream breaks it is asked for again, at the same time of the same
+// graph, and deliver is told that it has begun again.
+func pages[Request, Response any, P paged[Response]](
+	ctx context.Context, r *Reader, m method[Request, grpc.ServerStreamingClient[Response]],
+	request func(*rpc.View) Request, deliver func(page P, first bool) bool,
+) error {
+	view := r.view()
+	return translate(r.client.try(ctx, callPatience, func(ctx context.Context, s rpc.GraphServiceClient) error {
+		stream, err := m(s, ctx, request(view))
+		for first := true; err == nil; first = false {
+			var response P
+			if response, err = stream.Recv(); err != nil {
+				break
+			}
+			page := response.GetPage()
+			view.At, view.GraphId = page.GetAt(), page.GetGraphId()
+			if !deliver(response, first) {
+				return nil
+			}
+			if page.GetLast() {
+				_, _ = stream.Recv() // takes the trailer, which spares the stream a reset
+				return nil
+			}
+		}
+		if errors.Is(err, io.EOF) {
+			return errCutShort
+		}
+		return err
+	}))
+}
+
+// items is pages as an iterator, which yields each item once.
+func items[Request, Response, Raw, Item any, P paged[Response]](
+	ctx context.Context, r *Reader, m method[Request, grpc.ServerStreamingClient[Response]],
+	request func(*rpc.View) Request, list func(P) []Raw, convert func(Raw, Time) Item,
+) iter.Seq2[Item, error] {
+	return func(yield func(Item, error) bool) {
+		var resume wire.Resume
+		err := pages(ctx, r, m, request, func(page P, first bool) bool {
+			if first {
+				resume.Restart()
+			}
+			at := timeOf(page.GetPage().GetAt())
+			for _, raw := range wire.Fresh(&resume, list(page)) {
+				if !yield(convert(raw, at), nil) {
+					return false
+				}
+			}
+			return true
+		})
+		if err != nil {
+			failed[Item](err)(yield)
+		}
+	}
+}
+
+func failed[Item any](err error) iter.Seq2[Item, error] {
+	return func(yield func(Item, error) bool) {
+		var none Item
+		yield(none, err)
+	}
+}
+
+// Collect returns all that an iterator yields, or its error and nothing else.
+func Collect[Item any](answer iter.Seq2[Item, error]) ([]Item, error) {
+	var all []Item
+	for item, err := range answer {
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, item)
+	}
+	return all, nil
+}

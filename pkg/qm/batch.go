@@ -1,0 +1,164 @@
+package qm
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/yoregraph/yoregraph/internal/fanout"
+	"github.com/yoregraph/yoregraph/internal/fault"
+	"github.com/yoregraph/yoregraph/internal/instant"
+	"github.com/yoregraph/yoregraph/internal/props"
+	"github.com/yoregraph/yoregraph/pkg/rpc"
+	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
+)
+
+// table is a batch of a load that has been checked, with its values encoded.
+type table struct {
+	*rpc.LoadBatchRequest
+	columns []*shardrpc.Column
+}
+
+func checkBatch(batch *rpc.LoadBatchRequest) (table, error) {
+	t, rows := table{LoadBatchRequest: batch}, len(batch.GetFrom())
+	outOfRange := func(i uint32) bool { return int(i) >= len(batch.GetKeys()) }
+	switch {
+	case len(batch.GetTo()) != rows || len(batch.GetTypes()) != 0 && len(batch.GetTypes()) != rows:
+		return t, fault.New(fault.Invalid, "the batch's from, to and types are of different lengths")
+	case slices.ContainsFunc(batch.GetFrom(), outOfRange) || slices.ContainsFunc(batch.GetTo(), outOfRange):
+		return t, fault.New(fault.Invalid, "a row of the batch points beyond its %d keys", len(batch.GetKeys()))
+	}
+	var err error
+	for _, key := range batch.GetKeys() {
+		err = cmp.Or(err, props.CheckKey(key))
+	}
+	for _, edgeType := range batch.GetTypes() {
+		err = cmp.Or(err, props.CheckType(edgeType))
+	}
+	for _, column := range batch.GetColumns() {
+		encoded, columnErr := encodeColumn(column, rows)
+		t.columns, err = append(t.columns, encoded), cmp.Or(err, columnErr)
+	}
+	for row := 0; row < rows && len(t.columns) > 0 && err == nil; row++ {
+		err = props.CheckSize(t.propertyBytes(row))
+	}
+	return t, err
+}
+
+func encodeColumn(column *rpc.Column, rows int) (*shardrpc.Column, error) {
+	encoded := &shardrpc.Column{Name: column.GetName(), Values: make([][]byte, rows)}
+	if len(column.GetValues()) != rows {
+		return nil, fault.New(fault.Invalid, "the column %q has %d values for %d rows", column.GetName(), len(column.GetValues()), rows)
+	}
+	err := props.CheckName("property name", column.GetName())
+	for i := 0; i < rows && err == nil; i++ {
+		encoded.Values[i], err = props.EncodeValue(column.GetName(), column.GetValues()[i])
+	}
+	return encoded, err
+}
+
+func (t table) propertyBytes(row int) (size int) {
+	for _, column := range t.columns {
+		size += len(column.GetValues()[row]) + 2
+	}
+	return size
+}
+
+// add binds a batch's keys, makes their vertices exist, and then adds its rows.
+func (l load) add(ctx context.Context, r *request, t table) error {
+	names := make([]name, len(t.GetKeys()))
+	for i, key := range t.GetKeys() {
+		names[i].key = key
+	}
+	vertices, err := l.bind(ctx, names)
+	if err != nil {
+		return err
+	}
+	at, timing := instant.Time(l.entry.GetCreated()), shardrpc.Timing_TIMING_OWN
+	if !l.creates {
+		if at, err = l.clock.stamp(ctx); err != nil {
+			return err
+		}
+		timing = shardrpc.Timing_TIMING_STAMPED
+	}
+	_, missing := unborn(vertices, at, -1)
+	if at, err = l.bear(ctx, missing, at, timing); err != nil {
+		return err
+	}
+	return fanout.Parts(ctx, l.group(t, vertices), func(ctx context.Context, shard int, rest []uint32) error {
+		for part := 1; len(rest) > 0; part++ {
+			n := fitting(len(rest), func(i int) int { return t.rowBytes(int(rest[i])) })
+			w := &shardrpc.Write{Time: int64(at), Timing: timing, Rows: t.rows(rest[:n], vertices)}
+			if !l.creates {
+				w.Request = r.part(part)
+			}
+			if _, err := l.write(ctx, r, shard, w); err != nil {
+				return err
+			}
+			rest = rest[n:]
+		}
+		return nil
+	})
+}
+
+// group lists the rows of each shard, with those of one source together and in order.
+func (l load) group(t table, vertices []*binding) [][]uint32 {
+	next, sizes := make([]uint32, len(vertices)), make([]uint32, l.layout)
+	for _, from := range t.GetFrom() {
+		next[from]++
+	}
+	homes := make([]uint16, len(vertices))
+	for key, degree := range next {
+		if degree > 0 {
+			home := vertices[key].home
+			homes[key], next[key] = uint16(home), sizes[home]
+			sizes[home] += degree
+		}
+	}
+	parts := make([][]uint32, l.layout)
+	for shard, size := range sizes {
+		parts[shard] = make([]uint32, size)
+	}
+	for row, from := range t.GetFrom() {
+		parts[homes[from]][next[from]] = uint32(row)
+		next[from]++
+	}
+	return parts
+}
+
+func (t table) rowBytes(row int) int {
+	size := 8
+	if len(t.GetTypes()) > 0 {
+		size += len(t.GetTypes()[row]) + 2
+	}
+	if len(t.columns) > 0 {
+		size += t.propertyBytes(row) + 4
+	}
+	return size
+}
+
+func (t table) rows(chosen []uint32, vertices []*binding) *shardrpc.Rows {
+	rows := &shardrpc.Rows{From: make([]uint32, len(chosen)), To: make([]uint32, len(chosen)), Types: pick(t.GetTypes(), chosen)}
+	for i, row := range chosen {
+		rows.From[i], rows.To[i] = uint32(vertices[t.GetFrom()[row]].handle), uint32(vertices[t.GetTo()[row]].handle)
+		if len(t.columns) > 0 {
+			rows.Sequence = append(rows.Sequence, t.GetFirstRow()+row)
+		}
+	}
+	for _, column := range t.columns {
+		rows.Columns = append(rows.Columns, &shardrpc.Column{Name: column.GetName(), Values: pick(column.GetValues(), chosen)})
+	}
+	return rows
+}
+
+// pick returns the chosen cells of a column, which may be empty.
+func pick[T any](column []T, chosen []uint32) []T {
+	if len(column) == 0 {
+		return nil
+	}
+	picked := make([]T, len(chosen))
+	for i, row := range chosen {
+		picked[i] = column[row]
+	}
+	return picked
+}

@@ -1,0 +1,215 @@
+package qm
+
+import (
+	"cmp"
+	"context"
+	"strconv"
+	"strings"
+
+	"github.com/google/uuid"
+
+	"github.com/yoregraph/yoregraph/internal/fanout"
+	"github.com/yoregraph/yoregraph/internal/fault"
+	"github.com/yoregraph/yoregraph/internal/instant"
+	"github.com/yoregraph/yoregraph/pkg/partition"
+	"github.com/yoregraph/yoregraph/pkg/rpc"
+	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
+)
+
+const (
+	live     = shardrpc.GraphState_GRAPH_STATE_LIVE
+	loading  = shardrpc.GraphState_GRAPH_STATE_LOADING
+	dropping = shardrpc.GraphState_GRAPH_STATE_DROPPING
+)
+
+// changeCatalog logs a change. Without a request, it must be harmless to repeat.
+func (m *manager) changeCatalog(ctx context.Context, r *request, op shardrpc.CatalogOp, entry *shardrpc.CatalogEntry) (*shardrpc.Result, error) {
+	change := &shardrpc.CatalogChange{Op: op, Entry: entry}
+	if r == nil {
+		r = new(request)
+	} else {
+		change.Request = r.part(0)
+	}
+	result, err := r.submit(ctx, m.cluster.Shards[0], &shardrpc.Command{Kind: &shardrpc.Command_Catalog{Catalog: change}})
+	if change.Request != nil {
+		err = r.explain(err)
+	}
+	return result, err
+}
+
+func (m *manager) listEntries(ctx context.Context) ([]*shardrpc.CatalogEntry, error) {
+	result, err := m.changeCatalog(ctx, nil, shardrpc.CatalogOp_CATALOG_OP_LIST, nil)
+	return result.GetGraphs(), err
+}
+
+// findLive is the finder for a graph that must exist.
+func (m *manager) findLive(ctx context.Context, name string) (*shardrpc.CatalogEntry, error) {
+	entries, err := m.listEntries(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, entry := range entries {
+		if entry.GetName() == name && entry.GetState() == live {
+			return entry, nil
+		}
+	}
+	return nil, graphNotFound(name, entries)
+}
+
+func graphNotFound(name string, entries []*shardrpc.CatalogEntry) error {
+	const shown = 20
+	var names []string
+	for _, entry := range entries {
+		if entry.GetState() == live {
+			names = append(names, strconv.Quote(entry.GetName()))
+		} else if entry.GetState() == loading && entry.GetName() == name {
+			return fault.New(fault.GraphNotFound, "the graph %q appears only once the load that creates it has finished", name)
+		}
+	}
+	if len(names) == 0 {
+		return fault.New(fault.GraphNotFound, "there is no graph %q, nor any other; a write or a load makes one", name)
+	}
+	if more := len(names) - shown; more > 0 {
+		names = append(names[:shown], "and "+strconv.Itoa(more)+" more")
+	}
+	return fault.New(fault.GraphNotFound, "there is no graph %q; the graphs are %s", name, strings.Join(names, ", "))
+}
+
+// findOrCreate is the finder for a write that adds something.
+func (m *manager) findOrCreate(ctx context.Context, name string) (*shardrpc.CatalogEntry, error) {
+	entry, _, err := m.create(ctx, nil, name, nil, live)
+	return entry, err
+}
+
+// create adds a graph in the given state, or returns the live one of that name.
+// It clears away whatever else has the name: a graph half dropped, or half
+// loaded by a load that has been abandoned or that this one replaces.
+func (m *manager) create(
+	ctx context.Context, r *request, name string, options *rpc.GraphOptions, state shardrpc.GraphState,
+) (_ *shardrpc.CatalogEntry, created bool, err error) {
+	for {
+		entry, err := m.newEntry(ctx, name, options, state)
+		if err != nil {
+			return nil, false, err
+		}
+		result, err := m.changeCatalog(ctx, r, shardrpc.CatalogOp_CATALOG_OP_CREATE, entry)
+		if err != nil {
+			return nil, false, err
+		}
+		if len(result.GetGraphs()) == 0 {
+			return nil, false, errReusedID
+		}
+		found, created := result.GetGraphs()[0], result.GetOutcome() == shardrpc.Outcome_OUTCOME_APPLIED
+		switch {
+		case created || found.GetState() == live:
+			return found, created, nil
+		case found.GetState() == loading && state != loading && found.GetExpires() > entry.GetCreated():
+			return nil, false, fault.New(fault.GraphExists, "the graph %q is being loaded; wait for the load, or drop the graph", name)
+		}
+		if err := m.discard(ctx, found); err != nil {
+			return nil, false, err
+		}
+	}
+}
+
+func (m *manager) newEntry(ctx context.Context, name string, options *rpc.GraphOptions, state shardrpc.GraphState) (*shardrpc.CatalogEntry, error) {
+	partitioner := cmp.Or(strings.ToLower(options.GetPartitioner()), m.config.Partitioning.Algorithm)
+	if _, err := partition.New(partitioner); err != nil {
+		return nil, fault.New(fault.Invalid, "%v", err)
+	}
+	if err := checkGraphName(name); err != nil {
+		return nil, err
+	}
+	now, err := m.clock.stamp(ctx)
+	id := uuid.New()
+	entry := &shardrpc.CatalogEntry{Name: name, Id: id[:], Partitioner: partitioner, State: state, Created: int64(now)}
+	if state == loading {
+		entry.Expires = int64(now.Add(loadLease))
+	}
+	for _, shard := range m.cluster.Shards {
+		entry.Shards = append(entry.Shards, shard.ID)
+	}
+	return entry, err
+}
+
+// discard removes an entry that is not live, unless it has become so.
+func (m *manager) discard(ctx context.Context, entry *shardrpc.CatalogEntry) error {
+	result, err := m.changeCatalog(ctx, nil, shardrpc.CatalogOp_CATALOG_OP_HIDE, entry)
+	if err != nil || len(result.GetGraphs()) == 0 {
+		return err
+	}
+	return m.finishDrop(ctx, result.GetGraphs()[0])
+}
+
+// finishDrop frees the name of a hidden graph. Until every shard has logged the
+// drop, and the clock has passed their bounds, a query manager with a stale cache
+// could still read the old graph as if it were the new.
+func (m *manager) finishDrop(ctx context.Context, entry *shardrpc.CatalogEntry) error {
+	g, err := m.newGraph(entry)
+	if err != nil {
+		return err
+	}
+	var bound instant.Atomic
+	err = fanout.Each(ctx, len(g.shards), func(ctx context.Context, i int) error {
+		result, err := submit(ctx, g.shards[i], &shardrpc.Command{Kind: &shardrpc.Command_Drop{Drop: &shardrpc.Drop{Graph: g.refs[i]}}})
+		bound.Raise(instant.Time(result.GetTime()))
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	m.graphs.Delete(g.name())
+	if _, err := m.clock.after(ctx, bound.Load()); err != nil {
+		return err
+	}
+	_, err = m.changeCatalog(ctx, nil, shardrpc.CatalogOp_CATALOG_OP_REMOVE, entry)
+	return err
+}
+
+// CreateGraph implements rpc.GraphServiceServer.
+func (m *manager) CreateGraph(ctx context.Context, asked *rpc.CreateGraphRequest) (*rpc.CreateGraphResponse, error) {
+	r, err := m.newRequest(asked.GetRequestId())
+	if err != nil {
+		return nil, err
+	}
+	entry, created, err := m.create(ctx, r, asked.GetGraph(), asked.GetOptions(), live)
+	if err != nil {
+		return nil, err
+	}
+	if !created {
+		return nil, fault.New(fault.GraphExists, "there is already a graph %q; choose another name, or drop it", asked.GetGraph())
+	}
+	return &rpc.CreateGraphResponse{Graph: describeGraph(entry)}, nil
+}
+
+// DropGraph implements rpc.GraphServiceServer.
+func (m *manager) DropGraph(ctx context.Context, asked *rpc.DropGraphRequest) (*rpc.DropGraphResponse, error) {
+	r, err := m.newRequest(asked.GetRequestId())
+	if err = cmp.Or(err, checkGraphName(asked.GetGraph())); err != nil {
+		return nil, err
+	}
+	result, err := m.changeCatalog(ctx, r, shardrpc.CatalogOp_CATALOG_OP_HIDE, &shardrpc.CatalogEntry{Name: asked.GetGraph()})
+	if err != nil {
+		return nil, err
+	}
+	if len(result.GetGraphs()) == 0 {
+		entries, err := m.listEntries(ctx)
+		return nil, cmp.Or(err, graphNotFound(asked.GetGraph(), entries))
+	}
+	if err := m.finishDrop(ctx, result.GetGraphs()[0]); err != nil {
+		return nil, fault.New(fault.OutcomeUnknown, "the graph %q is hidden, but not yet dropped from every shard; drop it again: %v", asked.GetGraph(), err)
+	}
+	return new(rpc.DropGraphResponse), nil
+}
+
+// ListGraphs implements rpc.GraphServiceServer.
+func (m *manager) ListGraphs(ctx context.Context, _ *rpc.ListGraphsRequest) (*rpc.ListGraphsResponse, error) {
+	entries, err := m.listEntries(ctx)
+	response := new(rpc.ListGraphsResponse)
+	for _, entry := range entries {
+		if entry.GetState() == live {
+			response.Graphs = append(response.Graphs, describeGraph(entry))
+		}
+	}
+	return response, err
+}

@@ -1,0 +1,100 @@
+package qm
+
+import (
+	"context"
+	"strings"
+	"unicode"
+
+	"github.com/google/uuid"
+
+	"github.com/yoregraph/yoregraph/internal/fault"
+	"github.com/yoregraph/yoregraph/internal/handle"
+	"github.com/yoregraph/yoregraph/internal/instant"
+	"github.com/yoregraph/yoregraph/internal/route"
+	"github.com/yoregraph/yoregraph/pkg/partition"
+	"github.com/yoregraph/yoregraph/pkg/rpc"
+	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
+)
+
+// graph is one incarnation of a named graph. Within it, shards are known by
+// their position in its list.
+type graph struct {
+	entry       *shardrpc.CatalogEntry
+	id          uuid.UUID
+	layout      handle.Layout
+	shards      []*route.Shard
+	refs        []*shardrpc.GraphRef
+	partitioner partition.Partitioner
+	clock       *clock
+	bindings    *bindingCache
+}
+
+func (m *manager) newGraph(entry *shardrpc.CatalogEntry) (_ *graph, err error) {
+	g := &graph{entry: entry, layout: handle.Layout(len(entry.GetShards())), clock: m.clock, bindings: &m.bindings}
+	if g.id, err = uuid.FromBytes(entry.GetId()); err != nil {
+		return nil, err
+	}
+	if g.partitioner, err = partition.New(entry.GetPartitioner()); err != nil {
+		return nil, err
+	}
+	for i, id := range entry.GetShards() {
+		shard, err := m.cluster.Shard(id)
+		if err != nil {
+			return nil, err
+		}
+		g.shards = append(g.shards, shard)
+		g.refs = append(g.refs, &shardrpc.GraphRef{Id: entry.GetId(), Shards: uint32(g.layout), Index: uint32(i)})
+	}
+	return g, nil
+}
+
+func (g *graph) name() string { return g.entry.GetName() }
+
+func describeGraph(entry *shardrpc.CatalogEntry) *rpc.Graph {
+	return &rpc.Graph{
+		Name: entry.GetName(), Id: uuid.UUID(entry.GetId()).String(), Shards: entry.GetShards(),
+		Options: &rpc.GraphOptions{Partitioner: entry.GetPartitioner()}, Created: instant.Time(entry.GetCreated()).Proto(),
+	}
+}
+
+// finder returns the catalog's present entry for a name.
+type finder func(ctx context.Context, name string) (*shardrpc.CatalogEntry, error)
+
+// withGraph runs work on the named graph. A cached graph may have been dropped
+// and made again; the shards then refuse it, and work is run on the new one.
+func (m *manager) withGraph(ctx context.Context, name string, find finder, work func(*graph) error) error {
+	if cached, ok := m.graphs.Load(name); ok {
+		if err := work(cached.(*graph)); !fault.Is(err, fault.GraphNotFound) {
+			return err
+		}
+		m.graphs.CompareAndDelete(name, cached)
+	}
+	if err := checkGraphName(name); err != nil {
+		return err
+	}
+	entry, err := find(ctx, name)
+	if err != nil {
+		return err
+	}
+	g, err := m.newGraph(entry)
+	if err != nil {
+		return err
+	}
+	m.graphs.Store(name, g)
+	return work(g)
+}
+
+// maxGraphName is in bytes.
+const maxGraphName = 255
+
+func checkGraphName(name string) error {
+	switch {
+	case name == "":
+		return fault.New(fault.Invalid, "the request names no graph")
+	case len(name) > maxGraphName:
+		return fault.New(fault.Invalid, "a graph name of %d bytes is over the limit of %d", len(name), maxGraphName)
+	case strings.ContainsFunc(name, func(r rune) bool { return r == '/' || unicode.IsControl(r) }) || name == "." || name == "..":
+		return fault.New(fault.Invalid, "the graph name %q cannot be part of a URL; use one with no slash or control character", name)
+	}
+	return nil
+}

@@ -1,0 +1,137 @@
+package qm
+
+import (
+	"bytes"
+	"context"
+	"strings"
+	"time"
+
+	"github.com/yoregraph/yoregraph/internal/fault"
+	"github.com/yoregraph/yoregraph/internal/instant"
+	"github.com/yoregraph/yoregraph/pkg/rpc"
+	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
+)
+
+// loadLease is how long a load that creates its graph may be silent before its
+// name, and its memory, can be taken from it.
+const loadLease = time.Minute
+
+// load is a bulk load. Its token is its graph's catalog entry as it began, so any
+// query manager can take any batch.
+//
+// A load that creates its graph writes every row at the time of creation, while
+// the graph is hidden, and then shows it all at once. A load into a live graph is
+// a series of ordinary writes.
+type load struct {
+	*graph
+	creates bool
+}
+
+// BeginLoad implements rpc.GraphServiceServer.
+func (m *manager) BeginLoad(ctx context.Context, asked *rpc.BeginLoadRequest) (*rpc.BeginLoadResponse, error) {
+	r, err := m.newRequest(asked.GetRequestId())
+	if err != nil {
+		return nil, err
+	}
+	if err := m.sweep(ctx); err != nil {
+		return nil, err
+	}
+	entry, created, err := m.create(ctx, r, asked.GetGraph(), asked.GetOptions(), loading)
+	if err != nil {
+		return nil, err
+	}
+	if wanted := asked.GetOptions().GetPartitioner(); wanted != "" && !strings.EqualFold(wanted, entry.GetPartitioner()) {
+		return nil, fault.New(fault.Invalid, "the graph %q exists, and is placed by %s, not %s; load into a new graph, or name no partitioner",
+			entry.GetName(), entry.GetPartitioner(), wanted)
+	}
+	token, err := entry.MarshalVT()
+	return &rpc.BeginLoadResponse{Token: token, Creates: created}, err
+}
+
+// sweep discards what crashed loads and drops have left behind.
+func (m *manager) sweep(ctx context.Context) error {
+	entries, err := m.listEntries(ctx)
+	if err != nil {
+		return err
+	}
+	now, err := m.clock.stamp(ctx)
+	for i := 0; i < len(entries) && err == nil; i++ {
+		if e := entries[i]; e.GetState() == dropping || e.GetState() == loading && instant.Time(e.GetExpires()) < now {
+			err = m.discard(ctx, e)
+		}
+	}
+	return err
+}
+
+func parseToken(token []byte) (*shardrpc.CatalogEntry, error) {
+	entry := new(shardrpc.CatalogEntry)
+	if err := entry.UnmarshalVT(token); err != nil || len(entry.GetId()) != uuidSize {
+		return nil, fault.New(fault.Invalid, "the token is not one that BeginLoad gave")
+	}
+	return entry, nil
+}
+
+// resume checks a token against the catalog, which has the last word on all that
+// it says. For a load that creates its graph, that is the given change.
+func (m *manager) resume(ctx context.Context, token []byte, op shardrpc.CatalogOp) (load, error) {
+	begun, err := parseToken(token)
+	if err != nil {
+		return load{}, err
+	}
+	creates := begun.GetState() == loading
+	if !creates {
+		op = shardrpc.CatalogOp_CATALOG_OP_LIST
+	}
+	now, err := m.clock.stamp(ctx)
+	if err != nil {
+		return load{}, err
+	}
+	result, err := m.changeCatalog(ctx, nil, op, &shardrpc.CatalogEntry{Name: begun.GetName(), Id: begun.GetId(), Expires: int64(now.Add(loadLease))})
+	if err != nil {
+		return load{}, err
+	}
+	for _, entry := range result.GetGraphs() {
+		if bytes.Equal(entry.GetId(), begun.GetId()) && (creates || entry.GetState() == live) {
+			g, err := m.newGraph(entry)
+			return load{g, creates}, err
+		}
+	}
+	return load{}, fault.New(fault.GraphNotFound, "the load of %q is over: its graph was dropped, or taken by another load; load it again", begun.GetName())
+}
+
+// LoadBatch implements rpc.GraphServiceServer.
+func (m *manager) LoadBatch(ctx context.Context, batch *rpc.LoadBatchRequest) (*rpc.LoadBatchResponse, error) {
+	r, err := m.newRequest(batch.GetRequestId())
+	if err != nil {
+		return nil, err
+	}
+	table, err := checkBatch(batch)
+	if err != nil {
+		return nil, err
+	}
+	l, err := m.resume(ctx, batch.GetToken(), shardrpc.CatalogOp_CATALOG_OP_RENEW)
+	if err != nil {
+		return nil, err
+	}
+	return new(rpc.LoadBatchResponse), r.explain(l.add(ctx, r, table))
+}
+
+// FinishLoad implements rpc.GraphServiceServer.
+func (m *manager) FinishLoad(ctx context.Context, asked *rpc.FinishLoadRequest) (*rpc.FinishLoadResponse, error) {
+	if _, err := m.resume(ctx, asked.GetToken(), shardrpc.CatalogOp_CATALOG_OP_PUBLISH); fault.Is(err, fault.Unavailable) {
+		return nil, fault.New(fault.OutcomeUnknown, "the load may or may not have been published: %v", err)
+	} else if err != nil {
+		return nil, err
+	}
+	now, err := m.clock.stamp(ctx)
+	return &rpc.FinishLoadResponse{At: now.Proto()}, err
+}
+
+// AbortLoad implements rpc.GraphServiceServer.
+func (m *manager) AbortLoad(ctx context.Context, asked *rpc.AbortLoadRequest) (*rpc.AbortLoadResponse, error) {
+	begun, err := parseToken(asked.GetToken())
+	if err == nil && begun.GetState() == loading {
+		err = m.discard(ctx, begun)
+	}
+	return new(rpc.AbortLoadResponse), err
+}

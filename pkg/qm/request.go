@@ -1,0 +1,97 @@
+package qm
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+
+	"github.com/google/uuid"
+
+	"github.com/yoregraph/yoregraph/internal/fault"
+	"github.com/yoregraph/yoregraph/internal/instant"
+	"github.com/yoregraph/yoregraph/internal/requestid"
+	"github.com/yoregraph/yoregraph/internal/route"
+	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
+)
+
+var errDropped = fault.New(fault.GraphNotFound, "the graph has been dropped")
+
+// request is one write of a user's, which must apply once.
+type request struct {
+	id uuid.UUID
+	// uncertain is set once an attempt may have been applied without saying so.
+	uncertain atomic.Bool
+}
+
+// newRequest takes the user's request ID, or makes one.
+func (m *manager) newRequest(id string) (*request, error) {
+	if id == "" {
+		return &request{id: requestid.New(max(instant.Wall(), m.clock.issued.Load()))}, nil
+	}
+	parsed, err := uuid.Parse(id)
+	if err != nil || parsed.Version() != 7 {
+		return nil, fault.New(fault.Invalid, "the request ID %q is not a version 7 UUID; send one, or none", id)
+	}
+	return &request{id: parsed}, nil
+}
+
+// part identifies the nth of the commands that the request needs.
+func (r *request) part(n int) *shardrpc.Request {
+	id := r.id
+	if n > 0 {
+		id = requestid.Part(r.id, n)
+	}
+	return &shardrpc.Request{Id: id[:], Now: int64(min(requestid.Time(id), instant.Wall()))}
+}
+
+// submit logs one of the request's commands.
+func (r *request) submit(ctx context.Context, shard *route.Shard, command *shardrpc.Command) (*shardrpc.Result, error) {
+	results, uncertain, err := shard.Submit(ctx, command)
+	if uncertain {
+		r.uncertain.Store(true)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if result := results[0]; result.GetOutcome() == shardrpc.Outcome_OUTCOME_EXPIRED {
+		return nil, r.expired(instant.Time(result.GetTime()))
+	}
+	return results[0], refusal(shard, results[0])
+}
+
+func (r *request) expired(now instant.Time) error {
+	err := fault.New(fault.OutcomeUnknown, "the request ID was made at %s, more than %v from the cluster's %s, so whether it was applied is unknown; "+
+		"read to find out, and check this machine's clock", requestid.Time(r.id), requestid.Window, now)
+	if r.uncertain.Load() {
+		return err
+	}
+	return err.At(now)
+}
+
+// explain turns a failure to get an answer into "outcome unknown", if it is.
+func (r *request) explain(err error) error {
+	if e := fault.As(err); err == nil || !r.uncertain.Load() || e != nil && e.Reason != fault.Unavailable || errors.Is(err, context.Canceled) {
+		return err
+	}
+	return fault.New(fault.OutcomeUnknown, "the write may or may not have been applied: %v", err)
+}
+
+// submit logs a command that is harmless to repeat, and to leave half done.
+func submit(ctx context.Context, shard *route.Shard, command *shardrpc.Command) (*shardrpc.Result, error) {
+	return new(request).submit(ctx, shard, command)
+}
+
+// refusal returns the error of an outcome that no caller can do anything about.
+func refusal(shard *route.Shard, result *shardrpc.Result) error {
+	switch result.GetOutcome() {
+	case shardrpc.Outcome_OUTCOME_DROPPED:
+		return errDropped
+	case shardrpc.Outcome_OUTCOME_MALFORMED:
+		return fmt.Errorf("shard %d cannot make sense of a command; give every process the same config and version", shard.ID)
+	default:
+		return nil
+	}
+}
+
+var errReusedID = fault.New(fault.Invalid, "the request ID was used before, for another request; make a new one for each")

@@ -1,0 +1,79 @@
+package shard
+
+import (
+	"slices"
+
+	"github.com/google/uuid"
+
+	"github.com/yoregraph/yoregraph/internal/handle"
+	"github.com/yoregraph/yoregraph/internal/instant"
+	"github.com/yoregraph/yoregraph/pkg/mvcc"
+	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
+)
+
+const uuidSize = len(uuid.Nil)
+
+func (p *part) validBind(b *shardrpc.Bind) bool {
+	n := len(b.GetKeys())
+	if len(b.GetUuids()) != n*uuidSize {
+		return false
+	}
+	if !b.GetClaim() {
+		return len(b.GetFloors()) == n
+	}
+	return len(b.GetFloors()) == 1 && len(b.GetHomes()) == n &&
+		!slices.ContainsFunc(b.GetHomes(), func(home uint32) bool { return home >= p.ref.GetShards() })
+}
+
+func (p *part) bind(b *shardrpc.Bind) *shardrpc.Result {
+	if !p.validBind(b) {
+		return outcome(shardrpc.Outcome_OUTCOME_MALFORMED)
+	}
+	here := int(p.ref.GetIndex())
+	bindings := new(shardrpc.Bindings)
+	for i, key := range b.GetKeys() {
+		c := mvcc.Claim{Key: key, UUID: uuid.UUID(b.GetUuids()[i*uuidSize:]), Home: here}
+		if b.GetClaim() {
+			c.Home, c.Floor = int(b.GetHomes()[i]), instant.Time(b.GetFloors()[0])
+			c = p.store.Claim(c)
+		} else {
+			c.Floor = instant.Time(b.GetFloors()[i])
+		}
+		if c.Home == here {
+			p.store.Register(c.UUID, c.Key, c.Floor)
+		}
+		p.describe(bindings, c)
+	}
+	return &shardrpc.Result{Bindings: bindings}
+}
+
+// describe appends what this shard knows of a claim.
+func (p *part) describe(b *shardrpc.Bindings, c mvcc.Claim) {
+	h, born := p.store.FindID(c.UUID), instant.Max
+	if h != handle.None {
+		born = p.store.Born(h)
+	}
+	b.Uuids, b.Homes = append(b.Uuids, c.UUID[:]...), append(b.Homes, uint32(c.Home))
+	b.Floors, b.Handles, b.Born = append(b.Floors, int64(c.Floor)), append(b.Handles, uint32(h)), append(b.Born, int64(born))
+}
+
+// findKeys returns the bindings of keys, and whether it has them all.
+func (p *part) findKeys(keys []string) (_ *shardrpc.Bindings, complete bool) {
+	b, complete := new(shardrpc.Bindings), true
+	for i, key := range keys {
+		c, ok := p.store.FindKey(key)
+		p.describe(b, c)
+		// A claim is recorded a moment before the handle that comes with it.
+		complete = complete && ok && (c.Home != int(p.ref.GetIndex()) || handle.Handle(b.GetHandles()[i]) != handle.None)
+	}
+	return b, complete
+}
+
+// findIDs is findKeys for vertices whose home is here.
+func (p *part) findIDs(uuids []byte) (_ *shardrpc.Bindings, complete bool) {
+	b := new(shardrpc.Bindings)
+	for ; len(uuids) >= uuidSize; uuids = uuids[uuidSize:] {
+		p.describe(b, mvcc.Claim{UUID: uuid.UUID(uuids), Home: int(p.ref.GetIndex()), Floor: instant.Min})
+	}
+	return b, !slices.Contains(b.GetHandles(), uint32(handle.None))
+}

@@ -1,0 +1,88 @@
+package shard
+
+import (
+	"context"
+	"errors"
+	"os"
+	"runtime"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/yoregraph/yoregraph/internal/raftnode"
+	"github.com/yoregraph/yoregraph/pkg/rpc"
+	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
+)
+
+// translate turns a loss of the lead into the refusal that callers follow.
+func (r *replica) translate(err error) error {
+	uncertain := errors.Is(err, raftnode.ErrUncertain)
+	if !uncertain && !errors.Is(err, raftnode.ErrNotLogged) {
+		return err
+	}
+	refusal := &shardrpc.NotLeader{Uncertain: uncertain}
+	if leader, known := r.node.Leader(); known {
+		refusal.Leader = new(uint32(leader))
+	}
+	detailed, detailErr := status.New(codes.Unavailable, err.Error()).WithDetails(refusal)
+	if detailErr != nil {
+		return detailErr
+	}
+	return detailed.Err()
+}
+
+// Submit implements shardrpc.ShardServiceServer.
+func (r *replica) Submit(ctx context.Context, request *shardrpc.SubmitRequest) (*shardrpc.SubmitResponse, error) {
+	reign := r.reign.Load()
+	if reign == nil {
+		return nil, r.translate(raftnode.ErrNotLogged)
+	}
+	proposals := make([]*proposal, len(request.GetCommands()))
+	for i, command := range request.GetCommands() {
+		proposals[i] = reign.admit(command)
+	}
+	response := &shardrpc.SubmitResponse{Results: make([]*shardrpc.Result, len(proposals))}
+	for i, p := range proposals {
+		err := p.wait(ctx)
+		if errors.Is(err, raftnode.ErrNotLogged) && len(proposals) > 1 {
+			err = raftnode.ErrUncertain // another of them may have been
+		}
+		if err != nil {
+			return nil, r.translate(err)
+		}
+		if response.Results[i] = p.result; request.GetCommands()[i].GetDrop() != nil {
+			reign.forgetDropped()
+		}
+	}
+	return response, nil
+}
+
+// Stamp implements shardrpc.ShardServiceServer.
+func (r *replica) Stamp(ctx context.Context, request *shardrpc.StampRequest) (*shardrpc.StampResponse, error) {
+	reign := r.reign.Load()
+	if reign == nil {
+		return nil, r.translate(raftnode.ErrNotLogged)
+	}
+	first, err := reign.clock.stamp(ctx, max(request.GetCount(), 1))
+	return &shardrpc.StampResponse{First: int64(first)}, r.translate(err)
+}
+
+// Status implements shardrpc.ShardServiceServer.
+func (r *replica) Status(_ context.Context, request *shardrpc.StatusRequest) (*shardrpc.StatusResponse, error) {
+	term, elected := r.node.Leading()
+	self := &rpc.ReplicaStatus{
+		Id: r.id, Role: rpc.Role_ROLE_FOLLOWER, Pid: int64(os.Getpid()), Term: term,
+		AppliedIndex: r.state.index.Load(), SnapshotIndex: r.node.SnapshotIndex(),
+	}
+	if r.reign.Load() != nil {
+		self.Role = rpc.Role_ROLE_LEADER
+	}
+	if request.GetMeasureHeap() {
+		runtime.GC()
+		runtime.GC() // the second empties the pools
+		var memory runtime.MemStats
+		runtime.ReadMemStats(&memory)
+		self.HeapBytes = memory.HeapAlloc
+	}
+	return &shardrpc.StatusResponse{Replica: self, Elected: elected}, nil
+}

@@ -1,0 +1,134 @@
+package shard
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"io"
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/google/uuid"
+	"google.golang.org/protobuf/encoding/protodelim"
+
+	"github.com/yoregraph/yoregraph/internal/instant"
+	"github.com/yoregraph/yoregraph/pkg/mvcc"
+	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
+)
+
+func sortedIDs[V any](m map[uuid.UUID]V) []uuid.UUID {
+	return slices.SortedFunc(maps.Keys(m), func(a, b uuid.UUID) int { return bytes.Compare(a[:], b[:]) })
+}
+
+// Capture implements raftnode.Machine. A snapshot is a SnapshotHead, after its
+// length, and then an image of each graph.
+func (s *state) Capture() func(io.Writer) error {
+	head := &shardrpc.SnapshotHead{
+		Index: s.index.Load(), Term: s.term.Load(), Catalog: s.catalog.list(),
+		ClockBound: int64(s.clockBound.Load()), DroppedBound: int64(s.droppedBound), RequestsNow: int64(s.requests.now),
+	}
+	var images []*mvcc.Image
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	for _, id := range sortedIDs(s.parts) {
+		if p := s.parts[id]; p.logged {
+			head.Graphs, images = append(head.Graphs, p.head()), append(images, p.store.Capture())
+		}
+	}
+	for _, id := range sortedIDs(s.dropped) {
+		head.Dropped = append(head.Dropped, id[:]...)
+	}
+	remembered := s.requests.capture()
+	return func(w io.Writer) error {
+		head.Requests = remembered()
+		_, err := protodelim.MarshalTo(w, head)
+		for i := 0; err == nil && i < len(images); i++ {
+			err = images[i].Encode(w)
+		}
+		return err
+	}
+}
+
+func (p *part) head() *shardrpc.GraphHead {
+	return &shardrpc.GraphHead{Graph: p.ref, Bound: int64(p.bound.Load())}
+}
+
+func restorePart(head *shardrpc.GraphHead, in *bufio.Reader) (*part, error) {
+	p, err := newPart(head.GetGraph())
+	if err != nil {
+		return nil, err
+	}
+	p.logged = true
+	p.bound.Raise(instant.Time(head.GetBound()))
+	p.store, err = mvcc.Decode(in, p.layout, int(p.ref.GetIndex()))
+	return p, err
+}
+
+// Restore implements raftnode.Machine.
+func (s *state) Restore(r io.Reader) error {
+	in := bufio.NewReaderSize(r, 1<<16)
+	head, err := readHead(in)
+	if err != nil {
+		return err
+	}
+	next := newState()
+	for _, graph := range head.GetGraphs() {
+		p, err := restorePart(graph, in)
+		if err != nil {
+			return err
+		}
+		next.parts[uuid.UUID(p.ref.GetId())] = p
+	}
+	if _, err := in.ReadByte(); !errors.Is(err, io.EOF) {
+		return errors.Join(errors.New("it goes on after its last graph"), err)
+	}
+	if err := next.restoreHead(head); err != nil {
+		return err
+	}
+	s.term.Store(head.GetTerm())
+	s.mu.Lock()
+	s.parts, s.dropped = next.parts, next.dropped
+	s.mu.Unlock()
+	s.catalog, s.requests, s.droppedBound = next.catalog, next.requests, instant.Time(head.GetDroppedBound())
+	s.clockBound.Raise(instant.Time(head.GetClockBound()))
+	s.index.Store(head.GetIndex())
+	return nil
+}
+
+func (s *state) restoreHead(head *shardrpc.SnapshotHead) error {
+	for raw := range slices.Chunk(head.GetDropped(), uuidSize) {
+		id, err := uuid.FromBytes(raw)
+		if err != nil {
+			return err
+		}
+		s.dropped[id] = true
+	}
+	for _, entry := range head.GetCatalog() {
+		s.catalog.put(entry)
+	}
+	s.requests.now = instant.Time(head.GetRequestsNow())
+	for _, request := range head.GetRequests() {
+		id, err := uuid.FromBytes(request.GetId())
+		if err != nil {
+			return err
+		}
+		s.requests.remember(id, request.GetResult())
+	}
+	return nil
+}
+
+// readHead takes memory as the bytes arrive, not as a damaged length may ask.
+func readHead(in *bufio.Reader) (*shardrpc.SnapshotHead, error) {
+	size, err := binary.ReadUvarint(in)
+	if err != nil {
+		return nil, err
+	}
+	var encoded bytes.Buffer
+	if _, err := io.CopyN(&encoded, in, int64(min(size, math.MaxInt64))); err != nil {
+		return nil, err
+	}
+	head := new(shardrpc.SnapshotHead)
+	return head, head.UnmarshalVT(encoded.Bytes())
+}
