@@ -29,7 +29,9 @@ func (c call) show(answer any, text func()) error {
 func (s *session) printf(format string, args ...any) { _, _ = fmt.Fprintf(s.stdout, format, args...) }
 
 // notef writes progress or a warning.
-func (s *session) notef(format string, args ...any) { _, _ = fmt.Fprintf(s.stderr, format+"\n", args...) }
+func (s *session) notef(format string, args ...any) {
+	_, _ = fmt.Fprintf(s.stderr, format+"\n", args...)
+}
 
 // table prints the rows that fill gives it, in aligned columns under a header.
 func (s *session) table(header string, fill func(row func(cells ...any))) {

@@ -84,7 +84,9 @@ func (c call) bfs(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	slices.SortFunc(visits, func(a, b client.Visit) int { return cmp.Or(cmp.Compare(a.Depth, b.Depth), compareNames(a.Name, b.Name)) })
+	slices.SortFunc(visits, func(a, b client.Visit) int {
+		return cmp.Or(cmp.Compare(a.Depth, b.Depth), compareNames(a.Name, b.Name))
+	})
 	vertices := each(visits, func(v client.Visit) visitJSON { return visitJSON{v.ID, v.Key, v.Depth} })
 	return c.show(object{"at": s.Time(), "count": len(visits), "vertices": vertices}, func() {
 		c.table("DEPTH KEY ID", func(row func(...any)) {

@@ -94,16 +94,6 @@ func (h *history) state(since Stamp, t instant.Time, n *names) []Property {
 	return state
 }
 
-// newest returns the time of the last event.
-func (h *history) newest() instant.Time {
-	newest := instant.Min
-	for i := 0; h != nil && i < len(h.tracks); i++ {
-		versions := h.tracks[i].versions
-		newest = max(newest, versions[len(versions)-1].Time)
-	}
-	return newest
-}
-
 // with returns a history that has these events too.
 func (h *history) with(n *names, events ...Event) *history {
 	e := historyEdit{next: new(history)}

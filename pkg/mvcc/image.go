@@ -118,8 +118,8 @@ func appendEdges(b []byte, a *adjacency) []byte {
 	var previous instant.Time
 	for i, target := range a.targets {
 		t, edgeType, h, packed := a.arrived(i), a.typeOf(i), a.history(i), a.packedAdd(i)
-		flags := flag(t != previous, hasTime) | flag(edgeType != 0, hasType) |
-			flag(h != nil, hasHistory) | flag(h == nil && len(packed) > 0, hasAdd)
+		flags := bitIf(t != previous, hasTime) | bitIf(edgeType != 0, hasType) |
+			bitIf(h != nil, hasHistory) | bitIf(h == nil && len(packed) > 0, hasAdd)
 		b = binary.AppendUvarint(b, uint64(target)<<flagBits|flags)
 		if flags&hasTime != 0 {
 			b, previous = appendTime(b, t-previous), t
@@ -137,7 +137,7 @@ func appendEdges(b []byte, a *adjacency) []byte {
 	return b
 }
 
-func flag(set bool, bit uint64) uint64 {
+func bitIf(set bool, bit uint64) uint64 {
 	if set {
 		return bit
 	}

@@ -134,7 +134,7 @@ func (r *replica) Expand(ctx context.Context, request *shardrpc.ExpandRequest) (
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
-		v.View.Expand(some, found)
+		v.Expand(some, found)
 	}
 	response.Found = found.Batch().Proto()
 	return response, nil
@@ -146,7 +146,7 @@ func (r *replica) Count(ctx context.Context, request *shardrpc.CountRequest) (*s
 	if err != nil {
 		return nil, err
 	}
-	c := v.View.Count()
+	c := v.Count()
 	return &shardrpc.CountResponse{Vertices: uint64(c.Vertices), Edges: uint64(c.Edges), CutEdges: uint64(c.Cut)}, nil
 }
 

@@ -17,7 +17,7 @@ func (r *replica) Vertices(request *shardrpc.VerticesRequest, stream shardrpc.Sh
 	pages := wire.NewPager(func(page []*shardrpc.Vertex, _ bool) error {
 		return stream.Send(&shardrpc.VerticesResponse{Vertices: page})
 	})
-	for h := range v.View.Vertices() {
+	for h := range v.Vertices() {
 		id, key := v.store.Name(h)
 		properties, _ := v.Vertex(h)
 		if err := pages.Add(&shardrpc.Vertex{Uuid: id[:], Key: key, Properties: encodeProperties(properties)}); err != nil {
@@ -42,7 +42,7 @@ func (r *replica) Edges(request *shardrpc.EdgesRequest, stream shardrpc.ShardSer
 	}
 	sources := slices.Values(only)
 	if only == nil {
-		sources = v.View.Vertices()
+		sources = v.Vertices()
 	}
 	pages := wire.NewPager(func(page []*shardrpc.Edge, _ bool) error {
 		return stream.Send(&shardrpc.EdgesResponse{Edges: page})

@@ -1,0 +1,41 @@
+package handle
+
+import (
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"testing"
+)
+
+func TestSetsAndBatchesAgreeWithAMap(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 1))
+	for range 200 {
+		layout, visited, seen := Layout(1+random.IntN(5)), NewSet(), map[Handle]bool{}
+		for range 3 {
+			found, fresh := NewSet(), map[Handle]bool{}
+			for range random.IntN(1 << random.IntN(11)) {
+				shard, slot := random.IntN(int(layout)), random.Uint32N(1000)
+				h := layout.Handle(shard, slot)
+				if layout.Shard(h) != shard || layout.Slot(h) != slot {
+					t.Fatalf("handle %d is not shard %d slot %d", h, shard, slot)
+				}
+				if found.AddAll([]Handle{h}); !seen[h] {
+					fresh[h], seen[h] = true, true
+				}
+			}
+			received := NewSet()
+			for _, part := range layout.Split(slices.Sorted(slices.Values(found.Batch().Handles()))) {
+				batch, err := FromProto(layout.Pack(part).Proto())
+				if received.AddBatch(batch); err != nil || !slices.Equal(batch.Handles(), part) {
+					t.Fatalf("%v travelled as %v (%v)", part, batch.Handles(), err)
+				}
+			}
+			if got, want := visited.Absorb(received), slices.Sorted(maps.Keys(fresh)); !slices.Equal(got, want) {
+				t.Fatalf("the new members are %v, not %v", got, want)
+			}
+			found.Release()
+			received.Release()
+		}
+		visited.Release()
+	}
+}

@@ -1,0 +1,242 @@
+package mvcc
+
+import (
+	"bufio"
+	"bytes"
+	"flag"
+	"iter"
+	"os"
+	"reflect"
+	"slices"
+	"sync"
+	"testing"
+
+	"github.com/google/uuid"
+	"pgregory.net/rapid"
+
+	"github.com/yoregraph/yoregraph/internal/handle"
+	"github.com/yoregraph/yoregraph/internal/instant"
+)
+
+// TestMain fixes the seed. Pass -rapid.seed=0 for a new one.
+func TestMain(m *testing.M) {
+	_ = flag.Set("rapid.seed", "1")
+	_ = flag.Set("rapid.checks", "300")
+	_ = flag.Set("rapid.nofailfile", "true")
+	os.Exit(m.Run())
+}
+
+const layout handle.Layout = 2
+
+const lastTime = 8
+
+// withVertices returns shard 0 of two, with handles 0 to n-1 given out.
+func withVertices(n int) *Graph {
+	g := New(layout, 0)
+	for i := range n {
+		g.Register(uuid.UUID{0: 1, 15: byte(i)}, "", instant.Min)
+	}
+	return g
+}
+
+func event(t instant.Time, op Op, pairs ...string) Event {
+	e := Event{Stamp: Stamp{Time: t}, Op: op}
+	for pair := range slices.Chunk(pairs, 2) {
+		e.Properties = append(e.Properties, Property{pair[0], pair[1]})
+	}
+	return e
+}
+
+// drawn is the history in the package's documentation.
+var drawn = []Event{event(10, Add, "w", "1"), event(20, Update, "c", "x"), event(30, Delete), event(40, Update, "c", "y"), event(50, Add, "w", "2")}
+
+func TestTheDrawnHistory(t *testing.T) {
+	g := withVertices(1)
+	for _, e := range drawn {
+		g.ApplyEdges(0, EdgeEvent{To: 1, Event: e})
+	}
+	for at, want := range map[instant.Time]map[string]string{
+		9: nil, 10: {"w": "1"}, 19: {"w": "1"}, 20: {"w": "1", "c": "x"}, 30: nil, 40: nil, 50: {"w": "2"},
+	} {
+		if got := asMap(g.At(at).Edge(Edge{To: 1})); !reflect.DeepEqual(got, want) {
+			t.Errorf("at %d the edge is %v, not %v", at, got, want)
+		}
+	}
+}
+
+var anyEvent = rapid.Custom(func(t *rapid.T) Event {
+	e := Event{
+		Stamp: Stamp{instant.Time(rapid.IntRange(0, lastTime).Draw(t, "time")), rapid.Uint64Range(0, 1).Draw(t, "writer"), rapid.Uint32Range(0, 1).Draw(t, "sequence")},
+		Op:    rapid.SampledFrom([]Op{Add, Add, Update, Delete}).Draw(t, "op"),
+	}
+	for i := 0; e.Op != Delete && i < rapid.IntRange(0, 2).Draw(t, "properties"); i++ {
+		e.Properties = append(e.Properties, Property{rapid.SampledFrom([]string{"a", "b"}).Draw(t, "name"), rapid.SampledFrom([]string{"", "1", "2"}).Draw(t, "value")})
+	}
+	return e
+})
+
+type change struct {
+	from handle.Handle
+	EdgeEvent
+}
+
+var (
+	sources = []handle.Handle{0, 1, 2}
+	targets = []handle.Handle{0, 1, 2, 64, 65} // the last two are on the other shard
+)
+
+var anyChange = rapid.Custom(func(t *rapid.T) change {
+	return change{rapid.SampledFrom(sources).Draw(t, "from"), EdgeEvent{
+		To: rapid.SampledFrom(targets).Draw(t, "to"), Type: rapid.SampledFrom([]string{"", "", "t"}).Draw(t, "type"), Event: anyEvent.Draw(t, "event"),
+	}}
+})
+
+// randomGraph applies shuffled and repeated events, some of them in groups.
+func randomGraph(t *rapid.T) (*Graph, *naive) {
+	g, model := withVertices(len(sources)), newNaive()
+	changes := rapid.SliceOfN(anyChange, 0, 40).Draw(t, "changes")
+	if rapid.Bool().Draw(t, "hub") {
+		for to := range handle.Handle(hubDegree - 2) {
+			changes = append(changes, change{0, EdgeEvent{To: 1000 + to, Event: event(3, Add)}})
+		}
+	}
+	for _, c := range changes {
+		e := Edge{c.from, c.To, c.Type}
+		model.edges[e] = append(model.edges[e], c.Event)
+	}
+	changes = rapid.Permutation(append(changes, changes[:len(changes)/3]...)).Draw(t, "order")
+	for len(changes) > 0 {
+		var group []EdgeEvent
+		from := changes[0].from
+		for ; len(changes) > 0 && changes[0].from == from && len(group) < 5; changes = changes[1:] {
+			group = append(group, changes[0].EdgeEvent)
+		}
+		g.ApplyEdges(from, group...)
+	}
+	return g, model
+}
+
+func gather(t *rapid.T, edges iter.Seq2[Edge, []Property]) map[Edge]map[string]string {
+	found := map[Edge]map[string]string{}
+	for e, properties := range edges {
+		if found[e] != nil {
+			t.Fatalf("%v is listed twice", e)
+		}
+		found[e] = asMap(properties, true)
+	}
+	return found
+}
+
+func expect(t *rapid.T, what string, at instant.Time, got, want any) {
+	if !reflect.DeepEqual(got, want) {
+		t.Fatalf("%s at %d: got %v, want %v", what, at, got, want)
+	}
+}
+
+func compare(t *rapid.T, g *Graph, model *naive, since instant.Time) {
+	for at := since; at <= lastTime+1; at++ {
+		view := g.At(at)
+		for _, h := range sources {
+			want := model.edgesAt(at, func(e Edge) bool { return e.From == h })
+			expect(t, "the edges out", at, gather(t, view.Out(h)), want)
+			found, reached := handle.NewSet(), map[handle.Handle]bool{}
+			for e := range want {
+				reached[e.To] = true
+			}
+			view.Expand([]handle.Handle{h}, found)
+			expect(t, "the number reached", at, len(found.Batch().Handles()), len(reached))
+		}
+		for _, h := range targets {
+			expect(t, "the edges in", at, gather(t, view.In(h)), model.edgesAt(at, func(e Edge) bool { return e.To == h }))
+		}
+		for e, events := range model.edges {
+			expect(t, "an edge", at, asMap(view.Edge(e)), fold(events, at))
+		}
+		expect(t, "the count", at, view.Count().Edges, len(model.edgesAt(at, func(Edge) bool { return true })))
+	}
+}
+
+func encode(g *Graph) []byte {
+	var image bytes.Buffer
+	_ = g.Capture().Encode(&image)
+	return image.Bytes()
+}
+
+func decode(image []byte) (*Graph, error) {
+	return Decode(bufio.NewReader(bytes.NewReader(image)), layout, 0)
+}
+
+func TestEdgesInAnyOrder(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		g, model := randomGraph(t)
+		compare(t, g, model, -1)
+		restored, err := decode(encode(g))
+		if err != nil {
+			t.Fatal(err)
+		}
+		compare(t, restored, model, -1)
+		expect(t, "the image of the image", 0, encode(restored), encode(g))
+	})
+}
+
+func TestVerticesInAnyOrder(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		events := rapid.SliceOfN(anyEvent, 0, 12).Draw(t, "events")
+		for i := range events { // a vertex's life starts at a time, so each event gets its own
+			events[i].Time = events[i].Time*100 + instant.Time(i)
+		}
+		g := withVertices(1)
+		for _, e := range rapid.Permutation(append(slices.Clone(events), events[:len(events)/2]...)).Draw(t, "order") {
+			g.ApplyVertex(0, e)
+		}
+		restored, err := decode(encode(g))
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, e := range events {
+			for _, at := range []instant.Time{e.Time - 1, e.Time} {
+				expect(t, "the vertex", at, asMap(g.At(at).Vertex(0)), fold(events, at))
+				expect(t, "the restored vertex", at, asMap(restored.At(at).Vertex(0)), fold(events, at))
+			}
+		}
+	})
+}
+
+func TestACutImageIsRefused(t *testing.T) {
+	g := withVertices(2)
+	for _, e := range drawn {
+		g.ApplyEdges(0, EdgeEvent{To: 1, Type: "t", Event: e})
+	}
+	image := encode(g)
+	for size := range image {
+		if _, err := decode(image[:size]); err == nil {
+			t.Errorf("the first %d of %d bytes passed for an image", size, len(image))
+		}
+	}
+}
+
+func TestReadersAndImagesAreUndisturbedByLaterWrites(t *testing.T) {
+	const edges = 2 * hubDegree
+	g := withVertices(1)
+	for to := range handle.Handle(edges) {
+		g.ApplyEdges(0, EdgeEvent{To: to, Event: event(1, Add, "w", "1")})
+	}
+	g.ApplyEdges(0, EdgeEvent{To: 0, Event: event(1, Update, "c", "x")})
+	before, image := encode(g), g.Capture()
+	var writer sync.WaitGroup
+	writer.Go(func() {
+		for to := range handle.Handle(4 * edges) {
+			g.ApplyEdges(0, EdgeEvent{To: to, Event: event(2, Op(to%3+1), "w", "2")})
+		}
+	})
+	for to := range handle.Handle(edges) {
+		if state := asMap(g.At(1).Edge(Edge{To: to})); state["w"] != "1" || g.At(1).Count().Edges != edges {
+			t.Fatalf("the past changed: edge %d is %v", to, state)
+		}
+	}
+	writer.Wait()
+	var after bytes.Buffer
+	if err := image.Encode(&after); err != nil || !bytes.Equal(after.Bytes(), before) {
+		t.Errorf("the image changed after it was captured (%v)", err)
+	}
+}
