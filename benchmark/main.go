@@ -14,7 +14,6 @@ import (
 
 	"github.com/urfave/cli/v3"
 
-	"github.com/yoregraph/yoregraph/internal/child"
 	"github.com/yoregraph/yoregraph/internal/fanout"
 	"github.com/yoregraph/yoregraph/internal/graphfile"
 	"github.com/yoregraph/yoregraph/internal/program"
@@ -23,7 +22,7 @@ import (
 )
 
 func main() {
-	child.Main()
+	testbed.Main()
 	serveEcho()
 	os.Exit(program.Main(context.Background(), &cli.Command{
 		Name: "benchmark", Usage: "measure a cluster of 3 shards x 3 replicas",

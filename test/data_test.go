@@ -13,9 +13,11 @@ import (
 
 // loadFlags lists the public graphs, with the flags that each needs.
 var loadFlags = map[string][]string{
-	"Wiki-Vote.txt":            {},
-	"email-Enron.txt.gz":       {"-partitioner", "random"},
-	"facebook_combined.txt.gz": {"-undirected"},
+	"Wiki-Vote.txt":              {},
+	"email-Enron.txt.gz":         {"-partitioner", "random"},
+	"facebook_combined.txt.gz":   {"-undirected"},
+	"CollegeMsg.txt.gz":          {"-columns", "from,to,time"},
+	"soc-sign-bitcoinotc.csv.gz": {"-columns", "from,to,weight,time"},
 }
 
 // expectedRows reads the answers that an independent BFS gave for one file.

@@ -16,7 +16,6 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/yoregraph/yoregraph/internal/child"
 	"github.com/yoregraph/yoregraph/internal/cli"
 	"github.com/yoregraph/yoregraph/internal/daemon"
 	"github.com/yoregraph/yoregraph/internal/launcher"
@@ -28,7 +27,7 @@ import (
 
 // TestMain puts this binary on the PATH under the name of each command.
 func TestMain(m *testing.M) {
-	child.Main()
+	testbed.Main()
 	_ = os.Setenv("GORACE", "atexit_sleep_ms=0") // or every command would linger for a second
 	testscript.Main(m, map[string]func(){
 		"client":        func() { os.Exit(cli.Main()) },

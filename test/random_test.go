@@ -57,6 +57,9 @@ func (w *walker) write() {
 		return true
 	}
 	switch kind := w.random.IntN(10); {
+	case kind == 9 && now.Vertex(e.From) != nil && w.random.IntN(2) == 0:
+		done(w.g.DeleteVertex(ctx, from))
+		w.model.DeleteVertex(e.From)
 	case kind < 2 || now.Vertex(e.From) == nil || now.Vertex(e.To) == nil:
 		done(w.g.AddVertex(ctx, from, props))
 		w.model.AddVertex(e.From, props)

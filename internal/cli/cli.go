@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"iter"
 	"os"
 	"strings"
 
@@ -25,9 +26,11 @@ func Main() int {
 
 // session is what outlasts a command: the connection, and where output goes.
 type session struct {
-	db     *client.Client // nil until a command needs it
-	stdout *bufio.Writer
-	stderr io.Writer
+	db      *client.Client // nil until a command needs it
+	tx      *client.Tx     // nil outside a transaction
+	txGraph string
+	stdout  *bufio.Writer
+	stderr  io.Writer
 }
 
 // call is one run of one command.
@@ -46,11 +49,13 @@ func (s *session) root() *cli.Command {
 			&cli.StringFlag{Name: "addr", Usage: "find the cluster at `HOST:PORT,...`", DefaultText: "localhost:9090"},
 			&cli.StringFlag{Name: "graph", Value: "default", Usage: "the graph's `NAME`"},
 			&cli.BoolFlag{Name: "json", Usage: "print JSON, for scripts"},
+			&cli.StringFlag{Name: "reads", Usage: "`MODE`: strong, from leaders, or eventual, from any replica", DefaultText: "the config's"},
+			&cli.StringFlag{Name: "at-least", Usage: "make \"now\" no earlier than `TIME`, such as that of your last write"},
 			&cli.StringFlag{Name: "workload", Local: true, Usage: "replay a workload `FILE`, and check every answer"},
 		},
 		Commands: []*cli.Command{
 			s.loadCommand(), s.bfsCommand(), s.neighborsCommand(), s.vertexCommand(), s.edgeCommand(),
-			s.statsCommand(), s.graphCommand(), s.statusCommand(),
+			s.txCommand(), s.statsCommand(), s.graphCommand(), s.statusCommand(),
 		},
 		Action: func(ctx context.Context, c *cli.Command) error {
 			if !c.IsSet("workload") {
@@ -73,6 +78,11 @@ func (s *session) action(least, most int, run func(call, context.Context) error)
 		}
 		if c != c.Root() && c.Root().IsSet("workload") {
 			return program.Usagef("-workload is a command of its own; run %s separately", c.Name)
+		}
+		if s.tx != nil && !transactional(c) {
+			return program.Usagef("%s cannot be part of a transaction", c.FullName())
+		} else if s.tx != nil && c.String("graph") != s.txGraph {
+			return program.Usagef("the transaction is on the graph %q, and cannot reach another", s.txGraph)
 		}
 		err = run(call{s, c, args}, ctx)
 		return errors.Join(err, s.stdout.Flush())
@@ -120,12 +130,27 @@ func (c call) connect(ctx context.Context) (*client.Client, error) {
 	return c.db, err
 }
 
+var readModes = map[string]client.Reads{"strong": client.Strong, "eventual": client.Eventual}
+
 func (c call) graph(ctx context.Context) (*client.Graph, error) {
+	var options []client.ViewOption
+	if c.IsSet("reads") {
+		mode, err := choice(c, "reads", readModes)
+		if options = append(options, mode); err != nil {
+			return nil, err
+		}
+	}
+	if c.IsSet("at-least") {
+		t, err := c.time("at-least")
+		if options = append(options, client.AtLeast(t)); err != nil {
+			return nil, err
+		}
+	}
 	db, err := c.connect(ctx)
 	if err != nil {
 		return nil, err
 	}
-	return db.Graph(c.String("graph")), nil
+	return db.Graph(c.String("graph")).With(options...), nil
 }
 
 func atFlag() cli.Flag {
@@ -158,6 +183,24 @@ func (c call) snapshot(ctx context.Context) (*client.Snapshot, error) {
 		return g.At(at), nil
 	}
 	return g.Now(ctx)
+}
+
+// reader is a snapshot or a transaction.
+type reader interface {
+	Time() client.Time
+	Vertex(context.Context, client.Ref) (client.Vertex, error)
+	Edge(context.Context, client.Ref, client.Ref, ...client.ReadOption) (client.Edge, error)
+	Neighbors(context.Context, client.Refs, ...client.ReadOption) iter.Seq2[client.Edge, error]
+	BFS(context.Context, client.Refs, ...client.ReadOption) iter.Seq2[client.Visit, error]
+	Count(context.Context, client.Refs, ...client.ReadOption) (client.Reach, error)
+}
+
+// reader returns the transaction if there is one, and else the snapshot.
+func (c call) reader(ctx context.Context) (reader, error) {
+	if c.tx != nil && !c.IsSet("at") {
+		return c.tx, nil
+	}
+	return c.snapshot(ctx)
 }
 
 // again returns how to run the client on a graph of the same cluster.

@@ -9,11 +9,8 @@ import (
 	"github.com/urfave/cli/v3"
 
 	"github.com/yoregraph/yoregraph/internal/literal"
-	"github.com/yoregraph/yoregraph/internal/program"
 	"github.com/yoregraph/yoregraph/pkg/client"
 )
-
-const valueHelp = "A value is read as JSON if it is that, and as text if not: n=7, code=007, tags='[\"a\",\"b\"]'.\nThe value null removes the property.\n\n"
 
 func idFlag() cli.Flag {
 	return &cli.BoolFlag{Name: "id", Usage: "the arguments are vertex IDs, not keys"}
@@ -28,30 +25,11 @@ func (c call) ref(arg string) client.Ref {
 	return client.Key(arg)
 }
 
-type (
-	vertexWrite func(*client.Graph, context.Context, client.Ref, ...client.WriteOption) (client.Time, error)
-	edgeWrite   func(*client.Graph, context.Context, client.Ref, client.Ref, ...client.WriteOption) (client.Time, error)
-)
-
 func (s *session) vertexCommand() *cli.Command {
-	write := func(name, usage string, do vertexWrite) *cli.Command {
-		return &cli.Command{
-			Name: name, Usage: usage, ArgsUsage: "KEY [name=value...]", Description: valueHelp + example("vertex "+name+" ann age=31 -label Person"),
-			DisableSliceFlagSeparator: true,
-			Flags: []cli.Flag{
-				idFlag(), &cli.StringSliceFlag{Name: "label", Usage: "give it this `LABEL`"},
-				&cli.StringSliceFlag{Name: "remove-label", Usage: "take this `LABEL` from it"},
-			},
-			Action: s.action(1, many, func(c call, ctx context.Context) error {
-				return c.write(ctx, 1, func(g *client.Graph, options ...client.WriteOption) (client.Time, error) {
-					return do(g, ctx, c.ref(c.args[0]), append(options, client.Labels(c.StringSlice("label")...), client.RemoveLabels(c.StringSlice("remove-label")...))...)
-				})
-			}),
-		}
-	}
-	return &cli.Command{Name: "vertex", Usage: "add, update or get a vertex", Description: example("vertex get ann"), Commands: []*cli.Command{
-		write("add", "create a vertex, or merge into it", (*client.Graph).AddVertex),
-		write("update", "merge into a vertex that exists", (*client.Graph).UpdateVertex),
+	return &cli.Command{Name: "vertex", Usage: "add, update, delete or get a vertex", Description: example("vertex get ann"), Commands: []*cli.Command{
+		s.vertexWrite("add", "create a vertex, or merge into it", (*client.Graph).AddVertex, (*client.Tx).AddVertex),
+		s.vertexWrite("update", "merge into a vertex that exists", (*client.Graph).UpdateVertex, (*client.Tx).UpdateVertex),
+		s.vertexWrite("delete", "end a vertex and all its edges; their past stays readable", (*client.Graph).DeleteVertex, (*client.Tx).DeleteVertex),
 		{
 			Name: "get", Usage: "show a vertex", ArgsUsage: "KEY", Description: example("vertex get ann -at 2024-05-01"),
 			Flags: []cli.Flag{atFlag(), idFlag()}, Action: s.action(1, 1, call.getVertex),
@@ -60,24 +38,10 @@ func (s *session) vertexCommand() *cli.Command {
 }
 
 func (s *session) edgeCommand() *cli.Command {
-	write := func(name, usage string, do edgeWrite) *cli.Command {
-		command := &cli.Command{Name: name, Usage: usage, Flags: []cli.Flag{idFlag(), typeFlag()}}
-		most := many
-		command.ArgsUsage, command.Description = "FROM TO [name=value...]", valueHelp+example("edge "+name+" ann bo weight=3")
-		if name == "delete" {
-			command.ArgsUsage, command.Description, most = "FROM TO", example("edge delete ann bo"), 2
-		}
-		command.Action = s.action(2, most, func(c call, ctx context.Context) error {
-			return c.write(ctx, 2, func(g *client.Graph, options ...client.WriteOption) (client.Time, error) {
-				return do(g, ctx, c.ref(c.args[0]), c.ref(c.args[1]), append(options, client.Type(c.String("type")))...)
-			})
-		})
-		return command
-	}
 	return &cli.Command{Name: "edge", Usage: "add, update, delete or get an edge", Description: example("edge add ann bo"), Commands: []*cli.Command{
-		write("add", "create an edge and its missing ends, or merge into it", (*client.Graph).AddEdge),
-		write("update", "merge into an edge that exists", (*client.Graph).UpdateEdge),
-		write("delete", "end an edge; its past stays readable", (*client.Graph).DeleteEdge),
+		s.edgeWrite("add", "create an edge and its missing ends, or merge into it", (*client.Graph).AddEdge, (*client.Tx).AddEdge),
+		s.edgeWrite("update", "merge into an edge that exists", (*client.Graph).UpdateEdge, (*client.Tx).UpdateEdge),
+		s.edgeWrite("delete", "end an edge; its past stays readable", (*client.Graph).DeleteEdge, (*client.Tx).DeleteEdge),
 		{
 			Name: "get", Usage: "show an edge", ArgsUsage: "FROM TO", Description: example("edge get ann bo -at \"1h ago\""),
 			Flags: []cli.Flag{atFlag(), idFlag(), typeFlag()}, Action: s.action(2, 2, call.getEdge),
@@ -85,43 +49,8 @@ func (s *session) edgeCommand() *cli.Command {
 	}}
 }
 
-func parseProps(args []string) (client.Props, error) {
-	properties := client.Props{}
-	for _, arg := range args {
-		name, value, ok := strings.Cut(arg, "=")
-		if strings.HasPrefix(name, "-") {
-			return nil, program.Usagef("%q comes after a key that starts with a dash; put flags before such a key", arg)
-		}
-		if !ok || name == "" {
-			return nil, program.Usagef("%q is not a property; write it as name=value", arg)
-		}
-		if _, repeated := properties[name]; repeated {
-			return nil, program.Usagef("the property %q is given twice; give it once, as a list if it has several values", name)
-		}
-		properties[name] = literal.Parse(value)
-	}
-	return properties, nil
-}
-
-// write makes a write whose first arguments are vertices, and the rest properties.
-func (c call) write(ctx context.Context, vertices int, do func(*client.Graph, ...client.WriteOption) (client.Time, error)) error {
-	properties, err := parseProps(c.args[vertices:])
-	if err != nil {
-		return err
-	}
-	g, err := c.graph(ctx)
-	if err != nil {
-		return err
-	}
-	at, err := do(g, properties)
-	if err != nil {
-		return err
-	}
-	return c.show(object{"at": at}, func() { c.printf("written at %s\n", at) })
-}
-
 func (c call) getVertex(ctx context.Context) error {
-	s, err := c.snapshot(ctx)
+	s, err := c.reader(ctx)
 	if err != nil {
 		return err
 	}
@@ -141,7 +70,7 @@ func (c call) getVertex(ctx context.Context) error {
 }
 
 func (c call) getEdge(ctx context.Context) error {
-	s, err := c.snapshot(ctx)
+	s, err := c.reader(ctx)
 	if err != nil {
 		return err
 	}

@@ -2,10 +2,13 @@ package cli
 
 import (
 	"context"
+	"fmt"
 	"strings"
+	"time"
 
 	"github.com/urfave/cli/v3"
 
+	"github.com/yoregraph/yoregraph/internal/instant"
 	"github.com/yoregraph/yoregraph/internal/program"
 	"github.com/yoregraph/yoregraph/pkg/client"
 	"github.com/yoregraph/yoregraph/pkg/partition"
@@ -17,23 +20,55 @@ func partitionerFlag() cli.Flag {
 	}
 }
 
-func (c call) graphOptions() ([]client.GraphOption, error) {
-	if !c.IsSet("partitioner") {
-		return nil, nil
+func retentionFlag() cli.Flag {
+	return &cli.StringFlag{Name: "retention", Usage: "forget what is older than `SPAN`, such as 30d, or \"forever\"", DefaultText: "forever"}
+}
+
+func (c call) retention() (time.Duration, error) {
+	if strings.EqualFold(c.String("retention"), "forever") {
+		return 0, nil
 	}
-	name := strings.ToLower(c.String("partitioner"))
-	if _, err := partition.New(name); err != nil {
-		return nil, program.Usagef("-partitioner: %w", err)
+	keep, err := instant.ParseSpan(c.String("retention"))
+	if err != nil {
+		return 0, program.Usagef("-retention: %w", err)
+	} else if keep == 0 {
+		return 0, program.Usagef("-retention is zero; give a second or more, or \"forever\"")
 	}
-	return []client.GraphOption{client.Partitioner(name)}, nil
+	return keep, nil
+}
+
+func (c call) graphOptions() (options []client.GraphOption, err error) {
+	if name := strings.ToLower(c.String("partitioner")); c.IsSet("partitioner") {
+		if _, err := partition.New(name); err != nil {
+			return nil, program.Usagef("-partitioner: %w", err)
+		}
+		options = append(options, client.Partitioner(name))
+	}
+	if c.IsSet("event-timed") && c.Bool("event-timed") {
+		options = append(options, client.EventTimed())
+	}
+	if c.IsSet("retention") {
+		var keep time.Duration
+		keep, err = c.retention()
+		options = append(options, client.Retention(keep))
+	}
+	return options, err
 }
 
 func (s *session) graphCommand() *cli.Command {
-	return &cli.Command{Name: "graph", Usage: "list, create or drop graphs", Description: example("graph list"), Commands: []*cli.Command{
+	return &cli.Command{Name: "graph", Usage: "list, create or drop graphs, and say what they keep", Description: example("graph list"), Commands: []*cli.Command{
 		{Name: "list", Usage: "list the graphs", Description: example("graph list"), Action: s.action(0, 0, call.listGraphs)},
 		{
 			Name: "create", Usage: "make an empty graph", ArgsUsage: "NAME", Description: example("graph create social -partitioner random"),
-			Flags: []cli.Flag{partitionerFlag()}, Action: s.action(0, 1, call.createGraph),
+			Flags: []cli.Flag{
+				partitionerFlag(), retentionFlag(), &cli.BoolFlag{Name: "event-timed", Usage: "it is for writes that bring their own times"},
+			},
+			Action: s.action(0, 1, call.createGraph),
+		},
+		{
+			Name: "retain", Usage: "change how much of its past a graph keeps", ArgsUsage: "NAME", Description: example("graph retain social -retention 30d"),
+			Flags:  []cli.Flag{retentionFlag(), &cli.StringFlag{Name: "forget-before", Usage: "free the past before `TIME` now, for good"}},
+			Action: s.action(0, 1, call.retain),
 		},
 		{
 			Name: "drop", Usage: "delete a graph and all its history", ArgsUsage: "NAME", Description: example("graph drop social"),
@@ -56,7 +91,52 @@ func (c call) graphName() (string, error) {
 }
 
 func graphJSON(g client.GraphInfo) object {
-	return object{"name": g.Name, "id": g.ID, "partitioner": g.Partitioner, "shards": g.Shards, "created": g.Created}
+	return object{
+		"name": g.Name, "id": g.ID, "partitioner": g.Partitioner, "shards": g.Shards, "created": g.Created,
+		"eventTimed": g.EventTimed, "retentionSeconds": g.Retention.Seconds(),
+	}
+}
+
+func spellRetention(keep time.Duration) string {
+	const day = 24 * time.Hour
+	switch {
+	case keep == 0:
+		return "forever"
+	case keep%day == 0:
+		return fmt.Sprintf("%dd", keep/day)
+	}
+	return keep.String()
+}
+
+func (c call) retain(ctx context.Context) error {
+	name, err := c.graphName()
+	var keep time.Duration
+	var before client.Time
+	if err == nil && !c.IsSet("retention") && !c.IsSet("forget-before") {
+		err = program.Usagef("say what to keep, with -retention or -forget-before")
+	}
+	if err == nil && c.IsSet("retention") {
+		keep, err = c.retention()
+	}
+	if err == nil && c.IsSet("forget-before") {
+		before, err = c.time("forget-before")
+	}
+	if err == nil {
+		_, err = c.connect(ctx)
+	}
+	answer, text := object{"name": name}, ""
+	if err == nil && c.IsSet("retention") {
+		err, answer["retentionSeconds"] = c.db.Graph(name).SetRetention(ctx, keep), keep.Seconds()
+		text += fmt.Sprintf("the graph %q keeps its past for: %s\n", name, spellRetention(keep))
+	}
+	if err == nil && c.IsSet("forget-before") {
+		err, answer["forgottenBefore"] = c.db.Graph(name).ForgetBefore(ctx, before), before
+		text += fmt.Sprintf("the graph %q has forgotten its past before %s\n", name, before)
+	}
+	if err != nil {
+		return err
+	}
+	return c.show(answer, func() { c.printf("%s", text) })
 }
 
 func (c call) listGraphs(ctx context.Context) error {
@@ -69,9 +149,9 @@ func (c call) listGraphs(ctx context.Context) error {
 		return err
 	}
 	return c.show(object{"graphs": each(graphs, graphJSON)}, func() {
-		c.table("NAME PARTITIONER SHARDS CREATED", func(row func(...any)) {
+		c.table("NAME PARTITIONER SHARDS TIME RETENTION CREATED", func(row func(...any)) {
 			for _, g := range graphs {
-				row(g.Name, g.Partitioner, len(g.Shards), g.Created)
+				row(g.Name, g.Partitioner, len(g.Shards), map[bool]string{true: "event", false: "clock"}[g.EventTimed], spellRetention(g.Retention), g.Created)
 			}
 		})
 	})
@@ -110,33 +190,4 @@ func (c call) dropGraph(ctx context.Context) error {
 		return err
 	}
 	return c.show(object{"dropped": name}, func() { c.printf("dropped the graph %q\n", name) })
-}
-
-func (s *session) statsCommand() *cli.Command {
-	return &cli.Command{
-		Name: "stats", Usage: "count vertices and edges", Description: example("stats -at 2024-05-01"),
-		Flags: []cli.Flag{atFlag()}, Action: s.action(0, 0, call.stats),
-	}
-}
-
-func (c call) stats(ctx context.Context) error {
-	s, err := c.snapshot(ctx)
-	if err != nil {
-		return err
-	}
-	stats, err := s.Stats(ctx)
-	if err != nil {
-		return err
-	}
-	shards := each(stats.Shards, func(s client.ShardStats) object { return object{"id": s.ID, "vertices": s.Vertices, "edges": s.Edges} })
-	answer := object{"at": stats.At, "vertices": stats.Vertices, "edges": stats.Edges, "cutEdges": stats.CutEdges, "shards": shards}
-	return c.show(answer, func() {
-		c.table("SHARD VERTICES EDGES", func(row func(...any)) {
-			for _, s := range stats.Shards {
-				row(s.ID, s.Vertices, s.Edges)
-			}
-		})
-		c.printf("%s and %s at %s\n", plural(stats.Vertices, "vertex"), plural(stats.Edges, "edge"), stats.At)
-		c.printf("%s between shards\n", plural(stats.CutEdges, "edge"))
-	})
 }

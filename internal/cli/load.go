@@ -16,7 +16,12 @@ import (
 func (s *session) loadCommand() *cli.Command {
 	return &cli.Command{
 		Name: "load", Usage: "load an edge list in bulk", ArgsUsage: "FILE", Description: example("-graph friends load friends.txt.gz -undirected"),
-		Flags:  []cli.Flag{&cli.BoolFlag{Name: "undirected", Usage: "store every row in both directions"}, partitionerFlag()},
+		Flags: []cli.Flag{
+			&cli.BoolFlag{Name: "undirected", Usage: "store every row in both directions"},
+			&cli.StringFlag{Name: "columns", Usage: "the columns' `NAMES`, such as from,to,weight,time"},
+			&cli.BoolFlag{Name: "backfill", Usage: "let rows go into a past that has been read, and change it"},
+			partitionerFlag(), retentionFlag(),
+		},
 		Action: s.action(1, 1, call.load),
 	}
 }
@@ -27,7 +32,7 @@ func (c call) load(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	file, err := graphfile.Open(ctx, c.args[0], graphfile.Options{Undirected: c.Bool("undirected")})
+	file, err := graphfile.Open(ctx, c.args[0], graphfile.Options{Undirected: c.Bool("undirected"), Columns: c.String("columns")})
 	if err != nil {
 		return err
 	}
@@ -37,20 +42,19 @@ func (c call) load(ctx context.Context) error {
 	}
 	bar := c.progressBar(file.Edges)
 	options := each(graphOptions, func(o client.GraphOption) client.LoadOption { return o })
+	if c.Bool("backfill") {
+		options = append(options, client.Backfill())
+	}
 	loaded, err := g.Load(ctx, file.All(), append(options, client.Progress(func(rows int) { _ = bar.Set(rows) }))...)
 	_ = bar.Clear()
 	if err != nil {
 		return err
 	}
-	stats, err := g.At(loaded.At).Stats(ctx)
-	if err != nil {
-		return err
-	}
 	elapsed := time.Since(began)
-	answer := object{"graph": g.Name(), "at": loaded.At, "rows": file.Rows, "vertices": stats.Vertices, "edges": stats.Edges, "seconds": elapsed.Seconds()}
+	answer := object{"graph": g.Name(), "at": loaded.At, "rows": file.Rows, "vertices": loaded.Vertices, "edges": loaded.Edges, "seconds": elapsed.Seconds()}
 	return c.show(answer, func() {
 		c.printf("loaded %s in %v; the graph %q has %s and %s at %s\n", plural(file.Rows, "row"), elapsed.Round(time.Millisecond),
-			g.Name(), plural(stats.Vertices, "vertex"), plural(stats.Edges, "edge"), loaded.At)
+			g.Name(), plural(loaded.Vertices, "vertex"), plural(loaded.Edges, "edge"), loaded.At)
 		c.printf("try: %s %s\n", c.again(g.Name()), bfsOf(file.FirstKey, "-radius 2"))
 	})
 }

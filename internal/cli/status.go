@@ -16,7 +16,7 @@ func statusJSON(status client.Status) object {
 	replica := func(r client.ReplicaStatus) object {
 		return object{
 			"id": r.ID, "role": r.Role, "pid": r.PID, "address": r.Address,
-			"term": r.Term, "appliedIndex": r.AppliedIndex, "snapshotIndex": r.SnapshotIndex,
+			"term": r.Term, "appliedIndex": r.AppliedIndex, "snapshotIndex": r.SnapshotIndex, "reads": r.Reads,
 		}
 	}
 	return object{

@@ -30,7 +30,7 @@ func (s *session) bfsCommand() *cli.Command {
 
 // choice reads a flag that has been set to one of some names.
 func choice[T any](c call, flag string, choices map[string]T) (T, error) {
-	chosen, ok := choices[strings.ToLower(c.String(flag))]
+	chosen, ok := choices[strings.NewReplacer(" ", "-", "_", "-").Replace(strings.ToLower(c.String(flag)))]
 	if !ok {
 		return chosen, program.Usagef("-%s is %q; it must be one of %s", flag, c.String(flag), strings.Join(slices.Sorted(maps.Keys(choices)), ", "))
 	}
@@ -53,12 +53,12 @@ func (c call) readOptions() (options []client.ReadOption, err error) {
 }
 
 // prepare returns what a read of the vertices in the arguments needs.
-func (c call) prepare(ctx context.Context) (*client.Snapshot, client.Refs, []client.ReadOption, error) {
+func (c call) prepare(ctx context.Context) (reader, client.Refs, []client.ReadOption, error) {
 	options, err := c.readOptions()
 	if err != nil {
 		return nil, nil, nil, err
 	}
-	s, err := c.snapshot(ctx)
+	s, err := c.reader(ctx)
 	return s, client.List(each(c.args, c.ref)...), options, err
 }
 

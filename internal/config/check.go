@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/yoregraph/yoregraph/pkg/partition"
 )
@@ -23,6 +24,8 @@ func (c *Config) Complete() error {
 	})
 	k.oneOf("partitioning.algorithm", &c.Partitioning.Algorithm, partition.Names()...)
 	k.oneOf("replication.strategy", &c.Replication.Strategy, "raft", "none")
+	k.oneOf("replication.reads", &c.Replication.Reads, "strong", "eventual")
+	k.oneOf("clock", &c.Clock, "oracle", "local")
 	k.oneOf("logging.level", &c.Logging.Level, "OFF", "FATAL", "ERROR", "WARN", "WARNING", "INFO", "DEBUG")
 	k.require(c.Storage.SnapshotBytes > 0, "storage.snapshot_bytes must be above 0")
 	k.shards(c)
@@ -54,6 +57,9 @@ func (c *Config) fillDefaults() {
 	}
 	fill(&c.Partitioning.Algorithm, "hash")
 	fill(&c.Replication.Strategy, "raft")
+	fill(&c.Replication.Reads, "strong")
+	fill(&c.Replication.MaxStaleness, Span(time.Second))
+	fill(&c.Clock, "oracle")
 	fill(&c.Storage.SnapshotBytes, 32<<20)
 	fill(&c.Logging.Level, "INFO")
 }

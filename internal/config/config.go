@@ -6,6 +6,9 @@ import (
 	"net"
 	"path/filepath"
 	"strconv"
+	"time"
+
+	"github.com/yoregraph/yoregraph/internal/instant"
 )
 
 // Config describes a whole cluster. Every process reads the same one.
@@ -17,6 +20,7 @@ type Config struct {
 	Shards             []Shard        `yaml:"shards"`
 	Partitioning       Partitioning   `yaml:"partitioning"`
 	Replication        Replication    `yaml:"replication"`
+	Clock              string         `yaml:"clock"`
 	Storage            Storage        `yaml:"storage"`
 	Logging            Logging        `yaml:"logging"`
 
@@ -55,9 +59,24 @@ type Partitioning struct {
 
 // Replication says how shards are replicated.
 type Replication struct {
-	Strategy string `yaml:"strategy"`
-	Factor   int    `yaml:"replication_factor,omitempty"`
+	Strategy     string `yaml:"strategy"`
+	Factor       int    `yaml:"replication_factor,omitempty"`
+	Reads        string `yaml:"reads"`
+	MaxStaleness Span   `yaml:"max_staleness"`
 }
+
+// Span is a length of time, written as 500ms, 90s or 7d.
+type Span time.Duration
+
+// UnmarshalText reads a span.
+func (s *Span) UnmarshalText(text []byte) error {
+	d, err := instant.ParseSpan(string(text))
+	*s = Span(max(d, 1)) // zero would mean the default
+	return err
+}
+
+// MarshalText writes a span.
+func (s Span) MarshalText() ([]byte, error) { return []byte(time.Duration(s).String()), nil }
 
 // Storage tunes the shards' disk use.
 type Storage struct {

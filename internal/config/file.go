@@ -92,6 +92,9 @@ func checkNode(n *yaml.Node, t reflect.Type, key string, depth int) error {
 		reflect.Struct: "a set of keys", reflect.Slice: "a list", reflect.String: "text",
 		reflect.Int: "a whole number", reflect.Int64: "a whole number", reflect.Bool: "true or false",
 	}[t.Kind()]
+	if t == reflect.TypeFor[Span]() {
+		wanted = "a length of time such as 500ms or 2s"
+	}
 	rounded := n.Tag == "!!float" && t.Kind() != reflect.String
 	if n.Kind != yaml.ScalarNode || rounded || n.Decode(reflect.New(t).Interface()) != nil {
 		if key == "" {

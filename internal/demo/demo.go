@@ -12,72 +12,84 @@ import (
 	"github.com/yoregraph/yoregraph/pkg/client"
 )
 
-const suspect = "minister"
+const (
+	graph   = "demo"
+	suspect = "minister"
+	before  = "2023-09-01"
+)
 
-// link is a tie between two parties. All of them are invented.
-type link struct {
+// event makes a tie between two parties, or ends it if how is empty. All are invented.
+type event struct {
+	date     string
 	from, to client.Key
 	how      string
 }
 
-var (
-	scheme = []link{
-		{"minister", "ministry", "heads"}, {"ministry", "road-contract", "awards"},
-		{"minister", "family-trust", "benefits from"}, {"family-trust", "offshore-holding", "owns"},
-		{"offshore-holding", "paving-company", "owns"}, {"offshore-holding", "numbered-account", "holds"},
-		{"paving-company", "road-contract", "wins"}, {"paving-company", "consultancy", "pays"},
-		{"consultancy", "numbered-account", "pays"}, {"numbered-account", "yacht", "buys"},
-	}
-	cutTies = []link{{from: "minister", to: "family-trust"}}
-	newTies = []link{{"nominee", "family-trust", "benefits from"}, {"minister", "charity", "chairs"}}
-)
+var events = []event{
+	{"2022-01-10", "minister", "ministry", "heads"},
+	{"2022-02-14", "ministry", "school-contract", "awards"},
+	{"2022-03-01", "honest-builders", "school-contract", "wins"},
+	{"2022-05-09", "minister", "family-trust", "benefits from"},
+	{"2022-07-18", "family-trust", "offshore-holding", "owns"},
+	{"2022-09-26", "offshore-holding", "numbered-account", "holds"},
+	{"2022-11-07", "offshore-holding", "paving-company", "owns"},
+	{"2023-01-16", "ministry", "road-contract", "awards"},
+	{"2023-01-23", "paving-company", "road-contract", "wins"},
+	{"2023-03-13", "paving-company", "consultancy", "pays"},
+	{"2023-04-17", "consultancy", "numbered-account", "pays"},
+	{"2023-06-05", "numbered-account", "yacht", "buys"},
+	{"2023-07-24", "numbered-account", "villa", "buys"},
+	{"2023-10-02", "auditor", "road-contract", "examines"},
+	{"2023-10-04", "minister", "family-trust", ""},
+	{"2023-10-05", "nominee", "family-trust", "benefits from"},
+	{"2023-10-30", "paving-company", "consultancy", ""},
+	{"2023-11-20", "offshore-holding", "paving-company", ""},
+	{"2024-02-05", "minister", "charity", "chairs"},
+}
 
-// Run writes the story into a new graph, and tells it. The command is how the
-// reader runs the client.
+// Run writes the story, unless an earlier run has, and tells it. The command is how
+// the reader runs the client.
 func Run(ctx context.Context, db *client.Client, w io.Writer, command string) error {
-	name := "demo"
-	for n := 2; ; n++ {
-		_, err := db.CreateGraph(ctx, name)
-		if err == nil {
-			break
-		} else if !errors.Is(err, client.ErrGraphExists) {
-			return err
+	g := db.Graph(graph)
+	if err := write(ctx, db, g); err != nil {
+		return err
+	}
+	then, _ := client.ParseTime(before) // a constant
+	now, nowErr := reach(ctx, &g.Reader)
+	past, pastErr := reach(ctx, &g.At(then).Reader)
+	if err := errors.Join(nowErr, pastErr); err != nil {
+		return fmt.Errorf("%w; if the graph %q is not the demo's, drop it or use another -data folder", err, graph)
+	}
+	_, err := fmt.Fprintf(w, story, graph, now, before, past, command+" -graph "+graph)
+	return err
+}
+
+func write(ctx context.Context, db *client.Client, g *client.Graph) error {
+	info, err := db.CreateGraph(ctx, graph, client.EventTimed())
+	if errors.Is(err, client.ErrGraphExists) {
+		return nil
+	}
+	for i := 0; i < len(events) && err == nil; i++ {
+		e := events[i]
+		at, _ := client.ParseTime(e.date) // a constant
+		if e.how == "" {
+			_, err = g.DeleteEdge(ctx, e.from, e.to, client.OwnTime(at))
+		} else {
+			_, err = g.AddEdge(ctx, e.from, e.to, client.OwnTime(at), client.Props{"how": e.how})
 		}
-		name = fmt.Sprintf("demo-%d", n)
 	}
-	g := db.Graph(name)
-	var before client.Time
-	var err error
-	for i := 0; i < len(scheme) && err == nil; i++ {
-		before, err = g.AddEdge(ctx, scheme[i].from, scheme[i].to, client.Props{"how": scheme[i].how})
+	if err != nil && info.ID != "" {
+		_ = db.DropGraph(context.WithoutCancel(ctx), graph) // so that the next run starts again
 	}
-	for i := 0; i < len(cutTies) && err == nil; i++ {
-		_, err = g.DeleteEdge(ctx, cutTies[i].from, cutTies[i].to)
-	}
-	for i := 0; i < len(newTies) && err == nil; i++ {
-		_, err = g.AddEdge(ctx, newTies[i].from, newTies[i].to, client.Props{"how": newTies[i].how})
-	}
-	if err != nil {
-		return err
-	}
-	now, err := reach(ctx, &g.Reader)
-	if err != nil {
-		return err
-	}
-	then, err := reach(ctx, &g.At(before).Reader)
-	if err != nil {
-		return err
-	}
-	_, err = fmt.Fprintf(w, story, name, now, before, then, command+" -graph "+name)
 	return err
 }
 
 const story = `
-The graph %[1]q: a minister awards a road contract, and then an audit is announced.
+The graph %[1]q: a minister awards a road contract, and in October 2023 an audit begins.
 
 What is the minister tied to now?
 %[2]s
-And at %[3]s, before the ties were cut?
+And on %[3]s, before the audit?
 %[4]s
 In another terminal, try:
   %[5]s bfs minister

@@ -24,6 +24,9 @@ const (
 	Unavailable    = rpc.Reason_REASON_UNAVAILABLE
 	OutcomeUnknown = rpc.Reason_REASON_OUTCOME_UNKNOWN
 	TooEarly       = rpc.Reason_REASON_TOO_EARLY
+	Conflict       = rpc.Reason_REASON_CONFLICT
+	TooOld         = rpc.Reason_REASON_TOO_OLD
+	ElementExists  = rpc.Reason_REASON_ELEMENT_EXISTS
 )
 
 var grpcCodes = map[rpc.Reason]codes.Code{
@@ -36,6 +39,9 @@ var grpcCodes = map[rpc.Reason]codes.Code{
 	Unavailable:    codes.Unavailable,
 	OutcomeUnknown: codes.Unknown,
 	TooEarly:       codes.FailedPrecondition,
+	Conflict:       codes.Aborted,
+	TooOld:         codes.OutOfRange,
+	ElementExists:  codes.AlreadyExists,
 }
 
 // Error is a failure with a reason that programs can act on.
@@ -101,4 +107,9 @@ func Detail[T any](err error) (T, bool) {
 	}
 	var none T
 	return none, false
+}
+
+// Forgotten is the error for a time below a graph's horizon.
+func Forgotten(oldest instant.Time) *Error {
+	return New(TooOld, "the graph has forgotten that part of its past; the oldest readable time is %s", oldest).At(oldest)
 }

@@ -8,6 +8,7 @@ import (
 	"iter"
 	"os"
 	"strings"
+	"unicode"
 
 	"github.com/yoregraph/yoregraph/internal/literal"
 	"github.com/yoregraph/yoregraph/internal/props"
@@ -18,6 +19,7 @@ import (
 // Options says what a file cannot say for itself.
 type Options struct {
 	Undirected bool
+	Columns    string // their names, with commas between
 }
 
 // File is a file that has been read through once, and found good.
@@ -84,11 +86,11 @@ func (f *File) read(yield func(client.Row) bool) error {
 		return err
 	}
 	for lines.Next() {
-		fields := strings.Fields(string(lines.Bytes()))
+		fields := strings.FieldsFunc(string(lines.Bytes()), func(r rune) bool { return unicode.IsSpace(r) || r == ',' })
 		if len(fields) == 0 || strings.HasPrefix(fields[0], "#") {
 			continue
 		}
-		row, err := parseRow(fields)
+		row, err := f.parseRow(fields)
 		if err != nil {
 			return lines.Errorf("%v", err)
 		}
@@ -99,17 +101,32 @@ func (f *File) read(yield func(client.Row) bool) error {
 	return lines.Err()
 }
 
-func parseRow(fields []string) (client.Row, error) {
-	if len(fields) < 2 || len(fields) > 3 {
-		return client.Row{}, fmt.Errorf("the line has %d fields; it should be: from to [weight]", len(fields))
+func (f *File) parseRow(fields []string) (row client.Row, err error) {
+	columns := strings.Split(f.options.Columns, ",")
+	if f.options.Columns == "" {
+		columns = []string{"from", "to", "weight"}[:min(max(len(fields), 2), 3)]
 	}
-	row := client.Row{From: client.Key(fields[0]), To: client.Key(fields[1])}
-	if len(fields) == 3 {
-		weight, ok := literal.Number(fields[2])
-		if !ok {
-			return row, fmt.Errorf("the weight %q is not a number", fields[2])
+	if len(fields) != len(columns) {
+		return row, fmt.Errorf("the line has %d fields, but the columns are %s; name them with -columns", len(fields), strings.Join(columns, ","))
+	}
+	for i := 0; i < len(fields) && err == nil; i++ {
+		switch columns[i] {
+		case "from":
+			row.From = client.Key(fields[i])
+		case "to":
+			row.To = client.Key(fields[i])
+		case "time":
+			row.Timed = true
+			row.At, err = client.ParseTime(fields[i])
+		default:
+			value, ok := literal.Number(fields[i])
+			if row.Props == nil {
+				row.Props = client.Props{}
+			}
+			if row.Props[columns[i]] = value; !ok {
+				err = fmt.Errorf("the %s %q is not a number", columns[i], fields[i])
+			}
 		}
-		row.Props = client.Props{"weight": weight}
 	}
-	return row, cmp.Or(props.CheckKey(fields[0]), props.CheckKey(fields[1]))
+	return row, cmp.Or(err, props.CheckKey(string(row.From)), props.CheckKey(string(row.To)))
 }

@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/yoregraph/yoregraph/internal/failpoint"
 )
 
 // Time is a number of nanoseconds since 1970 UTC. Zero is a time like any other.
@@ -28,8 +30,14 @@ var (
 	latest   = time.Date(2262, 1, 1, 0, 0, 0, 0, time.UTC)
 )
 
+// Earliest is the first time that a user can name.
+func Earliest() Time { return Time(earliest.UnixNano()) }
+
+// Valid reports whether a user could have named t.
+func (t Time) Valid() bool { return t >= Earliest() && t < Time(latest.UnixNano()) }
+
 // Wall reads this machine's clock.
-func Wall() Time { return Time(time.Now().UnixNano()) }
+func Wall() Time { return Time(time.Now().UnixNano()).Add(failpoint.Skew()) }
 
 // From converts a calendar time.
 func From(t time.Time) (Time, error) {

@@ -58,7 +58,11 @@ func Run(ctx context.Context, command *cli.Command, args []string) error {
 		}
 		return nil
 	})
-	return errors.Join(command.Run(ctx, args), unknown)
+	// The library would take a command that it finds in ctx for this one's parent.
+	detached, cancel := context.WithCancel(context.Background())
+	defer cancel()
+	defer context.AfterFunc(ctx, cancel)()
+	return errors.Join(command.Run(detached, args), unknown)
 }
 
 // UnknownCommand is the error for a missing or mistyped subcommand of c.

@@ -36,6 +36,8 @@ type Shard struct {
 	ID       uint32
 	Replicas []*Replica
 	leader   atomic.Int32 // the best guess, as an index in Replicas
+	turn     atomic.Uint32
+	gaveUp   moment
 }
 
 // Replica is the connection to one replica.
@@ -45,6 +47,7 @@ type Replica struct {
 	Client  shardrpc.ShardServiceClient
 	conn    *grpc.ClientConn
 	watch   wire.Watchdog
+	lost    moment
 }
 
 // Dial prepares the connections. None needs to be up.
@@ -104,11 +107,31 @@ func (c *Cluster) Shard(id uint32) (*Shard, error) {
 }
 
 func (r *Replica) probe(ctx context.Context) error {
-	status, err := r.Client.Status(ctx, &shardrpc.StatusRequest{})
-	if err == nil && !status.GetElected() {
-		return errors.New("it no longer leads")
-	}
+	_, err := r.Client.Status(ctx, new(shardrpc.StatusRequest))
 	return err
+}
+
+// Spread returns the same shard, for calls that start at the next replica in turn.
+// One that cannot serve them passes them on to the leader.
+func (s *Shard) Spread() *Shard {
+	spread := &Shard{ID: s.ID, Replicas: s.Replicas}
+	for range s.Replicas {
+		next := s.turn.Add(1) % uint32(len(s.Replicas))
+		if spread.leader.Store(int32(next)); !s.Replicas[next].lost.within(patience) {
+			break
+		}
+	}
+	return spread
+}
+
+// moment is when something last happened.
+type moment struct{ atomic.Pointer[time.Time] }
+
+func (m *moment) note() { m.Store(new(time.Now())) }
+
+func (m *moment) within(d time.Duration) bool {
+	t := m.Load()
+	return t != nil && time.Since(*t) < d
 }
 
 // Call is one attempt at one replica. It must be safe to repeat.
@@ -132,13 +155,20 @@ func (s *Shard) Do(ctx context.Context, call Call) error {
 		if !refused && !wire.Unreachable(err) {
 			return err
 		}
-		answered[replica.ID] = refused
+		if answered[replica.ID] = refused; !refused {
+			replica.lost.note()
+		}
 		next := s.follow(guess, refusal)
 		if refused && refusal.Leader != nil && next == guess {
 			wait.Renew() // elected, and replaying its log
 		}
 		s.leader.CompareAndSwap(guess, next)
 		if wait.Spent(began) {
+			s.gaveUp.note()
+			return s.leaderless(answered)
+		}
+		// An outage that has just been waited out in vain need not be again.
+		if len(answered) == len(s.Replicas) && s.gaveUp.within(time.Second) && (!refused || refusal.Leader == nil) {
 			return s.leaderless(answered)
 		}
 		if attempt >= len(s.Replicas) {

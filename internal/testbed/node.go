@@ -15,13 +15,13 @@ type Node struct {
 	Args []string // for its next start
 	Env  []string // likewise
 
-	log     string
-	mu      sync.Mutex
-	process *child.Process
+	log, orders string
+	mu          sync.Mutex
+	process     *child.Process
 }
 
 func newNode(dir, name string, args []string) *Node {
-	return &Node{Name: name, Args: args, log: filepath.Join(dir, name+".log")}
+	return &Node{Name: name, Args: args, log: filepath.Join(dir, name+".log"), orders: filepath.Join(dir, name+".orders")}
 }
 
 func (n *Node) running() *child.Process {
@@ -53,7 +53,7 @@ func (n *Node) Start() error {
 	defer func() { _ = log.Close() }() // the child has its own copy
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.process, err = child.Start(n.Args, log, n.Env...)
+	n.process, err = child.Start(n.Args, log, append(n.Env, ordersVariable+"="+n.orders)...)
 	return err
 }
 

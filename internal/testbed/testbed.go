@@ -1,6 +1,5 @@
 // Package testbed runs a cluster of real processes on loopback, for tests and
-// benchmarks. Unlike start-cluster, it leaves a dead process dead. The program
-// that uses it must call child.Main first.
+// benchmarks. Unlike start-cluster, it leaves a dead process dead. It needs Unix.
 package testbed
 
 import (

@@ -3,120 +3,91 @@ package client
 import (
 	"cmp"
 	"context"
-	"iter"
 
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 )
 
-// A batch names each key once, so a larger one costs less for each row.
-const (
-	batchRows  = 1 << 18
-	batchBytes = 8 << 20
-)
-
-var null = new(rpc.Value)
-
-// batch gathers rows into the columns of a request.
-type batch struct {
-	request *rpc.LoadBatchRequest
-	keys    map[Key]uint32
-	columns map[string]*rpc.Column
-	rows    int
-	bytes   int
+// Batch is writes to apply together. Its methods are those of [Graph], but only
+// take note. The zero value is empty. It is not safe for concurrent use.
+type Batch struct {
+	mutations []*rpc.Mutation
+	err       error
 }
 
-// batches cuts rows into batches, until ctx ends.
-func batches(ctx context.Context, rows iter.Seq2[Row, error], send func(*batch)) error {
-	b, done := newBatch(0, 0), 0
-	for row, err := range rows {
-		if err == nil {
-			err = b.add(row)
-		}
+// AddVertex notes a [Graph.AddVertex].
+func (b *Batch) AddVertex(vertex Ref, options ...WriteOption) {
+	b.note(vertexMutation(rpc.Op_OP_ADD, vertex.ref()), options)
+}
+
+// UpdateVertex notes a [Graph.UpdateVertex].
+func (b *Batch) UpdateVertex(vertex Ref, options ...WriteOption) {
+	b.note(vertexMutation(rpc.Op_OP_UPDATE, vertex.ref()), options)
+}
+
+// DeleteVertex notes a [Graph.DeleteVertex].
+func (b *Batch) DeleteVertex(vertex Ref, options ...WriteOption) {
+	b.note(vertexMutation(rpc.Op_OP_DELETE, vertex.ref()), options)
+}
+
+// AddEdge notes a [Graph.AddEdge].
+func (b *Batch) AddEdge(from, to Ref, options ...WriteOption) {
+	b.note(edgeMutation(rpc.Op_OP_ADD, from, to), options)
+}
+
+// UpdateEdge notes a [Graph.UpdateEdge].
+func (b *Batch) UpdateEdge(from, to Ref, options ...WriteOption) {
+	b.note(edgeMutation(rpc.Op_OP_UPDATE, from, to), options)
+}
+
+// DeleteEdge notes a [Graph.DeleteEdge].
+func (b *Batch) DeleteEdge(from, to Ref, options ...WriteOption) {
+	b.note(edgeMutation(rpc.Op_OP_DELETE, from, to), options)
+}
+
+// Len returns the number of writes.
+func (b *Batch) Len() int { return len(b.mutations) }
+
+func (b *Batch) note(m *rpc.Mutation, options []WriteOption) {
+	b.mutations, b.err = append(b.mutations, m), cmp.Or(b.err, fillPart(m, options))
+}
+
+// fillPart is for a mutation that is one of several in a request.
+func fillPart(m *rpc.Mutation, options []WriteOption) error {
+	o := gatherWrite(options)
+	if o.requestOptions != (requestOptions{}) {
+		return invalid("a request ID or a time is for a whole batch or transaction; give it to Apply or Commit")
+	}
+	return o.fill(m)
+}
+
+// Apply makes a batch's writes in order, at one time, on all shards or on none. It
+// waits its turn rather than report a conflict. It takes the options that are for
+// a whole request.
+func (g *Graph) Apply(ctx context.Context, b *Batch, options ...WriteOption) (Time, error) {
+	if b.err != nil {
+		return 0, b.err
+	}
+	return g.commit(ctx, &rpc.CommitRequest{Mutations: b.mutations}, options)
+}
+
+func (g *Graph) commit(ctx context.Context, request *rpc.CommitRequest, options []WriteOption) (Time, error) {
+	o, stray := gatherWrite(options), new(rpc.Mutation)
+	if o.fill(stray) != nil || stray.SizeVT() > 0 {
+		return 0, invalid("properties, labels, types and conditions belong to one write, not to a whole batch or transaction")
+	}
+	if len(request.GetMutations()) == 0 {
+		now, err := g.Now(ctx)
 		if err != nil {
-			return err
+			return 0, err
 		}
-		if b.rows%1024 == 0 && ctx.Err() != nil {
-			return ctx.Err()
+		return now.Time(), nil
+	}
+	return g.client.timed(o.requestOptions, request.GetMutations(), func(own *rpc.OwnTime) (Time, error) {
+		request.Graph, request.RequestId, request.OwnTime = g.graph, string(o.requestID), own
+		response, err := callOnce(ctx, g.client, rpc.GraphServiceClient.Commit, request, &request.RequestId)
+		if err != nil {
+			return 0, err
 		}
-		if b.full() {
-			done += b.rows
-			next := newBatch(done, len(b.keys))
-			send(b)
-			b = next
-		}
-	}
-	if b.rows > 0 {
-		send(b)
-	}
-	return ctx.Err()
-}
-
-func newBatch(firstRow, keys int) *batch {
-	return &batch{request: &rpc.LoadBatchRequest{FirstRow: uint32(firstRow)}, keys: make(map[Key]uint32, keys), columns: map[string]*rpc.Column{}}
-}
-
-func (b *batch) full() bool {
-	return b.rows == batchRows || b.bytes+2*b.rows*len(b.columns) > batchBytes
-}
-
-func (b *batch) add(row Row) error {
-	b.rows++
-	from, err := b.key(row.From)
-	if row.To == "" {
-		if row.Type != "" || len(row.Props) > 0 {
-			return invalid("the row for %q has a type or properties, but no To", row.From)
-		}
-		return err
-	}
-	to, toErr := b.key(row.To)
-	r, edges := b.request, len(b.request.GetFrom())
-	r.From, r.To, b.bytes = append(r.From, from), append(r.To, to), b.bytes+8+len(row.Type)
-	if row.Type != "" {
-		r.Types, err = append(padded(r.GetTypes(), edges, ""), string(row.Type)), cmp.Or(err, checkText(string(row.Type)))
-	}
-	for name, v := range row.Props {
-		err = cmp.Or(err, b.set(edges, name, v))
-	}
-	return cmp.Or(err, toErr)
-}
-
-func (b *batch) key(key Key) (uint32, error) {
-	i, ok := b.keys[key]
-	if ok {
-		return i, nil
-	}
-	i = uint32(len(b.keys))
-	b.keys[key], b.request.Keys, b.bytes = i, append(b.request.Keys, string(key)), b.bytes+len(key)+2
-	return i, checkText(string(key))
-}
-
-func (b *batch) set(edge int, name string, v any) error {
-	value, err := encodeValue(name, v, 0)
-	column := b.columns[name]
-	if column == nil {
-		column, err = &rpc.Column{Name: name}, cmp.Or(err, checkText(name))
-		b.columns[name], b.request.Columns = column, append(b.request.Columns, column)
-	}
-	column.Values, b.bytes = append(padded(column.GetValues(), edge, null), value), b.bytes+value.SizeVT()
-	return err
-}
-
-// finish fills out the columns that the last rows did not use.
-func (b *batch) finish() *rpc.LoadBatchRequest {
-	r := b.request
-	if len(r.GetTypes()) > 0 {
-		r.Types = padded(r.GetTypes(), len(r.GetFrom()), "")
-	}
-	for _, column := range r.GetColumns() {
-		column.Values = padded(column.GetValues(), len(r.GetFrom()), null)
-	}
-	b.keys = nil
-	return r
-}
-
-func padded[T any](column []T, length int, empty T) []T {
-	for len(column) < length {
-		column = append(column, empty)
-	}
-	return column
+		return timeOf(response.GetAt()), nil
+	})
 }

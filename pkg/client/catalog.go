@@ -2,6 +2,9 @@ package client
 
 import (
 	"context"
+	"time"
+
+	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 )
@@ -11,6 +14,8 @@ type GraphInfo struct {
 	Name        string
 	ID          string // differs between graphs that had the same name at different times
 	Partitioner Partitioner
+	EventTimed  bool
+	Retention   time.Duration // zero keeps all
 	Shards      []int
 	Created     Time
 }
@@ -36,8 +41,35 @@ const (
 func (p Partitioner) applyGraph(o *rpc.GraphOptions) { o.Partitioner = string(p) }
 func (p Partitioner) applyLoad(o *loadOptions)       { p.applyGraph(o.graph) }
 
+type graphFunc func(*rpc.GraphOptions)
+
+func (f graphFunc) applyGraph(o *rpc.GraphOptions) { f(o) }
+func (f graphFunc) applyLoad(o *loadOptions)       { f(o.graph) }
+
+// EventTimed makes a graph for writes that bring their [OwnTime]. Its "now" is the
+// time of its newest write, so reading it does not shut out later events.
+func EventTimed() GraphOption { return graphFunc(func(o *rpc.GraphOptions) { o.EventTimed = true }) }
+
+// Retention makes a graph forget what is older than this, in its own time.
+func Retention(keep time.Duration) GraphOption {
+	return graphFunc(func(o *rpc.GraphOptions) { o.Retention = durationpb.New(keep) })
+}
+
+// SetRetention makes the graph forget what is older than keep. Zero keeps all that is left.
+func (g *Graph) SetRetention(ctx context.Context, keep time.Duration) error {
+	_, err := call(ctx, g.client, rpc.GraphServiceClient.Retain, &rpc.RetainRequest{Graph: g.graph, Retention: durationpb.New(keep)})
+	return err
+}
+
+// ForgetBefore frees the graph's past before a time, for good.
+func (g *Graph) ForgetBefore(ctx context.Context, t Time) error {
+	_, err := call(ctx, g.client, rpc.GraphServiceClient.Retain, &rpc.RetainRequest{Graph: g.graph, ForgetBefore: t.proto()})
+	return err
+}
+
 func infoOf(g *rpc.Graph) GraphInfo {
 	info := GraphInfo{Name: g.GetName(), ID: g.GetId(), Partitioner: Partitioner(g.GetOptions().GetPartitioner()), Created: timeOf(g.GetCreated())}
+	info.EventTimed, info.Retention = g.GetOptions().GetEventTimed(), g.GetOptions().GetRetention().AsDuration()
 	for _, id := range g.GetShards() {
 		info.Shards = append(info.Shards, int(id))
 	}

@@ -30,6 +30,13 @@ var (
 	// ErrTooEarly means that a write's own time lies in a past that has been read.
 	// [Error.Time] is the earliest that would do.
 	ErrTooEarly = errors.New("time too early")
+	// ErrTooOld means that the graph has forgotten the time. [Error.Time] is the
+	// oldest that can be read.
+	ErrTooOld = errors.New("time too old")
+	// ErrConflict means that another write came first. It is safe to read again and retry.
+	ErrConflict = errors.New("conflict")
+	// ErrExists means that a write with [IfAbsent] found its element.
+	ErrExists = errors.New("element exists")
 )
 
 var kinds = map[rpc.Reason]error{
@@ -42,6 +49,9 @@ var kinds = map[rpc.Reason]error{
 	fault.Unavailable:    ErrUnavailable,
 	fault.OutcomeUnknown: ErrOutcomeUnknown,
 	fault.TooEarly:       ErrTooEarly,
+	fault.TooOld:         ErrTooOld,
+	fault.Conflict:       ErrConflict,
+	fault.ElementExists:  ErrExists,
 }
 
 // Error is a failure of a known kind. Its message names the cause and the remedy.
@@ -61,8 +71,11 @@ func (e *Error) Is(target error) bool { return target == e.kind }
 // Unwrap returns the context's error, if that ended the call.
 func (e *Error) Unwrap() error { return e.cause }
 
-// Retryable reports whether the same call is safe to make again, and may succeed.
-func (e *Error) Retryable() bool { return errors.Is(e, ErrUnavailable) }
+// Retryable reports whether nothing was applied and another try may succeed: the
+// same call, the transaction from its start, or the write at [Error.Time] or later.
+func (e *Error) Retryable() bool {
+	return errors.Is(e, ErrUnavailable) || errors.Is(e, ErrConflict) || errors.Is(e, ErrTooEarly)
+}
 
 func newError(e *fault.Error) *Error {
 	translated := &Error{kind: kinds[e.Reason], message: e.Message}

@@ -7,8 +7,8 @@ import (
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 )
 
-// Graph is a named graph. Each of its reads sees every write that was
-// acknowledged before the read began.
+// Graph is a named graph. Unless its reads are [Eventual], each sees every write
+// that was acknowledged before it began.
 type Graph struct {
 	Reader
 }
@@ -37,6 +37,12 @@ func (g *Graph) UpdateVertex(ctx context.Context, vertex Ref, options ...WriteOp
 	return written(g.write(ctx, vertexMutation(rpc.Op_OP_UPDATE, vertex.ref()), options))
 }
 
+// DeleteVertex ends a vertex and all its edges at one time, or fails with
+// [ErrVertexNotFound]. Adding it again revives it, with no edges or properties.
+func (g *Graph) DeleteVertex(ctx context.Context, vertex Ref, options ...WriteOption) (Time, error) {
+	return written(g.write(ctx, vertexMutation(rpc.Op_OP_DELETE, vertex.ref()), options))
+}
+
 // AddEdge creates an edge, and its ends if they are missing, or merges into the
 // edge that exists.
 func (g *Graph) AddEdge(ctx context.Context, from, to Ref, options ...WriteOption) (Time, error) {
@@ -58,8 +64,13 @@ func (g *Graph) write(ctx context.Context, m *rpc.Mutation, options []WriteOptio
 	if err := cmp.Or(checkText(g.graph), o.fill(m)); err != nil {
 		return nil, err
 	}
-	request := &rpc.WriteRequest{Graph: g.graph, Mutation: m, RequestId: string(o.requestID)}
-	return callOnce(ctx, g.client, rpc.GraphServiceClient.Write, request, &request.RequestId)
+	var response *rpc.WriteResponse
+	_, err := g.client.timed(o.requestOptions, []*rpc.Mutation{m}, func(own *rpc.OwnTime) (_ Time, err error) {
+		request := &rpc.WriteRequest{Graph: g.graph, Mutation: m, RequestId: string(o.requestID), OwnTime: own}
+		response, err = callOnce(ctx, g.client, rpc.GraphServiceClient.Write, request, &request.RequestId)
+		return written(response, err)
+	})
+	return response, err
 }
 
 func written(response *rpc.WriteResponse, err error) (Time, error) {
@@ -86,12 +97,13 @@ func (o *writeOptions) fill(m *rpc.Mutation) (err error) {
 		return invalid("a vertex cannot have a type; give it a label")
 	}
 	m.Labels, m.RemoveLabels = o.labels, o.remove
+	m.IfAbsent, m.IfPresent, m.IfUnchangedSince = o.ifAbsent, o.ifPresent, o.unchangedSince
 	m.Properties, err = o.props.proto()
 	return cmp.Or(err, checkRefs(m.GetVertex(), edge.GetFrom(), edge.GetTo()), checkText(o.edgeType), checkText(o.labels...), checkText(o.remove...))
 }
 
-// Snapshot is a graph at one time. Its reads give the same answers for ever. It
-// holds nothing in the cluster, and needs no closing.
+// Snapshot is a graph at one time, and so a read-only transaction. Its reads give
+// the same answers for ever. It takes no lock, never aborts, and needs no closing.
 type Snapshot struct {
 	Reader
 }
@@ -99,7 +111,7 @@ type Snapshot struct {
 // At returns the graph as it was at a time.
 func (g *Graph) At(t Time) *Snapshot {
 	s := &Snapshot{g.Reader}
-	s.at = t.proto()
+	s.at, s.atLeast = t.proto(), nil
 	return s
 }
 

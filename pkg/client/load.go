@@ -19,14 +19,19 @@ type Row struct {
 	From, To Key
 	Type     Type
 	Props    Props
+	// At is the row's own time, if Timed. Either all of a load's edges have one, or
+	// none does. A load of such rows that creates its graph makes it [EventTimed].
+	At    Time
+	Timed bool
 }
 
-// LoadOption is a setting for [Graph.Load]: a [GraphOption] or [Progress].
+// LoadOption is a setting for [Graph.Load]: a [GraphOption], [Progress] or [Backfill].
 type LoadOption interface{ applyLoad(*loadOptions) }
 
 type loadOptions struct {
 	graph    *rpc.GraphOptions
 	progress Progress
+	backfill bool
 }
 
 // Progress is told how many rows the cluster has stored so far.
@@ -39,6 +44,8 @@ type Loaded struct {
 	Rows    int
 	Created bool // whether the load created the graph
 	At      Time // a time at which all of it is visible
+	// Vertices and Edges are the size of the whole graph afterwards.
+	Vertices, Edges int
 }
 
 // keepAlive is how often a load that is waiting for rows says that it goes on.
@@ -50,20 +57,11 @@ const keepAlive = 15 * time.Second
 // load is complete. A load into a graph that exists is a series of writes, and
 // one that fails may leave some behind; it is safe to run again.
 func (g *Graph) Load(ctx context.Context, rows iter.Seq2[Row, error], options ...LoadOption) (Loaded, error) {
-	l := &loader{client: g.client, loadOptions: loadOptions{graph: new(rpc.GraphOptions)}}
+	l := &loader{client: g.client, name: g.graph, loadOptions: loadOptions{graph: new(rpc.GraphOptions)}}
 	for _, option := range options {
 		option.applyLoad(&l.loadOptions)
 	}
-	if err := checkText(g.graph); err != nil {
-		return Loaded{}, err
-	}
-	begin := &rpc.BeginLoadRequest{Graph: g.graph, Options: l.graph}
-	begun, err := callOnce(ctx, g.client, rpc.GraphServiceClient.BeginLoad, begin, &begin.RequestId)
-	if err != nil {
-		return Loaded{}, err
-	}
-	l.token, l.creates = begun.GetToken(), begun.GetCreates()
-	if err := l.run(ctx, rows); err != nil {
+	if err := cmp.Or(checkText(g.graph), l.run(ctx, rows)); err != nil {
 		l.abort(ctx)
 		return Loaded{}, err
 	}
@@ -71,12 +69,13 @@ func (g *Graph) Load(ctx context.Context, rows iter.Seq2[Row, error], options ..
 	if err != nil {
 		return Loaded{}, err
 	}
-	return Loaded{Rows: l.stored, Created: l.creates, At: timeOf(finished.GetAt())}, nil
+	return Loaded{Rows: l.stored, Created: l.creates, At: timeOf(finished.GetAt()), Vertices: int(finished.GetVertices()), Edges: int(finished.GetEdges())}, nil
 }
 
 type loader struct {
 	loadOptions
 	client  *Client
+	name    string
 	token   []byte
 	creates bool
 
@@ -90,12 +89,26 @@ func (l *loader) run(ctx context.Context, rows iter.Seq2[Row, error]) error {
 	defer alive.Wait()
 	defer stop()
 	senders, sending := errgroup.WithContext(ctx)
-	// Rows into a live graph are stamped as they arrive, so they must go in turn.
-	if senders.SetLimit(1); l.creates {
-		senders.SetLimit(3)
-		alive.Go(func() { l.keepAlive(ctx) })
+	// The load begins at its first row, which says whether it has times.
+	begin := sync.OnceValue(func() error {
+		request := &rpc.BeginLoadRequest{Graph: l.name, Options: l.graph}
+		begun, err := callOnce(ctx, l.client, rpc.GraphServiceClient.BeginLoad, request, &request.RequestId)
+		// Rows into a live graph are stamped as they arrive, so they must go in turn.
+		senders.SetLimit(1)
+		if l.token, l.creates = begun.GetToken(), begun.GetCreates(); l.creates {
+			senders.SetLimit(3)
+			alive.Go(func() { l.keepAlive(ctx) })
+		}
+		return err
+	})
+	first := func(row Row) error {
+		l.graph.EventTimed = l.graph.GetEventTimed() || row.Timed
+		return begin()
 	}
-	err := batches(sending, rows, func(b *batch) { senders.Go(func() error { return l.send(sending, b) }) })
+	err := chunks(sending, rows, first, func(b *chunk) { senders.Go(func() error { return l.send(sending, b) }) })
+	if err == nil {
+		err = begin()
+	}
 	if err != nil && sending.Err() == nil {
 		stop()
 		_ = senders.Wait() // the rows' error is the cause of theirs
@@ -104,9 +117,9 @@ func (l *loader) run(ctx context.Context, rows iter.Seq2[Row, error]) error {
 	return cmp.Or(senders.Wait(), err)
 }
 
-func (l *loader) send(ctx context.Context, b *batch) error {
+func (l *loader) send(ctx context.Context, b *chunk) error {
 	request := b.finish()
-	request.Token = l.token
+	request.Token, request.Backfill = l.token, l.backfill
 	if _, err := callOnce(ctx, l.client, rpc.GraphServiceClient.LoadBatch, request, &request.RequestId); err != nil {
 		return err
 	}
@@ -127,6 +140,9 @@ func (l *loader) keepAlive(ctx context.Context) {
 
 // abort frees the name at once. If it fails, the cluster does so later.
 func (l *loader) abort(ctx context.Context) {
+	if !l.creates {
+		return
+	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*time.Second)
 	defer cancel()
 	_, _ = call(ctx, l.client, rpc.GraphServiceClient.AbortLoad, &rpc.AbortLoadRequest{Token: l.token})

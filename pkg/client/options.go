@@ -3,27 +3,40 @@ package client
 import (
 	"math"
 
+	"google.golang.org/protobuf/types/known/timestamppb"
+
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 )
 
-// WriteOption is data or a setting for a write: [Props], [Labels], [RemoveLabels],
-// [Type] or a [RequestID].
+// WriteOption is data for a write ([Props], [Labels], [RemoveLabels], [Type]), a
+// condition ([IfAbsent], [IfPresent], [IfUnchangedSince]), or a setting for a whole
+// request ([RequestID], [OwnTime], [Writer], [Backfill]).
 type WriteOption interface{ applyWrite(*writeOptions) }
 
 // ReadOption is a setting for a read. A read ignores those that do not concern it.
 type ReadOption interface{ applyRead(*readOptions) }
 
 type writeOptions struct {
-	props          Props
-	labels, remove []string
-	edgeType       string
-	requestID      RequestID
+	props               Props
+	labels, remove      []string
+	edgeType            string
+	ifAbsent, ifPresent bool
+	unchangedSince      *timestamppb.Timestamp
+	requestOptions
+}
+
+type requestOptions struct {
+	requestID RequestID
+	at        *timestamppb.Timestamp
+	writer    uint64
+	backfill  bool
 }
 
 type readOptions struct {
-	edgeType  string
-	radius    *int32
-	algorithm rpc.Algorithm
+	edgeType    string
+	radius      *int32
+	algorithm   rpc.Algorithm
+	skipMissing bool
 }
 
 type writeFunc func(*writeOptions)
@@ -62,6 +75,19 @@ func Labels(labels ...string) WriteOption {
 // RemoveLabels takes labels from a vertex.
 func RemoveLabels(labels ...string) WriteOption {
 	return writeFunc(func(o *writeOptions) { o.remove = append(o.remove, labels...) })
+}
+
+// IfAbsent makes an add fail with [ErrExists] if its element exists.
+func IfAbsent() WriteOption { return writeFunc(func(o *writeOptions) { o.ifAbsent = true }) }
+
+// IfPresent makes a write fail unless its element exists. An update or a delete
+// does that anyway, unless it has its [OwnTime].
+func IfPresent() WriteOption { return writeFunc(func(o *writeOptions) { o.ifPresent = true }) }
+
+// IfUnchangedSince makes a write fail with [ErrConflict] if its element has been
+// written after a time, such as that at which it was read.
+func IfUnchangedSince(t Time) WriteOption {
+	return writeFunc(func(o *writeOptions) { o.unchangedSince = t.proto() })
 }
 
 // Radius is the greatest depth of a traversal. Without one there is no limit.

@@ -20,6 +20,8 @@ type Reader struct {
 	graph   string
 	graphID string
 	at      *timestamppb.Timestamp
+	atLeast *timestamppb.Timestamp
+	reads   rpc.Reads
 }
 
 // Name is what a vertex is called.
@@ -57,7 +59,9 @@ type ShardStats struct {
 	ID, Vertices, Edges int
 }
 
-func (r *Reader) view() *rpc.View { return &rpc.View{Graph: r.graph, At: r.at, GraphId: r.graphID} }
+func (r *Reader) view() *rpc.View {
+	return &rpc.View{Graph: r.graph, At: r.at, GraphId: r.graphID, Reads: r.reads, AtLeast: r.atLeast}
+}
 
 func nameOf(v *rpc.Vertex) Name { return Name{ID(v.GetId()), Key(v.GetKey())} }
 
@@ -95,12 +99,16 @@ func (r *Reader) Edge(ctx context.Context, from, to Ref, options ...ReadOption) 
 }
 
 // Neighbors lists the edges from one or more vertices, which must exist.
-func (r *Reader) Neighbors(ctx context.Context, vertices Refs, _ ...ReadOption) iter.Seq2[Edge, error] {
+func (r *Reader) Neighbors(ctx context.Context, vertices Refs, options ...ReadOption) iter.Seq2[Edge, error] {
+	return r.neighbors(ctx, vertices, gatherRead(options))
+}
+
+func (r *Reader) neighbors(ctx context.Context, vertices Refs, o readOptions) iter.Seq2[Edge, error] {
 	if err := checkRefs(vertices.refs()...); err != nil {
 		return failed[Edge](err)
 	}
 	request := func(view *rpc.View) *rpc.NeighborsRequest {
-		return &rpc.NeighborsRequest{View: view, Vertices: vertices.refs()}
+		return &rpc.NeighborsRequest{View: view, Vertices: vertices.refs(), SkipMissing: o.skipMissing}
 	}
 	return items(ctx, r, rpc.GraphServiceClient.Neighbors, request, (*rpc.NeighborsResponse).GetEdges, edgeOf)
 }

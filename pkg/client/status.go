@@ -46,6 +46,7 @@ type ReplicaStatus struct {
 	Term          uint64
 	AppliedIndex  uint64 // the last log entry that it has applied
 	SnapshotIndex uint64 // the last log entry that its snapshot covers
+	Reads         uint64 // how many it has served since it started
 	HeapBytes     uint64 // only from [Client.MeasureHeap]
 }
 
@@ -89,6 +90,6 @@ var roles = map[rpc.Role]Role{rpc.Role_ROLE_LEADER: Leader, rpc.Role_ROLE_FOLLOW
 func replicaOf(r *rpc.ReplicaStatus) ReplicaStatus {
 	return ReplicaStatus{
 		ID: int(r.GetId()), Role: roles[r.GetRole()], Address: r.GetAddress(), PID: int(r.GetPid()), Term: r.GetTerm(),
-		AppliedIndex: r.GetAppliedIndex(), SnapshotIndex: r.GetSnapshotIndex(), HeapBytes: r.GetHeapBytes(),
+		AppliedIndex: r.GetAppliedIndex(), SnapshotIndex: r.GetSnapshotIndex(), HeapBytes: r.GetHeapBytes(), Reads: r.GetReads(),
 	}
 }

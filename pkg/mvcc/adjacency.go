@@ -24,6 +24,7 @@ import (
 type adjacency struct {
 	targets   []handle.Handle
 	newest    instant.Time // the greatest arrived(i)
+	changed   instant.Time // the time of the last event
 	irregular instant.Time // the first delete, or add that arrived(i) does not tell of
 	shared    uint32       // how many leading edges share firstTime; a load's all do
 	ordered   bool         // whether arrived(i) never decreases
@@ -40,12 +41,13 @@ type extraColumns struct {
 	addEnds   []uint32 // where each plain edge's packed add ends in adds
 	adds      []byte
 	index     hubIndex
+	gone      int // how many edges have nothing left but their positions
 }
 
 var noExtra extraColumns
 
 func newAdjacency() *adjacency {
-	return &adjacency{newest: instant.Min, irregular: instant.Max, ordered: true, extra: &noExtra}
+	return &adjacency{newest: instant.Min, changed: instant.Min, irregular: instant.Max, ordered: true, extra: &noExtra}
 }
 
 // arrived returns the time of the event that gave edge i its position.

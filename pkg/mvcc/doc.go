@@ -14,6 +14,9 @@
 // An add merges into an element that exists. An update or a delete of an absent
 // one changes nothing, but is kept, since an earlier add may still arrive.
 //
+// Collecting up to 35 would leave only the events at 40 and 50, and collecting
+// up to 50 only the last. Reads at or after that horizon see no difference.
+//
 // # Concurrency
 //
 // One goroutine writes. Any number read beside it, and a traversal takes no

@@ -8,12 +8,15 @@ import (
 )
 
 // ApplyEdges records events on edges from one of this shard's vertices. The
-// caller makes sure that both ends of an edge exist whenever it does.
+// caller makes sure that both ends of an edge exist when it is added.
 func (g *Graph) ApplyEdges(from handle.Handle, events ...EdgeEvent) {
 	edit := g.editEdges(from)
 	edit.unseen = len(events)
 	for i := range events {
 		edit.apply(&events[i])
+		if len(g.fates) > 0 && events[i].Op == Add {
+			edit.endWithEnds(&events[i])
+		}
 		edit.unseen--
 	}
 	edit.publish()
@@ -38,7 +41,10 @@ func (g *Graph) editEdges(from handle.Handle) edgeEdit {
 }
 
 func (e *edgeEdit) apply(event *EdgeEvent) {
-	e.graph.note(event.Time)
+	if event.Op == Update && len(event.Properties) == 0 {
+		return
+	}
+	e.changed = max(e.changed, event.Time)
 	end := len(e.targets)
 	i := e.place(event.To, e.graph.names.intern(event.Type), event.Time)
 	if i == end {
@@ -48,7 +54,10 @@ func (e *edgeEdit) apply(event *EdgeEvent) {
 		e.setHistory(i, new(history))
 	} else if e.repeats(i, event.Event) {
 		return
+	} else if e.isGone(i) && e.later[i] == nil {
+		e.editExtra().gone--
 	}
+	e.graph.record(event.Time, e.from, event.To)
 	if e.later == nil {
 		e.later = map[int][]Event{}
 	}
@@ -64,6 +73,9 @@ func (e *edgeEdit) place(target handle.Handle, edgeType nameID, t instant.Time) 
 	})
 	if i >= 0 {
 		return i
+	}
+	if n := len(e.targets); n == 0 || e.arrived(n-1) != t {
+		e.graph.record(t, e.from, target)
 	}
 	e.appendEdge(target, edgeType, t)
 	e.graph.linkBack(target, e.from, !linked, t)
@@ -139,7 +151,11 @@ func (e *edgeEdit) noteIrregular(i int, h *history) {
 	if deleted := h.track(deletes); len(deleted) > 0 {
 		t = deleted[0].Time
 	}
-	if added := h.track(adds); len(added) == 0 {
+	added := h.track(founding)
+	if len(added) == 0 {
+		added = h.track(adds)
+	}
+	if len(added) == 0 {
 		t = min(t, e.arrived(i))
 	} else if added[0].Time != e.arrived(i) {
 		t = min(t, e.arrived(i), added[0].Time)

@@ -16,7 +16,11 @@ type Graph struct {
 	layout handle.Layout
 	shard  int
 	names  names
-	newest atomic.Int64
+	newest instant.Atomic
+
+	horizon instant.Atomic
+	journal *journal
+	fates   map[handle.Handle]*history // the writer's; see DeleteVertex
 
 	slots    atomic.Uint32 // how many have been given
 	vertices table[vertex] // by slot
@@ -35,19 +39,14 @@ type Graph struct {
 
 // New returns an empty part for the given shard of a layout.
 func New(layout handle.Layout, shard int) *Graph {
-	g := &Graph{layout: layout, shard: shard, byKey: map[string]uint32{}, byID: map[uuid.UUID]uint32{}}
-	g.newest.Store(int64(instant.Min))
-	return g
+	return &Graph{
+		layout: layout, shard: shard, journal: newJournal(), fates: map[handle.Handle]*history{},
+		byKey: map[string]uint32{}, byID: map[uuid.UUID]uint32{},
+	}
 }
 
 // Newest returns the time of the latest event, or instant.Min.
-func (g *Graph) Newest() instant.Time { return instant.Time(g.newest.Load()) }
-
-func (g *Graph) note(t instant.Time) {
-	if t > g.Newest() {
-		g.newest.Store(int64(t))
-	}
-}
+func (g *Graph) Newest() instant.Time { return g.newest.Load() }
 
 // Holds reports whether this shard has given out h. Every method that takes
 // one of this shard's vertices requires it.

@@ -193,10 +193,13 @@ func TestVerticesInAnyOrder(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		for _, e := range events {
+		for _, e := range slices.SortedFunc(slices.Values(events), func(a, b Event) int { return a.compare(b.Stamp) }) {
 			for _, at := range []instant.Time{e.Time - 1, e.Time} {
+				if rapid.Bool().Draw(t, "collect") {
+					restored.Collect(at)
+				}
 				expect(t, "the vertex", at, asMap(g.At(at).Vertex(0)), fold(events, at))
-				expect(t, "the restored vertex", at, asMap(restored.At(at).Vertex(0)), fold(events, at))
+				expect(t, "the restored and collected vertex", at, asMap(restored.At(at).Vertex(0)), fold(events, at))
 			}
 		}
 	})
@@ -238,5 +241,91 @@ func TestReadersAndImagesAreUndisturbedByLaterWrites(t *testing.T) {
 	var after bytes.Buffer
 	if err := image.Encode(&after); err != nil || !bytes.Equal(after.Bytes(), before) {
 		t.Errorf("the image changed after it was captured (%v)", err)
+	}
+}
+
+func TestCollectionChangesNoReadFromTheHorizonOn(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		g, model := randomGraph(t)
+		for horizon := instant.Time(0); horizon < lastTime; {
+			horizon += instant.Time(rapid.IntRange(1, 4).Draw(t, "step"))
+			g.Collect(horizon)
+			compare(t, g, model, horizon)
+			for _, c := range rapid.SliceOfN(anyChange, 0, 8).Draw(t, "more") {
+				if e := (Edge{c.from, c.To, c.Type}); c.Time > horizon {
+					model.edges[e] = append(model.edges[e], c.Event)
+					g.ApplyEdges(c.from, c.EdgeEvent)
+				}
+			}
+			if rapid.Bool().Draw(t, "restart") {
+				g = must(decode(encode(g)))
+			}
+			compare(t, g, model, horizon)
+			checkStructure(t, g)
+		}
+	})
+}
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+// checkStructure checks what the types promise of themselves.
+func checkStructure(t *rapid.T, g *Graph) {
+	for slot, a := range g.out.all() {
+		gone, from := 0, g.layout.Handle(g.shard, slot)
+		for i, target := range a.targets {
+			expect(t, "the position found", 0, a.find(target, a.typeOf(i)), i)
+			expect(t, "the links back", 0, len(slices.DeleteFunc(slices.Clone(g.sources(target)), func(h handle.Handle) bool { return h != from })), 1)
+			expect(t, "whether changed covers the edge", 0, a.changed >= a.lastEvent(i), true)
+			if a.isGone(i) {
+				gone++
+			}
+		}
+		expect(t, "the number gone", 0, a.extra.gone, gone)
+	}
+}
+
+func TestCollectionLevelsOffAndVisitsOnlyGarbage(t *testing.T) {
+	g := withVertices(2)
+	for to := range handle.Handle(5000) {
+		g.ApplyEdges(1, EdgeEvent{To: to, Event: event(0, Add)})
+	}
+	g.Collect(0)
+	var sizes []int
+	for round := range instant.Time(50) {
+		at := 1000 + 10*round
+		for to := range handle.Handle(20) {
+			fleeting := 10_000 + 20*handle.Handle(round) + to
+			g.ApplyEdges(0, EdgeEvent{To: to, Event: event(at, Add, "n", "x")},
+				EdgeEvent{To: fleeting, Event: event(at+1, Add)}, EdgeEvent{To: fleeting, Event: event(at+2, Delete)})
+		}
+		g.DeleteVertex(9000, Stamp{Time: at + 3})
+		g.ReviveVertex(9000, Stamp{Time: at + 4})
+		g.ApplyVertex(0, event(at, Add, "n", "x"))
+		if visited := g.Collect(at + 5); visited > 63 {
+			t.Fatalf("collecting 63 events visited %d", visited)
+		}
+		sizes = append(sizes, len(encode(g)))
+	}
+	if slices.Max(sizes) > sizes[1]+20 || g.journal.Len() > 0 || g.HasDeletions() || g.sources(10_000) != nil {
+		t.Errorf("something is left: the sizes are %v", sizes)
+	}
+}
+
+func TestAnEdgeThatArrivesLateStillEndsWithItsVertex(t *testing.T) {
+	g := withVertices(2)
+	g.ApplyEdges(0, EdgeEvent{To: 64, Event: event(10, Add)})
+	g.DeleteVertex(64, Stamp{Time: 20})
+	g.ReviveVertex(64, Stamp{Time: 30})
+	g = must(decode(encode(g)))
+	g.ApplyEdges(1, EdgeEvent{To: 64, Event: event(15, Add)})
+	for at, want := range map[instant.Time]int{10: 1, 15: 2, 20: 0, 30: 0} {
+		if got := g.At(at).Count().Edges; got != want || g.Dead(64, Stamp{Time: at + 1}) != (at == 20) {
+			t.Errorf("at %d there are %d edges, not %d, or the vertex's fate is wrong", at, got, want)
+		}
 	}
 }

@@ -18,12 +18,13 @@ type history struct {
 	tracks []track // in order of ID
 }
 
-// trackID is adds, deletes, or firstProperty plus a property's nameID.
+// trackID is one of the first three, or firstProperty plus a property's nameID.
 type trackID uint32
 
 const (
 	adds trackID = iota
 	deletes
+	founding // the add that began the life at the horizon, once collection has been by
 	firstProperty
 )
 
@@ -59,28 +60,46 @@ func (h *history) properties() []track {
 	return h.tracks[i:]
 }
 
-// lastBy returns the newest version at or before t, or nil.
-func lastBy(versions []version, t instant.Time) *version {
+// countBy returns how many versions are at or before t.
+func countBy(versions []version, t instant.Time) int {
 	n := len(versions)
 	if n > 0 && versions[n-1].Time > t {
 		n = sort.Search(n, func(i int) bool { return versions[i].Time > t })
 	}
-	if n == 0 {
-		return nil
+	return n
+}
+
+// lastBy returns the newest version at or before t, or nil.
+func lastBy(versions []version, t instant.Time) *version {
+	if n := countBy(versions, t); n > 0 {
+		return &versions[n-1]
 	}
-	return &versions[n-1]
+	return nil
 }
 
 // life returns the add that began the life which the element has at t.
 func (h *history) life(t instant.Time) (Stamp, bool) {
-	added := h.track(adds)
-	if deleted := lastBy(h.track(deletes), t); deleted != nil {
-		added = added[sort.Search(len(added), func(i int) bool { return added[i].compare(deleted.Stamp) > 0 }):]
+	deleted := lastBy(h.track(deletes), t)
+	for _, id := range [...]trackID{founding, adds} {
+		added := h.track(id)
+		if deleted != nil {
+			added = added[sort.Search(len(added), func(i int) bool { return added[i].compare(deleted.Stamp) > 0 }):]
+		}
+		if len(added) > 0 && added[0].Time <= t {
+			return added[0].Stamp, true
+		}
 	}
-	if len(added) == 0 || added[0].Time > t {
-		return Stamp{}, false
+	return Stamp{}, false
+}
+
+// newest returns the time of the last event.
+func (h *history) newest() instant.Time {
+	newest := instant.Min
+	for i := 0; h != nil && i < len(h.tracks); i++ {
+		versions := h.tracks[i].versions
+		newest = max(newest, versions[len(versions)-1].Time)
 	}
-	return added[0].Stamp, true
+	return newest
 }
 
 // state returns the properties at t of a life that began at since.

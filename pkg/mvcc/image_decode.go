@@ -55,7 +55,13 @@ func (g *Graph) decodeRecord(kind uint64, d *decoder) {
 	case recordEdges:
 		g.decodeEdges(d)
 	case recordNewest:
-		g.note(d.time())
+		g.newest.Raise(d.time())
+	case recordHorizon:
+		g.horizon.Raise(d.time())
+	case recordFate:
+		h := handle.Handle(d.below(uint64(handle.None)))
+		g.fates[h] = d.history(&g.names)
+		g.recordAll(g.fates[h], h, handle.None)
 	default:
 		d.fail()
 	}
@@ -70,10 +76,11 @@ func (g *Graph) decodeVertex(d *decoder) {
 		d.fail()
 		return
 	}
-	v := g.vertices.get(slot)
-	v.born.Store(int64(d.time()))
-	if h := d.history(&g.names); len(h.tracks) > 0 {
-		v.history.Store(h)
+	h := g.layout.Handle(g.shard, slot)
+	g.Bear(h, d.time())
+	if history := d.history(&g.names); len(history.tracks) > 0 {
+		g.vertex(h).history.Store(history)
+		g.recordAll(history, h, handle.None)
 	}
 }
 
@@ -100,9 +107,11 @@ func (g *Graph) decodeEdges(d *decoder) {
 		}
 		if head&hasHistory != 0 && d.err == nil {
 			h := d.history(&g.names)
-			edit.setHistory(i, h)
+			edit.adopt(i, h)
 			edit.noteIrregular(i, h)
+			g.recordAll(h, edit.from, target)
 		}
+		edit.changed = max(edit.changed, t)
 		if head&hasAdd != 0 {
 			packed := d.bytes()
 			if _, err := unpackAdd(packed, t, &g.names); err != nil || !edit.setPacked(i, packed) {

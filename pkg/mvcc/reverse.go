@@ -1,6 +1,8 @@
 package mvcc
 
 import (
+	"slices"
+
 	"github.com/yoregraph/yoregraph/internal/handle"
 	"github.com/yoregraph/yoregraph/internal/instant"
 )
@@ -30,4 +32,26 @@ func (g *Graph) linkBack(target, source handle.Handle, newSource bool, t instant
 		next.sources = push(next.sources, source)
 	}
 	cell.Store(&incoming{next.sources, max(next.settled, t)})
+}
+
+func (g *Graph) sources(target handle.Handle) []handle.Handle {
+	if in := g.in.load(uint32(target)); in != nil {
+		return in.sources
+	}
+	return nil
+}
+
+// unlink forgets sources whose lists no longer have a position for target.
+func (g *Graph) unlink(target handle.Handle, sources []handle.Handle) {
+	slices.Sort(sources)
+	next := &incoming{settled: g.in.load(uint32(target)).settled}
+	for _, source := range g.sources(target) {
+		if _, gone := slices.BinarySearch(sources, source); !gone {
+			next.sources = push(next.sources, source)
+		}
+	}
+	if len(next.sources) == 0 {
+		next = nil
+	}
+	g.in.get(uint32(target)).Store(next)
 }

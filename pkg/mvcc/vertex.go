@@ -39,16 +39,17 @@ func (g *Graph) Born(h handle.Handle) instant.Time { return instant.Time(g.verte
 func (g *Graph) Bear(h handle.Handle, t instant.Time) {
 	if t < g.Born(h) {
 		g.vertex(h).born.Store(int64(t))
-		g.note(t)
+		g.record(t, h, handle.None)
 	}
 }
 
-// ApplyVertex records an event on one of this shard's vertices.
+// ApplyVertex records an event on one of this shard's vertices, and leaves its
+// edges alone.
 func (g *Graph) ApplyVertex(h handle.Handle, event Event) {
 	v := g.vertex(h)
 	v.history.Store(v.history.Load().with(&g.names, event))
 	if event.Op == Add {
 		g.Bear(h, event.Time)
 	}
-	g.note(event.Time)
+	g.record(event.Time, h, handle.None)
 }

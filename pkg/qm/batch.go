@@ -9,6 +9,7 @@ import (
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/instant"
 	"github.com/yoregraph/yoregraph/internal/props"
+	"github.com/yoregraph/yoregraph/internal/route"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
@@ -22,9 +23,14 @@ type table struct {
 func checkBatch(batch *rpc.LoadBatchRequest) (table, error) {
 	t, rows := table{LoadBatchRequest: batch}, len(batch.GetFrom())
 	outOfRange := func(i uint32) bool { return int(i) >= len(batch.GetKeys()) }
+	optional := func(length int) bool { return length == 0 || length == rows }
 	switch {
-	case len(batch.GetTo()) != rows || len(batch.GetTypes()) != 0 && len(batch.GetTypes()) != rows:
-		return t, fault.New(fault.Invalid, "the batch's from, to and types are of different lengths")
+	case len(batch.GetTo()) != rows || !optional(len(batch.GetTypes())) || !optional(len(batch.GetTimes())):
+		return t, fault.New(fault.Invalid, "the batch's from, to, types and times are of different lengths")
+	case slices.ContainsFunc(batch.GetTimes(), func(t int64) bool { return !instant.Time(t).Valid() }):
+		return t, fault.New(fault.Invalid, "a row's time is out of range; times run from 1678 to 2261")
+	case batch.GetBackfill() && rows > 0 && len(batch.GetTimes()) == 0:
+		return t, fault.New(fault.Invalid, "a backfill needs rows with times of their own")
 	case slices.ContainsFunc(batch.GetFrom(), outOfRange) || slices.ContainsFunc(batch.GetTo(), outOfRange):
 		return t, fault.New(fault.Invalid, "a row of the batch points beyond its %d keys", len(batch.GetKeys()))
 	}
@@ -66,6 +72,10 @@ func (t table) propertyBytes(row int) (size int) {
 
 // add binds a batch's keys, makes their vertices exist, and then adds its rows.
 func (l load) add(ctx context.Context, r *request, t table) error {
+	at, timing, err := l.timing(ctx, t)
+	if err != nil {
+		return err
+	}
 	names := make([]name, len(t.GetKeys()))
 	for i, key := range t.GetKeys() {
 		names[i].key = key
@@ -74,16 +84,12 @@ func (l load) add(ctx context.Context, r *request, t table) error {
 	if err != nil {
 		return err
 	}
-	at, timing := instant.Time(l.entry.GetCreated()), shardrpc.Timing_TIMING_OWN
-	if !l.creates {
-		if at, err = l.clock.stamp(ctx); err != nil {
-			return err
-		}
-		timing = shardrpc.Timing_TIMING_STAMPED
-	}
-	_, missing := unborn(vertices, at, -1)
-	if at, err = l.bear(ctx, missing, at, timing); err != nil {
+	latest, err := l.bear(ctx, l.births(t, vertices, at), timing)
+	if err != nil {
 		return err
+	}
+	if timing == stamped {
+		at = max(at, latest)
 	}
 	return fanout.Parts(ctx, l.group(t, vertices), func(ctx context.Context, shard int, rest []uint32) error {
 		for part := 1; len(rest) > 0; part++ {
@@ -92,13 +98,62 @@ func (l load) add(ctx context.Context, r *request, t table) error {
 			if !l.creates {
 				w.Request = r.part(part)
 			}
-			if _, err := l.write(ctx, r, shard, w); err != nil {
+			if _, err := l.writeBulk(ctx, r, shard, w); err != nil {
 				return err
 			}
 			rest = rest[n:]
 		}
 		return nil
 	})
+}
+
+// timing returns the time of a batch's earliest row, and who chose it.
+func (l load) timing(ctx context.Context, t table) (instant.Time, shardrpc.Timing, error) {
+	switch {
+	case len(t.GetTimes()) == 0 && l.creates:
+		return instant.Time(l.entry.GetCreated()), ownTime, nil
+	case len(t.GetTimes()) == 0:
+		at, err := l.clock.stamp(ctx)
+		return at, stamped, err
+	}
+	earliest, err := instant.Time(slices.Min(t.GetTimes())), l.clock.reach(ctx, instant.Time(slices.Max(t.GetTimes())))
+	if t.GetBackfill() {
+		return earliest, backfill, err
+	} else if err != nil || l.creates {
+		return earliest, ownTime, err
+	}
+	// Each shard would refuse for itself, but only after the others had their rows.
+	var floor instant.Atomic
+	err = fanout.Each(ctx, len(l.shards), func(ctx context.Context, i int) error {
+		response, err := route.Unary(ctx, l.shards[i], shardrpc.ShardServiceClient.Floor, &shardrpc.FloorRequest{Graph: l.refs[i]})
+		floor.Raise(instant.Time(response.GetFloor()))
+		return err
+	})
+	if err == nil && earliest <= floor.Load() {
+		err = l.tooEarly(earliest, floor.Load())
+	}
+	return earliest, ownTime, err
+}
+
+// births lists the vertices that may not exist by their first rows. One that has no
+// row is always listed, since nothing else would find out if it has been deleted.
+func (l load) births(t table, vertices []*binding, at instant.Time) (births []birth) {
+	first := slices.Repeat([]instant.Time{instant.Max}, len(vertices))
+	for row, from := range t.GetFrom() {
+		when, to := at, t.GetTo()[row]
+		if len(t.GetTimes()) > 0 {
+			when = instant.Time(t.GetTimes()[row])
+		}
+		first[from], first[to] = min(first[from], when), min(first[to], when)
+	}
+	for i, b := range vertices {
+		if first[i] == instant.Max && (!l.creates || b.bornBy() > at) {
+			births = append(births, birth{b, at})
+		} else if b.bornBy() > first[i] {
+			births = append(births, birth{b, first[i]})
+		}
+	}
+	return births
 }
 
 // group lists the rows of each shard, with those of one source together and in order.
@@ -127,7 +182,7 @@ func (l load) group(t table, vertices []*binding) [][]uint32 {
 }
 
 func (t table) rowBytes(row int) int {
-	size := 8
+	size := 8 + min(len(t.GetTimes()), 1)*8
 	if len(t.GetTypes()) > 0 {
 		size += len(t.GetTypes()[row]) + 2
 	}
@@ -138,7 +193,7 @@ func (t table) rowBytes(row int) int {
 }
 
 func (t table) rows(chosen []uint32, vertices []*binding) *shardrpc.Rows {
-	rows := &shardrpc.Rows{From: make([]uint32, len(chosen)), To: make([]uint32, len(chosen)), Types: pick(t.GetTypes(), chosen)}
+	rows := &shardrpc.Rows{From: make([]uint32, len(chosen)), To: make([]uint32, len(chosen)), Types: pick(t.GetTypes(), chosen), Times: pick(t.GetTimes(), chosen)}
 	for i, row := range chosen {
 		rows.From[i], rows.To[i] = uint32(vertices[t.GetFrom()[row]].handle), uint32(vertices[t.GetTo()[row]].handle)
 		if len(t.columns) > 0 {

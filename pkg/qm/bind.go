@@ -104,19 +104,19 @@ func (d *draft) learn(b *shardrpc.Bindings, i int) {
 }
 
 // lookup finds bindings, and makes none. If one is nil, that vertex does not
-// exist at the given time, and never will.
-func (g *graph) lookup(ctx context.Context, at instant.Time, names []name) ([]*binding, error) {
+// exist at the snapshot's time, and never will.
+func (s *snapshot) lookup(ctx context.Context, names []name) ([]*binding, error) {
 	call := func(fill func(*shardrpc.LookupRequest, *draft)) exchange {
 		return func(ctx context.Context, shard int, drafts []*draft) (*shardrpc.Bindings, error) {
-			request := &shardrpc.LookupRequest{Read: &shardrpc.Read{Graph: g.refs[shard], At: int64(at)}}
+			request := &shardrpc.LookupRequest{Read: s.on(shard)}
 			for _, d := range drafts {
 				fill(request, d)
 			}
-			response, err := route.Unary(ctx, g.shards[shard], shardrpc.ShardServiceClient.Lookup, request)
+			response, err := route.Unary(ctx, s.shards[shard], shardrpc.ShardServiceClient.Lookup, request)
 			return response.GetBindings(), err
 		}
 	}
-	return g.resolve(ctx, names,
+	return s.resolve(ctx, names,
 		call(func(r *shardrpc.LookupRequest, d *draft) { r.Keys = append(r.Keys, d.key) }),
 		call(func(r *shardrpc.LookupRequest, d *draft) { r.Uuids = append(r.Uuids, d.uuid[:]...) }))
 }
@@ -135,8 +135,7 @@ func (g *graph) bind(ctx context.Context, names []name) ([]*binding, error) {
 				}
 				b.Keys, b.Uuids = append(b.Keys, d.key), append(b.Uuids, d.uuid[:]...)
 			}
-			result, err := submit(ctx, g.shards[shard], &shardrpc.Command{Kind: &shardrpc.Command_Bind{Bind: b}})
-			return result.GetBindings(), err
+			return g.logBind(ctx, shard, b)
 		}
 	}
 	bindings, err := g.resolve(ctx, names, call(true), call(false))
@@ -153,9 +152,14 @@ func (g *graph) place(n name) int {
 // bindForWrite is bind for the names in a user's write. Only the cluster makes
 // IDs, so those must be known already.
 func (g *graph) bindForWrite(ctx context.Context, names []name) ([]*binding, error) {
-	ids := slices.DeleteFunc(slices.Clone(names), func(n name) bool { return n.key != "" })
-	if len(ids) > 0 && slices.Contains(g.bindings.get(g.id, ids), nil) {
-		found, err := g.lookup(ctx, instant.Min, ids) // at a time that seals nothing
+	if ids := slices.DeleteFunc(slices.Clone(names), func(n name) bool { return n.key != "" || n.fresh }); len(ids) > 0 {
+		found, err := g.resolve(ctx, ids, nil, func(ctx context.Context, shard int, drafts []*draft) (*shardrpc.Bindings, error) {
+			b := &shardrpc.Bind{Graph: g.refs[shard], OnlyFind: true}
+			for _, d := range drafts {
+				b.Uuids = append(b.Uuids, d.uuid[:]...)
+			}
+			return g.logBind(ctx, shard, b)
+		})
 		if i := slices.Index(found, nil); i >= 0 {
 			return nil, fault.New(fault.VertexNotFound, "the graph %q has no vertex with the ID %s", g.name(), g.vertexID(ids[i]))
 		} else if err != nil {
@@ -163,4 +167,9 @@ func (g *graph) bindForWrite(ctx context.Context, names []name) ([]*binding, err
 		}
 	}
 	return g.bind(ctx, names)
+}
+
+func (g *graph) logBind(ctx context.Context, shard int, b *shardrpc.Bind) (*shardrpc.Bindings, error) {
+	result, err := submit(ctx, g.shards[shard], &shardrpc.Command{Kind: &shardrpc.Command_Bind{Bind: b}})
+	return result.GetBindings(), err
 }

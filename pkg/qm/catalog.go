@@ -8,9 +8,8 @@ import (
 
 	"github.com/google/uuid"
 
-	"github.com/yoregraph/yoregraph/internal/fanout"
 	"github.com/yoregraph/yoregraph/internal/fault"
-	"github.com/yoregraph/yoregraph/internal/instant"
+	"github.com/yoregraph/yoregraph/internal/route"
 	"github.com/yoregraph/yoregraph/pkg/partition"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
@@ -45,15 +44,32 @@ func (m *manager) listEntries(ctx context.Context) ([]*shardrpc.CatalogEntry, er
 // findLive is the finder for a graph that must exist.
 func (m *manager) findLive(ctx context.Context, name string) (*shardrpc.CatalogEntry, error) {
 	entries, err := m.listEntries(ctx)
-	if err != nil {
-		return nil, err
+	if entry := liveEntry(name, entries); entry != nil || err != nil {
+		return entry, err
 	}
-	for _, entry := range entries {
-		if entry.GetName() == name && entry.GetState() == live {
+	return nil, graphNotFound(name, entries)
+}
+
+// findForPast is findLive for a read of the past, which shards can serve without a
+// quorum. What a lone replica says is then no worse than a stale cache.
+func (m *manager) findForPast(ctx context.Context, name string) (*shardrpc.CatalogEntry, error) {
+	entry, err := m.findLive(ctx, name)
+	if fault.Is(err, fault.Unavailable) {
+		known, _ := route.Unary(ctx, m.cluster.Shards[0].Spread(), shardrpc.ShardServiceClient.Catalog, new(shardrpc.CatalogRequest))
+		if entry := liveEntry(name, known.GetGraphs()); entry != nil {
 			return entry, nil
 		}
 	}
-	return nil, graphNotFound(name, entries)
+	return entry, err
+}
+
+func liveEntry(name string, entries []*shardrpc.CatalogEntry) *shardrpc.CatalogEntry {
+	for _, entry := range entries {
+		if entry.GetName() == name && entry.GetState() == live {
+			return entry
+		}
+	}
+	return nil
 }
 
 func graphNotFound(name string, entries []*shardrpc.CatalogEntry) error {
@@ -75,10 +91,12 @@ func graphNotFound(name string, entries []*shardrpc.CatalogEntry) error {
 	return fault.New(fault.GraphNotFound, "there is no graph %q; the graphs are %s", name, strings.Join(names, ", "))
 }
 
-// findOrCreate is the finder for a write that adds something.
-func (m *manager) findOrCreate(ctx context.Context, name string) (*shardrpc.CatalogEntry, error) {
-	entry, _, err := m.create(ctx, nil, name, nil, live)
-	return entry, err
+// findOrCreate returns the finder for a write that may create its graph.
+func (m *manager) findOrCreate(eventTimed bool) finder {
+	return func(ctx context.Context, name string) (*shardrpc.CatalogEntry, error) {
+		entry, _, err := m.create(ctx, nil, name, &rpc.GraphOptions{EventTimed: eventTimed}, live)
+		return entry, err
+	}
 }
 
 // create adds a graph in the given state, or returns the live one of that name.
@@ -121,8 +139,12 @@ func (m *manager) newEntry(ctx context.Context, name string, options *rpc.GraphO
 		return nil, err
 	}
 	now, err := m.clock.stamp(ctx)
+	if err != nil {
+		return nil, err
+	}
 	id := uuid.New()
-	entry := &shardrpc.CatalogEntry{Name: name, Id: id[:], Partitioner: partitioner, State: state, Created: int64(now)}
+	entry := &shardrpc.CatalogEntry{Name: name, Id: id[:], Partitioner: partitioner, State: state, Created: int64(now), EventTimed: options.GetEventTimed()}
+	entry.Retention, err = parseRetention(options.GetRetention(), now)
 	if state == loading {
 		entry.Expires = int64(now.Add(loadLease))
 	}
@@ -149,17 +171,14 @@ func (m *manager) finishDrop(ctx context.Context, entry *shardrpc.CatalogEntry) 
 	if err != nil {
 		return err
 	}
-	var bound instant.Atomic
-	err = fanout.Each(ctx, len(g.shards), func(ctx context.Context, i int) error {
-		result, err := submit(ctx, g.shards[i], &shardrpc.Command{Kind: &shardrpc.Command_Drop{Drop: &shardrpc.Drop{Graph: g.refs[i]}}})
-		bound.Raise(instant.Time(result.GetTime()))
-		return err
+	_, bound, err := g.everywhere(ctx, func(ref *shardrpc.GraphRef) *shardrpc.Command {
+		return &shardrpc.Command{Kind: &shardrpc.Command_Drop{Drop: &shardrpc.Drop{Graph: ref}}}
 	})
 	if err != nil {
 		return err
 	}
 	m.graphs.Delete(g.name())
-	if _, err := m.clock.after(ctx, bound.Load()); err != nil {
+	if _, err := m.clock.after(ctx, bound); err != nil {
 		return err
 	}
 	_, err = m.changeCatalog(ctx, nil, shardrpc.CatalogOp_CATALOG_OP_REMOVE, entry)
@@ -179,7 +198,7 @@ func (m *manager) CreateGraph(ctx context.Context, asked *rpc.CreateGraphRequest
 	if !created {
 		return nil, fault.New(fault.GraphExists, "there is already a graph %q; choose another name, or drop it", asked.GetGraph())
 	}
-	return &rpc.CreateGraphResponse{Graph: describeGraph(entry)}, nil
+	return &rpc.CreateGraphResponse{Graph: describeGraph(entry)}, m.startRetention(ctx, entry)
 }
 
 // DropGraph implements rpc.GraphServiceServer.

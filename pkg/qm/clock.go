@@ -15,7 +15,7 @@ import (
 // maxLead is how far ahead of the clock a request's time may be. It waits.
 const maxLead = 2 * time.Second
 
-// clock gets timestamps from the first shard.
+// clock gets timestamps from the first shard, or with clock: local from this machine.
 //
 // The requests that are waiting share one call. None joins a call in flight,
 // whose stamps may be older than a write that was acknowledged before it began.
@@ -23,6 +23,7 @@ type clock struct {
 	life   context.Context // the query manager's, since a call serves many requests
 	fetch  func(ctx context.Context, count uint32) (first instant.Time, err error)
 	issued instant.Atomic // the greatest stamp seen
+	local  bool
 
 	mu      sync.Mutex
 	next    *stampCall
@@ -42,6 +43,18 @@ func newClock(life context.Context, keeper *route.Shard) *clock {
 		return instant.Time(response.GetFirst()), err
 	}}
 }
+
+func newLocalClock(life context.Context) *clock {
+	c := &clock{life: life, local: true}
+	c.fetch = func(context.Context, uint32) (instant.Time, error) {
+		return max(instant.Wall().Micro(), c.issued.Load()+instant.Microsecond), nil
+	}
+	return c
+}
+
+// observe notes a time that is about to be acknowledged. A shard may have moved a
+// write past a faster clock's reads, and this one's next stamp must follow it.
+func (c *clock) observe(t instant.Time) { c.issued.Raise(t.Micro()) }
 
 // stamp returns a time above every stamp that was issued before the call.
 func (c *clock) stamp(ctx context.Context) (instant.Time, error) {
@@ -92,7 +105,10 @@ func (c *clock) after(ctx context.Context, floor instant.Time) (instant.Time, er
 		if err != nil || t > floor {
 			return t, err
 		}
-		if floor > t.Add(maxLead) {
+		if floor > t.Add(maxLead) && c.local {
+			c.observe(floor)
+			continue
+		} else if floor > t.Add(maxLead) {
 			return 0, fault.New(fault.Unavailable, "a shard has been used at %s, but the clock says %s; check the machines' clocks", floor, t)
 		}
 		if err := wire.Sleep(ctx, time.Duration(floor-t)); err != nil {

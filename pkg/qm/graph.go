@@ -2,11 +2,17 @@ package qm
 
 import (
 	"context"
+	"slices"
 	"strings"
+	"sync/atomic"
+	"time"
 	"unicode"
 
 	"github.com/google/uuid"
+	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/yoregraph/yoregraph/internal/fanout"
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/handle"
 	"github.com/yoregraph/yoregraph/internal/instant"
@@ -27,10 +33,11 @@ type graph struct {
 	partitioner partition.Partitioner
 	clock       *clock
 	bindings    *bindingCache
+	recent      *atomic.Pointer[recentTime]
 }
 
 func (m *manager) newGraph(entry *shardrpc.CatalogEntry) (_ *graph, err error) {
-	g := &graph{entry: entry, layout: handle.Layout(len(entry.GetShards())), clock: m.clock, bindings: &m.bindings}
+	g := &graph{entry: entry, layout: handle.Layout(len(entry.GetShards())), clock: m.clock, bindings: &m.bindings, recent: new(atomic.Pointer[recentTime])}
 	if g.id, err = uuid.FromBytes(entry.GetId()); err != nil {
 		return nil, err
 	}
@@ -43,7 +50,7 @@ func (m *manager) newGraph(entry *shardrpc.CatalogEntry) (_ *graph, err error) {
 			return nil, err
 		}
 		g.shards = append(g.shards, shard)
-		g.refs = append(g.refs, &shardrpc.GraphRef{Id: entry.GetId(), Shards: uint32(g.layout), Index: uint32(i)})
+		g.refs = append(g.refs, &shardrpc.GraphRef{Id: entry.GetId(), Shards: uint32(g.layout), Index: uint32(i), EventTimed: entry.GetEventTimed()})
 	}
 	return g, nil
 }
@@ -51,10 +58,42 @@ func (m *manager) newGraph(entry *shardrpc.CatalogEntry) (_ *graph, err error) {
 func (g *graph) name() string { return g.entry.GetName() }
 
 func describeGraph(entry *shardrpc.CatalogEntry) *rpc.Graph {
+	options := &rpc.GraphOptions{Partitioner: entry.GetPartitioner(), EventTimed: entry.GetEventTimed()}
+	if keep := entry.GetRetention().GetKeep(); keep > 0 {
+		options.Retention = durationpb.New(time.Duration(keep))
+	}
 	return &rpc.Graph{
 		Name: entry.GetName(), Id: uuid.UUID(entry.GetId()).String(), Shards: entry.GetShards(),
-		Options: &rpc.GraphOptions{Partitioner: entry.GetPartitioner()}, Created: instant.Time(entry.GetCreated()).Proto(),
+		Options: options, Created: instant.Time(entry.GetCreated()).Proto(),
 	}
+}
+
+// is fails if a caller wants another incarnation than this.
+func (g *graph) is(id string) error {
+	if id != "" && id != g.id.String() {
+		return fault.New(fault.GraphNotFound, "the graph %q has been dropped, and the name given to another", g.name())
+	}
+	return nil
+}
+
+// everywhere logs one command on each of the graph's shards, and returns their
+// times: the least and the greatest. The command must be harmless to repeat.
+func (g *graph) everywhere(ctx context.Context, command func(*shardrpc.GraphRef) *shardrpc.Command) (least, greatest instant.Time, err error) {
+	times := make([]instant.Time, len(g.shards))
+	err = fanout.Each(ctx, len(g.shards), func(ctx context.Context, i int) error {
+		result, err := submit(ctx, g.shards[i], command(g.refs[i]))
+		times[i] = instant.Time(result.GetTime())
+		return err
+	})
+	return slices.Min(times), slices.Max(times), err
+}
+
+func parseTime(t *timestamppb.Timestamp) (instant.Time, error) {
+	parsed, err := instant.FromProto(t)
+	if err != nil {
+		return 0, fault.New(fault.Invalid, "%v", err)
+	}
+	return parsed, nil
 }
 
 // finder returns the catalog's present entry for a name.

@@ -19,8 +19,8 @@ const loadLease = time.Minute
 // load is a bulk load. Its token is its graph's catalog entry as it began, so any
 // query manager can take any batch.
 //
-// A load that creates its graph writes every row at the time of creation, while
-// the graph is hidden, and then shows it all at once. A load into a live graph is
+// A load that creates its graph writes every row at its own time or the time of
+// creation, while the graph is hidden, and then shows it all at once. A load into a live graph is
 // a series of ordinary writes.
 type load struct {
 	*graph
@@ -118,13 +118,28 @@ func (m *manager) LoadBatch(ctx context.Context, batch *rpc.LoadBatchRequest) (*
 
 // FinishLoad implements rpc.GraphServiceServer.
 func (m *manager) FinishLoad(ctx context.Context, asked *rpc.FinishLoadRequest) (*rpc.FinishLoadResponse, error) {
-	if _, err := m.resume(ctx, asked.GetToken(), shardrpc.CatalogOp_CATALOG_OP_PUBLISH); fault.Is(err, fault.Unavailable) {
-		return nil, fault.New(fault.OutcomeUnknown, "the load may or may not have been published: %v", err)
-	} else if err != nil {
+	l, err := m.resume(ctx, asked.GetToken(), shardrpc.CatalogOp_CATALOG_OP_PUBLISH)
+	var response *rpc.FinishLoadResponse
+	if err == nil {
+		response, err = m.summarize(ctx, l)
+	}
+	if fault.Is(err, fault.Unavailable) {
+		return nil, fault.New(fault.OutcomeUnknown, "every row is stored, but the load may not have been published: %v", err)
+	}
+	return response, err
+}
+
+func (m *manager) summarize(ctx context.Context, l load) (*rpc.FinishLoadResponse, error) {
+	if err := m.startRetention(ctx, l.entry); err != nil {
 		return nil, err
 	}
-	now, err := m.clock.stamp(ctx)
-	return &rpc.FinishLoadResponse{At: now.Proto()}, err
+	now, err := l.now(ctx)
+	if err != nil {
+		return nil, err
+	}
+	// A read would seal the graph, and shut out the next file's earlier rows.
+	stats, err := (&snapshot{graph: l.graph, at: instant.Max - 1, access: shardrpc.Access_ACCESS_PEEK}).stats(ctx)
+	return &rpc.FinishLoadResponse{At: now.Proto(), Vertices: stats.GetVertices(), Edges: stats.GetEdges()}, err
 }
 
 // AbortLoad implements rpc.GraphServiceServer.

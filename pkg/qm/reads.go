@@ -18,25 +18,28 @@ func (m *manager) Now(ctx context.Context, asked *rpc.NowRequest) (*rpc.NowRespo
 	response := new(rpc.NowResponse)
 	return response, m.read(ctx, asked.GetView(), func(s *snapshot) error {
 		response.At, response.GraphId = s.at.Proto(), s.id.String()
+		if s.entry.GetEventTimed() && asked.GetView().GetAt() == nil {
+			return nil // the shards have just been asked
+		}
 		// An empty look-up seals nothing, and fails if the cached graph has been dropped.
 		_, err := route.Unary(ctx, s.shards[0], shardrpc.ShardServiceClient.Lookup, &shardrpc.LookupRequest{Read: s.on(0)})
 		return err
 	})
 }
 
-// element is a vertex, or an edge and its two ends.
-type element struct {
+// fetched is a vertex, or an edge and its two ends.
+type fetched struct {
 	ends       []*rpc.Vertex
 	properties map[string]*rpc.Value
 	labels     []string
 }
 
-func (s *snapshot) get(ctx context.Context, edgeType string, refs ...*rpc.VertexRef) (e element, err error) {
+func (s *snapshot) get(ctx context.Context, edgeType string, refs ...*rpc.VertexRef) (e fetched, err error) {
 	names, err := s.parseNames(refs...)
 	if err = cmp.Or(err, props.CheckType(edgeType)); err != nil {
 		return e, err
 	}
-	ends, err := s.lookup(ctx, s.at, names)
+	ends, err := s.lookup(ctx, names)
 	if err != nil || slices.Contains(ends, nil) {
 		return e, cmp.Or(err, s.notFound(s.at, edgeType, names...))
 	}
@@ -87,24 +90,26 @@ func (m *manager) GetEdge(ctx context.Context, asked *rpc.GetEdgeRequest) (*rpc.
 }
 
 // Stats implements rpc.GraphServiceServer.
-func (m *manager) Stats(ctx context.Context, asked *rpc.StatsRequest) (*rpc.StatsResponse, error) {
-	response := new(rpc.StatsResponse)
-	return response, m.read(ctx, asked.GetView(), func(s *snapshot) error {
-		counts := make([]*shardrpc.CountResponse, len(s.shards))
-		err := fanout.Each(ctx, len(s.shards), func(ctx context.Context, i int) (err error) {
-			counts[i], err = route.Unary(ctx, s.shards[i], shardrpc.ShardServiceClient.Count, &shardrpc.CountRequest{Read: s.on(i)})
-			return err
-		})
-		if err != nil {
-			return err
-		}
-		response.At = s.at.Proto()
-		for i, c := range counts {
-			response.Vertices += c.GetVertices()
-			response.Edges += c.GetEdges()
-			response.CutEdges += c.GetCutEdges()
-			response.Shards = append(response.Shards, &rpc.ShardStats{Id: s.shards[i].ID, Vertices: c.GetVertices(), Edges: c.GetEdges()})
-		}
-		return nil
+func (m *manager) Stats(ctx context.Context, asked *rpc.StatsRequest) (response *rpc.StatsResponse, err error) {
+	err = m.read(ctx, asked.GetView(), func(s *snapshot) (err error) {
+		response, err = s.stats(ctx)
+		return err
 	})
+	return response, err
+}
+
+func (s *snapshot) stats(ctx context.Context) (*rpc.StatsResponse, error) {
+	counts := make([]*shardrpc.CountResponse, len(s.shards))
+	err := fanout.Each(ctx, len(s.shards), func(ctx context.Context, i int) (err error) {
+		counts[i], err = route.Unary(ctx, s.shards[i], shardrpc.ShardServiceClient.Count, &shardrpc.CountRequest{Read: s.on(i)})
+		return err
+	})
+	response := &rpc.StatsResponse{At: s.at.Proto()}
+	for i, c := range counts {
+		response.Vertices += c.GetVertices()
+		response.Edges += c.GetEdges()
+		response.CutEdges += c.GetCutEdges()
+		response.Shards = append(response.Shards, &rpc.ShardStats{Id: s.shards[i].ID, Vertices: c.GetVertices(), Edges: c.GetEdges()})
+	}
+	return response, err
 }

@@ -15,7 +15,7 @@ import (
 func (m *manager) Neighbors(asked *rpc.NeighborsRequest, stream rpc.GraphService_NeighborsServer) error {
 	ctx := stream.Context()
 	return m.read(ctx, asked.GetView(), func(s *snapshot) error {
-		set, err := s.find(ctx, asked.GetVertices()...)
+		set, err := s.find(ctx, asked.GetSkipMissing(), asked.GetVertices()...)
 		if err != nil {
 			return err
 		}
@@ -26,7 +26,7 @@ func (m *manager) Neighbors(asked *rpc.NeighborsRequest, stream rpc.GraphService
 			if len(sources) == 0 {
 				continue
 			}
-			request := &shardrpc.EdgesRequest{Read: s.on(shard), Vertices: handle.Convert[uint32](sources)}
+			request := &shardrpc.EdgesRequest{Read: s.on(shard), Vertices: handle.Convert[uint32](sources), SkipMissing: asked.GetSkipMissing()}
 			if err := s.edges(ctx, shard, request, set, pages.Add); err != nil {
 				return err
 			}

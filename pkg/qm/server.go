@@ -49,6 +49,9 @@ func Run(ctx context.Context, c *config.Config, id int, log *slog.Logger) error 
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	m := &manager{config: c, id: id, log: log.With("qm", id), cluster: cluster, clock: newClock(ctx, cluster.Shards[0])}
+	if c.Clock == "local" {
+		m.clock = newLocalClock(ctx)
+	}
 	for _, peer := range all {
 		conn, err := wire.Dial(peer.Address())
 		if err != nil {

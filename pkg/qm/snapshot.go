@@ -1,6 +1,7 @@
 package qm
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -15,22 +16,24 @@ import (
 // snapshot is a graph at the one time that all the calls of a read share.
 type snapshot struct {
 	*graph
-	at   instant.Time
-	sent bool // whether a page of the answer has gone
+	at     instant.Time
+	access shardrpc.Access
+	sent   bool // whether a page of the answer has gone
 }
 
 // read runs work on the snapshot that a view asks for.
 func (m *manager) read(ctx context.Context, view *rpc.View, work func(*snapshot) error) error {
+	find := m.findLive
+	if view.GetAt() != nil {
+		find = m.findForPast
+	}
 	var abandoned error
-	return m.withGraph(ctx, view.GetGraph(), m.findLive, func(g *graph) (err error) {
-		if abandoned != nil {
-			return abandoned
+	return m.withGraph(ctx, view.GetGraph(), find, func(g *graph) error {
+		if err := cmp.Or(abandoned, g.is(view.GetGraphId())); err != nil {
+			return err
 		}
-		if id := view.GetGraphId(); id != "" && id != g.id.String() {
-			return fault.New(fault.GraphNotFound, "the graph %q has been dropped, and the name given to another", g.name())
-		}
-		s := &snapshot{graph: g}
-		if s.at, err = g.readTime(ctx, view); err != nil {
+		s, err := m.open(ctx, g, view)
+		if err != nil {
 			return err
 		}
 		if err = work(s); s.sent {
@@ -40,19 +43,8 @@ func (m *manager) read(ctx context.Context, view *rpc.View, work func(*snapshot)
 	})
 }
 
-func (g *graph) readTime(ctx context.Context, view *rpc.View) (instant.Time, error) {
-	if view.GetAt() == nil {
-		return g.clock.stamp(ctx)
-	}
-	at, err := instant.FromProto(view.GetAt())
-	if err != nil {
-		return 0, fault.New(fault.Invalid, "%v", err)
-	}
-	return at, g.clock.reach(ctx, at)
-}
-
 func (s *snapshot) on(shard int) *shardrpc.Read {
-	return &shardrpc.Read{Graph: s.refs[shard], At: int64(s.at)}
+	return &shardrpc.Read{Graph: s.refs[shard], At: int64(s.at), Access: s.access}
 }
 
 func (s *snapshot) page(last bool) *rpc.Page {
@@ -68,7 +60,7 @@ type vertexSet struct {
 }
 
 // find returns the vertices that refs name. There must be at least one.
-func (s *snapshot) find(ctx context.Context, refs ...*rpc.VertexRef) (vertexSet, error) {
+func (s *snapshot) find(ctx context.Context, skipMissing bool, refs ...*rpc.VertexRef) (vertexSet, error) {
 	if len(refs) == 0 {
 		return vertexSet{}, fault.New(fault.Invalid, "the request names no vertex; give it at least one")
 	}
@@ -76,12 +68,12 @@ func (s *snapshot) find(ctx context.Context, refs ...*rpc.VertexRef) (vertexSet,
 	if err != nil {
 		return vertexSet{}, err
 	}
-	bindings, err := s.lookup(ctx, s.at, names)
-	if i := slices.Index(bindings, nil); i >= 0 {
+	bindings, err := s.lookup(ctx, names)
+	if i := slices.Index(bindings, nil); i >= 0 && !skipMissing {
 		return vertexSet{}, s.notFound(s.at, "", names[i])
 	}
 	set := vertexSet{names: make(map[handle.Handle]name, len(names))}
-	for _, b := range bindings {
+	for _, b := range slices.DeleteFunc(bindings, func(b *binding) bool { return b == nil }) {
 		if _, repeated := set.names[b.handle]; !repeated {
 			set.handles, set.names[b.handle] = append(set.handles, b.handle), b.name
 		}
@@ -97,13 +89,25 @@ func (s *snapshot) checkMissing(set vertexSet, missing []uint32) error {
 	return s.notFound(s.at, "", set.names[handle.Handle(missing[0])])
 }
 
-// notFound is the error for a missing vertex or, given two ends, a missing edge.
-func (g *graph) notFound(at instant.Time, edgeType string, ends ...name) error {
+// element describes a vertex or, given two ends, an edge.
+func (g *graph) element(edgeType string, ends []name) string {
 	if len(ends) == 1 {
-		return fault.New(fault.VertexNotFound, "the graph %q has no vertex %s at %s", g.name(), g.quote(ends[0]), at)
+		return "vertex " + g.quote(ends[0])
 	}
 	if edgeType != "" {
 		edgeType = fmt.Sprintf(" of type %q", edgeType)
 	}
-	return fault.New(fault.EdgeNotFound, "the graph %q has no edge%s from %s to %s at %s", g.name(), edgeType, g.quote(ends[0]), g.quote(ends[1]), at)
+	return fmt.Sprintf("edge%s from %s to %s", edgeType, g.quote(ends[0]), g.quote(ends[1]))
+}
+
+func (g *graph) notFound(at instant.Time, edgeType string, ends ...name) error {
+	return g.absent("at "+at.String(), edgeType, ends)
+}
+
+func (g *graph) absent(when, edgeType string, ends []name) error {
+	reason := fault.VertexNotFound
+	if len(ends) == 2 {
+		reason = fault.EdgeNotFound
+	}
+	return fault.New(reason, "the graph %q has no %s %s", g.name(), g.element(edgeType, ends), when)
 }

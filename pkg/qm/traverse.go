@@ -56,7 +56,7 @@ func (m *manager) BFS(asked *rpc.BFSRequest, stream rpc.GraphService_BFSServer) 
 		return err
 	}
 	return m.read(ctx, asked.GetView(), func(s *snapshot) error {
-		starts, err := s.find(ctx, asked.GetStarts()...)
+		starts, err := s.find(ctx, false, asked.GetStarts()...)
 		if err != nil {
 			return err
 		}

@@ -3,16 +3,24 @@ package qm
 import (
 	"cmp"
 	"context"
-	"slices"
 
-	"github.com/google/uuid"
-
-	"github.com/yoregraph/yoregraph/internal/fanout"
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/instant"
 	"github.com/yoregraph/yoregraph/internal/props"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
+)
+
+// The limits on one transaction, which each shard must hold in one log entry.
+const (
+	maxMutations        = 100_000
+	maxTransactionBytes = 8 << 20
+)
+
+const (
+	stamped  = shardrpc.Timing_TIMING_STAMPED
+	ownTime  = shardrpc.Timing_TIMING_OWN
+	backfill = shardrpc.Timing_TIMING_BACKFILL
 )
 
 var opKinds = map[rpc.Op]shardrpc.OpKind{
@@ -21,180 +29,129 @@ var opKinds = map[rpc.Op]shardrpc.OpKind{
 	rpc.Op_OP_DELETE: shardrpc.OpKind_OP_KIND_DELETE,
 }
 
-// checkMutation returns the op for a mutation, still without its handles.
-func checkMutation(m *rpc.Mutation) (*shardrpc.Op, error) {
-	edge, hasData := m.GetEdge(), len(m.GetProperties())+len(m.GetLabels())+len(m.GetRemoveLabels()) > 0
-	switch {
-	case opKinds[m.GetOp()] == 0:
-		return nil, fault.New(fault.Invalid, "the mutation has no op; give it OP_ADD, OP_UPDATE or OP_DELETE")
-	case m.GetElement() == nil:
-		return nil, fault.New(fault.Invalid, "the mutation names neither a vertex nor an edge")
-	case edge != nil && len(m.GetLabels())+len(m.GetRemoveLabels()) > 0:
-		return nil, fault.New(fault.Invalid, "an edge cannot have labels; give it a type")
-	case m.GetOp() == rpc.Op_OP_DELETE && hasData:
-		return nil, fault.New(fault.Invalid, "a delete takes no properties or labels; to remove a property, update it to null")
-	case m.GetOp() == rpc.Op_OP_DELETE && edge == nil:
-		return nil, fault.New(fault.Invalid, "a vertex cannot be deleted")
+// Write implements rpc.GraphServiceServer.
+func (m *manager) Write(ctx context.Context, asked *rpc.WriteRequest) (*rpc.WriteResponse, error) {
+	t, err := m.commit(ctx, true, &rpc.CommitRequest{
+		Graph: asked.GetGraph(), Mutations: []*rpc.Mutation{asked.GetMutation()}, RequestId: asked.GetRequestId(), OwnTime: asked.GetOwnTime(),
+	})
+	if err != nil {
+		return nil, err
 	}
-	properties, err := props.Encode(m)
-	op := &shardrpc.Op{Kind: opKinds[m.GetOp()], Type: edge.GetType(), Properties: properties, MustExist: m.GetOp() != rpc.Op_OP_ADD}
-	return op, cmp.Or(err, props.CheckType(edge.GetType()))
+	response := &rpc.WriteResponse{At: t.at.Proto()}
+	if c := t.changes[0]; c.to == nil {
+		response.VertexId = t.vertexID(c.vertex.name)
+	}
+	return response, nil
 }
 
-// Write implements rpc.GraphServiceServer.
-func (m *manager) Write(ctx context.Context, asked *rpc.WriteRequest) (response *rpc.WriteResponse, err error) {
+// Commit implements rpc.GraphServiceServer.
+func (m *manager) Commit(ctx context.Context, asked *rpc.CommitRequest) (*rpc.CommitResponse, error) {
+	reads := asked.GetReads()
+	switch n := len(asked.GetMutations()) + len(reads.GetVertices()) + len(reads.GetEdges()) + len(reads.GetNeighbors()); {
+	case len(asked.GetMutations()) == 0:
+		return nil, fault.New(fault.Invalid, "the transaction has no mutations; one that only reads needs no commit")
+	case n > maxMutations || asked.SizeVT() > maxTransactionBytes:
+		return nil, fault.New(fault.Invalid, "a transaction of %d writes and reads in %d bytes is over the limit of %d in %d; split it, or use a bulk load",
+			n, asked.SizeVT(), maxMutations, maxTransactionBytes)
+	case reads != nil && asked.GetStart() == nil:
+		return nil, fault.New(fault.Invalid, "the transaction has reads but no start; give it the time at which it read")
+	}
+	t, err := m.commit(ctx, false, asked)
+	if err != nil {
+		return nil, err
+	}
+	response := &rpc.CommitResponse{At: t.at.Proto()}
+	for i, mutation := range asked.GetMutations() {
+		if isKeyless(mutation) {
+			response.NewVertexIds = append(response.NewVertexIds, t.vertexID(t.changes[i].vertex.name))
+		}
+	}
+	return response, nil
+}
+
+// commit returns the transaction once it has been applied.
+func (m *manager) commit(ctx context.Context, lone bool, asked *rpc.CommitRequest) (*transaction, error) {
 	r, err := m.newRequest(asked.GetRequestId())
 	if err != nil {
 		return nil, err
 	}
-	op, err := checkMutation(asked.GetMutation())
-	if err != nil {
+	t := &transaction{request: r, lone: lone}
+	if err := t.parse(asked); err != nil {
 		return nil, err
 	}
 	find := m.findLive
-	if !op.GetMustExist() {
-		find = m.findOrCreate
+	if first := t.changes[0].op; !first.GetMustExist() && asked.GetGraphId() == "" {
+		find = m.findOrCreate(t.timing != stamped)
 	}
-	err = m.withGraph(ctx, asked.GetGraph(), find, func(g *graph) (err error) {
-		response, err = g.mutate(ctx, r, asked.GetMutation(), op)
-		return err
-	})
-	return response, r.explain(err)
-}
-
-// bindEnds binds a mutation's vertex, or its edge's two ends.
-func (g *graph) bindEnds(ctx context.Context, r *request, m *rpc.Mutation) ([]*binding, error) {
-	refs := []*rpc.VertexRef{m.GetVertex()}
-	if edge := m.GetEdge(); edge != nil {
-		refs = []*rpc.VertexRef{edge.GetFrom(), edge.GetTo()}
-	} else if m.GetVertex().GetRef() == nil && m.GetOp() == rpc.Op_OP_ADD {
-		// A retry through another query manager must make the same vertex.
-		fresh := name{uuid: uuid.NewSHA1(g.id, r.id[:])}
-		fresh.home = g.place(fresh)
-		return g.bind(ctx, []name{fresh})
-	}
-	names, err := g.parseNames(refs...)
-	if err != nil {
-		return nil, err
-	}
-	return g.bindForWrite(ctx, names)
-}
-
-func (g *graph) mutate(ctx context.Context, r *request, m *rpc.Mutation, op *shardrpc.Op) (*rpc.WriteResponse, error) {
-	ends, err := g.bindEnds(ctx, r, m)
-	if err != nil {
-		return nil, err
-	}
-	t, err := g.clock.stamp(ctx)
-	if err != nil {
-		return nil, err
-	}
-	home, response := ends[0].home, new(rpc.WriteResponse)
-	w := &shardrpc.Write{Request: r.part(0), Time: int64(t), Ops: []*shardrpc.Op{op}}
-	var local, remote []*binding // the ends that may not exist yet
-	if op.Vertex = uint32(ends[0].handle); len(ends) == 1 {
-		response.VertexId = g.vertexID(ends[0].name)
-	} else if op.To = new(uint32(ends[1].handle)); !op.GetMustExist() {
-		local, remote = unborn(ends, t, home)
-	}
-	if t, err = g.bear(ctx, remote, t, shardrpc.Timing_TIMING_STAMPED); err != nil {
-		return nil, err
-	}
-	w.Time, w.Births = int64(t), births(local)
-	result, err := g.write(ctx, r, home, w)
-	if err != nil {
-		return nil, err
-	}
-	if result.GetOutcome() == shardrpc.Outcome_OUTCOME_MISSING {
-		return nil, g.notFound(instant.Time(result.GetTime()), op.GetType(), namesOf(ends)...)
-	}
-	for _, b := range local {
-		b.born.Store(min(result.GetTime(), b.born.Load()))
-	}
-	response.At = instant.Time(result.GetTime()).Proto()
-	return response, nil
-}
-
-func namesOf(bindings []*binding) []name {
-	names := make([]name, len(bindings))
-	for i, b := range bindings {
-		names[i] = b.name
-	}
-	return names
-}
-
-// write logs w on one shard, stamping it again for as long as the leader asks.
-func (g *graph) write(ctx context.Context, r *request, shard int, w *shardrpc.Write) (*shardrpc.Result, error) {
-	w.Graph = g.refs[shard]
-	for {
-		result, err := r.submit(ctx, g.shards[shard], &shardrpc.Command{Kind: &shardrpc.Command_Write{Write: w}})
-		floor := instant.Time(result.GetTime())
-		switch {
-		case err != nil:
-			return nil, err
-		case result.GetOutcome() == shardrpc.Outcome_OUTCOME_TOO_EARLY:
-			return nil, fault.New(fault.TooEarly, "the graph %q has been read at %s, so a write at %s would change its past; "+
-				"the earliest time that would do is %s", g.name(), floor, instant.Time(w.GetTime()), floor+1).At(floor + 1)
-		case result.GetOutcome() != shardrpc.Outcome_OUTCOME_RESTAMP:
-			return result, nil
-		}
-		t, err := g.clock.after(ctx, floor)
-		if err != nil {
+	if t.timing != stamped {
+		if err := m.clock.reach(ctx, t.at); err != nil {
 			return nil, err
 		}
-		w.Time = int64(t)
 	}
+	return t, r.explain(m.withGraph(ctx, asked.GetGraph(), find, func(g *graph) error {
+		t.graph, t.revive = g, nil
+		if err := g.is(asked.GetGraphId()); err != nil {
+			return err
+		}
+		if err := t.bindAll(ctx, asked); err != nil {
+			return err
+		}
+		return t.run(ctx)
+	}))
 }
 
-// unborn returns the vertices not known to exist by t: those of one shard, and the rest.
-func unborn(vertices []*binding, t instant.Time, shard int) (local, remote []*binding) {
-	for _, b := range vertices {
-		switch {
-		case b.bornBy() <= t:
-		case b.home == shard:
-			local = append(local, b)
-		default:
-			remote = append(remote, b)
+func (t *transaction) parse(asked *rpc.CommitRequest) (err error) {
+	if own := asked.GetOwnTime(); own != nil {
+		if own.GetAt() == nil {
+			return fault.New(fault.Invalid, "a writer or a backfill needs a time of its own; give the write one")
+		}
+		if t.timing, t.writer = ownTime, own.GetWriter(); own.GetBackfill() {
+			t.timing = backfill
+		}
+		t.at, err = parseTime(own.GetAt())
+	}
+	if asked.GetStart() != nil && err == nil {
+		var start instant.Time
+		if start, err = parseTime(asked.GetStart()); err == nil && t.timing != stamped && t.at <= start {
+			return fault.New(fault.TooEarly, "a transaction that read at %s cannot write at %s; the earliest time that would do is %s", start, t.at, start+1).At(start + 1)
+		}
+		t.start = new(int64(start))
+	}
+	t.changes = make([]change, len(asked.GetMutations()))
+	for i := 0; i < len(t.changes) && err == nil; i++ {
+		t.changes[i].op, err = parseMutation(asked.GetMutations()[i], t.timing)
+	}
+	return err
+}
+
+// parseMutation returns the op for a mutation, still without its handles.
+func parseMutation(m *rpc.Mutation, timing shardrpc.Timing) (*shardrpc.Op, error) {
+	edge, labels := m.GetEdge(), len(m.GetLabels())+len(m.GetRemoveLabels())
+	op := &shardrpc.Op{Kind: opKinds[m.GetOp()], Type: edge.GetType(), MustNotExist: m.GetIfAbsent()}
+	op.MustExist = m.GetIfPresent() || m.GetOp() != rpc.Op_OP_ADD && timing == stamped || m.GetOp() == rpc.Op_OP_DELETE && edge == nil
+	switch {
+	case op.GetKind() == 0:
+		return nil, fault.New(fault.Invalid, "the mutation has no op; give it OP_ADD, OP_UPDATE or OP_DELETE")
+	case m.GetElement() == nil:
+		return nil, fault.New(fault.Invalid, "the mutation names neither a vertex nor an edge")
+	case edge != nil && labels > 0:
+		return nil, fault.New(fault.Invalid, "an edge cannot have labels; give it a type")
+	case m.GetOp() == rpc.Op_OP_DELETE && len(m.GetProperties())+labels > 0:
+		return nil, fault.New(fault.Invalid, "a delete takes no properties or labels; to remove a property, update it to null")
+	case m.GetIfAbsent() && (m.GetOp() != rpc.Op_OP_ADD || m.GetIfPresent()):
+		return nil, fault.New(fault.Invalid, "a write that needs its element cannot be only for if it is absent")
+	}
+	if m.GetIfUnchangedSince() != nil {
+		since, err := parseTime(m.GetIfUnchangedSince())
+		if op.UnchangedSince = new(int64(since)); err != nil {
+			return nil, err
 		}
 	}
-	return local, remote
+	var err error
+	op.Properties, err = props.Encode(m)
+	return op, cmp.Or(err, props.CheckType(edge.GetType()))
 }
 
-func births(vertices []*binding) *shardrpc.Births {
-	if len(vertices) == 0 {
-		return nil
-	}
-	b := new(shardrpc.Births)
-	for _, vertex := range vertices {
-		b.Vertices = append(b.Vertices, uint32(vertex.handle))
-	}
-	return b
-}
-
-// bear makes vertices exist, each on its own shard. It returns a time by which
-// they all do, which is t or later.
-func (g *graph) bear(ctx context.Context, vertices []*binding, t instant.Time, timing shardrpc.Timing) (instant.Time, error) {
-	if len(vertices) == 0 {
-		return t, nil
-	}
-	parts := make([][]*binding, g.layout)
-	for _, b := range vertices {
-		parts[b.home] = append(parts[b.home], b)
-	}
-	var latest instant.Atomic
-	latest.Raise(t)
-	err := fanout.Parts(ctx, parts, func(ctx context.Context, shard int, part []*binding) error {
-		for some := range slices.Chunk(part, maxCommand/4) {
-			result, err := g.write(ctx, new(request), shard, &shardrpc.Write{Time: int64(t), Timing: timing, Births: births(some)})
-			if err != nil {
-				return err
-			}
-			for i, born := range result.GetBorn() {
-				some[i].born.Store(born)
-				latest.Raise(instant.Time(born))
-			}
-		}
-		return nil
-	})
-	return latest.Load(), err
+func isKeyless(m *rpc.Mutation) bool {
+	return m.GetOp() == rpc.Op_OP_ADD && m.GetEdge() == nil && m.GetVertex().GetRef() == nil
 }

@@ -11,6 +11,7 @@ package rpc
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	durationpb "google.golang.org/protobuf/types/known/durationpb"
 	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
@@ -44,21 +45,31 @@ const (
 	Reason_REASON_OUTCOME_UNKNOWN Reason = 8
 	// A write's own time lies in a past that has already been read.
 	Reason_REASON_TOO_EARLY Reason = 9
+	// Another write came first: the transaction lost, or the element has changed
+	// since the time given. Nothing was applied. Read again, and retry.
+	Reason_REASON_CONFLICT Reason = 10
+	// The time is in a past that the graph has forgotten.
+	Reason_REASON_TOO_OLD Reason = 11
+	// The element exists, and the write was only for if it did not.
+	Reason_REASON_ELEMENT_EXISTS Reason = 12
 )
 
 // Enum value maps for Reason.
 var (
 	Reason_name = map[int32]string{
-		0: "REASON_UNSPECIFIED",
-		1: "REASON_INVALID",
-		2: "REASON_GRAPH_NOT_FOUND",
-		3: "REASON_GRAPH_EXISTS",
-		4: "REASON_VERTEX_NOT_FOUND",
-		5: "REASON_EDGE_NOT_FOUND",
-		6: "REASON_FUTURE",
-		7: "REASON_UNAVAILABLE",
-		8: "REASON_OUTCOME_UNKNOWN",
-		9: "REASON_TOO_EARLY",
+		0:  "REASON_UNSPECIFIED",
+		1:  "REASON_INVALID",
+		2:  "REASON_GRAPH_NOT_FOUND",
+		3:  "REASON_GRAPH_EXISTS",
+		4:  "REASON_VERTEX_NOT_FOUND",
+		5:  "REASON_EDGE_NOT_FOUND",
+		6:  "REASON_FUTURE",
+		7:  "REASON_UNAVAILABLE",
+		8:  "REASON_OUTCOME_UNKNOWN",
+		9:  "REASON_TOO_EARLY",
+		10: "REASON_CONFLICT",
+		11: "REASON_TOO_OLD",
+		12: "REASON_ELEMENT_EXISTS",
 	}
 	Reason_value = map[string]int32{
 		"REASON_UNSPECIFIED":      0,
@@ -71,6 +82,9 @@ var (
 		"REASON_UNAVAILABLE":      7,
 		"REASON_OUTCOME_UNKNOWN":  8,
 		"REASON_TOO_EARLY":        9,
+		"REASON_CONFLICT":         10,
+		"REASON_TOO_OLD":          11,
+		"REASON_ELEMENT_EXISTS":   12,
 	}
 )
 
@@ -108,9 +122,11 @@ const (
 	Op_OP_UNSPECIFIED Op = 0
 	// Creates the element or merges into it. An edge's missing ends are created.
 	Op_OP_ADD Op = 1
-	// Merges into an element, which must exist.
+	// Merges into an element, which must exist. With its own time it need not,
+	// since the add may be still to come.
 	Op_OP_UPDATE Op = 2
-	// Ends an element, which must exist. Its past stays readable.
+	// Ends an element, which must exist, unless it is an edge and the write has
+	// its own time. A vertex's edges end with it. The past stays readable.
 	Op_OP_DELETE Op = 3
 )
 
@@ -157,6 +173,59 @@ func (Op) EnumDescriptor() ([]byte, []int) {
 	return file_yoregraph_proto_rawDescGZIP(), []int{1}
 }
 
+// Reads says which replicas serve a read, and how fresh its "now" is.
+type Reads int32
+
+const (
+	// What the cluster's config says.
+	Reads_READS_UNSPECIFIED Reads = 0
+	// Leaders serve it, and it sees every write acknowledged before it began.
+	Reads_READS_STRONG Reads = 1
+	// Any replica may serve it, and it may be as old as the config's max_staleness.
+	Reads_READS_EVENTUAL Reads = 2
+)
+
+// Enum value maps for Reads.
+var (
+	Reads_name = map[int32]string{
+		0: "READS_UNSPECIFIED",
+		1: "READS_STRONG",
+		2: "READS_EVENTUAL",
+	}
+	Reads_value = map[string]int32{
+		"READS_UNSPECIFIED": 0,
+		"READS_STRONG":      1,
+		"READS_EVENTUAL":    2,
+	}
+)
+
+func (x Reads) Enum() *Reads {
+	p := new(Reads)
+	*p = x
+	return p
+}
+
+func (x Reads) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Reads) Descriptor() protoreflect.EnumDescriptor {
+	return file_yoregraph_proto_enumTypes[2].Descriptor()
+}
+
+func (Reads) Type() protoreflect.EnumType {
+	return &file_yoregraph_proto_enumTypes[2]
+}
+
+func (x Reads) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Reads.Descriptor instead.
+func (Reads) EnumDescriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{2}
+}
+
 // Algorithm is a way to run a BFS. All give the same answer.
 type Algorithm int32
 
@@ -194,11 +263,11 @@ func (x Algorithm) String() string {
 }
 
 func (Algorithm) Descriptor() protoreflect.EnumDescriptor {
-	return file_yoregraph_proto_enumTypes[2].Descriptor()
+	return file_yoregraph_proto_enumTypes[3].Descriptor()
 }
 
 func (Algorithm) Type() protoreflect.EnumType {
-	return &file_yoregraph_proto_enumTypes[2]
+	return &file_yoregraph_proto_enumTypes[3]
 }
 
 func (x Algorithm) Number() protoreflect.EnumNumber {
@@ -207,7 +276,7 @@ func (x Algorithm) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Algorithm.Descriptor instead.
 func (Algorithm) EnumDescriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{2}
+	return file_yoregraph_proto_rawDescGZIP(), []int{3}
 }
 
 type Role int32
@@ -246,11 +315,11 @@ func (x Role) String() string {
 }
 
 func (Role) Descriptor() protoreflect.EnumDescriptor {
-	return file_yoregraph_proto_enumTypes[3].Descriptor()
+	return file_yoregraph_proto_enumTypes[4].Descriptor()
 }
 
 func (Role) Type() protoreflect.EnumType {
-	return &file_yoregraph_proto_enumTypes[3]
+	return &file_yoregraph_proto_enumTypes[4]
 }
 
 func (x Role) Number() protoreflect.EnumNumber {
@@ -259,7 +328,7 @@ func (x Role) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Role.Descriptor instead.
 func (Role) EnumDescriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{3}
+	return file_yoregraph_proto_rawDescGZIP(), []int{4}
 }
 
 // ErrorDetail is attached to the gRPC status of a failed call.
@@ -267,6 +336,7 @@ type ErrorDetail struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Reason Reason                 `protobuf:"varint,1,opt,name=reason,proto3,enum=yoregraph.v1.Reason" json:"reason,omitempty"`
 	// FUTURE: the cluster's clock. TOO_EARLY: the earliest time that would do.
+	// TOO_OLD: the oldest time that can be read.
 	// OUTCOME_UNKNOWN: set only if this call was refused for the time in its
 	// request ID, and then the time that a new request ID should carry.
 	Time          *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=time,proto3" json:"time,omitempty"`
@@ -797,11 +867,16 @@ func (x *Edge) GetProperties() map[string]*Value {
 	return nil
 }
 
-// GraphOptions are fixed when a graph is created.
+// GraphOptions are fixed when a graph is created, but for its retention.
 type GraphOptions struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// How vertices are placed on shards. Empty means the cluster's default.
-	Partitioner   string `protobuf:"bytes,1,opt,name=partitioner,proto3" json:"partitioner,omitempty"`
+	Partitioner string `protobuf:"bytes,1,opt,name=partitioner,proto3" json:"partitioner,omitempty"`
+	// The graph is for writes that bring their own times. Its "now" is the time
+	// of its newest write. A graph that such a write creates is event-timed.
+	EventTimed bool `protobuf:"varint,2,opt,name=event_timed,json=eventTimed,proto3" json:"event_timed,omitempty"`
+	// How much of its past the graph keeps. Unset or zero means all.
+	Retention     *durationpb.Duration `protobuf:"bytes,3,opt,name=retention,proto3" json:"retention,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -841,6 +916,20 @@ func (x *GraphOptions) GetPartitioner() string {
 		return x.Partitioner
 	}
 	return ""
+}
+
+func (x *GraphOptions) GetEventTimed() bool {
+	if x != nil {
+		return x.EventTimed
+	}
+	return false
+}
+
+func (x *GraphOptions) GetRetention() *durationpb.Duration {
+	if x != nil {
+		return x.Retention
+	}
+	return nil
 }
 
 type Graph struct {
@@ -1194,6 +1283,104 @@ func (x *ListGraphsResponse) GetGraphs() []*Graph {
 	return nil
 }
 
+type RetainRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Graph string                 `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+	// If set, the new retention. Zero keeps all that is left.
+	Retention *durationpb.Duration `protobuf:"bytes,2,opt,name=retention,proto3" json:"retention,omitempty"`
+	// If set, the past before this time is forgotten now, for good.
+	ForgetBefore  *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=forget_before,json=forgetBefore,proto3" json:"forget_before,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RetainRequest) Reset() {
+	*x = RetainRequest{}
+	mi := &file_yoregraph_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RetainRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RetainRequest) ProtoMessage() {}
+
+func (x *RetainRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RetainRequest.ProtoReflect.Descriptor instead.
+func (*RetainRequest) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *RetainRequest) GetGraph() string {
+	if x != nil {
+		return x.Graph
+	}
+	return ""
+}
+
+func (x *RetainRequest) GetRetention() *durationpb.Duration {
+	if x != nil {
+		return x.Retention
+	}
+	return nil
+}
+
+func (x *RetainRequest) GetForgetBefore() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ForgetBefore
+	}
+	return nil
+}
+
+type RetainResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RetainResponse) Reset() {
+	*x = RetainResponse{}
+	mi := &file_yoregraph_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RetainResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RetainResponse) ProtoMessage() {}
+
+func (x *RetainResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RetainResponse.ProtoReflect.Descriptor instead.
+func (*RetainResponse) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{16}
+}
+
 // Mutation changes one vertex or one edge.
 type Mutation struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1208,14 +1395,20 @@ type Mutation struct {
 	// Labels to give a vertex.
 	Labels []string `protobuf:"bytes,5,rep,name=labels,proto3" json:"labels,omitempty"`
 	// Labels to take from a vertex.
-	RemoveLabels  []string `protobuf:"bytes,6,rep,name=remove_labels,json=removeLabels,proto3" json:"remove_labels,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	RemoveLabels []string `protobuf:"bytes,6,rep,name=remove_labels,json=removeLabels,proto3" json:"remove_labels,omitempty"`
+	// Fail with ELEMENT_EXISTS if the element exists.
+	IfAbsent bool `protobuf:"varint,7,opt,name=if_absent,json=ifAbsent,proto3" json:"if_absent,omitempty"`
+	// Fail with VERTEX_NOT_FOUND or EDGE_NOT_FOUND if it does not.
+	IfPresent bool `protobuf:"varint,8,opt,name=if_present,json=ifPresent,proto3" json:"if_present,omitempty"`
+	// Fail with CONFLICT if it has been written after this time.
+	IfUnchangedSince *timestamppb.Timestamp `protobuf:"bytes,9,opt,name=if_unchanged_since,json=ifUnchangedSince,proto3" json:"if_unchanged_since,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *Mutation) Reset() {
 	*x = Mutation{}
-	mi := &file_yoregraph_proto_msgTypes[15]
+	mi := &file_yoregraph_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1227,7 +1420,7 @@ func (x *Mutation) String() string {
 func (*Mutation) ProtoMessage() {}
 
 func (x *Mutation) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[15]
+	mi := &file_yoregraph_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1240,7 +1433,7 @@ func (x *Mutation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Mutation.ProtoReflect.Descriptor instead.
 func (*Mutation) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{15}
+	return file_yoregraph_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Mutation) GetOp() Op {
@@ -1296,6 +1489,27 @@ func (x *Mutation) GetRemoveLabels() []string {
 	return nil
 }
 
+func (x *Mutation) GetIfAbsent() bool {
+	if x != nil {
+		return x.IfAbsent
+	}
+	return false
+}
+
+func (x *Mutation) GetIfPresent() bool {
+	if x != nil {
+		return x.IfPresent
+	}
+	return false
+}
+
+func (x *Mutation) GetIfUnchangedSince() *timestamppb.Timestamp {
+	if x != nil {
+		return x.IfUnchangedSince
+	}
+	return nil
+}
+
 type isMutation_Element interface {
 	isMutation_Element()
 }
@@ -1313,6 +1527,69 @@ func (*Mutation_Vertex) isMutation_Element() {}
 
 func (*Mutation_Edge) isMutation_Element() {}
 
+// OwnTime is a time that a write brings, in place of one from the clock.
+type OwnTime struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	At    *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=at,proto3" json:"at,omitempty"`
+	// Of two writes at one time, that of the greater writer comes later.
+	Writer uint64 `protobuf:"varint,2,opt,name=writer,proto3" json:"writer,omitempty"`
+	// Write even into a past that has been read, and so change it.
+	Backfill      bool `protobuf:"varint,3,opt,name=backfill,proto3" json:"backfill,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *OwnTime) Reset() {
+	*x = OwnTime{}
+	mi := &file_yoregraph_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *OwnTime) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*OwnTime) ProtoMessage() {}
+
+func (x *OwnTime) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use OwnTime.ProtoReflect.Descriptor instead.
+func (*OwnTime) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *OwnTime) GetAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.At
+	}
+	return nil
+}
+
+func (x *OwnTime) GetWriter() uint64 {
+	if x != nil {
+		return x.Writer
+	}
+	return 0
+}
+
+func (x *OwnTime) GetBackfill() bool {
+	if x != nil {
+		return x.Backfill
+	}
+	return false
+}
+
 type WriteRequest struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Graph    string                 `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
@@ -1320,14 +1597,15 @@ type WriteRequest struct {
 	// A version 7 UUID. A request sent again with the same ID, to any query
 	// manager, within two minutes of the time in the ID, is applied once.
 	// Without one, every call is a new request.
-	RequestId     string `protobuf:"bytes,3,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	RequestId     string   `protobuf:"bytes,3,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	OwnTime       *OwnTime `protobuf:"bytes,4,opt,name=own_time,json=ownTime,proto3" json:"own_time,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *WriteRequest) Reset() {
 	*x = WriteRequest{}
-	mi := &file_yoregraph_proto_msgTypes[16]
+	mi := &file_yoregraph_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1339,7 +1617,7 @@ func (x *WriteRequest) String() string {
 func (*WriteRequest) ProtoMessage() {}
 
 func (x *WriteRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[16]
+	mi := &file_yoregraph_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1352,7 +1630,7 @@ func (x *WriteRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteRequest.ProtoReflect.Descriptor instead.
 func (*WriteRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{16}
+	return file_yoregraph_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *WriteRequest) GetGraph() string {
@@ -1376,6 +1654,13 @@ func (x *WriteRequest) GetRequestId() string {
 	return ""
 }
 
+func (x *WriteRequest) GetOwnTime() *OwnTime {
+	if x != nil {
+		return x.OwnTime
+	}
+	return nil
+}
+
 type WriteResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The write is visible to reads at this time and later.
@@ -1388,7 +1673,7 @@ type WriteResponse struct {
 
 func (x *WriteResponse) Reset() {
 	*x = WriteResponse{}
-	mi := &file_yoregraph_proto_msgTypes[17]
+	mi := &file_yoregraph_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1400,7 +1685,7 @@ func (x *WriteResponse) String() string {
 func (*WriteResponse) ProtoMessage() {}
 
 func (x *WriteResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[17]
+	mi := &file_yoregraph_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1413,7 +1698,7 @@ func (x *WriteResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteResponse.ProtoReflect.Descriptor instead.
 func (*WriteResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{17}
+	return file_yoregraph_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *WriteResponse) GetAt() *timestamppb.Timestamp {
@@ -1430,6 +1715,228 @@ func (x *WriteResponse) GetVertexId() string {
 	return ""
 }
 
+// ReadSet is what a serializable transaction has read, found or not.
+type ReadSet struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Vertices []*VertexRef           `protobuf:"bytes,1,rep,name=vertices,proto3" json:"vertices,omitempty"`
+	Edges    []*EdgeRef             `protobuf:"bytes,2,rep,name=edges,proto3" json:"edges,omitempty"`
+	// Vertices whose outgoing edges were listed.
+	Neighbors []*VertexRef `protobuf:"bytes,3,rep,name=neighbors,proto3" json:"neighbors,omitempty"`
+	// Any other read: a scan, a traversal, a search or incoming edges.
+	Everything    bool `protobuf:"varint,4,opt,name=everything,proto3" json:"everything,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReadSet) Reset() {
+	*x = ReadSet{}
+	mi := &file_yoregraph_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReadSet) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReadSet) ProtoMessage() {}
+
+func (x *ReadSet) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReadSet.ProtoReflect.Descriptor instead.
+func (*ReadSet) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *ReadSet) GetVertices() []*VertexRef {
+	if x != nil {
+		return x.Vertices
+	}
+	return nil
+}
+
+func (x *ReadSet) GetEdges() []*EdgeRef {
+	if x != nil {
+		return x.Edges
+	}
+	return nil
+}
+
+func (x *ReadSet) GetNeighbors() []*VertexRef {
+	if x != nil {
+		return x.Neighbors
+	}
+	return nil
+}
+
+func (x *ReadSet) GetEverything() bool {
+	if x != nil {
+		return x.Everything
+	}
+	return false
+}
+
+type CommitRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Graph string                 `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+	// Applied in order. Each sees what those before it did.
+	Mutations []*Mutation `protobuf:"bytes,2,rep,name=mutations,proto3" json:"mutations,omitempty"`
+	// As in WriteRequest.
+	RequestId string   `protobuf:"bytes,3,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	OwnTime   *OwnTime `protobuf:"bytes,4,opt,name=own_time,json=ownTime,proto3" json:"own_time,omitempty"`
+	// The time at which the transaction read. If set, the commit fails with
+	// CONFLICT if anything that it writes has been written since.
+	Start *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=start,proto3" json:"start,omitempty"`
+	// With a start, it also fails if any of this has been written since.
+	Reads *ReadSet `protobuf:"bytes,6,opt,name=reads,proto3" json:"reads,omitempty"`
+	// As in View.
+	GraphId       string `protobuf:"bytes,7,opt,name=graph_id,json=graphId,proto3" json:"graph_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CommitRequest) Reset() {
+	*x = CommitRequest{}
+	mi := &file_yoregraph_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CommitRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CommitRequest) ProtoMessage() {}
+
+func (x *CommitRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CommitRequest.ProtoReflect.Descriptor instead.
+func (*CommitRequest) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *CommitRequest) GetGraph() string {
+	if x != nil {
+		return x.Graph
+	}
+	return ""
+}
+
+func (x *CommitRequest) GetMutations() []*Mutation {
+	if x != nil {
+		return x.Mutations
+	}
+	return nil
+}
+
+func (x *CommitRequest) GetRequestId() string {
+	if x != nil {
+		return x.RequestId
+	}
+	return ""
+}
+
+func (x *CommitRequest) GetOwnTime() *OwnTime {
+	if x != nil {
+		return x.OwnTime
+	}
+	return nil
+}
+
+func (x *CommitRequest) GetStart() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Start
+	}
+	return nil
+}
+
+func (x *CommitRequest) GetReads() *ReadSet {
+	if x != nil {
+		return x.Reads
+	}
+	return nil
+}
+
+func (x *CommitRequest) GetGraphId() string {
+	if x != nil {
+		return x.GraphId
+	}
+	return ""
+}
+
+type CommitResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	At    *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=at,proto3" json:"at,omitempty"`
+	// The IDs of the vertices without keys that it made, in order.
+	NewVertexIds  []string `protobuf:"bytes,2,rep,name=new_vertex_ids,json=newVertexIds,proto3" json:"new_vertex_ids,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CommitResponse) Reset() {
+	*x = CommitResponse{}
+	mi := &file_yoregraph_proto_msgTypes[23]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CommitResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CommitResponse) ProtoMessage() {}
+
+func (x *CommitResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[23]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CommitResponse.ProtoReflect.Descriptor instead.
+func (*CommitResponse) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{23}
+}
+
+func (x *CommitResponse) GetAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.At
+	}
+	return nil
+}
+
+func (x *CommitResponse) GetNewVertexIds() []string {
+	if x != nil {
+		return x.NewVertexIds
+	}
+	return nil
+}
+
 // View says which graph to read, and as of when.
 type View struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1437,14 +1944,17 @@ type View struct {
 	// Unset means now: a time that follows every write acknowledged so far.
 	At *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=at,proto3" json:"at,omitempty"`
 	// If set, the read fails unless the graph is still the one with this ID.
-	GraphId       string `protobuf:"bytes,3,opt,name=graph_id,json=graphId,proto3" json:"graph_id,omitempty"`
+	GraphId string `protobuf:"bytes,3,opt,name=graph_id,json=graphId,proto3" json:"graph_id,omitempty"`
+	Reads   Reads  `protobuf:"varint,4,opt,name=reads,proto3,enum=yoregraph.v1.Reads" json:"reads,omitempty"`
+	// Makes "now" no earlier than this time, such as that of one's own write.
+	AtLeast       *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=at_least,json=atLeast,proto3" json:"at_least,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *View) Reset() {
 	*x = View{}
-	mi := &file_yoregraph_proto_msgTypes[18]
+	mi := &file_yoregraph_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1456,7 +1966,7 @@ func (x *View) String() string {
 func (*View) ProtoMessage() {}
 
 func (x *View) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[18]
+	mi := &file_yoregraph_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1469,7 +1979,7 @@ func (x *View) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use View.ProtoReflect.Descriptor instead.
 func (*View) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{18}
+	return file_yoregraph_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *View) GetGraph() string {
@@ -1493,6 +2003,20 @@ func (x *View) GetGraphId() string {
 	return ""
 }
 
+func (x *View) GetReads() Reads {
+	if x != nil {
+		return x.Reads
+	}
+	return Reads_READS_UNSPECIFIED
+}
+
+func (x *View) GetAtLeast() *timestamppb.Timestamp {
+	if x != nil {
+		return x.AtLeast
+	}
+	return nil
+}
+
 // Page heads every message of a streamed answer. The same request at the same
 // time gives the same items in the same order, so a reader whose stream breaks
 // can ask again and skip what it has.
@@ -1508,7 +2032,7 @@ type Page struct {
 
 func (x *Page) Reset() {
 	*x = Page{}
-	mi := &file_yoregraph_proto_msgTypes[19]
+	mi := &file_yoregraph_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1520,7 +2044,7 @@ func (x *Page) String() string {
 func (*Page) ProtoMessage() {}
 
 func (x *Page) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[19]
+	mi := &file_yoregraph_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1533,7 +2057,7 @@ func (x *Page) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Page.ProtoReflect.Descriptor instead.
 func (*Page) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{19}
+	return file_yoregraph_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Page) GetAt() *timestamppb.Timestamp {
@@ -1566,7 +2090,7 @@ type NowRequest struct {
 
 func (x *NowRequest) Reset() {
 	*x = NowRequest{}
-	mi := &file_yoregraph_proto_msgTypes[20]
+	mi := &file_yoregraph_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1578,7 +2102,7 @@ func (x *NowRequest) String() string {
 func (*NowRequest) ProtoMessage() {}
 
 func (x *NowRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[20]
+	mi := &file_yoregraph_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1591,7 +2115,7 @@ func (x *NowRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NowRequest.ProtoReflect.Descriptor instead.
 func (*NowRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{20}
+	return file_yoregraph_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *NowRequest) GetView() *View {
@@ -1611,7 +2135,7 @@ type NowResponse struct {
 
 func (x *NowResponse) Reset() {
 	*x = NowResponse{}
-	mi := &file_yoregraph_proto_msgTypes[21]
+	mi := &file_yoregraph_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1623,7 +2147,7 @@ func (x *NowResponse) String() string {
 func (*NowResponse) ProtoMessage() {}
 
 func (x *NowResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[21]
+	mi := &file_yoregraph_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1636,7 +2160,7 @@ func (x *NowResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NowResponse.ProtoReflect.Descriptor instead.
 func (*NowResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{21}
+	return file_yoregraph_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *NowResponse) GetAt() *timestamppb.Timestamp {
@@ -1663,7 +2187,7 @@ type GetVertexRequest struct {
 
 func (x *GetVertexRequest) Reset() {
 	*x = GetVertexRequest{}
-	mi := &file_yoregraph_proto_msgTypes[22]
+	mi := &file_yoregraph_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1675,7 +2199,7 @@ func (x *GetVertexRequest) String() string {
 func (*GetVertexRequest) ProtoMessage() {}
 
 func (x *GetVertexRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[22]
+	mi := &file_yoregraph_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1688,7 +2212,7 @@ func (x *GetVertexRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetVertexRequest.ProtoReflect.Descriptor instead.
 func (*GetVertexRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{22}
+	return file_yoregraph_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *GetVertexRequest) GetView() *View {
@@ -1715,7 +2239,7 @@ type GetVertexResponse struct {
 
 func (x *GetVertexResponse) Reset() {
 	*x = GetVertexResponse{}
-	mi := &file_yoregraph_proto_msgTypes[23]
+	mi := &file_yoregraph_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1727,7 +2251,7 @@ func (x *GetVertexResponse) String() string {
 func (*GetVertexResponse) ProtoMessage() {}
 
 func (x *GetVertexResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[23]
+	mi := &file_yoregraph_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1740,7 +2264,7 @@ func (x *GetVertexResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetVertexResponse.ProtoReflect.Descriptor instead.
 func (*GetVertexResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{23}
+	return file_yoregraph_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *GetVertexResponse) GetAt() *timestamppb.Timestamp {
@@ -1767,7 +2291,7 @@ type GetEdgeRequest struct {
 
 func (x *GetEdgeRequest) Reset() {
 	*x = GetEdgeRequest{}
-	mi := &file_yoregraph_proto_msgTypes[24]
+	mi := &file_yoregraph_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1779,7 +2303,7 @@ func (x *GetEdgeRequest) String() string {
 func (*GetEdgeRequest) ProtoMessage() {}
 
 func (x *GetEdgeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[24]
+	mi := &file_yoregraph_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1792,7 +2316,7 @@ func (x *GetEdgeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetEdgeRequest.ProtoReflect.Descriptor instead.
 func (*GetEdgeRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{24}
+	return file_yoregraph_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *GetEdgeRequest) GetView() *View {
@@ -1819,7 +2343,7 @@ type GetEdgeResponse struct {
 
 func (x *GetEdgeResponse) Reset() {
 	*x = GetEdgeResponse{}
-	mi := &file_yoregraph_proto_msgTypes[25]
+	mi := &file_yoregraph_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1831,7 +2355,7 @@ func (x *GetEdgeResponse) String() string {
 func (*GetEdgeResponse) ProtoMessage() {}
 
 func (x *GetEdgeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[25]
+	mi := &file_yoregraph_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1844,7 +2368,7 @@ func (x *GetEdgeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetEdgeResponse.ProtoReflect.Descriptor instead.
 func (*GetEdgeResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{25}
+	return file_yoregraph_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *GetEdgeResponse) GetAt() *timestamppb.Timestamp {
@@ -1862,16 +2386,18 @@ func (x *GetEdgeResponse) GetEdge() *Edge {
 }
 
 type NeighborsRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	View          *View                  `protobuf:"bytes,1,opt,name=view,proto3" json:"view,omitempty"`
-	Vertices      []*VertexRef           `protobuf:"bytes,2,rep,name=vertices,proto3" json:"vertices,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	View     *View                  `protobuf:"bytes,1,opt,name=view,proto3" json:"view,omitempty"`
+	Vertices []*VertexRef           `protobuf:"bytes,2,rep,name=vertices,proto3" json:"vertices,omitempty"`
+	// A vertex that does not exist has no edges, and is no error.
+	SkipMissing   bool `protobuf:"varint,3,opt,name=skip_missing,json=skipMissing,proto3" json:"skip_missing,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *NeighborsRequest) Reset() {
 	*x = NeighborsRequest{}
-	mi := &file_yoregraph_proto_msgTypes[26]
+	mi := &file_yoregraph_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1883,7 +2409,7 @@ func (x *NeighborsRequest) String() string {
 func (*NeighborsRequest) ProtoMessage() {}
 
 func (x *NeighborsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[26]
+	mi := &file_yoregraph_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1896,7 +2422,7 @@ func (x *NeighborsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NeighborsRequest.ProtoReflect.Descriptor instead.
 func (*NeighborsRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{26}
+	return file_yoregraph_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *NeighborsRequest) GetView() *View {
@@ -1913,6 +2439,13 @@ func (x *NeighborsRequest) GetVertices() []*VertexRef {
 	return nil
 }
 
+func (x *NeighborsRequest) GetSkipMissing() bool {
+	if x != nil {
+		return x.SkipMissing
+	}
+	return false
+}
+
 type NeighborsResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Page          *Page                  `protobuf:"bytes,1,opt,name=page,proto3" json:"page,omitempty"`
@@ -1923,7 +2456,7 @@ type NeighborsResponse struct {
 
 func (x *NeighborsResponse) Reset() {
 	*x = NeighborsResponse{}
-	mi := &file_yoregraph_proto_msgTypes[27]
+	mi := &file_yoregraph_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1935,7 +2468,7 @@ func (x *NeighborsResponse) String() string {
 func (*NeighborsResponse) ProtoMessage() {}
 
 func (x *NeighborsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[27]
+	mi := &file_yoregraph_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1948,7 +2481,7 @@ func (x *NeighborsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NeighborsResponse.ProtoReflect.Descriptor instead.
 func (*NeighborsResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{27}
+	return file_yoregraph_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *NeighborsResponse) GetPage() *Page {
@@ -1976,7 +2509,7 @@ type ScanRequest struct {
 
 func (x *ScanRequest) Reset() {
 	*x = ScanRequest{}
-	mi := &file_yoregraph_proto_msgTypes[28]
+	mi := &file_yoregraph_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1988,7 +2521,7 @@ func (x *ScanRequest) String() string {
 func (*ScanRequest) ProtoMessage() {}
 
 func (x *ScanRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[28]
+	mi := &file_yoregraph_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2001,7 +2534,7 @@ func (x *ScanRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ScanRequest.ProtoReflect.Descriptor instead.
 func (*ScanRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{28}
+	return file_yoregraph_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *ScanRequest) GetView() *View {
@@ -2036,7 +2569,7 @@ type ScanResponse struct {
 
 func (x *ScanResponse) Reset() {
 	*x = ScanResponse{}
-	mi := &file_yoregraph_proto_msgTypes[29]
+	mi := &file_yoregraph_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2048,7 +2581,7 @@ func (x *ScanResponse) String() string {
 func (*ScanResponse) ProtoMessage() {}
 
 func (x *ScanResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[29]
+	mi := &file_yoregraph_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2061,7 +2594,7 @@ func (x *ScanResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ScanResponse.ProtoReflect.Descriptor instead.
 func (*ScanResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{29}
+	return file_yoregraph_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *ScanResponse) GetPage() *Page {
@@ -2101,7 +2634,7 @@ type BFSRequest struct {
 
 func (x *BFSRequest) Reset() {
 	*x = BFSRequest{}
-	mi := &file_yoregraph_proto_msgTypes[30]
+	mi := &file_yoregraph_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2113,7 +2646,7 @@ func (x *BFSRequest) String() string {
 func (*BFSRequest) ProtoMessage() {}
 
 func (x *BFSRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[30]
+	mi := &file_yoregraph_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2126,7 +2659,7 @@ func (x *BFSRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BFSRequest.ProtoReflect.Descriptor instead.
 func (*BFSRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{30}
+	return file_yoregraph_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *BFSRequest) GetView() *View {
@@ -2176,7 +2709,7 @@ type Visit struct {
 
 func (x *Visit) Reset() {
 	*x = Visit{}
-	mi := &file_yoregraph_proto_msgTypes[31]
+	mi := &file_yoregraph_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2188,7 +2721,7 @@ func (x *Visit) String() string {
 func (*Visit) ProtoMessage() {}
 
 func (x *Visit) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[31]
+	mi := &file_yoregraph_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2201,7 +2734,7 @@ func (x *Visit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Visit.ProtoReflect.Descriptor instead.
 func (*Visit) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{31}
+	return file_yoregraph_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *Visit) GetId() string {
@@ -2238,7 +2771,7 @@ type BFSResponse struct {
 
 func (x *BFSResponse) Reset() {
 	*x = BFSResponse{}
-	mi := &file_yoregraph_proto_msgTypes[32]
+	mi := &file_yoregraph_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2250,7 +2783,7 @@ func (x *BFSResponse) String() string {
 func (*BFSResponse) ProtoMessage() {}
 
 func (x *BFSResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[32]
+	mi := &file_yoregraph_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2263,7 +2796,7 @@ func (x *BFSResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BFSResponse.ProtoReflect.Descriptor instead.
 func (*BFSResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{32}
+	return file_yoregraph_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *BFSResponse) GetPage() *Page {
@@ -2296,7 +2829,7 @@ type StatsRequest struct {
 
 func (x *StatsRequest) Reset() {
 	*x = StatsRequest{}
-	mi := &file_yoregraph_proto_msgTypes[33]
+	mi := &file_yoregraph_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2308,7 +2841,7 @@ func (x *StatsRequest) String() string {
 func (*StatsRequest) ProtoMessage() {}
 
 func (x *StatsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[33]
+	mi := &file_yoregraph_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2321,7 +2854,7 @@ func (x *StatsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatsRequest.ProtoReflect.Descriptor instead.
 func (*StatsRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{33}
+	return file_yoregraph_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *StatsRequest) GetView() *View {
@@ -2343,7 +2876,7 @@ type ShardStats struct {
 
 func (x *ShardStats) Reset() {
 	*x = ShardStats{}
-	mi := &file_yoregraph_proto_msgTypes[34]
+	mi := &file_yoregraph_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2355,7 +2888,7 @@ func (x *ShardStats) String() string {
 func (*ShardStats) ProtoMessage() {}
 
 func (x *ShardStats) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[34]
+	mi := &file_yoregraph_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2368,7 +2901,7 @@ func (x *ShardStats) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShardStats.ProtoReflect.Descriptor instead.
 func (*ShardStats) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{34}
+	return file_yoregraph_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *ShardStats) GetId() uint32 {
@@ -2406,7 +2939,7 @@ type StatsResponse struct {
 
 func (x *StatsResponse) Reset() {
 	*x = StatsResponse{}
-	mi := &file_yoregraph_proto_msgTypes[35]
+	mi := &file_yoregraph_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2418,7 +2951,7 @@ func (x *StatsResponse) String() string {
 func (*StatsResponse) ProtoMessage() {}
 
 func (x *StatsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[35]
+	mi := &file_yoregraph_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2431,7 +2964,7 @@ func (x *StatsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatsResponse.ProtoReflect.Descriptor instead.
 func (*StatsResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{35}
+	return file_yoregraph_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *StatsResponse) GetAt() *timestamppb.Timestamp {
@@ -2482,7 +3015,7 @@ type BeginLoadRequest struct {
 
 func (x *BeginLoadRequest) Reset() {
 	*x = BeginLoadRequest{}
-	mi := &file_yoregraph_proto_msgTypes[36]
+	mi := &file_yoregraph_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2494,7 +3027,7 @@ func (x *BeginLoadRequest) String() string {
 func (*BeginLoadRequest) ProtoMessage() {}
 
 func (x *BeginLoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[36]
+	mi := &file_yoregraph_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2507,7 +3040,7 @@ func (x *BeginLoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginLoadRequest.ProtoReflect.Descriptor instead.
 func (*BeginLoadRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{36}
+	return file_yoregraph_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *BeginLoadRequest) GetGraph() string {
@@ -2543,7 +3076,7 @@ type BeginLoadResponse struct {
 
 func (x *BeginLoadResponse) Reset() {
 	*x = BeginLoadResponse{}
-	mi := &file_yoregraph_proto_msgTypes[37]
+	mi := &file_yoregraph_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2555,7 +3088,7 @@ func (x *BeginLoadResponse) String() string {
 func (*BeginLoadResponse) ProtoMessage() {}
 
 func (x *BeginLoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[37]
+	mi := &file_yoregraph_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2568,7 +3101,7 @@ func (x *BeginLoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginLoadResponse.ProtoReflect.Descriptor instead.
 func (*BeginLoadResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{37}
+	return file_yoregraph_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *BeginLoadResponse) GetToken() []byte {
@@ -2596,7 +3129,7 @@ type Column struct {
 
 func (x *Column) Reset() {
 	*x = Column{}
-	mi := &file_yoregraph_proto_msgTypes[38]
+	mi := &file_yoregraph_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2608,7 +3141,7 @@ func (x *Column) String() string {
 func (*Column) ProtoMessage() {}
 
 func (x *Column) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[38]
+	mi := &file_yoregraph_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2621,7 +3154,7 @@ func (x *Column) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Column.ProtoReflect.Descriptor instead.
 func (*Column) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{38}
+	return file_yoregraph_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *Column) GetName() string {
@@ -2652,6 +3185,10 @@ type LoadBatchRequest struct {
 	// Empty, or one for each row.
 	Types   []string  `protobuf:"bytes,6,rep,name=types,proto3" json:"types,omitempty"`
 	Columns []*Column `protobuf:"bytes,7,rep,name=columns,proto3" json:"columns,omitempty"`
+	// Empty, or each row's own time, in nanoseconds since 1970.
+	Times []int64 `protobuf:"zigzag64,9,rep,packed,name=times,proto3" json:"times,omitempty"`
+	// As in OwnTime.
+	Backfill bool `protobuf:"varint,10,opt,name=backfill,proto3" json:"backfill,omitempty"`
 	// The position of the batch's first row in the load. Where rows of a load
 	// that creates its graph set the same property of an edge, the last wins.
 	FirstRow      uint32 `protobuf:"varint,8,opt,name=first_row,json=firstRow,proto3" json:"first_row,omitempty"`
@@ -2661,7 +3198,7 @@ type LoadBatchRequest struct {
 
 func (x *LoadBatchRequest) Reset() {
 	*x = LoadBatchRequest{}
-	mi := &file_yoregraph_proto_msgTypes[39]
+	mi := &file_yoregraph_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2673,7 +3210,7 @@ func (x *LoadBatchRequest) String() string {
 func (*LoadBatchRequest) ProtoMessage() {}
 
 func (x *LoadBatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[39]
+	mi := &file_yoregraph_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2686,7 +3223,7 @@ func (x *LoadBatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoadBatchRequest.ProtoReflect.Descriptor instead.
 func (*LoadBatchRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{39}
+	return file_yoregraph_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *LoadBatchRequest) GetToken() []byte {
@@ -2738,6 +3275,20 @@ func (x *LoadBatchRequest) GetColumns() []*Column {
 	return nil
 }
 
+func (x *LoadBatchRequest) GetTimes() []int64 {
+	if x != nil {
+		return x.Times
+	}
+	return nil
+}
+
+func (x *LoadBatchRequest) GetBackfill() bool {
+	if x != nil {
+		return x.Backfill
+	}
+	return false
+}
+
 func (x *LoadBatchRequest) GetFirstRow() uint32 {
 	if x != nil {
 		return x.FirstRow
@@ -2753,7 +3304,7 @@ type LoadBatchResponse struct {
 
 func (x *LoadBatchResponse) Reset() {
 	*x = LoadBatchResponse{}
-	mi := &file_yoregraph_proto_msgTypes[40]
+	mi := &file_yoregraph_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2765,7 +3316,7 @@ func (x *LoadBatchResponse) String() string {
 func (*LoadBatchResponse) ProtoMessage() {}
 
 func (x *LoadBatchResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[40]
+	mi := &file_yoregraph_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2778,7 +3329,7 @@ func (x *LoadBatchResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoadBatchResponse.ProtoReflect.Descriptor instead.
 func (*LoadBatchResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{40}
+	return file_yoregraph_proto_rawDescGZIP(), []int{46}
 }
 
 type FinishLoadRequest struct {
@@ -2790,7 +3341,7 @@ type FinishLoadRequest struct {
 
 func (x *FinishLoadRequest) Reset() {
 	*x = FinishLoadRequest{}
-	mi := &file_yoregraph_proto_msgTypes[41]
+	mi := &file_yoregraph_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2802,7 +3353,7 @@ func (x *FinishLoadRequest) String() string {
 func (*FinishLoadRequest) ProtoMessage() {}
 
 func (x *FinishLoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[41]
+	mi := &file_yoregraph_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2815,7 +3366,7 @@ func (x *FinishLoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FinishLoadRequest.ProtoReflect.Descriptor instead.
 func (*FinishLoadRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{41}
+	return file_yoregraph_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *FinishLoadRequest) GetToken() []byte {
@@ -2828,14 +3379,17 @@ func (x *FinishLoadRequest) GetToken() []byte {
 type FinishLoadResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// A time at which the whole load is visible.
-	At            *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=at,proto3" json:"at,omitempty"`
+	At *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=at,proto3" json:"at,omitempty"`
+	// The size of the graph. Unlike Stats, this does not count as a read.
+	Vertices      uint64 `protobuf:"varint,2,opt,name=vertices,proto3" json:"vertices,omitempty"`
+	Edges         uint64 `protobuf:"varint,3,opt,name=edges,proto3" json:"edges,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *FinishLoadResponse) Reset() {
 	*x = FinishLoadResponse{}
-	mi := &file_yoregraph_proto_msgTypes[42]
+	mi := &file_yoregraph_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2847,7 +3401,7 @@ func (x *FinishLoadResponse) String() string {
 func (*FinishLoadResponse) ProtoMessage() {}
 
 func (x *FinishLoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[42]
+	mi := &file_yoregraph_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2860,7 +3414,7 @@ func (x *FinishLoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FinishLoadResponse.ProtoReflect.Descriptor instead.
 func (*FinishLoadResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{42}
+	return file_yoregraph_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *FinishLoadResponse) GetAt() *timestamppb.Timestamp {
@@ -2868,6 +3422,20 @@ func (x *FinishLoadResponse) GetAt() *timestamppb.Timestamp {
 		return x.At
 	}
 	return nil
+}
+
+func (x *FinishLoadResponse) GetVertices() uint64 {
+	if x != nil {
+		return x.Vertices
+	}
+	return 0
+}
+
+func (x *FinishLoadResponse) GetEdges() uint64 {
+	if x != nil {
+		return x.Edges
+	}
+	return 0
 }
 
 type AbortLoadRequest struct {
@@ -2879,7 +3447,7 @@ type AbortLoadRequest struct {
 
 func (x *AbortLoadRequest) Reset() {
 	*x = AbortLoadRequest{}
-	mi := &file_yoregraph_proto_msgTypes[43]
+	mi := &file_yoregraph_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2891,7 +3459,7 @@ func (x *AbortLoadRequest) String() string {
 func (*AbortLoadRequest) ProtoMessage() {}
 
 func (x *AbortLoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[43]
+	mi := &file_yoregraph_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2904,7 +3472,7 @@ func (x *AbortLoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AbortLoadRequest.ProtoReflect.Descriptor instead.
 func (*AbortLoadRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{43}
+	return file_yoregraph_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *AbortLoadRequest) GetToken() []byte {
@@ -2922,7 +3490,7 @@ type AbortLoadResponse struct {
 
 func (x *AbortLoadResponse) Reset() {
 	*x = AbortLoadResponse{}
-	mi := &file_yoregraph_proto_msgTypes[44]
+	mi := &file_yoregraph_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2934,7 +3502,7 @@ func (x *AbortLoadResponse) String() string {
 func (*AbortLoadResponse) ProtoMessage() {}
 
 func (x *AbortLoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[44]
+	mi := &file_yoregraph_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2947,7 +3515,7 @@ func (x *AbortLoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AbortLoadResponse.ProtoReflect.Descriptor instead.
 func (*AbortLoadResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{44}
+	return file_yoregraph_proto_rawDescGZIP(), []int{50}
 }
 
 type StatusRequest struct {
@@ -2960,7 +3528,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_yoregraph_proto_msgTypes[45]
+	mi := &file_yoregraph_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2972,7 +3540,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[45]
+	mi := &file_yoregraph_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2985,7 +3553,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{45}
+	return file_yoregraph_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *StatusRequest) GetMeasureHeap() bool {
@@ -3008,7 +3576,7 @@ type QueryManagerStatus struct {
 
 func (x *QueryManagerStatus) Reset() {
 	*x = QueryManagerStatus{}
-	mi := &file_yoregraph_proto_msgTypes[46]
+	mi := &file_yoregraph_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3020,7 +3588,7 @@ func (x *QueryManagerStatus) String() string {
 func (*QueryManagerStatus) ProtoMessage() {}
 
 func (x *QueryManagerStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[46]
+	mi := &file_yoregraph_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3033,7 +3601,7 @@ func (x *QueryManagerStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use QueryManagerStatus.ProtoReflect.Descriptor instead.
 func (*QueryManagerStatus) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{46}
+	return file_yoregraph_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *QueryManagerStatus) GetId() uint32 {
@@ -3083,14 +3651,16 @@ type ReplicaStatus struct {
 	// The last log entry that its newest snapshot covers.
 	SnapshotIndex uint64 `protobuf:"varint,7,opt,name=snapshot_index,json=snapshotIndex,proto3" json:"snapshot_index,omitempty"`
 	// Its live heap, if that was asked for.
-	HeapBytes     uint64 `protobuf:"varint,8,opt,name=heap_bytes,json=heapBytes,proto3" json:"heap_bytes,omitempty"`
+	HeapBytes uint64 `protobuf:"varint,8,opt,name=heap_bytes,json=heapBytes,proto3" json:"heap_bytes,omitempty"`
+	// How many reads it has served since it started.
+	Reads         uint64 `protobuf:"varint,9,opt,name=reads,proto3" json:"reads,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ReplicaStatus) Reset() {
 	*x = ReplicaStatus{}
-	mi := &file_yoregraph_proto_msgTypes[47]
+	mi := &file_yoregraph_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3102,7 +3672,7 @@ func (x *ReplicaStatus) String() string {
 func (*ReplicaStatus) ProtoMessage() {}
 
 func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[47]
+	mi := &file_yoregraph_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3115,7 +3685,7 @@ func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplicaStatus.ProtoReflect.Descriptor instead.
 func (*ReplicaStatus) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{47}
+	return file_yoregraph_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *ReplicaStatus) GetId() uint32 {
@@ -3174,6 +3744,13 @@ func (x *ReplicaStatus) GetHeapBytes() uint64 {
 	return 0
 }
 
+func (x *ReplicaStatus) GetReads() uint64 {
+	if x != nil {
+		return x.Reads
+	}
+	return 0
+}
+
 type ShardStatus struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Id            uint32                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -3184,7 +3761,7 @@ type ShardStatus struct {
 
 func (x *ShardStatus) Reset() {
 	*x = ShardStatus{}
-	mi := &file_yoregraph_proto_msgTypes[48]
+	mi := &file_yoregraph_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3196,7 +3773,7 @@ func (x *ShardStatus) String() string {
 func (*ShardStatus) ProtoMessage() {}
 
 func (x *ShardStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[48]
+	mi := &file_yoregraph_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3209,7 +3786,7 @@ func (x *ShardStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShardStatus.ProtoReflect.Descriptor instead.
 func (*ShardStatus) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{48}
+	return file_yoregraph_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *ShardStatus) GetId() uint32 {
@@ -3236,7 +3813,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_yoregraph_proto_msgTypes[49]
+	mi := &file_yoregraph_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3248,7 +3825,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[49]
+	mi := &file_yoregraph_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3261,7 +3838,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{49}
+	return file_yoregraph_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *StatusResponse) GetQueryManagers() []*QueryManagerStatus {
@@ -3286,7 +3863,7 @@ type PingRequest struct {
 
 func (x *PingRequest) Reset() {
 	*x = PingRequest{}
-	mi := &file_yoregraph_proto_msgTypes[50]
+	mi := &file_yoregraph_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3298,7 +3875,7 @@ func (x *PingRequest) String() string {
 func (*PingRequest) ProtoMessage() {}
 
 func (x *PingRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[50]
+	mi := &file_yoregraph_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3311,7 +3888,7 @@ func (x *PingRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PingRequest.ProtoReflect.Descriptor instead.
 func (*PingRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{50}
+	return file_yoregraph_proto_rawDescGZIP(), []int{56}
 }
 
 type PingResponse struct {
@@ -3327,7 +3904,7 @@ type PingResponse struct {
 
 func (x *PingResponse) Reset() {
 	*x = PingResponse{}
-	mi := &file_yoregraph_proto_msgTypes[51]
+	mi := &file_yoregraph_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3339,7 +3916,7 @@ func (x *PingResponse) String() string {
 func (*PingResponse) ProtoMessage() {}
 
 func (x *PingResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[51]
+	mi := &file_yoregraph_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3352,7 +3929,7 @@ func (x *PingResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PingResponse.ProtoReflect.Descriptor instead.
 func (*PingResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{51}
+	return file_yoregraph_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *PingResponse) GetSelf() *QueryManagerStatus {
@@ -3380,7 +3957,7 @@ var File_yoregraph_proto protoreflect.FileDescriptor
 
 const file_yoregraph_proto_rawDesc = "" +
 	"\n" +
-	"\x0fyoregraph.proto\x12\fyoregraph.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"k\n" +
+	"\x0fyoregraph.proto\x12\fyoregraph.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"k\n" +
 	"\vErrorDetail\x12,\n" +
 	"\x06reason\x18\x01 \x01(\x0e2\x14.yoregraph.v1.ReasonR\x06reason\x12.\n" +
 	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\"\xf4\x01\n" +
@@ -3425,9 +4002,12 @@ const file_yoregraph_proto_rawDesc = "" +
 	"properties\x1aR\n" +
 	"\x0fPropertiesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12)\n" +
-	"\x05value\x18\x02 \x01(\v2\x13.yoregraph.v1.ValueR\x05value:\x028\x01\"0\n" +
+	"\x05value\x18\x02 \x01(\v2\x13.yoregraph.v1.ValueR\x05value:\x028\x01\"\x8a\x01\n" +
 	"\fGraphOptions\x12 \n" +
-	"\vpartitioner\x18\x01 \x01(\tR\vpartitioner\"\xaf\x01\n" +
+	"\vpartitioner\x18\x01 \x01(\tR\vpartitioner\x12\x1f\n" +
+	"\vevent_timed\x18\x02 \x01(\bR\n" +
+	"eventTimed\x127\n" +
+	"\tretention\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\tretention\"\xaf\x01\n" +
 	"\x05Graph\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x124\n" +
@@ -3448,7 +4028,12 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x11DropGraphResponse\"\x13\n" +
 	"\x11ListGraphsRequest\"A\n" +
 	"\x12ListGraphsResponse\x12+\n" +
-	"\x06graphs\x18\x01 \x03(\v2\x13.yoregraph.v1.GraphR\x06graphs\"\xf0\x02\n" +
+	"\x06graphs\x18\x01 \x03(\v2\x13.yoregraph.v1.GraphR\x06graphs\"\x9f\x01\n" +
+	"\rRetainRequest\x12\x14\n" +
+	"\x05graph\x18\x01 \x01(\tR\x05graph\x127\n" +
+	"\tretention\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\tretention\x12?\n" +
+	"\rforget_before\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\fforgetBefore\"\x10\n" +
+	"\x0eRetainResponse\"\xf6\x03\n" +
 	"\bMutation\x12 \n" +
 	"\x02op\x18\x01 \x01(\x0e2\x10.yoregraph.v1.OpR\x02op\x121\n" +
 	"\x06vertex\x18\x02 \x01(\v2\x17.yoregraph.v1.VertexRefH\x00R\x06vertex\x12+\n" +
@@ -3457,23 +4042,53 @@ const file_yoregraph_proto_rawDesc = "" +
 	"properties\x18\x04 \x03(\v2&.yoregraph.v1.Mutation.PropertiesEntryR\n" +
 	"properties\x12\x16\n" +
 	"\x06labels\x18\x05 \x03(\tR\x06labels\x12#\n" +
-	"\rremove_labels\x18\x06 \x03(\tR\fremoveLabels\x1aR\n" +
+	"\rremove_labels\x18\x06 \x03(\tR\fremoveLabels\x12\x1b\n" +
+	"\tif_absent\x18\a \x01(\bR\bifAbsent\x12\x1d\n" +
+	"\n" +
+	"if_present\x18\b \x01(\bR\tifPresent\x12H\n" +
+	"\x12if_unchanged_since\x18\t \x01(\v2\x1a.google.protobuf.TimestampR\x10ifUnchangedSince\x1aR\n" +
 	"\x0fPropertiesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12)\n" +
 	"\x05value\x18\x02 \x01(\v2\x13.yoregraph.v1.ValueR\x05value:\x028\x01B\t\n" +
-	"\aelement\"w\n" +
+	"\aelement\"i\n" +
+	"\aOwnTime\x12*\n" +
+	"\x02at\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\x12\x16\n" +
+	"\x06writer\x18\x02 \x01(\x04R\x06writer\x12\x1a\n" +
+	"\bbackfill\x18\x03 \x01(\bR\bbackfill\"\xa9\x01\n" +
 	"\fWriteRequest\x12\x14\n" +
 	"\x05graph\x18\x01 \x01(\tR\x05graph\x122\n" +
 	"\bmutation\x18\x02 \x01(\v2\x16.yoregraph.v1.MutationR\bmutation\x12\x1d\n" +
 	"\n" +
-	"request_id\x18\x03 \x01(\tR\trequestId\"X\n" +
+	"request_id\x18\x03 \x01(\tR\trequestId\x120\n" +
+	"\bown_time\x18\x04 \x01(\v2\x15.yoregraph.v1.OwnTimeR\aownTime\"X\n" +
 	"\rWriteResponse\x12*\n" +
 	"\x02at\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\x12\x1b\n" +
-	"\tvertex_id\x18\x02 \x01(\tR\bvertexId\"c\n" +
+	"\tvertex_id\x18\x02 \x01(\tR\bvertexId\"\xc2\x01\n" +
+	"\aReadSet\x123\n" +
+	"\bvertices\x18\x01 \x03(\v2\x17.yoregraph.v1.VertexRefR\bvertices\x12+\n" +
+	"\x05edges\x18\x02 \x03(\v2\x15.yoregraph.v1.EdgeRefR\x05edges\x125\n" +
+	"\tneighbors\x18\x03 \x03(\v2\x17.yoregraph.v1.VertexRefR\tneighbors\x12\x1e\n" +
+	"\n" +
+	"everything\x18\x04 \x01(\bR\n" +
+	"everything\"\xa6\x02\n" +
+	"\rCommitRequest\x12\x14\n" +
+	"\x05graph\x18\x01 \x01(\tR\x05graph\x124\n" +
+	"\tmutations\x18\x02 \x03(\v2\x16.yoregraph.v1.MutationR\tmutations\x12\x1d\n" +
+	"\n" +
+	"request_id\x18\x03 \x01(\tR\trequestId\x120\n" +
+	"\bown_time\x18\x04 \x01(\v2\x15.yoregraph.v1.OwnTimeR\aownTime\x120\n" +
+	"\x05start\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x05start\x12+\n" +
+	"\x05reads\x18\x06 \x01(\v2\x15.yoregraph.v1.ReadSetR\x05reads\x12\x19\n" +
+	"\bgraph_id\x18\a \x01(\tR\agraphId\"b\n" +
+	"\x0eCommitResponse\x12*\n" +
+	"\x02at\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\x12$\n" +
+	"\x0enew_vertex_ids\x18\x02 \x03(\tR\fnewVertexIds\"\xc5\x01\n" +
 	"\x04View\x12\x14\n" +
 	"\x05graph\x18\x01 \x01(\tR\x05graph\x12*\n" +
 	"\x02at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\x12\x19\n" +
-	"\bgraph_id\x18\x03 \x01(\tR\agraphId\"a\n" +
+	"\bgraph_id\x18\x03 \x01(\tR\agraphId\x12)\n" +
+	"\x05reads\x18\x04 \x01(\x0e2\x13.yoregraph.v1.ReadsR\x05reads\x125\n" +
+	"\bat_least\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\aatLeast\"a\n" +
 	"\x04Page\x12*\n" +
 	"\x02at\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\x12\x19\n" +
 	"\bgraph_id\x18\x02 \x01(\tR\agraphId\x12\x12\n" +
@@ -3495,10 +4110,11 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x04edge\x18\x02 \x01(\v2\x15.yoregraph.v1.EdgeRefR\x04edge\"e\n" +
 	"\x0fGetEdgeResponse\x12*\n" +
 	"\x02at\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\x12&\n" +
-	"\x04edge\x18\x02 \x01(\v2\x12.yoregraph.v1.EdgeR\x04edge\"o\n" +
+	"\x04edge\x18\x02 \x01(\v2\x12.yoregraph.v1.EdgeR\x04edge\"\x92\x01\n" +
 	"\x10NeighborsRequest\x12&\n" +
 	"\x04view\x18\x01 \x01(\v2\x12.yoregraph.v1.ViewR\x04view\x123\n" +
-	"\bvertices\x18\x02 \x03(\v2\x17.yoregraph.v1.VertexRefR\bvertices\"e\n" +
+	"\bvertices\x18\x02 \x03(\v2\x17.yoregraph.v1.VertexRefR\bvertices\x12!\n" +
+	"\fskip_missing\x18\x03 \x01(\bR\vskipMissing\"e\n" +
 	"\x11NeighborsResponse\x12&\n" +
 	"\x04page\x18\x01 \x01(\v2\x12.yoregraph.v1.PageR\x04page\x12(\n" +
 	"\x05edges\x18\x02 \x03(\v2\x12.yoregraph.v1.EdgeR\x05edges\"y\n" +
@@ -3551,7 +4167,7 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\acreates\x18\x02 \x01(\bR\acreates\"I\n" +
 	"\x06Column\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12+\n" +
-	"\x06values\x18\x02 \x03(\v2\x13.yoregraph.v1.ValueR\x06values\"\xe2\x01\n" +
+	"\x06values\x18\x02 \x03(\v2\x13.yoregraph.v1.ValueR\x06values\"\x94\x02\n" +
 	"\x10LoadBatchRequest\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\fR\x05token\x12\x1d\n" +
 	"\n" +
@@ -3560,13 +4176,18 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x04from\x18\x04 \x03(\rR\x04from\x12\x0e\n" +
 	"\x02to\x18\x05 \x03(\rR\x02to\x12\x14\n" +
 	"\x05types\x18\x06 \x03(\tR\x05types\x12.\n" +
-	"\acolumns\x18\a \x03(\v2\x14.yoregraph.v1.ColumnR\acolumns\x12\x1b\n" +
+	"\acolumns\x18\a \x03(\v2\x14.yoregraph.v1.ColumnR\acolumns\x12\x14\n" +
+	"\x05times\x18\t \x03(\x12R\x05times\x12\x1a\n" +
+	"\bbackfill\x18\n" +
+	" \x01(\bR\bbackfill\x12\x1b\n" +
 	"\tfirst_row\x18\b \x01(\rR\bfirstRow\"\x13\n" +
 	"\x11LoadBatchResponse\")\n" +
 	"\x11FinishLoadRequest\x12\x14\n" +
-	"\x05token\x18\x01 \x01(\fR\x05token\"@\n" +
+	"\x05token\x18\x01 \x01(\fR\x05token\"r\n" +
 	"\x12FinishLoadResponse\x12*\n" +
-	"\x02at\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\"(\n" +
+	"\x02at\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\x12\x1a\n" +
+	"\bvertices\x18\x02 \x01(\x04R\bvertices\x12\x14\n" +
+	"\x05edges\x18\x03 \x01(\x04R\x05edges\"(\n" +
 	"\x10AbortLoadRequest\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\fR\x05token\"\x13\n" +
 	"\x11AbortLoadResponse\"2\n" +
@@ -3577,7 +4198,7 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x04grpc\x18\x02 \x01(\tR\x04grpc\x12\x12\n" +
 	"\x04http\x18\x03 \x01(\tR\x04http\x12\x0e\n" +
 	"\x02up\x18\x04 \x01(\bR\x02up\x12\x10\n" +
-	"\x03pid\x18\x05 \x01(\x03R\x03pid\"\xf2\x01\n" +
+	"\x03pid\x18\x05 \x01(\x03R\x03pid\"\x88\x02\n" +
 	"\rReplicaStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12&\n" +
 	"\x04role\x18\x02 \x01(\x0e2\x12.yoregraph.v1.RoleR\x04role\x12\x10\n" +
@@ -3587,7 +4208,8 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\rapplied_index\x18\x06 \x01(\x04R\fappliedIndex\x12%\n" +
 	"\x0esnapshot_index\x18\a \x01(\x04R\rsnapshotIndex\x12\x1d\n" +
 	"\n" +
-	"heap_bytes\x18\b \x01(\x04R\theapBytes\"V\n" +
+	"heap_bytes\x18\b \x01(\x04R\theapBytes\x12\x14\n" +
+	"\x05reads\x18\t \x01(\x04R\x05reads\"V\n" +
 	"\vShardStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x127\n" +
 	"\breplicas\x18\x02 \x03(\v2\x1b.yoregraph.v1.ReplicaStatusR\breplicas\"\x8c\x01\n" +
@@ -3599,7 +4221,7 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x04self\x18\x01 \x01(\v2 .yoregraph.v1.QueryManagerStatusR\x04self\x12\x14\n" +
 	"\x05peers\x18\x02 \x03(\tR\x05peers\x12\x1d\n" +
 	"\n" +
-	"cluster_id\x18\x03 \x01(\tR\tclusterId*\xfe\x01\n" +
+	"cluster_id\x18\x03 \x01(\tR\tclusterId*\xc2\x02\n" +
 	"\x06Reason\x12\x16\n" +
 	"\x12REASON_UNSPECIFIED\x10\x00\x12\x12\n" +
 	"\x0eREASON_INVALID\x10\x01\x12\x1a\n" +
@@ -3610,13 +4232,21 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\rREASON_FUTURE\x10\x06\x12\x16\n" +
 	"\x12REASON_UNAVAILABLE\x10\a\x12\x1a\n" +
 	"\x16REASON_OUTCOME_UNKNOWN\x10\b\x12\x14\n" +
-	"\x10REASON_TOO_EARLY\x10\t*B\n" +
+	"\x10REASON_TOO_EARLY\x10\t\x12\x13\n" +
+	"\x0fREASON_CONFLICT\x10\n" +
+	"\x12\x12\n" +
+	"\x0eREASON_TOO_OLD\x10\v\x12\x19\n" +
+	"\x15REASON_ELEMENT_EXISTS\x10\f*B\n" +
 	"\x02Op\x12\x12\n" +
 	"\x0eOP_UNSPECIFIED\x10\x00\x12\n" +
 	"\n" +
 	"\x06OP_ADD\x10\x01\x12\r\n" +
 	"\tOP_UPDATE\x10\x02\x12\r\n" +
-	"\tOP_DELETE\x10\x03*R\n" +
+	"\tOP_DELETE\x10\x03*D\n" +
+	"\x05Reads\x12\x15\n" +
+	"\x11READS_UNSPECIFIED\x10\x00\x12\x10\n" +
+	"\fREADS_STRONG\x10\x01\x12\x12\n" +
+	"\x0eREADS_EVENTUAL\x10\x02*R\n" +
 	"\tAlgorithm\x12\x19\n" +
 	"\x15ALGORITHM_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fALGORITHM_NAIVE\x10\x01\x12\x15\n" +
@@ -3625,13 +4255,16 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x10ROLE_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vROLE_LEADER\x10\x01\x12\x11\n" +
 	"\rROLE_FOLLOWER\x10\x02\x12\r\n" +
-	"\tROLE_DOWN\x10\x032\xe5\t\n" +
+	"\tROLE_DOWN\x10\x032\xef\n" +
+	"\n" +
 	"\fGraphService\x12R\n" +
 	"\vCreateGraph\x12 .yoregraph.v1.CreateGraphRequest\x1a!.yoregraph.v1.CreateGraphResponse\x12L\n" +
 	"\tDropGraph\x12\x1e.yoregraph.v1.DropGraphRequest\x1a\x1f.yoregraph.v1.DropGraphResponse\x12O\n" +
 	"\n" +
-	"ListGraphs\x12\x1f.yoregraph.v1.ListGraphsRequest\x1a .yoregraph.v1.ListGraphsResponse\x12@\n" +
-	"\x05Write\x12\x1a.yoregraph.v1.WriteRequest\x1a\x1b.yoregraph.v1.WriteResponse\x12:\n" +
+	"ListGraphs\x12\x1f.yoregraph.v1.ListGraphsRequest\x1a .yoregraph.v1.ListGraphsResponse\x12C\n" +
+	"\x06Retain\x12\x1b.yoregraph.v1.RetainRequest\x1a\x1c.yoregraph.v1.RetainResponse\x12@\n" +
+	"\x05Write\x12\x1a.yoregraph.v1.WriteRequest\x1a\x1b.yoregraph.v1.WriteResponse\x12C\n" +
+	"\x06Commit\x12\x1b.yoregraph.v1.CommitRequest\x1a\x1c.yoregraph.v1.CommitResponse\x12:\n" +
 	"\x03Now\x12\x18.yoregraph.v1.NowRequest\x1a\x19.yoregraph.v1.NowResponse\x12L\n" +
 	"\tGetVertex\x12\x1e.yoregraph.v1.GetVertexRequest\x1a\x1f.yoregraph.v1.GetVertexResponse\x12F\n" +
 	"\aGetEdge\x12\x1c.yoregraph.v1.GetEdgeRequest\x1a\x1d.yoregraph.v1.GetEdgeResponse\x12N\n" +
@@ -3659,171 +4292,199 @@ func file_yoregraph_proto_rawDescGZIP() []byte {
 	return file_yoregraph_proto_rawDescData
 }
 
-var file_yoregraph_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
-var file_yoregraph_proto_msgTypes = make([]protoimpl.MessageInfo, 55)
+var file_yoregraph_proto_enumTypes = make([]protoimpl.EnumInfo, 5)
+var file_yoregraph_proto_msgTypes = make([]protoimpl.MessageInfo, 61)
 var file_yoregraph_proto_goTypes = []any{
 	(Reason)(0),                   // 0: yoregraph.v1.Reason
 	(Op)(0),                       // 1: yoregraph.v1.Op
-	(Algorithm)(0),                // 2: yoregraph.v1.Algorithm
-	(Role)(0),                     // 3: yoregraph.v1.Role
-	(*ErrorDetail)(nil),           // 4: yoregraph.v1.ErrorDetail
-	(*Value)(nil),                 // 5: yoregraph.v1.Value
-	(*ValueList)(nil),             // 6: yoregraph.v1.ValueList
-	(*VertexRef)(nil),             // 7: yoregraph.v1.VertexRef
-	(*Vertex)(nil),                // 8: yoregraph.v1.Vertex
-	(*EdgeRef)(nil),               // 9: yoregraph.v1.EdgeRef
-	(*Edge)(nil),                  // 10: yoregraph.v1.Edge
-	(*GraphOptions)(nil),          // 11: yoregraph.v1.GraphOptions
-	(*Graph)(nil),                 // 12: yoregraph.v1.Graph
-	(*CreateGraphRequest)(nil),    // 13: yoregraph.v1.CreateGraphRequest
-	(*CreateGraphResponse)(nil),   // 14: yoregraph.v1.CreateGraphResponse
-	(*DropGraphRequest)(nil),      // 15: yoregraph.v1.DropGraphRequest
-	(*DropGraphResponse)(nil),     // 16: yoregraph.v1.DropGraphResponse
-	(*ListGraphsRequest)(nil),     // 17: yoregraph.v1.ListGraphsRequest
-	(*ListGraphsResponse)(nil),    // 18: yoregraph.v1.ListGraphsResponse
-	(*Mutation)(nil),              // 19: yoregraph.v1.Mutation
-	(*WriteRequest)(nil),          // 20: yoregraph.v1.WriteRequest
-	(*WriteResponse)(nil),         // 21: yoregraph.v1.WriteResponse
-	(*View)(nil),                  // 22: yoregraph.v1.View
-	(*Page)(nil),                  // 23: yoregraph.v1.Page
-	(*NowRequest)(nil),            // 24: yoregraph.v1.NowRequest
-	(*NowResponse)(nil),           // 25: yoregraph.v1.NowResponse
-	(*GetVertexRequest)(nil),      // 26: yoregraph.v1.GetVertexRequest
-	(*GetVertexResponse)(nil),     // 27: yoregraph.v1.GetVertexResponse
-	(*GetEdgeRequest)(nil),        // 28: yoregraph.v1.GetEdgeRequest
-	(*GetEdgeResponse)(nil),       // 29: yoregraph.v1.GetEdgeResponse
-	(*NeighborsRequest)(nil),      // 30: yoregraph.v1.NeighborsRequest
-	(*NeighborsResponse)(nil),     // 31: yoregraph.v1.NeighborsResponse
-	(*ScanRequest)(nil),           // 32: yoregraph.v1.ScanRequest
-	(*ScanResponse)(nil),          // 33: yoregraph.v1.ScanResponse
-	(*BFSRequest)(nil),            // 34: yoregraph.v1.BFSRequest
-	(*Visit)(nil),                 // 35: yoregraph.v1.Visit
-	(*BFSResponse)(nil),           // 36: yoregraph.v1.BFSResponse
-	(*StatsRequest)(nil),          // 37: yoregraph.v1.StatsRequest
-	(*ShardStats)(nil),            // 38: yoregraph.v1.ShardStats
-	(*StatsResponse)(nil),         // 39: yoregraph.v1.StatsResponse
-	(*BeginLoadRequest)(nil),      // 40: yoregraph.v1.BeginLoadRequest
-	(*BeginLoadResponse)(nil),     // 41: yoregraph.v1.BeginLoadResponse
-	(*Column)(nil),                // 42: yoregraph.v1.Column
-	(*LoadBatchRequest)(nil),      // 43: yoregraph.v1.LoadBatchRequest
-	(*LoadBatchResponse)(nil),     // 44: yoregraph.v1.LoadBatchResponse
-	(*FinishLoadRequest)(nil),     // 45: yoregraph.v1.FinishLoadRequest
-	(*FinishLoadResponse)(nil),    // 46: yoregraph.v1.FinishLoadResponse
-	(*AbortLoadRequest)(nil),      // 47: yoregraph.v1.AbortLoadRequest
-	(*AbortLoadResponse)(nil),     // 48: yoregraph.v1.AbortLoadResponse
-	(*StatusRequest)(nil),         // 49: yoregraph.v1.StatusRequest
-	(*QueryManagerStatus)(nil),    // 50: yoregraph.v1.QueryManagerStatus
-	(*ReplicaStatus)(nil),         // 51: yoregraph.v1.ReplicaStatus
-	(*ShardStatus)(nil),           // 52: yoregraph.v1.ShardStatus
-	(*StatusResponse)(nil),        // 53: yoregraph.v1.StatusResponse
-	(*PingRequest)(nil),           // 54: yoregraph.v1.PingRequest
-	(*PingResponse)(nil),          // 55: yoregraph.v1.PingResponse
-	nil,                           // 56: yoregraph.v1.Vertex.PropertiesEntry
-	nil,                           // 57: yoregraph.v1.Edge.PropertiesEntry
-	nil,                           // 58: yoregraph.v1.Mutation.PropertiesEntry
-	(*timestamppb.Timestamp)(nil), // 59: google.protobuf.Timestamp
+	(Reads)(0),                    // 2: yoregraph.v1.Reads
+	(Algorithm)(0),                // 3: yoregraph.v1.Algorithm
+	(Role)(0),                     // 4: yoregraph.v1.Role
+	(*ErrorDetail)(nil),           // 5: yoregraph.v1.ErrorDetail
+	(*Value)(nil),                 // 6: yoregraph.v1.Value
+	(*ValueList)(nil),             // 7: yoregraph.v1.ValueList
+	(*VertexRef)(nil),             // 8: yoregraph.v1.VertexRef
+	(*Vertex)(nil),                // 9: yoregraph.v1.Vertex
+	(*EdgeRef)(nil),               // 10: yoregraph.v1.EdgeRef
+	(*Edge)(nil),                  // 11: yoregraph.v1.Edge
+	(*GraphOptions)(nil),          // 12: yoregraph.v1.GraphOptions
+	(*Graph)(nil),                 // 13: yoregraph.v1.Graph
+	(*CreateGraphRequest)(nil),    // 14: yoregraph.v1.CreateGraphRequest
+	(*CreateGraphResponse)(nil),   // 15: yoregraph.v1.CreateGraphResponse
+	(*DropGraphRequest)(nil),      // 16: yoregraph.v1.DropGraphRequest
+	(*DropGraphResponse)(nil),     // 17: yoregraph.v1.DropGraphResponse
+	(*ListGraphsRequest)(nil),     // 18: yoregraph.v1.ListGraphsRequest
+	(*ListGraphsResponse)(nil),    // 19: yoregraph.v1.ListGraphsResponse
+	(*RetainRequest)(nil),         // 20: yoregraph.v1.RetainRequest
+	(*RetainResponse)(nil),        // 21: yoregraph.v1.RetainResponse
+	(*Mutation)(nil),              // 22: yoregraph.v1.Mutation
+	(*OwnTime)(nil),               // 23: yoregraph.v1.OwnTime
+	(*WriteRequest)(nil),          // 24: yoregraph.v1.WriteRequest
+	(*WriteResponse)(nil),         // 25: yoregraph.v1.WriteResponse
+	(*ReadSet)(nil),               // 26: yoregraph.v1.ReadSet
+	(*CommitRequest)(nil),         // 27: yoregraph.v1.CommitRequest
+	(*CommitResponse)(nil),        // 28: yoregraph.v1.CommitResponse
+	(*View)(nil),                  // 29: yoregraph.v1.View
+	(*Page)(nil),                  // 30: yoregraph.v1.Page
+	(*NowRequest)(nil),            // 31: yoregraph.v1.NowRequest
+	(*NowResponse)(nil),           // 32: yoregraph.v1.NowResponse
+	(*GetVertexRequest)(nil),      // 33: yoregraph.v1.GetVertexRequest
+	(*GetVertexResponse)(nil),     // 34: yoregraph.v1.GetVertexResponse
+	(*GetEdgeRequest)(nil),        // 35: yoregraph.v1.GetEdgeRequest
+	(*GetEdgeResponse)(nil),       // 36: yoregraph.v1.GetEdgeResponse
+	(*NeighborsRequest)(nil),      // 37: yoregraph.v1.NeighborsRequest
+	(*NeighborsResponse)(nil),     // 38: yoregraph.v1.NeighborsResponse
+	(*ScanRequest)(nil),           // 39: yoregraph.v1.ScanRequest
+	(*ScanResponse)(nil),          // 40: yoregraph.v1.ScanResponse
+	(*BFSRequest)(nil),            // 41: yoregraph.v1.BFSRequest
+	(*Visit)(nil),                 // 42: yoregraph.v1.Visit
+	(*BFSResponse)(nil),           // 43: yoregraph.v1.BFSResponse
+	(*StatsRequest)(nil),          // 44: yoregraph.v1.StatsRequest
+	(*ShardStats)(nil),            // 45: yoregraph.v1.ShardStats
+	(*StatsResponse)(nil),         // 46: yoregraph.v1.StatsResponse
+	(*BeginLoadRequest)(nil),      // 47: yoregraph.v1.BeginLoadRequest
+	(*BeginLoadResponse)(nil),     // 48: yoregraph.v1.BeginLoadResponse
+	(*Column)(nil),                // 49: yoregraph.v1.Column
+	(*LoadBatchRequest)(nil),      // 50: yoregraph.v1.LoadBatchRequest
+	(*LoadBatchResponse)(nil),     // 51: yoregraph.v1.LoadBatchResponse
+	(*FinishLoadRequest)(nil),     // 52: yoregraph.v1.FinishLoadRequest
+	(*FinishLoadResponse)(nil),    // 53: yoregraph.v1.FinishLoadResponse
+	(*AbortLoadRequest)(nil),      // 54: yoregraph.v1.AbortLoadRequest
+	(*AbortLoadResponse)(nil),     // 55: yoregraph.v1.AbortLoadResponse
+	(*StatusRequest)(nil),         // 56: yoregraph.v1.StatusRequest
+	(*QueryManagerStatus)(nil),    // 57: yoregraph.v1.QueryManagerStatus
+	(*ReplicaStatus)(nil),         // 58: yoregraph.v1.ReplicaStatus
+	(*ShardStatus)(nil),           // 59: yoregraph.v1.ShardStatus
+	(*StatusResponse)(nil),        // 60: yoregraph.v1.StatusResponse
+	(*PingRequest)(nil),           // 61: yoregraph.v1.PingRequest
+	(*PingResponse)(nil),          // 62: yoregraph.v1.PingResponse
+	nil,                           // 63: yoregraph.v1.Vertex.PropertiesEntry
+	nil,                           // 64: yoregraph.v1.Edge.PropertiesEntry
+	nil,                           // 65: yoregraph.v1.Mutation.PropertiesEntry
+	(*timestamppb.Timestamp)(nil), // 66: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),   // 67: google.protobuf.Duration
 }
 var file_yoregraph_proto_depIdxs = []int32{
 	0,  // 0: yoregraph.v1.ErrorDetail.reason:type_name -> yoregraph.v1.Reason
-	59, // 1: yoregraph.v1.ErrorDetail.time:type_name -> google.protobuf.Timestamp
-	6,  // 2: yoregraph.v1.Value.list_value:type_name -> yoregraph.v1.ValueList
-	5,  // 3: yoregraph.v1.ValueList.values:type_name -> yoregraph.v1.Value
-	56, // 4: yoregraph.v1.Vertex.properties:type_name -> yoregraph.v1.Vertex.PropertiesEntry
-	7,  // 5: yoregraph.v1.EdgeRef.from:type_name -> yoregraph.v1.VertexRef
-	7,  // 6: yoregraph.v1.EdgeRef.to:type_name -> yoregraph.v1.VertexRef
-	8,  // 7: yoregraph.v1.Edge.from:type_name -> yoregraph.v1.Vertex
-	8,  // 8: yoregraph.v1.Edge.to:type_name -> yoregraph.v1.Vertex
-	57, // 9: yoregraph.v1.Edge.properties:type_name -> yoregraph.v1.Edge.PropertiesEntry
-	11, // 10: yoregraph.v1.Graph.options:type_name -> yoregraph.v1.GraphOptions
-	59, // 11: yoregraph.v1.Graph.created:type_name -> google.protobuf.Timestamp
-	11, // 12: yoregraph.v1.CreateGraphRequest.options:type_name -> yoregraph.v1.GraphOptions
-	12, // 13: yoregraph.v1.CreateGraphResponse.graph:type_name -> yoregraph.v1.Graph
-	12, // 14: yoregraph.v1.ListGraphsResponse.graphs:type_name -> yoregraph.v1.Graph
-	1,  // 15: yoregraph.v1.Mutation.op:type_name -> yoregraph.v1.Op
-	7,  // 16: yoregraph.v1.Mutation.vertex:type_name -> yoregraph.v1.VertexRef
-	9,  // 17: yoregraph.v1.Mutation.edge:type_name -> yoregraph.v1.EdgeRef
-	58, // 18: yoregraph.v1.Mutation.properties:type_name -> yoregraph.v1.Mutation.PropertiesEntry
-	19, // 19: yoregraph.v1.WriteRequest.mutation:type_name -> yoregraph.v1.Mutation
-	59, // 20: yoregraph.v1.WriteResponse.at:type_name -> google.protobuf.Timestamp
-	59, // 21: yoregraph.v1.View.at:type_name -> google.protobuf.Timestamp
-	59, // 22: yoregraph.v1.Page.at:type_name -> google.protobuf.Timestamp
-	22, // 23: yoregraph.v1.NowRequest.view:type_name -> yoregraph.v1.View
-	59, // 24: yoregraph.v1.NowResponse.at:type_name -> google.protobuf.Timestamp
-	22, // 25: yoregraph.v1.GetVertexRequest.view:type_name -> yoregraph.v1.View
-	7,  // 26: yoregraph.v1.GetVertexRequest.vertex:type_name -> yoregraph.v1.VertexRef
-	59, // 27: yoregraph.v1.GetVertexResponse.at:type_name -> google.protobuf.Timestamp
-	8,  // 28: yoregraph.v1.GetVertexResponse.vertex:type_name -> yoregraph.v1.Vertex
-	22, // 29: yoregraph.v1.GetEdgeRequest.view:type_name -> yoregraph.v1.View
-	9,  // 30: yoregraph.v1.GetEdgeRequest.edge:type_name -> yoregraph.v1.EdgeRef
-	59, // 31: yoregraph.v1.GetEdgeResponse.at:type_name -> google.protobuf.Timestamp
-	10, // 32: yoregraph.v1.GetEdgeResponse.edge:type_name -> yoregraph.v1.Edge
-	22, // 33: yoregraph.v1.NeighborsRequest.view:type_name -> yoregraph.v1.View
-	7,  // 34: yoregraph.v1.NeighborsRequest.vertices:type_name -> yoregraph.v1.VertexRef
-	23, // 35: yoregraph.v1.NeighborsResponse.page:type_name -> yoregraph.v1.Page
-	10, // 36: yoregraph.v1.NeighborsResponse.edges:type_name -> yoregraph.v1.Edge
-	22, // 37: yoregraph.v1.ScanRequest.view:type_name -> yoregraph.v1.View
-	23, // 38: yoregraph.v1.ScanResponse.page:type_name -> yoregraph.v1.Page
-	8,  // 39: yoregraph.v1.ScanResponse.vertices:type_name -> yoregraph.v1.Vertex
-	10, // 40: yoregraph.v1.ScanResponse.edges:type_name -> yoregraph.v1.Edge
-	22, // 41: yoregraph.v1.BFSRequest.view:type_name -> yoregraph.v1.View
-	7,  // 42: yoregraph.v1.BFSRequest.starts:type_name -> yoregraph.v1.VertexRef
-	2,  // 43: yoregraph.v1.BFSRequest.algorithm:type_name -> yoregraph.v1.Algorithm
-	23, // 44: yoregraph.v1.BFSResponse.page:type_name -> yoregraph.v1.Page
-	35, // 45: yoregraph.v1.BFSResponse.vertices:type_name -> yoregraph.v1.Visit
-	22, // 46: yoregraph.v1.StatsRequest.view:type_name -> yoregraph.v1.View
-	59, // 47: yoregraph.v1.StatsResponse.at:type_name -> google.protobuf.Timestamp
-	38, // 48: yoregraph.v1.StatsResponse.shards:type_name -> yoregraph.v1.ShardStats
-	11, // 49: yoregraph.v1.BeginLoadRequest.options:type_name -> yoregraph.v1.GraphOptions
-	5,  // 50: yoregraph.v1.Column.values:type_name -> yoregraph.v1.Value
-	42, // 51: yoregraph.v1.LoadBatchRequest.columns:type_name -> yoregraph.v1.Column
-	59, // 52: yoregraph.v1.FinishLoadResponse.at:type_name -> google.protobuf.Timestamp
-	3,  // 53: yoregraph.v1.ReplicaStatus.role:type_name -> yoregraph.v1.Role
-	51, // 54: yoregraph.v1.ShardStatus.replicas:type_name -> yoregraph.v1.ReplicaStatus
-	50, // 55: yoregraph.v1.StatusResponse.query_managers:type_name -> yoregraph.v1.QueryManagerStatus
-	52, // 56: yoregraph.v1.StatusResponse.shards:type_name -> yoregraph.v1.ShardStatus
-	50, // 57: yoregraph.v1.PingResponse.self:type_name -> yoregraph.v1.QueryManagerStatus
-	5,  // 58: yoregraph.v1.Vertex.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	5,  // 59: yoregraph.v1.Edge.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	5,  // 60: yoregraph.v1.Mutation.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	13, // 61: yoregraph.v1.GraphService.CreateGraph:input_type -> yoregraph.v1.CreateGraphRequest
-	15, // 62: yoregraph.v1.GraphService.DropGraph:input_type -> yoregraph.v1.DropGraphRequest
-	17, // 63: yoregraph.v1.GraphService.ListGraphs:input_type -> yoregraph.v1.ListGraphsRequest
-	20, // 64: yoregraph.v1.GraphService.Write:input_type -> yoregraph.v1.WriteRequest
-	24, // 65: yoregraph.v1.GraphService.Now:input_type -> yoregraph.v1.NowRequest
-	26, // 66: yoregraph.v1.GraphService.GetVertex:input_type -> yoregraph.v1.GetVertexRequest
-	28, // 67: yoregraph.v1.GraphService.GetEdge:input_type -> yoregraph.v1.GetEdgeRequest
-	30, // 68: yoregraph.v1.GraphService.Neighbors:input_type -> yoregraph.v1.NeighborsRequest
-	32, // 69: yoregraph.v1.GraphService.Scan:input_type -> yoregraph.v1.ScanRequest
-	34, // 70: yoregraph.v1.GraphService.BFS:input_type -> yoregraph.v1.BFSRequest
-	37, // 71: yoregraph.v1.GraphService.Stats:input_type -> yoregraph.v1.StatsRequest
-	40, // 72: yoregraph.v1.GraphService.BeginLoad:input_type -> yoregraph.v1.BeginLoadRequest
-	43, // 73: yoregraph.v1.GraphService.LoadBatch:input_type -> yoregraph.v1.LoadBatchRequest
-	45, // 74: yoregraph.v1.GraphService.FinishLoad:input_type -> yoregraph.v1.FinishLoadRequest
-	47, // 75: yoregraph.v1.GraphService.AbortLoad:input_type -> yoregraph.v1.AbortLoadRequest
-	49, // 76: yoregraph.v1.GraphService.Status:input_type -> yoregraph.v1.StatusRequest
-	54, // 77: yoregraph.v1.GraphService.Ping:input_type -> yoregraph.v1.PingRequest
-	14, // 78: yoregraph.v1.GraphService.CreateGraph:output_type -> yoregraph.v1.CreateGraphResponse
-	16, // 79: yoregraph.v1.GraphService.DropGraph:output_type -> yoregraph.v1.DropGraphResponse
-	18, // 80: yoregraph.v1.GraphService.ListGraphs:output_type -> yoregraph.v1.ListGraphsResponse
-	21, // 81: yoregraph.v1.GraphService.Write:output_type -> yoregraph.v1.WriteResponse
-	25, // 82: yoregraph.v1.GraphService.Now:output_type -> yoregraph.v1.NowResponse
-	27, // 83: yoregraph.v1.GraphService.GetVertex:output_type -> yoregraph.v1.GetVertexResponse
-	29, // 84: yoregraph.v1.GraphService.GetEdge:output_type -> yoregraph.v1.GetEdgeResponse
-	31, // 85: yoregraph.v1.GraphService.Neighbors:output_type -> yoregraph.v1.NeighborsResponse
-	33, // 86: yoregraph.v1.GraphService.Scan:output_type -> yoregraph.v1.ScanResponse
-	36, // 87: yoregraph.v1.GraphService.BFS:output_type -> yoregraph.v1.BFSResponse
-	39, // 88: yoregraph.v1.GraphService.Stats:output_type -> yoregraph.v1.StatsResponse
-	41, // 89: yoregraph.v1.GraphService.BeginLoad:output_type -> yoregraph.v1.BeginLoadResponse
-	44, // 90: yoregraph.v1.GraphService.LoadBatch:output_type -> yoregraph.v1.LoadBatchResponse
-	46, // 91: yoregraph.v1.GraphService.FinishLoad:output_type -> yoregraph.v1.FinishLoadResponse
-	48, // 92: yoregraph.v1.GraphService.AbortLoad:output_type -> yoregraph.v1.AbortLoadResponse
-	53, // 93: yoregraph.v1.GraphService.Status:output_type -> yoregraph.v1.StatusResponse
-	55, // 94: yoregraph.v1.GraphService.Ping:output_type -> yoregraph.v1.PingResponse
-	78, // [78:95] is the sub-list for method output_type
-	61, // [61:78] is the sub-list for method input_type
-	61, // [61:61] is the sub-list for extension type_name
-	61, // [61:61] is the sub-list for extension extendee
-	0,  // [0:61] is the sub-list for field type_name
+	66, // 1: yoregraph.v1.ErrorDetail.time:type_name -> google.protobuf.Timestamp
+	7,  // 2: yoregraph.v1.Value.list_value:type_name -> yoregraph.v1.ValueList
+	6,  // 3: yoregraph.v1.ValueList.values:type_name -> yoregraph.v1.Value
+	63, // 4: yoregraph.v1.Vertex.properties:type_name -> yoregraph.v1.Vertex.PropertiesEntry
+	8,  // 5: yoregraph.v1.EdgeRef.from:type_name -> yoregraph.v1.VertexRef
+	8,  // 6: yoregraph.v1.EdgeRef.to:type_name -> yoregraph.v1.VertexRef
+	9,  // 7: yoregraph.v1.Edge.from:type_name -> yoregraph.v1.Vertex
+	9,  // 8: yoregraph.v1.Edge.to:type_name -> yoregraph.v1.Vertex
+	64, // 9: yoregraph.v1.Edge.properties:type_name -> yoregraph.v1.Edge.PropertiesEntry
+	67, // 10: yoregraph.v1.GraphOptions.retention:type_name -> google.protobuf.Duration
+	12, // 11: yoregraph.v1.Graph.options:type_name -> yoregraph.v1.GraphOptions
+	66, // 12: yoregraph.v1.Graph.created:type_name -> google.protobuf.Timestamp
+	12, // 13: yoregraph.v1.CreateGraphRequest.options:type_name -> yoregraph.v1.GraphOptions
+	13, // 14: yoregraph.v1.CreateGraphResponse.graph:type_name -> yoregraph.v1.Graph
+	13, // 15: yoregraph.v1.ListGraphsResponse.graphs:type_name -> yoregraph.v1.Graph
+	67, // 16: yoregraph.v1.RetainRequest.retention:type_name -> google.protobuf.Duration
+	66, // 17: yoregraph.v1.RetainRequest.forget_before:type_name -> google.protobuf.Timestamp
+	1,  // 18: yoregraph.v1.Mutation.op:type_name -> yoregraph.v1.Op
+	8,  // 19: yoregraph.v1.Mutation.vertex:type_name -> yoregraph.v1.VertexRef
+	10, // 20: yoregraph.v1.Mutation.edge:type_name -> yoregraph.v1.EdgeRef
+	65, // 21: yoregraph.v1.Mutation.properties:type_name -> yoregraph.v1.Mutation.PropertiesEntry
+	66, // 22: yoregraph.v1.Mutation.if_unchanged_since:type_name -> google.protobuf.Timestamp
+	66, // 23: yoregraph.v1.OwnTime.at:type_name -> google.protobuf.Timestamp
+	22, // 24: yoregraph.v1.WriteRequest.mutation:type_name -> yoregraph.v1.Mutation
+	23, // 25: yoregraph.v1.WriteRequest.own_time:type_name -> yoregraph.v1.OwnTime
+	66, // 26: yoregraph.v1.WriteResponse.at:type_name -> google.protobuf.Timestamp
+	8,  // 27: yoregraph.v1.ReadSet.vertices:type_name -> yoregraph.v1.VertexRef
+	10, // 28: yoregraph.v1.ReadSet.edges:type_name -> yoregraph.v1.EdgeRef
+	8,  // 29: yoregraph.v1.ReadSet.neighbors:type_name -> yoregraph.v1.VertexRef
+	22, // 30: yoregraph.v1.CommitRequest.mutations:type_name -> yoregraph.v1.Mutation
+	23, // 31: yoregraph.v1.CommitRequest.own_time:type_name -> yoregraph.v1.OwnTime
+	66, // 32: yoregraph.v1.CommitRequest.start:type_name -> google.protobuf.Timestamp
+	26, // 33: yoregraph.v1.CommitRequest.reads:type_name -> yoregraph.v1.ReadSet
+	66, // 34: yoregraph.v1.CommitResponse.at:type_name -> google.protobuf.Timestamp
+	66, // 35: yoregraph.v1.View.at:type_name -> google.protobuf.Timestamp
+	2,  // 36: yoregraph.v1.View.reads:type_name -> yoregraph.v1.Reads
+	66, // 37: yoregraph.v1.View.at_least:type_name -> google.protobuf.Timestamp
+	66, // 38: yoregraph.v1.Page.at:type_name -> google.protobuf.Timestamp
+	29, // 39: yoregraph.v1.NowRequest.view:type_name -> yoregraph.v1.View
+	66, // 40: yoregraph.v1.NowResponse.at:type_name -> google.protobuf.Timestamp
+	29, // 41: yoregraph.v1.GetVertexRequest.view:type_name -> yoregraph.v1.View
+	8,  // 42: yoregraph.v1.GetVertexRequest.vertex:type_name -> yoregraph.v1.VertexRef
+	66, // 43: yoregraph.v1.GetVertexResponse.at:type_name -> google.protobuf.Timestamp
+	9,  // 44: yoregraph.v1.GetVertexResponse.vertex:type_name -> yoregraph.v1.Vertex
+	29, // 45: yoregraph.v1.GetEdgeRequest.view:type_name -> yoregraph.v1.View
+	10, // 46: yoregraph.v1.GetEdgeRequest.edge:type_name -> yoregraph.v1.EdgeRef
+	66, // 47: yoregraph.v1.GetEdgeResponse.at:type_name -> google.protobuf.Timestamp
+	11, // 48: yoregraph.v1.GetEdgeResponse.edge:type_name -> yoregraph.v1.Edge
+	29, // 49: yoregraph.v1.NeighborsRequest.view:type_name -> yoregraph.v1.View
+	8,  // 50: yoregraph.v1.NeighborsRequest.vertices:type_name -> yoregraph.v1.VertexRef
+	30, // 51: yoregraph.v1.NeighborsResponse.page:type_name -> yoregraph.v1.Page
+	11, // 52: yoregraph.v1.NeighborsResponse.edges:type_name -> yoregraph.v1.Edge
+	29, // 53: yoregraph.v1.ScanRequest.view:type_name -> yoregraph.v1.View
+	30, // 54: yoregraph.v1.ScanResponse.page:type_name -> yoregraph.v1.Page
+	9,  // 55: yoregraph.v1.ScanResponse.vertices:type_name -> yoregraph.v1.Vertex
+	11, // 56: yoregraph.v1.ScanResponse.edges:type_name -> yoregraph.v1.Edge
+	29, // 57: yoregraph.v1.BFSRequest.view:type_name -> yoregraph.v1.View
+	8,  // 58: yoregraph.v1.BFSRequest.starts:type_name -> yoregraph.v1.VertexRef
+	3,  // 59: yoregraph.v1.BFSRequest.algorithm:type_name -> yoregraph.v1.Algorithm
+	30, // 60: yoregraph.v1.BFSResponse.page:type_name -> yoregraph.v1.Page
+	42, // 61: yoregraph.v1.BFSResponse.vertices:type_name -> yoregraph.v1.Visit
+	29, // 62: yoregraph.v1.StatsRequest.view:type_name -> yoregraph.v1.View
+	66, // 63: yoregraph.v1.StatsResponse.at:type_name -> google.protobuf.Timestamp
+	45, // 64: yoregraph.v1.StatsResponse.shards:type_name -> yoregraph.v1.ShardStats
+	12, // 65: yoregraph.v1.BeginLoadRequest.options:type_name -> yoregraph.v1.GraphOptions
+	6,  // 66: yoregraph.v1.Column.values:type_name -> yoregraph.v1.Value
+	49, // 67: yoregraph.v1.LoadBatchRequest.columns:type_name -> yoregraph.v1.Column
+	66, // 68: yoregraph.v1.FinishLoadResponse.at:type_name -> google.protobuf.Timestamp
+	4,  // 69: yoregraph.v1.ReplicaStatus.role:type_name -> yoregraph.v1.Role
+	58, // 70: yoregraph.v1.ShardStatus.replicas:type_name -> yoregraph.v1.ReplicaStatus
+	57, // 71: yoregraph.v1.StatusResponse.query_managers:type_name -> yoregraph.v1.QueryManagerStatus
+	59, // 72: yoregraph.v1.StatusResponse.shards:type_name -> yoregraph.v1.ShardStatus
+	57, // 73: yoregraph.v1.PingResponse.self:type_name -> yoregraph.v1.QueryManagerStatus
+	6,  // 74: yoregraph.v1.Vertex.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	6,  // 75: yoregraph.v1.Edge.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	6,  // 76: yoregraph.v1.Mutation.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	14, // 77: yoregraph.v1.GraphService.CreateGraph:input_type -> yoregraph.v1.CreateGraphRequest
+	16, // 78: yoregraph.v1.GraphService.DropGraph:input_type -> yoregraph.v1.DropGraphRequest
+	18, // 79: yoregraph.v1.GraphService.ListGraphs:input_type -> yoregraph.v1.ListGraphsRequest
+	20, // 80: yoregraph.v1.GraphService.Retain:input_type -> yoregraph.v1.RetainRequest
+	24, // 81: yoregraph.v1.GraphService.Write:input_type -> yoregraph.v1.WriteRequest
+	27, // 82: yoregraph.v1.GraphService.Commit:input_type -> yoregraph.v1.CommitRequest
+	31, // 83: yoregraph.v1.GraphService.Now:input_type -> yoregraph.v1.NowRequest
+	33, // 84: yoregraph.v1.GraphService.GetVertex:input_type -> yoregraph.v1.GetVertexRequest
+	35, // 85: yoregraph.v1.GraphService.GetEdge:input_type -> yoregraph.v1.GetEdgeRequest
+	37, // 86: yoregraph.v1.GraphService.Neighbors:input_type -> yoregraph.v1.NeighborsRequest
+	39, // 87: yoregraph.v1.GraphService.Scan:input_type -> yoregraph.v1.ScanRequest
+	41, // 88: yoregraph.v1.GraphService.BFS:input_type -> yoregraph.v1.BFSRequest
+	44, // 89: yoregraph.v1.GraphService.Stats:input_type -> yoregraph.v1.StatsRequest
+	47, // 90: yoregraph.v1.GraphService.BeginLoad:input_type -> yoregraph.v1.BeginLoadRequest
+	50, // 91: yoregraph.v1.GraphService.LoadBatch:input_type -> yoregraph.v1.LoadBatchRequest
+	52, // 92: yoregraph.v1.GraphService.FinishLoad:input_type -> yoregraph.v1.FinishLoadRequest
+	54, // 93: yoregraph.v1.GraphService.AbortLoad:input_type -> yoregraph.v1.AbortLoadRequest
+	56, // 94: yoregraph.v1.GraphService.Status:input_type -> yoregraph.v1.StatusRequest
+	61, // 95: yoregraph.v1.GraphService.Ping:input_type -> yoregraph.v1.PingRequest
+	15, // 96: yoregraph.v1.GraphService.CreateGraph:output_type -> yoregraph.v1.CreateGraphResponse
+	17, // 97: yoregraph.v1.GraphService.DropGraph:output_type -> yoregraph.v1.DropGraphResponse
+	19, // 98: yoregraph.v1.GraphService.ListGraphs:output_type -> yoregraph.v1.ListGraphsResponse
+	21, // 99: yoregraph.v1.GraphService.Retain:output_type -> yoregraph.v1.RetainResponse
+	25, // 100: yoregraph.v1.GraphService.Write:output_type -> yoregraph.v1.WriteResponse
+	28, // 101: yoregraph.v1.GraphService.Commit:output_type -> yoregraph.v1.CommitResponse
+	32, // 102: yoregraph.v1.GraphService.Now:output_type -> yoregraph.v1.NowResponse
+	34, // 103: yoregraph.v1.GraphService.GetVertex:output_type -> yoregraph.v1.GetVertexResponse
+	36, // 104: yoregraph.v1.GraphService.GetEdge:output_type -> yoregraph.v1.GetEdgeResponse
+	38, // 105: yoregraph.v1.GraphService.Neighbors:output_type -> yoregraph.v1.NeighborsResponse
+	40, // 106: yoregraph.v1.GraphService.Scan:output_type -> yoregraph.v1.ScanResponse
+	43, // 107: yoregraph.v1.GraphService.BFS:output_type -> yoregraph.v1.BFSResponse
+	46, // 108: yoregraph.v1.GraphService.Stats:output_type -> yoregraph.v1.StatsResponse
+	48, // 109: yoregraph.v1.GraphService.BeginLoad:output_type -> yoregraph.v1.BeginLoadResponse
+	51, // 110: yoregraph.v1.GraphService.LoadBatch:output_type -> yoregraph.v1.LoadBatchResponse
+	53, // 111: yoregraph.v1.GraphService.FinishLoad:output_type -> yoregraph.v1.FinishLoadResponse
+	55, // 112: yoregraph.v1.GraphService.AbortLoad:output_type -> yoregraph.v1.AbortLoadResponse
+	60, // 113: yoregraph.v1.GraphService.Status:output_type -> yoregraph.v1.StatusResponse
+	62, // 114: yoregraph.v1.GraphService.Ping:output_type -> yoregraph.v1.PingResponse
+	96, // [96:115] is the sub-list for method output_type
+	77, // [77:96] is the sub-list for method input_type
+	77, // [77:77] is the sub-list for extension type_name
+	77, // [77:77] is the sub-list for extension extendee
+	0,  // [0:77] is the sub-list for field type_name
 }
 
 func init() { file_yoregraph_proto_init() }
@@ -3843,18 +4504,18 @@ func file_yoregraph_proto_init() {
 		(*VertexRef_Key)(nil),
 		(*VertexRef_Id)(nil),
 	}
-	file_yoregraph_proto_msgTypes[15].OneofWrappers = []any{
+	file_yoregraph_proto_msgTypes[17].OneofWrappers = []any{
 		(*Mutation_Vertex)(nil),
 		(*Mutation_Edge)(nil),
 	}
-	file_yoregraph_proto_msgTypes[30].OneofWrappers = []any{}
+	file_yoregraph_proto_msgTypes[36].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_yoregraph_proto_rawDesc), len(file_yoregraph_proto_rawDesc)),
-			NumEnums:      4,
-			NumMessages:   55,
+			NumEnums:      5,
+			NumMessages:   61,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

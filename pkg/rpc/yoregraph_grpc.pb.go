@@ -24,7 +24,9 @@ const (
 	GraphService_CreateGraph_FullMethodName = "/yoregraph.v1.GraphService/CreateGraph"
 	GraphService_DropGraph_FullMethodName   = "/yoregraph.v1.GraphService/DropGraph"
 	GraphService_ListGraphs_FullMethodName  = "/yoregraph.v1.GraphService/ListGraphs"
+	GraphService_Retain_FullMethodName      = "/yoregraph.v1.GraphService/Retain"
 	GraphService_Write_FullMethodName       = "/yoregraph.v1.GraphService/Write"
+	GraphService_Commit_FullMethodName      = "/yoregraph.v1.GraphService/Commit"
 	GraphService_Now_FullMethodName         = "/yoregraph.v1.GraphService/Now"
 	GraphService_GetVertex_FullMethodName   = "/yoregraph.v1.GraphService/GetVertex"
 	GraphService_GetEdge_FullMethodName     = "/yoregraph.v1.GraphService/GetEdge"
@@ -53,8 +55,12 @@ type GraphServiceClient interface {
 	DropGraph(ctx context.Context, in *DropGraphRequest, opts ...grpc.CallOption) (*DropGraphResponse, error)
 	// ListGraphs lists the graphs by name.
 	ListGraphs(ctx context.Context, in *ListGraphsRequest, opts ...grpc.CallOption) (*ListGraphsResponse, error)
+	// Retain changes how much of its past a graph keeps.
+	Retain(ctx context.Context, in *RetainRequest, opts ...grpc.CallOption) (*RetainResponse, error)
 	// Write applies one mutation.
 	Write(ctx context.Context, in *WriteRequest, opts ...grpc.CallOption) (*WriteResponse, error)
+	// Commit applies several mutations at one time, all or none.
+	Commit(ctx context.Context, in *CommitRequest, opts ...grpc.CallOption) (*CommitResponse, error)
 	// Now fixes a time that later reads can share.
 	Now(ctx context.Context, in *NowRequest, opts ...grpc.CallOption) (*NowResponse, error)
 	// GetVertex reads one vertex.
@@ -122,10 +128,30 @@ func (c *graphServiceClient) ListGraphs(ctx context.Context, in *ListGraphsReque
 	return out, nil
 }
 
+func (c *graphServiceClient) Retain(ctx context.Context, in *RetainRequest, opts ...grpc.CallOption) (*RetainResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(RetainResponse)
+	err := c.cc.Invoke(ctx, GraphService_Retain_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *graphServiceClient) Write(ctx context.Context, in *WriteRequest, opts ...grpc.CallOption) (*WriteResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(WriteResponse)
 	err := c.cc.Invoke(ctx, GraphService_Write_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *graphServiceClient) Commit(ctx context.Context, in *CommitRequest, opts ...grpc.CallOption) (*CommitResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(CommitResponse)
+	err := c.cc.Invoke(ctx, GraphService_Commit_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -302,8 +328,12 @@ type GraphServiceServer interface {
 	DropGraph(context.Context, *DropGraphRequest) (*DropGraphResponse, error)
 	// ListGraphs lists the graphs by name.
 	ListGraphs(context.Context, *ListGraphsRequest) (*ListGraphsResponse, error)
+	// Retain changes how much of its past a graph keeps.
+	Retain(context.Context, *RetainRequest) (*RetainResponse, error)
 	// Write applies one mutation.
 	Write(context.Context, *WriteRequest) (*WriteResponse, error)
+	// Commit applies several mutations at one time, all or none.
+	Commit(context.Context, *CommitRequest) (*CommitResponse, error)
 	// Now fixes a time that later reads can share.
 	Now(context.Context, *NowRequest) (*NowResponse, error)
 	// GetVertex reads one vertex.
@@ -350,8 +380,14 @@ func (UnimplementedGraphServiceServer) DropGraph(context.Context, *DropGraphRequ
 func (UnimplementedGraphServiceServer) ListGraphs(context.Context, *ListGraphsRequest) (*ListGraphsResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ListGraphs not implemented")
 }
+func (UnimplementedGraphServiceServer) Retain(context.Context, *RetainRequest) (*RetainResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Retain not implemented")
+}
 func (UnimplementedGraphServiceServer) Write(context.Context, *WriteRequest) (*WriteResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Write not implemented")
+}
+func (UnimplementedGraphServiceServer) Commit(context.Context, *CommitRequest) (*CommitResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Commit not implemented")
 }
 func (UnimplementedGraphServiceServer) Now(context.Context, *NowRequest) (*NowResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Now not implemented")
@@ -467,6 +503,24 @@ func _GraphService_ListGraphs_Handler(srv interface{}, ctx context.Context, dec 
 	return interceptor(ctx, in, info, handler)
 }
 
+func _GraphService_Retain_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RetainRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GraphServiceServer).Retain(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GraphService_Retain_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GraphServiceServer).Retain(ctx, req.(*RetainRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _GraphService_Write_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(WriteRequest)
 	if err := dec(in); err != nil {
@@ -481,6 +535,24 @@ func _GraphService_Write_Handler(srv interface{}, ctx context.Context, dec func(
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(GraphServiceServer).Write(ctx, req.(*WriteRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _GraphService_Commit_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(CommitRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GraphServiceServer).Commit(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GraphService_Commit_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GraphServiceServer).Commit(ctx, req.(*CommitRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -718,8 +790,16 @@ var GraphService_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _GraphService_ListGraphs_Handler,
 		},
 		{
+			MethodName: "Retain",
+			Handler:    _GraphService_Retain_Handler,
+		},
+		{
 			MethodName: "Write",
 			Handler:    _GraphService_Write_Handler,
+		},
+		{
+			MethodName: "Commit",
+			Handler:    _GraphService_Commit_Handler,
 		},
 		{
 			MethodName: "Now",

@@ -2,6 +2,7 @@ package shard
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/yoregraph/yoregraph/internal/handle"
 	"github.com/yoregraph/yoregraph/internal/instant"
@@ -15,7 +16,15 @@ func (r *reign) admit(command *shardrpc.Command) *proposal {
 		return r.through(c.Write.GetGraph(), command, func(g *gate) *proposal { return g.admitWrite(command, c.Write) })
 	case *shardrpc.Command_Bind:
 		return r.through(c.Bind.GetGraph(), command, func(g *gate) *proposal { return g.admitBind(command, c.Bind) })
-	case *shardrpc.Command_Drop, *shardrpc.Command_Catalog:
+	case *shardrpc.Command_Prepare:
+		return r.through(c.Prepare.GetWrite().GetGraph(), command, func(g *gate) *proposal { return g.admitPrepare(command, c.Prepare) })
+	case *shardrpc.Command_Decide:
+		return r.through(c.Decide.GetGraph(), command, func(g *gate) *proposal { return g.admitFate(command, c.Decide.GetAttempt(), c.Decide.Time) })
+	case *shardrpc.Command_Resolve:
+		return r.through(c.Resolve.GetGraph(), command, func(g *gate) *proposal { return g.admitFate(command, c.Resolve.GetAttempt(), c.Resolve.Time) })
+	case *shardrpc.Command_Retain:
+		return r.through(c.Retain.GetGraph(), command, func(g *gate) *proposal { return g.admitRetain(command, c.Retain) })
+	case *shardrpc.Command_Drop, *shardrpc.Command_Catalog, *shardrpc.Command_Delivered, *shardrpc.Command_Newest:
 		return r.propose(command)
 	}
 	return answered(outcome(shardrpc.Outcome_OUTCOME_MALFORMED), nil)
@@ -51,34 +60,95 @@ func (g *gate) admitBind(command *shardrpc.Command, b *shardrpc.Bind) *proposal 
 }
 
 func (g *gate) admitWrite(command *shardrpc.Command, w *shardrpc.Write) *proposal {
-	if !g.part.validWrite(w) {
-		// A deposed leader may merely lack the handles, and only the log can tell.
-		w.RefusedFloor = new(int64(instant.Max))
-		return g.reign.propose(command)
-	}
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	t := instant.Time(w.GetTime())
-	if w.GetTiming() == shardrpc.Timing_TIMING_STAMPED {
-		var ok bool
-		if t, ok = g.place(t, g.birthFloor(w)); !ok {
+	if g.refuses(w) {
+		return g.reign.propose(command)
+	}
+	if stamped(w) {
+		t, ok := g.place(instant.Time(w.GetTime()), g.birthFloor(w))
+		if !ok {
 			return answered(outcomeAt(shardrpc.Outcome_OUTCOME_RESTAMP, t), nil)
 		}
 		w.Time = int64(t)
-	} else if floor := g.floor(w); t <= floor {
-		w.RefusedFloor = new(int64(floor))
-		return g.reign.propose(command)
 	}
+	g.noteWrite(w, instant.Time(w.GetTime()))
+	return g.log(instant.Time(w.GetTime()), command)
+}
+
+// refuses marks a write that must not be applied. The refusal still goes through
+// the log, which may know it as a retry of one that was.
+func (g *gate) refuses(w *shardrpc.Write) bool {
+	floor := instant.Min
+	if !g.part.validWrite(w) {
+		floor = instant.Max // a deposed leader may merely lack the handles
+	} else if w.GetTiming() == shardrpc.Timing_TIMING_OWN {
+		floor = g.floor(w)
+	}
+	if instant.Time(w.GetTime()) <= floor && floor > instant.Min {
+		w.RefusedFloor = new(int64(floor))
+	}
+	return w.RefusedFloor != nil
+}
+
+// noteWrite puts later stamped writes above w, and fixes whatever w reads.
+func (g *gate) noteWrite(w *shardrpc.Write, t instant.Time) {
 	g.high = max(g.high, t)
-	if skipsRepeats(w) {
+	for _, own := range slices.Concat(w.GetRows().GetTimes(), w.GetBirths().GetTimes()) {
+		g.high = max(g.high, instant.Time(own))
+	}
+	if skipsRepeats(w) || w.GetReads().GetEverything() {
 		g.raiseSeal(t)
 	}
+	for _, h := range w.GetReads().GetSources() {
+		g.raiseMark(handle.Handle(h), t)
+	}
+	for _, op := range w.GetReads().GetElements() {
+		g.raiseMark(handle.Handle(op.GetVertex()), t)
+	}
 	for _, op := range w.GetOps() {
-		if op.GetMustExist() {
+		if w.Start != nil || isConditional(op) {
 			g.raiseMark(handle.Handle(op.GetVertex()), t)
 		}
 	}
-	return g.log(t, command)
+}
+
+// admitPrepare gives a transaction its floor. Reads above that wait for its fate.
+func (g *gate) admitPrepare(command *shardrpc.Command, prepare *shardrpc.Prepare) *proposal {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	w := prepare.GetWrite()
+	if w == nil || g.refuses(w) {
+		return g.reign.propose(command)
+	}
+	floor := instant.Time(w.GetTime()).Add(-1)
+	if stamped(w) {
+		w.Time = max(w.GetTime(), int64(g.high))
+		floor = max(instant.Time(w.GetTime()), g.birthFloor(w))
+	}
+	g.noteWrite(w, instant.Time(w.GetTime()))
+	prepare.Floor = int64(floor)
+	return g.log(floor.Add(1), command)
+}
+
+// admitFate accounts for a commit before its locks go. It need not be pending,
+// since reads are already waiting for the transaction.
+func (g *gate) admitFate(command *shardrpc.Command, attempt []byte, commit *int64) *proposal {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if t := g.part.txns.find(attempt); t != nil && commit != nil {
+		g.noteWrite(t.GetWrite(), instant.Time(*commit))
+	}
+	return g.reign.propose(command)
+}
+
+func (g *gate) admitRetain(command *shardrpc.Command, retain *shardrpc.Retain) *proposal {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if retain.Horizon != nil {
+		g.raiseSeal(instant.Time(retain.GetHorizon()))
+	}
+	return g.reign.propose(command)
 }
 
 // place puts a stamped write after everything read or written here. It moves it
@@ -106,17 +176,14 @@ func (g *gate) birthFloor(w *shardrpc.Write) instant.Time {
 }
 
 func (g *gate) eachBirth(w *shardrpc.Write, visit func(handle.Handle)) {
-	unborn := func(vertex uint32) {
-		if h := handle.Handle(vertex); g.part.store.Born(h) > instant.Time(w.GetTime()) {
-			visit(h)
+	for i, h := range w.GetBirths().GetVertices() {
+		if g.part.bears(w, handle.Handle(h), i) {
+			visit(handle.Handle(h))
 		}
 	}
-	for _, vertex := range w.GetBirths().GetVertices() {
-		unborn(vertex)
-	}
 	for _, op := range w.GetOps() {
-		if op.To == nil {
-			unborn(op.GetVertex())
+		if h := handle.Handle(op.GetVertex()); op.To == nil && g.part.store.Holds(h) && g.part.bears(w, h, -1) {
+			visit(h)
 		}
 	}
 }
@@ -127,7 +194,9 @@ func (g *gate) floor(w *shardrpc.Write) instant.Time {
 	changes := func(h handle.Handle) { floor = max(floor, g.lastRead(h)) }
 	g.eachBirth(w, changes)
 	for _, op := range w.GetOps() {
-		changes(handle.Handle(op.GetVertex()))
+		if changes(handle.Handle(op.GetVertex())); endsVertex(op) {
+			floor = max(floor, g.marked) // any vertex may have an edge to it
+		}
 	}
 	for _, from := range w.GetRows().GetFrom() {
 		changes(handle.Handle(from))

@@ -26,6 +26,10 @@ func (p *part) validBind(b *shardrpc.Bind) bool {
 }
 
 func (p *part) bind(b *shardrpc.Bind) *shardrpc.Result {
+	if b.GetOnlyFind() {
+		known, _ := p.findIDs(b.GetUuids())
+		return &shardrpc.Result{Bindings: known}
+	}
 	if !p.validBind(b) {
 		return outcome(shardrpc.Outcome_OUTCOME_MALFORMED)
 	}

@@ -54,6 +54,8 @@ func (c catalog) advance(op shardrpc.CatalogOp, entry, asked *shardrpc.CatalogEn
 		entry.Expires = max(entry.GetExpires(), asked.GetExpires())
 	case op == shardrpc.CatalogOp_CATALOG_OP_PUBLISH && state != dropping:
 		entry.State, entry.Expires = live, 0
+	case op == shardrpc.CatalogOp_CATALOG_OP_RETAIN && state == live:
+		entry.Retention = later(entry.GetRetention(), asked.GetRetention())
 	case op == shardrpc.CatalogOp_CATALOG_OP_HIDE && (asked.Id == nil || state != live):
 		entry.State = dropping
 	case op == shardrpc.CatalogOp_CATALOG_OP_REMOVE && state == dropping:

@@ -47,6 +47,9 @@ type gate struct {
 	bound   instant.Time                   // the greatest that this reign has seen applied
 	asked   instant.Time                   // the greatest that it has proposed
 	raising *proposal                      // for asked
+
+	closingTo instant.Time
+	closing   *proposal
 }
 
 type pendingWrite struct {
@@ -90,8 +93,9 @@ func (r *reign) forgetDropped() {
 func newGate(r *reign, p *part) *gate {
 	bound := p.bound.Load()
 	g := &gate{reign: r, part: p, inherited: bound, seal: bound, marked: bound, bound: bound, asked: bound}
-	g.high = max(bound, p.store.Newest())
-	g.settled.Raise(bound)
+	g.high = max(bound, p.store.Newest(), p.store.Horizon())
+	// No read above a prepared transaction's floor has been answered, bound or no bound.
+	g.settled.Raise(min(bound, p.txns.lowestFloor()))
 	return g
 }
 
@@ -126,11 +130,51 @@ func (g *gate) read(ctx context.Context, at instant.Time, raise func()) (mvcc.Vi
 		if err := bound.wait(ctx); err != nil {
 			return mvcc.View{}, err
 		}
+		if err := g.awaitPrepared(ctx, at); err != nil {
+			return mvcc.View{}, err
+		}
 	}
 	if g.part.dropped.Load() {
 		return mvcc.View{}, errDropped
 	}
 	return g.part.store.At(at), nil
+}
+
+// awaitPrepared waits for the transactions that may yet commit at or below a time.
+func (g *gate) awaitPrepared(ctx context.Context, at instant.Time) error {
+	for _, resolved := range g.part.txns.below(at) {
+		select {
+		case <-resolved:
+		case <-g.reign.closed:
+			return raftnode.ErrNotLogged
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return nil
+}
+
+// readClosed is readAll, and logs that the time is closed, for the other replicas.
+func (g *gate) readClosed(ctx context.Context, at instant.Time) (mvcc.View, error) {
+	view, err := g.readAll(ctx, at)
+	if err != nil {
+		return view, err
+	}
+	g.mu.Lock()
+	if g.closing == nil || at > g.closingTo {
+		g.closingTo = g.settled.Load()
+		g.closing = g.logBound(g.closingTo)
+	}
+	closing := g.closing
+	g.mu.Unlock()
+	return view, closing.wait(ctx)
+}
+
+// logBound also tells the other replicas how much is settled, which costs nothing.
+func (g *gate) logBound(bound instant.Time) *proposal {
+	return g.reign.propose(&shardrpc.Command{Kind: &shardrpc.Command_RaiseBound{
+		RaiseBound: &shardrpc.RaiseBound{Graph: g.part.ref, Bound: int64(bound), Closed: new(int64(g.settled.Load()))},
+	}})
 }
 
 func (g *gate) raiseSeal(at instant.Time) {
@@ -192,11 +236,13 @@ func (g *gate) cover(at instant.Time) *proposal {
 	if g.raising != nil && g.raising.succeeded() {
 		g.bound, g.raising = g.asked, nil
 	}
-	if at.Add(boundSlack/2) > g.asked && (g.raising == nil || at > g.asked) {
-		g.asked = at.Add(boundSlack)
-		g.raising = g.reign.propose(&shardrpc.Command{Kind: &shardrpc.Command_RaiseBound{
-			RaiseBound: &shardrpc.RaiseBound{Graph: g.part.ref, Bound: int64(g.asked)},
-		}})
+	slack := boundSlack
+	if g.part.ref.GetEventTimed() {
+		slack = 0 // the next write may be for the very next nanosecond
+	}
+	if at.Add(slack/2) > g.asked && (g.raising == nil || at > g.asked) {
+		g.asked = at.Add(slack)
+		g.raising = g.logBound(g.asked)
 	}
 	if at <= g.bound {
 		return nil

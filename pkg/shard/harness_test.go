@@ -134,8 +134,8 @@ func claim(keys ...string) *shardrpc.Command {
 }
 
 const (
-	stamped = shardrpc.Timing_TIMING_STAMPED
-	own     = shardrpc.Timing_TIMING_OWN
+	clockTime = shardrpc.Timing_TIMING_STAMPED
+	ownTime   = shardrpc.Timing_TIMING_OWN
 
 	done     = shardrpc.Outcome_OUTCOME_APPLIED
 	restamp  = shardrpc.Outcome_OUTCOME_RESTAMP

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/handle"
 	"github.com/yoregraph/yoregraph/internal/instant"
 	"github.com/yoregraph/yoregraph/internal/raftnode"
@@ -16,26 +17,58 @@ import (
 type reading struct {
 	mvcc.View
 	*part
+	at instant.Time
 }
 
 // open returns the state that a read asks for. Given vertices, only they and the
 // edges from them may be looked at.
 func (r *replica) open(ctx context.Context, read *shardrpc.Read, only []handle.Handle) (reading, error) {
-	reign := r.reign.Load()
-	if reign == nil {
-		return reading{}, r.translate(raftnode.ErrNotLogged)
-	}
-	g, err := reign.gate(read.GetGraph())
+	p, err := r.state.part(read.GetGraph())
 	if err != nil {
-		return reading{}, r.translate(err)
+		return reading{}, err
 	}
-	var view mvcc.View
-	if at := instant.Time(read.GetAt()); only == nil {
-		view, err = g.readAll(ctx, at)
-	} else {
-		view, err = g.readSome(ctx, at, only...)
+	at := instant.Time(read.GetAt())
+	if oldest := p.oldestReadable(); at < oldest {
+		return reading{}, fault.Forgotten(oldest)
 	}
-	return reading{view, g.part}, r.translate(err)
+	v := reading{p.store.At(at), p, at}
+	if at > p.closed.Load() {
+		v, err = r.openAsLeader(ctx, read, only)
+	}
+	if err == nil {
+		r.reads.Add(1)
+	}
+	return v, err
+}
+
+func (r *replica) openAsLeader(ctx context.Context, read *shardrpc.Read, only []handle.Handle) (reading, error) {
+	g, err := r.gate(read.GetGraph())
+	if err != nil {
+		return reading{}, err
+	}
+	v := reading{part: g.part, at: instant.Time(read.GetAt())}
+	switch access := read.GetAccess(); {
+	case access == shardrpc.Access_ACCESS_PEEK:
+		v.View = g.part.store.At(v.at)
+	case access == shardrpc.Access_ACCESS_ONLY_CLOSED && v.at > g.settled.Load():
+		err = fault.New(fault.Unavailable, "the shard that keeps the clock cannot serve, and %s is not yet closed; see `client status`", v.at)
+	case access == shardrpc.Access_ACCESS_CLOSE:
+		v.View, err = g.readClosed(ctx, v.at)
+	case only == nil:
+		v.View, err = g.readAll(ctx, v.at)
+	default:
+		v.View, err = g.readSome(ctx, v.at, only...)
+	}
+	return v, r.translate(err)
+}
+
+// intact is checked after reading and before answering. If the horizon has passed
+// the read meanwhile, some of what it wanted may have been collected.
+func (v reading) intact() error {
+	if v.at < v.store.Horizon() {
+		return fault.Forgotten(v.oldestReadable())
+	}
+	return nil
 }
 
 // has reports whether h exists. A handle that this replica has not heard of was
@@ -108,7 +141,7 @@ func (r *replica) Get(ctx context.Context, request *shardrpc.GetRequest) (*shard
 	if request.To != nil {
 		properties, found = v.Edge(mvcc.Edge{From: h, To: handle.Handle(request.GetTo()), Type: request.GetType()})
 	}
-	return &shardrpc.GetResponse{Found: found, Properties: encodeProperties(properties)}, nil
+	return &shardrpc.GetResponse{Found: found, Properties: encodeProperties(properties)}, v.intact()
 }
 
 // Expand implements shardrpc.ShardServiceServer.
@@ -126,7 +159,7 @@ func (r *replica) Expand(ctx context.Context, request *shardrpc.ExpandRequest) (
 		response.Missing = v.missing(frontier)
 	}
 	if len(response.GetMissing()) > 0 || request.GetStay() {
-		return response, nil
+		return response, v.intact()
 	}
 	found := handle.NewSet()
 	defer found.Release()
@@ -137,7 +170,7 @@ func (r *replica) Expand(ctx context.Context, request *shardrpc.ExpandRequest) (
 		v.Expand(some, found)
 	}
 	response.Found = found.Batch().Proto()
-	return response, nil
+	return response, v.intact()
 }
 
 // Count implements shardrpc.ShardServiceServer.
@@ -147,7 +180,7 @@ func (r *replica) Count(ctx context.Context, request *shardrpc.CountRequest) (*s
 		return nil, err
 	}
 	c := v.Count()
-	return &shardrpc.CountResponse{Vertices: uint64(c.Vertices), Edges: uint64(c.Edges), CutEdges: uint64(c.Cut)}, nil
+	return &shardrpc.CountResponse{Vertices: uint64(c.Vertices), Edges: uint64(c.Edges), CutEdges: uint64(c.Cut)}, v.intact()
 }
 
 func encodeProperties(properties []mvcc.Property) (encoded []*shardrpc.Property) {

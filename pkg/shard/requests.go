@@ -32,14 +32,11 @@ func bucketOf(t instant.Time) int64 { return int64(t / bucketSpan) }
 
 // once returns the request's first result, calling run if there is none.
 func (r *requests) once(request *shardrpc.Request, run func() *shardrpc.Result) *shardrpc.Result {
-	if request == nil {
-		return run()
-	}
 	if result := r.recall(request); result != nil {
 		return result
 	}
 	result := run()
-	if isFinal(result) {
+	if request != nil && isFinal(result) {
 		r.remember(uuid.UUID(request.GetId()), result)
 	}
 	return result
@@ -48,8 +45,11 @@ func (r *requests) once(request *shardrpc.Request, run func() *shardrpc.Result) 
 // isFinal tells a request's answer from a refusal after which it is sent again.
 func isFinal(result *shardrpc.Result) bool {
 	switch result.GetOutcome() {
-	case shardrpc.Outcome_OUTCOME_APPLIED, shardrpc.Outcome_OUTCOME_MISSING:
+	case shardrpc.Outcome_OUTCOME_APPLIED, shardrpc.Outcome_OUTCOME_MISSING, shardrpc.Outcome_OUTCOME_CONFLICT,
+		shardrpc.Outcome_OUTCOME_TOO_EARLY, shardrpc.Outcome_OUTCOME_TOO_OLD:
 		return true
+	case shardrpc.Outcome_OUTCOME_EXISTS:
+		return result.GetOp() != nil // a graph's name may yet be freed
 	default:
 		return false
 	}
@@ -57,17 +57,27 @@ func isFinal(result *shardrpc.Result) bool {
 
 // recall returns nil for a request that is certainly new.
 func (r *requests) recall(request *shardrpc.Request) *shardrpc.Result {
+	if request == nil {
+		return nil
+	}
 	id, err := uuid.FromBytes(request.GetId())
 	if err != nil {
 		return outcome(shardrpc.Outcome_OUTCOME_MALFORMED)
 	}
 	made := requestid.Time(id)
-	if encoded, ok := r.buckets[bucketOf(made)][id]; ok {
-		return decodeResult(encoded)
+	if result := r.find(id); result != nil {
+		return result
 	}
 	r.advance(instant.Time(request.GetNow()))
 	if made < r.now.Add(-requestid.Window) || made > r.now.Add(requestid.Window) {
 		return outcomeAt(shardrpc.Outcome_OUTCOME_EXPIRED, r.now)
+	}
+	return nil
+}
+
+func (r *requests) find(id uuid.UUID) *shardrpc.Result {
+	if encoded, ok := r.buckets[bucketOf(requestid.Time(id))][id]; ok {
+		return decodeResult(encoded)
 	}
 	return nil
 }

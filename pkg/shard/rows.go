@@ -12,7 +12,7 @@ import (
 func (p *part) validRows(rows *shardrpc.Rows) bool {
 	n := len(rows.GetFrom())
 	optional := func(length int) bool { return length == 0 || length == n }
-	return len(rows.GetTo()) == n && optional(len(rows.GetTypes())) && optional(len(rows.GetSequence())) &&
+	return len(rows.GetTo()) == n && optional(len(rows.GetTypes())) && optional(len(rows.GetSequence())) && optional(len(rows.GetTimes())) &&
 		!slices.ContainsFunc(rows.GetColumns(), func(c *shardrpc.Column) bool { return len(c.GetValues()) != n }) &&
 		p.holdsAll(rows.GetFrom()) && !slices.Contains(rows.GetTo(), uint32(handle.None))
 }
@@ -24,11 +24,11 @@ func skipsRepeats(w *shardrpc.Write) bool {
 }
 
 // applyRows adds each source's edges in one step.
-func (p *part) applyRows(w *shardrpc.Write) {
-	rows, t := w.GetRows(), instant.Time(w.GetTime())
+func (p *part) applyRows(w *shardrpc.Write, t instant.Time) {
+	rows := w.GetRows()
 	var events []mvcc.EdgeEvent
 	for i, from := range rows.GetFrom() {
-		events = append(events, rowEvent(rows, i, t))
+		events = append(events, rowEvent(rows, i, timeAt(rows.GetTimes(), i, t)))
 		if i+1 < len(rows.GetFrom()) && rows.GetFrom()[i+1] == from {
 			continue
 		}

@@ -8,15 +8,23 @@ import (
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
 
+// pager sends each page only if it was read whole.
+func pager[T wire.Sized](v reading, send func([]T) error) *wire.Pager[T] {
+	return wire.NewPager(func(page []T, _ bool) error {
+		if err := v.intact(); err != nil {
+			return err
+		}
+		return send(page)
+	})
+}
+
 // Vertices implements shardrpc.ShardServiceServer.
 func (r *replica) Vertices(request *shardrpc.VerticesRequest, stream shardrpc.ShardService_VerticesServer) error {
 	v, err := r.open(stream.Context(), request.GetRead(), nil)
 	if err != nil {
 		return err
 	}
-	pages := wire.NewPager(func(page []*shardrpc.Vertex, _ bool) error {
-		return stream.Send(&shardrpc.VerticesResponse{Vertices: page})
-	})
+	pages := pager(v, func(page []*shardrpc.Vertex) error { return stream.Send(&shardrpc.VerticesResponse{Vertices: page}) })
 	for h := range v.Vertices() {
 		id, key := v.store.Name(h)
 		properties, _ := v.Vertex(h)
@@ -37,16 +45,16 @@ func (r *replica) Edges(request *shardrpc.EdgesRequest, stream shardrpc.ShardSer
 	if err != nil {
 		return err
 	}
-	if missing := v.missing(only); len(missing) > 0 {
-		return stream.Send(&shardrpc.EdgesResponse{Missing: missing})
+	if request.GetSkipMissing() {
+		only = slices.DeleteFunc(only, func(h handle.Handle) bool { return !v.has(h) })
+	} else if missing := v.missing(only); len(missing) > 0 {
+		return pager(v, func([]*shardrpc.Edge) error { return stream.Send(&shardrpc.EdgesResponse{Missing: missing}) }).Close()
 	}
 	sources := slices.Values(only)
 	if only == nil {
 		sources = v.Vertices()
 	}
-	pages := wire.NewPager(func(page []*shardrpc.Edge, _ bool) error {
-		return stream.Send(&shardrpc.EdgesResponse{Edges: page})
-	})
+	pages := pager(v, func(page []*shardrpc.Edge) error { return stream.Send(&shardrpc.EdgesResponse{Edges: page}) })
 	for h := range sources {
 		for e, properties := range v.Out(h) {
 			edge := &shardrpc.Edge{From: uint32(e.From), To: uint32(e.To), Type: e.Type, Properties: encodeProperties(properties)}

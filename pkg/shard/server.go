@@ -28,6 +28,8 @@ type replica struct {
 	node  *raftnode.Node
 	state *state
 	reign atomic.Pointer[reign] // nil unless it can serve as leader
+	peers *route.Cluster
+	reads atomic.Uint64
 }
 
 // Run serves as one replica until ctx ends or the replica fails.
@@ -37,6 +39,10 @@ func Run(ctx context.Context, c *config.Config, shardID, replicaID int, log *slo
 		return err
 	}
 	r := &replica{id: uint32(replicaID), log: log.With("shard", shardID, "replica", replicaID), state: newState()}
+	if r.peers, err = route.Dial(c); err != nil {
+		return err
+	}
+	defer r.peers.Close()
 	peers := map[int]string{}
 	for _, peer := range shard.Replicas {
 		peers[peer.ID] = peer.RaftAddress()
@@ -98,7 +104,12 @@ func (r *replica) serve(ctx context.Context, reign *reign) {
 	r.log.Debug("leading", "term", reign.term)
 	r.reign.Store(reign)
 	defer r.reign.Store(nil)
+	ctx, stop := context.WithCancel(ctx)
+	var chores sync.WaitGroup
+	defer chores.Wait()
+	defer stop()
 	defer reign.close()
+	chores.Go(func() { newJanitor(reign, r.submitTo).run(ctx) })
 	for {
 		select {
 		case <-r.node.Changed():
@@ -112,4 +123,13 @@ func (r *replica) serve(ctx context.Context, reign *reign) {
 		r.log.Info("no longer leading", "term", reign.term)
 		return
 	}
+}
+
+func (r *replica) submitTo(ctx context.Context, id uint32, commands ...*shardrpc.Command) ([]*shardrpc.Result, error) {
+	shard, err := r.peers.Shard(id)
+	if err != nil {
+		return nil, err
+	}
+	results, _, err := shard.Submit(ctx, commands...)
+	return results, err
 }

@@ -67,12 +67,40 @@ func (r *replica) Stamp(ctx context.Context, request *shardrpc.StampRequest) (*s
 	return &shardrpc.StampResponse{First: int64(first)}, r.translate(err)
 }
 
+// gate returns the leader's gate for a graph.
+func (r *replica) gate(ref *shardrpc.GraphRef) (*gate, error) {
+	reign := r.reign.Load()
+	if reign == nil {
+		return nil, r.translate(raftnode.ErrNotLogged)
+	}
+	g, err := reign.gate(ref)
+	return g, r.translate(err)
+}
+
+// Floor implements shardrpc.ShardServiceServer.
+func (r *replica) Floor(_ context.Context, request *shardrpc.FloorRequest) (*shardrpc.FloorResponse, error) {
+	g, err := r.gate(request.GetGraph())
+	if err != nil {
+		return nil, err
+	}
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return &shardrpc.FloorResponse{Floor: int64(max(g.seal, g.marked))}, nil
+}
+
+// Catalog implements shardrpc.ShardServiceServer.
+func (r *replica) Catalog(context.Context, *shardrpc.CatalogRequest) (*shardrpc.CatalogResponse, error) {
+	r.state.mu.RLock()
+	defer r.state.mu.RUnlock()
+	return &shardrpc.CatalogResponse{Graphs: r.state.catalog.list()}, nil
+}
+
 // Status implements shardrpc.ShardServiceServer.
 func (r *replica) Status(_ context.Context, request *shardrpc.StatusRequest) (*shardrpc.StatusResponse, error) {
-	term, elected := r.node.Leading()
+	term, _ := r.node.Leading()
 	self := &rpc.ReplicaStatus{
 		Id: r.id, Role: rpc.Role_ROLE_FOLLOWER, Pid: int64(os.Getpid()), Term: term,
-		AppliedIndex: r.state.index.Load(), SnapshotIndex: r.node.SnapshotIndex(),
+		AppliedIndex: r.state.index.Load(), SnapshotIndex: r.node.SnapshotIndex(), Reads: r.reads.Load(),
 	}
 	if r.reign.Load() != nil {
 		self.Role = rpc.Role_ROLE_LEADER
@@ -84,5 +112,5 @@ func (r *replica) Status(_ context.Context, request *shardrpc.StatusRequest) (*s
 		runtime.ReadMemStats(&memory)
 		self.HeapBytes = memory.HeapAlloc
 	}
-	return &shardrpc.StatusResponse{Replica: self, Elected: elected}, nil
+	return &shardrpc.StatusResponse{Replica: self}, nil
 }

@@ -52,7 +52,9 @@ func (s *state) Capture() func(io.Writer) error {
 }
 
 func (p *part) head() *shardrpc.GraphHead {
-	return &shardrpc.GraphHead{Graph: p.ref, Bound: int64(p.bound.Load())}
+	head := &shardrpc.GraphHead{Graph: p.ref, Bound: int64(p.bound.Load()), Closed: int64(p.closed.Load()), Retention: p.retention.Load()}
+	head.Prepared, head.Undelivered = p.txns.list()
+	return head
 }
 
 func restorePart(head *shardrpc.GraphHead, in *bufio.Reader) (*part, error) {
@@ -62,8 +64,21 @@ func restorePart(head *shardrpc.GraphHead, in *bufio.Reader) (*part, error) {
 	}
 	p.logged = true
 	p.bound.Raise(instant.Time(head.GetBound()))
-	p.store, err = mvcc.Decode(in, p.layout, int(p.ref.GetIndex()))
-	return p, err
+	p.closed.Raise(instant.Time(head.GetClosed()))
+	p.retention.Store(head.GetRetention())
+	if p.store, err = mvcc.Decode(in, p.layout, int(p.ref.GetIndex())); err != nil {
+		return nil, err
+	}
+	for _, prepare := range head.GetPrepared() {
+		if !p.validPrepare(prepare) {
+			return nil, errors.New("a prepared transaction is malformed")
+		}
+		p.hold(prepare)
+	}
+	for _, commit := range head.GetUndelivered() {
+		p.txns.keep(commit)
+	}
+	return p, nil
 }
 
 // Restore implements raftnode.Machine.
@@ -89,9 +104,9 @@ func (s *state) Restore(r io.Reader) error {
 	}
 	s.term.Store(head.GetTerm())
 	s.mu.Lock()
-	s.parts, s.dropped = next.parts, next.dropped
+	s.parts, s.dropped, s.catalog = next.parts, next.dropped, next.catalog
 	s.mu.Unlock()
-	s.catalog, s.requests, s.droppedBound = next.catalog, next.requests, instant.Time(head.GetDroppedBound())
+	s.requests, s.droppedBound = next.requests, instant.Time(head.GetDroppedBound())
 	s.clockBound.Raise(instant.Time(head.GetClockBound()))
 	s.index.Store(head.GetIndex())
 	return nil

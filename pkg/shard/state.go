@@ -3,17 +3,15 @@ package shard
 import (
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"sync"
 	"sync/atomic"
 
 	"github.com/google/uuid"
-	"google.golang.org/protobuf/proto"
 
-	"github.com/yoregraph/yoregraph/internal/config"
 	"github.com/yoregraph/yoregraph/internal/fault"
-	"github.com/yoregraph/yoregraph/internal/handle"
 	"github.com/yoregraph/yoregraph/internal/instant"
-	"github.com/yoregraph/yoregraph/pkg/mvcc"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
 
@@ -29,24 +27,14 @@ type state struct {
 	term       atomic.Uint64 // of the last entry begun
 	clockBound instant.Atomic
 
-	mu      sync.RWMutex // guards the two maps
+	mu      sync.RWMutex // guards the three maps
+	catalog catalog
 	parts   map[uuid.UUID]*part
 	dropped map[uuid.UUID]bool
 
 	// The rest is touched only by the goroutine that applies the log.
 	droppedBound instant.Time
-	catalog      catalog
 	requests     requests
-}
-
-// part is this shard's part of one graph.
-type part struct {
-	ref     *shardrpc.GraphRef
-	layout  handle.Layout
-	store   *mvcc.Graph
-	bound   instant.Atomic // no leader has served a read above it
-	dropped atomic.Bool
-	logged  bool // false while only this replica's callers have mentioned it
 }
 
 func newState() *state {
@@ -54,14 +42,6 @@ func newState() *state {
 		parts: map[uuid.UUID]*part{}, dropped: map[uuid.UUID]bool{},
 		droppedBound: instant.Min, catalog: catalog{}, requests: newRequests(),
 	}
-}
-
-func newPart(ref *shardrpc.GraphRef) (*part, error) {
-	if len(ref.GetId()) != len(uuid.Nil) || ref.GetShards() > config.MaxShards || ref.GetIndex() >= ref.GetShards() {
-		return nil, errMalformed
-	}
-	layout := handle.Layout(ref.GetShards())
-	return &part{ref: proto.CloneOf(ref), layout: layout, store: mvcc.New(layout, int(ref.GetIndex()))}, nil
 }
 
 // part returns the part that ref names. A graph needs no creating: one that the
@@ -100,6 +80,12 @@ func (s *state) addPart(id uuid.UUID, ref *shardrpc.GraphRef) (_ *part, err erro
 	return p, err
 }
 
+func (s *state) allParts() []*part {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	return slices.Collect(maps.Values(s.parts))
+}
+
 // applied is the state machine's answer to an entry.
 type applied struct {
 	term    uint64
@@ -134,7 +120,24 @@ func (s *state) execute(command *shardrpc.Command) *shardrpc.Result {
 	case *shardrpc.Command_RaiseBound:
 		return s.on(c.RaiseBound.GetGraph(), func(p *part) *shardrpc.Result {
 			p.bound.Raise(instant.Time(c.RaiseBound.GetBound()))
+			if c.RaiseBound.Closed != nil {
+				p.closed.Raise(instant.Time(c.RaiseBound.GetClosed()))
+			}
 			return new(shardrpc.Result)
+		})
+	case *shardrpc.Command_Prepare:
+		return s.prepare(c.Prepare)
+	case *shardrpc.Command_Decide:
+		return s.decide(c.Decide)
+	case *shardrpc.Command_Resolve:
+		return s.on(c.Resolve.GetGraph(), func(p *part) *shardrpc.Result { return s.resolve(p, c.Resolve.GetAttempt(), c.Resolve.Time) })
+	case *shardrpc.Command_Delivered:
+		return s.on(c.Delivered.GetGraph(), func(p *part) *shardrpc.Result { return p.txns.delivered(c.Delivered.GetAttempts()) })
+	case *shardrpc.Command_Retain:
+		return s.on(c.Retain.GetGraph(), func(p *part) *shardrpc.Result { return p.retain(c.Retain) })
+	case *shardrpc.Command_Newest:
+		return s.on(c.Newest.GetGraph(), func(p *part) *shardrpc.Result {
+			return outcomeAt(shardrpc.Outcome_OUTCOME_APPLIED, max(p.store.Newest(), p.store.Horizon()))
 		})
 	case *shardrpc.Command_Drop:
 		return s.drop(c.Drop.GetGraph())
@@ -142,6 +145,8 @@ func (s *state) execute(command *shardrpc.Command) *shardrpc.Result {
 		s.clockBound.Raise(instant.Time(c.RaiseClock.GetBound()))
 		return new(shardrpc.Result)
 	case *shardrpc.Command_Catalog:
+		s.mu.Lock()
+		defer s.mu.Unlock()
 		return s.requests.once(c.Catalog.GetRequest(), func() *shardrpc.Result { return s.catalog.change(c.Catalog) })
 	}
 	return outcome(shardrpc.Outcome_OUTCOME_MALFORMED)
@@ -169,6 +174,7 @@ func (s *state) drop(ref *shardrpc.GraphRef) *shardrpc.Result {
 	defer s.mu.Unlock()
 	if p := s.parts[id]; p != nil {
 		p.dropped.Store(true)
+		p.txns.abandon()
 		s.droppedBound = max(s.droppedBound, p.bound.Load())
 	}
 	delete(s.parts, id)

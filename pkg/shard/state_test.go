@@ -23,15 +23,15 @@ func as(request *shardrpc.Request, command *shardrpc.Command) *shardrpc.Command 
 
 func TestARequestAppliesOnce(t *testing.T) {
 	b, request := newBench(t), requestAt(hour)
-	b.expect(as(request, write(own, 10, addEdge(0, 1))), done, 10)
-	b.expect(write(stamped, 1000, deleteEdge(0, 1)), done, 1000)
+	b.expect(as(request, write(ownTime, 10, addEdge(0, 1))), done, 10)
+	b.expect(write(clockTime, 1000, deleteEdge(0, 1)), done, 1000)
 	b.restart()
-	b.expect(as(request, write(own, 10, addEdge(0, 1))), done, 10) // though 10 has been read since
-	b.expect(as(request, write(stamped, hour, addEdge(0, 1))), done, 10)
+	b.expect(as(request, write(ownTime, 10, addEdge(0, 1))), done, 10) // though 10 has been read since
+	b.expect(as(request, write(clockTime, hour, addEdge(0, 1))), done, 10)
 
 	later := hour + 2*instant.Time(requestid.Window)
-	b.expect(as(requestAt(later), write(stamped, later, addVertex(0))), done, later)
-	b.expect(as(request, write(stamped, later+1000, addEdge(0, 1))), shardrpc.Outcome_OUTCOME_EXPIRED, later)
+	b.expect(as(requestAt(later), write(clockTime, later, addVertex(0))), done, later)
+	b.expect(as(request, write(clockTime, later+1000, addEdge(0, 1))), shardrpc.Outcome_OUTCOME_EXPIRED, later)
 	if n := b.edgesAt(2 * hour); n != 0 || len(b.state.requests.buckets) != 1 {
 		t.Errorf("there are %d edges and %d buckets of requests", n, len(b.state.requests.buckets))
 	}
@@ -44,14 +44,14 @@ func TestADropIsForGood(t *testing.T) {
 	b.expect(drop, done, 1000+slack)
 	b.restart()
 	b.expect(drop, done, 1000+slack)
-	b.expect(write(stamped, hour, addEdge(0, 1)), shardrpc.Outcome_OUTCOME_DROPPED, 0)
+	b.expect(write(clockTime, hour, addEdge(0, 1)), shardrpc.Outcome_OUTCOME_DROPPED, 0)
 }
 
 func TestNonsenseIsRefused(t *testing.T) {
 	b := newBench(t)
-	ragged := write(stamped, 1000)
+	ragged := write(clockTime, 1000)
 	ragged.GetWrite().Rows = &shardrpc.Rows{From: []uint32{0, 1}, To: []uint32{1}}
-	for _, command := range []*shardrpc.Command{{}, write(stamped, 1000, addEdge(9, 1)), write(own, 1, new(shardrpc.Op)), ragged} {
+	for _, command := range []*shardrpc.Command{{}, write(clockTime, 1000, addEdge(9, 1)), write(ownTime, 1, new(shardrpc.Op)), ragged} {
 		b.expect(command, shardrpc.Outcome_OUTCOME_MALFORMED, 0)
 	}
 }

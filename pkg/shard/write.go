@@ -13,64 +13,82 @@ var eventOps = map[shardrpc.OpKind]mvcc.Op{
 	shardrpc.OpKind_OP_KIND_ADD:    mvcc.Add,
 	shardrpc.OpKind_OP_KIND_UPDATE: mvcc.Update,
 	shardrpc.OpKind_OP_KIND_DELETE: mvcc.Delete,
+	shardrpc.OpKind_OP_KIND_REVIVE: mvcc.Add,
 }
 
-func (p *part) holdsAll(handles []uint32) bool {
-	return !slices.ContainsFunc(handles, func(h uint32) bool { return !p.store.Holds(handle.Handle(h)) })
+func stamped(w *shardrpc.Write) bool { return w.GetTiming() == shardrpc.Timing_TIMING_STAMPED }
+
+func endsVertex(op *shardrpc.Op) bool {
+	return op.To == nil && op.GetKind() == shardrpc.OpKind_OP_KIND_DELETE
 }
 
-func (p *part) validWrite(w *shardrpc.Write) bool {
-	for _, op := range w.GetOps() {
-		if eventOps[op.GetKind()] == 0 || !p.store.Holds(handle.Handle(op.GetVertex())) || handle.Handle(op.GetTo()) == handle.None {
-			return false
-		}
-	}
-	return p.holdsAll(w.GetBirths().GetVertices()) && p.validRows(w.GetRows())
+func revives(op *shardrpc.Op) bool {
+	return op.To == nil && op.GetKind() == shardrpc.OpKind_OP_KIND_REVIVE
 }
 
-func (p *part) write(w *shardrpc.Write) *shardrpc.Result {
-	t := instant.Time(w.GetTime())
-	switch {
-	case !p.validWrite(w):
-		return outcome(shardrpc.Outcome_OUTCOME_MALFORMED)
-	case w.RefusedFloor != nil:
-		return outcomeAt(shardrpc.Outcome_OUTCOME_TOO_EARLY, instant.Time(w.GetRefusedFloor()))
-	}
-	if reads(w) {
-		p.bound.Raise(t)
-	}
-	for i, op := range w.GetOps() {
-		if op.GetMustExist() && !exists(p.store.At(t), op) {
-			return &shardrpc.Result{Outcome: shardrpc.Outcome_OUTCOME_MISSING, Op: uint32(i), Time: int64(t)}
-		}
-	}
-	result := outcomeAt(shardrpc.Outcome_OUTCOME_APPLIED, t)
-	for _, h := range w.GetBirths().GetVertices() {
-		p.store.Bear(handle.Handle(h), t)
-		result.Born = append(result.Born, int64(p.store.Born(handle.Handle(h))))
-	}
-	for i, op := range w.GetOps() {
-		p.applyOp(op, mvcc.Stamp{Time: t, Sequence: uint32(i)})
-	}
-	p.applyRows(w)
-	return result
+func isConditional(op *shardrpc.Op) bool {
+	return op.GetMustExist() || op.GetMustNotExist() || op.UnchangedSince != nil
 }
 
 // reads reports whether what w does depends on the state at its time. That
 // state must then be as fixed as if it had been read.
 func reads(w *shardrpc.Write) bool {
-	return skipsRepeats(w) || slices.ContainsFunc(w.GetOps(), (*shardrpc.Op).GetMustExist)
+	return w.Start != nil || skipsRepeats(w) || slices.ContainsFunc(w.GetOps(), isConditional)
 }
 
 func edgeOf(op *shardrpc.Op) mvcc.Edge {
 	return mvcc.Edge{From: handle.Handle(op.GetVertex()), To: handle.Handle(op.GetTo()), Type: op.GetType()}
 }
 
-func exists(view mvcc.View, op *shardrpc.Op) bool {
-	if op.To == nil {
-		return view.HasVertex(handle.Handle(op.GetVertex()))
+// timeAt returns the ith of a column of times, or t if it has none.
+func timeAt(times []int64, i int, t instant.Time) instant.Time {
+	if i >= 0 && i < len(times) {
+		return instant.Time(times[i])
 	}
-	return view.HasEdge(edgeOf(op))
+	return t
+}
+
+// bears reports whether w would move h's birth. The ith birth may have its own time.
+func (p *part) bears(w *shardrpc.Write, h handle.Handle, i int) bool {
+	if stamped(w) {
+		return p.store.Born(h) == instant.Max
+	}
+	return p.store.Born(h) > timeAt(w.GetBirths().GetTimes(), i, instant.Time(w.GetTime()))
+}
+
+func (p *part) write(w *shardrpc.Write) *shardrpc.Result {
+	if refusal := p.refuse(w); refusal != nil {
+		return refusal
+	}
+	return p.apply(w, instant.Time(w.GetTime()))
+}
+
+// refuse is check, and takes note that a condition is a read even when it fails.
+func (p *part) refuse(w *shardrpc.Write) *shardrpc.Result {
+	refusal := p.check(w)
+	if refusal != nil && reads(w) && w.RefusedFloor == nil && isFinal(refusal) {
+		p.bound.Raise(instant.Time(w.GetTime()))
+	}
+	return refusal
+}
+
+// apply carries out a write that has been checked.
+func (p *part) apply(w *shardrpc.Write, t instant.Time) *shardrpc.Result {
+	if reads(w) {
+		p.bound.Raise(t)
+	}
+	result := outcomeAt(shardrpc.Outcome_OUTCOME_APPLIED, t)
+	for i, h := range w.GetBirths().GetVertices() {
+		p.store.Bear(handle.Handle(h), timeAt(w.GetBirths().GetTimes(), i, t))
+		if len(w.GetOps()) == 0 && w.GetRequest() == nil {
+			result.Born = append(result.Born, int64(p.store.Born(handle.Handle(h))))
+		}
+	}
+	for _, op := range w.GetOps() {
+		p.applyOp(op, mvcc.Stamp{Time: t, Writer: w.GetWriter(), Sequence: op.GetSequence()})
+	}
+	p.applyRows(w, t)
+	return result
 }
 
 func (p *part) applyOp(op *shardrpc.Op, stamp mvcc.Stamp) {
@@ -78,9 +96,14 @@ func (p *part) applyOp(op *shardrpc.Op, stamp mvcc.Stamp) {
 	for _, property := range op.GetProperties() {
 		event.Properties = append(event.Properties, mvcc.Property{Name: property.GetName(), Value: string(property.GetValue())})
 	}
-	if e := edgeOf(op); op.To == nil {
-		p.store.ApplyVertex(e.From, event)
-	} else {
+	switch e := edgeOf(op); {
+	case op.To != nil:
 		p.store.ApplyEdges(e.From, mvcc.EdgeEvent{To: e.To, Type: e.Type, Event: event})
+	case endsVertex(op):
+		p.store.DeleteVertex(e.From, stamp)
+	case revives(op):
+		p.store.ReviveVertex(e.From, stamp)
+	default:
+		p.store.ApplyVertex(e.From, event)
 	}
 }

@@ -32,7 +32,10 @@ const (
 	OpKind_OP_KIND_UNSPECIFIED OpKind = 0
 	OpKind_OP_KIND_ADD         OpKind = 1
 	OpKind_OP_KIND_UPDATE      OpKind = 2
-	OpKind_OP_KIND_DELETE      OpKind = 3
+	// For a vertex, this goes to every shard of the graph.
+	OpKind_OP_KIND_DELETE OpKind = 3
+	// Adds a vertex that has been deleted. It too goes to every shard.
+	OpKind_OP_KIND_REVIVE OpKind = 4
 )
 
 // Enum value maps for OpKind.
@@ -42,12 +45,14 @@ var (
 		1: "OP_KIND_ADD",
 		2: "OP_KIND_UPDATE",
 		3: "OP_KIND_DELETE",
+		4: "OP_KIND_REVIVE",
 	}
 	OpKind_value = map[string]int32{
 		"OP_KIND_UNSPECIFIED": 0,
 		"OP_KIND_ADD":         1,
 		"OP_KIND_UPDATE":      2,
 		"OP_KIND_DELETE":      3,
+		"OP_KIND_REVIVE":      4,
 	}
 )
 
@@ -86,6 +91,8 @@ const (
 	Timing_TIMING_STAMPED Timing = 0
 	// The writer. The leader refuses it at or below the floor.
 	Timing_TIMING_OWN Timing = 1
+	// The writer, who means to change the past.
+	Timing_TIMING_BACKFILL Timing = 2
 )
 
 // Enum value maps for Timing.
@@ -93,10 +100,12 @@ var (
 	Timing_name = map[int32]string{
 		0: "TIMING_STAMPED",
 		1: "TIMING_OWN",
+		2: "TIMING_BACKFILL",
 	}
 	Timing_value = map[string]int32{
-		"TIMING_STAMPED": 0,
-		"TIMING_OWN":     1,
+		"TIMING_STAMPED":  0,
+		"TIMING_OWN":      1,
+		"TIMING_BACKFILL": 2,
 	}
 )
 
@@ -142,23 +151,41 @@ const (
 	Outcome_OUTCOME_EXPIRED Outcome = 4
 	// The graph has been dropped.
 	Outcome_OUTCOME_DROPPED Outcome = 5
-	// The name is taken.
+	// The graph's name is taken, or the element of the result's op exists.
 	Outcome_OUTCOME_EXISTS Outcome = 6
 	// The command makes no sense to this shard.
 	Outcome_OUTCOME_MALFORMED Outcome = 7
+	// A transaction holds a lock that it needs. It may be sent again.
+	Outcome_OUTCOME_LOCKED Outcome = 8
+	// Something has an event at the result's time, which is too late.
+	Outcome_OUTCOME_CONFLICT Outcome = 9
+	// It needs a past before the horizon, which is the result's time.
+	Outcome_OUTCOME_TOO_OLD Outcome = 10
+	// The result's dead vertices must be revived first.
+	Outcome_OUTCOME_DEAD Outcome = 11
+	// Prepared, with the result's time as its floor.
+	Outcome_OUTCOME_PREPARED Outcome = 12
+	// The attempt is over, and its request may be tried again.
+	Outcome_OUTCOME_ABORTED Outcome = 13
 )
 
 // Enum value maps for Outcome.
 var (
 	Outcome_name = map[int32]string{
-		0: "OUTCOME_APPLIED",
-		1: "OUTCOME_RESTAMP",
-		2: "OUTCOME_TOO_EARLY",
-		3: "OUTCOME_MISSING",
-		4: "OUTCOME_EXPIRED",
-		5: "OUTCOME_DROPPED",
-		6: "OUTCOME_EXISTS",
-		7: "OUTCOME_MALFORMED",
+		0:  "OUTCOME_APPLIED",
+		1:  "OUTCOME_RESTAMP",
+		2:  "OUTCOME_TOO_EARLY",
+		3:  "OUTCOME_MISSING",
+		4:  "OUTCOME_EXPIRED",
+		5:  "OUTCOME_DROPPED",
+		6:  "OUTCOME_EXISTS",
+		7:  "OUTCOME_MALFORMED",
+		8:  "OUTCOME_LOCKED",
+		9:  "OUTCOME_CONFLICT",
+		10: "OUTCOME_TOO_OLD",
+		11: "OUTCOME_DEAD",
+		12: "OUTCOME_PREPARED",
+		13: "OUTCOME_ABORTED",
 	}
 	Outcome_value = map[string]int32{
 		"OUTCOME_APPLIED":   0,
@@ -169,6 +196,12 @@ var (
 		"OUTCOME_DROPPED":   5,
 		"OUTCOME_EXISTS":    6,
 		"OUTCOME_MALFORMED": 7,
+		"OUTCOME_LOCKED":    8,
+		"OUTCOME_CONFLICT":  9,
+		"OUTCOME_TOO_OLD":   10,
+		"OUTCOME_DEAD":      11,
+		"OUTCOME_PREPARED":  12,
+		"OUTCOME_ABORTED":   13,
 	}
 )
 
@@ -265,6 +298,8 @@ const (
 	CatalogOp_CATALOG_OP_HIDE CatalogOp = 4
 	// Frees the name of a graph that every shard has dropped.
 	CatalogOp_CATALOG_OP_REMOVE CatalogOp = 5
+	// Records a live graph's retention.
+	CatalogOp_CATALOG_OP_RETAIN CatalogOp = 6
 )
 
 // Enum value maps for CatalogOp.
@@ -276,6 +311,7 @@ var (
 		3: "CATALOG_OP_PUBLISH",
 		4: "CATALOG_OP_HIDE",
 		5: "CATALOG_OP_REMOVE",
+		6: "CATALOG_OP_RETAIN",
 	}
 	CatalogOp_value = map[string]int32{
 		"CATALOG_OP_LIST":    0,
@@ -284,6 +320,7 @@ var (
 		"CATALOG_OP_PUBLISH": 3,
 		"CATALOG_OP_HIDE":    4,
 		"CATALOG_OP_REMOVE":  5,
+		"CATALOG_OP_RETAIN":  6,
 	}
 )
 
@@ -379,6 +416,12 @@ type Command struct {
 	//	*Command_Drop
 	//	*Command_RaiseClock
 	//	*Command_Catalog
+	//	*Command_Prepare
+	//	*Command_Decide
+	//	*Command_Resolve
+	//	*Command_Delivered
+	//	*Command_Retain
+	//	*Command_Newest
 	Kind          isCommand_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -475,6 +518,60 @@ func (x *Command) GetCatalog() *CatalogChange {
 	return nil
 }
 
+func (x *Command) GetPrepare() *Prepare {
+	if x != nil {
+		if x, ok := x.Kind.(*Command_Prepare); ok {
+			return x.Prepare
+		}
+	}
+	return nil
+}
+
+func (x *Command) GetDecide() *Decide {
+	if x != nil {
+		if x, ok := x.Kind.(*Command_Decide); ok {
+			return x.Decide
+		}
+	}
+	return nil
+}
+
+func (x *Command) GetResolve() *Resolve {
+	if x != nil {
+		if x, ok := x.Kind.(*Command_Resolve); ok {
+			return x.Resolve
+		}
+	}
+	return nil
+}
+
+func (x *Command) GetDelivered() *Delivered {
+	if x != nil {
+		if x, ok := x.Kind.(*Command_Delivered); ok {
+			return x.Delivered
+		}
+	}
+	return nil
+}
+
+func (x *Command) GetRetain() *Retain {
+	if x != nil {
+		if x, ok := x.Kind.(*Command_Retain); ok {
+			return x.Retain
+		}
+	}
+	return nil
+}
+
+func (x *Command) GetNewest() *Newest {
+	if x != nil {
+		if x, ok := x.Kind.(*Command_Newest); ok {
+			return x.Newest
+		}
+	}
+	return nil
+}
+
 type isCommand_Kind interface {
 	isCommand_Kind()
 }
@@ -503,6 +600,30 @@ type Command_Catalog struct {
 	Catalog *CatalogChange `protobuf:"bytes,6,opt,name=catalog,proto3,oneof"`
 }
 
+type Command_Prepare struct {
+	Prepare *Prepare `protobuf:"bytes,7,opt,name=prepare,proto3,oneof"`
+}
+
+type Command_Decide struct {
+	Decide *Decide `protobuf:"bytes,8,opt,name=decide,proto3,oneof"`
+}
+
+type Command_Resolve struct {
+	Resolve *Resolve `protobuf:"bytes,9,opt,name=resolve,proto3,oneof"`
+}
+
+type Command_Delivered struct {
+	Delivered *Delivered `protobuf:"bytes,10,opt,name=delivered,proto3,oneof"`
+}
+
+type Command_Retain struct {
+	Retain *Retain `protobuf:"bytes,11,opt,name=retain,proto3,oneof"`
+}
+
+type Command_Newest struct {
+	Newest *Newest `protobuf:"bytes,12,opt,name=newest,proto3,oneof"`
+}
+
 func (*Command_Write) isCommand_Kind() {}
 
 func (*Command_Bind) isCommand_Kind() {}
@@ -515,6 +636,18 @@ func (*Command_RaiseClock) isCommand_Kind() {}
 
 func (*Command_Catalog) isCommand_Kind() {}
 
+func (*Command_Prepare) isCommand_Kind() {}
+
+func (*Command_Decide) isCommand_Kind() {}
+
+func (*Command_Resolve) isCommand_Kind() {}
+
+func (*Command_Delivered) isCommand_Kind() {}
+
+func (*Command_Retain) isCommand_Kind() {}
+
+func (*Command_Newest) isCommand_Kind() {}
+
 // GraphRef names one shard's part of one graph.
 type GraphRef struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -523,6 +656,7 @@ type GraphRef struct {
 	// How many shards the graph has, and this shard's position among them.
 	Shards        uint32 `protobuf:"varint,2,opt,name=shards,proto3" json:"shards,omitempty"`
 	Index         uint32 `protobuf:"varint,3,opt,name=index,proto3" json:"index,omitempty"`
+	EventTimed    bool   `protobuf:"varint,4,opt,name=event_timed,json=eventTimed,proto3" json:"event_timed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -576,6 +710,13 @@ func (x *GraphRef) GetIndex() uint32 {
 		return x.Index
 	}
 	return 0
+}
+
+func (x *GraphRef) GetEventTimed() bool {
+	if x != nil {
+		return x.EventTimed
+	}
+	return false
 }
 
 // Request identifies a write, so that it applies once.
@@ -698,7 +839,13 @@ type Op struct {
 	Type       string      `protobuf:"bytes,4,opt,name=type,proto3" json:"type,omitempty"`
 	Properties []*Property `protobuf:"bytes,5,rep,name=properties,proto3" json:"properties,omitempty"`
 	// The write is refused unless the element exists.
-	MustExist     bool `protobuf:"varint,6,opt,name=must_exist,json=mustExist,proto3" json:"must_exist,omitempty"`
+	MustExist bool `protobuf:"varint,6,opt,name=must_exist,json=mustExist,proto3" json:"must_exist,omitempty"`
+	// The write is refused if it does.
+	MustNotExist bool `protobuf:"varint,7,opt,name=must_not_exist,json=mustNotExist,proto3" json:"must_not_exist,omitempty"`
+	// The write is refused if the element has an event after this time.
+	UnchangedSince *int64 `protobuf:"fixed64,8,opt,name=unchanged_since,json=unchangedSince,proto3,oneof" json:"unchanged_since,omitempty"`
+	// Its position in its transaction.
+	Sequence      uint32 `protobuf:"varint,9,opt,name=sequence,proto3" json:"sequence,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -775,10 +922,33 @@ func (x *Op) GetMustExist() bool {
 	return false
 }
 
+func (x *Op) GetMustNotExist() bool {
+	if x != nil {
+		return x.MustNotExist
+	}
+	return false
+}
+
+func (x *Op) GetUnchangedSince() int64 {
+	if x != nil && x.UnchangedSince != nil {
+		return *x.UnchangedSince
+	}
+	return 0
+}
+
+func (x *Op) GetSequence() uint32 {
+	if x != nil {
+		return x.Sequence
+	}
+	return 0
+}
+
 // Births makes vertices exist no later than the write's time.
 type Births struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Vertices      []uint32               `protobuf:"fixed32,1,rep,packed,name=vertices,proto3" json:"vertices,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Vertices []uint32               `protobuf:"fixed32,1,rep,packed,name=vertices,proto3" json:"vertices,omitempty"`
+	// If given, a time for each, none before the write's.
+	Times         []int64 `protobuf:"fixed64,2,rep,packed,name=times,proto3" json:"times,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -816,6 +986,13 @@ func (*Births) Descriptor() ([]byte, []int) {
 func (x *Births) GetVertices() []uint32 {
 	if x != nil {
 		return x.Vertices
+	}
+	return nil
+}
+
+func (x *Births) GetTimes() []int64 {
+	if x != nil {
+		return x.Times
 	}
 	return nil
 }
@@ -882,7 +1059,9 @@ type Rows struct {
 	Types   []string  `protobuf:"bytes,3,rep,name=types,proto3" json:"types,omitempty"`
 	Columns []*Column `protobuf:"bytes,4,rep,name=columns,proto3" json:"columns,omitempty"`
 	// Each row's position in its load, if there are columns.
-	Sequence      []uint32 `protobuf:"varint,5,rep,packed,name=sequence,proto3" json:"sequence,omitempty"`
+	Sequence []uint32 `protobuf:"varint,5,rep,packed,name=sequence,proto3" json:"sequence,omitempty"`
+	// If given, a time for each row, none before the write's.
+	Times         []int64 `protobuf:"fixed64,6,rep,packed,name=times,proto3" json:"times,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -952,6 +1131,76 @@ func (x *Rows) GetSequence() []uint32 {
 	return nil
 }
 
+func (x *Rows) GetTimes() []int64 {
+	if x != nil {
+		return x.Times
+	}
+	return nil
+}
+
+// ReadSet is this shard's part of what a serializable transaction has read.
+type ReadSet struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Vertices and edges, named as in a write.
+	Elements []*Op `protobuf:"bytes,1,rep,name=elements,proto3" json:"elements,omitempty"`
+	// Vertices whose outgoing edges were listed.
+	Sources       []uint32 `protobuf:"fixed32,2,rep,packed,name=sources,proto3" json:"sources,omitempty"`
+	Everything    bool     `protobuf:"varint,3,opt,name=everything,proto3" json:"everything,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReadSet) Reset() {
+	*x = ReadSet{}
+	mi := &file_shardrpc_log_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReadSet) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReadSet) ProtoMessage() {}
+
+func (x *ReadSet) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_log_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReadSet.ProtoReflect.Descriptor instead.
+func (*ReadSet) Descriptor() ([]byte, []int) {
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *ReadSet) GetElements() []*Op {
+	if x != nil {
+		return x.Elements
+	}
+	return nil
+}
+
+func (x *ReadSet) GetSources() []uint32 {
+	if x != nil {
+		return x.Sources
+	}
+	return nil
+}
+
+func (x *ReadSet) GetEverything() bool {
+	if x != nil {
+		return x.Everything
+	}
+	return false
+}
+
 // Write changes one shard's part of a graph, atomically.
 type Write struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -965,14 +1214,18 @@ type Write struct {
 	Rows    *Rows    `protobuf:"bytes,7,opt,name=rows,proto3" json:"rows,omitempty"`
 	// Set by the leader to refuse the write. The refusal goes through the log,
 	// so that a retry of a write that was applied is recognised instead.
-	RefusedFloor  *int64 `protobuf:"fixed64,8,opt,name=refused_floor,json=refusedFloor,proto3,oneof" json:"refused_floor,omitempty"`
+	RefusedFloor *int64 `protobuf:"fixed64,8,opt,name=refused_floor,json=refusedFloor,proto3,oneof" json:"refused_floor,omitempty"`
+	Writer       uint64 `protobuf:"varint,9,opt,name=writer,proto3" json:"writer,omitempty"`
+	// The write is refused if what it writes or reads has an event after this time.
+	Start         *int64   `protobuf:"fixed64,10,opt,name=start,proto3,oneof" json:"start,omitempty"`
+	Reads         *ReadSet `protobuf:"bytes,11,opt,name=reads,proto3" json:"reads,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Write) Reset() {
 	*x = Write{}
-	mi := &file_shardrpc_log_proto_msgTypes[9]
+	mi := &file_shardrpc_log_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -984,7 +1237,7 @@ func (x *Write) String() string {
 func (*Write) ProtoMessage() {}
 
 func (x *Write) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[9]
+	mi := &file_shardrpc_log_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -997,7 +1250,7 @@ func (x *Write) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Write.ProtoReflect.Descriptor instead.
 func (*Write) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{9}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Write) GetGraph() *GraphRef {
@@ -1056,6 +1309,512 @@ func (x *Write) GetRefusedFloor() int64 {
 	return 0
 }
 
+func (x *Write) GetWriter() uint64 {
+	if x != nil {
+		return x.Writer
+	}
+	return 0
+}
+
+func (x *Write) GetStart() int64 {
+	if x != nil && x.Start != nil {
+		return *x.Start
+	}
+	return 0
+}
+
+func (x *Write) GetReads() *ReadSet {
+	if x != nil {
+		return x.Reads
+	}
+	return nil
+}
+
+// Member is a shard that takes part in a transaction.
+type Member struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Shard uint32                 `protobuf:"varint,1,opt,name=shard,proto3" json:"shard,omitempty"`
+	// Its position among the graph's shards.
+	Index         uint32 `protobuf:"varint,2,opt,name=index,proto3" json:"index,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Member) Reset() {
+	*x = Member{}
+	mi := &file_shardrpc_log_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Member) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Member) ProtoMessage() {}
+
+func (x *Member) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_log_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Member.ProtoReflect.Descriptor instead.
+func (*Member) Descriptor() ([]byte, []int) {
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *Member) GetShard() uint32 {
+	if x != nil {
+		return x.Shard
+	}
+	return 0
+}
+
+func (x *Member) GetIndex() uint32 {
+	if x != nil {
+		return x.Index
+	}
+	return 0
+}
+
+// Prepare checks a write, locks what it touches, and keeps it until its fate is
+// known. Only the decider's write has a request.
+type Prepare struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Write *Write                 `protobuf:"bytes,1,opt,name=write,proto3" json:"write,omitempty"`
+	// Names this attempt at the transaction, and carries its request's time.
+	Attempt *Request `protobuf:"bytes,2,opt,name=attempt,proto3" json:"attempt,omitempty"`
+	// The first is the decider.
+	Members []*Member `protobuf:"bytes,3,rep,name=members,proto3" json:"members,omitempty"`
+	// Set by the leader. The transaction commits above it.
+	Floor         int64 `protobuf:"fixed64,4,opt,name=floor,proto3" json:"floor,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Prepare) Reset() {
+	*x = Prepare{}
+	mi := &file_shardrpc_log_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Prepare) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Prepare) ProtoMessage() {}
+
+func (x *Prepare) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_log_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Prepare.ProtoReflect.Descriptor instead.
+func (*Prepare) Descriptor() ([]byte, []int) {
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *Prepare) GetWrite() *Write {
+	if x != nil {
+		return x.Write
+	}
+	return nil
+}
+
+func (x *Prepare) GetAttempt() *Request {
+	if x != nil {
+		return x.Attempt
+	}
+	return nil
+}
+
+func (x *Prepare) GetMembers() []*Member {
+	if x != nil {
+		return x.Members
+	}
+	return nil
+}
+
+func (x *Prepare) GetFloor() int64 {
+	if x != nil {
+		return x.Floor
+	}
+	return 0
+}
+
+// Decide fixes the fate of an attempt, unless that has been done. With neither a
+// time nor a failure it aborts the attempt, and leaves its request open.
+type Decide struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Graph   *GraphRef              `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+	Attempt []byte                 `protobuf:"bytes,2,opt,name=attempt,proto3" json:"attempt,omitempty"`
+	Request *Request               `protobuf:"bytes,3,opt,name=request,proto3" json:"request,omitempty"`
+	// Commit at this time.
+	Time *int64 `protobuf:"fixed64,4,opt,name=time,proto3,oneof" json:"time,omitempty"`
+	// Abort, and make this the request's result.
+	Failure       *Result `protobuf:"bytes,5,opt,name=failure,proto3" json:"failure,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Decide) Reset() {
+	*x = Decide{}
+	mi := &file_shardrpc_log_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Decide) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Decide) ProtoMessage() {}
+
+func (x *Decide) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_log_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Decide.ProtoReflect.Descriptor instead.
+func (*Decide) Descriptor() ([]byte, []int) {
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *Decide) GetGraph() *GraphRef {
+	if x != nil {
+		return x.Graph
+	}
+	return nil
+}
+
+func (x *Decide) GetAttempt() []byte {
+	if x != nil {
+		return x.Attempt
+	}
+	return nil
+}
+
+func (x *Decide) GetRequest() *Request {
+	if x != nil {
+		return x.Request
+	}
+	return nil
+}
+
+func (x *Decide) GetTime() int64 {
+	if x != nil && x.Time != nil {
+		return *x.Time
+	}
+	return 0
+}
+
+func (x *Decide) GetFailure() *Result {
+	if x != nil {
+		return x.Failure
+	}
+	return nil
+}
+
+// Resolve tells a member the fate of an attempt.
+type Resolve struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Graph   *GraphRef              `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+	Attempt []byte                 `protobuf:"bytes,2,opt,name=attempt,proto3" json:"attempt,omitempty"`
+	// Unset if it was aborted.
+	Time          *int64 `protobuf:"fixed64,3,opt,name=time,proto3,oneof" json:"time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Resolve) Reset() {
+	*x = Resolve{}
+	mi := &file_shardrpc_log_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Resolve) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Resolve) ProtoMessage() {}
+
+func (x *Resolve) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_log_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Resolve.ProtoReflect.Descriptor instead.
+func (*Resolve) Descriptor() ([]byte, []int) {
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *Resolve) GetGraph() *GraphRef {
+	if x != nil {
+		return x.Graph
+	}
+	return nil
+}
+
+func (x *Resolve) GetAttempt() []byte {
+	if x != nil {
+		return x.Attempt
+	}
+	return nil
+}
+
+func (x *Resolve) GetTime() int64 {
+	if x != nil && x.Time != nil {
+		return *x.Time
+	}
+	return 0
+}
+
+// Delivered tells a decider that every member has resolved these attempts.
+type Delivered struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Graph         *GraphRef              `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+	Attempts      [][]byte               `protobuf:"bytes,2,rep,name=attempts,proto3" json:"attempts,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Delivered) Reset() {
+	*x = Delivered{}
+	mi := &file_shardrpc_log_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Delivered) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Delivered) ProtoMessage() {}
+
+func (x *Delivered) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_log_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Delivered.ProtoReflect.Descriptor instead.
+func (*Delivered) Descriptor() ([]byte, []int) {
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *Delivered) GetGraph() *GraphRef {
+	if x != nil {
+		return x.Graph
+	}
+	return nil
+}
+
+func (x *Delivered) GetAttempts() [][]byte {
+	if x != nil {
+		return x.Attempts
+	}
+	return nil
+}
+
+// Retention is how much of its past a graph keeps.
+type Retention struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// In nanoseconds. Zero keeps all.
+	Keep int64 `protobuf:"varint,1,opt,name=keep,proto3" json:"keep,omitempty"`
+	// When that was set. The latest setting wins.
+	SetAt         int64 `protobuf:"fixed64,2,opt,name=set_at,json=setAt,proto3" json:"set_at,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Retention) Reset() {
+	*x = Retention{}
+	mi := &file_shardrpc_log_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Retention) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Retention) ProtoMessage() {}
+
+func (x *Retention) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_log_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Retention.ProtoReflect.Descriptor instead.
+func (*Retention) Descriptor() ([]byte, []int) {
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *Retention) GetKeep() int64 {
+	if x != nil {
+		return x.Keep
+	}
+	return 0
+}
+
+func (x *Retention) GetSetAt() int64 {
+	if x != nil {
+		return x.SetAt
+	}
+	return 0
+}
+
+// Retain changes a graph's retention, or moves its horizon and collects the
+// garbage below. Its result's time is the horizon.
+type Retain struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Graph         *GraphRef              `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+	Retention     *Retention             `protobuf:"bytes,2,opt,name=retention,proto3" json:"retention,omitempty"`
+	Horizon       *int64                 `protobuf:"fixed64,3,opt,name=horizon,proto3,oneof" json:"horizon,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Retain) Reset() {
+	*x = Retain{}
+	mi := &file_shardrpc_log_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Retain) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Retain) ProtoMessage() {}
+
+func (x *Retain) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_log_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Retain.ProtoReflect.Descriptor instead.
+func (*Retain) Descriptor() ([]byte, []int) {
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *Retain) GetGraph() *GraphRef {
+	if x != nil {
+		return x.Graph
+	}
+	return nil
+}
+
+func (x *Retain) GetRetention() *Retention {
+	if x != nil {
+		return x.Retention
+	}
+	return nil
+}
+
+func (x *Retain) GetHorizon() int64 {
+	if x != nil && x.Horizon != nil {
+		return *x.Horizon
+	}
+	return 0
+}
+
+// Newest asks for the time of a graph's newest event. Going through the log makes
+// the answer current.
+type Newest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Graph         *GraphRef              `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Newest) Reset() {
+	*x = Newest{}
+	mi := &file_shardrpc_log_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Newest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Newest) ProtoMessage() {}
+
+func (x *Newest) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_log_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Newest.ProtoReflect.Descriptor instead.
+func (*Newest) Descriptor() ([]byte, []int) {
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *Newest) GetGraph() *GraphRef {
+	if x != nil {
+		return x.Graph
+	}
+	return nil
+}
+
 // Result is the state machine's answer to a command.
 type Result struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
@@ -1063,20 +1822,24 @@ type Result struct {
 	// For a write that was applied, its time. For a drop, a time above
 	// which no replica will serve a read of the graph.
 	Time int64 `protobuf:"fixed64,2,opt,name=time,proto3" json:"time,omitempty"`
-	// The index of the op at fault.
-	Op uint32 `protobuf:"varint,3,opt,name=op,proto3" json:"op,omitempty"`
-	// For a write with births, when each vertex was born.
+	// The op at fault, without its properties.
+	Op *Op `protobuf:"bytes,3,opt,name=op,proto3" json:"op,omitempty"`
+	// For a write of births alone, when each vertex was born. With dead vertices,
+	// the first time at which each is needed.
 	Born     []int64   `protobuf:"fixed64,4,rep,packed,name=born,proto3" json:"born,omitempty"`
 	Bindings *Bindings `protobuf:"bytes,5,opt,name=bindings,proto3" json:"bindings,omitempty"`
 	// For a catalog change, the graph concerned; for a listing, all.
-	Graphs        []*CatalogEntry `protobuf:"bytes,6,rep,name=graphs,proto3" json:"graphs,omitempty"`
+	Graphs []*CatalogEntry `protobuf:"bytes,6,rep,name=graphs,proto3" json:"graphs,omitempty"`
+	Dead   []uint32        `protobuf:"fixed32,7,rep,packed,name=dead,proto3" json:"dead,omitempty"`
+	// For a decision, whether it is this very attempt that committed.
+	Committed     bool `protobuf:"varint,8,opt,name=committed,proto3" json:"committed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_shardrpc_log_proto_msgTypes[10]
+	mi := &file_shardrpc_log_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1088,7 +1851,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[10]
+	mi := &file_shardrpc_log_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1101,7 +1864,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{10}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Result) GetOutcome() Outcome {
@@ -1118,11 +1881,11 @@ func (x *Result) GetTime() int64 {
 	return 0
 }
 
-func (x *Result) GetOp() uint32 {
+func (x *Result) GetOp() *Op {
 	if x != nil {
 		return x.Op
 	}
-	return 0
+	return nil
 }
 
 func (x *Result) GetBorn() []int64 {
@@ -1146,6 +1909,20 @@ func (x *Result) GetGraphs() []*CatalogEntry {
 	return nil
 }
 
+func (x *Result) GetDead() []uint32 {
+	if x != nil {
+		return x.Dead
+	}
+	return nil
+}
+
+func (x *Result) GetCommitted() bool {
+	if x != nil {
+		return x.Committed
+	}
+	return false
+}
+
 // Bind ties keys to IDs, and IDs to handles. The lists run in parallel.
 type Bind struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1162,14 +1939,16 @@ type Bind struct {
 	Claim bool `protobuf:"varint,5,opt,name=claim,proto3" json:"claim,omitempty"`
 	// The times at or below which the vertices may not be born. A claim has one
 	// for all, set by the leader.
-	Floors        []int64 `protobuf:"fixed64,6,rep,packed,name=floors,proto3" json:"floors,omitempty"`
+	Floors []int64 `protobuf:"fixed64,6,rep,packed,name=floors,proto3" json:"floors,omitempty"`
+	// Only look the UUIDs up. Unlike a read, this is current and seals nothing.
+	OnlyFind      bool `protobuf:"varint,7,opt,name=only_find,json=onlyFind,proto3" json:"only_find,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Bind) Reset() {
 	*x = Bind{}
-	mi := &file_shardrpc_log_proto_msgTypes[11]
+	mi := &file_shardrpc_log_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1181,7 +1960,7 @@ func (x *Bind) String() string {
 func (*Bind) ProtoMessage() {}
 
 func (x *Bind) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[11]
+	mi := &file_shardrpc_log_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1194,7 +1973,7 @@ func (x *Bind) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Bind.ProtoReflect.Descriptor instead.
 func (*Bind) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{11}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Bind) GetGraph() *GraphRef {
@@ -1239,6 +2018,13 @@ func (x *Bind) GetFloors() []int64 {
 	return nil
 }
 
+func (x *Bind) GetOnlyFind() bool {
+	if x != nil {
+		return x.OnlyFind
+	}
+	return false
+}
+
 // Bindings answers a Bind or a look-up, in the order asked.
 type Bindings struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1256,7 +2042,7 @@ type Bindings struct {
 
 func (x *Bindings) Reset() {
 	*x = Bindings{}
-	mi := &file_shardrpc_log_proto_msgTypes[12]
+	mi := &file_shardrpc_log_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1268,7 +2054,7 @@ func (x *Bindings) String() string {
 func (*Bindings) ProtoMessage() {}
 
 func (x *Bindings) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[12]
+	mi := &file_shardrpc_log_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1281,7 +2067,7 @@ func (x *Bindings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Bindings.ProtoReflect.Descriptor instead.
 func (*Bindings) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{12}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Bindings) GetUuids() []byte {
@@ -1322,16 +2108,19 @@ func (x *Bindings) GetBorn() []int64 {
 // RaiseBound lets the leader serve reads of a graph up to a time, and makes
 // every later leader refuse writes up to it.
 type RaiseBound struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Graph         *GraphRef              `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
-	Bound         int64                  `protobuf:"fixed64,2,opt,name=bound,proto3" json:"bound,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Graph *GraphRef              `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+	Bound int64                  `protobuf:"fixed64,2,opt,name=bound,proto3" json:"bound,omitempty"`
+	// Nothing at or below this time can change any more, so every replica that
+	// has applied the command may serve reads up to it.
+	Closed        *int64 `protobuf:"fixed64,3,opt,name=closed,proto3,oneof" json:"closed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *RaiseBound) Reset() {
 	*x = RaiseBound{}
-	mi := &file_shardrpc_log_proto_msgTypes[13]
+	mi := &file_shardrpc_log_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1343,7 +2132,7 @@ func (x *RaiseBound) String() string {
 func (*RaiseBound) ProtoMessage() {}
 
 func (x *RaiseBound) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[13]
+	mi := &file_shardrpc_log_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1356,7 +2145,7 @@ func (x *RaiseBound) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RaiseBound.ProtoReflect.Descriptor instead.
 func (*RaiseBound) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{13}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *RaiseBound) GetGraph() *GraphRef {
@@ -1373,6 +2162,13 @@ func (x *RaiseBound) GetBound() int64 {
 	return 0
 }
 
+func (x *RaiseBound) GetClosed() int64 {
+	if x != nil && x.Closed != nil {
+		return *x.Closed
+	}
+	return 0
+}
+
 // Drop discards a shard's part of a graph, for good.
 type Drop struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1383,7 +2179,7 @@ type Drop struct {
 
 func (x *Drop) Reset() {
 	*x = Drop{}
-	mi := &file_shardrpc_log_proto_msgTypes[14]
+	mi := &file_shardrpc_log_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1395,7 +2191,7 @@ func (x *Drop) String() string {
 func (*Drop) ProtoMessage() {}
 
 func (x *Drop) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[14]
+	mi := &file_shardrpc_log_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1408,7 +2204,7 @@ func (x *Drop) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Drop.ProtoReflect.Descriptor instead.
 func (*Drop) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{14}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Drop) GetGraph() *GraphRef {
@@ -1428,7 +2224,7 @@ type RaiseClock struct {
 
 func (x *RaiseClock) Reset() {
 	*x = RaiseClock{}
-	mi := &file_shardrpc_log_proto_msgTypes[15]
+	mi := &file_shardrpc_log_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1440,7 +2236,7 @@ func (x *RaiseClock) String() string {
 func (*RaiseClock) ProtoMessage() {}
 
 func (x *RaiseClock) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[15]
+	mi := &file_shardrpc_log_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1453,7 +2249,7 @@ func (x *RaiseClock) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RaiseClock.ProtoReflect.Descriptor instead.
 func (*RaiseClock) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{15}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *RaiseClock) GetBound() int64 {
@@ -1473,14 +2269,16 @@ type CatalogEntry struct {
 	// While loading: the load is abandoned if this time passes.
 	Expires int64 `protobuf:"fixed64,6,opt,name=expires,proto3" json:"expires,omitempty"`
 	// From the clock. A load that creates the graph writes all its rows at it.
-	Created       int64 `protobuf:"fixed64,7,opt,name=created,proto3" json:"created,omitempty"`
+	Created       int64      `protobuf:"fixed64,7,opt,name=created,proto3" json:"created,omitempty"`
+	EventTimed    bool       `protobuf:"varint,8,opt,name=event_timed,json=eventTimed,proto3" json:"event_timed,omitempty"`
+	Retention     *Retention `protobuf:"bytes,9,opt,name=retention,proto3" json:"retention,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CatalogEntry) Reset() {
 	*x = CatalogEntry{}
-	mi := &file_shardrpc_log_proto_msgTypes[16]
+	mi := &file_shardrpc_log_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1492,7 +2290,7 @@ func (x *CatalogEntry) String() string {
 func (*CatalogEntry) ProtoMessage() {}
 
 func (x *CatalogEntry) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[16]
+	mi := &file_shardrpc_log_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1505,7 +2303,7 @@ func (x *CatalogEntry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CatalogEntry.ProtoReflect.Descriptor instead.
 func (*CatalogEntry) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{16}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *CatalogEntry) GetName() string {
@@ -1557,6 +2355,20 @@ func (x *CatalogEntry) GetCreated() int64 {
 	return 0
 }
 
+func (x *CatalogEntry) GetEventTimed() bool {
+	if x != nil {
+		return x.EventTimed
+	}
+	return false
+}
+
+func (x *CatalogEntry) GetRetention() *Retention {
+	if x != nil {
+		return x.Retention
+	}
+	return nil
+}
+
 type CatalogChange struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Op            CatalogOp              `protobuf:"varint,1,opt,name=op,proto3,enum=yoregraph.shard.v1.CatalogOp" json:"op,omitempty"`
@@ -1568,7 +2380,7 @@ type CatalogChange struct {
 
 func (x *CatalogChange) Reset() {
 	*x = CatalogChange{}
-	mi := &file_shardrpc_log_proto_msgTypes[17]
+	mi := &file_shardrpc_log_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1580,7 +2392,7 @@ func (x *CatalogChange) String() string {
 func (*CatalogChange) ProtoMessage() {}
 
 func (x *CatalogChange) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[17]
+	mi := &file_shardrpc_log_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1593,7 +2405,7 @@ func (x *CatalogChange) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CatalogChange.ProtoReflect.Descriptor instead.
 func (*CatalogChange) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{17}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *CatalogChange) GetOp() CatalogOp {
@@ -1638,7 +2450,7 @@ type SnapshotHead struct {
 
 func (x *SnapshotHead) Reset() {
 	*x = SnapshotHead{}
-	mi := &file_shardrpc_log_proto_msgTypes[18]
+	mi := &file_shardrpc_log_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1650,7 +2462,7 @@ func (x *SnapshotHead) String() string {
 func (*SnapshotHead) ProtoMessage() {}
 
 func (x *SnapshotHead) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[18]
+	mi := &file_shardrpc_log_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1663,7 +2475,7 @@ func (x *SnapshotHead) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotHead.ProtoReflect.Descriptor instead.
 func (*SnapshotHead) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{18}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *SnapshotHead) GetIndex() uint64 {
@@ -1733,13 +2545,17 @@ type GraphHead struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Graph         *GraphRef              `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
 	Bound         int64                  `protobuf:"fixed64,2,opt,name=bound,proto3" json:"bound,omitempty"`
+	Closed        int64                  `protobuf:"fixed64,3,opt,name=closed,proto3" json:"closed,omitempty"`
+	Retention     *Retention             `protobuf:"bytes,4,opt,name=retention,proto3" json:"retention,omitempty"`
+	Prepared      []*Prepare             `protobuf:"bytes,5,rep,name=prepared,proto3" json:"prepared,omitempty"`
+	Undelivered   []*Commit              `protobuf:"bytes,6,rep,name=undelivered,proto3" json:"undelivered,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GraphHead) Reset() {
 	*x = GraphHead{}
-	mi := &file_shardrpc_log_proto_msgTypes[19]
+	mi := &file_shardrpc_log_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1751,7 +2567,7 @@ func (x *GraphHead) String() string {
 func (*GraphHead) ProtoMessage() {}
 
 func (x *GraphHead) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[19]
+	mi := &file_shardrpc_log_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1764,7 +2580,7 @@ func (x *GraphHead) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GraphHead.ProtoReflect.Descriptor instead.
 func (*GraphHead) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{19}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *GraphHead) GetGraph() *GraphRef {
@@ -1781,6 +2597,95 @@ func (x *GraphHead) GetBound() int64 {
 	return 0
 }
 
+func (x *GraphHead) GetClosed() int64 {
+	if x != nil {
+		return x.Closed
+	}
+	return 0
+}
+
+func (x *GraphHead) GetRetention() *Retention {
+	if x != nil {
+		return x.Retention
+	}
+	return nil
+}
+
+func (x *GraphHead) GetPrepared() []*Prepare {
+	if x != nil {
+		return x.Prepared
+	}
+	return nil
+}
+
+func (x *GraphHead) GetUndelivered() []*Commit {
+	if x != nil {
+		return x.Undelivered
+	}
+	return nil
+}
+
+// Commit is a decision that some member may not have heard yet.
+type Commit struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Attempt       []byte                 `protobuf:"bytes,1,opt,name=attempt,proto3" json:"attempt,omitempty"`
+	Time          int64                  `protobuf:"fixed64,2,opt,name=time,proto3" json:"time,omitempty"`
+	Members       []*Member              `protobuf:"bytes,3,rep,name=members,proto3" json:"members,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Commit) Reset() {
+	*x = Commit{}
+	mi := &file_shardrpc_log_proto_msgTypes[29]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Commit) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Commit) ProtoMessage() {}
+
+func (x *Commit) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_log_proto_msgTypes[29]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Commit.ProtoReflect.Descriptor instead.
+func (*Commit) Descriptor() ([]byte, []int) {
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{29}
+}
+
+func (x *Commit) GetAttempt() []byte {
+	if x != nil {
+		return x.Attempt
+	}
+	return nil
+}
+
+func (x *Commit) GetTime() int64 {
+	if x != nil {
+		return x.Time
+	}
+	return 0
+}
+
+func (x *Commit) GetMembers() []*Member {
+	if x != nil {
+		return x.Members
+	}
+	return nil
+}
+
 // Remembered is the result of a request within the retry window.
 type Remembered struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1792,7 +2697,7 @@ type Remembered struct {
 
 func (x *Remembered) Reset() {
 	*x = Remembered{}
-	mi := &file_shardrpc_log_proto_msgTypes[20]
+	mi := &file_shardrpc_log_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1804,7 +2709,7 @@ func (x *Remembered) String() string {
 func (*Remembered) ProtoMessage() {}
 
 func (x *Remembered) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[20]
+	mi := &file_shardrpc_log_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1817,7 +2722,7 @@ func (x *Remembered) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Remembered.ProtoReflect.Descriptor instead.
 func (*Remembered) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{20}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Remembered) GetId() []byte {
@@ -1841,7 +2746,7 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\x12shardrpc/log.proto\x12\x12yoregraph.shard.v1\"T\n" +
 	"\x05Entry\x12\x12\n" +
 	"\x04term\x18\x01 \x01(\x04R\x04term\x127\n" +
-	"\bcommands\x18\x02 \x03(\v2\x1b.yoregraph.shard.v1.CommandR\bcommands\"\xe9\x02\n" +
+	"\bcommands\x18\x02 \x03(\v2\x1b.yoregraph.shard.v1.CommandR\bcommands\"\xbc\x05\n" +
 	"\aCommand\x121\n" +
 	"\x05write\x18\x01 \x01(\v2\x19.yoregraph.shard.v1.WriteH\x00R\x05write\x12.\n" +
 	"\x04bind\x18\x02 \x01(\v2\x18.yoregraph.shard.v1.BindH\x00R\x04bind\x12A\n" +
@@ -1850,18 +2755,27 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\x04drop\x18\x04 \x01(\v2\x18.yoregraph.shard.v1.DropH\x00R\x04drop\x12A\n" +
 	"\vraise_clock\x18\x05 \x01(\v2\x1e.yoregraph.shard.v1.RaiseClockH\x00R\n" +
 	"raiseClock\x12=\n" +
-	"\acatalog\x18\x06 \x01(\v2!.yoregraph.shard.v1.CatalogChangeH\x00R\acatalogB\x06\n" +
-	"\x04kind\"H\n" +
+	"\acatalog\x18\x06 \x01(\v2!.yoregraph.shard.v1.CatalogChangeH\x00R\acatalog\x127\n" +
+	"\aprepare\x18\a \x01(\v2\x1b.yoregraph.shard.v1.PrepareH\x00R\aprepare\x124\n" +
+	"\x06decide\x18\b \x01(\v2\x1a.yoregraph.shard.v1.DecideH\x00R\x06decide\x127\n" +
+	"\aresolve\x18\t \x01(\v2\x1b.yoregraph.shard.v1.ResolveH\x00R\aresolve\x12=\n" +
+	"\tdelivered\x18\n" +
+	" \x01(\v2\x1d.yoregraph.shard.v1.DeliveredH\x00R\tdelivered\x124\n" +
+	"\x06retain\x18\v \x01(\v2\x1a.yoregraph.shard.v1.RetainH\x00R\x06retain\x124\n" +
+	"\x06newest\x18\f \x01(\v2\x1a.yoregraph.shard.v1.NewestH\x00R\x06newestB\x06\n" +
+	"\x04kind\"i\n" +
 	"\bGraphRef\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x16\n" +
 	"\x06shards\x18\x02 \x01(\rR\x06shards\x12\x14\n" +
-	"\x05index\x18\x03 \x01(\rR\x05index\"+\n" +
+	"\x05index\x18\x03 \x01(\rR\x05index\x12\x1f\n" +
+	"\vevent_timed\x18\x04 \x01(\bR\n" +
+	"eventTimed\"+\n" +
 	"\aRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x10\n" +
 	"\x03now\x18\x02 \x01(\x10R\x03now\"4\n" +
 	"\bProperty\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\fR\x05value\"\xd9\x01\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value\"\xdd\x02\n" +
 	"\x02Op\x12.\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x1a.yoregraph.shard.v1.OpKindR\x04kind\x12\x16\n" +
 	"\x06vertex\x18\x02 \x01(\aR\x06vertex\x12\x13\n" +
@@ -1871,19 +2785,31 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"properties\x18\x05 \x03(\v2\x1c.yoregraph.shard.v1.PropertyR\n" +
 	"properties\x12\x1d\n" +
 	"\n" +
-	"must_exist\x18\x06 \x01(\bR\tmustExistB\x05\n" +
-	"\x03_to\"$\n" +
+	"must_exist\x18\x06 \x01(\bR\tmustExist\x12$\n" +
+	"\x0emust_not_exist\x18\a \x01(\bR\fmustNotExist\x12,\n" +
+	"\x0funchanged_since\x18\b \x01(\x10H\x01R\x0eunchangedSince\x88\x01\x01\x12\x1a\n" +
+	"\bsequence\x18\t \x01(\rR\bsequenceB\x05\n" +
+	"\x03_toB\x12\n" +
+	"\x10_unchanged_since\":\n" +
 	"\x06Births\x12\x1a\n" +
-	"\bvertices\x18\x01 \x03(\aR\bvertices\"4\n" +
+	"\bvertices\x18\x01 \x03(\aR\bvertices\x12\x14\n" +
+	"\x05times\x18\x02 \x03(\x10R\x05times\"4\n" +
 	"\x06Column\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
-	"\x06values\x18\x02 \x03(\fR\x06values\"\x92\x01\n" +
+	"\x06values\x18\x02 \x03(\fR\x06values\"\xa8\x01\n" +
 	"\x04Rows\x12\x12\n" +
 	"\x04from\x18\x01 \x03(\aR\x04from\x12\x0e\n" +
 	"\x02to\x18\x02 \x03(\aR\x02to\x12\x14\n" +
 	"\x05types\x18\x03 \x03(\tR\x05types\x124\n" +
 	"\acolumns\x18\x04 \x03(\v2\x1a.yoregraph.shard.v1.ColumnR\acolumns\x12\x1a\n" +
-	"\bsequence\x18\x05 \x03(\rR\bsequence\"\x82\x03\n" +
+	"\bsequence\x18\x05 \x03(\rR\bsequence\x12\x14\n" +
+	"\x05times\x18\x06 \x03(\x10R\x05times\"w\n" +
+	"\aReadSet\x122\n" +
+	"\belements\x18\x01 \x03(\v2\x16.yoregraph.shard.v1.OpR\belements\x12\x18\n" +
+	"\asources\x18\x02 \x03(\aR\asources\x12\x1e\n" +
+	"\n" +
+	"everything\x18\x03 \x01(\bR\n" +
+	"everything\"\xf2\x03\n" +
 	"\x05Write\x122\n" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x125\n" +
 	"\arequest\x18\x02 \x01(\v2\x1b.yoregraph.shard.v1.RequestR\arequest\x12\x12\n" +
@@ -1892,37 +2818,81 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\x06births\x18\x05 \x01(\v2\x1a.yoregraph.shard.v1.BirthsR\x06births\x12(\n" +
 	"\x03ops\x18\x06 \x03(\v2\x16.yoregraph.shard.v1.OpR\x03ops\x12,\n" +
 	"\x04rows\x18\a \x01(\v2\x18.yoregraph.shard.v1.RowsR\x04rows\x12(\n" +
-	"\rrefused_floor\x18\b \x01(\x10H\x00R\frefusedFloor\x88\x01\x01B\x10\n" +
-	"\x0e_refused_floor\"\xeb\x01\n" +
+	"\rrefused_floor\x18\b \x01(\x10H\x00R\frefusedFloor\x88\x01\x01\x12\x16\n" +
+	"\x06writer\x18\t \x01(\x04R\x06writer\x12\x19\n" +
+	"\x05start\x18\n" +
+	" \x01(\x10H\x01R\x05start\x88\x01\x01\x121\n" +
+	"\x05reads\x18\v \x01(\v2\x1b.yoregraph.shard.v1.ReadSetR\x05readsB\x10\n" +
+	"\x0e_refused_floorB\b\n" +
+	"\x06_start\"4\n" +
+	"\x06Member\x12\x14\n" +
+	"\x05shard\x18\x01 \x01(\rR\x05shard\x12\x14\n" +
+	"\x05index\x18\x02 \x01(\rR\x05index\"\xbd\x01\n" +
+	"\aPrepare\x12/\n" +
+	"\x05write\x18\x01 \x01(\v2\x19.yoregraph.shard.v1.WriteR\x05write\x125\n" +
+	"\aattempt\x18\x02 \x01(\v2\x1b.yoregraph.shard.v1.RequestR\aattempt\x124\n" +
+	"\amembers\x18\x03 \x03(\v2\x1a.yoregraph.shard.v1.MemberR\amembers\x12\x14\n" +
+	"\x05floor\x18\x04 \x01(\x10R\x05floor\"\xe5\x01\n" +
+	"\x06Decide\x122\n" +
+	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12\x18\n" +
+	"\aattempt\x18\x02 \x01(\fR\aattempt\x125\n" +
+	"\arequest\x18\x03 \x01(\v2\x1b.yoregraph.shard.v1.RequestR\arequest\x12\x17\n" +
+	"\x04time\x18\x04 \x01(\x10H\x00R\x04time\x88\x01\x01\x124\n" +
+	"\afailure\x18\x05 \x01(\v2\x1a.yoregraph.shard.v1.ResultR\afailureB\a\n" +
+	"\x05_time\"y\n" +
+	"\aResolve\x122\n" +
+	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12\x18\n" +
+	"\aattempt\x18\x02 \x01(\fR\aattempt\x12\x17\n" +
+	"\x04time\x18\x03 \x01(\x10H\x00R\x04time\x88\x01\x01B\a\n" +
+	"\x05_time\"[\n" +
+	"\tDelivered\x122\n" +
+	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12\x1a\n" +
+	"\battempts\x18\x02 \x03(\fR\battempts\"6\n" +
+	"\tRetention\x12\x12\n" +
+	"\x04keep\x18\x01 \x01(\x03R\x04keep\x12\x15\n" +
+	"\x06set_at\x18\x02 \x01(\x10R\x05setAt\"\xa4\x01\n" +
+	"\x06Retain\x122\n" +
+	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12;\n" +
+	"\tretention\x18\x02 \x01(\v2\x1d.yoregraph.shard.v1.RetentionR\tretention\x12\x1d\n" +
+	"\ahorizon\x18\x03 \x01(\x10H\x00R\ahorizon\x88\x01\x01B\n" +
+	"\n" +
+	"\b_horizon\"<\n" +
+	"\x06Newest\x122\n" +
+	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\"\xb5\x02\n" +
 	"\x06Result\x125\n" +
 	"\aoutcome\x18\x01 \x01(\x0e2\x1b.yoregraph.shard.v1.OutcomeR\aoutcome\x12\x12\n" +
-	"\x04time\x18\x02 \x01(\x10R\x04time\x12\x0e\n" +
-	"\x02op\x18\x03 \x01(\rR\x02op\x12\x12\n" +
+	"\x04time\x18\x02 \x01(\x10R\x04time\x12&\n" +
+	"\x02op\x18\x03 \x01(\v2\x16.yoregraph.shard.v1.OpR\x02op\x12\x12\n" +
 	"\x04born\x18\x04 \x03(\x10R\x04born\x128\n" +
 	"\bbindings\x18\x05 \x01(\v2\x1c.yoregraph.shard.v1.BindingsR\bbindings\x128\n" +
-	"\x06graphs\x18\x06 \x03(\v2 .yoregraph.shard.v1.CatalogEntryR\x06graphs\"\xa8\x01\n" +
+	"\x06graphs\x18\x06 \x03(\v2 .yoregraph.shard.v1.CatalogEntryR\x06graphs\x12\x12\n" +
+	"\x04dead\x18\a \x03(\aR\x04dead\x12\x1c\n" +
+	"\tcommitted\x18\b \x01(\bR\tcommitted\"\xc5\x01\n" +
 	"\x04Bind\x122\n" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12\x12\n" +
 	"\x04keys\x18\x02 \x03(\tR\x04keys\x12\x14\n" +
 	"\x05uuids\x18\x03 \x01(\fR\x05uuids\x12\x14\n" +
 	"\x05homes\x18\x04 \x03(\rR\x05homes\x12\x14\n" +
 	"\x05claim\x18\x05 \x01(\bR\x05claim\x12\x16\n" +
-	"\x06floors\x18\x06 \x03(\x10R\x06floors\"|\n" +
+	"\x06floors\x18\x06 \x03(\x10R\x06floors\x12\x1b\n" +
+	"\tonly_find\x18\a \x01(\bR\bonlyFind\"|\n" +
 	"\bBindings\x12\x14\n" +
 	"\x05uuids\x18\x01 \x01(\fR\x05uuids\x12\x14\n" +
 	"\x05homes\x18\x02 \x03(\rR\x05homes\x12\x16\n" +
 	"\x06floors\x18\x03 \x03(\x10R\x06floors\x12\x18\n" +
 	"\ahandles\x18\x04 \x03(\aR\ahandles\x12\x12\n" +
-	"\x04born\x18\x05 \x03(\x10R\x04born\"V\n" +
+	"\x04born\x18\x05 \x03(\x10R\x04born\"~\n" +
 	"\n" +
 	"RaiseBound\x122\n" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12\x14\n" +
-	"\x05bound\x18\x02 \x01(\x10R\x05bound\":\n" +
+	"\x05bound\x18\x02 \x01(\x10R\x05bound\x12\x1b\n" +
+	"\x06closed\x18\x03 \x01(\x10H\x00R\x06closed\x88\x01\x01B\t\n" +
+	"\a_closed\":\n" +
 	"\x04Drop\x122\n" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\"\"\n" +
 	"\n" +
 	"RaiseClock\x12\x14\n" +
-	"\x05bound\x18\x01 \x01(\x10R\x05bound\"\xd6\x01\n" +
+	"\x05bound\x18\x01 \x01(\x10R\x05bound\"\xb4\x02\n" +
 	"\fCatalogEntry\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\fR\x02id\x12\x16\n" +
@@ -1930,7 +2900,10 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\vpartitioner\x18\x04 \x01(\tR\vpartitioner\x124\n" +
 	"\x05state\x18\x05 \x01(\x0e2\x1e.yoregraph.shard.v1.GraphStateR\x05state\x12\x18\n" +
 	"\aexpires\x18\x06 \x01(\x10R\aexpires\x12\x18\n" +
-	"\acreated\x18\a \x01(\x10R\acreated\"\xad\x01\n" +
+	"\acreated\x18\a \x01(\x10R\acreated\x12\x1f\n" +
+	"\vevent_timed\x18\b \x01(\bR\n" +
+	"eventTimed\x12;\n" +
+	"\tretention\x18\t \x01(\v2\x1d.yoregraph.shard.v1.RetentionR\tretention\"\xad\x01\n" +
 	"\rCatalogChange\x12-\n" +
 	"\x02op\x18\x01 \x01(\x0e2\x1d.yoregraph.shard.v1.CatalogOpR\x02op\x126\n" +
 	"\x05entry\x18\x02 \x01(\v2 .yoregraph.shard.v1.CatalogEntryR\x05entry\x125\n" +
@@ -1945,23 +2918,33 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"clockBound\x12!\n" +
 	"\frequests_now\x18\a \x01(\x10R\vrequestsNow\x12:\n" +
 	"\brequests\x18\b \x03(\v2\x1e.yoregraph.shard.v1.RememberedR\brequests\x12#\n" +
-	"\rdropped_bound\x18\t \x01(\x10R\fdroppedBound\"U\n" +
+	"\rdropped_bound\x18\t \x01(\x10R\fdroppedBound\"\xa1\x02\n" +
 	"\tGraphHead\x122\n" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12\x14\n" +
-	"\x05bound\x18\x02 \x01(\x10R\x05bound\"P\n" +
+	"\x05bound\x18\x02 \x01(\x10R\x05bound\x12\x16\n" +
+	"\x06closed\x18\x03 \x01(\x10R\x06closed\x12;\n" +
+	"\tretention\x18\x04 \x01(\v2\x1d.yoregraph.shard.v1.RetentionR\tretention\x127\n" +
+	"\bprepared\x18\x05 \x03(\v2\x1b.yoregraph.shard.v1.PrepareR\bprepared\x12<\n" +
+	"\vundelivered\x18\x06 \x03(\v2\x1a.yoregraph.shard.v1.CommitR\vundelivered\"l\n" +
+	"\x06Commit\x12\x18\n" +
+	"\aattempt\x18\x01 \x01(\fR\aattempt\x12\x12\n" +
+	"\x04time\x18\x02 \x01(\x10R\x04time\x124\n" +
+	"\amembers\x18\x03 \x03(\v2\x1a.yoregraph.shard.v1.MemberR\amembers\"P\n" +
 	"\n" +
 	"Remembered\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x122\n" +
-	"\x06result\x18\x02 \x01(\v2\x1a.yoregraph.shard.v1.ResultR\x06result*Z\n" +
+	"\x06result\x18\x02 \x01(\v2\x1a.yoregraph.shard.v1.ResultR\x06result*n\n" +
 	"\x06OpKind\x12\x17\n" +
 	"\x13OP_KIND_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vOP_KIND_ADD\x10\x01\x12\x12\n" +
 	"\x0eOP_KIND_UPDATE\x10\x02\x12\x12\n" +
-	"\x0eOP_KIND_DELETE\x10\x03*,\n" +
+	"\x0eOP_KIND_DELETE\x10\x03\x12\x12\n" +
+	"\x0eOP_KIND_REVIVE\x10\x04*A\n" +
 	"\x06Timing\x12\x12\n" +
 	"\x0eTIMING_STAMPED\x10\x00\x12\x0e\n" +
 	"\n" +
-	"TIMING_OWN\x10\x01*\xb4\x01\n" +
+	"TIMING_OWN\x10\x01\x12\x13\n" +
+	"\x0fTIMING_BACKFILL\x10\x02*\xb0\x02\n" +
 	"\aOutcome\x12\x13\n" +
 	"\x0fOUTCOME_APPLIED\x10\x00\x12\x13\n" +
 	"\x0fOUTCOME_RESTAMP\x10\x01\x12\x15\n" +
@@ -1970,19 +2953,27 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\x0fOUTCOME_EXPIRED\x10\x04\x12\x13\n" +
 	"\x0fOUTCOME_DROPPED\x10\x05\x12\x12\n" +
 	"\x0eOUTCOME_EXISTS\x10\x06\x12\x15\n" +
-	"\x11OUTCOME_MALFORMED\x10\a*U\n" +
+	"\x11OUTCOME_MALFORMED\x10\a\x12\x12\n" +
+	"\x0eOUTCOME_LOCKED\x10\b\x12\x14\n" +
+	"\x10OUTCOME_CONFLICT\x10\t\x12\x13\n" +
+	"\x0fOUTCOME_TOO_OLD\x10\n" +
+	"\x12\x10\n" +
+	"\fOUTCOME_DEAD\x10\v\x12\x14\n" +
+	"\x10OUTCOME_PREPARED\x10\f\x12\x13\n" +
+	"\x0fOUTCOME_ABORTED\x10\r*U\n" +
 	"\n" +
 	"GraphState\x12\x14\n" +
 	"\x10GRAPH_STATE_LIVE\x10\x00\x12\x17\n" +
 	"\x13GRAPH_STATE_LOADING\x10\x01\x12\x18\n" +
-	"\x14GRAPH_STATE_DROPPING\x10\x02*\x91\x01\n" +
+	"\x14GRAPH_STATE_DROPPING\x10\x02*\xa8\x01\n" +
 	"\tCatalogOp\x12\x13\n" +
 	"\x0fCATALOG_OP_LIST\x10\x00\x12\x15\n" +
 	"\x11CATALOG_OP_CREATE\x10\x01\x12\x14\n" +
 	"\x10CATALOG_OP_RENEW\x10\x02\x12\x16\n" +
 	"\x12CATALOG_OP_PUBLISH\x10\x03\x12\x13\n" +
 	"\x0fCATALOG_OP_HIDE\x10\x04\x12\x15\n" +
-	"\x11CATALOG_OP_REMOVE\x10\x05B1Z/github.com/yoregraph/yoregraph/pkg/rpc/shardrpcb\x06proto3"
+	"\x11CATALOG_OP_REMOVE\x10\x05\x12\x15\n" +
+	"\x11CATALOG_OP_RETAIN\x10\x06B1Z/github.com/yoregraph/yoregraph/pkg/rpc/shardrpcb\x06proto3"
 
 var (
 	file_shardrpc_log_proto_rawDescOnce sync.Once
@@ -1997,7 +2988,7 @@ func file_shardrpc_log_proto_rawDescGZIP() []byte {
 }
 
 var file_shardrpc_log_proto_enumTypes = make([]protoimpl.EnumInfo, 5)
-var file_shardrpc_log_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
+var file_shardrpc_log_proto_msgTypes = make([]protoimpl.MessageInfo, 31)
 var file_shardrpc_log_proto_goTypes = []any{
 	(OpKind)(0),           // 0: yoregraph.shard.v1.OpKind
 	(Timing)(0),           // 1: yoregraph.shard.v1.Timing
@@ -2013,56 +3004,91 @@ var file_shardrpc_log_proto_goTypes = []any{
 	(*Births)(nil),        // 11: yoregraph.shard.v1.Births
 	(*Column)(nil),        // 12: yoregraph.shard.v1.Column
 	(*Rows)(nil),          // 13: yoregraph.shard.v1.Rows
-	(*Write)(nil),         // 14: yoregraph.shard.v1.Write
-	(*Result)(nil),        // 15: yoregraph.shard.v1.Result
-	(*Bind)(nil),          // 16: yoregraph.shard.v1.Bind
-	(*Bindings)(nil),      // 17: yoregraph.shard.v1.Bindings
-	(*RaiseBound)(nil),    // 18: yoregraph.shard.v1.RaiseBound
-	(*Drop)(nil),          // 19: yoregraph.shard.v1.Drop
-	(*RaiseClock)(nil),    // 20: yoregraph.shard.v1.RaiseClock
-	(*CatalogEntry)(nil),  // 21: yoregraph.shard.v1.CatalogEntry
-	(*CatalogChange)(nil), // 22: yoregraph.shard.v1.CatalogChange
-	(*SnapshotHead)(nil),  // 23: yoregraph.shard.v1.SnapshotHead
-	(*GraphHead)(nil),     // 24: yoregraph.shard.v1.GraphHead
-	(*Remembered)(nil),    // 25: yoregraph.shard.v1.Remembered
+	(*ReadSet)(nil),       // 14: yoregraph.shard.v1.ReadSet
+	(*Write)(nil),         // 15: yoregraph.shard.v1.Write
+	(*Member)(nil),        // 16: yoregraph.shard.v1.Member
+	(*Prepare)(nil),       // 17: yoregraph.shard.v1.Prepare
+	(*Decide)(nil),        // 18: yoregraph.shard.v1.Decide
+	(*Resolve)(nil),       // 19: yoregraph.shard.v1.Resolve
+	(*Delivered)(nil),     // 20: yoregraph.shard.v1.Delivered
+	(*Retention)(nil),     // 21: yoregraph.shard.v1.Retention
+	(*Retain)(nil),        // 22: yoregraph.shard.v1.Retain
+	(*Newest)(nil),        // 23: yoregraph.shard.v1.Newest
+	(*Result)(nil),        // 24: yoregraph.shard.v1.Result
+	(*Bind)(nil),          // 25: yoregraph.shard.v1.Bind
+	(*Bindings)(nil),      // 26: yoregraph.shard.v1.Bindings
+	(*RaiseBound)(nil),    // 27: yoregraph.shard.v1.RaiseBound
+	(*Drop)(nil),          // 28: yoregraph.shard.v1.Drop
+	(*RaiseClock)(nil),    // 29: yoregraph.shard.v1.RaiseClock
+	(*CatalogEntry)(nil),  // 30: yoregraph.shard.v1.CatalogEntry
+	(*CatalogChange)(nil), // 31: yoregraph.shard.v1.CatalogChange
+	(*SnapshotHead)(nil),  // 32: yoregraph.shard.v1.SnapshotHead
+	(*GraphHead)(nil),     // 33: yoregraph.shard.v1.GraphHead
+	(*Commit)(nil),        // 34: yoregraph.shard.v1.Commit
+	(*Remembered)(nil),    // 35: yoregraph.shard.v1.Remembered
 }
 var file_shardrpc_log_proto_depIdxs = []int32{
 	6,  // 0: yoregraph.shard.v1.Entry.commands:type_name -> yoregraph.shard.v1.Command
-	14, // 1: yoregraph.shard.v1.Command.write:type_name -> yoregraph.shard.v1.Write
-	16, // 2: yoregraph.shard.v1.Command.bind:type_name -> yoregraph.shard.v1.Bind
-	18, // 3: yoregraph.shard.v1.Command.raise_bound:type_name -> yoregraph.shard.v1.RaiseBound
-	19, // 4: yoregraph.shard.v1.Command.drop:type_name -> yoregraph.shard.v1.Drop
-	20, // 5: yoregraph.shard.v1.Command.raise_clock:type_name -> yoregraph.shard.v1.RaiseClock
-	22, // 6: yoregraph.shard.v1.Command.catalog:type_name -> yoregraph.shard.v1.CatalogChange
-	0,  // 7: yoregraph.shard.v1.Op.kind:type_name -> yoregraph.shard.v1.OpKind
-	9,  // 8: yoregraph.shard.v1.Op.properties:type_name -> yoregraph.shard.v1.Property
-	12, // 9: yoregraph.shard.v1.Rows.columns:type_name -> yoregraph.shard.v1.Column
-	7,  // 10: yoregraph.shard.v1.Write.graph:type_name -> yoregraph.shard.v1.GraphRef
-	8,  // 11: yoregraph.shard.v1.Write.request:type_name -> yoregraph.shard.v1.Request
-	1,  // 12: yoregraph.shard.v1.Write.timing:type_name -> yoregraph.shard.v1.Timing
-	11, // 13: yoregraph.shard.v1.Write.births:type_name -> yoregraph.shard.v1.Births
-	10, // 14: yoregraph.shard.v1.Write.ops:type_name -> yoregraph.shard.v1.Op
-	13, // 15: yoregraph.shard.v1.Write.rows:type_name -> yoregraph.shard.v1.Rows
-	2,  // 16: yoregraph.shard.v1.Result.outcome:type_name -> yoregraph.shard.v1.Outcome
-	17, // 17: yoregraph.shard.v1.Result.bindings:type_name -> yoregraph.shard.v1.Bindings
-	21, // 18: yoregraph.shard.v1.Result.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
-	7,  // 19: yoregraph.shard.v1.Bind.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 20: yoregraph.shard.v1.RaiseBound.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 21: yoregraph.shard.v1.Drop.graph:type_name -> yoregraph.shard.v1.GraphRef
-	3,  // 22: yoregraph.shard.v1.CatalogEntry.state:type_name -> yoregraph.shard.v1.GraphState
-	4,  // 23: yoregraph.shard.v1.CatalogChange.op:type_name -> yoregraph.shard.v1.CatalogOp
-	21, // 24: yoregraph.shard.v1.CatalogChange.entry:type_name -> yoregraph.shard.v1.CatalogEntry
-	8,  // 25: yoregraph.shard.v1.CatalogChange.request:type_name -> yoregraph.shard.v1.Request
-	24, // 26: yoregraph.shard.v1.SnapshotHead.graphs:type_name -> yoregraph.shard.v1.GraphHead
-	21, // 27: yoregraph.shard.v1.SnapshotHead.catalog:type_name -> yoregraph.shard.v1.CatalogEntry
-	25, // 28: yoregraph.shard.v1.SnapshotHead.requests:type_name -> yoregraph.shard.v1.Remembered
-	7,  // 29: yoregraph.shard.v1.GraphHead.graph:type_name -> yoregraph.shard.v1.GraphRef
-	15, // 30: yoregraph.shard.v1.Remembered.result:type_name -> yoregraph.shard.v1.Result
-	31, // [31:31] is the sub-list for method output_type
-	31, // [31:31] is the sub-list for method input_type
-	31, // [31:31] is the sub-list for extension type_name
-	31, // [31:31] is the sub-list for extension extendee
-	0,  // [0:31] is the sub-list for field type_name
+	15, // 1: yoregraph.shard.v1.Command.write:type_name -> yoregraph.shard.v1.Write
+	25, // 2: yoregraph.shard.v1.Command.bind:type_name -> yoregraph.shard.v1.Bind
+	27, // 3: yoregraph.shard.v1.Command.raise_bound:type_name -> yoregraph.shard.v1.RaiseBound
+	28, // 4: yoregraph.shard.v1.Command.drop:type_name -> yoregraph.shard.v1.Drop
+	29, // 5: yoregraph.shard.v1.Command.raise_clock:type_name -> yoregraph.shard.v1.RaiseClock
+	31, // 6: yoregraph.shard.v1.Command.catalog:type_name -> yoregraph.shard.v1.CatalogChange
+	17, // 7: yoregraph.shard.v1.Command.prepare:type_name -> yoregraph.shard.v1.Prepare
+	18, // 8: yoregraph.shard.v1.Command.decide:type_name -> yoregraph.shard.v1.Decide
+	19, // 9: yoregraph.shard.v1.Command.resolve:type_name -> yoregraph.shard.v1.Resolve
+	20, // 10: yoregraph.shard.v1.Command.delivered:type_name -> yoregraph.shard.v1.Delivered
+	22, // 11: yoregraph.shard.v1.Command.retain:type_name -> yoregraph.shard.v1.Retain
+	23, // 12: yoregraph.shard.v1.Command.newest:type_name -> yoregraph.shard.v1.Newest
+	0,  // 13: yoregraph.shard.v1.Op.kind:type_name -> yoregraph.shard.v1.OpKind
+	9,  // 14: yoregraph.shard.v1.Op.properties:type_name -> yoregraph.shard.v1.Property
+	12, // 15: yoregraph.shard.v1.Rows.columns:type_name -> yoregraph.shard.v1.Column
+	10, // 16: yoregraph.shard.v1.ReadSet.elements:type_name -> yoregraph.shard.v1.Op
+	7,  // 17: yoregraph.shard.v1.Write.graph:type_name -> yoregraph.shard.v1.GraphRef
+	8,  // 18: yoregraph.shard.v1.Write.request:type_name -> yoregraph.shard.v1.Request
+	1,  // 19: yoregraph.shard.v1.Write.timing:type_name -> yoregraph.shard.v1.Timing
+	11, // 20: yoregraph.shard.v1.Write.births:type_name -> yoregraph.shard.v1.Births
+	10, // 21: yoregraph.shard.v1.Write.ops:type_name -> yoregraph.shard.v1.Op
+	13, // 22: yoregraph.shard.v1.Write.rows:type_name -> yoregraph.shard.v1.Rows
+	14, // 23: yoregraph.shard.v1.Write.reads:type_name -> yoregraph.shard.v1.ReadSet
+	15, // 24: yoregraph.shard.v1.Prepare.write:type_name -> yoregraph.shard.v1.Write
+	8,  // 25: yoregraph.shard.v1.Prepare.attempt:type_name -> yoregraph.shard.v1.Request
+	16, // 26: yoregraph.shard.v1.Prepare.members:type_name -> yoregraph.shard.v1.Member
+	7,  // 27: yoregraph.shard.v1.Decide.graph:type_name -> yoregraph.shard.v1.GraphRef
+	8,  // 28: yoregraph.shard.v1.Decide.request:type_name -> yoregraph.shard.v1.Request
+	24, // 29: yoregraph.shard.v1.Decide.failure:type_name -> yoregraph.shard.v1.Result
+	7,  // 30: yoregraph.shard.v1.Resolve.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 31: yoregraph.shard.v1.Delivered.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 32: yoregraph.shard.v1.Retain.graph:type_name -> yoregraph.shard.v1.GraphRef
+	21, // 33: yoregraph.shard.v1.Retain.retention:type_name -> yoregraph.shard.v1.Retention
+	7,  // 34: yoregraph.shard.v1.Newest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	2,  // 35: yoregraph.shard.v1.Result.outcome:type_name -> yoregraph.shard.v1.Outcome
+	10, // 36: yoregraph.shard.v1.Result.op:type_name -> yoregraph.shard.v1.Op
+	26, // 37: yoregraph.shard.v1.Result.bindings:type_name -> yoregraph.shard.v1.Bindings
+	30, // 38: yoregraph.shard.v1.Result.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
+	7,  // 39: yoregraph.shard.v1.Bind.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 40: yoregraph.shard.v1.RaiseBound.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 41: yoregraph.shard.v1.Drop.graph:type_name -> yoregraph.shard.v1.GraphRef
+	3,  // 42: yoregraph.shard.v1.CatalogEntry.state:type_name -> yoregraph.shard.v1.GraphState
+	21, // 43: yoregraph.shard.v1.CatalogEntry.retention:type_name -> yoregraph.shard.v1.Retention
+	4,  // 44: yoregraph.shard.v1.CatalogChange.op:type_name -> yoregraph.shard.v1.CatalogOp
+	30, // 45: yoregraph.shard.v1.CatalogChange.entry:type_name -> yoregraph.shard.v1.CatalogEntry
+	8,  // 46: yoregraph.shard.v1.CatalogChange.request:type_name -> yoregraph.shard.v1.Request
+	33, // 47: yoregraph.shard.v1.SnapshotHead.graphs:type_name -> yoregraph.shard.v1.GraphHead
+	30, // 48: yoregraph.shard.v1.SnapshotHead.catalog:type_name -> yoregraph.shard.v1.CatalogEntry
+	35, // 49: yoregraph.shard.v1.SnapshotHead.requests:type_name -> yoregraph.shard.v1.Remembered
+	7,  // 50: yoregraph.shard.v1.GraphHead.graph:type_name -> yoregraph.shard.v1.GraphRef
+	21, // 51: yoregraph.shard.v1.GraphHead.retention:type_name -> yoregraph.shard.v1.Retention
+	17, // 52: yoregraph.shard.v1.GraphHead.prepared:type_name -> yoregraph.shard.v1.Prepare
+	34, // 53: yoregraph.shard.v1.GraphHead.undelivered:type_name -> yoregraph.shard.v1.Commit
+	16, // 54: yoregraph.shard.v1.Commit.members:type_name -> yoregraph.shard.v1.Member
+	24, // 55: yoregraph.shard.v1.Remembered.result:type_name -> yoregraph.shard.v1.Result
+	56, // [56:56] is the sub-list for method output_type
+	56, // [56:56] is the sub-list for method input_type
+	56, // [56:56] is the sub-list for extension type_name
+	56, // [56:56] is the sub-list for extension extendee
+	0,  // [0:56] is the sub-list for field type_name
 }
 
 func init() { file_shardrpc_log_proto_init() }
@@ -2077,16 +3103,26 @@ func file_shardrpc_log_proto_init() {
 		(*Command_Drop)(nil),
 		(*Command_RaiseClock)(nil),
 		(*Command_Catalog)(nil),
+		(*Command_Prepare)(nil),
+		(*Command_Decide)(nil),
+		(*Command_Resolve)(nil),
+		(*Command_Delivered)(nil),
+		(*Command_Retain)(nil),
+		(*Command_Newest)(nil),
 	}
 	file_shardrpc_log_proto_msgTypes[5].OneofWrappers = []any{}
-	file_shardrpc_log_proto_msgTypes[9].OneofWrappers = []any{}
+	file_shardrpc_log_proto_msgTypes[10].OneofWrappers = []any{}
+	file_shardrpc_log_proto_msgTypes[13].OneofWrappers = []any{}
+	file_shardrpc_log_proto_msgTypes[14].OneofWrappers = []any{}
+	file_shardrpc_log_proto_msgTypes[17].OneofWrappers = []any{}
+	file_shardrpc_log_proto_msgTypes[22].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_shardrpc_log_proto_rawDesc), len(file_shardrpc_log_proto_rawDesc)),
 			NumEnums:      5,
-			NumMessages:   21,
+			NumMessages:   31,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

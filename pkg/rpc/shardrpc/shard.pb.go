@@ -24,6 +24,64 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// Access says what a read asks of a leader. Whatever it is, a replica that knows
+// the time to be closed just answers.
+type Access int32
+
+const (
+	// Fix what is read.
+	Access_ACCESS_LEADER Access = 0
+	// Close the time, so that every replica can serve the next such read.
+	Access_ACCESS_CLOSE Access = 1
+	// Nothing: the clock has not vouched for the time.
+	Access_ACCESS_ONLY_CLOSED Access = 2
+	// Answer from the present state, and fix nothing.
+	Access_ACCESS_PEEK Access = 3
+)
+
+// Enum value maps for Access.
+var (
+	Access_name = map[int32]string{
+		0: "ACCESS_LEADER",
+		1: "ACCESS_CLOSE",
+		2: "ACCESS_ONLY_CLOSED",
+		3: "ACCESS_PEEK",
+	}
+	Access_value = map[string]int32{
+		"ACCESS_LEADER":      0,
+		"ACCESS_CLOSE":       1,
+		"ACCESS_ONLY_CLOSED": 2,
+		"ACCESS_PEEK":        3,
+	}
+)
+
+func (x Access) Enum() *Access {
+	p := new(Access)
+	*p = x
+	return p
+}
+
+func (x Access) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Access) Descriptor() protoreflect.EnumDescriptor {
+	return file_shardrpc_shard_proto_enumTypes[0].Descriptor()
+}
+
+func (Access) Type() protoreflect.EnumType {
+	return &file_shardrpc_shard_proto_enumTypes[0]
+}
+
+func (x Access) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Access.Descriptor instead.
+func (Access) EnumDescriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{0}
+}
+
 // NotLeader is the error detail of a replica that cannot serve.
 type NotLeader struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -85,6 +143,7 @@ type Read struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Graph         *GraphRef              `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
 	At            int64                  `protobuf:"fixed64,2,opt,name=at,proto3" json:"at,omitempty"`
+	Access        Access                 `protobuf:"varint,3,opt,name=access,proto3,enum=yoregraph.shard.v1.Access" json:"access,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -133,6 +192,181 @@ func (x *Read) GetAt() int64 {
 	return 0
 }
 
+func (x *Read) GetAccess() Access {
+	if x != nil {
+		return x.Access
+	}
+	return Access_ACCESS_LEADER
+}
+
+type FloorRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Graph         *GraphRef              `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FloorRequest) Reset() {
+	*x = FloorRequest{}
+	mi := &file_shardrpc_shard_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FloorRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FloorRequest) ProtoMessage() {}
+
+func (x *FloorRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FloorRequest.ProtoReflect.Descriptor instead.
+func (*FloorRequest) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *FloorRequest) GetGraph() *GraphRef {
+	if x != nil {
+		return x.Graph
+	}
+	return nil
+}
+
+type FloorResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Floor         int64                  `protobuf:"fixed64,1,opt,name=floor,proto3" json:"floor,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FloorResponse) Reset() {
+	*x = FloorResponse{}
+	mi := &file_shardrpc_shard_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FloorResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FloorResponse) ProtoMessage() {}
+
+func (x *FloorResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FloorResponse.ProtoReflect.Descriptor instead.
+func (*FloorResponse) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *FloorResponse) GetFloor() int64 {
+	if x != nil {
+		return x.Floor
+	}
+	return 0
+}
+
+type CatalogRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CatalogRequest) Reset() {
+	*x = CatalogRequest{}
+	mi := &file_shardrpc_shard_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CatalogRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CatalogRequest) ProtoMessage() {}
+
+func (x *CatalogRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CatalogRequest.ProtoReflect.Descriptor instead.
+func (*CatalogRequest) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{4}
+}
+
+type CatalogResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Graphs        []*CatalogEntry        `protobuf:"bytes,1,rep,name=graphs,proto3" json:"graphs,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CatalogResponse) Reset() {
+	*x = CatalogResponse{}
+	mi := &file_shardrpc_shard_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CatalogResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CatalogResponse) ProtoMessage() {}
+
+func (x *CatalogResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CatalogResponse.ProtoReflect.Descriptor instead.
+func (*CatalogResponse) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *CatalogResponse) GetGraphs() []*CatalogEntry {
+	if x != nil {
+		return x.Graphs
+	}
+	return nil
+}
+
 // Handles is a set of handles: a list when sparse, a bitset when dense.
 type Handles struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -147,7 +381,7 @@ type Handles struct {
 
 func (x *Handles) Reset() {
 	*x = Handles{}
-	mi := &file_shardrpc_shard_proto_msgTypes[2]
+	mi := &file_shardrpc_shard_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -159,7 +393,7 @@ func (x *Handles) String() string {
 func (*Handles) ProtoMessage() {}
 
 func (x *Handles) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[2]
+	mi := &file_shardrpc_shard_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -172,7 +406,7 @@ func (x *Handles) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Handles.ProtoReflect.Descriptor instead.
 func (*Handles) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{2}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Handles) GetList() []uint32 {
@@ -212,7 +446,7 @@ type SubmitRequest struct {
 
 func (x *SubmitRequest) Reset() {
 	*x = SubmitRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[3]
+	mi := &file_shardrpc_shard_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -224,7 +458,7 @@ func (x *SubmitRequest) String() string {
 func (*SubmitRequest) ProtoMessage() {}
 
 func (x *SubmitRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[3]
+	mi := &file_shardrpc_shard_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -237,7 +471,7 @@ func (x *SubmitRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SubmitRequest.ProtoReflect.Descriptor instead.
 func (*SubmitRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{3}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *SubmitRequest) GetCommands() []*Command {
@@ -256,7 +490,7 @@ type SubmitResponse struct {
 
 func (x *SubmitResponse) Reset() {
 	*x = SubmitResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[4]
+	mi := &file_shardrpc_shard_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -268,7 +502,7 @@ func (x *SubmitResponse) String() string {
 func (*SubmitResponse) ProtoMessage() {}
 
 func (x *SubmitResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[4]
+	mi := &file_shardrpc_shard_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -281,7 +515,7 @@ func (x *SubmitResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SubmitResponse.ProtoReflect.Descriptor instead.
 func (*SubmitResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{4}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *SubmitResponse) GetResults() []*Result {
@@ -300,7 +534,7 @@ type StampRequest struct {
 
 func (x *StampRequest) Reset() {
 	*x = StampRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[5]
+	mi := &file_shardrpc_shard_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -312,7 +546,7 @@ func (x *StampRequest) String() string {
 func (*StampRequest) ProtoMessage() {}
 
 func (x *StampRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[5]
+	mi := &file_shardrpc_shard_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -325,7 +559,7 @@ func (x *StampRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StampRequest.ProtoReflect.Descriptor instead.
 func (*StampRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{5}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *StampRequest) GetCount() uint32 {
@@ -345,7 +579,7 @@ type StampResponse struct {
 
 func (x *StampResponse) Reset() {
 	*x = StampResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[6]
+	mi := &file_shardrpc_shard_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -357,7 +591,7 @@ func (x *StampResponse) String() string {
 func (*StampResponse) ProtoMessage() {}
 
 func (x *StampResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[6]
+	mi := &file_shardrpc_shard_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -370,7 +604,7 @@ func (x *StampResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StampResponse.ProtoReflect.Descriptor instead.
 func (*StampResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{6}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *StampResponse) GetFirst() int64 {
@@ -392,7 +626,7 @@ type LookupRequest struct {
 
 func (x *LookupRequest) Reset() {
 	*x = LookupRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[7]
+	mi := &file_shardrpc_shard_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -404,7 +638,7 @@ func (x *LookupRequest) String() string {
 func (*LookupRequest) ProtoMessage() {}
 
 func (x *LookupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[7]
+	mi := &file_shardrpc_shard_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -417,7 +651,7 @@ func (x *LookupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LookupRequest.ProtoReflect.Descriptor instead.
 func (*LookupRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{7}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *LookupRequest) GetRead() *Read {
@@ -450,7 +684,7 @@ type LookupResponse struct {
 
 func (x *LookupResponse) Reset() {
 	*x = LookupResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[8]
+	mi := &file_shardrpc_shard_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -462,7 +696,7 @@ func (x *LookupResponse) String() string {
 func (*LookupResponse) ProtoMessage() {}
 
 func (x *LookupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[8]
+	mi := &file_shardrpc_shard_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -475,7 +709,7 @@ func (x *LookupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LookupResponse.ProtoReflect.Descriptor instead.
 func (*LookupResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{8}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *LookupResponse) GetBindings() *Bindings {
@@ -495,7 +729,7 @@ type NamesRequest struct {
 
 func (x *NamesRequest) Reset() {
 	*x = NamesRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[9]
+	mi := &file_shardrpc_shard_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -507,7 +741,7 @@ func (x *NamesRequest) String() string {
 func (*NamesRequest) ProtoMessage() {}
 
 func (x *NamesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[9]
+	mi := &file_shardrpc_shard_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -520,7 +754,7 @@ func (x *NamesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NamesRequest.ProtoReflect.Descriptor instead.
 func (*NamesRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{9}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *NamesRequest) GetGraph() *GraphRef {
@@ -549,7 +783,7 @@ type NamesResponse struct {
 
 func (x *NamesResponse) Reset() {
 	*x = NamesResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[10]
+	mi := &file_shardrpc_shard_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -561,7 +795,7 @@ func (x *NamesResponse) String() string {
 func (*NamesResponse) ProtoMessage() {}
 
 func (x *NamesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[10]
+	mi := &file_shardrpc_shard_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -574,7 +808,7 @@ func (x *NamesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NamesResponse.ProtoReflect.Descriptor instead.
 func (*NamesResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{10}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *NamesResponse) GetUuids() []byte {
@@ -611,7 +845,7 @@ type GetRequest struct {
 
 func (x *GetRequest) Reset() {
 	*x = GetRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[11]
+	mi := &file_shardrpc_shard_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -623,7 +857,7 @@ func (x *GetRequest) String() string {
 func (*GetRequest) ProtoMessage() {}
 
 func (x *GetRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[11]
+	mi := &file_shardrpc_shard_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -636,7 +870,7 @@ func (x *GetRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetRequest.ProtoReflect.Descriptor instead.
 func (*GetRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{11}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *GetRequest) GetRead() *Read {
@@ -677,7 +911,7 @@ type GetResponse struct {
 
 func (x *GetResponse) Reset() {
 	*x = GetResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[12]
+	mi := &file_shardrpc_shard_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -689,7 +923,7 @@ func (x *GetResponse) String() string {
 func (*GetResponse) ProtoMessage() {}
 
 func (x *GetResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[12]
+	mi := &file_shardrpc_shard_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -702,7 +936,7 @@ func (x *GetResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetResponse.ProtoReflect.Descriptor instead.
 func (*GetResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{12}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *GetResponse) GetFound() bool {
@@ -728,7 +962,7 @@ type VerticesRequest struct {
 
 func (x *VerticesRequest) Reset() {
 	*x = VerticesRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[13]
+	mi := &file_shardrpc_shard_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -740,7 +974,7 @@ func (x *VerticesRequest) String() string {
 func (*VerticesRequest) ProtoMessage() {}
 
 func (x *VerticesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[13]
+	mi := &file_shardrpc_shard_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -753,7 +987,7 @@ func (x *VerticesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerticesRequest.ProtoReflect.Descriptor instead.
 func (*VerticesRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{13}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *VerticesRequest) GetRead() *Read {
@@ -774,7 +1008,7 @@ type Vertex struct {
 
 func (x *Vertex) Reset() {
 	*x = Vertex{}
-	mi := &file_shardrpc_shard_proto_msgTypes[14]
+	mi := &file_shardrpc_shard_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -786,7 +1020,7 @@ func (x *Vertex) String() string {
 func (*Vertex) ProtoMessage() {}
 
 func (x *Vertex) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[14]
+	mi := &file_shardrpc_shard_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -799,7 +1033,7 @@ func (x *Vertex) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Vertex.ProtoReflect.Descriptor instead.
 func (*Vertex) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{14}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Vertex) GetUuid() []byte {
@@ -832,7 +1066,7 @@ type VerticesResponse struct {
 
 func (x *VerticesResponse) Reset() {
 	*x = VerticesResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[15]
+	mi := &file_shardrpc_shard_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -844,7 +1078,7 @@ func (x *VerticesResponse) String() string {
 func (*VerticesResponse) ProtoMessage() {}
 
 func (x *VerticesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[15]
+	mi := &file_shardrpc_shard_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -857,7 +1091,7 @@ func (x *VerticesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerticesResponse.ProtoReflect.Descriptor instead.
 func (*VerticesResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{15}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *VerticesResponse) GetVertices() []*Vertex {
@@ -872,13 +1106,14 @@ type EdgesRequest struct {
 	Read  *Read                  `protobuf:"bytes,1,opt,name=read,proto3" json:"read,omitempty"`
 	// Empty means all.
 	Vertices      []uint32 `protobuf:"fixed32,2,rep,packed,name=vertices,proto3" json:"vertices,omitempty"`
+	SkipMissing   bool     `protobuf:"varint,3,opt,name=skip_missing,json=skipMissing,proto3" json:"skip_missing,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *EdgesRequest) Reset() {
 	*x = EdgesRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[16]
+	mi := &file_shardrpc_shard_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -890,7 +1125,7 @@ func (x *EdgesRequest) String() string {
 func (*EdgesRequest) ProtoMessage() {}
 
 func (x *EdgesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[16]
+	mi := &file_shardrpc_shard_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -903,7 +1138,7 @@ func (x *EdgesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EdgesRequest.ProtoReflect.Descriptor instead.
 func (*EdgesRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{16}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *EdgesRequest) GetRead() *Read {
@@ -920,6 +1155,13 @@ func (x *EdgesRequest) GetVertices() []uint32 {
 	return nil
 }
 
+func (x *EdgesRequest) GetSkipMissing() bool {
+	if x != nil {
+		return x.SkipMissing
+	}
+	return false
+}
+
 type Edge struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	From          uint32                 `protobuf:"fixed32,1,opt,name=from,proto3" json:"from,omitempty"`
@@ -932,7 +1174,7 @@ type Edge struct {
 
 func (x *Edge) Reset() {
 	*x = Edge{}
-	mi := &file_shardrpc_shard_proto_msgTypes[17]
+	mi := &file_shardrpc_shard_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -944,7 +1186,7 @@ func (x *Edge) String() string {
 func (*Edge) ProtoMessage() {}
 
 func (x *Edge) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[17]
+	mi := &file_shardrpc_shard_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -957,7 +1199,7 @@ func (x *Edge) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Edge.ProtoReflect.Descriptor instead.
 func (*Edge) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{17}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Edge) GetFrom() uint32 {
@@ -999,7 +1241,7 @@ type EdgesResponse struct {
 
 func (x *EdgesResponse) Reset() {
 	*x = EdgesResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[18]
+	mi := &file_shardrpc_shard_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1011,7 +1253,7 @@ func (x *EdgesResponse) String() string {
 func (*EdgesResponse) ProtoMessage() {}
 
 func (x *EdgesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[18]
+	mi := &file_shardrpc_shard_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1024,7 +1266,7 @@ func (x *EdgesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EdgesResponse.ProtoReflect.Descriptor instead.
 func (*EdgesResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{18}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *EdgesResponse) GetEdges() []*Edge {
@@ -1055,7 +1297,7 @@ type ExpandRequest struct {
 
 func (x *ExpandRequest) Reset() {
 	*x = ExpandRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[19]
+	mi := &file_shardrpc_shard_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1067,7 +1309,7 @@ func (x *ExpandRequest) String() string {
 func (*ExpandRequest) ProtoMessage() {}
 
 func (x *ExpandRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[19]
+	mi := &file_shardrpc_shard_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1080,7 +1322,7 @@ func (x *ExpandRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExpandRequest.ProtoReflect.Descriptor instead.
 func (*ExpandRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{19}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *ExpandRequest) GetRead() *Read {
@@ -1121,7 +1363,7 @@ type ExpandResponse struct {
 
 func (x *ExpandResponse) Reset() {
 	*x = ExpandResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[20]
+	mi := &file_shardrpc_shard_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1133,7 +1375,7 @@ func (x *ExpandResponse) String() string {
 func (*ExpandResponse) ProtoMessage() {}
 
 func (x *ExpandResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[20]
+	mi := &file_shardrpc_shard_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1146,7 +1388,7 @@ func (x *ExpandResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExpandResponse.ProtoReflect.Descriptor instead.
 func (*ExpandResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{20}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *ExpandResponse) GetFound() *Handles {
@@ -1172,7 +1414,7 @@ type CountRequest struct {
 
 func (x *CountRequest) Reset() {
 	*x = CountRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[21]
+	mi := &file_shardrpc_shard_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1184,7 +1426,7 @@ func (x *CountRequest) String() string {
 func (*CountRequest) ProtoMessage() {}
 
 func (x *CountRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[21]
+	mi := &file_shardrpc_shard_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1197,7 +1439,7 @@ func (x *CountRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CountRequest.ProtoReflect.Descriptor instead.
 func (*CountRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{21}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *CountRequest) GetRead() *Read {
@@ -1218,7 +1460,7 @@ type CountResponse struct {
 
 func (x *CountResponse) Reset() {
 	*x = CountResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[22]
+	mi := &file_shardrpc_shard_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1230,7 +1472,7 @@ func (x *CountResponse) String() string {
 func (*CountResponse) ProtoMessage() {}
 
 func (x *CountResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[22]
+	mi := &file_shardrpc_shard_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1243,7 +1485,7 @@ func (x *CountResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CountResponse.ProtoReflect.Descriptor instead.
 func (*CountResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{22}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *CountResponse) GetVertices() uint64 {
@@ -1276,7 +1518,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[23]
+	mi := &file_shardrpc_shard_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1288,7 +1530,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[23]
+	mi := &file_shardrpc_shard_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1301,7 +1543,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{23}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *StatusRequest) GetMeasureHeap() bool {
@@ -1312,17 +1554,15 @@ func (x *StatusRequest) GetMeasureHeap() bool {
 }
 
 type StatusResponse struct {
-	state   protoimpl.MessageState `protogen:"open.v1"`
-	Replica *rpc.ReplicaStatus     `protobuf:"bytes,1,opt,name=replica,proto3" json:"replica,omitempty"`
-	// Whether Raft has elected it, even if it cannot serve yet.
-	Elected       bool `protobuf:"varint,2,opt,name=elected,proto3" json:"elected,omitempty"`
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Replica       *rpc.ReplicaStatus     `protobuf:"bytes,1,opt,name=replica,proto3" json:"replica,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[24]
+	mi := &file_shardrpc_shard_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1334,7 +1574,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[24]
+	mi := &file_shardrpc_shard_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1347,7 +1587,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{24}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *StatusResponse) GetReplica() *rpc.ReplicaStatus {
@@ -1355,13 +1595,6 @@ func (x *StatusResponse) GetReplica() *rpc.ReplicaStatus {
 		return x.Replica
 	}
 	return nil
-}
-
-func (x *StatusResponse) GetElected() bool {
-	if x != nil {
-		return x.Elected
-	}
-	return false
 }
 
 var File_shardrpc_shard_proto protoreflect.FileDescriptor
@@ -1372,10 +1605,18 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\tNotLeader\x12\x1b\n" +
 	"\x06leader\x18\x01 \x01(\rH\x00R\x06leader\x88\x01\x01\x12\x1c\n" +
 	"\tuncertain\x18\x02 \x01(\bR\tuncertainB\t\n" +
-	"\a_leader\"J\n" +
+	"\a_leader\"~\n" +
 	"\x04Read\x122\n" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12\x0e\n" +
-	"\x02at\x18\x02 \x01(\x10R\x02at\"a\n" +
+	"\x02at\x18\x02 \x01(\x10R\x02at\x122\n" +
+	"\x06access\x18\x03 \x01(\x0e2\x1a.yoregraph.shard.v1.AccessR\x06access\"B\n" +
+	"\fFloorRequest\x122\n" +
+	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\"%\n" +
+	"\rFloorResponse\x12\x14\n" +
+	"\x05floor\x18\x01 \x01(\x10R\x05floor\"\x10\n" +
+	"\x0eCatalogRequest\"K\n" +
+	"\x0fCatalogResponse\x128\n" +
+	"\x06graphs\x18\x01 \x03(\v2 .yoregraph.shard.v1.CatalogEntryR\x06graphs\"a\n" +
 	"\aHandles\x12\x12\n" +
 	"\x04list\x18\x01 \x03(\aR\x04list\x12\x14\n" +
 	"\x05words\x18\x02 \x03(\x06R\x05words\x12\x14\n" +
@@ -1424,10 +1665,11 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"properties\x18\x03 \x03(\v2\x1c.yoregraph.shard.v1.PropertyR\n" +
 	"properties\"J\n" +
 	"\x10VerticesResponse\x126\n" +
-	"\bvertices\x18\x01 \x03(\v2\x1a.yoregraph.shard.v1.VertexR\bvertices\"X\n" +
+	"\bvertices\x18\x01 \x03(\v2\x1a.yoregraph.shard.v1.VertexR\bvertices\"{\n" +
 	"\fEdgesRequest\x12,\n" +
 	"\x04read\x18\x01 \x01(\v2\x18.yoregraph.shard.v1.ReadR\x04read\x12\x1a\n" +
-	"\bvertices\x18\x02 \x03(\aR\bvertices\"|\n" +
+	"\bvertices\x18\x02 \x03(\aR\bvertices\x12!\n" +
+	"\fskip_missing\x18\x03 \x01(\bR\vskipMissing\"|\n" +
 	"\x04Edge\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\aR\x04from\x12\x0e\n" +
 	"\x02to\x18\x02 \x01(\aR\x02to\x12\x12\n" +
@@ -1453,13 +1695,19 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\x05edges\x18\x02 \x01(\x04R\x05edges\x12\x1b\n" +
 	"\tcut_edges\x18\x03 \x01(\x04R\bcutEdges\"2\n" +
 	"\rStatusRequest\x12!\n" +
-	"\fmeasure_heap\x18\x01 \x01(\bR\vmeasureHeap\"a\n" +
+	"\fmeasure_heap\x18\x01 \x01(\bR\vmeasureHeap\"G\n" +
 	"\x0eStatusResponse\x125\n" +
-	"\areplica\x18\x01 \x01(\v2\x1b.yoregraph.v1.ReplicaStatusR\areplica\x12\x18\n" +
-	"\aelected\x18\x02 \x01(\bR\aelected2\xad\x06\n" +
+	"\areplica\x18\x01 \x01(\v2\x1b.yoregraph.v1.ReplicaStatusR\areplica*V\n" +
+	"\x06Access\x12\x11\n" +
+	"\rACCESS_LEADER\x10\x00\x12\x10\n" +
+	"\fACCESS_CLOSE\x10\x01\x12\x16\n" +
+	"\x12ACCESS_ONLY_CLOSED\x10\x02\x12\x0f\n" +
+	"\vACCESS_PEEK\x10\x032\xcf\a\n" +
 	"\fShardService\x12O\n" +
 	"\x06Submit\x12!.yoregraph.shard.v1.SubmitRequest\x1a\".yoregraph.shard.v1.SubmitResponse\x12L\n" +
-	"\x05Stamp\x12 .yoregraph.shard.v1.StampRequest\x1a!.yoregraph.shard.v1.StampResponse\x12O\n" +
+	"\x05Stamp\x12 .yoregraph.shard.v1.StampRequest\x1a!.yoregraph.shard.v1.StampResponse\x12L\n" +
+	"\x05Floor\x12 .yoregraph.shard.v1.FloorRequest\x1a!.yoregraph.shard.v1.FloorResponse\x12R\n" +
+	"\aCatalog\x12\".yoregraph.shard.v1.CatalogRequest\x1a#.yoregraph.shard.v1.CatalogResponse\x12O\n" +
 	"\x06Lookup\x12!.yoregraph.shard.v1.LookupRequest\x1a\".yoregraph.shard.v1.LookupResponse\x12L\n" +
 	"\x05Names\x12 .yoregraph.shard.v1.NamesRequest\x1a!.yoregraph.shard.v1.NamesResponse\x12F\n" +
 	"\x03Get\x12\x1e.yoregraph.shard.v1.GetRequest\x1a\x1f.yoregraph.shard.v1.GetResponse\x12W\n" +
@@ -1481,85 +1729,99 @@ func file_shardrpc_shard_proto_rawDescGZIP() []byte {
 	return file_shardrpc_shard_proto_rawDescData
 }
 
-var file_shardrpc_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 25)
+var file_shardrpc_shard_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_shardrpc_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 29)
 var file_shardrpc_shard_proto_goTypes = []any{
-	(*NotLeader)(nil),         // 0: yoregraph.shard.v1.NotLeader
-	(*Read)(nil),              // 1: yoregraph.shard.v1.Read
-	(*Handles)(nil),           // 2: yoregraph.shard.v1.Handles
-	(*SubmitRequest)(nil),     // 3: yoregraph.shard.v1.SubmitRequest
-	(*SubmitResponse)(nil),    // 4: yoregraph.shard.v1.SubmitResponse
-	(*StampRequest)(nil),      // 5: yoregraph.shard.v1.StampRequest
-	(*StampResponse)(nil),     // 6: yoregraph.shard.v1.StampResponse
-	(*LookupRequest)(nil),     // 7: yoregraph.shard.v1.LookupRequest
-	(*LookupResponse)(nil),    // 8: yoregraph.shard.v1.LookupResponse
-	(*NamesRequest)(nil),      // 9: yoregraph.shard.v1.NamesRequest
-	(*NamesResponse)(nil),     // 10: yoregraph.shard.v1.NamesResponse
-	(*GetRequest)(nil),        // 11: yoregraph.shard.v1.GetRequest
-	(*GetResponse)(nil),       // 12: yoregraph.shard.v1.GetResponse
-	(*VerticesRequest)(nil),   // 13: yoregraph.shard.v1.VerticesRequest
-	(*Vertex)(nil),            // 14: yoregraph.shard.v1.Vertex
-	(*VerticesResponse)(nil),  // 15: yoregraph.shard.v1.VerticesResponse
-	(*EdgesRequest)(nil),      // 16: yoregraph.shard.v1.EdgesRequest
-	(*Edge)(nil),              // 17: yoregraph.shard.v1.Edge
-	(*EdgesResponse)(nil),     // 18: yoregraph.shard.v1.EdgesResponse
-	(*ExpandRequest)(nil),     // 19: yoregraph.shard.v1.ExpandRequest
-	(*ExpandResponse)(nil),    // 20: yoregraph.shard.v1.ExpandResponse
-	(*CountRequest)(nil),      // 21: yoregraph.shard.v1.CountRequest
-	(*CountResponse)(nil),     // 22: yoregraph.shard.v1.CountResponse
-	(*StatusRequest)(nil),     // 23: yoregraph.shard.v1.StatusRequest
-	(*StatusResponse)(nil),    // 24: yoregraph.shard.v1.StatusResponse
-	(*GraphRef)(nil),          // 25: yoregraph.shard.v1.GraphRef
-	(*Command)(nil),           // 26: yoregraph.shard.v1.Command
-	(*Result)(nil),            // 27: yoregraph.shard.v1.Result
-	(*Bindings)(nil),          // 28: yoregraph.shard.v1.Bindings
-	(*Property)(nil),          // 29: yoregraph.shard.v1.Property
-	(*rpc.ReplicaStatus)(nil), // 30: yoregraph.v1.ReplicaStatus
+	(Access)(0),               // 0: yoregraph.shard.v1.Access
+	(*NotLeader)(nil),         // 1: yoregraph.shard.v1.NotLeader
+	(*Read)(nil),              // 2: yoregraph.shard.v1.Read
+	(*FloorRequest)(nil),      // 3: yoregraph.shard.v1.FloorRequest
+	(*FloorResponse)(nil),     // 4: yoregraph.shard.v1.FloorResponse
+	(*CatalogRequest)(nil),    // 5: yoregraph.shard.v1.CatalogRequest
+	(*CatalogResponse)(nil),   // 6: yoregraph.shard.v1.CatalogResponse
+	(*Handles)(nil),           // 7: yoregraph.shard.v1.Handles
+	(*SubmitRequest)(nil),     // 8: yoregraph.shard.v1.SubmitRequest
+	(*SubmitResponse)(nil),    // 9: yoregraph.shard.v1.SubmitResponse
+	(*StampRequest)(nil),      // 10: yoregraph.shard.v1.StampRequest
+	(*StampResponse)(nil),     // 11: yoregraph.shard.v1.StampResponse
+	(*LookupRequest)(nil),     // 12: yoregraph.shard.v1.LookupRequest
+	(*LookupResponse)(nil),    // 13: yoregraph.shard.v1.LookupResponse
+	(*NamesRequest)(nil),      // 14: yoregraph.shard.v1.NamesRequest
+	(*NamesResponse)(nil),     // 15: yoregraph.shard.v1.NamesResponse
+	(*GetRequest)(nil),        // 16: yoregraph.shard.v1.GetRequest
+	(*GetResponse)(nil),       // 17: yoregraph.shard.v1.GetResponse
+	(*VerticesRequest)(nil),   // 18: yoregraph.shard.v1.VerticesRequest
+	(*Vertex)(nil),            // 19: yoregraph.shard.v1.Vertex
+	(*VerticesResponse)(nil),  // 20: yoregraph.shard.v1.VerticesResponse
+	(*EdgesRequest)(nil),      // 21: yoregraph.shard.v1.EdgesRequest
+	(*Edge)(nil),              // 22: yoregraph.shard.v1.Edge
+	(*EdgesResponse)(nil),     // 23: yoregraph.shard.v1.EdgesResponse
+	(*ExpandRequest)(nil),     // 24: yoregraph.shard.v1.ExpandRequest
+	(*ExpandResponse)(nil),    // 25: yoregraph.shard.v1.ExpandResponse
+	(*CountRequest)(nil),      // 26: yoregraph.shard.v1.CountRequest
+	(*CountResponse)(nil),     // 27: yoregraph.shard.v1.CountResponse
+	(*StatusRequest)(nil),     // 28: yoregraph.shard.v1.StatusRequest
+	(*StatusResponse)(nil),    // 29: yoregraph.shard.v1.StatusResponse
+	(*GraphRef)(nil),          // 30: yoregraph.shard.v1.GraphRef
+	(*CatalogEntry)(nil),      // 31: yoregraph.shard.v1.CatalogEntry
+	(*Command)(nil),           // 32: yoregraph.shard.v1.Command
+	(*Result)(nil),            // 33: yoregraph.shard.v1.Result
+	(*Bindings)(nil),          // 34: yoregraph.shard.v1.Bindings
+	(*Property)(nil),          // 35: yoregraph.shard.v1.Property
+	(*rpc.ReplicaStatus)(nil), // 36: yoregraph.v1.ReplicaStatus
 }
 var file_shardrpc_shard_proto_depIdxs = []int32{
-	25, // 0: yoregraph.shard.v1.Read.graph:type_name -> yoregraph.shard.v1.GraphRef
-	26, // 1: yoregraph.shard.v1.SubmitRequest.commands:type_name -> yoregraph.shard.v1.Command
-	27, // 2: yoregraph.shard.v1.SubmitResponse.results:type_name -> yoregraph.shard.v1.Result
-	1,  // 3: yoregraph.shard.v1.LookupRequest.read:type_name -> yoregraph.shard.v1.Read
-	28, // 4: yoregraph.shard.v1.LookupResponse.bindings:type_name -> yoregraph.shard.v1.Bindings
-	25, // 5: yoregraph.shard.v1.NamesRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
-	1,  // 6: yoregraph.shard.v1.GetRequest.read:type_name -> yoregraph.shard.v1.Read
-	29, // 7: yoregraph.shard.v1.GetResponse.properties:type_name -> yoregraph.shard.v1.Property
-	1,  // 8: yoregraph.shard.v1.VerticesRequest.read:type_name -> yoregraph.shard.v1.Read
-	29, // 9: yoregraph.shard.v1.Vertex.properties:type_name -> yoregraph.shard.v1.Property
-	14, // 10: yoregraph.shard.v1.VerticesResponse.vertices:type_name -> yoregraph.shard.v1.Vertex
-	1,  // 11: yoregraph.shard.v1.EdgesRequest.read:type_name -> yoregraph.shard.v1.Read
-	29, // 12: yoregraph.shard.v1.Edge.properties:type_name -> yoregraph.shard.v1.Property
-	17, // 13: yoregraph.shard.v1.EdgesResponse.edges:type_name -> yoregraph.shard.v1.Edge
-	1,  // 14: yoregraph.shard.v1.ExpandRequest.read:type_name -> yoregraph.shard.v1.Read
-	2,  // 15: yoregraph.shard.v1.ExpandRequest.frontier:type_name -> yoregraph.shard.v1.Handles
-	2,  // 16: yoregraph.shard.v1.ExpandResponse.found:type_name -> yoregraph.shard.v1.Handles
-	1,  // 17: yoregraph.shard.v1.CountRequest.read:type_name -> yoregraph.shard.v1.Read
-	30, // 18: yoregraph.shard.v1.StatusResponse.replica:type_name -> yoregraph.v1.ReplicaStatus
-	3,  // 19: yoregraph.shard.v1.ShardService.Submit:input_type -> yoregraph.shard.v1.SubmitRequest
-	5,  // 20: yoregraph.shard.v1.ShardService.Stamp:input_type -> yoregraph.shard.v1.StampRequest
-	7,  // 21: yoregraph.shard.v1.ShardService.Lookup:input_type -> yoregraph.shard.v1.LookupRequest
-	9,  // 22: yoregraph.shard.v1.ShardService.Names:input_type -> yoregraph.shard.v1.NamesRequest
-	11, // 23: yoregraph.shard.v1.ShardService.Get:input_type -> yoregraph.shard.v1.GetRequest
-	13, // 24: yoregraph.shard.v1.ShardService.Vertices:input_type -> yoregraph.shard.v1.VerticesRequest
-	16, // 25: yoregraph.shard.v1.ShardService.Edges:input_type -> yoregraph.shard.v1.EdgesRequest
-	19, // 26: yoregraph.shard.v1.ShardService.Expand:input_type -> yoregraph.shard.v1.ExpandRequest
-	21, // 27: yoregraph.shard.v1.ShardService.Count:input_type -> yoregraph.shard.v1.CountRequest
-	23, // 28: yoregraph.shard.v1.ShardService.Status:input_type -> yoregraph.shard.v1.StatusRequest
-	4,  // 29: yoregraph.shard.v1.ShardService.Submit:output_type -> yoregraph.shard.v1.SubmitResponse
-	6,  // 30: yoregraph.shard.v1.ShardService.Stamp:output_type -> yoregraph.shard.v1.StampResponse
-	8,  // 31: yoregraph.shard.v1.ShardService.Lookup:output_type -> yoregraph.shard.v1.LookupResponse
-	10, // 32: yoregraph.shard.v1.ShardService.Names:output_type -> yoregraph.shard.v1.NamesResponse
-	12, // 33: yoregraph.shard.v1.ShardService.Get:output_type -> yoregraph.shard.v1.GetResponse
-	15, // 34: yoregraph.shard.v1.ShardService.Vertices:output_type -> yoregraph.shard.v1.VerticesResponse
-	18, // 35: yoregraph.shard.v1.ShardService.Edges:output_type -> yoregraph.shard.v1.EdgesResponse
-	20, // 36: yoregraph.shard.v1.ShardService.Expand:output_type -> yoregraph.shard.v1.ExpandResponse
-	22, // 37: yoregraph.shard.v1.ShardService.Count:output_type -> yoregraph.shard.v1.CountResponse
-	24, // 38: yoregraph.shard.v1.ShardService.Status:output_type -> yoregraph.shard.v1.StatusResponse
-	29, // [29:39] is the sub-list for method output_type
-	19, // [19:29] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	30, // 0: yoregraph.shard.v1.Read.graph:type_name -> yoregraph.shard.v1.GraphRef
+	0,  // 1: yoregraph.shard.v1.Read.access:type_name -> yoregraph.shard.v1.Access
+	30, // 2: yoregraph.shard.v1.FloorRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	31, // 3: yoregraph.shard.v1.CatalogResponse.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
+	32, // 4: yoregraph.shard.v1.SubmitRequest.commands:type_name -> yoregraph.shard.v1.Command
+	33, // 5: yoregraph.shard.v1.SubmitResponse.results:type_name -> yoregraph.shard.v1.Result
+	2,  // 6: yoregraph.shard.v1.LookupRequest.read:type_name -> yoregraph.shard.v1.Read
+	34, // 7: yoregraph.shard.v1.LookupResponse.bindings:type_name -> yoregraph.shard.v1.Bindings
+	30, // 8: yoregraph.shard.v1.NamesRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	2,  // 9: yoregraph.shard.v1.GetRequest.read:type_name -> yoregraph.shard.v1.Read
+	35, // 10: yoregraph.shard.v1.GetResponse.properties:type_name -> yoregraph.shard.v1.Property
+	2,  // 11: yoregraph.shard.v1.VerticesRequest.read:type_name -> yoregraph.shard.v1.Read
+	35, // 12: yoregraph.shard.v1.Vertex.properties:type_name -> yoregraph.shard.v1.Property
+	19, // 13: yoregraph.shard.v1.VerticesResponse.vertices:type_name -> yoregraph.shard.v1.Vertex
+	2,  // 14: yoregraph.shard.v1.EdgesRequest.read:type_name -> yoregraph.shard.v1.Read
+	35, // 15: yoregraph.shard.v1.Edge.properties:type_name -> yoregraph.shard.v1.Property
+	22, // 16: yoregraph.shard.v1.EdgesResponse.edges:type_name -> yoregraph.shard.v1.Edge
+	2,  // 17: yoregraph.shard.v1.ExpandRequest.read:type_name -> yoregraph.shard.v1.Read
+	7,  // 18: yoregraph.shard.v1.ExpandRequest.frontier:type_name -> yoregraph.shard.v1.Handles
+	7,  // 19: yoregraph.shard.v1.ExpandResponse.found:type_name -> yoregraph.shard.v1.Handles
+	2,  // 20: yoregraph.shard.v1.CountRequest.read:type_name -> yoregraph.shard.v1.Read
+	36, // 21: yoregraph.shard.v1.StatusResponse.replica:type_name -> yoregraph.v1.ReplicaStatus
+	8,  // 22: yoregraph.shard.v1.ShardService.Submit:input_type -> yoregraph.shard.v1.SubmitRequest
+	10, // 23: yoregraph.shard.v1.ShardService.Stamp:input_type -> yoregraph.shard.v1.StampRequest
+	3,  // 24: yoregraph.shard.v1.ShardService.Floor:input_type -> yoregraph.shard.v1.FloorRequest
+	5,  // 25: yoregraph.shard.v1.ShardService.Catalog:input_type -> yoregraph.shard.v1.CatalogRequest
+	12, // 26: yoregraph.shard.v1.ShardService.Lookup:input_type -> yoregraph.shard.v1.LookupRequest
+	14, // 27: yoregraph.shard.v1.ShardService.Names:input_type -> yoregraph.shard.v1.NamesRequest
+	16, // 28: yoregraph.shard.v1.ShardService.Get:input_type -> yoregraph.shard.v1.GetRequest
+	18, // 29: yoregraph.shard.v1.ShardService.Vertices:input_type -> yoregraph.shard.v1.VerticesRequest
+	21, // 30: yoregraph.shard.v1.ShardService.Edges:input_type -> yoregraph.shard.v1.EdgesRequest
+	24, // 31: yoregraph.shard.v1.ShardService.Expand:input_type -> yoregraph.shard.v1.ExpandRequest
+	26, // 32: yoregraph.shard.v1.ShardService.Count:input_type -> yoregraph.shard.v1.CountRequest
+	28, // 33: yoregraph.shard.v1.ShardService.Status:input_type -> yoregraph.shard.v1.StatusRequest
+	9,  // 34: yoregraph.shard.v1.ShardService.Submit:output_type -> yoregraph.shard.v1.SubmitResponse
+	11, // 35: yoregraph.shard.v1.ShardService.Stamp:output_type -> yoregraph.shard.v1.StampResponse
+	4,  // 36: yoregraph.shard.v1.ShardService.Floor:output_type -> yoregraph.shard.v1.FloorResponse
+	6,  // 37: yoregraph.shard.v1.ShardService.Catalog:output_type -> yoregraph.shard.v1.CatalogResponse
+	13, // 38: yoregraph.shard.v1.ShardService.Lookup:output_type -> yoregraph.shard.v1.LookupResponse
+	15, // 39: yoregraph.shard.v1.ShardService.Names:output_type -> yoregraph.shard.v1.NamesResponse
+	17, // 40: yoregraph.shard.v1.ShardService.Get:output_type -> yoregraph.shard.v1.GetResponse
+	20, // 41: yoregraph.shard.v1.ShardService.Vertices:output_type -> yoregraph.shard.v1.VerticesResponse
+	23, // 42: yoregraph.shard.v1.ShardService.Edges:output_type -> yoregraph.shard.v1.EdgesResponse
+	25, // 43: yoregraph.shard.v1.ShardService.Expand:output_type -> yoregraph.shard.v1.ExpandResponse
+	27, // 44: yoregraph.shard.v1.ShardService.Count:output_type -> yoregraph.shard.v1.CountResponse
+	29, // 45: yoregraph.shard.v1.ShardService.Status:output_type -> yoregraph.shard.v1.StatusResponse
+	34, // [34:46] is the sub-list for method output_type
+	22, // [22:34] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_shardrpc_shard_proto_init() }
@@ -1569,19 +1831,20 @@ func file_shardrpc_shard_proto_init() {
 	}
 	file_shardrpc_log_proto_init()
 	file_shardrpc_shard_proto_msgTypes[0].OneofWrappers = []any{}
-	file_shardrpc_shard_proto_msgTypes[11].OneofWrappers = []any{}
+	file_shardrpc_shard_proto_msgTypes[15].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_shardrpc_shard_proto_rawDesc), len(file_shardrpc_shard_proto_rawDesc)),
-			NumEnums:      0,
-			NumMessages:   25,
+			NumEnums:      1,
+			NumMessages:   29,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
 		GoTypes:           file_shardrpc_shard_proto_goTypes,
 		DependencyIndexes: file_shardrpc_shard_proto_depIdxs,
+		EnumInfos:         file_shardrpc_shard_proto_enumTypes,
 		MessageInfos:      file_shardrpc_shard_proto_msgTypes,
 	}.Build()
 	File_shardrpc_shard_proto = out.File

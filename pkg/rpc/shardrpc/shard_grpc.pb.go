@@ -23,6 +23,8 @@ const _ = grpc.SupportPackageIsVersion9
 const (
 	ShardService_Submit_FullMethodName   = "/yoregraph.shard.v1.ShardService/Submit"
 	ShardService_Stamp_FullMethodName    = "/yoregraph.shard.v1.ShardService/Stamp"
+	ShardService_Floor_FullMethodName    = "/yoregraph.shard.v1.ShardService/Floor"
+	ShardService_Catalog_FullMethodName  = "/yoregraph.shard.v1.ShardService/Catalog"
 	ShardService_Lookup_FullMethodName   = "/yoregraph.shard.v1.ShardService/Lookup"
 	ShardService_Names_FullMethodName    = "/yoregraph.shard.v1.ShardService/Names"
 	ShardService_Get_FullMethodName      = "/yoregraph.shard.v1.ShardService/Get"
@@ -44,6 +46,10 @@ type ShardServiceClient interface {
 	Submit(ctx context.Context, in *SubmitRequest, opts ...grpc.CallOption) (*SubmitResponse, error)
 	// Stamp issues timestamps. Only the first shard keeps the clock.
 	Stamp(ctx context.Context, in *StampRequest, opts ...grpc.CallOption) (*StampResponse, error)
+	// Floor gives the time that a write must exceed to be sure of admission.
+	Floor(ctx context.Context, in *FloorRequest, opts ...grpc.CallOption) (*FloorResponse, error)
+	// Catalog lists the graphs as this replica knows them, which may be out of date.
+	Catalog(ctx context.Context, in *CatalogRequest, opts ...grpc.CallOption) (*CatalogResponse, error)
 	// Lookup finds bindings without making any.
 	Lookup(ctx context.Context, in *LookupRequest, opts ...grpc.CallOption) (*LookupResponse, error)
 	// Names gives the IDs and keys of handles. They never change, so it takes no time.
@@ -84,6 +90,26 @@ func (c *shardServiceClient) Stamp(ctx context.Context, in *StampRequest, opts .
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(StampResponse)
 	err := c.cc.Invoke(ctx, ShardService_Stamp_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *shardServiceClient) Floor(ctx context.Context, in *FloorRequest, opts ...grpc.CallOption) (*FloorResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(FloorResponse)
+	err := c.cc.Invoke(ctx, ShardService_Floor_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *shardServiceClient) Catalog(ctx context.Context, in *CatalogRequest, opts ...grpc.CallOption) (*CatalogResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(CatalogResponse)
+	err := c.cc.Invoke(ctx, ShardService_Catalog_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -199,6 +225,10 @@ type ShardServiceServer interface {
 	Submit(context.Context, *SubmitRequest) (*SubmitResponse, error)
 	// Stamp issues timestamps. Only the first shard keeps the clock.
 	Stamp(context.Context, *StampRequest) (*StampResponse, error)
+	// Floor gives the time that a write must exceed to be sure of admission.
+	Floor(context.Context, *FloorRequest) (*FloorResponse, error)
+	// Catalog lists the graphs as this replica knows them, which may be out of date.
+	Catalog(context.Context, *CatalogRequest) (*CatalogResponse, error)
 	// Lookup finds bindings without making any.
 	Lookup(context.Context, *LookupRequest) (*LookupResponse, error)
 	// Names gives the IDs and keys of handles. They never change, so it takes no time.
@@ -230,6 +260,12 @@ func (UnimplementedShardServiceServer) Submit(context.Context, *SubmitRequest) (
 }
 func (UnimplementedShardServiceServer) Stamp(context.Context, *StampRequest) (*StampResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Stamp not implemented")
+}
+func (UnimplementedShardServiceServer) Floor(context.Context, *FloorRequest) (*FloorResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Floor not implemented")
+}
+func (UnimplementedShardServiceServer) Catalog(context.Context, *CatalogRequest) (*CatalogResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Catalog not implemented")
 }
 func (UnimplementedShardServiceServer) Lookup(context.Context, *LookupRequest) (*LookupResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Lookup not implemented")
@@ -308,6 +344,42 @@ func _ShardService_Stamp_Handler(srv interface{}, ctx context.Context, dec func(
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(ShardServiceServer).Stamp(ctx, req.(*StampRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _ShardService_Floor_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(FloorRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ShardServiceServer).Floor(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ShardService_Floor_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ShardServiceServer).Floor(ctx, req.(*FloorRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _ShardService_Catalog_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(CatalogRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ShardServiceServer).Catalog(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ShardService_Catalog_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ShardServiceServer).Catalog(ctx, req.(*CatalogRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -456,6 +528,14 @@ var ShardService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Stamp",
 			Handler:    _ShardService_Stamp_Handler,
+		},
+		{
+			MethodName: "Floor",
+			Handler:    _ShardService_Floor_Handler,
+		},
+		{
+			MethodName: "Catalog",
+			Handler:    _ShardService_Catalog_Handler,
 		},
 		{
 			MethodName: "Lookup",

@@ -1,0 +1,63 @@
+package testbed
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/yoregraph/yoregraph/internal/child"
+	"github.com/yoregraph/yoregraph/internal/config"
+	"github.com/yoregraph/yoregraph/internal/durable"
+	"github.com/yoregraph/yoregraph/internal/failpoint"
+)
+
+const ordersVariable = "YOREGRAPH_TESTBED_ORDERS"
+
+// Main does nothing, unless this process is one of a testbed's. Then it serves,
+// obeying the orders in its file, and exits. Programs that use a testbed call it first.
+func Main() {
+	if path := os.Getenv(ordersVariable); path != "" {
+		var crashAt atomic.Pointer[string]
+		read := func() {
+			text, _ := os.ReadFile(path) // none is no orders
+			if skew, moment, ok := strings.Cut(string(text), "\n"); ok {
+				nanos, _ := strconv.ParseInt(skew, 10, 64)
+				failpoint.SetSkew(time.Duration(nanos))
+				crashAt.Store(&moment)
+			}
+		}
+		read()
+		onNudge(func() {
+			read()
+			_ = os.Remove(path + ".unread")
+		})
+		failpoint.Arm(func(name string) {
+			if moment := crashAt.Load(); moment != nil && *moment == name {
+				self, _ := os.FindProcess(os.Getpid())
+				_ = self.Kill()
+				select {}
+			}
+		})
+	}
+	child.Main()
+}
+
+// Sabotage sets the process's wall clock wrong, and has it killed when it reaches a
+// failpoint, if one is named. The orders hold until the next, through restarts. It
+// returns once a process that is serving has taken them in.
+func (n *Node) Sabotage(ctx context.Context, skew time.Duration, crashAt string) error {
+	unread := n.orders + ".unread"
+	err := errors.Join(durable.WriteFile(n.orders, fmt.Appendf(nil, "%d\n%s", skew, crashAt)), os.WriteFile(unread, nil, 0o600))
+	if err != nil {
+		return err
+	}
+	return Await(ctx, n.Name+" to read its orders", func() bool {
+		n.nudge()
+		return !n.Running() || !config.Exists(unread)
+	})
+}

@@ -1,0 +1,131 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"iter"
+
+	"github.com/yoregraph/yoregraph/pkg/rpc"
+)
+
+// A chunk names each key once, so a larger one costs less for each row.
+const (
+	chunkRows  = 1 << 18
+	chunkBytes = 8 << 20
+)
+
+var null = new(rpc.Value)
+
+// chunk gathers rows into the columns of a request.
+type chunk struct {
+	request *rpc.LoadBatchRequest
+	keys    map[Key]uint32
+	columns map[string]*rpc.Column
+	rows    int
+	bytes   int
+}
+
+// chunks cuts rows into chunks, until ctx ends.
+func chunks(ctx context.Context, rows iter.Seq2[Row, error], first func(Row) error, send func(*chunk)) error {
+	b, done, timed := newChunk(0, 0), 0, false
+	for row, err := range rows {
+		if err == nil && done+b.rows == 0 {
+			timed, err = row.Timed, first(row)
+		}
+		if err == nil && row.Timed != timed {
+			err = invalid("row %d has a time and the first has none, or the reverse; give every row one, or none", done+b.rows+1)
+		}
+		if err == nil {
+			err = b.add(row)
+		}
+		if err != nil {
+			return err
+		}
+		if b.rows%1024 == 0 && ctx.Err() != nil {
+			return ctx.Err()
+		}
+		if b.full() {
+			done += b.rows
+			next := newChunk(done, len(b.keys))
+			send(b)
+			b = next
+		}
+	}
+	if b.rows > 0 {
+		send(b)
+	}
+	return ctx.Err()
+}
+
+func newChunk(firstRow, keys int) *chunk {
+	return &chunk{request: &rpc.LoadBatchRequest{FirstRow: uint32(firstRow)}, keys: make(map[Key]uint32, keys), columns: map[string]*rpc.Column{}}
+}
+
+func (b *chunk) full() bool {
+	return b.rows == chunkRows || b.bytes+2*b.rows*len(b.columns) > chunkBytes
+}
+
+func (b *chunk) add(row Row) error {
+	b.rows++
+	from, err := b.key(row.From)
+	if row.To == "" {
+		if row.Type != "" || len(row.Props) > 0 {
+			return invalid("the row for %q has a type or properties, but no To", row.From)
+		}
+		return err
+	}
+	to, toErr := b.key(row.To)
+	r, edges := b.request, len(b.request.GetFrom())
+	r.From, r.To, b.bytes = append(r.From, from), append(r.To, to), b.bytes+8+len(row.Type)
+	if row.Timed {
+		r.Times, b.bytes = append(r.Times, int64(row.At)), b.bytes+10
+	}
+	if row.Type != "" {
+		r.Types, err = append(padded(r.GetTypes(), edges, ""), string(row.Type)), cmp.Or(err, checkText(string(row.Type)))
+	}
+	for name, v := range row.Props {
+		err = cmp.Or(err, b.set(edges, name, v))
+	}
+	return cmp.Or(err, toErr)
+}
+
+func (b *chunk) key(key Key) (uint32, error) {
+	i, ok := b.keys[key]
+	if ok {
+		return i, nil
+	}
+	i = uint32(len(b.keys))
+	b.keys[key], b.request.Keys, b.bytes = i, append(b.request.Keys, string(key)), b.bytes+len(key)+2
+	return i, checkText(string(key))
+}
+
+func (b *chunk) set(edge int, name string, v any) error {
+	value, err := encodeValue(name, v, 0)
+	column := b.columns[name]
+	if column == nil {
+		column, err = &rpc.Column{Name: name}, cmp.Or(err, checkText(name))
+		b.columns[name], b.request.Columns = column, append(b.request.Columns, column)
+	}
+	column.Values, b.bytes = append(padded(column.GetValues(), edge, null), value), b.bytes+value.SizeVT()
+	return err
+}
+
+// finish fills out the columns that the last rows did not use.
+func (b *chunk) finish() *rpc.LoadBatchRequest {
+	r := b.request
+	if len(r.GetTypes()) > 0 {
+		r.Types = padded(r.GetTypes(), len(r.GetFrom()), "")
+	}
+	for _, column := range r.GetColumns() {
+		column.Values = padded(column.GetValues(), len(r.GetFrom()), null)
+	}
+	b.keys = nil
+	return r
+}
+
+func padded[T any](column []T, length int, empty T) []T {
+	for len(column) < length {
+		column = append(column, empty)
+	}
+	return column
+}

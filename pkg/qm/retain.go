@@ -1,0 +1,85 @@
+package qm
+
+import (
+	"context"
+	"time"
+
+	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/yoregraph/yoregraph/internal/fault"
+	"github.com/yoregraph/yoregraph/internal/instant"
+	"github.com/yoregraph/yoregraph/internal/wire"
+	"github.com/yoregraph/yoregraph/pkg/rpc"
+	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
+)
+
+func parseRetention(d *durationpb.Duration, now instant.Time) (*shardrpc.Retention, error) {
+	if d == nil {
+		return nil, nil
+	}
+	if keep := d.AsDuration(); d.CheckValid() != nil || keep != 0 && keep < time.Second {
+		return nil, fault.New(fault.Invalid, "a retention of %v would leave a read no time to finish; give a second or more, or 0 to keep everything", keep)
+	}
+	return &shardrpc.Retention{Keep: int64(d.AsDuration()), SetAt: int64(now)}, nil
+}
+
+// retain returns the lowest horizon among the shards.
+func (g *graph) retain(ctx context.Context, retention *shardrpc.Retention, horizon *int64) (instant.Time, error) {
+	lowest, _, err := g.everywhere(ctx, func(ref *shardrpc.GraphRef) *shardrpc.Command {
+		return &shardrpc.Command{Kind: &shardrpc.Command_Retain{Retain: &shardrpc.Retain{Graph: ref, Retention: retention, Horizon: horizon}}}
+	})
+	if fault.Is(err, fault.Unavailable) {
+		return 0, fault.New(fault.OutcomeUnknown, "some shards of %q may have its new retention, and some not; set it again: %v", g.name(), err)
+	}
+	return lowest, err
+}
+
+// startRetention tells the shards the retention in a graph's entry.
+func (m *manager) startRetention(ctx context.Context, entry *shardrpc.CatalogEntry) error {
+	if entry.GetRetention() == nil {
+		return nil
+	}
+	g, err := m.newGraph(entry)
+	if err == nil {
+		_, err = g.retain(ctx, entry.GetRetention(), nil)
+	}
+	return err
+}
+
+// Retain implements rpc.GraphServiceServer.
+func (m *manager) Retain(ctx context.Context, asked *rpc.RetainRequest) (*rpc.RetainResponse, error) {
+	return new(rpc.RetainResponse), m.withGraph(ctx, asked.GetGraph(), m.findLive, func(g *graph) error {
+		now, err := g.clock.stamp(ctx)
+		if err != nil {
+			return err
+		}
+		retention, err := parseRetention(asked.GetRetention(), now)
+		if err == nil && asked.GetForgetBefore() != nil {
+			err = g.forget(ctx, asked.GetForgetBefore())
+		}
+		if err != nil || retention == nil {
+			return err
+		}
+		if _, err = g.retain(ctx, retention, nil); err == nil {
+			_, err = m.changeCatalog(ctx, nil, shardrpc.CatalogOp_CATALOG_OP_RETAIN, &shardrpc.CatalogEntry{Name: g.name(), Id: g.id[:], Retention: retention})
+		}
+		return err
+	})
+}
+
+// forget moves every shard's horizon, waiting for any transaction that holds it back.
+func (g *graph) forget(ctx context.Context, before *timestamppb.Timestamp) error {
+	horizon, err := parseTime(before)
+	if err == nil {
+		err = g.clock.reach(ctx, horizon)
+	}
+	for err == nil {
+		var reached instant.Time
+		if reached, err = g.retain(ctx, nil, new(int64(horizon))); err != nil || reached >= horizon {
+			break
+		}
+		err = wire.Sleep(ctx, 50*time.Millisecond)
+	}
+	return err
+}

@@ -1,0 +1,165 @@
+package shard
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/yoregraph/yoregraph/internal/handle"
+	"github.com/yoregraph/yoregraph/internal/instant"
+	"github.com/yoregraph/yoregraph/pkg/mvcc"
+	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
+)
+
+func (p *part) holdsAll(handles []uint32) bool {
+	return !slices.ContainsFunc(handles, func(h uint32) bool { return !p.store.Holds(handle.Handle(h)) })
+}
+
+func (p *part) validOp(op *shardrpc.Op) bool {
+	e := edgeOf(op)
+	if (endsVertex(op) || revives(op)) && !p.isHome(e.From) {
+		return e.From != handle.None && !isConditional(op)
+	}
+	return p.store.Holds(e.From) && e.To != handle.None
+}
+
+func (p *part) validWrite(w *shardrpc.Write) bool {
+	early := func(t int64) bool { return t < w.GetTime() || stamped(w) }
+	return !slices.ContainsFunc(w.GetOps(), func(op *shardrpc.Op) bool { return eventOps[op.GetKind()] == 0 || !p.validOp(op) }) &&
+		!slices.ContainsFunc(w.GetReads().GetElements(), func(op *shardrpc.Op) bool { return !p.validOp(op) }) &&
+		!slices.ContainsFunc(w.GetBirths().GetTimes(), early) && !slices.ContainsFunc(w.GetRows().GetTimes(), early) &&
+		p.holdsAll(w.GetBirths().GetVertices()) && p.holdsAll(w.GetReads().GetSources()) && p.validRows(w.GetRows())
+}
+
+// check returns the reason why w cannot be applied now, or nil.
+func (p *part) check(w *shardrpc.Write) *shardrpc.Result {
+	horizon := p.store.Horizon()
+	switch {
+	case !p.validWrite(w):
+		return outcome(shardrpc.Outcome_OUTCOME_MALFORMED)
+	case len(p.locks) > 0 && p.locks.block(p.needs(w)):
+		// First, since the holder may be an earlier attempt at this very request.
+		return outcome(shardrpc.Outcome_OUTCOME_LOCKED)
+	case !stamped(w) && instant.Time(w.GetTime()) <= horizon, w.Start != nil && instant.Time(w.GetStart()) < horizon:
+		return outcomeAt(shardrpc.Outcome_OUTCOME_TOO_OLD, horizon)
+	case w.RefusedFloor != nil:
+		return outcomeAt(shardrpc.Outcome_OUTCOME_TOO_EARLY, instant.Time(w.GetRefusedFloor()))
+	}
+	if w.Start != nil {
+		if changed := p.lastChange(w); changed > instant.Time(w.GetStart()) {
+			return outcomeAt(shardrpc.Outcome_OUTCOME_CONFLICT, changed)
+		}
+	}
+	for _, op := range w.GetOps() {
+		if refusal := p.checkOp(w, op); refusal != nil {
+			refusal.Op = &shardrpc.Op{Vertex: op.GetVertex(), To: op.To, Type: op.GetType()}
+			return refusal
+		}
+	}
+	if p.store.HasDeletions() {
+		return p.checkDead(w)
+	}
+	return nil
+}
+
+// stateTime is when to look for what w finds. A stamped write follows everything.
+func stateTime(w *shardrpc.Write) instant.Time {
+	if stamped(w) {
+		return instant.Max - 1 // Max itself is the birth of those not yet born
+	}
+	return instant.Time(w.GetTime())
+}
+
+func (p *part) checkOp(w *shardrpc.Write, op *shardrpc.Op) *shardrpc.Result {
+	t, since, e := instant.Time(w.GetTime()), instant.Time(op.GetUnchangedSince()), edgeOf(op)
+	if revives(op) && !stamped(w) && p.store.DeletedAt(e.From, t) {
+		return outcomeAt(shardrpc.Outcome_OUTCOME_TOO_EARLY, t) // it might sort before that deletion
+	}
+	if !isConditional(op) && (stamped(w) || !endsVertex(op)) {
+		return nil
+	}
+	// Such a write does not commute with others, so it cannot go in beneath them.
+	if !stamped(w) {
+		if changed := p.changed(op); changed >= t {
+			return outcomeAt(shardrpc.Outcome_OUTCOME_TOO_EARLY, changed)
+		}
+	}
+	view := p.store.At(stateTime(w))
+	exists := p.isHome(e.From) && (op.To == nil && view.HasVertex(e.From) || op.To != nil && view.HasEdge(e))
+	switch {
+	case op.UnchangedSince != nil && since < p.store.Horizon():
+		return outcomeAt(shardrpc.Outcome_OUTCOME_TOO_OLD, p.store.Horizon())
+	case op.UnchangedSince != nil && p.elementChanged(op) > since:
+		return outcomeAt(shardrpc.Outcome_OUTCOME_CONFLICT, p.elementChanged(op))
+	case op.GetMustExist() && !exists:
+		return outcomeAt(shardrpc.Outcome_OUTCOME_MISSING, t)
+	case op.GetMustNotExist() && exists:
+		return outcomeAt(shardrpc.Outcome_OUTCOME_EXISTS, t)
+	}
+	return nil
+}
+
+func (p *part) elementChanged(op *shardrpc.Op) instant.Time {
+	if op.To != nil {
+		return p.store.EdgeChanged(edgeOf(op))
+	}
+	return p.store.VertexChanged(handle.Handle(op.GetVertex()))
+}
+
+// changed returns the time of the last event on anything that op writes.
+func (p *part) changed(op *shardrpc.Op) instant.Time {
+	if h := handle.Handle(op.GetVertex()); endsVertex(op) {
+		return max(p.store.VertexChanged(h), p.store.OutChanged(h), p.store.InChanged(h))
+	}
+	return p.elementChanged(op)
+}
+
+// lastChange is changed for all that a transaction writes, or has read.
+func (p *part) lastChange(w *shardrpc.Write) instant.Time {
+	if w.GetReads().GetEverything() {
+		return p.store.Newest()
+	}
+	last := instant.Min
+	for _, op := range slices.Concat(w.GetOps(), w.GetReads().GetElements()) {
+		last = max(last, p.changed(op))
+	}
+	for _, h := range w.GetReads().GetSources() {
+		last = max(last, p.store.OutChanged(handle.Handle(h)))
+	}
+	return last
+}
+
+// checkDead refuses w if it would add a deleted vertex, or an edge to one, without
+// reviving it first.
+func (p *part) checkDead(w *shardrpc.Write) *shardrpc.Result {
+	dead, revived, t := map[uint32]instant.Time{}, map[uint32]bool{}, stateTime(w)
+	needs := func(at instant.Time, sequence uint32, vertices ...uint32) {
+		for _, h := range vertices {
+			stamp := mvcc.Stamp{Time: at, Writer: w.GetWriter(), Sequence: sequence}
+			if first, known := dead[h]; (!known || at < first) && !revived[h] && p.store.Dead(handle.Handle(h), stamp) {
+				dead[h] = at
+			}
+		}
+	}
+	for _, op := range w.GetOps() {
+		if revives(op) {
+			revived[op.GetVertex()] = true
+		} else if op.GetKind() == shardrpc.OpKind_OP_KIND_ADD {
+			needs(t, op.GetSequence(), op.GetVertex(), *cmp.Or(op.To, &op.Vertex))
+		}
+	}
+	for i, h := range w.GetBirths().GetVertices() {
+		needs(timeAt(w.GetBirths().GetTimes(), i, t), 0, h)
+	}
+	for i, from := range w.GetRows().GetFrom() {
+		needs(timeAt(w.GetRows().GetTimes(), i, t), 0, from, w.GetRows().GetTo()[i])
+	}
+	if len(dead) == 0 {
+		return nil
+	}
+	refusal := &shardrpc.Result{Outcome: shardrpc.Outcome_OUTCOME_DEAD, Dead: slices.Sorted(maps.Keys(dead))}
+	for _, h := range refusal.GetDead() {
+		refusal.Born = append(refusal.Born, int64(dead[h]))
+	}
+	return refusal
+}
