@@ -1,5 +1,5 @@
 # Three shards of one replica: durable, but a shard is out while its process is.
-query_manager: {host: localhost, port: 9090, bfs_type: batched}
+query_manager: {host: localhost, port: 9090, bfs_type: auto}
 shards:
   - id: 0
     replicas:

@@ -1,5 +1,5 @@
 # Three shards of three replicas: each shard carries on without any one of them.
-query_manager: {host: localhost, port: 9090, bfs_type: batched}
+query_manager: {host: localhost, port: 9090, bfs_type: auto}
 shards:
   - id: 0
     replicas:

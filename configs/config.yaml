@@ -1,5 +1,5 @@
 # The smallest cluster: one shard of one replica. docs/configuration.md lists every key.
-query_manager: {host: localhost, port: 9090, bfs_type: batched}
+query_manager: {host: localhost, port: 9090, bfs_type: auto}
 shards:
   - id: 0
     replicas:

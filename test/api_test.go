@@ -197,3 +197,32 @@ func TestAWorkloadNoticesAWrongAnswer(t *testing.T) {
 	}))
 	equal(t, "the lines that failed", fmt.Sprint(wrong), "[4 5 6]")
 }
+
+func TestRetriesAfterThingsHaveMovedOn(t *testing.T) {
+	t.Parallel()
+	defer ok(t)
+	ctx, p := t.Context(), startPair(t, testbed.Shape{Shards: 3, Replicas: 1})
+	a, b, id := p.a.Graph("g"), p.b.Graph("g"), p.a.NewRequestID()
+
+	must(a.AddVertex(ctx, y, id))
+	fails(t, errorOf(a.AddVertex(ctx, y, id, client.Props{"other": 1})), client.ErrInvalid, "used before")
+	check(p.a.DropGraph(ctx, "g"))
+	must(a.AddVertex(ctx, y, id)) // the old graph's answer, which says nothing of the new
+	must(a.AddEdge(ctx, x, y))
+	equal(t, "the vertices", must(a.Stats(ctx)).Vertices, 2)
+
+	id = p.a.NewRequestID()
+	fails(t, errorOf(b.UpdateVertex(ctx, z)), client.ErrVertexNotFound, "") // so the second caches it as unborn
+	must(a.AddEdge(ctx, x, z, id))
+	must(a.DeleteVertex(ctx, z))
+	must(b.AddEdge(ctx, x, z, id))
+	fails(t, errorOf(a.Vertex(ctx, z)), client.ErrVertexNotFound, "")
+
+	// The first try finds it dead, and must not shut out the second.
+	own := p.a.Graph("own")
+	must(own.AddVertex(ctx, x, client.OwnTime(5)))
+	must(own.DeleteVertex(ctx, x, client.OwnTime(10)))
+	must(own.AddVertex(ctx, x, client.OwnTime(20), client.IfAbsent()))
+	fails(t, errorOf(own.DeleteEdge(ctx, x, y, client.OwnTime(30), client.IfPresent())), client.ErrEdgeNotFound, "")
+	fails(t, errorOf(own.AddEdge(ctx, x, y, client.OwnTime(30))), client.ErrTooEarly, "")
+}

@@ -170,7 +170,7 @@ func TestOutagesAreNamed(t *testing.T) {
 	must(cluster.AwaitStatus(ctx, "the leader to step down", func(s client.Status) bool { return s.Shards[1].Replicas[2].Role != client.Leader }))
 	for visit, err := range g.BFS(ctx, key(0)) {
 		fails(t, err, client.ErrUnavailable, "shard 1 has no quorum: 1 of its 3 replicas")
-		equal(t, "part of an answer", visit, client.Visit{})
+		equal(t, "part of an answer", visit.Name, client.Name{})
 	}
 	cluster.KillAll()
 	fails(t, errorOf(client.Connect(ctx, cluster.Addresses())), client.ErrUnavailable, "no query manager answers at "+cluster.Addresses())

@@ -3,30 +3,47 @@ package test
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"testing"
 
+	"github.com/yoregraph/yoregraph/internal/config"
 	"github.com/yoregraph/yoregraph/internal/model"
 	"github.com/yoregraph/yoregraph/internal/testbed"
 	"github.com/yoregraph/yoregraph/pkg/client"
 )
 
+var algorithms = []client.Algorithm{client.Naive, client.Batched, client.Async, client.Auto}
+
 // TestRandomWorkload runs one seeded workload in every configuration, and wants
-// the model's answers at random past times.
+// the model's answers at random past times, before and after a restart.
 func TestRandomWorkload(t *testing.T) {
 	t.Parallel()
-	for _, shards := range []int{1, 4} {
-		t.Run(fmt.Sprint(shards, " shards"), func(t *testing.T) {
+	for _, shape := range []testbed.Shape{{Shards: 1, Replicas: 1}, {Shards: 4, Replicas: 1}, {Shards: 2, Replicas: 3}} {
+		t.Run(fmt.Sprint(shape.Shards, "x", shape.Replicas), func(t *testing.T) {
 			defer ok(t)
-			_, db := start(t, testbed.Shape{Shards: shards, Replicas: 1})
-			for _, partitioner := range []client.Partitioner{client.Hash, client.Random} {
+			shape.Edit = func(c *config.Config) { c.Storage.SnapshotBytes = 32 << 10 }
+			cluster, db := start(t, shape)
+			var walkers []*walker
+			for _, partitioner := range []client.Partitioner{client.Hash, client.Random, client.LDG, client.Fennel} {
 				must(db.CreateGraph(t.Context(), string(partitioner), partitioner))
-				w := &walker{t: t, g: db.Graph(string(partitioner)), model: model.New(), random: rand.New(rand.NewPCG(1, 2))}
-				for range 200 {
-					w.write()
+				walkers = append(walkers, &walker{t: t, g: db.Graph(string(partitioner)), model: model.New(), random: rand.New(rand.NewPCG(1, 2))})
+			}
+			for round := range 2 {
+				for _, w := range walkers {
+					for range 80 {
+						w.write()
+					}
+					check(w.g.CreateIndex(t.Context(), client.Index{Property: "p0", Edges: true}))
 				}
-				for range 15 {
-					w.read(w.times[w.random.IntN(len(w.times))] - client.Time(w.random.IntN(2)))
+				if round == 1 {
+					cluster.KillAll()
+					check(cluster.Revive(t.Context()))
+				}
+				for _, w := range walkers {
+					for i := range 8 {
+						w.read(w.g.With([]client.Reads{client.Strong, client.Eventual}[i%2]).At(w.pastTime()))
+					}
 				}
 			}
 		})
@@ -78,19 +95,69 @@ func (w *walker) write() {
 	}
 }
 
-func (w *walker) read(at client.Time) {
-	ctx, s, want := w.t.Context(), w.g.At(at), w.model.At(int64(at))
+func (w *walker) pastTime() client.Time {
+	return w.times[w.random.IntN(len(w.times))] - client.Time(w.random.IntN(2))
+}
+
+func (w *walker) walk() (walk model.Walk, options []client.ReadOption) {
+	direction := []client.Direction{client.Out, client.In, client.Both}[w.random.IntN(3)]
+	walk, options = model.Walk{Backwards: direction == client.In, Both: direction == client.Both}, []client.ReadOption{direction}
+	if w.random.IntN(3) == 0 {
+		walk.Types, options = []string{""}, append(options, client.Type(""))
+	}
+	return walk, options
+}
+
+func (w *walker) read(s *client.Snapshot) {
+	ctx, want := w.t.Context(), w.model.At(int64(s.Time()))
 	sameGraph(w.t, s, want)
-	starts, radius := []string{string(w.vertex()), string(w.vertex())}, w.random.IntN(4)
-	depths := want.BFS(radius, model.Walk{}, starts...)
-	for _, algorithm := range []client.Algorithm{client.Naive, client.Batched} {
-		got, err := model.Depths(s.BFS(ctx, client.Keys(starts...), client.Radius(radius), algorithm))
+	w.checkDiff(s, min(w.pastTime(), s.Time()))
+	found := want.Edges()
+	maps.DeleteFunc(found, func(_ model.Edge, props model.Props) bool { return props["p0"] != int64(1) })
+	same(w.t, "those found", must(model.Edges(s.FindEdges(ctx, client.Search{Property: "p0", Min: 0.5}))), found)
+
+	starts, radius := []string{string(w.vertex()), string(w.vertex())}, w.random.IntN(5)
+	walk, options := w.walk()
+	depths := want.BFS(radius, walk, starts...)
+	for _, algorithm := range algorithms {
+		got, err := model.Depths(s.BFS(ctx, client.Keys(starts...), append(options, client.Radius(radius), algorithm)...))
 		if depths == nil {
 			fails(w.t, err, client.ErrVertexNotFound, "")
-			return
+			continue
 		}
-		same(w.t, fmt.Sprint("BFS from ", starts, " at ", at), must(got, err), depths)
+		same(w.t, fmt.Sprint(algorithm, " BFS from ", starts, " at ", s.Time()), must(got, err), depths)
 	}
-	same(w.t, "neighbours", must(model.Edges(s.Neighbors(ctx, client.Key(starts[0])))), want.Touching(starts[0], model.Walk{}))
-	equal(w.t, "the number of edges", must(s.Stats(ctx)).Edges, len(want.Edges()))
+	if depths == nil {
+		return
+	}
+	from, touching := client.Key(starts[0]), want.Touching(starts[0], walk)
+	same(w.t, "neighbours", must(model.Edges(s.Neighbors(ctx, from, options...))), touching)
+	equal(w.t, "the degree", must(s.Degree(ctx, from, options...)).Count, len(touching))
+	depth, reached := want.BFS(-1, walk, starts[0])[starts[1]]
+	path := must(s.Path(ctx, from, client.Key(starts[1]), options...))
+	equal(w.t, "the path", [2]any{len(path.Vertices) > 0, max(len(path.Vertices)-1, 0)}, [2]any{reached, depth})
+}
+
+// checkDiff applies a diff to the earlier state, and wants the later.
+func (w *walker) checkDiff(s *client.Snapshot, since client.Time) {
+	earlier, later := w.model.At(int64(since)), w.model.At(int64(s.Time()))
+	vertices, edges := earlier.Vertices(), earlier.Edges()
+	for _, c := range must(client.Collect(s.Diff(w.t.Context(), since))) {
+		if c.Edge != nil {
+			applyChange(w.t, edges, model.EdgeOf(*c.Edge), c, c.Edge.Props)
+		} else {
+			applyChange(w.t, vertices, model.Name(c.Vertex.Name), c, c.Vertex.Props)
+		}
+	}
+	same(w.t, "the vertices after a diff", vertices, later.Vertices())
+	same(w.t, "the edges after a diff", edges, later.Edges())
+}
+
+func applyChange[K comparable](t *testing.T, all map[K]model.Props, name K, c client.Change, after client.Props) {
+	old, existed := all[name]
+	equal(t, fmt.Sprint("the state before ", name, " was ", c.Kind), fmt.Sprint(c.Kind != client.Added, c.OldProps), fmt.Sprint(existed, old))
+	equal(t, "whether it is an empty change", c.Kind == client.Changed && fmt.Sprint(after) == fmt.Sprint(old), false)
+	if all[name] = after; c.Kind == client.Removed {
+		delete(all, name)
+	}
 }

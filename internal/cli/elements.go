@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -110,6 +111,38 @@ func (c call) printProps(properties client.Props) {
 	c.table("PROPERTY VALUE", func(row func(...any)) {
 		for _, name := range slices.Sorted(maps.Keys(properties)) {
 			row(name, literal.Format(properties[name]))
+		}
+	})
+}
+
+// compareNames orders by key, with numbers first and in the order that people expect.
+func compareNames(a, b client.Name) int {
+	rank := func(key client.Key) int {
+		if strings.Trim(string(key), "0123456789") == "" {
+			return len(key)
+		}
+		return 1 << 30
+	}
+	return cmp.Or(cmp.Compare(rank(a.Key), rank(b.Key)), cmp.Compare(a.Key, b.Key), cmp.Compare(a.ID, b.ID))
+}
+
+func compareEdges(a, b client.Edge) int {
+	return cmp.Or(compareNames(a.From, b.From), compareNames(a.To, b.To), cmp.Compare(a.Type, b.Type))
+}
+
+func sortEdges(edges []client.Edge) { slices.SortFunc(edges, compareEdges) }
+
+func (c call) showEdges(edges []client.Edge, at client.Time) error {
+	return c.show(object{"at": at, "count": len(edges), "edges": each(edges, edgeJSON)}, func() {
+		c.printEdges(edges)
+		c.printf("%s at %s\n", plural(len(edges), "edge"), at)
+	})
+}
+
+func (c call) printEdges(edges []client.Edge) {
+	c.table("FROM TO TYPE PROPERTIES", func(row func(...any)) {
+		for _, e := range edges {
+			row(label(e.From), label(e.To), e.Type, literal.Pairs(e.Props))
 		}
 	})
 }

@@ -25,7 +25,7 @@ func (c call) stats(ctx context.Context) error {
 		return err
 	}
 	shards := each(stats.Shards, func(s client.ShardStats) object { return object{"id": s.ID, "vertices": s.Vertices, "edges": s.Edges} })
-	answer := object{"at": stats.At, "vertices": stats.Vertices, "edges": stats.Edges, "cutEdges": stats.CutEdges, "shards": shards}
+	answer := object{"at": stats.At, "vertices": stats.Vertices, "edges": stats.Edges, "cutEdges": stats.CutEdges, "shards": shards, "cut": stats.Cut(), "balance": stats.Balance()}
 	return c.show(answer, func() {
 		c.table("SHARD VERTICES EDGES", func(row func(...any)) {
 			for _, s := range stats.Shards {
@@ -33,6 +33,6 @@ func (c call) stats(ctx context.Context) error {
 			}
 		})
 		c.printf("%s and %s at %s\n", plural(stats.Vertices, "vertex"), plural(stats.Edges, "edge"), stats.At)
-		c.printf("%s between shards\n", plural(stats.CutEdges, "edge"))
+		c.printf("cut: %.3f (%s between shards); balance: the largest shard is %.2f times the mean\n", stats.Cut(), plural(stats.CutEdges, "edge"), stats.Balance())
 	})
 }

@@ -3,9 +3,10 @@ package cli
 import (
 	"cmp"
 	"context"
-	"maps"
+	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/urfave/cli/v3"
 
@@ -14,138 +15,167 @@ import (
 	"github.com/yoregraph/yoregraph/pkg/client"
 )
 
-var algorithms = map[string]client.Algorithm{"naive": client.Naive, "batched": client.Batched}
-
 func (s *session) bfsCommand() *cli.Command {
 	return &cli.Command{
 		Name: "bfs", Usage: "list the vertices within reach of some starts", ArgsUsage: "KEY...", Description: example("bfs ann -radius 2 -at \"5m ago\""),
-		Flags: []cli.Flag{
-			program.Int("radius", 0, "go at most `N` edges from a start; without it there is no limit"), atFlag(), idFlag(),
-			&cli.StringFlag{Name: "algorithm", Usage: "`NAME`: naive or batched", DefaultText: "the query manager's bfs_type"},
+		Flags: append(walkFlags(), radiusFlag(), atFlag(),
+			&cli.StringFlag{Name: "algorithm", Usage: "`NAME`: naive, batched, async or auto", DefaultText: "the query manager's bfs_type"},
 			&cli.BoolFlag{Name: "count", Usage: "only count the vertices"},
-		},
+			program.Int("limit", 0, "give at most `N` vertices, the nearest first"),
+			&cli.BoolFlag{Name: "properties", Usage: "give each vertex's labels and properties"},
+			&cli.BoolFlag{Name: "edges", Usage: "give the edges among the vertices found"},
+			&cli.BoolFlag{Name: "explain", Usage: "say what it cost: levels, and calls, bytes and time for each shard"}),
 		Action: s.action(1, many, call.bfs),
 	}
 }
 
-// choice reads a flag that has been set to one of some names.
-func choice[T any](c call, flag string, choices map[string]T) (T, error) {
-	chosen, ok := choices[strings.NewReplacer(" ", "-", "_", "-").Replace(strings.ToLower(c.String(flag)))]
-	if !ok {
-		return chosen, program.Usagef("-%s is %q; it must be one of %s", flag, c.String(flag), strings.Join(slices.Sorted(maps.Keys(choices)), ", "))
+func (c call) traverse(ctx context.Context) (t client.Traversal, err error) {
+	r, starts, options, err := c.prepare(ctx)
+	snapshot, stored := r.(*client.Snapshot)
+	switch {
+	case err != nil:
+	case !stored && (c.Bool("edges") || c.Bool("explain")):
+		err = program.Usagef("-edges and -explain cannot be part of a transaction")
+	case c.Bool("count"):
+		t.Reach, err = r.Count(ctx, starts, options...)
+	case stored:
+		t, err = snapshot.Traverse(ctx, starts, options...)
+	default:
+		t.Visits, err = client.Collect(r.BFS(ctx, starts, options...))
+		t.Reach = client.Reach{Count: len(t.Visits), At: r.Time(), Truncated: len(t.Visits) > 0 && t.Visits[0].Truncated}
 	}
-	return chosen, nil
-}
-
-func (c call) readOptions() (options []client.ReadOption, err error) {
-	if c.IsSet("radius") {
-		if c.Int("radius") < 0 {
-			return nil, program.Usagef("-radius is negative; give 0 or more, or leave it out for no limit")
-		}
-		options = append(options, client.Radius(c.Int("radius")))
-	}
-	if c.IsSet("algorithm") {
-		var algorithm client.Algorithm
-		algorithm, err = choice(c, "algorithm", algorithms)
-		options = append(options, algorithm)
-	}
-	return options, err
-}
-
-// prepare returns what a read of the vertices in the arguments needs.
-func (c call) prepare(ctx context.Context) (reader, client.Refs, []client.ReadOption, error) {
-	options, err := c.readOptions()
-	if err != nil {
-		return nil, nil, nil, err
-	}
-	s, err := c.reader(ctx)
-	return s, client.List(each(c.args, c.ref)...), options, err
+	slices.SortFunc(t.Visits, func(a, b client.Visit) int {
+		return cmp.Or(cmp.Compare(a.Depth, b.Depth), compareNames(a.Name, b.Name))
+	})
+	sortEdges(t.Edges)
+	return t, err
 }
 
 type visitJSON struct {
-	ID    client.ID  `json:"id"`
-	Key   client.Key `json:"key"`
-	Depth int        `json:"depth"`
+	ID         client.ID  `json:"id"`
+	Key        client.Key `json:"key"`
+	Depth      int        `json:"depth"`
+	Labels     []string   `json:"labels,omitzero"`
+	Properties object     `json:"properties,omitzero"`
 }
 
 func (c call) bfs(ctx context.Context) error {
-	s, starts, options, err := c.prepare(ctx)
+	t, err := c.traverse(ctx)
 	if err != nil {
 		return err
 	}
-	if c.Bool("count") {
-		reach, err := s.Count(ctx, starts, options...)
-		if err != nil {
-			return err
-		}
-		return c.show(object{"at": reach.At, "count": reach.Count}, func() { c.printf("%s at %s\n", plural(reach.Count, "vertex"), reach.At) })
-	}
-	visits, err := client.Collect(s.BFS(ctx, starts, options...))
-	if err != nil {
-		return err
-	}
-	slices.SortFunc(visits, func(a, b client.Visit) int {
-		return cmp.Or(cmp.Compare(a.Depth, b.Depth), compareNames(a.Name, b.Name))
-	})
-	vertices := each(visits, func(v client.Visit) visitJSON { return visitJSON{v.ID, v.Key, v.Depth} })
-	return c.show(object{"at": s.Time(), "count": len(visits), "vertices": vertices}, func() {
-		c.table("DEPTH KEY ID", func(row func(...any)) {
-			for _, v := range visits {
-				row(v.Depth, v.Key, v.ID)
+	answer := object{"at": t.At, "count": t.Count}
+	if !c.Bool("count") {
+		answer["vertices"] = each(t.Visits, func(v client.Visit) visitJSON {
+			if c.Bool("properties") {
+				return visitJSON{v.ID, v.Key, v.Depth, append([]string{}, v.Labels...), literal.Object(v.Props)}
 			}
+			return visitJSON{ID: v.ID, Key: v.Key, Depth: v.Depth}
 		})
-		c.printf("%s at %s\n", plural(len(visits), "vertex"), s.Time())
-	})
+	}
+	if c.IsSet("limit") {
+		answer["truncated"] = t.Truncated
+	}
+	if c.Bool("edges") && !c.Bool("count") {
+		answer["edges"] = each(t.Edges, edgeJSON)
+	}
+	if e := t.Explanation; e != nil {
+		answer["explanation"] = object{"algorithm": e.Algorithm.String(), "levels": e.Levels, "shards": each(e.Shards, func(s client.ShardCost) object {
+			return object{"id": s.ID, "calls": s.Calls, "bytes": s.Bytes, "seconds": s.Time.Seconds()}
+		})}
+	}
+	return c.show(answer, func() { c.printTraversal(t) })
 }
 
-// compareNames orders by key, with numbers first and in the order that people expect.
-func compareNames(a, b client.Name) int {
-	rank := func(key client.Key) int {
-		if strings.Trim(string(key), "0123456789") == "" {
-			return len(key)
+func (c call) printTraversal(t client.Traversal) {
+	if header := "DEPTH KEY ID"; !c.Bool("count") {
+		if c.Bool("properties") {
+			header += " LABELS PROPERTIES"
 		}
-		return 1 << 30
+		c.table(header, func(row func(...any)) {
+			for _, v := range t.Visits {
+				row(v.Depth, v.Key, v.ID, strings.Join(v.Labels, ","), literal.Pairs(v.Props))
+			}
+		})
 	}
-	return cmp.Or(cmp.Compare(rank(a.Key), rank(b.Key)), cmp.Compare(a.Key, b.Key), cmp.Compare(a.ID, b.ID))
+	if c.Bool("edges") && !c.Bool("count") {
+		c.printEdges(t.Edges)
+	}
+	c.printf("%s at %s\n", plural(t.Count, "vertex"), t.At)
+	if t.Truncated {
+		c.printf("the limit cut the answer: more are within reach\n")
+	}
+	if e := t.Explanation; e != nil {
+		const shown = 30
+		sizes := strings.Trim(fmt.Sprint(e.Levels[:min(len(e.Levels), shown)]), "[]") + strings.Repeat(" ...", min(len(e.Levels)/(shown+1), 1))
+		c.printf("%s, %s: %s\n", e.Algorithm, plural(len(e.Levels), "level"), sizes)
+		c.table("SHARD CALLS BYTES TIME", func(row func(...any)) {
+			for _, s := range e.Shards {
+				row(s.ID, s.Calls, s.Bytes, s.Time.Round(time.Microsecond))
+			}
+		})
+	}
+}
+
+func (s *session) pathCommand() *cli.Command {
+	return &cli.Command{
+		Name: "path", Usage: "find one shortest path", ArgsUsage: "FROM TO", Description: example("path ann bo -direction both"),
+		Flags: append(walkFlags(), radiusFlag(), atFlag()), Action: s.action(2, 2, call.path),
+	}
+}
+
+func (c call) path(ctx context.Context) error {
+	s, options, err := c.prepareSnapshot(ctx)
+	if err != nil {
+		return err
+	}
+	path, err := s.Path(ctx, c.ref(c.args[0]), c.ref(c.args[1]), options...)
+	if err != nil {
+		return err
+	}
+	return c.show(object{"at": path.At, "vertices": each(path.Vertices, nameJSON)}, func() {
+		if len(path.Vertices) == 0 {
+			c.printf("no path at %s\n", path.At)
+			return
+		}
+		step := map[string]string{"in": " <- ", "both": " - "}[strings.ToLower(c.String("direction"))]
+		names := each(path.Vertices, func(n client.Name) string { return printable(label(n)) })
+		c.printf("%s\n%s at %s\n", strings.Join(names, cmp.Or(step, " -> ")), plural(len(names)-1, "edge"), path.At)
+	})
 }
 
 func (s *session) neighborsCommand() *cli.Command {
 	return &cli.Command{
-		Name: "neighbors", Usage: "list the edges of some vertices", ArgsUsage: "KEY...", Description: example("neighbors ann bo"),
-		Flags: []cli.Flag{atFlag(), idFlag()}, Action: s.action(1, many, call.neighbors),
+		Name: "neighbors", Usage: "list or count the edges of some vertices", ArgsUsage: "KEY...", Description: example("neighbors ann -order-by weight -desc -limit 10"),
+		Flags: append(walkFlags(), atFlag(),
+			&cli.StringFlag{Name: "order-by", Usage: "sort by this `PROPERTY`, the least first"},
+			&cli.BoolFlag{Name: "desc", Usage: "with -order-by, the greatest first"},
+			program.Int("limit", 0, "give at most `N` edges"),
+			&cli.BoolFlag{Name: "count", Usage: "only count the edges, which gives a vertex's degree"}),
+		Action: s.action(1, many, call.neighbors),
 	}
 }
 
 func (c call) neighbors(ctx context.Context) error {
-	s, vertices, options, err := c.prepare(ctx)
+	r, vertices, options, err := c.prepare(ctx)
 	if err != nil {
 		return err
 	}
-	edges, err := client.Collect(s.Neighbors(ctx, vertices, options...))
-	if err != nil {
-		return err
+	var edges []client.Edge
+	var degree client.Reach
+	if s, stored := r.(*client.Snapshot); stored && c.Bool("count") {
+		degree, err = s.Degree(ctx, vertices, options...)
+	} else {
+		edges, err = client.Collect(r.Neighbors(ctx, vertices, options...))
+		degree = client.Reach{Count: len(edges), At: r.Time()}
 	}
-	sortEdges(edges)
-	return c.showEdges(edges, s.Time())
-}
-
-func sortEdges(edges []client.Edge) {
-	slices.SortFunc(edges, func(a, b client.Edge) int {
-		return cmp.Or(compareNames(a.From, b.From), compareNames(a.To, b.To), cmp.Compare(a.Type, b.Type))
-	})
-}
-
-func (c call) showEdges(edges []client.Edge, at client.Time) error {
-	return c.show(object{"at": at, "count": len(edges), "edges": each(edges, edgeJSON)}, func() {
-		c.printEdges(edges)
-		c.printf("%s at %s\n", plural(len(edges), "edge"), at)
-	})
-}
-
-func (c call) printEdges(edges []client.Edge) {
-	c.table("FROM TO TYPE PROPERTIES", func(row func(...any)) {
-		for _, e := range edges {
-			row(label(e.From), label(e.To), e.Type, literal.Pairs(e.Props))
-		}
-	})
+	switch {
+	case err != nil:
+		return err
+	case c.Bool("count"):
+		return c.show(object{"at": degree.At, "count": degree.Count}, func() { c.printf("%s at %s\n", plural(degree.Count, "edge"), degree.At) })
+	case !c.IsSet("order-by"):
+		sortEdges(edges)
+	}
+	return c.showEdges(edges, degree.At)
 }

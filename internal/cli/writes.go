@@ -39,7 +39,7 @@ func (c call) timeOptions() ([]client.WriteOption, error) {
 
 // writeCommand makes a command whose first arguments are vertices, and the rest properties.
 func (s *session) writeCommand(noun, verb, usage string, write func(call, context.Context, *client.Graph, []client.WriteOption) (client.Time, error)) *cli.Command {
-	command := &cli.Command{Name: verb, Usage: usage, ArgsUsage: "KEY", Description: example(noun + " " + verb + " ann"), DisableSliceFlagSeparator: true}
+	command := &cli.Command{Name: verb, Usage: usage, ArgsUsage: "KEY", Description: example(noun + " " + verb + " ann")}
 	command.Flags = append(timeFlags(), idFlag(), &cli.StringFlag{Name: "if-unchanged-since", Usage: "fail if it has been written after `TIME`"})
 	vertices, most := 1, many
 	if noun == "edge" {
@@ -47,6 +47,9 @@ func (s *session) writeCommand(noun, verb, usage string, write func(call, contex
 	} else if verb != "delete" {
 		command.Flags = append(command.Flags,
 			&cli.StringSliceFlag{Name: "label", Usage: "give it this `LABEL`"}, &cli.StringSliceFlag{Name: "remove-label", Usage: "take this `LABEL` from it"})
+	}
+	if verb == "add" && noun == "vertex" {
+		command.Flags = append(command.Flags, &cli.StringSliceFlag{Name: "near", Usage: "it will have an edge with this `KEY`, so place it nearby"})
 	}
 	if verb == "add" {
 		command.Flags = append(command.Flags, &cli.BoolFlag{Name: "if-absent", Usage: "fail if it exists"})
@@ -108,6 +111,7 @@ func (c call) writeOptions(pairs []string) ([]client.WriteOption, error) {
 		return nil, program.Usagef("a transaction has one time; give -at to the whole of it")
 	}
 	options = append(options, properties, client.Type(c.String("type")), client.Labels(c.StringSlice("label")...), client.RemoveLabels(c.StringSlice("remove-label")...))
+	options = append(options, client.Near(c.refs(c.StringSlice("near"))))
 	if c.Bool("if-absent") {
 		options = append(options, client.IfAbsent())
 	}

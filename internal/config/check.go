@@ -20,7 +20,7 @@ func (c *Config) Complete() error {
 	c.fillDefaults()
 	var k checker
 	c.eachQueryManager(func(key string, q *QueryManager) {
-		k.oneOf(key+".bfs_type", &q.BFSType, "naive", "batched", "async", "optimized")
+		k.oneOf(key+".bfs_type", &q.BFSType, "naive", "batched", "async", "optimized", "auto")
 	})
 	k.oneOf("partitioning.algorithm", &c.Partitioning.Algorithm, partition.Names()...)
 	k.oneOf("replication.strategy", &c.Replication.Strategy, "raft", "none")
@@ -40,7 +40,7 @@ func (c *Config) Complete() error {
 
 func (c *Config) fillDefaults() {
 	fill(&c.QueryManager.Port, DefaultPort)
-	fill(&c.QueryManager.BFSType, "batched")
+	fill(&c.QueryManager.BFSType, "auto")
 	c.eachQueryManager(func(_ string, q *QueryManager) {
 		fill(&q.Host, "localhost")
 		fill(&q.BFSType, c.QueryManager.BFSType)

@@ -129,6 +129,16 @@ func (s *Set) Batch() Batch {
 	return Batch{Words: slices.Clone(s.words[:end]), Stride: 1}
 }
 
+// Drain appends s's members to a list, and empties s.
+func (s *Set) Drain(to []Handle) []Handle {
+	to = append(to, s.list...)
+	for w := 0; s.dense && w < len(s.words); w++ {
+		to = appendWord(to, w, s.words[w])
+	}
+	s.Clear()
+	return to
+}
+
 func (s *Set) becomeDense() { s.list, s.dense = s.list[:0], true }
 
 // cover makes sure that word w exists.

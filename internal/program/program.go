@@ -49,6 +49,7 @@ func Run(ctx context.Context, command *cli.Command, args []string) error {
 	command.ExitErrHandler = func(context.Context, *cli.Command, error) {}
 	_ = command.Walk(func(c *cli.Command) error { // it fails only if this does
 		c.HideHelpCommand = len(c.Commands) == 0 // or a vertex could not be called "help"
+		c.DisableSliceFlagSeparator = true       // or a label could not have a comma
 		c.OnUsageError = func(_ context.Context, c *cli.Command, err error, _ bool) error {
 			return Usagef("%v; see `%s -help`", err, c.FullName())
 		}

@@ -24,7 +24,12 @@ const (
 	MaxBytes   = 1 << 20 // the properties and labels of one mutation
 )
 
-const labelPrefix = "\x00"
+// NoKey starts the key under which a vertex without one is claimed. It is not
+// UTF-8, so no user's key starts so.
+const NoKey = "\xff"
+
+// LabelPrefix starts the stored name of every label.
+const LabelPrefix = "\x00"
 
 var present = []byte{0x08, 0x01} // the value true
 
@@ -108,7 +113,7 @@ func Encode(m *rpc.Mutation) ([]*shardrpc.Property, error) {
 		if err := CheckName("label", label); err != nil {
 			return nil, err
 		}
-		stored = append(stored, &shardrpc.Property{Name: labelPrefix + label, Value: value})
+		stored = append(stored, &shardrpc.Property{Name: LabelPrefix + label, Value: value})
 	}
 	slices.SortFunc(stored, func(a, b *shardrpc.Property) int { return cmp.Compare(a.GetName(), b.GetName()) })
 	size := 0
@@ -121,7 +126,7 @@ func Encode(m *rpc.Mutation) ([]*shardrpc.Property, error) {
 // Decode returns an element's properties and its sorted labels.
 func Decode(stored []*shardrpc.Property) (properties map[string]*rpc.Value, labels []string, err error) {
 	for _, p := range stored {
-		if label, ok := strings.CutPrefix(p.GetName(), labelPrefix); ok {
+		if label, ok := strings.CutPrefix(p.GetName(), LabelPrefix); ok {
 			labels = append(labels, label)
 			continue
 		}
@@ -136,4 +141,11 @@ func Decode(stored []*shardrpc.Property) (properties map[string]*rpc.Value, labe
 	}
 	slices.Sort(labels)
 	return properties, labels, nil
+}
+
+// Equal compares two states, whose properties are in order of name. Nil is absence.
+func Equal(a, b *shardrpc.State) bool {
+	return (a == nil) == (b == nil) && slices.EqualFunc(a.GetProperties(), b.GetProperties(), func(p, q *shardrpc.Property) bool {
+		return p.GetName() == q.GetName() && string(p.GetValue()) == string(q.GetValue())
+	})
 }

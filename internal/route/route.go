@@ -111,6 +111,22 @@ func (r *Replica) probe(ctx context.Context) error {
 	return err
 }
 
+// Replica returns one replica of one shard.
+func (c *Cluster) Replica(shardID, id uint32) (*Replica, error) {
+	s, err := c.Shard(shardID)
+	for i := 0; err == nil && i < len(s.Replicas); i++ {
+		if s.Replicas[i].ID == id {
+			return s.Replicas[i], nil
+		}
+	}
+	return nil, cmp.Or(err, error(fault.New(fault.Unavailable, "shard %d has no replica %d in this process's config; give every process the same one", shardID, id)))
+}
+
+// Do makes one call, which ends if the replica stops answering.
+func (r *Replica) Do(ctx context.Context, call Call) error {
+	return r.watch.Run(ctx, func(ctx context.Context) error { return call(ctx, r.Client) })
+}
+
 // Spread returns the same shard, for calls that start at the next replica in turn.
 // One that cannot serve them passes them on to the leader.
 func (s *Shard) Spread() *Shard {
@@ -144,7 +160,7 @@ func (s *Shard) Do(ctx context.Context, call Call) error {
 	for attempt := 1; ; attempt++ {
 		guess, began := s.leader.Load(), time.Now()
 		replica := s.Replicas[guess]
-		err := replica.watch.Run(ctx, func(ctx context.Context) error { return call(ctx, replica.Client) })
+		err := replica.Do(ctx, call)
 		if err == nil {
 			return nil
 		}

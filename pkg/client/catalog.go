@@ -36,6 +36,10 @@ const (
 	Hash Partitioner = "hash"
 	// Random places a vertex anywhere.
 	Random Partitioner = "random"
+	// LDG places a vertex with its neighbours, preferring emptier shards.
+	LDG Partitioner = "ldg"
+	// Fennel places a vertex with its neighbours, at a price for a shard's size.
+	Fennel Partitioner = "fennel"
 )
 
 func (p Partitioner) applyGraph(o *rpc.GraphOptions) { o.Partitioner = string(p) }

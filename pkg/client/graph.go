@@ -96,10 +96,10 @@ func (o *writeOptions) fill(m *rpc.Mutation) (err error) {
 	} else if o.edgeType != "" {
 		return invalid("a vertex cannot have a type; give it a label")
 	}
-	m.Labels, m.RemoveLabels = o.labels, o.remove
+	m.Labels, m.RemoveLabels, m.Near = o.labels, o.remove, o.near
 	m.IfAbsent, m.IfPresent, m.IfUnchangedSince = o.ifAbsent, o.ifPresent, o.unchangedSince
 	m.Properties, err = o.props.proto()
-	return cmp.Or(err, checkRefs(m.GetVertex(), edge.GetFrom(), edge.GetTo()), checkText(o.edgeType), checkText(o.labels...), checkText(o.remove...))
+	return cmp.Or(err, checkRefs(o.near...), checkRefs(m.GetVertex(), edge.GetFrom(), edge.GetTo()), checkText(o.edgeType), checkText(o.labels...), checkText(o.remove...))
 }
 
 // Snapshot is a graph at one time, and so a read-only transaction. Its reads give

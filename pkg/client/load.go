@@ -56,6 +56,9 @@ const keepAlive = 15 * time.Second
 // A load that creates its graph is all or nothing: the graph appears when the
 // load is complete. A load into a graph that exists is a series of writes, and
 // one that fails may leave some behind; it is safe to run again.
+//
+// A load that creates an [LDG] or [Fennel] graph keeps all its rows in memory, so
+// that it can place each vertex by its whole neighbourhood.
 func (g *Graph) Load(ctx context.Context, rows iter.Seq2[Row, error], options ...LoadOption) (Loaded, error) {
 	l := &loader{client: g.client, name: g.graph, loadOptions: loadOptions{graph: new(rpc.GraphOptions)}}
 	for _, option := range options {
@@ -89,6 +92,7 @@ func (l *loader) run(ctx context.Context, rows iter.Seq2[Row, error]) error {
 	defer alive.Wait()
 	defer stop()
 	senders, sending := errgroup.WithContext(ctx)
+	var whole *restream
 	// The load begins at its first row, which says whether it has times.
 	begin := sync.OnceValue(func() error {
 		request := &rpc.BeginLoadRequest{Graph: l.name, Options: l.graph}
@@ -97,6 +101,7 @@ func (l *loader) run(ctx context.Context, rows iter.Seq2[Row, error]) error {
 		senders.SetLimit(1)
 		if l.token, l.creates = begun.GetToken(), begun.GetCreates(); l.creates {
 			senders.SetLimit(3)
+			whole = newRestream(begun.GetGraph())
 			alive.Go(func() { l.keepAlive(ctx) })
 		}
 		return err
@@ -105,9 +110,19 @@ func (l *loader) run(ctx context.Context, rows iter.Seq2[Row, error]) error {
 		l.graph.EventTimed = l.graph.GetEventTimed() || row.Timed
 		return begin()
 	}
-	err := chunks(sending, rows, first, func(b *chunk) { senders.Go(func() error { return l.send(sending, b) }) })
+	send := func(b *chunk) { senders.Go(func() error { return l.send(sending, b) }) }
+	err := chunks(sending, rows, first, func(b *chunk) {
+		if whole == nil {
+			send(b)
+		} else {
+			whole.add(b)
+		}
+	})
 	if err == nil {
 		err = begin()
+	}
+	if err == nil && whole != nil {
+		whole.place(send)
 	}
 	if err != nil && sending.Err() == nil {
 		stop()

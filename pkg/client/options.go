@@ -1,14 +1,16 @@
 package client
 
 import (
+	"cmp"
 	"math"
+	"strings"
 
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 )
 
-// WriteOption is data for a write ([Props], [Labels], [RemoveLabels], [Type]), a
+// WriteOption is data for a write ([Props], [Labels], [RemoveLabels], [Type], [Near]), a
 // condition ([IfAbsent], [IfPresent], [IfUnchangedSince]), or a setting for a whole
 // request ([RequestID], [OwnTime], [Writer], [Backfill]).
 type WriteOption interface{ applyWrite(*writeOptions) }
@@ -20,6 +22,7 @@ type writeOptions struct {
 	props               Props
 	labels, remove      []string
 	edgeType            string
+	near                []*rpc.VertexRef
 	ifAbsent, ifPresent bool
 	unchangedSince      *timestamppb.Timestamp
 	requestOptions
@@ -33,10 +36,16 @@ type requestOptions struct {
 }
 
 type readOptions struct {
-	edgeType    string
-	radius      *int32
-	algorithm   rpc.Algorithm
-	skipMissing bool
+	edgeType                      string
+	radius                        *int32
+	algorithm                     rpc.Algorithm
+	skipMissing                   bool
+	direction                     rpc.Direction
+	types                         []string
+	limit                         uint32
+	orderBy                       string
+	descending                    bool
+	withProps, withEdges, explain bool
 }
 
 type writeFunc func(*writeOptions)
@@ -61,11 +70,12 @@ func gatherRead(options []ReadOption) (o readOptions) {
 	return o
 }
 
-// Type is an edge's type. Without one, an edge has the empty type.
+// Type is an edge's type. Without one, an edge has the empty type. Given once or
+// more to a read that follows edges, it keeps that read to those types.
 type Type string
 
 func (t Type) applyWrite(o *writeOptions) { o.edgeType = string(t) }
-func (t Type) applyRead(o *readOptions)   { o.edgeType = string(t) }
+func (t Type) applyRead(o *readOptions)   { o.edgeType, o.types = string(t), append(o.types, string(t)) }
 
 // Labels gives labels to a vertex.
 func Labels(labels ...string) WriteOption {
@@ -75,6 +85,11 @@ func Labels(labels ...string) WriteOption {
 // RemoveLabels takes labels from a vertex.
 func RemoveLabels(labels ...string) WriteOption {
 	return writeFunc(func(o *writeOptions) { o.remove = append(o.remove, labels...) })
+}
+
+// Near names vertices that a new one will have edges with, for [LDG] and [Fennel].
+func Near(vertices Refs) WriteOption {
+	return writeFunc(func(o *writeOptions) { o.near = append(o.near, vertices.refs()...) })
 }
 
 // IfAbsent makes an add fail with [ErrExists] if its element exists.
@@ -104,6 +119,56 @@ const (
 	Naive = Algorithm(rpc.Algorithm_ALGORITHM_NAIVE)
 	// Batched makes one call for each shard and level, in parallel.
 	Batched = Algorithm(rpc.Algorithm_ALGORITHM_BATCHED)
+	// Async has shards walk their own parts and hand the rest to each other. It is
+	// for deep graphs that are well partitioned.
+	Async = Algorithm(rpc.Algorithm_ALGORITHM_ASYNC)
+	// Auto is Batched, and changes to Async if the graph turns out deep and thin.
+	Auto = Algorithm(rpc.Algorithm_ALGORITHM_AUTO)
 )
 
 func (a Algorithm) applyRead(o *readOptions) { o.algorithm = rpc.Algorithm(a) }
+
+func (a Algorithm) String() string {
+	return strings.ToLower(strings.TrimPrefix(rpc.Algorithm(a).String(), "ALGORITHM_"))
+}
+
+// Direction says which way a read follows edges.
+type Direction int32
+
+// The directions. Without one, it is Out.
+const (
+	Out  = Direction(rpc.Direction_DIRECTION_OUT)
+	In   = Direction(rpc.Direction_DIRECTION_IN)
+	Both = Direction(rpc.Direction_DIRECTION_BOTH)
+)
+
+func (d Direction) applyRead(o *readOptions) { o.direction = rpc.Direction(d) }
+
+// Limit is the most vertices that a BFS gives, the nearest first, or the most edges
+// that Neighbors does. Zero or less is no limit.
+func Limit(n int) ReadOption {
+	return readFunc(func(o *readOptions) { o.limit = uint32(max(min(n, math.MaxInt32), 0)) })
+}
+
+// OrderBy sorts Neighbors by a property, the least first. Edges without it come last.
+func OrderBy(property string) ReadOption {
+	return readFunc(func(o *readOptions) { o.orderBy, o.descending = property, false })
+}
+
+// OrderByDescending is OrderBy with the greatest first.
+func OrderByDescending(property string) ReadOption {
+	return readFunc(func(o *readOptions) { o.orderBy, o.descending = property, true })
+}
+
+// WithProps makes a BFS give each vertex's labels and properties.
+func WithProps() ReadOption { return readFunc(func(o *readOptions) { o.withProps = true }) }
+
+// WithEdges makes [Reader.Traverse] give the edges among the vertices found.
+func WithEdges() ReadOption { return readFunc(func(o *readOptions) { o.withEdges = true }) }
+
+// Explain makes [Reader.Traverse] or [Reader.Count] say what it cost.
+func Explain() ReadOption { return readFunc(func(o *readOptions) { o.explain = true }) }
+
+func (o readOptions) check(refs ...*rpc.VertexRef) error {
+	return cmp.Or(checkRefs(refs...), checkText(o.types...), checkText(o.orderBy))
+}

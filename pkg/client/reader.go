@@ -54,6 +54,18 @@ type Stats struct {
 	At              Time
 }
 
+// Cut returns the share of edges whose ends are on different shards.
+func (s Stats) Cut() float64 { return float64(s.CutEdges) / float64(max(s.Edges, 1)) }
+
+// Balance returns the largest shard's vertices over the mean, which is 1 at best.
+func (s Stats) Balance() float64 {
+	balance := 1.0
+	for _, shard := range s.Shards {
+		balance = max(balance, float64(shard.Vertices*len(s.Shards))/float64(max(s.Vertices, 1)))
+	}
+	return balance
+}
+
 // ShardStats is one shard's share of a graph. An edge counts with its source.
 type ShardStats struct {
 	ID, Vertices, Edges int
@@ -98,19 +110,39 @@ func (r *Reader) Edge(ctx context.Context, from, to Ref, options ...ReadOption) 
 	return edgeOf(got.GetEdge(), timeOf(got.GetAt())), nil
 }
 
-// Neighbors lists the edges from one or more vertices, which must exist.
+// Neighbors lists the edges of one or more vertices, which must exist. It takes the
+// options [Direction], [Type], [OrderBy] and [Limit].
 func (r *Reader) Neighbors(ctx context.Context, vertices Refs, options ...ReadOption) iter.Seq2[Edge, error] {
 	return r.neighbors(ctx, vertices, gatherRead(options))
 }
 
 func (r *Reader) neighbors(ctx context.Context, vertices Refs, o readOptions) iter.Seq2[Edge, error] {
-	if err := checkRefs(vertices.refs()...); err != nil {
+	if err := o.check(vertices.refs()...); err != nil {
 		return failed[Edge](err)
 	}
-	request := func(view *rpc.View) *rpc.NeighborsRequest {
-		return &rpc.NeighborsRequest{View: view, Vertices: vertices.refs(), SkipMissing: o.skipMissing}
+	return items(ctx, r, rpc.GraphServiceClient.Neighbors, neighborsRequest(vertices, o, false), (*rpc.NeighborsResponse).GetEdges, edgeOf)
+}
+
+func neighborsRequest(vertices Refs, o readOptions, countOnly bool) func(*rpc.View) *rpc.NeighborsRequest {
+	return func(view *rpc.View) *rpc.NeighborsRequest {
+		return &rpc.NeighborsRequest{
+			View: view, Vertices: vertices.refs(), SkipMissing: o.skipMissing, Direction: o.direction, Types: o.types,
+			OrderBy: o.orderBy, Descending: o.descending, Limit: o.limit, CountOnly: countOnly,
+		}
 	}
-	return items(ctx, r, rpc.GraphServiceClient.Neighbors, request, (*rpc.NeighborsResponse).GetEdges, edgeOf)
+}
+
+// Degree counts what Neighbors would list with no limit, and fetches no edge.
+func (r *Reader) Degree(ctx context.Context, vertices Refs, options ...ReadOption) (degree Reach, err error) {
+	o := gatherRead(options)
+	if err := o.check(vertices.refs()...); err != nil {
+		return Reach{}, err
+	}
+	err = pages(ctx, r, rpc.GraphServiceClient.Neighbors, neighborsRequest(vertices, o, true), func(page *rpc.NeighborsResponse, _ bool) bool {
+		degree = Reach{Count: int(page.GetCount()), At: timeOf(page.GetPage().GetAt())}
+		return true
+	})
+	return degree, err
 }
 
 // Vertices lists every vertex.

@@ -47,6 +47,7 @@ type ReplicaStatus struct {
 	AppliedIndex  uint64 // the last log entry that it has applied
 	SnapshotIndex uint64 // the last log entry that its snapshot covers
 	Reads         uint64 // how many it has served since it started
+	Traversals    int    // the asynchronous ones that it is taking part in
 	HeapBytes     uint64 // only from [Client.MeasureHeap]
 }
 
@@ -90,6 +91,6 @@ var roles = map[rpc.Role]Role{rpc.Role_ROLE_LEADER: Leader, rpc.Role_ROLE_FOLLOW
 func replicaOf(r *rpc.ReplicaStatus) ReplicaStatus {
 	return ReplicaStatus{
 		ID: int(r.GetId()), Role: roles[r.GetRole()], Address: r.GetAddress(), PID: int(r.GetPid()), Term: r.GetTerm(),
-		AppliedIndex: r.GetAppliedIndex(), SnapshotIndex: r.GetSnapshotIndex(), HeapBytes: r.GetHeapBytes(), Reads: r.GetReads(),
+		AppliedIndex: r.GetAppliedIndex(), SnapshotIndex: r.GetSnapshotIndex(), HeapBytes: r.GetHeapBytes(), Reads: r.GetReads(), Traversals: int(r.GetTraversals()),
 	}
 }

@@ -3,6 +3,7 @@ package client
 import (
 	"context"
 	"iter"
+	"time"
 
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 )
@@ -10,43 +11,137 @@ import (
 // Visit is a vertex that a BFS reached, in the graph as it was at the time At.
 type Visit struct {
 	Name
-	Depth int
-	At    Time
+	Depth     int
+	Labels    []string // only [WithProps]
+	Props     Props    // likewise
+	At        Time
+	Truncated bool // whether a [Limit] left other vertices out of the answer
 }
 
-// Reach is the size of a BFS's answer at the time At.
+// Reach is the size of an answer at the time At.
 type Reach struct {
-	Count int
-	At    Time
+	Count       int
+	At          Time
+	Truncated   bool         // whether a [Limit] made it smaller
+	Explanation *Explanation // only with [Explain]
+}
+
+// Traversal is the whole answer of a BFS.
+type Traversal struct {
+	Reach
+	Visits []Visit
+	Edges  []Edge // only [WithEdges]
+}
+
+// Explanation is what a traversal cost, without the fetching of its answer.
+type Explanation struct {
+	Algorithm Algorithm // the one that finished it
+	Levels    []int     // the number of vertices at each depth
+	Shards    []ShardCost
+}
+
+// ShardCost is one shard's share of a traversal.
+type ShardCost struct {
+	ID           int
+	Calls, Bytes int           // to it, and from it to other shards
+	Time         time.Duration // spent waiting for it; for Async, spent walking in it
 }
 
 func bfsRequest(starts Refs, o readOptions, countOnly bool) func(*rpc.View) *rpc.BFSRequest {
 	return func(view *rpc.View) *rpc.BFSRequest {
-		return &rpc.BFSRequest{View: view, Starts: starts.refs(), Radius: o.radius, Algorithm: o.algorithm, CountOnly: countOnly}
+		return &rpc.BFSRequest{
+			View: view, Starts: starts.refs(), Radius: o.radius, Algorithm: o.algorithm, CountOnly: countOnly, Direction: o.direction,
+			Types: o.types, Limit: o.limit, WithProperties: o.withProps, WithEdges: o.withEdges, Explain: o.explain,
+		}
 	}
 }
 
 // BFS lists the vertices within reach of the starts, in order of depth. The starts
-// must exist, and have depth 0. It takes the options [Radius] and [Algorithm].
+// must exist, and have depth 0. It takes the options [Radius], [Direction], [Type],
+// [Limit], [WithProps] and [Algorithm].
 func (r *Reader) BFS(ctx context.Context, starts Refs, options ...ReadOption) iter.Seq2[Visit, error] {
-	if err := checkRefs(starts.refs()...); err != nil {
+	o := gatherRead(options)
+	if err := o.check(starts.refs()...); err != nil {
 		return failed[Visit](err)
 	}
-	return items(ctx, r, rpc.GraphServiceClient.BFS, bfsRequest(starts, gatherRead(options), false), (*rpc.BFSResponse).GetVertices, visitOf)
+	o.withEdges = false
+	return items(ctx, r, rpc.GraphServiceClient.BFS, bfsRequest(starts, o, false), visitsOf, func(v Visit, _ Time) Visit { return v })
 }
 
-func visitOf(v *rpc.Visit, at Time) Visit {
-	return Visit{Name: Name{ID(v.GetId()), Key(v.GetKey())}, Depth: int(v.GetDepth()), At: at}
+func visitsOf(page *rpc.BFSResponse) []Visit {
+	visits, at := make([]Visit, len(page.GetVertices())), timeOf(page.GetPage().GetAt())
+	for i, v := range page.GetVertices() {
+		visits[i] = Visit{Name{ID(v.GetId()), Key(v.GetKey())}, int(v.GetDepth()), v.GetLabels(), propsOf(v.GetProperties()), at, page.GetTruncated()}
+	}
+	return visits
 }
 
 // Count counts what [Reader.BFS] would list, which is much cheaper.
-func (r *Reader) Count(ctx context.Context, starts Refs, options ...ReadOption) (reach Reach, err error) {
-	if err := checkRefs(starts.refs()...); err != nil {
-		return Reach{}, err
+func (r *Reader) Count(ctx context.Context, starts Refs, options ...ReadOption) (Reach, error) {
+	t, err := r.traverse(ctx, starts, gatherRead(options), true)
+	return t.Reach, err
+}
+
+// Traverse is [Reader.BFS] gathered whole. It also takes [WithEdges] and [Explain].
+func (r *Reader) Traverse(ctx context.Context, starts Refs, options ...ReadOption) (Traversal, error) {
+	return r.traverse(ctx, starts, gatherRead(options), false)
+}
+
+func (r *Reader) traverse(ctx context.Context, starts Refs, o readOptions, countOnly bool) (t Traversal, err error) {
+	if err = o.check(starts.refs()...); err == nil {
+		err = pages(ctx, r, rpc.GraphServiceClient.BFS, bfsRequest(starts, o, countOnly), func(page *rpc.BFSResponse, first bool) bool {
+			if first {
+				t = Traversal{}
+			}
+			t.Reach = Reach{int(page.GetCount()), timeOf(page.GetPage().GetAt()), page.GetTruncated(), explanationOf(page.GetExplanation())}
+			t.Visits = append(t.Visits, visitsOf(page)...)
+			for _, e := range page.GetEdges() {
+				t.Edges = append(t.Edges, edgeOf(e, t.At))
+			}
+			return true
+		})
 	}
-	err = pages(ctx, r, rpc.GraphServiceClient.BFS, bfsRequest(starts, gatherRead(options), true), func(page *rpc.BFSResponse, _ bool) bool {
-		reach = Reach{Count: int(page.GetCount()), At: timeOf(page.GetPage().GetAt())}
-		return true
-	})
-	return reach, err
+	if err != nil {
+		return Traversal{}, err
+	}
+	return t, nil
+}
+
+func explanationOf(e *rpc.Explanation) *Explanation {
+	if e == nil {
+		return nil
+	}
+	explanation := &Explanation{Algorithm: Algorithm(e.GetAlgorithm())}
+	for _, size := range e.GetLevels() {
+		explanation.Levels = append(explanation.Levels, int(size))
+	}
+	for _, c := range e.GetShards() {
+		explanation.Shards = append(explanation.Shards, ShardCost{int(c.GetId()), int(c.GetCalls()), int(c.GetBytes()), c.GetTime().AsDuration()})
+	}
+	return explanation
+}
+
+// Path is a shortest path at the time At.
+type Path struct {
+	Vertices []Name // from one end to the other, or none if there is no path
+	At       Time
+}
+
+// Path finds one shortest path between two vertices, which must exist. It takes the
+// options [Direction], [Type] and [Radius].
+func (r *Reader) Path(ctx context.Context, from, to Ref, options ...ReadOption) (Path, error) {
+	o := gatherRead(options)
+	if err := o.check(from.ref(), to.ref()); err != nil {
+		return Path{}, err
+	}
+	request := &rpc.PathRequest{View: r.view(), From: from.ref(), To: to.ref(), Direction: o.direction, Types: o.types, Radius: o.radius}
+	got, err := call(ctx, r.client, rpc.GraphServiceClient.Path, request)
+	if err != nil {
+		return Path{}, err
+	}
+	path := Path{At: timeOf(got.GetAt())}
+	for _, v := range got.GetVertices() {
+		path.Vertices = append(path.Vertices, nameOf(v))
+	}
+	return path, nil
 }

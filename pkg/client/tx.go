@@ -45,6 +45,7 @@ type Tx struct {
 	overlay   overlay
 	reads     readSet
 	over      bool
+	doubt     error // of a commit whose outcome is unknown
 }
 
 var errOver = invalid("the transaction is over; begin another")
@@ -121,7 +122,10 @@ func (tx *Tx) Commit(ctx context.Context, options ...WriteOption) (Time, error) 
 		request.Reads = tx.reads.proto()
 	}
 	at, err := tx.graph.commit(ctx, request, options)
-	tx.over = !errors.Is(err, ErrOutcomeUnknown) || gatherWrite(options).requestID == ""
+	if tx.doubt != nil && (errors.Is(err, ErrUnavailable) || err != nil && ctx.Err() != nil) {
+		err = tx.doubt // this try says nothing of the last
+	}
+	tx.doubt, tx.over = err, !errors.Is(err, ErrOutcomeUnknown) || gatherWrite(options).requestID == ""
 	return at, err
 }
 

@@ -8,7 +8,9 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/yoregraph/yoregraph/internal/props"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
+	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
 
 // open begins a call, and returns the canonical names of its vertices.
@@ -127,7 +129,16 @@ func (tx *Tx) Neighbors(ctx context.Context, vertices Refs, options ...ReadOptio
 		if err != nil {
 			return nil, err
 		}
-		return tx.neighbors(ctx, names, gatherRead(options))
+		o := gatherRead(options)
+		edges, err := tx.neighbors(ctx, names, o)
+		stored := func(e Edge) []*shardrpc.Property {
+			value, _ := encodeValue(o.orderBy, e.Props[o.orderBy], 0) // it was read, or has been checked
+			if encoded, _ := value.MarshalVT(); len(encoded) > 0 {
+				return []*shardrpc.Property{{Name: o.orderBy, Value: encoded}}
+			}
+			return nil
+		}
+		return props.Top(slices.Values(edges), stored, o.orderBy, o.descending, int(o.limit)), err
 	})
 }
 
@@ -135,15 +146,18 @@ func (tx *Tx) Neighbors(ctx context.Context, vertices Refs, options ...ReadOptio
 func (tx *Tx) neighbors(ctx context.Context, names []Name, o readOptions) ([]Edge, error) {
 	var stored []Ref
 	var written []edgeName
+	forwards, backwards := Direction(o.direction) != In, Direction(o.direction) == In || Direction(o.direction) == Both
+	tx.reads.everything = tx.reads.everything || backwards
 	for _, name := range names {
 		note(&tx.reads.sources, name)
 		for _, e := range tx.overlay.touching[name] {
-			if e.from == name {
+			if (e.from == name && forwards || e.to == name && backwards) && (len(o.types) == 0 || slices.Contains(o.types, string(e.edgeType))) {
 				written = append(written, e)
 			}
 		}
 		stored = append(stored, name.asRef())
 	}
+	o.limit, o.orderBy = 0, ""
 	o.skipMissing = true // some are not stored yet
 	edges, err := Collect(tx.snapshot.neighbors(ctx, List(stored...), o))
 	return tx.overlaid(edges, written), err
@@ -216,7 +230,8 @@ func (tx *Tx) BFS(ctx context.Context, starts Refs, options ...ReadOption) iter.
 			return nil, err
 		}
 		if o := gatherRead(options); len(tx.mutations) > 0 && (o.radius == nil || *o.radius >= 0) {
-			return tx.walk(ctx, names, o)
+			visits, err := tx.walk(ctx, names, o)
+			return tx.finishWalk(ctx, visits, o, err)
 		}
 		return Collect(tx.snapshot.BFS(ctx, starts, options...))
 	})
@@ -226,7 +241,7 @@ func (tx *Tx) BFS(ctx context.Context, starts Refs, options ...ReadOption) iter.
 func (tx *Tx) Count(ctx context.Context, starts Refs, options ...ReadOption) (Reach, error) {
 	if len(tx.mutations) > 0 {
 		visits, err := Collect(tx.BFS(ctx, starts, options...))
-		return Reach{Count: len(visits), At: tx.Time()}, err
+		return Reach{Count: len(visits), At: tx.Time(), Truncated: len(visits) > 0 && visits[0].Truncated}, err
 	}
 	if err := tx.openEverything(ctx); err != nil {
 		return Reach{}, err
@@ -264,4 +279,20 @@ func (tx *Tx) walk(ctx context.Context, starts []Name, o readOptions) (visits []
 		}
 	}
 	return visits, nil
+}
+
+// finishWalk applies the limit, and fetches the properties.
+func (tx *Tx) finishWalk(ctx context.Context, visits []Visit, o readOptions, err error) ([]Visit, error) {
+	truncated := o.limit > 0 && len(visits) > int(o.limit)
+	if truncated {
+		visits = visits[:o.limit]
+	}
+	for i := 0; i < len(visits) && err == nil; i++ {
+		if visits[i].Truncated = truncated; o.withProps {
+			var v Vertex
+			v, err = tx.vertex(ctx, visits[i].canonical())
+			visits[i].Labels, visits[i].Props = v.Labels, v.Props
+		}
+	}
+	return visits, err
 }

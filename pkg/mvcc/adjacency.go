@@ -1,6 +1,7 @@
 package mvcc
 
 import (
+	"slices"
 	"sort"
 	"sync/atomic"
 
@@ -156,4 +157,16 @@ func (a *adjacency) search(target handle.Handle, match func(i int) bool) int {
 
 func (a *adjacency) find(target handle.Handle, edgeType nameID) int {
 	return a.search(target, func(i int) bool { return a.typeOf(i) == edgeType })
+}
+
+// positions lists those of the edges to target, in order. The list may be nil.
+func (a *adjacency) positions(target handle.Handle) (found []int) {
+	if a != nil {
+		a.search(target, func(i int) bool {
+			found = append(found, i)
+			return false
+		})
+	}
+	slices.Sort(found)
+	return found
 }

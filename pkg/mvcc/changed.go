@@ -44,10 +44,9 @@ func (g *Graph) InChanged(h handle.Handle) instant.Time {
 	changed := instant.Min
 	for _, source := range g.sources(h) {
 		a := g.adjacency(source)
-		a.search(h, func(i int) bool {
+		for _, i := range a.positions(h) {
 			changed = max(changed, a.lastEvent(i))
-			return false
-		})
+		}
 	}
 	return changed
 }

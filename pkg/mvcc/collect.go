@@ -20,13 +20,21 @@ func (g *Graph) Oldest() instant.Time {
 	return instant.Max
 }
 
+// Forgot reports whether collection has taken an event after a time, or an arrival
+// at or after a position. Unlike the horizon, it says no if nothing happened there.
+func (g *Graph) Forgot(after instant.Time, position uint64) bool {
+	return after < g.forgotten.Load() || position < g.arrivals.load().collected
+}
+
 // Collect moves the horizon, and frees what only earlier reads could need. It
 // visits just the elements with events between the two horizons, and returns how
 // many entries led to them. No event at or before the horizon may arrive later.
 func (g *Graph) Collect(horizon instant.Time) (visited int) {
 	g.horizon.Raise(horizon)
+	g.arrivals.collect(horizon)
 	vertices, edges := map[handle.Handle]bool{}, map[handle.Handle]map[handle.Handle]bool{}
 	for ; g.Oldest() <= horizon && g.journal.Len() > 0; visited++ {
+		g.forgotten.Raise(g.Oldest())
 		switch e, _ := g.journal.PopMin(); {
 		case e.to == handle.None:
 			vertices[e.from] = true
@@ -88,7 +96,9 @@ func (g *Graph) collectVertex(h handle.Handle, horizon instant.Time) {
 	if g.Holds(h) {
 		// Without its last delete, a vertex would seem to have lived since its birth.
 		if since, history, alive := g.vertex(h).life(horizon); history != nil {
-			g.vertex(h).history.Store(history.trim(horizon, since, alive, true))
+			trimmed := history.trim(horizon, since, alive, true)
+			g.vertex(h).history.Store(trimmed)
+			g.unindex(Edge{From: h, To: handle.None}, history, trimmed)
 		}
 	}
 }
@@ -101,6 +111,7 @@ func (g *Graph) collectEdges(from handle.Handle, targets map[handle.Handle]bool,
 			if h := edit.history(i); h != nil && !edit.isGone(i) {
 				since, alive := h.life(horizon)
 				edit.adopt(i, h.trim(horizon, since, alive, false))
+				g.unindex(Edge{from, target, g.names.text(edit.typeOf(i))}, h, edit.history(i))
 			}
 			return false
 		})
@@ -131,6 +142,7 @@ func (e *edgeEdit) adopt(i int, h *history) {
 func (e *edgeEdit) closeUp() (next edgeEdit, dropped []handle.Handle) {
 	next = edgeEdit{adjacency: newAdjacency(), graph: e.graph, from: e.from, unseen: len(e.targets) - e.extra.gone}
 	next.changed = e.changed
+	e.graph.edges.Add(-int64(e.extra.gone))
 	for i, target := range e.targets {
 		if e.isGone(i) {
 			dropped = append(dropped, target)

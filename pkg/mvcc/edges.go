@@ -47,14 +47,17 @@ func (e *edgeEdit) apply(event *EdgeEvent) {
 	e.changed = max(e.changed, event.Time)
 	end := len(e.targets)
 	i := e.place(event.To, e.graph.names.intern(event.Type), event.Time)
-	if i == end {
-		if e.pack(i, event.Event) {
-			return
-		}
-		e.setHistory(i, new(history))
-	} else if e.repeats(i, event.Event) {
+	if i < end && e.repeats(i, event.Event) {
 		return
-	} else if e.isGone(i) && e.later[i] == nil {
+	}
+	e.graph.arrive(event.Time, e.from, event.To, event.Type)
+	e.graph.indexEvent(Edge{e.from, event.To, event.Type}, event.Event)
+	switch {
+	case i == end && e.pack(i, event.Event):
+		return
+	case i == end:
+		e.setHistory(i, new(history))
+	case e.isGone(i) && e.later[i] == nil:
 		e.editExtra().gone--
 	}
 	e.graph.record(event.Time, e.from, event.To)
@@ -78,6 +81,7 @@ func (e *edgeEdit) place(target handle.Handle, edgeType nameID, t instant.Time) 
 		e.graph.record(t, e.from, target)
 	}
 	e.appendEdge(target, edgeType, t)
+	e.graph.edges.Add(1)
 	e.graph.linkBack(target, e.from, !linked, t)
 	return len(e.targets) - 1
 }

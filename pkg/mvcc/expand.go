@@ -1,9 +1,64 @@
 package mvcc
 
-import "github.com/yoregraph/yoregraph/internal/handle"
+import (
+	"slices"
 
-// Expand adds to found the targets of the edges from frontier.
-func (v View) Expand(frontier []handle.Handle, found *handle.Set) {
+	"github.com/yoregraph/yoregraph/internal/handle"
+)
+
+// Walk says which edges a traversal follows.
+type Walk struct {
+	Forwards, Backwards bool
+	Types               []string // empty for all
+}
+
+// Takes reports whether the walk follows edges of a type.
+func (w Walk) Takes(edgeType string) bool {
+	return len(w.Types) == 0 || slices.Contains(w.Types, edgeType)
+}
+
+// typeFilter is a walk's types, as this graph numbers them. Nil takes all.
+type typeFilter []nameID
+
+func (g *Graph) filter(w Walk) (f typeFilter) {
+	if len(w.Types) > 0 {
+		f = typeFilter{}
+	}
+	for _, name := range w.Types {
+		if id, ok := g.names.find(name); ok {
+			f = append(f, id)
+		}
+	}
+	return f
+}
+
+func (v View) follows(a *adjacency, i int, f typeFilter) bool {
+	return (f == nil || slices.Contains(f, a.typeOf(i))) && a.exists(i, v.t)
+}
+
+// Expand adds to found the vertices that this shard's edges lead to from a
+// frontier. Unless the walk goes backwards, the frontier must be this shard's own.
+func (v View) Expand(frontier []handle.Handle, w Walk, found *handle.Set) {
+	f := v.g.filter(w)
+	if w.Backwards {
+		v.expandBackwards(frontier, f, found)
+		frontier = slices.DeleteFunc(slices.Clone(frontier), func(h handle.Handle) bool { return !w.Forwards || !v.g.Holds(h) })
+	}
+	if f == nil {
+		v.expandForwards(frontier, found)
+		return
+	}
+	for _, h := range frontier {
+		a := v.g.adjacency(h)
+		for i := 0; a != nil && i < len(a.targets); i++ {
+			if v.follows(a, i, f) {
+				found.Add(a.targets[i])
+			}
+		}
+	}
+}
+
+func (v View) expandForwards(frontier []handle.Handle, found *handle.Set) {
 	// A step is mostly cache misses: the list's header, then its targets. Taking
 	// a group of vertices through each in turn lets the misses overlap.
 	var lists [32]*adjacency
@@ -20,6 +75,22 @@ func (v View) Expand(frontier []handle.Handle, found *handle.Set) {
 		}
 		for _, a := range lists[:n] {
 			found.AddAll(a.targetsAt(v.t, &scratch))
+		}
+	}
+}
+
+func (v View) expandBackwards(frontier []handle.Handle, f typeFilter, found *handle.Set) {
+	for _, h := range frontier {
+		switch in := v.g.in.load(uint32(h)); {
+		case in == nil:
+		case f == nil && in.settled <= v.t:
+			found.AddAll(in.sources)
+		default:
+			for _, source := range in.sources {
+				if a := v.g.adjacency(source); a != nil && !found.Has(source) && a.search(h, func(i int) bool { return v.follows(a, i, f) }) >= 0 {
+					found.Add(source)
+				}
+			}
 		}
 	}
 }

@@ -18,9 +18,13 @@ type Graph struct {
 	names  names
 	newest instant.Atomic
 
-	horizon instant.Atomic
-	journal *journal
-	fates   map[handle.Handle]*history // the writer's; see DeleteVertex
+	forgotten instant.Atomic // the last event that has been collected
+	horizon   instant.Atomic
+	journal   *journal
+	arrivals  arrivals
+	indexes   indexes
+	edges     atomic.Int64               // positions in all lists
+	fates     map[handle.Handle]*history // the writer's; see DeleteVertex
 
 	slots    atomic.Uint32 // how many have been given
 	vertices table[vertex] // by slot
@@ -47,6 +51,9 @@ func New(layout handle.Layout, shard int) *Graph {
 
 // Newest returns the time of the latest event, or instant.Min.
 func (g *Graph) Newest() instant.Time { return g.newest.Load() }
+
+// Size returns how many handles have been given, and how many edges have a position.
+func (g *Graph) Size() (vertices, edges int) { return int(g.slots.Load()), int(g.edges.Load()) }
 
 // Holds reports whether this shard has given out h. Every method that takes
 // one of this shard's vertices requires it.

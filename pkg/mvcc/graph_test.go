@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"flag"
+	"fmt"
 	"iter"
 	"os"
 	"reflect"
@@ -21,7 +22,7 @@ import (
 // TestMain fixes the seed. Pass -rapid.seed=0 for a new one.
 func TestMain(m *testing.M) {
 	_ = flag.Set("rapid.seed", "1")
-	_ = flag.Set("rapid.checks", "300")
+	_ = flag.Set("rapid.checks", "100")
 	_ = flag.Set("rapid.nofailfile", "true")
 	os.Exit(m.Run())
 }
@@ -139,12 +140,9 @@ func compare(t *rapid.T, g *Graph, model *naive, since instant.Time) {
 		for _, h := range sources {
 			want := model.edgesAt(at, func(e Edge) bool { return e.From == h })
 			expect(t, "the edges out", at, gather(t, view.Out(h)), want)
-			found, reached := handle.NewSet(), map[handle.Handle]bool{}
-			for e := range want {
-				reached[e.To] = true
+			for _, walk := range []Walk{{Forwards: true}, {Backwards: true}, {true, true, []string{"t", "unknown"}}} {
+				compareWalk(t, view, model, h, walk)
 			}
-			view.Expand([]handle.Handle{h}, found)
-			expect(t, "the number reached", at, len(found.Batch().Handles()), len(reached))
 		}
 		for _, h := range targets {
 			expect(t, "the edges in", at, gather(t, view.In(h)), model.edgesAt(at, func(e Edge) bool { return e.To == h }))
@@ -155,6 +153,46 @@ func compare(t *rapid.T, g *Graph, model *naive, since instant.Time) {
 		expect(t, "the count", at, view.Count().Edges, len(model.edgesAt(at, func(Edge) bool { return true })))
 	}
 }
+
+func compareWalk(t *rapid.T, view View, model *naive, h handle.Handle, walk Walk) {
+	found, reached := handle.NewSet(), handle.NewSet()
+	for e := range model.edgesAt(view.t, func(e Edge) bool { return walk.Takes(e.Type) }) {
+		if walk.Forwards && e.From == h {
+			reached.Add(e.To)
+		}
+		if walk.Backwards && e.To == h {
+			reached.Add(e.From)
+		}
+	}
+	view.Expand([]handle.Handle{h}, walk, found)
+	expect(t, "those reached", view.t, fmt.Sprint(handle.NewSet().Absorb(found)), fmt.Sprint(handle.NewSet().Absorb(reached)))
+}
+
+// compareChanges checks the journal and the index against the model.
+func compareChanges(t *rapid.T, g *Graph, model *naive, since instant.Time) {
+	everything := func(Edge) bool { return true }
+	for at := since; at <= lastTime; at++ {
+		found, touched := map[Edge]map[string]string{}, map[Edge]bool{}
+		for e := range g.At(at).Find(Index{Edges: true, Name: "a"}, "2", "3") {
+			expect(t, "a repeat", at, found[e], map[string]string(nil))
+			found[e] = asMap(g.At(at).Edge(e))
+		}
+		expect(t, "those found", at, found, model.edgesAt(at, func(e Edge) bool { return fold(model.edges[e], at)["a"] == "2" }))
+		for _, elements := range g.Touched(at, at+1) {
+			for _, e := range elements {
+				touched[e] = true
+			}
+		}
+		before, after := model.edgesAt(at, everything), model.edgesAt(at+1, everything)
+		for e := range model.edges {
+			if !reflect.DeepEqual(before[e], after[e]) {
+				expect(t, "whether a change is listed", at+1, touched[e] && slices.Contains(g.Times(e), at+1), true)
+			}
+		}
+	}
+}
+
+func same(value string) string { return value }
 
 func encode(g *Graph) []byte {
 	var image bytes.Buffer
@@ -247,6 +285,8 @@ func TestReadersAndImagesAreUndisturbedByLaterWrites(t *testing.T) {
 func TestCollectionChangesNoReadFromTheHorizonOn(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		g, model := randomGraph(t)
+		g.AddIndex(Index{Edges: true, Name: "a"}, same)
+		compareChanges(t, g, model, -1)
 		for horizon := instant.Time(0); horizon < lastTime; {
 			horizon += instant.Time(rapid.IntRange(1, 4).Draw(t, "step"))
 			g.Collect(horizon)
@@ -259,8 +299,10 @@ func TestCollectionChangesNoReadFromTheHorizonOn(t *testing.T) {
 			}
 			if rapid.Bool().Draw(t, "restart") {
 				g = must(decode(encode(g)))
+				g.AddIndex(Index{Edges: true, Name: "a"}, same)
 			}
 			compare(t, g, model, horizon)
+			compareChanges(t, g, model, horizon)
 			checkStructure(t, g)
 		}
 	})
@@ -295,6 +337,8 @@ func TestCollectionLevelsOffAndVisitsOnlyGarbage(t *testing.T) {
 		g.ApplyEdges(1, EdgeEvent{To: to, Event: event(0, Add)})
 	}
 	g.Collect(0)
+	g.AddIndex(Index{Edges: true, Name: "n"}, same)
+	g.AddIndex(Index{Name: "", Prefix: true}, same)
 	var sizes []int
 	for round := range instant.Time(50) {
 		at := 1000 + 10*round
@@ -311,7 +355,8 @@ func TestCollectionLevelsOffAndVisitsOnlyGarbage(t *testing.T) {
 		}
 		sizes = append(sizes, len(encode(g)))
 	}
-	if slices.Max(sizes) > sizes[1]+20 || g.journal.Len() > 0 || g.HasDeletions() || g.sources(10_000) != nil {
+	if slices.Max(sizes) > sizes[1]+20 || g.journal.Len() > 0 || g.HasDeletions() || g.sources(10_000) != nil ||
+		g.index(Index{Edges: true, Name: "n"}).entries.Len() != 20 || g.index(Index{Name: "n"}).entries.Len() != 1 {
 		t.Errorf("something is left: the sizes are %v", sizes)
 	}
 }

@@ -15,23 +15,25 @@ import (
 // The journal and the indexes are left out, and rebuilt on reading.
 // Stored data depends on this layout: add kinds, and never change one.
 const (
-	recordEnd     = iota
-	recordName    // text
-	recordClaim   // key, UUID, home, floor
-	recordVertex  // UUID, key, floor, born, history
-	recordEdges   // for the vertex before it; see appendEdges
-	recordNewest  // time
-	recordHorizon // time; before any vertex
-	recordFate    // handle, history
+	recordEnd      = iota
+	recordName     // text
+	recordClaim    // key, UUID, home, floor
+	recordVertex   // UUID, key, floor, born, history
+	recordEdges    // for the vertex before it; see appendEdges
+	recordNewest   // time
+	recordHorizon  // time, and that of the last event collected; before any vertex
+	recordArrivals // the number collected; then the time, from, to, type and tag of each
+	recordFate     // handle, history
 )
 
 // Image is a graph as it was at one point in its writer's work.
 type Image struct {
-	g               *Graph
-	newest, horizon instant.Time
-	fates           map[handle.Handle]*history
-	names, claims   uint32
-	vertices        []vertexImage
+	g                          *Graph
+	newest, horizon, forgotten instant.Time
+	arrivals                   arrivalLog
+	fates                      map[handle.Handle]*history
+	names, claims              uint32
+	vertices                   []vertexImage
 }
 
 type vertexImage struct {
@@ -43,7 +45,7 @@ type vertexImage struct {
 // Capture is called by the writer. It copies pointers, not edges, and the image
 // can then be encoded beside further writes.
 func (g *Graph) Capture() *Image {
-	im := &Image{g: g, newest: g.Newest(), horizon: g.Horizon(), fates: maps.Clone(g.fates), names: g.names.count.Load(), claims: g.claimed}
+	im := &Image{g: g, newest: g.Newest(), horizon: g.Horizon(), forgotten: g.forgotten.Load(), fates: maps.Clone(g.fates), arrivals: g.arrivals.load(), names: g.names.count.Load(), claims: g.claimed}
 	im.vertices = make([]vertexImage, g.slots.Load())
 	for slot := range im.vertices {
 		v := g.vertices.get(uint32(slot))
@@ -72,7 +74,7 @@ func (im *Image) Encode(w io.Writer) error {
 		_, _ = out.Write(record)
 		b = record[:0]
 	}
-	emit(appendTime(append(b, recordHorizon), im.horizon))
+	emit(appendTime(appendTime(append(b, recordHorizon), im.horizon), im.forgotten))
 	for id := range im.names {
 		emit(appendText(append(b, recordName), im.g.names.text(nameID(id+1))))
 	}
@@ -92,6 +94,7 @@ func (im *Image) Encode(w io.Writer) error {
 	for _, h := range slices.Sorted(maps.Keys(im.fates)) {
 		emit(appendHistory(binary.AppendUvarint(append(b, recordFate), uint64(h)), im.fates[h]))
 	}
+	emit(im.arrivals.encode(append(b, recordArrivals)))
 	emit(appendTime(append(b, recordNewest), im.newest))
 	emit(append(b, recordEnd))
 	return out.Flush()

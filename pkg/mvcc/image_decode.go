@@ -58,6 +58,9 @@ func (g *Graph) decodeRecord(kind uint64, d *decoder) {
 		g.newest.Raise(d.time())
 	case recordHorizon:
 		g.horizon.Raise(d.time())
+		g.forgotten.Raise(d.time())
+	case recordArrivals:
+		g.arrivals.decode(d, &g.names)
 	case recordFate:
 		h := handle.Handle(d.below(uint64(handle.None)))
 		g.fates[h] = d.history(&g.names)

@@ -38,6 +38,7 @@ func (g *Graph) Born(h handle.Handle) instant.Time { return instant.Time(g.verte
 // Bear makes h's birth no later than t.
 func (g *Graph) Bear(h handle.Handle, t instant.Time) {
 	if t < g.Born(h) {
+		g.arrive(t, h, handle.None, "")
 		g.vertex(h).born.Store(int64(t))
 		g.record(t, h, handle.None)
 	}
@@ -47,6 +48,8 @@ func (g *Graph) Bear(h handle.Handle, t instant.Time) {
 // edges alone.
 func (g *Graph) ApplyVertex(h handle.Handle, event Event) {
 	v := g.vertex(h)
+	g.arrive(event.Time, h, handle.None, "")
+	g.indexEvent(Edge{From: h, To: handle.None}, event)
 	v.history.Store(v.history.Load().with(&g.names, event))
 	if event.Op == Add {
 		g.Bear(h, event.Time)

@@ -2,6 +2,7 @@ package mvcc
 
 import (
 	"iter"
+	"slices"
 
 	"github.com/yoregraph/yoregraph/internal/handle"
 	"github.com/yoregraph/yoregraph/internal/instant"
@@ -83,13 +84,12 @@ func (v View) Out(h handle.Handle) iter.Seq2[Edge, []Property] {
 // In lists this shard's edges to h, whose home may be any shard.
 func (v View) In(h handle.Handle) iter.Seq2[Edge, []Property] {
 	return func(yield func(Edge, []Property) bool) {
-		in := v.g.in.load(uint32(h))
-		for n := 0; in != nil && n < len(in.sources); n++ {
-			source := in.sources[n]
+		for _, source := range slices.Sorted(slices.Values(v.g.sources(h))) {
 			a := v.g.adjacency(source)
-			stopped := func(i int) bool { return a.exists(i, v.t) && !yield(v.edgeAt(source, a, i)) }
-			if a != nil && a.search(h, stopped) >= 0 {
-				return
+			for _, i := range a.positions(h) {
+				if a.exists(i, v.t) && !yield(v.edgeAt(source, a, i)) {
+					return
+				}
 			}
 		}
 	}

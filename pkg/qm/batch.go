@@ -9,7 +9,6 @@ import (
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/instant"
 	"github.com/yoregraph/yoregraph/internal/props"
-	"github.com/yoregraph/yoregraph/internal/route"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
@@ -29,6 +28,8 @@ func checkBatch(batch *rpc.LoadBatchRequest) (table, error) {
 		return t, fault.New(fault.Invalid, "the batch's from, to, types and times are of different lengths")
 	case slices.ContainsFunc(batch.GetTimes(), func(t int64) bool { return !instant.Time(t).Valid() }):
 		return t, fault.New(fault.Invalid, "a row's time is out of range; times run from 1678 to 2261")
+	case len(batch.GetHomes()) != 0 && len(batch.GetHomes()) != len(batch.GetKeys()):
+		return t, fault.New(fault.Invalid, "the batch's keys and homes are of different lengths")
 	case batch.GetBackfill() && rows > 0 && len(batch.GetTimes()) == 0:
 		return t, fault.New(fault.Invalid, "a backfill needs rows with times of their own")
 	case slices.ContainsFunc(batch.GetFrom(), outOfRange) || slices.ContainsFunc(batch.GetTo(), outOfRange):
@@ -72,7 +73,10 @@ func (t table) propertyBytes(row int) (size int) {
 
 // add binds a batch's keys, makes their vertices exist, and then adds its rows.
 func (l load) add(ctx context.Context, r *request, t table) error {
-	at, timing, err := l.timing(ctx, t)
+	if slices.ContainsFunc(t.GetHomes(), func(home uint32) bool { return home >= uint32(l.layout) }) {
+		return fault.New(fault.Invalid, "a home in the batch is beyond the graph's %d shards", l.layout)
+	}
+	at, timing, err := l.timing(ctx, r, t)
 	if err != nil {
 		return err
 	}
@@ -80,7 +84,7 @@ func (l load) add(ctx context.Context, r *request, t table) error {
 	for i, key := range t.GetKeys() {
 		names[i].key = key
 	}
-	vertices, err := l.bind(ctx, names)
+	vertices, err := l.bind(ctx, names, hints{from: t.GetFrom(), to: t.GetTo(), homes: t.GetHomes()})
 	if err != nil {
 		return err
 	}
@@ -108,7 +112,7 @@ func (l load) add(ctx context.Context, r *request, t table) error {
 }
 
 // timing returns the time of a batch's earliest row, and who chose it.
-func (l load) timing(ctx context.Context, t table) (instant.Time, shardrpc.Timing, error) {
+func (l load) timing(ctx context.Context, r *request, t table) (instant.Time, shardrpc.Timing, error) {
 	switch {
 	case len(t.GetTimes()) == 0 && l.creates:
 		return instant.Time(l.entry.GetCreated()), ownTime, nil
@@ -123,16 +127,26 @@ func (l load) timing(ctx context.Context, t table) (instant.Time, shardrpc.Timin
 		return earliest, ownTime, err
 	}
 	// Each shard would refuse for itself, but only after the others had their rows.
-	var floor instant.Atomic
-	err = fanout.Each(ctx, len(l.shards), func(ctx context.Context, i int) error {
-		response, err := route.Unary(ctx, l.shards[i], shardrpc.ShardServiceClient.Floor, &shardrpc.FloorRequest{Graph: l.refs[i]})
-		floor.Raise(instant.Time(response.GetFloor()))
-		return err
-	})
-	if err == nil && earliest <= floor.Load() {
-		err = l.tooEarly(earliest, floor.Load())
+	shards, err := l.inspect(ctx, nil)
+	floor := instant.Min
+	for _, shard := range shards {
+		floor = max(floor, instant.Time(shard.GetFloor()))
+	}
+	if err == nil && earliest <= floor {
+		err = l.refuseUnlessRetry(ctx, r, earliest, floor)
 	}
 	return earliest, ownTime, err
+}
+
+// refuseUnlessRetry logs a refusal, which a shard that has the batch answers as applied.
+func (l load) refuseUnlessRetry(ctx context.Context, r *request, earliest, floor instant.Time) error {
+	for shard := range l.shards {
+		refusal := &shardrpc.Write{Request: r.part(1), Time: int64(earliest), Timing: ownTime, RefusedFloor: new(int64(floor))}
+		if result, err := l.write(ctx, r.aside(), shard, refusal); err != nil || result.GetOutcome() == shardrpc.Outcome_OUTCOME_APPLIED {
+			return err
+		}
+	}
+	return l.tooEarly(earliest, floor)
 }
 
 // births lists the vertices that may not exist by their first rows. One that has no

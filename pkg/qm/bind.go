@@ -21,8 +21,9 @@ const maxCommand = 384 << 10
 // draft is a binding that is being found or made.
 type draft struct {
 	*binding
-	floor instant.Time
-	known bool // whether it has its UUID and home
+	floor    instant.Time
+	position int  // among the names
+	known    bool // whether it has its UUID and home
 }
 
 // exchange asks one shard about some drafts.
@@ -30,17 +31,22 @@ type exchange func(ctx context.Context, shard int, drafts []*draft) (*shardrpc.B
 
 // resolve takes names that are not cached to the shards of their keys, and then
 // to their homes. A name that stays unknown gets no binding.
-func (g *graph) resolve(ctx context.Context, names []name, atKey, atHome exchange) ([]*binding, error) {
+func (g *graph) resolve(ctx context.Context, names []name, prepare func(context.Context, []*binding, []*draft) error, atKey, atHome exchange) ([]*binding, error) {
 	found := g.bindings.get(g.id, names)
 	var drafts []*draft
 	for i, n := range names {
 		if found[i] == nil {
 			found[i] = &binding{name: n, handle: handle.None}
-			drafts = append(drafts, &draft{binding: found[i], floor: instant.Min, known: n.key == ""})
+			drafts = append(drafts, &draft{binding: found[i], floor: instant.Min, known: n.key == "", position: i})
 		}
 	}
 	if len(drafts) == 0 {
 		return found, nil
+	}
+	if prepare != nil {
+		if err := prepare(ctx, found, drafts); err != nil {
+			return nil, err
+		}
 	}
 	err := g.ask(ctx, drafts, atKey, func(d *draft) (int, bool) { return partition.KeyShard(d.key, len(g.shards)), !d.known })
 	if err == nil {
@@ -116,20 +122,23 @@ func (s *snapshot) lookup(ctx context.Context, names []name) ([]*binding, error)
 			return response.GetBindings(), err
 		}
 	}
-	return s.resolve(ctx, names,
+	return s.resolve(ctx, names, nil,
 		call(func(r *shardrpc.LookupRequest, d *draft) { r.Keys = append(r.Keys, d.key) }),
 		call(func(r *shardrpc.LookupRequest, d *draft) { r.Uuids = append(r.Uuids, d.uuid[:]...) }))
 }
 
-// bind returns the bindings of keys and of new IDs, making those that are missing.
-func (g *graph) bind(ctx context.Context, names []name) ([]*binding, error) {
+// bind returns the bindings of names, making those of keys that have none. An ID
+// must be known.
+func (g *graph) bind(ctx context.Context, names []name, hints hints) ([]*binding, error) {
+	p := &placement{graph: g, names: names, hints: hints}
+	defer p.release()
 	call := func(claim bool) exchange {
 		return func(ctx context.Context, shard int, drafts []*draft) (*shardrpc.Bindings, error) {
 			b := &shardrpc.Bind{Graph: g.refs[shard], Claim: claim}
 			for _, d := range drafts {
 				if claim {
 					d.uuid = uuid.New()
-					b.Homes = append(b.Homes, uint32(g.place(d.name)))
+					b.Homes = append(b.Homes, uint32(d.home))
 				} else {
 					b.Floors = append(b.Floors, int64(d.floor))
 				}
@@ -138,22 +147,18 @@ func (g *graph) bind(ctx context.Context, names []name) ([]*binding, error) {
 			return g.logBind(ctx, shard, b)
 		}
 	}
-	bindings, err := g.resolve(ctx, names, call(true), call(false))
+	bindings, err := g.resolve(ctx, names, p.place, call(true), call(false))
 	if slices.Contains(bindings, nil) {
 		return nil, fault.New(fault.Invalid, "a shard of the graph %q has its limit of %d vertices", g.name(), g.layout.Slots())
 	}
 	return bindings, err
 }
 
-func (g *graph) place(n name) int {
-	return g.partitioner.Place(partition.Vertex{Key: n.key, UUID: n.uuid}, len(g.shards))
-}
-
 // bindForWrite is bind for the names in a user's write. Only the cluster makes
 // IDs, so those must be known already.
-func (g *graph) bindForWrite(ctx context.Context, names []name) ([]*binding, error) {
-	if ids := slices.DeleteFunc(slices.Clone(names), func(n name) bool { return n.key != "" || n.fresh }); len(ids) > 0 {
-		found, err := g.resolve(ctx, ids, nil, func(ctx context.Context, shard int, drafts []*draft) (*shardrpc.Bindings, error) {
+func (g *graph) bindForWrite(ctx context.Context, names []name, hints hints) ([]*binding, error) {
+	if ids := slices.DeleteFunc(slices.Clone(names), func(n name) bool { return n.key != "" }); len(ids) > 0 {
+		found, err := g.resolve(ctx, ids, nil, nil, func(ctx context.Context, shard int, drafts []*draft) (*shardrpc.Bindings, error) {
 			b := &shardrpc.Bind{Graph: g.refs[shard], OnlyFind: true}
 			for _, d := range drafts {
 				b.Uuids = append(b.Uuids, d.uuid[:]...)
@@ -166,10 +171,11 @@ func (g *graph) bindForWrite(ctx context.Context, names []name) ([]*binding, err
 			return nil, err
 		}
 	}
-	return g.bind(ctx, names)
+	return g.bind(ctx, names, hints)
 }
 
 func (g *graph) logBind(ctx context.Context, shard int, b *shardrpc.Bind) (*shardrpc.Bindings, error) {
 	result, err := submit(ctx, g.shards[shard], &shardrpc.Command{Kind: &shardrpc.Command_Bind{Bind: b}})
+	g.census.learn(shard, int(result.GetBindings().GetSize()))
 	return result.GetBindings(), err
 }

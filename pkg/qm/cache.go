@@ -12,10 +12,9 @@ import (
 
 // name is how a user refers to a vertex: by key or, if that is empty, by ID.
 type name struct {
-	key   string
-	uuid  uuid.UUID
-	home  int
-	fresh bool // whether the ID has just been made
+	key  string
+	uuid uuid.UUID
+	home int
 }
 
 // binding leads from a vertex's key to its ID and its handle. It never changes.

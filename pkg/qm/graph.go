@@ -33,11 +33,12 @@ type graph struct {
 	partitioner partition.Partitioner
 	clock       *clock
 	bindings    *bindingCache
+	census      *census
 	recent      *atomic.Pointer[recentTime]
 }
 
 func (m *manager) newGraph(entry *shardrpc.CatalogEntry) (_ *graph, err error) {
-	g := &graph{entry: entry, layout: handle.Layout(len(entry.GetShards())), clock: m.clock, bindings: &m.bindings, recent: new(atomic.Pointer[recentTime])}
+	g := &graph{entry: entry, layout: handle.Layout(len(entry.GetShards())), clock: m.clock, bindings: &m.bindings, census: new(census), recent: new(atomic.Pointer[recentTime])}
 	if g.id, err = uuid.FromBytes(entry.GetId()); err != nil {
 		return nil, err
 	}
@@ -88,6 +89,19 @@ func (g *graph) everywhere(ctx context.Context, command func(*shardrpc.GraphRef)
 	return slices.Min(times), slices.Max(times), err
 }
 
+// inspect asks every shard how the graph stands. Given positions, the shards first settle.
+func (g *graph) inspect(ctx context.Context, settleFrom []uint64) ([]*shardrpc.InspectResponse, error) {
+	responses := make([]*shardrpc.InspectResponse, len(g.shards))
+	return responses, fanout.Each(ctx, len(g.shards), func(ctx context.Context, i int) (err error) {
+		request := &shardrpc.InspectRequest{Graph: g.refs[i]}
+		if settleFrom != nil {
+			request.SettleFrom = &settleFrom[i]
+		}
+		responses[i], err = route.Unary(ctx, g.shards[i], shardrpc.ShardServiceClient.Inspect, request)
+		return err
+	})
+}
+
 func parseTime(t *timestamppb.Timestamp) (instant.Time, error) {
 	parsed, err := instant.FromProto(t)
 	if err != nil {
@@ -119,7 +133,9 @@ func (m *manager) withGraph(ctx context.Context, name string, find finder, work 
 	if err != nil {
 		return err
 	}
-	m.graphs.Store(name, g)
+	if other, raced := m.graphs.LoadOrStore(name, g); raced && other.(*graph).id == g.id {
+		g = other.(*graph) // so that there is one census, and one recent time
+	}
 	return work(g)
 }
 

@@ -45,7 +45,7 @@ func (m *manager) BeginLoad(ctx context.Context, asked *rpc.BeginLoadRequest) (*
 			entry.GetName(), entry.GetPartitioner(), wanted)
 	}
 	token, err := entry.MarshalVT()
-	return &rpc.BeginLoadResponse{Token: token, Creates: created}, err
+	return &rpc.BeginLoadResponse{Token: token, Creates: created, Graph: describeGraph(entry)}, err
 }
 
 // sweep discards what crashed loads and drops have left behind.

@@ -63,7 +63,7 @@ func (g *graph) parseNames(refs ...*rpc.VertexRef) (names []name, err error) {
 
 // quote names a vertex in a message.
 func (g *graph) quote(n name) string {
-	if n.key == "" {
+	if n.key == "" || strings.HasPrefix(n.key, props.NoKey) {
 		return g.vertexID(n)
 	}
 	return strconv.Quote(n.key)

@@ -70,8 +70,12 @@ func (p *plan) bearFirst(ctx context.Context, c change) error {
 	if err != nil {
 		return err
 	}
-	born, err := p.bear(ctx, []birth{{c.to, at}}, stamped)
-	p.on(c.vertex.home).Time, p.stamped = int64(max(at, born)), true
+	result, err := p.write(ctx, new(request), c.to.home, &shardrpc.Write{Time: int64(at), Births: &shardrpc.Births{Vertices: []uint32{uint32(c.to.handle)}}})
+	// If it is dead or locked, the transaction deals with that, under its request ID.
+	if born := result.GetBorn(); err == nil && result.GetOutcome() == shardrpc.Outcome_OUTCOME_APPLIED {
+		c.to.born.Store(born[0])
+		p.on(c.vertex.home).Time, p.stamped = max(int64(at), born[0]), true
+	}
 	return err
 }
 
@@ -128,7 +132,7 @@ func (p *plan) add(c change) error {
 		if op.GetMustExist() && !exists {
 			return p.absent("once the transaction has deleted it", op.GetType(), namesOf(c.ends()))
 		} else if op.GetMustNotExist() && exists {
-			return p.graph.exists(op.GetType(), namesOf(c.ends()))
+			return p.exists(op.GetType(), namesOf(c.ends()))
 		}
 		op.MustExist, op.MustNotExist = false, false
 	}

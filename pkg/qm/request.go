@@ -19,7 +19,8 @@ var errDropped = fault.New(fault.GraphNotFound, "the graph has been dropped")
 
 // request is one write of a user's, which must apply once.
 type request struct {
-	id uuid.UUID
+	id     uuid.UUID
+	digest uint32
 	// uncertain is set once an attempt may have been applied without saying so.
 	uncertain atomic.Bool
 }
@@ -42,8 +43,11 @@ func (r *request) part(n int) *shardrpc.Request {
 	if n > 0 {
 		id = requestid.Part(r.id, n)
 	}
-	return &shardrpc.Request{Id: id[:], Now: int64(min(requestid.Time(id), instant.Wall()))}
+	return &shardrpc.Request{Id: id[:], Digest: r.digest, Now: int64(min(requestid.Time(id), instant.Wall()))}
 }
+
+// aside returns the same request, for commands that cannot be what applies it.
+func (r *request) aside() *request { return &request{id: r.id, digest: r.digest} }
 
 // submit logs one of the request's commands.
 func (r *request) submit(ctx context.Context, shard *route.Shard, command *shardrpc.Command) (*shardrpc.Result, error) {
@@ -56,6 +60,9 @@ func (r *request) submit(ctx context.Context, shard *route.Shard, command *shard
 	}
 	if result := results[0]; result.GetOutcome() == shardrpc.Outcome_OUTCOME_EXPIRED {
 		return nil, r.expired(instant.Time(result.GetTime()))
+	}
+	if earlier := results[0].Recalled; earlier != nil && *earlier != r.digest {
+		return nil, errReusedID
 	}
 	return results[0], refusal(shard, results[0])
 }

@@ -11,48 +11,35 @@ import (
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
 
-// Neighbors implements rpc.GraphServiceServer.
-func (m *manager) Neighbors(asked *rpc.NeighborsRequest, stream rpc.GraphService_NeighborsServer) error {
-	ctx := stream.Context()
-	return m.read(ctx, asked.GetView(), func(s *snapshot) error {
-		set, err := s.find(ctx, asked.GetSkipMissing(), asked.GetVertices()...)
-		if err != nil {
-			return err
-		}
-		pages := wire.NewPager(func(page []*rpc.Edge, last bool) error {
-			return stream.Send(&rpc.NeighborsResponse{Page: s.page(last), Edges: page})
-		})
-		for shard, sources := range s.layout.Split(set.handles) {
-			if len(sources) == 0 {
-				continue
-			}
-			request := &shardrpc.EdgesRequest{Read: s.on(shard), Vertices: handle.Convert[uint32](sources), SkipMissing: asked.GetSkipMissing()}
-			if err := s.edges(ctx, shard, request, set, pages.Add); err != nil {
-				return err
-			}
-		}
-		return pages.Close()
-	})
-}
-
 // Scan implements rpc.GraphServiceServer.
 func (m *manager) Scan(asked *rpc.ScanRequest, stream rpc.GraphService_ScanServer) error {
-	ctx := stream.Context()
-	return m.read(ctx, asked.GetView(), func(s *snapshot) (err error) {
+	vertices, edges := new(shardrpc.VerticesRequest), &shardrpc.EdgesRequest{Walk: &shardrpc.Walk{Forwards: true}}
+	if asked.GetSkipVertices() {
+		vertices = nil
+	}
+	if asked.GetSkipEdges() {
+		edges = nil
+	}
+	return m.scan(stream.Context(), asked.GetView(), vertices, edges, stream.Send)
+}
+
+// scan sends what every shard has for two requests, either of which may be nil.
+func (m *manager) scan(ctx context.Context, view *rpc.View, forVertices *shardrpc.VerticesRequest, forEdges *shardrpc.EdgesRequest, send func(*rpc.ScanResponse) error) error {
+	return m.read(ctx, view, func(s *snapshot) (err error) {
 		vertices := wire.NewPager(func(page []*rpc.Vertex, _ bool) error {
-			return stream.Send(&rpc.ScanResponse{Page: s.page(false), Vertices: page})
+			return send(&rpc.ScanResponse{Page: s.page(false), Vertices: page})
 		})
-		for shard := 0; shard < len(s.shards) && !asked.GetSkipVertices() && err == nil; shard++ {
-			err = s.vertices(ctx, shard, vertices.Add)
+		for shard := 0; shard < len(s.shards) && forVertices != nil && err == nil; shard++ {
+			err = s.vertices(ctx, shard, forVertices, vertices.Add)
 		}
 		if err == nil {
 			err = vertices.Flush()
 		}
 		edges := wire.NewPager(func(page []*rpc.Edge, last bool) error {
-			return stream.Send(&rpc.ScanResponse{Page: s.page(last), Edges: page})
+			return send(&rpc.ScanResponse{Page: s.page(last), Edges: page})
 		})
-		for shard := 0; shard < len(s.shards) && !asked.GetSkipEdges() && err == nil; shard++ {
-			err = s.edges(ctx, shard, &shardrpc.EdgesRequest{Read: s.on(shard)}, vertexSet{}, edges.Add)
+		for shard := 0; shard < len(s.shards) && forEdges != nil && err == nil; shard++ {
+			err = s.edges(ctx, shard, forEdges, edges.Add)
 		}
 		if err != nil {
 			return err
@@ -62,9 +49,9 @@ func (m *manager) Scan(asked *rpc.ScanRequest, stream rpc.GraphService_ScanServe
 }
 
 // vertices delivers one shard's vertices.
-func (s *snapshot) vertices(ctx context.Context, shard int, deliver func(*rpc.Vertex) error) error {
+func (s *snapshot) vertices(ctx context.Context, shard int, request *shardrpc.VerticesRequest, deliver func(*rpc.Vertex) error) error {
 	items := func(r *shardrpc.VerticesResponse) ([]*shardrpc.Vertex, error) { return r.GetVertices(), nil }
-	request := &shardrpc.VerticesRequest{Read: s.on(shard)}
+	request.Read = s.on(shard)
 	return route.Stream(ctx, s.shards[shard], shardrpc.ShardServiceClient.Vertices, request, items, func(page []*shardrpc.Vertex) (err error) {
 		for i := 0; i < len(page) && err == nil; i++ {
 			v := &rpc.Vertex{Id: string(s.appendID(nil, shard, page[i].GetUuid())), Key: page[i].GetKey()}
@@ -77,33 +64,46 @@ func (s *snapshot) vertices(ctx context.Context, shard int, deliver func(*rpc.Ve
 }
 
 // edges delivers the edges that one shard has for a request, with their ends named.
-func (s *snapshot) edges(ctx context.Context, shard int, request *shardrpc.EdgesRequest, named vertexSet, deliver func(*rpc.Edge) error) error {
-	items := func(r *shardrpc.EdgesResponse) ([]*shardrpc.Edge, error) {
-		return r.GetEdges(), s.checkMissing(named, r.GetMissing())
-	}
-	return route.Stream(ctx, s.shards[shard], shardrpc.ShardServiceClient.Edges, request, items, func(page []*shardrpc.Edge) error {
-		ends, err := s.nameEnds(ctx, page)
-		for i := 0; i < len(page) && err == nil; i++ {
-			e := &rpc.Edge{From: ends[page[i].GetFrom()], To: ends[page[i].GetTo()], Type: page[i].GetType()}
-			if e.Properties, _, err = props.Decode(page[i].GetProperties()); err == nil {
-				err = deliver(e)
-			}
-		}
-		return err
-	})
+func (s *snapshot) edges(ctx context.Context, shard int, request *shardrpc.EdgesRequest, deliver func(*rpc.Edge) error) error {
+	_, err := s.rawEdges(ctx, shard, request, vertexSet{}, func(page []*shardrpc.Edge) error { return s.nameEdges(ctx, page, deliver) })
+	return err
 }
 
-func (s *snapshot) nameEnds(ctx context.Context, edges []*shardrpc.Edge) (map[uint32]*rpc.Vertex, error) {
-	ends := map[uint32]*rpc.Vertex{}
+// rawEdges returns their count, if that is all that the request asks for.
+func (s *snapshot) rawEdges(ctx context.Context, shard int, request *shardrpc.EdgesRequest, named vertexSet, deliver func([]*shardrpc.Edge) error) (count uint64, _ error) {
+	request.Read = s.on(shard)
+	items := func(r *shardrpc.EdgesResponse) ([]*shardrpc.Edge, error) {
+		count = r.GetCount()
+		return r.GetEdges(), s.checkMissing(named, r.GetMissing())
+	}
+	err := route.Stream(ctx, s.shards[shard], shardrpc.ShardServiceClient.Edges, request, items, deliver)
+	return count, err
+}
+
+func (g *graph) nameEdges(ctx context.Context, edges []*shardrpc.Edge, deliver func(*rpc.Edge) error) error {
+	ends, err := g.nameEnds(ctx, len(edges), func(i int) (uint32, uint32) { return edges[i].GetFrom(), edges[i].GetTo() })
+	for i := 0; i < len(edges) && err == nil; i++ {
+		e := &rpc.Edge{From: ends[edges[i].GetFrom()], To: ends[edges[i].GetTo()], Type: edges[i].GetType()}
+		if e.Properties, _, err = props.Decode(edges[i].GetProperties()); err == nil {
+			err = deliver(e)
+		}
+	}
+	return err
+}
+
+// nameEnds identifies the ends of n elements, each vertex once.
+func (g *graph) nameEnds(ctx context.Context, n int, endsOf func(i int) (from, to uint32)) (map[uint32]*rpc.Vertex, error) {
+	ends := map[uint32]*rpc.Vertex{uint32(handle.None): nil}
 	var handles []handle.Handle
-	for _, e := range edges {
-		for _, h := range [...]uint32{e.GetFrom(), e.GetTo()} {
+	for i := range n {
+		from, to := endsOf(i)
+		for _, h := range [...]uint32{from, to} {
 			if _, ok := ends[h]; !ok {
 				ends[h], handles = nil, append(handles, handle.Handle(h))
 			}
 		}
 	}
-	identities, err := s.identify(ctx, handles)
+	identities, err := g.identify(ctx, handles)
 	for i, h := range handles {
 		ends[uint32(h)] = identities[i].proto()
 	}

@@ -14,7 +14,7 @@ import (
 
 // write logs w on one shard, stamping it again for as long as the leader asks.
 func (g *graph) write(ctx context.Context, r *request, shard int, w *shardrpc.Write) (*shardrpc.Result, error) {
-	for w.Graph = g.refs[shard]; ; {
+	for w.Graph, w.Hidden = g.refs[shard], g.entry.GetState() == loading; ; {
 		result, err := r.submit(ctx, g.shards[shard], &shardrpc.Command{Kind: &shardrpc.Command_Write{Write: w}})
 		if err != nil || result.GetOutcome() != shardrpc.Outcome_OUTCOME_RESTAMP {
 			return result, err

@@ -8,8 +8,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/google/uuid"
-
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/handle"
 	"github.com/yoregraph/yoregraph/internal/instant"
@@ -53,6 +51,7 @@ func (c change) ends() []*binding {
 func (t *transaction) bindAll(ctx context.Context, asked *rpc.CommitRequest) (err error) {
 	var names []name
 	var slots []**binding
+	var links hints
 	want := func(slot **binding, ref *rpc.VertexRef) {
 		n, nameErr := t.parseName(ref)
 		names, slots, err = append(names, n), append(slots, slot), cmp.Or(err, nameErr)
@@ -69,6 +68,11 @@ func (t *transaction) bindAll(ctx context.Context, asked *rpc.CommitRequest) (er
 			want(&c.vertex, m.GetVertex())
 		default:
 			wantEdge(c, m.GetEdge())
+			links.from, links.to = append(links.from, uint32(len(names)-2)), append(links.to, uint32(len(names)-1))
+		}
+		for _, ref := range m.GetNear() {
+			near, nearErr := t.parseName(ref)
+			links.near, err = append(links.near, nearness{len(names) - 1, near}), cmp.Or(err, nearErr)
 		}
 	}
 	reads := asked.GetReads()
@@ -86,18 +90,17 @@ func (t *transaction) bindAll(ctx context.Context, asked *rpc.CommitRequest) (er
 	if err != nil {
 		return err
 	}
-	bindings, err := t.bindForWrite(ctx, names)
+	bindings, err := t.bindForWrite(ctx, names, links)
 	for i, b := range bindings {
 		*slots[i] = b
 	}
 	return err
 }
 
-// freshName is the same for a retry through another query manager.
+// freshName is the key under which a vertex without one is claimed, so that a retry
+// through another query manager finds the same vertex.
 func (t *transaction) freshName(mutation int) name {
-	n := name{uuid: uuid.NewSHA1(t.id, binary.AppendUvarint(t.request.id[:], uint64(mutation))), fresh: true}
-	n.home = t.place(n)
-	return n
+	return name{key: props.NoKey + string(binary.AppendUvarint(t.request.id[:], uint64(mutation)))}
 }
 
 // run tries until the transaction has been applied, or has failed for good.
@@ -118,7 +121,7 @@ func (t *transaction) run(ctx context.Context) error {
 		case err != nil:
 			return err
 		case outcome == shardrpc.Outcome_OUTCOME_APPLIED:
-			t.finish(p, instant.Time(result.GetTime()))
+			t.finish(p, result)
 			return nil
 		case outcome == shardrpc.Outcome_OUTCOME_DEAD:
 			t.noteDead(result.GetDead())
@@ -152,11 +155,13 @@ func (t *transaction) writeAlone(ctx context.Context, p *plan, shard int) (*shar
 	return t.write(ctx, t.request, shard, w)
 }
 
-func (t *transaction) finish(p *plan, at instant.Time) {
-	t.at = at
-	t.clock.observe(at)
+func (t *transaction) finish(p *plan, result *shardrpc.Result) {
+	t.at = instant.Time(result.GetTime())
+	if t.clock.observe(t.at); result.Recalled != nil {
+		return // that try may have been on a graph that has since been dropped
+	}
 	for _, b := range p.born {
-		b.born.Store(min(int64(at), b.born.Load()))
+		b.born.Store(min(int64(t.at), b.born.Load()))
 	}
 }
 

@@ -1,102 +1,166 @@
 package qm
 
 import (
+	"cmp"
 	"context"
+	"sync"
+	"time"
+
+	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/handle"
+	"github.com/yoregraph/yoregraph/internal/props"
 	"github.com/yoregraph/yoregraph/internal/route"
-	"github.com/yoregraph/yoregraph/internal/wire"
 	"github.com/yoregraph/yoregraph/pkg/bfs"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
 
+// walk is which edges a request follows, and how far.
+type walk struct {
+	direction bfs.Direction
+	types     []string
+	radius    int
+}
+
+var directions = map[rpc.Direction]bfs.Direction{
+	rpc.Direction_DIRECTION_UNSPECIFIED: bfs.Out, rpc.Direction_DIRECTION_OUT: bfs.Out,
+	rpc.Direction_DIRECTION_IN: bfs.In, rpc.Direction_DIRECTION_BOTH: bfs.Both,
+}
+
+func parseWalk(direction rpc.Direction, types []string, radius *int32) (w walk, err error) {
+	w = walk{directions[direction], types, int(*cmp.Or(radius, new(int32(bfs.Unbounded))))}
+	if w.direction == 0 {
+		return w, fault.New(fault.Invalid, "there is no direction %d", direction)
+	} else if w.radius < 0 {
+		return w, fault.New(fault.Invalid, "the radius %d is negative; give 0 or more, or none for no limit", w.radius)
+	}
+	for _, edgeType := range types {
+		err = cmp.Or(err, props.CheckType(edgeType))
+	}
+	return w, err
+}
+
+func (w walk) toward(d bfs.Direction) *shardrpc.Walk {
+	return &shardrpc.Walk{Forwards: d&bfs.Out != 0, Backwards: d&bfs.In != 0, Types: w.types}
+}
+
 // traversal is a snapshot as package bfs sees it.
 type traversal struct {
 	*snapshot
+	walk
 	starts vertexSet
+
+	mu    sync.Mutex
+	costs []*rpc.ShardCost // nil unless they are wanted
+}
+
+func (t *traversal) query() bfs.Query {
+	return bfs.Query{Layout: t.layout, Starts: t.starts.handles, Radius: t.radius, Direction: t.direction}
 }
 
 // Expand implements bfs.Shards.
-func (t traversal) Expand(ctx context.Context, shard int, step bfs.Step) (handle.Batch, error) {
-	request := &shardrpc.ExpandRequest{Read: t.on(shard), Frontier: step.Frontier.Proto(), Verify: step.Verify, Stay: step.Stay}
+func (t *traversal) Expand(ctx context.Context, shard int, step bfs.Step) (handle.Batch, error) {
+	request := &shardrpc.ExpandRequest{Read: t.on(shard), Frontier: step.Frontier.Proto(), Verify: step.Verify, Stay: step.Stay, Walk: t.toward(step.Direction)}
+	began := time.Now()
 	response, err := route.Unary(ctx, t.shards[shard], shardrpc.ShardServiceClient.Expand, request)
-	if err == nil {
-		err = t.checkMissing(t.starts, response.GetMissing())
+	if t.costs != nil {
+		t.charge(shard, 1, request.SizeVT()+response.SizeVT(), time.Since(began))
 	}
-	if err != nil {
+	if err = cmp.Or(err, t.checkMissing(t.starts, response.GetMissing())); err != nil {
 		return handle.Batch{}, err
 	}
 	return handle.FromProto(response.GetFound())
 }
 
-type algorithm func(context.Context, bfs.Shards, bfs.Query) (bfs.Levels, error)
-
-func (m *manager) algorithm(asked rpc.Algorithm) (algorithm, error) {
-	switch {
-	case asked == rpc.Algorithm_ALGORITHM_NAIVE, asked == rpc.Algorithm_ALGORITHM_UNSPECIFIED && m.config.QueryManagers()[m.id].BFSType == "naive":
-		return bfs.Naive, nil
-	case asked == rpc.Algorithm_ALGORITHM_BATCHED, asked == rpc.Algorithm_ALGORITHM_UNSPECIFIED:
-		return bfs.Batched, nil
+func (t *traversal) charge(shard, calls, bytes int, spent time.Duration) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.costs != nil {
+		c := t.costs[shard]
+		c.Calls, c.Bytes, c.Time = c.GetCalls()+uint64(calls), c.GetBytes()+uint64(bytes), durationpb.New(c.GetTime().AsDuration()+spent)
 	}
-	return nil, fault.New(fault.Invalid, "there is no BFS algorithm %d", asked)
 }
 
-// BFS implements rpc.GraphServiceServer.
-func (m *manager) BFS(asked *rpc.BFSRequest, stream rpc.GraphService_BFSServer) error {
-	ctx, radius := stream.Context(), bfs.Unbounded
-	if asked.Radius != nil {
-		if radius = int(asked.GetRadius()); radius < 0 {
-			return fault.New(fault.Invalid, "the radius %d is negative; give 0 or more, or none for no limit", radius)
-		}
+// reach is the result of a traversal.
+type reach struct {
+	algorithm rpc.Algorithm
+	sizes     []uint64   // of the levels
+	levels    bfs.Levels // may be nil if only a count was wanted
+}
+
+var algorithms = map[string]rpc.Algorithm{
+	"naive": rpc.Algorithm_ALGORITHM_NAIVE, "batched": rpc.Algorithm_ALGORITHM_BATCHED, "auto": rpc.Algorithm_ALGORITHM_AUTO,
+	"async": rpc.Algorithm_ALGORITHM_ASYNC, "optimized": rpc.Algorithm_ALGORITHM_ASYNC,
+}
+
+// Auto changes to async if this many levels have found fewer than so many vertices.
+// A small world is done by then, and what is thrown away is cheap.
+const (
+	autoLevels   = 24
+	autoVertices = 50_000
+)
+
+// run traverses until it has more than limit vertices, or to the end if that is zero.
+func (t *traversal) run(ctx context.Context, algorithm rpc.Algorithm, limit int, countOnly bool) (r reach, err error) {
+	q, count, deep := t.query(), len(t.starts.handles), false
+	q.Enough = func(levels bfs.Levels) bool {
+		count += len(levels[len(levels)-1])
+		deep = algorithm == rpc.Algorithm_ALGORITHM_AUTO && limit == 0 && len(levels) == autoLevels && count < autoVertices && t.radius > 2*autoLevels
+		return deep || limit > 0 && count > limit
 	}
-	run, err := m.algorithm(asked.GetAlgorithm())
+	switch r.algorithm = algorithm; algorithm {
+	case rpc.Algorithm_ALGORITHM_NAIVE:
+		r.levels, err = bfs.Naive(ctx, t, q)
+	case rpc.Algorithm_ALGORITHM_BATCHED, rpc.Algorithm_ALGORITHM_AUTO:
+		r.algorithm = rpc.Algorithm_ALGORITHM_BATCHED
+		r.levels, err = bfs.Batched(ctx, t, q)
+	case rpc.Algorithm_ALGORITHM_ASYNC:
+		return t.async(ctx, countOnly)
+	default:
+		return r, fault.New(fault.Invalid, "there is no BFS algorithm %d", algorithm)
+	}
+	if deep && err == nil {
+		if r, err = t.async(ctx, countOnly); fault.Is(err, fault.Unavailable) {
+			return t.run(ctx, rpc.Algorithm_ALGORITHM_BATCHED, limit, countOnly) // shards may be cut off only from each other
+		}
+		return r, err
+	}
+	for _, level := range r.levels {
+		r.sizes = append(r.sizes, uint64(len(level)))
+	}
+	return r, err
+}
+
+func (m *manager) defaultAlgorithm() rpc.Algorithm {
+	return algorithms[m.config.QueryManagers()[m.id].BFSType]
+}
+
+// Path implements rpc.GraphServiceServer.
+func (m *manager) Path(ctx context.Context, asked *rpc.PathRequest) (*rpc.PathResponse, error) {
+	w, err := parseWalk(asked.GetDirection(), asked.GetTypes(), asked.Radius)
 	if err != nil {
+		return nil, err
+	}
+	response := new(rpc.PathResponse)
+	return response, m.read(ctx, asked.GetView(), func(s *snapshot) error {
+		ends, err := s.find(ctx, false, asked.GetFrom(), asked.GetTo())
+		if err != nil {
+			return err
+		}
+		t := &traversal{snapshot: s, walk: w, starts: ends}
+		q := t.query()
+		q.Starts = ends.handles[:1]
+		path, err := bfs.Path(ctx, t, q, ends.handles[len(ends.handles)-1])
+		if err != nil {
+			return err
+		}
+		identities, err := s.identify(ctx, path)
+		for _, identity := range identities {
+			response.Vertices = append(response.Vertices, identity.proto())
+		}
+		response.At = s.at.Proto()
 		return err
-	}
-	return m.read(ctx, asked.GetView(), func(s *snapshot) error {
-		starts, err := s.find(ctx, false, asked.GetStarts()...)
-		if err != nil {
-			return err
-		}
-		levels, err := run(ctx, traversal{s, starts}, bfs.Query{Layout: s.layout, Starts: starts.handles, Radius: radius})
-		if err != nil {
-			return err
-		}
-		count := uint64(levels.Count())
-		pages := wire.NewPager(func(page []*rpc.Visit, last bool) error {
-			return stream.Send(&rpc.BFSResponse{Page: s.page(last), Count: count, Vertices: page})
-		})
-		if !asked.GetCountOnly() {
-			if err := s.visit(ctx, levels, pages.Add); err != nil {
-				return err
-			}
-		}
-		return pages.Close()
 	})
-}
-
-// visit delivers the vertices of a traversal with their names, fetched a page at
-// a time whatever the sizes of the levels.
-func (s *snapshot) visit(ctx context.Context, levels bfs.Levels, deliver func(*rpc.Visit) error) error {
-	const page = 16384
-	handles, depths := make([]handle.Handle, 0, levels.Count()), make([]uint32, 0, levels.Count())
-	for depth, level := range levels {
-		for _, h := range level {
-			handles, depths = append(handles, h), append(depths, uint32(depth))
-		}
-	}
-	for start := 0; start < len(handles); start += page {
-		identities, err := s.identify(ctx, handles[start:min(start+page, len(handles))])
-		visits := make([]rpc.Visit, len(identities))
-		for i := 0; i < len(visits) && err == nil; i++ {
-			visits[i].Id, visits[i].Key, visits[i].Depth = identities[i].id, identities[i].key, depths[start+i]
-			err = deliver(&visits[i])
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
 }

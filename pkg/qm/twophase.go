@@ -86,7 +86,7 @@ func (a *attempt) prepare(ctx context.Context, shard int, members []*shardrpc.Me
 		w.Time = int64(a.clock.issued.Load())
 	}
 	// A prepare that gets no answer commits nothing, so it leaves the request certain.
-	r := &request{id: a.request.id}
+	r := a.request.aside()
 	a.votes[shard], err = r.submit(ctx, a.shards[shard], &shardrpc.Command{Kind: &shardrpc.Command_Prepare{
 		Prepare: &shardrpc.Prepare{Write: w, Attempt: a.id, Members: members},
 	}})
@@ -131,7 +131,7 @@ func (a *attempt) commitTime(ctx context.Context) (*int64, error) {
 func (a *attempt) decide(ctx context.Context, decision *shardrpc.Decide) (*shardrpc.Result, error) {
 	r := a.request
 	if decision.Time == nil {
-		r = &request{id: r.id}
+		r = r.aside()
 	}
 	result, err := r.submit(ctx, a.shards[a.decider()], &shardrpc.Command{Kind: &shardrpc.Command_Decide{Decide: decision}})
 	failpoint.Reach("commit: decided")

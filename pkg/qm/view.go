@@ -69,7 +69,10 @@ func (g *graph) present(ctx context.Context, least instant.Time, staleness time.
 	}
 	now, err := g.now(ctx)
 	// Eventual reads through one query manager never go back in time.
-	for now = max(now, least); err == nil && staleness > 0 && (old == nil || old.at <= now); old = g.recent.Load() {
+	for now = max(now, least); err == nil && staleness > 0; old = g.recent.Load() {
+		if old != nil {
+			now = max(now, old.at)
+		}
 		if g.recent.CompareAndSwap(old, &recentTime{now, asked}) {
 			break
 		}

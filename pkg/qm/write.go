@@ -3,6 +3,7 @@ package qm
 import (
 	"cmp"
 	"context"
+	"hash/crc32"
 
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/instant"
@@ -79,14 +80,18 @@ func (m *manager) commit(ctx context.Context, lone bool, asked *rpc.CommitReques
 	if err := t.parse(asked); err != nil {
 		return nil, err
 	}
+	r.digest = t.digest(asked)
 	find := m.findLive
 	if first := t.changes[0].op; !first.GetMustExist() && asked.GetGraphId() == "" {
 		find = m.findOrCreate(t.timing != stamped)
 	}
 	if t.timing != stamped {
-		if err := m.clock.reach(ctx, t.at); err != nil {
-			return nil, err
-		}
+		err = m.clock.reach(ctx, t.at)
+	} else if t.start != nil {
+		err = m.clock.reach(ctx, instant.Time(*t.start))
+	}
+	if err != nil {
+		return nil, err
 	}
 	return t, r.explain(m.withGraph(ctx, asked.GetGraph(), find, func(g *graph) error {
 		t.graph, t.revive = g, nil
@@ -124,6 +129,18 @@ func (t *transaction) parse(asked *rpc.CommitRequest) (err error) {
 	return err
 }
 
+// digest covers what is written. It leaves out times, which a retry may take afresh.
+func (t *transaction) digest(asked *rpc.CommitRequest) uint32 {
+	sum := crc32.ChecksumIEEE([]byte(asked.GetGraph()))
+	for i, m := range asked.GetMutations() {
+		for _, part := range []interface{ MarshalVT() ([]byte, error) }{t.changes[i].op, m.GetVertex(), m.GetEdge()} {
+			encoded, _ := part.MarshalVT() // none has a map, so the bytes are always the same
+			sum = crc32.Update(sum, crc32.IEEETable, encoded)
+		}
+	}
+	return sum
+}
+
 // parseMutation returns the op for a mutation, still without its handles.
 func parseMutation(m *rpc.Mutation, timing shardrpc.Timing) (*shardrpc.Op, error) {
 	edge, labels := m.GetEdge(), len(m.GetLabels())+len(m.GetRemoveLabels())
@@ -134,6 +151,8 @@ func parseMutation(m *rpc.Mutation, timing shardrpc.Timing) (*shardrpc.Op, error
 		return nil, fault.New(fault.Invalid, "the mutation has no op; give it OP_ADD, OP_UPDATE or OP_DELETE")
 	case m.GetElement() == nil:
 		return nil, fault.New(fault.Invalid, "the mutation names neither a vertex nor an edge")
+	case len(m.GetNear()) > 0 && (edge != nil || m.GetOp() != rpc.Op_OP_ADD):
+		return nil, fault.New(fault.Invalid, "only the add of a vertex can say what it is near")
 	case edge != nil && labels > 0:
 		return nil, fault.New(fault.Invalid, "an edge cannot have labels; give it a type")
 	case m.GetOp() == rpc.Op_OP_DELETE && len(m.GetProperties())+labels > 0:

@@ -226,6 +226,60 @@ func (Reads) EnumDescriptor() ([]byte, []int) {
 	return file_yoregraph_proto_rawDescGZIP(), []int{2}
 }
 
+// Direction says which way edges are followed.
+type Direction int32
+
+const (
+	// The same as DIRECTION_OUT.
+	Direction_DIRECTION_UNSPECIFIED Direction = 0
+	Direction_DIRECTION_OUT         Direction = 1
+	Direction_DIRECTION_IN          Direction = 2
+	Direction_DIRECTION_BOTH        Direction = 3
+)
+
+// Enum value maps for Direction.
+var (
+	Direction_name = map[int32]string{
+		0: "DIRECTION_UNSPECIFIED",
+		1: "DIRECTION_OUT",
+		2: "DIRECTION_IN",
+		3: "DIRECTION_BOTH",
+	}
+	Direction_value = map[string]int32{
+		"DIRECTION_UNSPECIFIED": 0,
+		"DIRECTION_OUT":         1,
+		"DIRECTION_IN":          2,
+		"DIRECTION_BOTH":        3,
+	}
+)
+
+func (x Direction) Enum() *Direction {
+	p := new(Direction)
+	*p = x
+	return p
+}
+
+func (x Direction) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Direction) Descriptor() protoreflect.EnumDescriptor {
+	return file_yoregraph_proto_enumTypes[3].Descriptor()
+}
+
+func (Direction) Type() protoreflect.EnumType {
+	return &file_yoregraph_proto_enumTypes[3]
+}
+
+func (x Direction) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Direction.Descriptor instead.
+func (Direction) EnumDescriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{3}
+}
+
 // Algorithm is a way to run a BFS. All give the same answer.
 type Algorithm int32
 
@@ -236,6 +290,10 @@ const (
 	Algorithm_ALGORITHM_NAIVE Algorithm = 1
 	// One call for each shard and level, in parallel.
 	Algorithm_ALGORITHM_BATCHED Algorithm = 2
+	// Shards walk their own parts, and hand the rest to each other.
+	Algorithm_ALGORITHM_ASYNC Algorithm = 3
+	// Batched, changing to async if the graph turns out to be deep and thin.
+	Algorithm_ALGORITHM_AUTO Algorithm = 4
 )
 
 // Enum value maps for Algorithm.
@@ -244,11 +302,15 @@ var (
 		0: "ALGORITHM_UNSPECIFIED",
 		1: "ALGORITHM_NAIVE",
 		2: "ALGORITHM_BATCHED",
+		3: "ALGORITHM_ASYNC",
+		4: "ALGORITHM_AUTO",
 	}
 	Algorithm_value = map[string]int32{
 		"ALGORITHM_UNSPECIFIED": 0,
 		"ALGORITHM_NAIVE":       1,
 		"ALGORITHM_BATCHED":     2,
+		"ALGORITHM_ASYNC":       3,
+		"ALGORITHM_AUTO":        4,
 	}
 )
 
@@ -263,11 +325,11 @@ func (x Algorithm) String() string {
 }
 
 func (Algorithm) Descriptor() protoreflect.EnumDescriptor {
-	return file_yoregraph_proto_enumTypes[3].Descriptor()
+	return file_yoregraph_proto_enumTypes[4].Descriptor()
 }
 
 func (Algorithm) Type() protoreflect.EnumType {
-	return &file_yoregraph_proto_enumTypes[3]
+	return &file_yoregraph_proto_enumTypes[4]
 }
 
 func (x Algorithm) Number() protoreflect.EnumNumber {
@@ -276,7 +338,67 @@ func (x Algorithm) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Algorithm.Descriptor instead.
 func (Algorithm) EnumDescriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{3}
+	return file_yoregraph_proto_rawDescGZIP(), []int{4}
+}
+
+type ChangeKind int32
+
+const (
+	ChangeKind_CHANGE_KIND_UNSPECIFIED ChangeKind = 0
+	ChangeKind_CHANGE_KIND_ADDED       ChangeKind = 1
+	ChangeKind_CHANGE_KIND_REMOVED     ChangeKind = 2
+	ChangeKind_CHANGE_KIND_CHANGED     ChangeKind = 3
+	// Only in a history: it was written, and stayed as it was.
+	ChangeKind_CHANGE_KIND_REPEATED ChangeKind = 4
+	// Only in a history: the state at the oldest time that the graph remembers.
+	ChangeKind_CHANGE_KIND_KEPT ChangeKind = 5
+)
+
+// Enum value maps for ChangeKind.
+var (
+	ChangeKind_name = map[int32]string{
+		0: "CHANGE_KIND_UNSPECIFIED",
+		1: "CHANGE_KIND_ADDED",
+		2: "CHANGE_KIND_REMOVED",
+		3: "CHANGE_KIND_CHANGED",
+		4: "CHANGE_KIND_REPEATED",
+		5: "CHANGE_KIND_KEPT",
+	}
+	ChangeKind_value = map[string]int32{
+		"CHANGE_KIND_UNSPECIFIED": 0,
+		"CHANGE_KIND_ADDED":       1,
+		"CHANGE_KIND_REMOVED":     2,
+		"CHANGE_KIND_CHANGED":     3,
+		"CHANGE_KIND_REPEATED":    4,
+		"CHANGE_KIND_KEPT":        5,
+	}
+)
+
+func (x ChangeKind) Enum() *ChangeKind {
+	p := new(ChangeKind)
+	*p = x
+	return p
+}
+
+func (x ChangeKind) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (ChangeKind) Descriptor() protoreflect.EnumDescriptor {
+	return file_yoregraph_proto_enumTypes[5].Descriptor()
+}
+
+func (ChangeKind) Type() protoreflect.EnumType {
+	return &file_yoregraph_proto_enumTypes[5]
+}
+
+func (x ChangeKind) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use ChangeKind.Descriptor instead.
+func (ChangeKind) EnumDescriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{5}
 }
 
 type Role int32
@@ -315,11 +437,11 @@ func (x Role) String() string {
 }
 
 func (Role) Descriptor() protoreflect.EnumDescriptor {
-	return file_yoregraph_proto_enumTypes[4].Descriptor()
+	return file_yoregraph_proto_enumTypes[6].Descriptor()
 }
 
 func (Role) Type() protoreflect.EnumType {
-	return &file_yoregraph_proto_enumTypes[4]
+	return &file_yoregraph_proto_enumTypes[6]
 }
 
 func (x Role) Number() protoreflect.EnumNumber {
@@ -328,7 +450,7 @@ func (x Role) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Role.Descriptor instead.
 func (Role) EnumDescriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{4}
+	return file_yoregraph_proto_rawDescGZIP(), []int{6}
 }
 
 // ErrorDetail is attached to the gRPC status of a failed call.
@@ -1402,8 +1524,11 @@ type Mutation struct {
 	IfPresent bool `protobuf:"varint,8,opt,name=if_present,json=ifPresent,proto3" json:"if_present,omitempty"`
 	// Fail with CONFLICT if it has been written after this time.
 	IfUnchangedSince *timestamppb.Timestamp `protobuf:"bytes,9,opt,name=if_unchanged_since,json=ifUnchangedSince,proto3" json:"if_unchanged_since,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// Vertices that a new vertex is expected to have edges with. The partitioners
+	// ldg and fennel place it by them.
+	Near          []*VertexRef `protobuf:"bytes,10,rep,name=near,proto3" json:"near,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Mutation) Reset() {
@@ -1506,6 +1631,13 @@ func (x *Mutation) GetIfPresent() bool {
 func (x *Mutation) GetIfUnchangedSince() *timestamppb.Timestamp {
 	if x != nil {
 		return x.IfUnchangedSince
+	}
+	return nil
+}
+
+func (x *Mutation) GetNear() []*VertexRef {
+	if x != nil {
+		return x.Near
 	}
 	return nil
 }
@@ -2390,7 +2522,17 @@ type NeighborsRequest struct {
 	View     *View                  `protobuf:"bytes,1,opt,name=view,proto3" json:"view,omitempty"`
 	Vertices []*VertexRef           `protobuf:"bytes,2,rep,name=vertices,proto3" json:"vertices,omitempty"`
 	// A vertex that does not exist has no edges, and is no error.
-	SkipMissing   bool `protobuf:"varint,3,opt,name=skip_missing,json=skipMissing,proto3" json:"skip_missing,omitempty"`
+	SkipMissing bool      `protobuf:"varint,3,opt,name=skip_missing,json=skipMissing,proto3" json:"skip_missing,omitempty"`
+	Direction   Direction `protobuf:"varint,4,opt,name=direction,proto3,enum=yoregraph.v1.Direction" json:"direction,omitempty"`
+	// If any are given, only edges of these types.
+	Types []string `protobuf:"bytes,5,rep,name=types,proto3" json:"types,omitempty"`
+	// Sort by this property. Edges without it come last.
+	OrderBy    string `protobuf:"bytes,6,opt,name=order_by,json=orderBy,proto3" json:"order_by,omitempty"`
+	Descending bool   `protobuf:"varint,7,opt,name=descending,proto3" json:"descending,omitempty"`
+	// The most edges to give, over all the vertices. Zero is no limit.
+	Limit uint32 `protobuf:"varint,8,opt,name=limit,proto3" json:"limit,omitempty"`
+	// Only count the edges, which gives a vertex's degree.
+	CountOnly     bool `protobuf:"varint,9,opt,name=count_only,json=countOnly,proto3" json:"count_only,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2446,10 +2588,54 @@ func (x *NeighborsRequest) GetSkipMissing() bool {
 	return false
 }
 
+func (x *NeighborsRequest) GetDirection() Direction {
+	if x != nil {
+		return x.Direction
+	}
+	return Direction_DIRECTION_UNSPECIFIED
+}
+
+func (x *NeighborsRequest) GetTypes() []string {
+	if x != nil {
+		return x.Types
+	}
+	return nil
+}
+
+func (x *NeighborsRequest) GetOrderBy() string {
+	if x != nil {
+		return x.OrderBy
+	}
+	return ""
+}
+
+func (x *NeighborsRequest) GetDescending() bool {
+	if x != nil {
+		return x.Descending
+	}
+	return false
+}
+
+func (x *NeighborsRequest) GetLimit() uint32 {
+	if x != nil {
+		return x.Limit
+	}
+	return 0
+}
+
+func (x *NeighborsRequest) GetCountOnly() bool {
+	if x != nil {
+		return x.CountOnly
+	}
+	return false
+}
+
 type NeighborsResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Page          *Page                  `protobuf:"bytes,1,opt,name=page,proto3" json:"page,omitempty"`
-	Edges         []*Edge                `protobuf:"bytes,2,rep,name=edges,proto3" json:"edges,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Page  *Page                  `protobuf:"bytes,1,opt,name=page,proto3" json:"page,omitempty"`
+	Edges []*Edge                `protobuf:"bytes,2,rep,name=edges,proto3" json:"edges,omitempty"`
+	// With count_only, the number of edges.
+	Count         uint64 `protobuf:"varint,3,opt,name=count,proto3" json:"count,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2496,6 +2682,13 @@ func (x *NeighborsResponse) GetEdges() []*Edge {
 		return x.Edges
 	}
 	return nil
+}
+
+func (x *NeighborsResponse) GetCount() uint64 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
 }
 
 type ScanRequest struct {
@@ -2627,7 +2820,18 @@ type BFSRequest struct {
 	Radius    *int32    `protobuf:"varint,3,opt,name=radius,proto3,oneof" json:"radius,omitempty"`
 	Algorithm Algorithm `protobuf:"varint,4,opt,name=algorithm,proto3,enum=yoregraph.v1.Algorithm" json:"algorithm,omitempty"`
 	// Leaves the vertices out of the answer.
-	CountOnly     bool `protobuf:"varint,5,opt,name=count_only,json=countOnly,proto3" json:"count_only,omitempty"`
+	CountOnly bool      `protobuf:"varint,5,opt,name=count_only,json=countOnly,proto3" json:"count_only,omitempty"`
+	Direction Direction `protobuf:"varint,6,opt,name=direction,proto3,enum=yoregraph.v1.Direction" json:"direction,omitempty"`
+	// If any are given, only edges of these types are followed, or listed.
+	Types []string `protobuf:"bytes,7,rep,name=types,proto3" json:"types,omitempty"`
+	// The most vertices to give, the nearest first. Zero is no limit.
+	Limit uint32 `protobuf:"varint,8,opt,name=limit,proto3" json:"limit,omitempty"`
+	// Give each vertex's labels and properties.
+	WithProperties bool `protobuf:"varint,9,opt,name=with_properties,json=withProperties,proto3" json:"with_properties,omitempty"`
+	// Give the edges among the vertices, after them.
+	WithEdges bool `protobuf:"varint,10,opt,name=with_edges,json=withEdges,proto3" json:"with_edges,omitempty"`
+	// Say what the traversal cost, in the last message.
+	Explain       bool `protobuf:"varint,11,opt,name=explain,proto3" json:"explain,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2697,12 +2901,56 @@ func (x *BFSRequest) GetCountOnly() bool {
 	return false
 }
 
+func (x *BFSRequest) GetDirection() Direction {
+	if x != nil {
+		return x.Direction
+	}
+	return Direction_DIRECTION_UNSPECIFIED
+}
+
+func (x *BFSRequest) GetTypes() []string {
+	if x != nil {
+		return x.Types
+	}
+	return nil
+}
+
+func (x *BFSRequest) GetLimit() uint32 {
+	if x != nil {
+		return x.Limit
+	}
+	return 0
+}
+
+func (x *BFSRequest) GetWithProperties() bool {
+	if x != nil {
+		return x.WithProperties
+	}
+	return false
+}
+
+func (x *BFSRequest) GetWithEdges() bool {
+	if x != nil {
+		return x.WithEdges
+	}
+	return false
+}
+
+func (x *BFSRequest) GetExplain() bool {
+	if x != nil {
+		return x.Explain
+	}
+	return false
+}
+
 // Visit is a vertex that a BFS reached.
 type Visit struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Id            string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
 	Key           string                 `protobuf:"bytes,2,opt,name=key,proto3" json:"key,omitempty"`
 	Depth         uint32                 `protobuf:"varint,3,opt,name=depth,proto3" json:"depth,omitempty"`
+	Labels        []string               `protobuf:"bytes,4,rep,name=labels,proto3" json:"labels,omitempty"`
+	Properties    map[string]*Value      `protobuf:"bytes,5,rep,name=properties,proto3" json:"properties,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2758,13 +3006,31 @@ func (x *Visit) GetDepth() uint32 {
 	return 0
 }
 
+func (x *Visit) GetLabels() []string {
+	if x != nil {
+		return x.Labels
+	}
+	return nil
+}
+
+func (x *Visit) GetProperties() map[string]*Value {
+	if x != nil {
+		return x.Properties
+	}
+	return nil
+}
+
 type BFSResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Page  *Page                  `protobuf:"bytes,1,opt,name=page,proto3" json:"page,omitempty"`
 	// The number of vertices in the whole answer.
 	Count uint64 `protobuf:"varint,2,opt,name=count,proto3" json:"count,omitempty"`
 	// In order of depth.
-	Vertices      []*Visit `protobuf:"bytes,3,rep,name=vertices,proto3" json:"vertices,omitempty"`
+	Vertices []*Visit `protobuf:"bytes,3,rep,name=vertices,proto3" json:"vertices,omitempty"`
+	// Whether the limit left vertices out.
+	Truncated     bool         `protobuf:"varint,4,opt,name=truncated,proto3" json:"truncated,omitempty"`
+	Edges         []*Edge      `protobuf:"bytes,5,rep,name=edges,proto3" json:"edges,omitempty"`
+	Explanation   *Explanation `protobuf:"bytes,6,opt,name=explanation,proto3" json:"explanation,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2820,6 +3086,1307 @@ func (x *BFSResponse) GetVertices() []*Visit {
 	return nil
 }
 
+func (x *BFSResponse) GetTruncated() bool {
+	if x != nil {
+		return x.Truncated
+	}
+	return false
+}
+
+func (x *BFSResponse) GetEdges() []*Edge {
+	if x != nil {
+		return x.Edges
+	}
+	return nil
+}
+
+func (x *BFSResponse) GetExplanation() *Explanation {
+	if x != nil {
+		return x.Explanation
+	}
+	return nil
+}
+
+// Explanation is what a traversal cost, without the fetching of its answer.
+type Explanation struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The one that finished it.
+	Algorithm Algorithm `protobuf:"varint,1,opt,name=algorithm,proto3,enum=yoregraph.v1.Algorithm" json:"algorithm,omitempty"`
+	// The number of vertices at each depth.
+	Levels        []uint64     `protobuf:"varint,2,rep,packed,name=levels,proto3" json:"levels,omitempty"`
+	Shards        []*ShardCost `protobuf:"bytes,3,rep,name=shards,proto3" json:"shards,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Explanation) Reset() {
+	*x = Explanation{}
+	mi := &file_yoregraph_proto_msgTypes[39]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Explanation) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Explanation) ProtoMessage() {}
+
+func (x *Explanation) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[39]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Explanation.ProtoReflect.Descriptor instead.
+func (*Explanation) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{39}
+}
+
+func (x *Explanation) GetAlgorithm() Algorithm {
+	if x != nil {
+		return x.Algorithm
+	}
+	return Algorithm_ALGORITHM_UNSPECIFIED
+}
+
+func (x *Explanation) GetLevels() []uint64 {
+	if x != nil {
+		return x.Levels
+	}
+	return nil
+}
+
+func (x *Explanation) GetShards() []*ShardCost {
+	if x != nil {
+		return x.Shards
+	}
+	return nil
+}
+
+type ShardCost struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Id    uint32                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	// Calls to the shard, and messages from it to other shards.
+	Calls uint64 `protobuf:"varint,2,opt,name=calls,proto3" json:"calls,omitempty"`
+	Bytes uint64 `protobuf:"varint,3,opt,name=bytes,proto3" json:"bytes,omitempty"`
+	// Spent waiting for it; for async, spent walking in it.
+	Time          *durationpb.Duration `protobuf:"bytes,4,opt,name=time,proto3" json:"time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ShardCost) Reset() {
+	*x = ShardCost{}
+	mi := &file_yoregraph_proto_msgTypes[40]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ShardCost) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ShardCost) ProtoMessage() {}
+
+func (x *ShardCost) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[40]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ShardCost.ProtoReflect.Descriptor instead.
+func (*ShardCost) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{40}
+}
+
+func (x *ShardCost) GetId() uint32 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *ShardCost) GetCalls() uint64 {
+	if x != nil {
+		return x.Calls
+	}
+	return 0
+}
+
+func (x *ShardCost) GetBytes() uint64 {
+	if x != nil {
+		return x.Bytes
+	}
+	return 0
+}
+
+func (x *ShardCost) GetTime() *durationpb.Duration {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
+type PathRequest struct {
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	View      *View                  `protobuf:"bytes,1,opt,name=view,proto3" json:"view,omitempty"`
+	From      *VertexRef             `protobuf:"bytes,2,opt,name=from,proto3" json:"from,omitempty"`
+	To        *VertexRef             `protobuf:"bytes,3,opt,name=to,proto3" json:"to,omitempty"`
+	Direction Direction              `protobuf:"varint,4,opt,name=direction,proto3,enum=yoregraph.v1.Direction" json:"direction,omitempty"`
+	Types     []string               `protobuf:"bytes,5,rep,name=types,proto3" json:"types,omitempty"`
+	// The most edges that the path may have. Unset is no limit.
+	Radius        *int32 `protobuf:"varint,6,opt,name=radius,proto3,oneof" json:"radius,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PathRequest) Reset() {
+	*x = PathRequest{}
+	mi := &file_yoregraph_proto_msgTypes[41]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PathRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PathRequest) ProtoMessage() {}
+
+func (x *PathRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[41]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PathRequest.ProtoReflect.Descriptor instead.
+func (*PathRequest) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{41}
+}
+
+func (x *PathRequest) GetView() *View {
+	if x != nil {
+		return x.View
+	}
+	return nil
+}
+
+func (x *PathRequest) GetFrom() *VertexRef {
+	if x != nil {
+		return x.From
+	}
+	return nil
+}
+
+func (x *PathRequest) GetTo() *VertexRef {
+	if x != nil {
+		return x.To
+	}
+	return nil
+}
+
+func (x *PathRequest) GetDirection() Direction {
+	if x != nil {
+		return x.Direction
+	}
+	return Direction_DIRECTION_UNSPECIFIED
+}
+
+func (x *PathRequest) GetTypes() []string {
+	if x != nil {
+		return x.Types
+	}
+	return nil
+}
+
+func (x *PathRequest) GetRadius() int32 {
+	if x != nil && x.Radius != nil {
+		return *x.Radius
+	}
+	return 0
+}
+
+type PathResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	At    *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=at,proto3" json:"at,omitempty"`
+	// From one end to the other, or empty if there is no path.
+	Vertices      []*Vertex `protobuf:"bytes,2,rep,name=vertices,proto3" json:"vertices,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PathResponse) Reset() {
+	*x = PathResponse{}
+	mi := &file_yoregraph_proto_msgTypes[42]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PathResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PathResponse) ProtoMessage() {}
+
+func (x *PathResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[42]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PathResponse.ProtoReflect.Descriptor instead.
+func (*PathResponse) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{42}
+}
+
+func (x *PathResponse) GetAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.At
+	}
+	return nil
+}
+
+func (x *PathResponse) GetVertices() []*Vertex {
+	if x != nil {
+		return x.Vertices
+	}
+	return nil
+}
+
+// Index is an index on one property of vertices, or of edges.
+type Index struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Property      string                 `protobuf:"bytes,1,opt,name=property,proto3" json:"property,omitempty"`
+	Edges         bool                   `protobuf:"varint,2,opt,name=edges,proto3" json:"edges,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Index) Reset() {
+	*x = Index{}
+	mi := &file_yoregraph_proto_msgTypes[43]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Index) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Index) ProtoMessage() {}
+
+func (x *Index) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[43]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Index.ProtoReflect.Descriptor instead.
+func (*Index) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{43}
+}
+
+func (x *Index) GetProperty() string {
+	if x != nil {
+		return x.Property
+	}
+	return ""
+}
+
+func (x *Index) GetEdges() bool {
+	if x != nil {
+		return x.Edges
+	}
+	return false
+}
+
+type CreateIndexRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Graph         string                 `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+	Index         *Index                 `protobuf:"bytes,2,opt,name=index,proto3" json:"index,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CreateIndexRequest) Reset() {
+	*x = CreateIndexRequest{}
+	mi := &file_yoregraph_proto_msgTypes[44]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CreateIndexRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CreateIndexRequest) ProtoMessage() {}
+
+func (x *CreateIndexRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[44]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CreateIndexRequest.ProtoReflect.Descriptor instead.
+func (*CreateIndexRequest) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{44}
+}
+
+func (x *CreateIndexRequest) GetGraph() string {
+	if x != nil {
+		return x.Graph
+	}
+	return ""
+}
+
+func (x *CreateIndexRequest) GetIndex() *Index {
+	if x != nil {
+		return x.Index
+	}
+	return nil
+}
+
+type CreateIndexResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CreateIndexResponse) Reset() {
+	*x = CreateIndexResponse{}
+	mi := &file_yoregraph_proto_msgTypes[45]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CreateIndexResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CreateIndexResponse) ProtoMessage() {}
+
+func (x *CreateIndexResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[45]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CreateIndexResponse.ProtoReflect.Descriptor instead.
+func (*CreateIndexResponse) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{45}
+}
+
+type DropIndexRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Graph         string                 `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+	Index         *Index                 `protobuf:"bytes,2,opt,name=index,proto3" json:"index,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DropIndexRequest) Reset() {
+	*x = DropIndexRequest{}
+	mi := &file_yoregraph_proto_msgTypes[46]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DropIndexRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DropIndexRequest) ProtoMessage() {}
+
+func (x *DropIndexRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[46]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DropIndexRequest.ProtoReflect.Descriptor instead.
+func (*DropIndexRequest) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{46}
+}
+
+func (x *DropIndexRequest) GetGraph() string {
+	if x != nil {
+		return x.Graph
+	}
+	return ""
+}
+
+func (x *DropIndexRequest) GetIndex() *Index {
+	if x != nil {
+		return x.Index
+	}
+	return nil
+}
+
+type DropIndexResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DropIndexResponse) Reset() {
+	*x = DropIndexResponse{}
+	mi := &file_yoregraph_proto_msgTypes[47]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DropIndexResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DropIndexResponse) ProtoMessage() {}
+
+func (x *DropIndexResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[47]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DropIndexResponse.ProtoReflect.Descriptor instead.
+func (*DropIndexResponse) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{47}
+}
+
+type ListIndexesRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Graph         string                 `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListIndexesRequest) Reset() {
+	*x = ListIndexesRequest{}
+	mi := &file_yoregraph_proto_msgTypes[48]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListIndexesRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListIndexesRequest) ProtoMessage() {}
+
+func (x *ListIndexesRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[48]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListIndexesRequest.ProtoReflect.Descriptor instead.
+func (*ListIndexesRequest) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{48}
+}
+
+func (x *ListIndexesRequest) GetGraph() string {
+	if x != nil {
+		return x.Graph
+	}
+	return ""
+}
+
+type ListIndexesResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Indexes       []*Index               `protobuf:"bytes,1,rep,name=indexes,proto3" json:"indexes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListIndexesResponse) Reset() {
+	*x = ListIndexesResponse{}
+	mi := &file_yoregraph_proto_msgTypes[49]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListIndexesResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListIndexesResponse) ProtoMessage() {}
+
+func (x *ListIndexesResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[49]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListIndexesResponse.ProtoReflect.Descriptor instead.
+func (*ListIndexesResponse) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{49}
+}
+
+func (x *ListIndexesResponse) GetIndexes() []*Index {
+	if x != nil {
+		return x.Indexes
+	}
+	return nil
+}
+
+// FindRequest has a label, a property, or both. A property needs an index, unless
+// there is a label to search by.
+type FindRequest struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	View     *View                  `protobuf:"bytes,1,opt,name=view,proto3" json:"view,omitempty"`
+	Edges    bool                   `protobuf:"varint,2,opt,name=edges,proto3" json:"edges,omitempty"`
+	Label    string                 `protobuf:"bytes,3,opt,name=label,proto3" json:"label,omitempty"`
+	Property string                 `protobuf:"bytes,4,opt,name=property,proto3" json:"property,omitempty"`
+	// The least and the greatest value, which must be of one kind. Integers and
+	// floats are one kind. With neither, any value will do.
+	Min           *Value `protobuf:"bytes,5,opt,name=min,proto3" json:"min,omitempty"`
+	Max           *Value `protobuf:"bytes,6,opt,name=max,proto3" json:"max,omitempty"`
+	ExcludeMin    bool   `protobuf:"varint,7,opt,name=exclude_min,json=excludeMin,proto3" json:"exclude_min,omitempty"`
+	ExcludeMax    bool   `protobuf:"varint,8,opt,name=exclude_max,json=excludeMax,proto3" json:"exclude_max,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FindRequest) Reset() {
+	*x = FindRequest{}
+	mi := &file_yoregraph_proto_msgTypes[50]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FindRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FindRequest) ProtoMessage() {}
+
+func (x *FindRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[50]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FindRequest.ProtoReflect.Descriptor instead.
+func (*FindRequest) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{50}
+}
+
+func (x *FindRequest) GetView() *View {
+	if x != nil {
+		return x.View
+	}
+	return nil
+}
+
+func (x *FindRequest) GetEdges() bool {
+	if x != nil {
+		return x.Edges
+	}
+	return false
+}
+
+func (x *FindRequest) GetLabel() string {
+	if x != nil {
+		return x.Label
+	}
+	return ""
+}
+
+func (x *FindRequest) GetProperty() string {
+	if x != nil {
+		return x.Property
+	}
+	return ""
+}
+
+func (x *FindRequest) GetMin() *Value {
+	if x != nil {
+		return x.Min
+	}
+	return nil
+}
+
+func (x *FindRequest) GetMax() *Value {
+	if x != nil {
+		return x.Max
+	}
+	return nil
+}
+
+func (x *FindRequest) GetExcludeMin() bool {
+	if x != nil {
+		return x.ExcludeMin
+	}
+	return false
+}
+
+func (x *FindRequest) GetExcludeMax() bool {
+	if x != nil {
+		return x.ExcludeMax
+	}
+	return false
+}
+
+type FindResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Page          *Page                  `protobuf:"bytes,1,opt,name=page,proto3" json:"page,omitempty"`
+	Vertices      []*Vertex              `protobuf:"bytes,2,rep,name=vertices,proto3" json:"vertices,omitempty"`
+	Edges         []*Edge                `protobuf:"bytes,3,rep,name=edges,proto3" json:"edges,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FindResponse) Reset() {
+	*x = FindResponse{}
+	mi := &file_yoregraph_proto_msgTypes[51]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FindResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FindResponse) ProtoMessage() {}
+
+func (x *FindResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[51]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FindResponse.ProtoReflect.Descriptor instead.
+func (*FindResponse) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{51}
+}
+
+func (x *FindResponse) GetPage() *Page {
+	if x != nil {
+		return x.Page
+	}
+	return nil
+}
+
+func (x *FindResponse) GetVertices() []*Vertex {
+	if x != nil {
+		return x.Vertices
+	}
+	return nil
+}
+
+func (x *FindResponse) GetEdges() []*Edge {
+	if x != nil {
+		return x.Edges
+	}
+	return nil
+}
+
+// Change is what became of one element. All its events at one time are one change.
+type Change struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Kind  ChangeKind             `protobuf:"varint,1,opt,name=kind,proto3,enum=yoregraph.v1.ChangeKind" json:"kind,omitempty"`
+	At    *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=at,proto3" json:"at,omitempty"`
+	// With its labels and properties afterwards.
+	//
+	// Types that are valid to be assigned to Element:
+	//
+	//	*Change_Vertex
+	//	*Change_Edge
+	Element       isChange_Element  `protobuf_oneof:"element"`
+	OldLabels     []string          `protobuf:"bytes,5,rep,name=old_labels,json=oldLabels,proto3" json:"old_labels,omitempty"`
+	OldProperties map[string]*Value `protobuf:"bytes,6,rep,name=old_properties,json=oldProperties,proto3" json:"old_properties,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Change) Reset() {
+	*x = Change{}
+	mi := &file_yoregraph_proto_msgTypes[52]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Change) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Change) ProtoMessage() {}
+
+func (x *Change) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[52]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Change.ProtoReflect.Descriptor instead.
+func (*Change) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{52}
+}
+
+func (x *Change) GetKind() ChangeKind {
+	if x != nil {
+		return x.Kind
+	}
+	return ChangeKind_CHANGE_KIND_UNSPECIFIED
+}
+
+func (x *Change) GetAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.At
+	}
+	return nil
+}
+
+func (x *Change) GetElement() isChange_Element {
+	if x != nil {
+		return x.Element
+	}
+	return nil
+}
+
+func (x *Change) GetVertex() *Vertex {
+	if x != nil {
+		if x, ok := x.Element.(*Change_Vertex); ok {
+			return x.Vertex
+		}
+	}
+	return nil
+}
+
+func (x *Change) GetEdge() *Edge {
+	if x != nil {
+		if x, ok := x.Element.(*Change_Edge); ok {
+			return x.Edge
+		}
+	}
+	return nil
+}
+
+func (x *Change) GetOldLabels() []string {
+	if x != nil {
+		return x.OldLabels
+	}
+	return nil
+}
+
+func (x *Change) GetOldProperties() map[string]*Value {
+	if x != nil {
+		return x.OldProperties
+	}
+	return nil
+}
+
+type isChange_Element interface {
+	isChange_Element()
+}
+
+type Change_Vertex struct {
+	Vertex *Vertex `protobuf:"bytes,3,opt,name=vertex,proto3,oneof"`
+}
+
+type Change_Edge struct {
+	Edge *Edge `protobuf:"bytes,4,opt,name=edge,proto3,oneof"`
+}
+
+func (*Change_Vertex) isChange_Element() {}
+
+func (*Change_Edge) isChange_Element() {}
+
+type HistoryRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The history is up to this time.
+	View *View `protobuf:"bytes,1,opt,name=view,proto3" json:"view,omitempty"`
+	// Types that are valid to be assigned to Element:
+	//
+	//	*HistoryRequest_Vertex
+	//	*HistoryRequest_Edge
+	Element       isHistoryRequest_Element `protobuf_oneof:"element"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HistoryRequest) Reset() {
+	*x = HistoryRequest{}
+	mi := &file_yoregraph_proto_msgTypes[53]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HistoryRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HistoryRequest) ProtoMessage() {}
+
+func (x *HistoryRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[53]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HistoryRequest.ProtoReflect.Descriptor instead.
+func (*HistoryRequest) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{53}
+}
+
+func (x *HistoryRequest) GetView() *View {
+	if x != nil {
+		return x.View
+	}
+	return nil
+}
+
+func (x *HistoryRequest) GetElement() isHistoryRequest_Element {
+	if x != nil {
+		return x.Element
+	}
+	return nil
+}
+
+func (x *HistoryRequest) GetVertex() *VertexRef {
+	if x != nil {
+		if x, ok := x.Element.(*HistoryRequest_Vertex); ok {
+			return x.Vertex
+		}
+	}
+	return nil
+}
+
+func (x *HistoryRequest) GetEdge() *EdgeRef {
+	if x != nil {
+		if x, ok := x.Element.(*HistoryRequest_Edge); ok {
+			return x.Edge
+		}
+	}
+	return nil
+}
+
+type isHistoryRequest_Element interface {
+	isHistoryRequest_Element()
+}
+
+type HistoryRequest_Vertex struct {
+	Vertex *VertexRef `protobuf:"bytes,2,opt,name=vertex,proto3,oneof"`
+}
+
+type HistoryRequest_Edge struct {
+	Edge *EdgeRef `protobuf:"bytes,3,opt,name=edge,proto3,oneof"`
+}
+
+func (*HistoryRequest_Vertex) isHistoryRequest_Element() {}
+
+func (*HistoryRequest_Edge) isHistoryRequest_Element() {}
+
+type HistoryResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Page  *Page                  `protobuf:"bytes,1,opt,name=page,proto3" json:"page,omitempty"`
+	// Oldest first.
+	Changes       []*Change `protobuf:"bytes,2,rep,name=changes,proto3" json:"changes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HistoryResponse) Reset() {
+	*x = HistoryResponse{}
+	mi := &file_yoregraph_proto_msgTypes[54]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HistoryResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HistoryResponse) ProtoMessage() {}
+
+func (x *HistoryResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[54]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HistoryResponse.ProtoReflect.Descriptor instead.
+func (*HistoryResponse) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{54}
+}
+
+func (x *HistoryResponse) GetPage() *Page {
+	if x != nil {
+		return x.Page
+	}
+	return nil
+}
+
+func (x *HistoryResponse) GetChanges() []*Change {
+	if x != nil {
+		return x.Changes
+	}
+	return nil
+}
+
+type DiffRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The later time.
+	View *View                  `protobuf:"bytes,1,opt,name=view,proto3" json:"view,omitempty"`
+	From *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=from,proto3" json:"from,omitempty"`
+	// With starts, the answer is who came into their reach and who left it.
+	Starts        []*VertexRef `protobuf:"bytes,3,rep,name=starts,proto3" json:"starts,omitempty"`
+	Radius        *int32       `protobuf:"varint,4,opt,name=radius,proto3,oneof" json:"radius,omitempty"`
+	Direction     Direction    `protobuf:"varint,5,opt,name=direction,proto3,enum=yoregraph.v1.Direction" json:"direction,omitempty"`
+	Types         []string     `protobuf:"bytes,6,rep,name=types,proto3" json:"types,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DiffRequest) Reset() {
+	*x = DiffRequest{}
+	mi := &file_yoregraph_proto_msgTypes[55]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DiffRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DiffRequest) ProtoMessage() {}
+
+func (x *DiffRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[55]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DiffRequest.ProtoReflect.Descriptor instead.
+func (*DiffRequest) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{55}
+}
+
+func (x *DiffRequest) GetView() *View {
+	if x != nil {
+		return x.View
+	}
+	return nil
+}
+
+func (x *DiffRequest) GetFrom() *timestamppb.Timestamp {
+	if x != nil {
+		return x.From
+	}
+	return nil
+}
+
+func (x *DiffRequest) GetStarts() []*VertexRef {
+	if x != nil {
+		return x.Starts
+	}
+	return nil
+}
+
+func (x *DiffRequest) GetRadius() int32 {
+	if x != nil && x.Radius != nil {
+		return *x.Radius
+	}
+	return 0
+}
+
+func (x *DiffRequest) GetDirection() Direction {
+	if x != nil {
+		return x.Direction
+	}
+	return Direction_DIRECTION_UNSPECIFIED
+}
+
+func (x *DiffRequest) GetTypes() []string {
+	if x != nil {
+		return x.Types
+	}
+	return nil
+}
+
+type DiffResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Page  *Page                  `protobuf:"bytes,1,opt,name=page,proto3" json:"page,omitempty"`
+	// With starts, only vertices added and removed, with no properties.
+	Changes       []*Change `protobuf:"bytes,2,rep,name=changes,proto3" json:"changes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DiffResponse) Reset() {
+	*x = DiffResponse{}
+	mi := &file_yoregraph_proto_msgTypes[56]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DiffResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DiffResponse) ProtoMessage() {}
+
+func (x *DiffResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[56]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DiffResponse.ProtoReflect.Descriptor instead.
+func (*DiffResponse) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{56}
+}
+
+func (x *DiffResponse) GetPage() *Page {
+	if x != nil {
+		return x.Page
+	}
+	return nil
+}
+
+func (x *DiffResponse) GetChanges() []*Change {
+	if x != nil {
+		return x.Changes
+	}
+	return nil
+}
+
+// WatchRequest has a time, a token, or neither, for the changes from now on.
+type WatchRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Graph string                 `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+	// The feed has the changes after this time.
+	From *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=from,proto3" json:"from,omitempty"`
+	// The feed goes on after the message that gave this token.
+	Token         string `protobuf:"bytes,3,opt,name=token,proto3" json:"token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WatchRequest) Reset() {
+	*x = WatchRequest{}
+	mi := &file_yoregraph_proto_msgTypes[57]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WatchRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WatchRequest) ProtoMessage() {}
+
+func (x *WatchRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[57]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WatchRequest.ProtoReflect.Descriptor instead.
+func (*WatchRequest) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{57}
+}
+
+func (x *WatchRequest) GetGraph() string {
+	if x != nil {
+		return x.Graph
+	}
+	return ""
+}
+
+func (x *WatchRequest) GetFrom() *timestamppb.Timestamp {
+	if x != nil {
+		return x.From
+	}
+	return nil
+}
+
+func (x *WatchRequest) GetToken() string {
+	if x != nil {
+		return x.Token
+	}
+	return ""
+}
+
+// WatchResponse is the changes at one time, or some of them. A transaction's are
+// never apart. The first message has only a token.
+type WatchResponse struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Changes []*Change              `protobuf:"bytes,1,rep,name=changes,proto3" json:"changes,omitempty"`
+	// Set on the last message for a time. If the stream breaks, discard the messages
+	// since the last token, and ask again with it.
+	Token string `protobuf:"bytes,2,opt,name=token,proto3" json:"token,omitempty"`
+	// The changes were written after the feed had passed their time.
+	Late          bool `protobuf:"varint,3,opt,name=late,proto3" json:"late,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WatchResponse) Reset() {
+	*x = WatchResponse{}
+	mi := &file_yoregraph_proto_msgTypes[58]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WatchResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WatchResponse) ProtoMessage() {}
+
+func (x *WatchResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[58]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WatchResponse.ProtoReflect.Descriptor instead.
+func (*WatchResponse) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{58}
+}
+
+func (x *WatchResponse) GetChanges() []*Change {
+	if x != nil {
+		return x.Changes
+	}
+	return nil
+}
+
+func (x *WatchResponse) GetToken() string {
+	if x != nil {
+		return x.Token
+	}
+	return ""
+}
+
+func (x *WatchResponse) GetLate() bool {
+	if x != nil {
+		return x.Late
+	}
+	return false
+}
+
 type StatsRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	View          *View                  `protobuf:"bytes,1,opt,name=view,proto3" json:"view,omitempty"`
@@ -2829,7 +4396,7 @@ type StatsRequest struct {
 
 func (x *StatsRequest) Reset() {
 	*x = StatsRequest{}
-	mi := &file_yoregraph_proto_msgTypes[39]
+	mi := &file_yoregraph_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2841,7 +4408,7 @@ func (x *StatsRequest) String() string {
 func (*StatsRequest) ProtoMessage() {}
 
 func (x *StatsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[39]
+	mi := &file_yoregraph_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2854,7 +4421,7 @@ func (x *StatsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatsRequest.ProtoReflect.Descriptor instead.
 func (*StatsRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{39}
+	return file_yoregraph_proto_rawDescGZIP(), []int{59}
 }
 
 func (x *StatsRequest) GetView() *View {
@@ -2876,7 +4443,7 @@ type ShardStats struct {
 
 func (x *ShardStats) Reset() {
 	*x = ShardStats{}
-	mi := &file_yoregraph_proto_msgTypes[40]
+	mi := &file_yoregraph_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2888,7 +4455,7 @@ func (x *ShardStats) String() string {
 func (*ShardStats) ProtoMessage() {}
 
 func (x *ShardStats) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[40]
+	mi := &file_yoregraph_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2901,7 +4468,7 @@ func (x *ShardStats) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShardStats.ProtoReflect.Descriptor instead.
 func (*ShardStats) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{40}
+	return file_yoregraph_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *ShardStats) GetId() uint32 {
@@ -2939,7 +4506,7 @@ type StatsResponse struct {
 
 func (x *StatsResponse) Reset() {
 	*x = StatsResponse{}
-	mi := &file_yoregraph_proto_msgTypes[41]
+	mi := &file_yoregraph_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2951,7 +4518,7 @@ func (x *StatsResponse) String() string {
 func (*StatsResponse) ProtoMessage() {}
 
 func (x *StatsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[41]
+	mi := &file_yoregraph_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2964,7 +4531,7 @@ func (x *StatsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatsResponse.ProtoReflect.Descriptor instead.
 func (*StatsResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{41}
+	return file_yoregraph_proto_rawDescGZIP(), []int{61}
 }
 
 func (x *StatsResponse) GetAt() *timestamppb.Timestamp {
@@ -3015,7 +4582,7 @@ type BeginLoadRequest struct {
 
 func (x *BeginLoadRequest) Reset() {
 	*x = BeginLoadRequest{}
-	mi := &file_yoregraph_proto_msgTypes[42]
+	mi := &file_yoregraph_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3027,7 +4594,7 @@ func (x *BeginLoadRequest) String() string {
 func (*BeginLoadRequest) ProtoMessage() {}
 
 func (x *BeginLoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[42]
+	mi := &file_yoregraph_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3040,7 +4607,7 @@ func (x *BeginLoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginLoadRequest.ProtoReflect.Descriptor instead.
 func (*BeginLoadRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{42}
+	return file_yoregraph_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *BeginLoadRequest) GetGraph() string {
@@ -3069,14 +4636,15 @@ type BeginLoadResponse struct {
 	// Names the load in the calls that follow.
 	Token []byte `protobuf:"bytes,1,opt,name=token,proto3" json:"token,omitempty"`
 	// Whether the load creates the graph.
-	Creates       bool `protobuf:"varint,2,opt,name=creates,proto3" json:"creates,omitempty"`
+	Creates       bool   `protobuf:"varint,2,opt,name=creates,proto3" json:"creates,omitempty"`
+	Graph         *Graph `protobuf:"bytes,3,opt,name=graph,proto3" json:"graph,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *BeginLoadResponse) Reset() {
 	*x = BeginLoadResponse{}
-	mi := &file_yoregraph_proto_msgTypes[43]
+	mi := &file_yoregraph_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3088,7 +4656,7 @@ func (x *BeginLoadResponse) String() string {
 func (*BeginLoadResponse) ProtoMessage() {}
 
 func (x *BeginLoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[43]
+	mi := &file_yoregraph_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3101,7 +4669,7 @@ func (x *BeginLoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginLoadResponse.ProtoReflect.Descriptor instead.
 func (*BeginLoadResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{43}
+	return file_yoregraph_proto_rawDescGZIP(), []int{63}
 }
 
 func (x *BeginLoadResponse) GetToken() []byte {
@@ -3118,6 +4686,13 @@ func (x *BeginLoadResponse) GetCreates() bool {
 	return false
 }
 
+func (x *BeginLoadResponse) GetGraph() *Graph {
+	if x != nil {
+		return x.Graph
+	}
+	return nil
+}
+
 // Column holds one property for every row of a batch. Null means none.
 type Column struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -3129,7 +4704,7 @@ type Column struct {
 
 func (x *Column) Reset() {
 	*x = Column{}
-	mi := &file_yoregraph_proto_msgTypes[44]
+	mi := &file_yoregraph_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3141,7 +4716,7 @@ func (x *Column) String() string {
 func (*Column) ProtoMessage() {}
 
 func (x *Column) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[44]
+	mi := &file_yoregraph_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3154,7 +4729,7 @@ func (x *Column) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Column.ProtoReflect.Descriptor instead.
 func (*Column) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{44}
+	return file_yoregraph_proto_rawDescGZIP(), []int{64}
 }
 
 func (x *Column) GetName() string {
@@ -3189,6 +4764,9 @@ type LoadBatchRequest struct {
 	Times []int64 `protobuf:"zigzag64,9,rep,packed,name=times,proto3" json:"times,omitempty"`
 	// As in OwnTime.
 	Backfill bool `protobuf:"varint,10,opt,name=backfill,proto3" json:"backfill,omitempty"`
+	// Empty, or where to place each key if it is new, as a position in the graph's
+	// list of shards. Without these the graph's partitioner sees only this batch.
+	Homes []uint32 `protobuf:"varint,11,rep,packed,name=homes,proto3" json:"homes,omitempty"`
 	// The position of the batch's first row in the load. Where rows of a load
 	// that creates its graph set the same property of an edge, the last wins.
 	FirstRow      uint32 `protobuf:"varint,8,opt,name=first_row,json=firstRow,proto3" json:"first_row,omitempty"`
@@ -3198,7 +4776,7 @@ type LoadBatchRequest struct {
 
 func (x *LoadBatchRequest) Reset() {
 	*x = LoadBatchRequest{}
-	mi := &file_yoregraph_proto_msgTypes[45]
+	mi := &file_yoregraph_proto_msgTypes[65]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3210,7 +4788,7 @@ func (x *LoadBatchRequest) String() string {
 func (*LoadBatchRequest) ProtoMessage() {}
 
 func (x *LoadBatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[45]
+	mi := &file_yoregraph_proto_msgTypes[65]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3223,7 +4801,7 @@ func (x *LoadBatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoadBatchRequest.ProtoReflect.Descriptor instead.
 func (*LoadBatchRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{45}
+	return file_yoregraph_proto_rawDescGZIP(), []int{65}
 }
 
 func (x *LoadBatchRequest) GetToken() []byte {
@@ -3289,6 +4867,13 @@ func (x *LoadBatchRequest) GetBackfill() bool {
 	return false
 }
 
+func (x *LoadBatchRequest) GetHomes() []uint32 {
+	if x != nil {
+		return x.Homes
+	}
+	return nil
+}
+
 func (x *LoadBatchRequest) GetFirstRow() uint32 {
 	if x != nil {
 		return x.FirstRow
@@ -3304,7 +4889,7 @@ type LoadBatchResponse struct {
 
 func (x *LoadBatchResponse) Reset() {
 	*x = LoadBatchResponse{}
-	mi := &file_yoregraph_proto_msgTypes[46]
+	mi := &file_yoregraph_proto_msgTypes[66]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3316,7 +4901,7 @@ func (x *LoadBatchResponse) String() string {
 func (*LoadBatchResponse) ProtoMessage() {}
 
 func (x *LoadBatchResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[46]
+	mi := &file_yoregraph_proto_msgTypes[66]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3329,7 +4914,7 @@ func (x *LoadBatchResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoadBatchResponse.ProtoReflect.Descriptor instead.
 func (*LoadBatchResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{46}
+	return file_yoregraph_proto_rawDescGZIP(), []int{66}
 }
 
 type FinishLoadRequest struct {
@@ -3341,7 +4926,7 @@ type FinishLoadRequest struct {
 
 func (x *FinishLoadRequest) Reset() {
 	*x = FinishLoadRequest{}
-	mi := &file_yoregraph_proto_msgTypes[47]
+	mi := &file_yoregraph_proto_msgTypes[67]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3353,7 +4938,7 @@ func (x *FinishLoadRequest) String() string {
 func (*FinishLoadRequest) ProtoMessage() {}
 
 func (x *FinishLoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[47]
+	mi := &file_yoregraph_proto_msgTypes[67]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3366,7 +4951,7 @@ func (x *FinishLoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FinishLoadRequest.ProtoReflect.Descriptor instead.
 func (*FinishLoadRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{47}
+	return file_yoregraph_proto_rawDescGZIP(), []int{67}
 }
 
 func (x *FinishLoadRequest) GetToken() []byte {
@@ -3389,7 +4974,7 @@ type FinishLoadResponse struct {
 
 func (x *FinishLoadResponse) Reset() {
 	*x = FinishLoadResponse{}
-	mi := &file_yoregraph_proto_msgTypes[48]
+	mi := &file_yoregraph_proto_msgTypes[68]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3401,7 +4986,7 @@ func (x *FinishLoadResponse) String() string {
 func (*FinishLoadResponse) ProtoMessage() {}
 
 func (x *FinishLoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[48]
+	mi := &file_yoregraph_proto_msgTypes[68]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3414,7 +4999,7 @@ func (x *FinishLoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FinishLoadResponse.ProtoReflect.Descriptor instead.
 func (*FinishLoadResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{48}
+	return file_yoregraph_proto_rawDescGZIP(), []int{68}
 }
 
 func (x *FinishLoadResponse) GetAt() *timestamppb.Timestamp {
@@ -3447,7 +5032,7 @@ type AbortLoadRequest struct {
 
 func (x *AbortLoadRequest) Reset() {
 	*x = AbortLoadRequest{}
-	mi := &file_yoregraph_proto_msgTypes[49]
+	mi := &file_yoregraph_proto_msgTypes[69]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3459,7 +5044,7 @@ func (x *AbortLoadRequest) String() string {
 func (*AbortLoadRequest) ProtoMessage() {}
 
 func (x *AbortLoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[49]
+	mi := &file_yoregraph_proto_msgTypes[69]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3472,7 +5057,7 @@ func (x *AbortLoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AbortLoadRequest.ProtoReflect.Descriptor instead.
 func (*AbortLoadRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{49}
+	return file_yoregraph_proto_rawDescGZIP(), []int{69}
 }
 
 func (x *AbortLoadRequest) GetToken() []byte {
@@ -3490,7 +5075,7 @@ type AbortLoadResponse struct {
 
 func (x *AbortLoadResponse) Reset() {
 	*x = AbortLoadResponse{}
-	mi := &file_yoregraph_proto_msgTypes[50]
+	mi := &file_yoregraph_proto_msgTypes[70]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3502,7 +5087,7 @@ func (x *AbortLoadResponse) String() string {
 func (*AbortLoadResponse) ProtoMessage() {}
 
 func (x *AbortLoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[50]
+	mi := &file_yoregraph_proto_msgTypes[70]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3515,7 +5100,7 @@ func (x *AbortLoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AbortLoadResponse.ProtoReflect.Descriptor instead.
 func (*AbortLoadResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{50}
+	return file_yoregraph_proto_rawDescGZIP(), []int{70}
 }
 
 type StatusRequest struct {
@@ -3528,7 +5113,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_yoregraph_proto_msgTypes[51]
+	mi := &file_yoregraph_proto_msgTypes[71]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3540,7 +5125,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[51]
+	mi := &file_yoregraph_proto_msgTypes[71]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3553,7 +5138,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{51}
+	return file_yoregraph_proto_rawDescGZIP(), []int{71}
 }
 
 func (x *StatusRequest) GetMeasureHeap() bool {
@@ -3576,7 +5161,7 @@ type QueryManagerStatus struct {
 
 func (x *QueryManagerStatus) Reset() {
 	*x = QueryManagerStatus{}
-	mi := &file_yoregraph_proto_msgTypes[52]
+	mi := &file_yoregraph_proto_msgTypes[72]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3588,7 +5173,7 @@ func (x *QueryManagerStatus) String() string {
 func (*QueryManagerStatus) ProtoMessage() {}
 
 func (x *QueryManagerStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[52]
+	mi := &file_yoregraph_proto_msgTypes[72]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3601,7 +5186,7 @@ func (x *QueryManagerStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use QueryManagerStatus.ProtoReflect.Descriptor instead.
 func (*QueryManagerStatus) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{52}
+	return file_yoregraph_proto_rawDescGZIP(), []int{72}
 }
 
 func (x *QueryManagerStatus) GetId() uint32 {
@@ -3653,14 +5238,16 @@ type ReplicaStatus struct {
 	// Its live heap, if that was asked for.
 	HeapBytes uint64 `protobuf:"varint,8,opt,name=heap_bytes,json=heapBytes,proto3" json:"heap_bytes,omitempty"`
 	// How many reads it has served since it started.
-	Reads         uint64 `protobuf:"varint,9,opt,name=reads,proto3" json:"reads,omitempty"`
+	Reads uint64 `protobuf:"varint,9,opt,name=reads,proto3" json:"reads,omitempty"`
+	// How many asynchronous traversals it is taking part in.
+	Traversals    uint64 `protobuf:"varint,10,opt,name=traversals,proto3" json:"traversals,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ReplicaStatus) Reset() {
 	*x = ReplicaStatus{}
-	mi := &file_yoregraph_proto_msgTypes[53]
+	mi := &file_yoregraph_proto_msgTypes[73]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3672,7 +5259,7 @@ func (x *ReplicaStatus) String() string {
 func (*ReplicaStatus) ProtoMessage() {}
 
 func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[53]
+	mi := &file_yoregraph_proto_msgTypes[73]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3685,7 +5272,7 @@ func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplicaStatus.ProtoReflect.Descriptor instead.
 func (*ReplicaStatus) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{53}
+	return file_yoregraph_proto_rawDescGZIP(), []int{73}
 }
 
 func (x *ReplicaStatus) GetId() uint32 {
@@ -3751,6 +5338,13 @@ func (x *ReplicaStatus) GetReads() uint64 {
 	return 0
 }
 
+func (x *ReplicaStatus) GetTraversals() uint64 {
+	if x != nil {
+		return x.Traversals
+	}
+	return 0
+}
+
 type ShardStatus struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Id            uint32                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -3761,7 +5355,7 @@ type ShardStatus struct {
 
 func (x *ShardStatus) Reset() {
 	*x = ShardStatus{}
-	mi := &file_yoregraph_proto_msgTypes[54]
+	mi := &file_yoregraph_proto_msgTypes[74]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3773,7 +5367,7 @@ func (x *ShardStatus) String() string {
 func (*ShardStatus) ProtoMessage() {}
 
 func (x *ShardStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[54]
+	mi := &file_yoregraph_proto_msgTypes[74]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3786,7 +5380,7 @@ func (x *ShardStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShardStatus.ProtoReflect.Descriptor instead.
 func (*ShardStatus) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{54}
+	return file_yoregraph_proto_rawDescGZIP(), []int{74}
 }
 
 func (x *ShardStatus) GetId() uint32 {
@@ -3813,7 +5407,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_yoregraph_proto_msgTypes[55]
+	mi := &file_yoregraph_proto_msgTypes[75]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3825,7 +5419,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[55]
+	mi := &file_yoregraph_proto_msgTypes[75]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3838,7 +5432,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{55}
+	return file_yoregraph_proto_rawDescGZIP(), []int{75}
 }
 
 func (x *StatusResponse) GetQueryManagers() []*QueryManagerStatus {
@@ -3863,7 +5457,7 @@ type PingRequest struct {
 
 func (x *PingRequest) Reset() {
 	*x = PingRequest{}
-	mi := &file_yoregraph_proto_msgTypes[56]
+	mi := &file_yoregraph_proto_msgTypes[76]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3875,7 +5469,7 @@ func (x *PingRequest) String() string {
 func (*PingRequest) ProtoMessage() {}
 
 func (x *PingRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[56]
+	mi := &file_yoregraph_proto_msgTypes[76]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3888,7 +5482,7 @@ func (x *PingRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PingRequest.ProtoReflect.Descriptor instead.
 func (*PingRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{56}
+	return file_yoregraph_proto_rawDescGZIP(), []int{76}
 }
 
 type PingResponse struct {
@@ -3904,7 +5498,7 @@ type PingResponse struct {
 
 func (x *PingResponse) Reset() {
 	*x = PingResponse{}
-	mi := &file_yoregraph_proto_msgTypes[57]
+	mi := &file_yoregraph_proto_msgTypes[77]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3916,7 +5510,7 @@ func (x *PingResponse) String() string {
 func (*PingResponse) ProtoMessage() {}
 
 func (x *PingResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[57]
+	mi := &file_yoregraph_proto_msgTypes[77]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3929,7 +5523,7 @@ func (x *PingResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PingResponse.ProtoReflect.Descriptor instead.
 func (*PingResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{57}
+	return file_yoregraph_proto_rawDescGZIP(), []int{77}
 }
 
 func (x *PingResponse) GetSelf() *QueryManagerStatus {
@@ -4033,7 +5627,7 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x05graph\x18\x01 \x01(\tR\x05graph\x127\n" +
 	"\tretention\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\tretention\x12?\n" +
 	"\rforget_before\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\fforgetBefore\"\x10\n" +
-	"\x0eRetainResponse\"\xf6\x03\n" +
+	"\x0eRetainResponse\"\xa3\x04\n" +
 	"\bMutation\x12 \n" +
 	"\x02op\x18\x01 \x01(\x0e2\x10.yoregraph.v1.OpR\x02op\x121\n" +
 	"\x06vertex\x18\x02 \x01(\v2\x17.yoregraph.v1.VertexRefH\x00R\x06vertex\x12+\n" +
@@ -4046,7 +5640,9 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\tif_absent\x18\a \x01(\bR\bifAbsent\x12\x1d\n" +
 	"\n" +
 	"if_present\x18\b \x01(\bR\tifPresent\x12H\n" +
-	"\x12if_unchanged_since\x18\t \x01(\v2\x1a.google.protobuf.TimestampR\x10ifUnchangedSince\x1aR\n" +
+	"\x12if_unchanged_since\x18\t \x01(\v2\x1a.google.protobuf.TimestampR\x10ifUnchangedSince\x12+\n" +
+	"\x04near\x18\n" +
+	" \x03(\v2\x17.yoregraph.v1.VertexRefR\x04near\x1aR\n" +
 	"\x0fPropertiesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12)\n" +
 	"\x05value\x18\x02 \x01(\v2\x13.yoregraph.v1.ValueR\x05value:\x028\x01B\t\n" +
@@ -4110,14 +5706,24 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x04edge\x18\x02 \x01(\v2\x15.yoregraph.v1.EdgeRefR\x04edge\"e\n" +
 	"\x0fGetEdgeResponse\x12*\n" +
 	"\x02at\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\x12&\n" +
-	"\x04edge\x18\x02 \x01(\v2\x12.yoregraph.v1.EdgeR\x04edge\"\x92\x01\n" +
+	"\x04edge\x18\x02 \x01(\v2\x12.yoregraph.v1.EdgeR\x04edge\"\xcf\x02\n" +
 	"\x10NeighborsRequest\x12&\n" +
 	"\x04view\x18\x01 \x01(\v2\x12.yoregraph.v1.ViewR\x04view\x123\n" +
 	"\bvertices\x18\x02 \x03(\v2\x17.yoregraph.v1.VertexRefR\bvertices\x12!\n" +
-	"\fskip_missing\x18\x03 \x01(\bR\vskipMissing\"e\n" +
+	"\fskip_missing\x18\x03 \x01(\bR\vskipMissing\x125\n" +
+	"\tdirection\x18\x04 \x01(\x0e2\x17.yoregraph.v1.DirectionR\tdirection\x12\x14\n" +
+	"\x05types\x18\x05 \x03(\tR\x05types\x12\x19\n" +
+	"\border_by\x18\x06 \x01(\tR\aorderBy\x12\x1e\n" +
+	"\n" +
+	"descending\x18\a \x01(\bR\n" +
+	"descending\x12\x14\n" +
+	"\x05limit\x18\b \x01(\rR\x05limit\x12\x1d\n" +
+	"\n" +
+	"count_only\x18\t \x01(\bR\tcountOnly\"{\n" +
 	"\x11NeighborsResponse\x12&\n" +
 	"\x04page\x18\x01 \x01(\v2\x12.yoregraph.v1.PageR\x04page\x12(\n" +
-	"\x05edges\x18\x02 \x03(\v2\x12.yoregraph.v1.EdgeR\x05edges\"y\n" +
+	"\x05edges\x18\x02 \x03(\v2\x12.yoregraph.v1.EdgeR\x05edges\x12\x14\n" +
+	"\x05count\x18\x03 \x01(\x04R\x05count\"y\n" +
 	"\vScanRequest\x12&\n" +
 	"\x04view\x18\x01 \x01(\v2\x12.yoregraph.v1.ViewR\x04view\x12#\n" +
 	"\rskip_vertices\x18\x02 \x01(\bR\fskipVertices\x12\x1d\n" +
@@ -4126,7 +5732,7 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\fScanResponse\x12&\n" +
 	"\x04page\x18\x01 \x01(\v2\x12.yoregraph.v1.PageR\x04page\x120\n" +
 	"\bvertices\x18\x02 \x03(\v2\x14.yoregraph.v1.VertexR\bvertices\x12(\n" +
-	"\x05edges\x18\x03 \x03(\v2\x12.yoregraph.v1.EdgeR\x05edges\"\xe3\x01\n" +
+	"\x05edges\x18\x03 \x03(\v2\x12.yoregraph.v1.EdgeR\x05edges\"\xa8\x03\n" +
 	"\n" +
 	"BFSRequest\x12&\n" +
 	"\x04view\x18\x01 \x01(\v2\x12.yoregraph.v1.ViewR\x04view\x12/\n" +
@@ -4134,16 +5740,123 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x06radius\x18\x03 \x01(\x05H\x00R\x06radius\x88\x01\x01\x125\n" +
 	"\talgorithm\x18\x04 \x01(\x0e2\x17.yoregraph.v1.AlgorithmR\talgorithm\x12\x1d\n" +
 	"\n" +
-	"count_only\x18\x05 \x01(\bR\tcountOnlyB\t\n" +
-	"\a_radius\"?\n" +
+	"count_only\x18\x05 \x01(\bR\tcountOnly\x125\n" +
+	"\tdirection\x18\x06 \x01(\x0e2\x17.yoregraph.v1.DirectionR\tdirection\x12\x14\n" +
+	"\x05types\x18\a \x03(\tR\x05types\x12\x14\n" +
+	"\x05limit\x18\b \x01(\rR\x05limit\x12'\n" +
+	"\x0fwith_properties\x18\t \x01(\bR\x0ewithProperties\x12\x1d\n" +
+	"\n" +
+	"with_edges\x18\n" +
+	" \x01(\bR\twithEdges\x12\x18\n" +
+	"\aexplain\x18\v \x01(\bR\aexplainB\t\n" +
+	"\a_radius\"\xf0\x01\n" +
 	"\x05Visit\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\tR\x03key\x12\x14\n" +
-	"\x05depth\x18\x03 \x01(\rR\x05depth\"|\n" +
+	"\x05depth\x18\x03 \x01(\rR\x05depth\x12\x16\n" +
+	"\x06labels\x18\x04 \x03(\tR\x06labels\x12C\n" +
+	"\n" +
+	"properties\x18\x05 \x03(\v2#.yoregraph.v1.Visit.PropertiesEntryR\n" +
+	"properties\x1aR\n" +
+	"\x0fPropertiesEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12)\n" +
+	"\x05value\x18\x02 \x01(\v2\x13.yoregraph.v1.ValueR\x05value:\x028\x01\"\x81\x02\n" +
 	"\vBFSResponse\x12&\n" +
 	"\x04page\x18\x01 \x01(\v2\x12.yoregraph.v1.PageR\x04page\x12\x14\n" +
 	"\x05count\x18\x02 \x01(\x04R\x05count\x12/\n" +
-	"\bvertices\x18\x03 \x03(\v2\x13.yoregraph.v1.VisitR\bvertices\"6\n" +
+	"\bvertices\x18\x03 \x03(\v2\x13.yoregraph.v1.VisitR\bvertices\x12\x1c\n" +
+	"\ttruncated\x18\x04 \x01(\bR\ttruncated\x12(\n" +
+	"\x05edges\x18\x05 \x03(\v2\x12.yoregraph.v1.EdgeR\x05edges\x12;\n" +
+	"\vexplanation\x18\x06 \x01(\v2\x19.yoregraph.v1.ExplanationR\vexplanation\"\x8d\x01\n" +
+	"\vExplanation\x125\n" +
+	"\talgorithm\x18\x01 \x01(\x0e2\x17.yoregraph.v1.AlgorithmR\talgorithm\x12\x16\n" +
+	"\x06levels\x18\x02 \x03(\x04R\x06levels\x12/\n" +
+	"\x06shards\x18\x03 \x03(\v2\x17.yoregraph.v1.ShardCostR\x06shards\"v\n" +
+	"\tShardCost\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\rR\x02id\x12\x14\n" +
+	"\x05calls\x18\x02 \x01(\x04R\x05calls\x12\x14\n" +
+	"\x05bytes\x18\x03 \x01(\x04R\x05bytes\x12-\n" +
+	"\x04time\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\x04time\"\x80\x02\n" +
+	"\vPathRequest\x12&\n" +
+	"\x04view\x18\x01 \x01(\v2\x12.yoregraph.v1.ViewR\x04view\x12+\n" +
+	"\x04from\x18\x02 \x01(\v2\x17.yoregraph.v1.VertexRefR\x04from\x12'\n" +
+	"\x02to\x18\x03 \x01(\v2\x17.yoregraph.v1.VertexRefR\x02to\x125\n" +
+	"\tdirection\x18\x04 \x01(\x0e2\x17.yoregraph.v1.DirectionR\tdirection\x12\x14\n" +
+	"\x05types\x18\x05 \x03(\tR\x05types\x12\x1b\n" +
+	"\x06radius\x18\x06 \x01(\x05H\x00R\x06radius\x88\x01\x01B\t\n" +
+	"\a_radius\"l\n" +
+	"\fPathResponse\x12*\n" +
+	"\x02at\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\x120\n" +
+	"\bvertices\x18\x02 \x03(\v2\x14.yoregraph.v1.VertexR\bvertices\"9\n" +
+	"\x05Index\x12\x1a\n" +
+	"\bproperty\x18\x01 \x01(\tR\bproperty\x12\x14\n" +
+	"\x05edges\x18\x02 \x01(\bR\x05edges\"U\n" +
+	"\x12CreateIndexRequest\x12\x14\n" +
+	"\x05graph\x18\x01 \x01(\tR\x05graph\x12)\n" +
+	"\x05index\x18\x02 \x01(\v2\x13.yoregraph.v1.IndexR\x05index\"\x15\n" +
+	"\x13CreateIndexResponse\"S\n" +
+	"\x10DropIndexRequest\x12\x14\n" +
+	"\x05graph\x18\x01 \x01(\tR\x05graph\x12)\n" +
+	"\x05index\x18\x02 \x01(\v2\x13.yoregraph.v1.IndexR\x05index\"\x13\n" +
+	"\x11DropIndexResponse\"*\n" +
+	"\x12ListIndexesRequest\x12\x14\n" +
+	"\x05graph\x18\x01 \x01(\tR\x05graph\"D\n" +
+	"\x13ListIndexesResponse\x12-\n" +
+	"\aindexes\x18\x01 \x03(\v2\x13.yoregraph.v1.IndexR\aindexes\"\x8d\x02\n" +
+	"\vFindRequest\x12&\n" +
+	"\x04view\x18\x01 \x01(\v2\x12.yoregraph.v1.ViewR\x04view\x12\x14\n" +
+	"\x05edges\x18\x02 \x01(\bR\x05edges\x12\x14\n" +
+	"\x05label\x18\x03 \x01(\tR\x05label\x12\x1a\n" +
+	"\bproperty\x18\x04 \x01(\tR\bproperty\x12%\n" +
+	"\x03min\x18\x05 \x01(\v2\x13.yoregraph.v1.ValueR\x03min\x12%\n" +
+	"\x03max\x18\x06 \x01(\v2\x13.yoregraph.v1.ValueR\x03max\x12\x1f\n" +
+	"\vexclude_min\x18\a \x01(\bR\n" +
+	"excludeMin\x12\x1f\n" +
+	"\vexclude_max\x18\b \x01(\bR\n" +
+	"excludeMax\"\x92\x01\n" +
+	"\fFindResponse\x12&\n" +
+	"\x04page\x18\x01 \x01(\v2\x12.yoregraph.v1.PageR\x04page\x120\n" +
+	"\bvertices\x18\x02 \x03(\v2\x14.yoregraph.v1.VertexR\bvertices\x12(\n" +
+	"\x05edges\x18\x03 \x03(\v2\x12.yoregraph.v1.EdgeR\x05edges\"\x8d\x03\n" +
+	"\x06Change\x12,\n" +
+	"\x04kind\x18\x01 \x01(\x0e2\x18.yoregraph.v1.ChangeKindR\x04kind\x12*\n" +
+	"\x02at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\x12.\n" +
+	"\x06vertex\x18\x03 \x01(\v2\x14.yoregraph.v1.VertexH\x00R\x06vertex\x12(\n" +
+	"\x04edge\x18\x04 \x01(\v2\x12.yoregraph.v1.EdgeH\x00R\x04edge\x12\x1d\n" +
+	"\n" +
+	"old_labels\x18\x05 \x03(\tR\toldLabels\x12N\n" +
+	"\x0eold_properties\x18\x06 \x03(\v2'.yoregraph.v1.Change.OldPropertiesEntryR\roldProperties\x1aU\n" +
+	"\x12OldPropertiesEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12)\n" +
+	"\x05value\x18\x02 \x01(\v2\x13.yoregraph.v1.ValueR\x05value:\x028\x01B\t\n" +
+	"\aelement\"\xa3\x01\n" +
+	"\x0eHistoryRequest\x12&\n" +
+	"\x04view\x18\x01 \x01(\v2\x12.yoregraph.v1.ViewR\x04view\x121\n" +
+	"\x06vertex\x18\x02 \x01(\v2\x17.yoregraph.v1.VertexRefH\x00R\x06vertex\x12+\n" +
+	"\x04edge\x18\x03 \x01(\v2\x15.yoregraph.v1.EdgeRefH\x00R\x04edgeB\t\n" +
+	"\aelement\"i\n" +
+	"\x0fHistoryResponse\x12&\n" +
+	"\x04page\x18\x01 \x01(\v2\x12.yoregraph.v1.PageR\x04page\x12.\n" +
+	"\achanges\x18\x02 \x03(\v2\x14.yoregraph.v1.ChangeR\achanges\"\x8b\x02\n" +
+	"\vDiffRequest\x12&\n" +
+	"\x04view\x18\x01 \x01(\v2\x12.yoregraph.v1.ViewR\x04view\x12.\n" +
+	"\x04from\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04from\x12/\n" +
+	"\x06starts\x18\x03 \x03(\v2\x17.yoregraph.v1.VertexRefR\x06starts\x12\x1b\n" +
+	"\x06radius\x18\x04 \x01(\x05H\x00R\x06radius\x88\x01\x01\x125\n" +
+	"\tdirection\x18\x05 \x01(\x0e2\x17.yoregraph.v1.DirectionR\tdirection\x12\x14\n" +
+	"\x05types\x18\x06 \x03(\tR\x05typesB\t\n" +
+	"\a_radius\"f\n" +
+	"\fDiffResponse\x12&\n" +
+	"\x04page\x18\x01 \x01(\v2\x12.yoregraph.v1.PageR\x04page\x12.\n" +
+	"\achanges\x18\x02 \x03(\v2\x14.yoregraph.v1.ChangeR\achanges\"j\n" +
+	"\fWatchRequest\x12\x14\n" +
+	"\x05graph\x18\x01 \x01(\tR\x05graph\x12.\n" +
+	"\x04from\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04from\x12\x14\n" +
+	"\x05token\x18\x03 \x01(\tR\x05token\"i\n" +
+	"\rWatchResponse\x12.\n" +
+	"\achanges\x18\x01 \x03(\v2\x14.yoregraph.v1.ChangeR\achanges\x12\x14\n" +
+	"\x05token\x18\x02 \x01(\tR\x05token\x12\x12\n" +
+	"\x04late\x18\x03 \x01(\bR\x04late\"6\n" +
 	"\fStatsRequest\x12&\n" +
 	"\x04view\x18\x01 \x01(\v2\x12.yoregraph.v1.ViewR\x04view\"N\n" +
 	"\n" +
@@ -4161,13 +5874,14 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x05graph\x18\x01 \x01(\tR\x05graph\x124\n" +
 	"\aoptions\x18\x02 \x01(\v2\x1a.yoregraph.v1.GraphOptionsR\aoptions\x12\x1d\n" +
 	"\n" +
-	"request_id\x18\x03 \x01(\tR\trequestId\"C\n" +
+	"request_id\x18\x03 \x01(\tR\trequestId\"n\n" +
 	"\x11BeginLoadResponse\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\fR\x05token\x12\x18\n" +
-	"\acreates\x18\x02 \x01(\bR\acreates\"I\n" +
+	"\acreates\x18\x02 \x01(\bR\acreates\x12)\n" +
+	"\x05graph\x18\x03 \x01(\v2\x13.yoregraph.v1.GraphR\x05graph\"I\n" +
 	"\x06Column\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12+\n" +
-	"\x06values\x18\x02 \x03(\v2\x13.yoregraph.v1.ValueR\x06values\"\x94\x02\n" +
+	"\x06values\x18\x02 \x03(\v2\x13.yoregraph.v1.ValueR\x06values\"\xaa\x02\n" +
 	"\x10LoadBatchRequest\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\fR\x05token\x12\x1d\n" +
 	"\n" +
@@ -4179,7 +5893,8 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\acolumns\x18\a \x03(\v2\x14.yoregraph.v1.ColumnR\acolumns\x12\x14\n" +
 	"\x05times\x18\t \x03(\x12R\x05times\x12\x1a\n" +
 	"\bbackfill\x18\n" +
-	" \x01(\bR\bbackfill\x12\x1b\n" +
+	" \x01(\bR\bbackfill\x12\x14\n" +
+	"\x05homes\x18\v \x03(\rR\x05homes\x12\x1b\n" +
 	"\tfirst_row\x18\b \x01(\rR\bfirstRow\"\x13\n" +
 	"\x11LoadBatchResponse\")\n" +
 	"\x11FinishLoadRequest\x12\x14\n" +
@@ -4198,7 +5913,7 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x04grpc\x18\x02 \x01(\tR\x04grpc\x12\x12\n" +
 	"\x04http\x18\x03 \x01(\tR\x04http\x12\x0e\n" +
 	"\x02up\x18\x04 \x01(\bR\x02up\x12\x10\n" +
-	"\x03pid\x18\x05 \x01(\x03R\x03pid\"\x88\x02\n" +
+	"\x03pid\x18\x05 \x01(\x03R\x03pid\"\xa8\x02\n" +
 	"\rReplicaStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12&\n" +
 	"\x04role\x18\x02 \x01(\x0e2\x12.yoregraph.v1.RoleR\x04role\x12\x10\n" +
@@ -4209,7 +5924,11 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x0esnapshot_index\x18\a \x01(\x04R\rsnapshotIndex\x12\x1d\n" +
 	"\n" +
 	"heap_bytes\x18\b \x01(\x04R\theapBytes\x12\x14\n" +
-	"\x05reads\x18\t \x01(\x04R\x05reads\"V\n" +
+	"\x05reads\x18\t \x01(\x04R\x05reads\x12\x1e\n" +
+	"\n" +
+	"traversals\x18\n" +
+	" \x01(\x04R\n" +
+	"traversals\"V\n" +
 	"\vShardStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x127\n" +
 	"\breplicas\x18\x02 \x03(\v2\x1b.yoregraph.v1.ReplicaStatusR\breplicas\"\x8c\x01\n" +
@@ -4246,23 +5965,40 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x05Reads\x12\x15\n" +
 	"\x11READS_UNSPECIFIED\x10\x00\x12\x10\n" +
 	"\fREADS_STRONG\x10\x01\x12\x12\n" +
-	"\x0eREADS_EVENTUAL\x10\x02*R\n" +
+	"\x0eREADS_EVENTUAL\x10\x02*_\n" +
+	"\tDirection\x12\x19\n" +
+	"\x15DIRECTION_UNSPECIFIED\x10\x00\x12\x11\n" +
+	"\rDIRECTION_OUT\x10\x01\x12\x10\n" +
+	"\fDIRECTION_IN\x10\x02\x12\x12\n" +
+	"\x0eDIRECTION_BOTH\x10\x03*{\n" +
 	"\tAlgorithm\x12\x19\n" +
 	"\x15ALGORITHM_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fALGORITHM_NAIVE\x10\x01\x12\x15\n" +
-	"\x11ALGORITHM_BATCHED\x10\x02*O\n" +
+	"\x11ALGORITHM_BATCHED\x10\x02\x12\x13\n" +
+	"\x0fALGORITHM_ASYNC\x10\x03\x12\x12\n" +
+	"\x0eALGORITHM_AUTO\x10\x04*\xa2\x01\n" +
+	"\n" +
+	"ChangeKind\x12\x1b\n" +
+	"\x17CHANGE_KIND_UNSPECIFIED\x10\x00\x12\x15\n" +
+	"\x11CHANGE_KIND_ADDED\x10\x01\x12\x17\n" +
+	"\x13CHANGE_KIND_REMOVED\x10\x02\x12\x17\n" +
+	"\x13CHANGE_KIND_CHANGED\x10\x03\x12\x18\n" +
+	"\x14CHANGE_KIND_REPEATED\x10\x04\x12\x14\n" +
+	"\x10CHANGE_KIND_KEPT\x10\x05*O\n" +
 	"\x04Role\x12\x14\n" +
 	"\x10ROLE_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vROLE_LEADER\x10\x01\x12\x11\n" +
 	"\rROLE_FOLLOWER\x10\x02\x12\r\n" +
-	"\tROLE_DOWN\x10\x032\xef\n" +
-	"\n" +
+	"\tROLE_DOWN\x10\x032\xb4\x0f\n" +
 	"\fGraphService\x12R\n" +
 	"\vCreateGraph\x12 .yoregraph.v1.CreateGraphRequest\x1a!.yoregraph.v1.CreateGraphResponse\x12L\n" +
 	"\tDropGraph\x12\x1e.yoregraph.v1.DropGraphRequest\x1a\x1f.yoregraph.v1.DropGraphResponse\x12O\n" +
 	"\n" +
 	"ListGraphs\x12\x1f.yoregraph.v1.ListGraphsRequest\x1a .yoregraph.v1.ListGraphsResponse\x12C\n" +
-	"\x06Retain\x12\x1b.yoregraph.v1.RetainRequest\x1a\x1c.yoregraph.v1.RetainResponse\x12@\n" +
+	"\x06Retain\x12\x1b.yoregraph.v1.RetainRequest\x1a\x1c.yoregraph.v1.RetainResponse\x12R\n" +
+	"\vCreateIndex\x12 .yoregraph.v1.CreateIndexRequest\x1a!.yoregraph.v1.CreateIndexResponse\x12L\n" +
+	"\tDropIndex\x12\x1e.yoregraph.v1.DropIndexRequest\x1a\x1f.yoregraph.v1.DropIndexResponse\x12R\n" +
+	"\vListIndexes\x12 .yoregraph.v1.ListIndexesRequest\x1a!.yoregraph.v1.ListIndexesResponse\x12@\n" +
 	"\x05Write\x12\x1a.yoregraph.v1.WriteRequest\x1a\x1b.yoregraph.v1.WriteResponse\x12C\n" +
 	"\x06Commit\x12\x1b.yoregraph.v1.CommitRequest\x1a\x1c.yoregraph.v1.CommitResponse\x12:\n" +
 	"\x03Now\x12\x18.yoregraph.v1.NowRequest\x1a\x19.yoregraph.v1.NowResponse\x12L\n" +
@@ -4270,7 +6006,12 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\aGetEdge\x12\x1c.yoregraph.v1.GetEdgeRequest\x1a\x1d.yoregraph.v1.GetEdgeResponse\x12N\n" +
 	"\tNeighbors\x12\x1e.yoregraph.v1.NeighborsRequest\x1a\x1f.yoregraph.v1.NeighborsResponse0\x01\x12?\n" +
 	"\x04Scan\x12\x19.yoregraph.v1.ScanRequest\x1a\x1a.yoregraph.v1.ScanResponse0\x01\x12<\n" +
-	"\x03BFS\x12\x18.yoregraph.v1.BFSRequest\x1a\x19.yoregraph.v1.BFSResponse0\x01\x12@\n" +
+	"\x03BFS\x12\x18.yoregraph.v1.BFSRequest\x1a\x19.yoregraph.v1.BFSResponse0\x01\x12=\n" +
+	"\x04Path\x12\x19.yoregraph.v1.PathRequest\x1a\x1a.yoregraph.v1.PathResponse\x12?\n" +
+	"\x04Find\x12\x19.yoregraph.v1.FindRequest\x1a\x1a.yoregraph.v1.FindResponse0\x01\x12H\n" +
+	"\aHistory\x12\x1c.yoregraph.v1.HistoryRequest\x1a\x1d.yoregraph.v1.HistoryResponse0\x01\x12?\n" +
+	"\x04Diff\x12\x19.yoregraph.v1.DiffRequest\x1a\x1a.yoregraph.v1.DiffResponse0\x01\x12B\n" +
+	"\x05Watch\x12\x1a.yoregraph.v1.WatchRequest\x1a\x1b.yoregraph.v1.WatchResponse0\x01\x12@\n" +
 	"\x05Stats\x12\x1a.yoregraph.v1.StatsRequest\x1a\x1b.yoregraph.v1.StatsResponse\x12L\n" +
 	"\tBeginLoad\x12\x1e.yoregraph.v1.BeginLoadRequest\x1a\x1f.yoregraph.v1.BeginLoadResponse\x12L\n" +
 	"\tLoadBatch\x12\x1e.yoregraph.v1.LoadBatchRequest\x1a\x1f.yoregraph.v1.LoadBatchResponse\x12O\n" +
@@ -4292,199 +6033,284 @@ func file_yoregraph_proto_rawDescGZIP() []byte {
 	return file_yoregraph_proto_rawDescData
 }
 
-var file_yoregraph_proto_enumTypes = make([]protoimpl.EnumInfo, 5)
-var file_yoregraph_proto_msgTypes = make([]protoimpl.MessageInfo, 61)
+var file_yoregraph_proto_enumTypes = make([]protoimpl.EnumInfo, 7)
+var file_yoregraph_proto_msgTypes = make([]protoimpl.MessageInfo, 83)
 var file_yoregraph_proto_goTypes = []any{
 	(Reason)(0),                   // 0: yoregraph.v1.Reason
 	(Op)(0),                       // 1: yoregraph.v1.Op
 	(Reads)(0),                    // 2: yoregraph.v1.Reads
-	(Algorithm)(0),                // 3: yoregraph.v1.Algorithm
-	(Role)(0),                     // 4: yoregraph.v1.Role
-	(*ErrorDetail)(nil),           // 5: yoregraph.v1.ErrorDetail
-	(*Value)(nil),                 // 6: yoregraph.v1.Value
-	(*ValueList)(nil),             // 7: yoregraph.v1.ValueList
-	(*VertexRef)(nil),             // 8: yoregraph.v1.VertexRef
-	(*Vertex)(nil),                // 9: yoregraph.v1.Vertex
-	(*EdgeRef)(nil),               // 10: yoregraph.v1.EdgeRef
-	(*Edge)(nil),                  // 11: yoregraph.v1.Edge
-	(*GraphOptions)(nil),          // 12: yoregraph.v1.GraphOptions
-	(*Graph)(nil),                 // 13: yoregraph.v1.Graph
-	(*CreateGraphRequest)(nil),    // 14: yoregraph.v1.CreateGraphRequest
-	(*CreateGraphResponse)(nil),   // 15: yoregraph.v1.CreateGraphResponse
-	(*DropGraphRequest)(nil),      // 16: yoregraph.v1.DropGraphRequest
-	(*DropGraphResponse)(nil),     // 17: yoregraph.v1.DropGraphResponse
-	(*ListGraphsRequest)(nil),     // 18: yoregraph.v1.ListGraphsRequest
-	(*ListGraphsResponse)(nil),    // 19: yoregraph.v1.ListGraphsResponse
-	(*RetainRequest)(nil),         // 20: yoregraph.v1.RetainRequest
-	(*RetainResponse)(nil),        // 21: yoregraph.v1.RetainResponse
-	(*Mutation)(nil),              // 22: yoregraph.v1.Mutation
-	(*OwnTime)(nil),               // 23: yoregraph.v1.OwnTime
-	(*WriteRequest)(nil),          // 24: yoregraph.v1.WriteRequest
-	(*WriteResponse)(nil),         // 25: yoregraph.v1.WriteResponse
-	(*ReadSet)(nil),               // 26: yoregraph.v1.ReadSet
-	(*CommitRequest)(nil),         // 27: yoregraph.v1.CommitRequest
-	(*CommitResponse)(nil),        // 28: yoregraph.v1.CommitResponse
-	(*View)(nil),                  // 29: yoregraph.v1.View
-	(*Page)(nil),                  // 30: yoregraph.v1.Page
-	(*NowRequest)(nil),            // 31: yoregraph.v1.NowRequest
-	(*NowResponse)(nil),           // 32: yoregraph.v1.NowResponse
-	(*GetVertexRequest)(nil),      // 33: yoregraph.v1.GetVertexRequest
-	(*GetVertexResponse)(nil),     // 34: yoregraph.v1.GetVertexResponse
-	(*GetEdgeRequest)(nil),        // 35: yoregraph.v1.GetEdgeRequest
-	(*GetEdgeResponse)(nil),       // 36: yoregraph.v1.GetEdgeResponse
-	(*NeighborsRequest)(nil),      // 37: yoregraph.v1.NeighborsRequest
-	(*NeighborsResponse)(nil),     // 38: yoregraph.v1.NeighborsResponse
-	(*ScanRequest)(nil),           // 39: yoregraph.v1.ScanRequest
-	(*ScanResponse)(nil),          // 40: yoregraph.v1.ScanResponse
-	(*BFSRequest)(nil),            // 41: yoregraph.v1.BFSRequest
-	(*Visit)(nil),                 // 42: yoregraph.v1.Visit
-	(*BFSResponse)(nil),           // 43: yoregraph.v1.BFSResponse
-	(*StatsRequest)(nil),          // 44: yoregraph.v1.StatsRequest
-	(*ShardStats)(nil),            // 45: yoregraph.v1.ShardStats
-	(*StatsResponse)(nil),         // 46: yoregraph.v1.StatsResponse
-	(*BeginLoadRequest)(nil),      // 47: yoregraph.v1.BeginLoadRequest
-	(*BeginLoadResponse)(nil),     // 48: yoregraph.v1.BeginLoadResponse
-	(*Column)(nil),                // 49: yoregraph.v1.Column
-	(*LoadBatchRequest)(nil),      // 50: yoregraph.v1.LoadBatchRequest
-	(*LoadBatchResponse)(nil),     // 51: yoregraph.v1.LoadBatchResponse
-	(*FinishLoadRequest)(nil),     // 52: yoregraph.v1.FinishLoadRequest
-	(*FinishLoadResponse)(nil),    // 53: yoregraph.v1.FinishLoadResponse
-	(*AbortLoadRequest)(nil),      // 54: yoregraph.v1.AbortLoadRequest
-	(*AbortLoadResponse)(nil),     // 55: yoregraph.v1.AbortLoadResponse
-	(*StatusRequest)(nil),         // 56: yoregraph.v1.StatusRequest
-	(*QueryManagerStatus)(nil),    // 57: yoregraph.v1.QueryManagerStatus
-	(*ReplicaStatus)(nil),         // 58: yoregraph.v1.ReplicaStatus
-	(*ShardStatus)(nil),           // 59: yoregraph.v1.ShardStatus
-	(*StatusResponse)(nil),        // 60: yoregraph.v1.StatusResponse
-	(*PingRequest)(nil),           // 61: yoregraph.v1.PingRequest
-	(*PingResponse)(nil),          // 62: yoregraph.v1.PingResponse
-	nil,                           // 63: yoregraph.v1.Vertex.PropertiesEntry
-	nil,                           // 64: yoregraph.v1.Edge.PropertiesEntry
-	nil,                           // 65: yoregraph.v1.Mutation.PropertiesEntry
-	(*timestamppb.Timestamp)(nil), // 66: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),   // 67: google.protobuf.Duration
+	(Direction)(0),                // 3: yoregraph.v1.Direction
+	(Algorithm)(0),                // 4: yoregraph.v1.Algorithm
+	(ChangeKind)(0),               // 5: yoregraph.v1.ChangeKind
+	(Role)(0),                     // 6: yoregraph.v1.Role
+	(*ErrorDetail)(nil),           // 7: yoregraph.v1.ErrorDetail
+	(*Value)(nil),                 // 8: yoregraph.v1.Value
+	(*ValueList)(nil),             // 9: yoregraph.v1.ValueList
+	(*VertexRef)(nil),             // 10: yoregraph.v1.VertexRef
+	(*Vertex)(nil),                // 11: yoregraph.v1.Vertex
+	(*EdgeRef)(nil),               // 12: yoregraph.v1.EdgeRef
+	(*Edge)(nil),                  // 13: yoregraph.v1.Edge
+	(*GraphOptions)(nil),          // 14: yoregraph.v1.GraphOptions
+	(*Graph)(nil),                 // 15: yoregraph.v1.Graph
+	(*CreateGraphRequest)(nil),    // 16: yoregraph.v1.CreateGraphRequest
+	(*CreateGraphResponse)(nil),   // 17: yoregraph.v1.CreateGraphResponse
+	(*DropGraphRequest)(nil),      // 18: yoregraph.v1.DropGraphRequest
+	(*DropGraphResponse)(nil),     // 19: yoregraph.v1.DropGraphResponse
+	(*ListGraphsRequest)(nil),     // 20: yoregraph.v1.ListGraphsRequest
+	(*ListGraphsResponse)(nil),    // 21: yoregraph.v1.ListGraphsResponse
+	(*RetainRequest)(nil),         // 22: yoregraph.v1.RetainRequest
+	(*RetainResponse)(nil),        // 23: yoregraph.v1.RetainResponse
+	(*Mutation)(nil),              // 24: yoregraph.v1.Mutation
+	(*OwnTime)(nil),               // 25: yoregraph.v1.OwnTime
+	(*WriteRequest)(nil),          // 26: yoregraph.v1.WriteRequest
+	(*WriteResponse)(nil),         // 27: yoregraph.v1.WriteResponse
+	(*ReadSet)(nil),               // 28: yoregraph.v1.ReadSet
+	(*CommitRequest)(nil),         // 29: yoregraph.v1.CommitRequest
+	(*CommitResponse)(nil),        // 30: yoregraph.v1.CommitResponse
+	(*View)(nil),                  // 31: yoregraph.v1.View
+	(*Page)(nil),                  // 32: yoregraph.v1.Page
+	(*NowRequest)(nil),            // 33: yoregraph.v1.NowRequest
+	(*NowResponse)(nil),           // 34: yoregraph.v1.NowResponse
+	(*GetVertexRequest)(nil),      // 35: yoregraph.v1.GetVertexRequest
+	(*GetVertexResponse)(nil),     // 36: yoregraph.v1.GetVertexResponse
+	(*GetEdgeRequest)(nil),        // 37: yoregraph.v1.GetEdgeRequest
+	(*GetEdgeResponse)(nil),       // 38: yoregraph.v1.GetEdgeResponse
+	(*NeighborsRequest)(nil),      // 39: yoregraph.v1.NeighborsRequest
+	(*NeighborsResponse)(nil),     // 40: yoregraph.v1.NeighborsResponse
+	(*ScanRequest)(nil),           // 41: yoregraph.v1.ScanRequest
+	(*ScanResponse)(nil),          // 42: yoregraph.v1.ScanResponse
+	(*BFSRequest)(nil),            // 43: yoregraph.v1.BFSRequest
+	(*Visit)(nil),                 // 44: yoregraph.v1.Visit
+	(*BFSResponse)(nil),           // 45: yoregraph.v1.BFSResponse
+	(*Explanation)(nil),           // 46: yoregraph.v1.Explanation
+	(*ShardCost)(nil),             // 47: yoregraph.v1.ShardCost
+	(*PathRequest)(nil),           // 48: yoregraph.v1.PathRequest
+	(*PathResponse)(nil),          // 49: yoregraph.v1.PathResponse
+	(*Index)(nil),                 // 50: yoregraph.v1.Index
+	(*CreateIndexRequest)(nil),    // 51: yoregraph.v1.CreateIndexRequest
+	(*CreateIndexResponse)(nil),   // 52: yoregraph.v1.CreateIndexResponse
+	(*DropIndexRequest)(nil),      // 53: yoregraph.v1.DropIndexRequest
+	(*DropIndexResponse)(nil),     // 54: yoregraph.v1.DropIndexResponse
+	(*ListIndexesRequest)(nil),    // 55: yoregraph.v1.ListIndexesRequest
+	(*ListIndexesResponse)(nil),   // 56: yoregraph.v1.ListIndexesResponse
+	(*FindRequest)(nil),           // 57: yoregraph.v1.FindRequest
+	(*FindResponse)(nil),          // 58: yoregraph.v1.FindResponse
+	(*Change)(nil),                // 59: yoregraph.v1.Change
+	(*HistoryRequest)(nil),        // 60: yoregraph.v1.HistoryRequest
+	(*HistoryResponse)(nil),       // 61: yoregraph.v1.HistoryResponse
+	(*DiffRequest)(nil),           // 62: yoregraph.v1.DiffRequest
+	(*DiffResponse)(nil),          // 63: yoregraph.v1.DiffResponse
+	(*WatchRequest)(nil),          // 64: yoregraph.v1.WatchRequest
+	(*WatchResponse)(nil),         // 65: yoregraph.v1.WatchResponse
+	(*StatsRequest)(nil),          // 66: yoregraph.v1.StatsRequest
+	(*ShardStats)(nil),            // 67: yoregraph.v1.ShardStats
+	(*StatsResponse)(nil),         // 68: yoregraph.v1.StatsResponse
+	(*BeginLoadRequest)(nil),      // 69: yoregraph.v1.BeginLoadRequest
+	(*BeginLoadResponse)(nil),     // 70: yoregraph.v1.BeginLoadResponse
+	(*Column)(nil),                // 71: yoregraph.v1.Column
+	(*LoadBatchRequest)(nil),      // 72: yoregraph.v1.LoadBatchRequest
+	(*LoadBatchResponse)(nil),     // 73: yoregraph.v1.LoadBatchResponse
+	(*FinishLoadRequest)(nil),     // 74: yoregraph.v1.FinishLoadRequest
+	(*FinishLoadResponse)(nil),    // 75: yoregraph.v1.FinishLoadResponse
+	(*AbortLoadRequest)(nil),      // 76: yoregraph.v1.AbortLoadRequest
+	(*AbortLoadResponse)(nil),     // 77: yoregraph.v1.AbortLoadResponse
+	(*StatusRequest)(nil),         // 78: yoregraph.v1.StatusRequest
+	(*QueryManagerStatus)(nil),    // 79: yoregraph.v1.QueryManagerStatus
+	(*ReplicaStatus)(nil),         // 80: yoregraph.v1.ReplicaStatus
+	(*ShardStatus)(nil),           // 81: yoregraph.v1.ShardStatus
+	(*StatusResponse)(nil),        // 82: yoregraph.v1.StatusResponse
+	(*PingRequest)(nil),           // 83: yoregraph.v1.PingRequest
+	(*PingResponse)(nil),          // 84: yoregraph.v1.PingResponse
+	nil,                           // 85: yoregraph.v1.Vertex.PropertiesEntry
+	nil,                           // 86: yoregraph.v1.Edge.PropertiesEntry
+	nil,                           // 87: yoregraph.v1.Mutation.PropertiesEntry
+	nil,                           // 88: yoregraph.v1.Visit.PropertiesEntry
+	nil,                           // 89: yoregraph.v1.Change.OldPropertiesEntry
+	(*timestamppb.Timestamp)(nil), // 90: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),   // 91: google.protobuf.Duration
 }
 var file_yoregraph_proto_depIdxs = []int32{
-	0,  // 0: yoregraph.v1.ErrorDetail.reason:type_name -> yoregraph.v1.Reason
-	66, // 1: yoregraph.v1.ErrorDetail.time:type_name -> google.protobuf.Timestamp
-	7,  // 2: yoregraph.v1.Value.list_value:type_name -> yoregraph.v1.ValueList
-	6,  // 3: yoregraph.v1.ValueList.values:type_name -> yoregraph.v1.Value
-	63, // 4: yoregraph.v1.Vertex.properties:type_name -> yoregraph.v1.Vertex.PropertiesEntry
-	8,  // 5: yoregraph.v1.EdgeRef.from:type_name -> yoregraph.v1.VertexRef
-	8,  // 6: yoregraph.v1.EdgeRef.to:type_name -> yoregraph.v1.VertexRef
-	9,  // 7: yoregraph.v1.Edge.from:type_name -> yoregraph.v1.Vertex
-	9,  // 8: yoregraph.v1.Edge.to:type_name -> yoregraph.v1.Vertex
-	64, // 9: yoregraph.v1.Edge.properties:type_name -> yoregraph.v1.Edge.PropertiesEntry
-	67, // 10: yoregraph.v1.GraphOptions.retention:type_name -> google.protobuf.Duration
-	12, // 11: yoregraph.v1.Graph.options:type_name -> yoregraph.v1.GraphOptions
-	66, // 12: yoregraph.v1.Graph.created:type_name -> google.protobuf.Timestamp
-	12, // 13: yoregraph.v1.CreateGraphRequest.options:type_name -> yoregraph.v1.GraphOptions
-	13, // 14: yoregraph.v1.CreateGraphResponse.graph:type_name -> yoregraph.v1.Graph
-	13, // 15: yoregraph.v1.ListGraphsResponse.graphs:type_name -> yoregraph.v1.Graph
-	67, // 16: yoregraph.v1.RetainRequest.retention:type_name -> google.protobuf.Duration
-	66, // 17: yoregraph.v1.RetainRequest.forget_before:type_name -> google.protobuf.Timestamp
-	1,  // 18: yoregraph.v1.Mutation.op:type_name -> yoregraph.v1.Op
-	8,  // 19: yoregraph.v1.Mutation.vertex:type_name -> yoregraph.v1.VertexRef
-	10, // 20: yoregraph.v1.Mutation.edge:type_name -> yoregraph.v1.EdgeRef
-	65, // 21: yoregraph.v1.Mutation.properties:type_name -> yoregraph.v1.Mutation.PropertiesEntry
-	66, // 22: yoregraph.v1.Mutation.if_unchanged_since:type_name -> google.protobuf.Timestamp
-	66, // 23: yoregraph.v1.OwnTime.at:type_name -> google.protobuf.Timestamp
-	22, // 24: yoregraph.v1.WriteRequest.mutation:type_name -> yoregraph.v1.Mutation
-	23, // 25: yoregraph.v1.WriteRequest.own_time:type_name -> yoregraph.v1.OwnTime
-	66, // 26: yoregraph.v1.WriteResponse.at:type_name -> google.protobuf.Timestamp
-	8,  // 27: yoregraph.v1.ReadSet.vertices:type_name -> yoregraph.v1.VertexRef
-	10, // 28: yoregraph.v1.ReadSet.edges:type_name -> yoregraph.v1.EdgeRef
-	8,  // 29: yoregraph.v1.ReadSet.neighbors:type_name -> yoregraph.v1.VertexRef
-	22, // 30: yoregraph.v1.CommitRequest.mutations:type_name -> yoregraph.v1.Mutation
-	23, // 31: yoregraph.v1.CommitRequest.own_time:type_name -> yoregraph.v1.OwnTime
-	66, // 32: yoregraph.v1.CommitRequest.start:type_name -> google.protobuf.Timestamp
-	26, // 33: yoregraph.v1.CommitRequest.reads:type_name -> yoregraph.v1.ReadSet
-	66, // 34: yoregraph.v1.CommitResponse.at:type_name -> google.protobuf.Timestamp
-	66, // 35: yoregraph.v1.View.at:type_name -> google.protobuf.Timestamp
-	2,  // 36: yoregraph.v1.View.reads:type_name -> yoregraph.v1.Reads
-	66, // 37: yoregraph.v1.View.at_least:type_name -> google.protobuf.Timestamp
-	66, // 38: yoregraph.v1.Page.at:type_name -> google.protobuf.Timestamp
-	29, // 39: yoregraph.v1.NowRequest.view:type_name -> yoregraph.v1.View
-	66, // 40: yoregraph.v1.NowResponse.at:type_name -> google.protobuf.Timestamp
-	29, // 41: yoregraph.v1.GetVertexRequest.view:type_name -> yoregraph.v1.View
-	8,  // 42: yoregraph.v1.GetVertexRequest.vertex:type_name -> yoregraph.v1.VertexRef
-	66, // 43: yoregraph.v1.GetVertexResponse.at:type_name -> google.protobuf.Timestamp
-	9,  // 44: yoregraph.v1.GetVertexResponse.vertex:type_name -> yoregraph.v1.Vertex
-	29, // 45: yoregraph.v1.GetEdgeRequest.view:type_name -> yoregraph.v1.View
-	10, // 46: yoregraph.v1.GetEdgeRequest.edge:type_name -> yoregraph.v1.EdgeRef
-	66, // 47: yoregraph.v1.GetEdgeResponse.at:type_name -> google.protobuf.Timestamp
-	11, // 48: yoregraph.v1.GetEdgeResponse.edge:type_name -> yoregraph.v1.Edge
-	29, // 49: yoregraph.v1.NeighborsRequest.view:type_name -> yoregraph.v1.View
-	8,  // 50: yoregraph.v1.NeighborsRequest.vertices:type_name -> yoregraph.v1.VertexRef
-	30, // 51: yoregraph.v1.NeighborsResponse.page:type_name -> yoregraph.v1.Page
-	11, // 52: yoregraph.v1.NeighborsResponse.edges:type_name -> yoregraph.v1.Edge
-	29, // 53: yoregraph.v1.ScanRequest.view:type_name -> yoregraph.v1.View
-	30, // 54: yoregraph.v1.ScanResponse.page:type_name -> yoregraph.v1.Page
-	9,  // 55: yoregraph.v1.ScanResponse.vertices:type_name -> yoregraph.v1.Vertex
-	11, // 56: yoregraph.v1.ScanResponse.edges:type_name -> yoregraph.v1.Edge
-	29, // 57: yoregraph.v1.BFSRequest.view:type_name -> yoregraph.v1.View
-	8,  // 58: yoregraph.v1.BFSRequest.starts:type_name -> yoregraph.v1.VertexRef
-	3,  // 59: yoregraph.v1.BFSRequest.algorithm:type_name -> yoregraph.v1.Algorithm
-	30, // 60: yoregraph.v1.BFSResponse.page:type_name -> yoregraph.v1.Page
-	42, // 61: yoregraph.v1.BFSResponse.vertices:type_name -> yoregraph.v1.Visit
-	29, // 62: yoregraph.v1.StatsRequest.view:type_name -> yoregraph.v1.View
-	66, // 63: yoregraph.v1.StatsResponse.at:type_name -> google.protobuf.Timestamp
-	45, // 64: yoregraph.v1.StatsResponse.shards:type_name -> yoregraph.v1.ShardStats
-	12, // 65: yoregraph.v1.BeginLoadRequest.options:type_name -> yoregraph.v1.GraphOptions
-	6,  // 66: yoregraph.v1.Column.values:type_name -> yoregraph.v1.Value
-	49, // 67: yoregraph.v1.LoadBatchRequest.columns:type_name -> yoregraph.v1.Column
-	66, // 68: yoregraph.v1.FinishLoadResponse.at:type_name -> google.protobuf.Timestamp
-	4,  // 69: yoregraph.v1.ReplicaStatus.role:type_name -> yoregraph.v1.Role
-	58, // 70: yoregraph.v1.ShardStatus.replicas:type_name -> yoregraph.v1.ReplicaStatus
-	57, // 71: yoregraph.v1.StatusResponse.query_managers:type_name -> yoregraph.v1.QueryManagerStatus
-	59, // 72: yoregraph.v1.StatusResponse.shards:type_name -> yoregraph.v1.ShardStatus
-	57, // 73: yoregraph.v1.PingResponse.self:type_name -> yoregraph.v1.QueryManagerStatus
-	6,  // 74: yoregraph.v1.Vertex.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	6,  // 75: yoregraph.v1.Edge.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	6,  // 76: yoregraph.v1.Mutation.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	14, // 77: yoregraph.v1.GraphService.CreateGraph:input_type -> yoregraph.v1.CreateGraphRequest
-	16, // 78: yoregraph.v1.GraphService.DropGraph:input_type -> yoregraph.v1.DropGraphRequest
-	18, // 79: yoregraph.v1.GraphService.ListGraphs:input_type -> yoregraph.v1.ListGraphsRequest
-	20, // 80: yoregraph.v1.GraphService.Retain:input_type -> yoregraph.v1.RetainRequest
-	24, // 81: yoregraph.v1.GraphService.Write:input_type -> yoregraph.v1.WriteRequest
-	27, // 82: yoregraph.v1.GraphService.Commit:input_type -> yoregraph.v1.CommitRequest
-	31, // 83: yoregraph.v1.GraphService.Now:input_type -> yoregraph.v1.NowRequest
-	33, // 84: yoregraph.v1.GraphService.GetVertex:input_type -> yoregraph.v1.GetVertexRequest
-	35, // 85: yoregraph.v1.GraphService.GetEdge:input_type -> yoregraph.v1.GetEdgeRequest
-	37, // 86: yoregraph.v1.GraphService.Neighbors:input_type -> yoregraph.v1.NeighborsRequest
-	39, // 87: yoregraph.v1.GraphService.Scan:input_type -> yoregraph.v1.ScanRequest
-	41, // 88: yoregraph.v1.GraphService.BFS:input_type -> yoregraph.v1.BFSRequest
-	44, // 89: yoregraph.v1.GraphService.Stats:input_type -> yoregraph.v1.StatsRequest
-	47, // 90: yoregraph.v1.GraphService.BeginLoad:input_type -> yoregraph.v1.BeginLoadRequest
-	50, // 91: yoregraph.v1.GraphService.LoadBatch:input_type -> yoregraph.v1.LoadBatchRequest
-	52, // 92: yoregraph.v1.GraphService.FinishLoad:input_type -> yoregraph.v1.FinishLoadRequest
-	54, // 93: yoregraph.v1.GraphService.AbortLoad:input_type -> yoregraph.v1.AbortLoadRequest
-	56, // 94: yoregraph.v1.GraphService.Status:input_type -> yoregraph.v1.StatusRequest
-	61, // 95: yoregraph.v1.GraphService.Ping:input_type -> yoregraph.v1.PingRequest
-	15, // 96: yoregraph.v1.GraphService.CreateGraph:output_type -> yoregraph.v1.CreateGraphResponse
-	17, // 97: yoregraph.v1.GraphService.DropGraph:output_type -> yoregraph.v1.DropGraphResponse
-	19, // 98: yoregraph.v1.GraphService.ListGraphs:output_type -> yoregraph.v1.ListGraphsResponse
-	21, // 99: yoregraph.v1.GraphService.Retain:output_type -> yoregraph.v1.RetainResponse
-	25, // 100: yoregraph.v1.GraphService.Write:output_type -> yoregraph.v1.WriteResponse
-	28, // 101: yoregraph.v1.GraphService.Commit:output_type -> yoregraph.v1.CommitResponse
-	32, // 102: yoregraph.v1.GraphService.Now:output_type -> yoregraph.v1.NowResponse
-	34, // 103: yoregraph.v1.GraphService.GetVertex:output_type -> yoregraph.v1.GetVertexResponse
-	36, // 104: yoregraph.v1.GraphService.GetEdge:output_type -> yoregraph.v1.GetEdgeResponse
-	38, // 105: yoregraph.v1.GraphService.Neighbors:output_type -> yoregraph.v1.NeighborsResponse
-	40, // 106: yoregraph.v1.GraphService.Scan:output_type -> yoregraph.v1.ScanResponse
-	43, // 107: yoregraph.v1.GraphService.BFS:output_type -> yoregraph.v1.BFSResponse
-	46, // 108: yoregraph.v1.GraphService.Stats:output_type -> yoregraph.v1.StatsResponse
-	48, // 109: yoregraph.v1.GraphService.BeginLoad:output_type -> yoregraph.v1.BeginLoadResponse
-	51, // 110: yoregraph.v1.GraphService.LoadBatch:output_type -> yoregraph.v1.LoadBatchResponse
-	53, // 111: yoregraph.v1.GraphService.FinishLoad:output_type -> yoregraph.v1.FinishLoadResponse
-	55, // 112: yoregraph.v1.GraphService.AbortLoad:output_type -> yoregraph.v1.AbortLoadResponse
-	60, // 113: yoregraph.v1.GraphService.Status:output_type -> yoregraph.v1.StatusResponse
-	62, // 114: yoregraph.v1.GraphService.Ping:output_type -> yoregraph.v1.PingResponse
-	96, // [96:115] is the sub-list for method output_type
-	77, // [77:96] is the sub-list for method input_type
-	77, // [77:77] is the sub-list for extension type_name
-	77, // [77:77] is the sub-list for extension extendee
-	0,  // [0:77] is the sub-list for field type_name
+	0,   // 0: yoregraph.v1.ErrorDetail.reason:type_name -> yoregraph.v1.Reason
+	90,  // 1: yoregraph.v1.ErrorDetail.time:type_name -> google.protobuf.Timestamp
+	9,   // 2: yoregraph.v1.Value.list_value:type_name -> yoregraph.v1.ValueList
+	8,   // 3: yoregraph.v1.ValueList.values:type_name -> yoregraph.v1.Value
+	85,  // 4: yoregraph.v1.Vertex.properties:type_name -> yoregraph.v1.Vertex.PropertiesEntry
+	10,  // 5: yoregraph.v1.EdgeRef.from:type_name -> yoregraph.v1.VertexRef
+	10,  // 6: yoregraph.v1.EdgeRef.to:type_name -> yoregraph.v1.VertexRef
+	11,  // 7: yoregraph.v1.Edge.from:type_name -> yoregraph.v1.Vertex
+	11,  // 8: yoregraph.v1.Edge.to:type_name -> yoregraph.v1.Vertex
+	86,  // 9: yoregraph.v1.Edge.properties:type_name -> yoregraph.v1.Edge.PropertiesEntry
+	91,  // 10: yoregraph.v1.GraphOptions.retention:type_name -> google.protobuf.Duration
+	14,  // 11: yoregraph.v1.Graph.options:type_name -> yoregraph.v1.GraphOptions
+	90,  // 12: yoregraph.v1.Graph.created:type_name -> google.protobuf.Timestamp
+	14,  // 13: yoregraph.v1.CreateGraphRequest.options:type_name -> yoregraph.v1.GraphOptions
+	15,  // 14: yoregraph.v1.CreateGraphResponse.graph:type_name -> yoregraph.v1.Graph
+	15,  // 15: yoregraph.v1.ListGraphsResponse.graphs:type_name -> yoregraph.v1.Graph
+	91,  // 16: yoregraph.v1.RetainRequest.retention:type_name -> google.protobuf.Duration
+	90,  // 17: yoregraph.v1.RetainRequest.forget_before:type_name -> google.protobuf.Timestamp
+	1,   // 18: yoregraph.v1.Mutation.op:type_name -> yoregraph.v1.Op
+	10,  // 19: yoregraph.v1.Mutation.vertex:type_name -> yoregraph.v1.VertexRef
+	12,  // 20: yoregraph.v1.Mutation.edge:type_name -> yoregraph.v1.EdgeRef
+	87,  // 21: yoregraph.v1.Mutation.properties:type_name -> yoregraph.v1.Mutation.PropertiesEntry
+	90,  // 22: yoregraph.v1.Mutation.if_unchanged_since:type_name -> google.protobuf.Timestamp
+	10,  // 23: yoregraph.v1.Mutation.near:type_name -> yoregraph.v1.VertexRef
+	90,  // 24: yoregraph.v1.OwnTime.at:type_name -> google.protobuf.Timestamp
+	24,  // 25: yoregraph.v1.WriteRequest.mutation:type_name -> yoregraph.v1.Mutation
+	25,  // 26: yoregraph.v1.WriteRequest.own_time:type_name -> yoregraph.v1.OwnTime
+	90,  // 27: yoregraph.v1.WriteResponse.at:type_name -> google.protobuf.Timestamp
+	10,  // 28: yoregraph.v1.ReadSet.vertices:type_name -> yoregraph.v1.VertexRef
+	12,  // 29: yoregraph.v1.ReadSet.edges:type_name -> yoregraph.v1.EdgeRef
+	10,  // 30: yoregraph.v1.ReadSet.neighbors:type_name -> yoregraph.v1.VertexRef
+	24,  // 31: yoregraph.v1.CommitRequest.mutations:type_name -> yoregraph.v1.Mutation
+	25,  // 32: yoregraph.v1.CommitRequest.own_time:type_name -> yoregraph.v1.OwnTime
+	90,  // 33: yoregraph.v1.CommitRequest.start:type_name -> google.protobuf.Timestamp
+	28,  // 34: yoregraph.v1.CommitRequest.reads:type_name -> yoregraph.v1.ReadSet
+	90,  // 35: yoregraph.v1.CommitResponse.at:type_name -> google.protobuf.Timestamp
+	90,  // 36: yoregraph.v1.View.at:type_name -> google.protobuf.Timestamp
+	2,   // 37: yoregraph.v1.View.reads:type_name -> yoregraph.v1.Reads
+	90,  // 38: yoregraph.v1.View.at_least:type_name -> google.protobuf.Timestamp
+	90,  // 39: yoregraph.v1.Page.at:type_name -> google.protobuf.Timestamp
+	31,  // 40: yoregraph.v1.NowRequest.view:type_name -> yoregraph.v1.View
+	90,  // 41: yoregraph.v1.NowResponse.at:type_name -> google.protobuf.Timestamp
+	31,  // 42: yoregraph.v1.GetVertexRequest.view:type_name -> yoregraph.v1.View
+	10,  // 43: yoregraph.v1.GetVertexRequest.vertex:type_name -> yoregraph.v1.VertexRef
+	90,  // 44: yoregraph.v1.GetVertexResponse.at:type_name -> google.protobuf.Timestamp
+	11,  // 45: yoregraph.v1.GetVertexResponse.vertex:type_name -> yoregraph.v1.Vertex
+	31,  // 46: yoregraph.v1.GetEdgeRequest.view:type_name -> yoregraph.v1.View
+	12,  // 47: yoregraph.v1.GetEdgeRequest.edge:type_name -> yoregraph.v1.EdgeRef
+	90,  // 48: yoregraph.v1.GetEdgeResponse.at:type_name -> google.protobuf.Timestamp
+	13,  // 49: yoregraph.v1.GetEdgeResponse.edge:type_name -> yoregraph.v1.Edge
+	31,  // 50: yoregraph.v1.NeighborsRequest.view:type_name -> yoregraph.v1.View
+	10,  // 51: yoregraph.v1.NeighborsRequest.vertices:type_name -> yoregraph.v1.VertexRef
+	3,   // 52: yoregraph.v1.NeighborsRequest.direction:type_name -> yoregraph.v1.Direction
+	32,  // 53: yoregraph.v1.NeighborsResponse.page:type_name -> yoregraph.v1.Page
+	13,  // 54: yoregraph.v1.NeighborsResponse.edges:type_name -> yoregraph.v1.Edge
+	31,  // 55: yoregraph.v1.ScanRequest.view:type_name -> yoregraph.v1.View
+	32,  // 56: yoregraph.v1.ScanResponse.page:type_name -> yoregraph.v1.Page
+	11,  // 57: yoregraph.v1.ScanResponse.vertices:type_name -> yoregraph.v1.Vertex
+	13,  // 58: yoregraph.v1.ScanResponse.edges:type_name -> yoregraph.v1.Edge
+	31,  // 59: yoregraph.v1.BFSRequest.view:type_name -> yoregraph.v1.View
+	10,  // 60: yoregraph.v1.BFSRequest.starts:type_name -> yoregraph.v1.VertexRef
+	4,   // 61: yoregraph.v1.BFSRequest.algorithm:type_name -> yoregraph.v1.Algorithm
+	3,   // 62: yoregraph.v1.BFSRequest.direction:type_name -> yoregraph.v1.Direction
+	88,  // 63: yoregraph.v1.Visit.properties:type_name -> yoregraph.v1.Visit.PropertiesEntry
+	32,  // 64: yoregraph.v1.BFSResponse.page:type_name -> yoregraph.v1.Page
+	44,  // 65: yoregraph.v1.BFSResponse.vertices:type_name -> yoregraph.v1.Visit
+	13,  // 66: yoregraph.v1.BFSResponse.edges:type_name -> yoregraph.v1.Edge
+	46,  // 67: yoregraph.v1.BFSResponse.explanation:type_name -> yoregraph.v1.Explanation
+	4,   // 68: yoregraph.v1.Explanation.algorithm:type_name -> yoregraph.v1.Algorithm
+	47,  // 69: yoregraph.v1.Explanation.shards:type_name -> yoregraph.v1.ShardCost
+	91,  // 70: yoregraph.v1.ShardCost.time:type_name -> google.protobuf.Duration
+	31,  // 71: yoregraph.v1.PathRequest.view:type_name -> yoregraph.v1.View
+	10,  // 72: yoregraph.v1.PathRequest.from:type_name -> yoregraph.v1.VertexRef
+	10,  // 73: yoregraph.v1.PathRequest.to:type_name -> yoregraph.v1.VertexRef
+	3,   // 74: yoregraph.v1.PathRequest.direction:type_name -> yoregraph.v1.Direction
+	90,  // 75: yoregraph.v1.PathResponse.at:type_name -> google.protobuf.Timestamp
+	11,  // 76: yoregraph.v1.PathResponse.vertices:type_name -> yoregraph.v1.Vertex
+	50,  // 77: yoregraph.v1.CreateIndexRequest.index:type_name -> yoregraph.v1.Index
+	50,  // 78: yoregraph.v1.DropIndexRequest.index:type_name -> yoregraph.v1.Index
+	50,  // 79: yoregraph.v1.ListIndexesResponse.indexes:type_name -> yoregraph.v1.Index
+	31,  // 80: yoregraph.v1.FindRequest.view:type_name -> yoregraph.v1.View
+	8,   // 81: yoregraph.v1.FindRequest.min:type_name -> yoregraph.v1.Value
+	8,   // 82: yoregraph.v1.FindRequest.max:type_name -> yoregraph.v1.Value
+	32,  // 83: yoregraph.v1.FindResponse.page:type_name -> yoregraph.v1.Page
+	11,  // 84: yoregraph.v1.FindResponse.vertices:type_name -> yoregraph.v1.Vertex
+	13,  // 85: yoregraph.v1.FindResponse.edges:type_name -> yoregraph.v1.Edge
+	5,   // 86: yoregraph.v1.Change.kind:type_name -> yoregraph.v1.ChangeKind
+	90,  // 87: yoregraph.v1.Change.at:type_name -> google.protobuf.Timestamp
+	11,  // 88: yoregraph.v1.Change.vertex:type_name -> yoregraph.v1.Vertex
+	13,  // 89: yoregraph.v1.Change.edge:type_name -> yoregraph.v1.Edge
+	89,  // 90: yoregraph.v1.Change.old_properties:type_name -> yoregraph.v1.Change.OldPropertiesEntry
+	31,  // 91: yoregraph.v1.HistoryRequest.view:type_name -> yoregraph.v1.View
+	10,  // 92: yoregraph.v1.HistoryRequest.vertex:type_name -> yoregraph.v1.VertexRef
+	12,  // 93: yoregraph.v1.HistoryRequest.edge:type_name -> yoregraph.v1.EdgeRef
+	32,  // 94: yoregraph.v1.HistoryResponse.page:type_name -> yoregraph.v1.Page
+	59,  // 95: yoregraph.v1.HistoryResponse.changes:type_name -> yoregraph.v1.Change
+	31,  // 96: yoregraph.v1.DiffRequest.view:type_name -> yoregraph.v1.View
+	90,  // 97: yoregraph.v1.DiffRequest.from:type_name -> google.protobuf.Timestamp
+	10,  // 98: yoregraph.v1.DiffRequest.starts:type_name -> yoregraph.v1.VertexRef
+	3,   // 99: yoregraph.v1.DiffRequest.direction:type_name -> yoregraph.v1.Direction
+	32,  // 100: yoregraph.v1.DiffResponse.page:type_name -> yoregraph.v1.Page
+	59,  // 101: yoregraph.v1.DiffResponse.changes:type_name -> yoregraph.v1.Change
+	90,  // 102: yoregraph.v1.WatchRequest.from:type_name -> google.protobuf.Timestamp
+	59,  // 103: yoregraph.v1.WatchResponse.changes:type_name -> yoregraph.v1.Change
+	31,  // 104: yoregraph.v1.StatsRequest.view:type_name -> yoregraph.v1.View
+	90,  // 105: yoregraph.v1.StatsResponse.at:type_name -> google.protobuf.Timestamp
+	67,  // 106: yoregraph.v1.StatsResponse.shards:type_name -> yoregraph.v1.ShardStats
+	14,  // 107: yoregraph.v1.BeginLoadRequest.options:type_name -> yoregraph.v1.GraphOptions
+	15,  // 108: yoregraph.v1.BeginLoadResponse.graph:type_name -> yoregraph.v1.Graph
+	8,   // 109: yoregraph.v1.Column.values:type_name -> yoregraph.v1.Value
+	71,  // 110: yoregraph.v1.LoadBatchRequest.columns:type_name -> yoregraph.v1.Column
+	90,  // 111: yoregraph.v1.FinishLoadResponse.at:type_name -> google.protobuf.Timestamp
+	6,   // 112: yoregraph.v1.ReplicaStatus.role:type_name -> yoregraph.v1.Role
+	80,  // 113: yoregraph.v1.ShardStatus.replicas:type_name -> yoregraph.v1.ReplicaStatus
+	79,  // 114: yoregraph.v1.StatusResponse.query_managers:type_name -> yoregraph.v1.QueryManagerStatus
+	81,  // 115: yoregraph.v1.StatusResponse.shards:type_name -> yoregraph.v1.ShardStatus
+	79,  // 116: yoregraph.v1.PingResponse.self:type_name -> yoregraph.v1.QueryManagerStatus
+	8,   // 117: yoregraph.v1.Vertex.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	8,   // 118: yoregraph.v1.Edge.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	8,   // 119: yoregraph.v1.Mutation.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	8,   // 120: yoregraph.v1.Visit.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	8,   // 121: yoregraph.v1.Change.OldPropertiesEntry.value:type_name -> yoregraph.v1.Value
+	16,  // 122: yoregraph.v1.GraphService.CreateGraph:input_type -> yoregraph.v1.CreateGraphRequest
+	18,  // 123: yoregraph.v1.GraphService.DropGraph:input_type -> yoregraph.v1.DropGraphRequest
+	20,  // 124: yoregraph.v1.GraphService.ListGraphs:input_type -> yoregraph.v1.ListGraphsRequest
+	22,  // 125: yoregraph.v1.GraphService.Retain:input_type -> yoregraph.v1.RetainRequest
+	51,  // 126: yoregraph.v1.GraphService.CreateIndex:input_type -> yoregraph.v1.CreateIndexRequest
+	53,  // 127: yoregraph.v1.GraphService.DropIndex:input_type -> yoregraph.v1.DropIndexRequest
+	55,  // 128: yoregraph.v1.GraphService.ListIndexes:input_type -> yoregraph.v1.ListIndexesRequest
+	26,  // 129: yoregraph.v1.GraphService.Write:input_type -> yoregraph.v1.WriteRequest
+	29,  // 130: yoregraph.v1.GraphService.Commit:input_type -> yoregraph.v1.CommitRequest
+	33,  // 131: yoregraph.v1.GraphService.Now:input_type -> yoregraph.v1.NowRequest
+	35,  // 132: yoregraph.v1.GraphService.GetVertex:input_type -> yoregraph.v1.GetVertexRequest
+	37,  // 133: yoregraph.v1.GraphService.GetEdge:input_type -> yoregraph.v1.GetEdgeRequest
+	39,  // 134: yoregraph.v1.GraphService.Neighbors:input_type -> yoregraph.v1.NeighborsRequest
+	41,  // 135: yoregraph.v1.GraphService.Scan:input_type -> yoregraph.v1.ScanRequest
+	43,  // 136: yoregraph.v1.GraphService.BFS:input_type -> yoregraph.v1.BFSRequest
+	48,  // 137: yoregraph.v1.GraphService.Path:input_type -> yoregraph.v1.PathRequest
+	57,  // 138: yoregraph.v1.GraphService.Find:input_type -> yoregraph.v1.FindRequest
+	60,  // 139: yoregraph.v1.GraphService.History:input_type -> yoregraph.v1.HistoryRequest
+	62,  // 140: yoregraph.v1.GraphService.Diff:input_type -> yoregraph.v1.DiffRequest
+	64,  // 141: yoregraph.v1.GraphService.Watch:input_type -> yoregraph.v1.WatchRequest
+	66,  // 142: yoregraph.v1.GraphService.Stats:input_type -> yoregraph.v1.StatsRequest
+	69,  // 143: yoregraph.v1.GraphService.BeginLoad:input_type -> yoregraph.v1.BeginLoadRequest
+	72,  // 144: yoregraph.v1.GraphService.LoadBatch:input_type -> yoregraph.v1.LoadBatchRequest
+	74,  // 145: yoregraph.v1.GraphService.FinishLoad:input_type -> yoregraph.v1.FinishLoadRequest
+	76,  // 146: yoregraph.v1.GraphService.AbortLoad:input_type -> yoregraph.v1.AbortLoadRequest
+	78,  // 147: yoregraph.v1.GraphService.Status:input_type -> yoregraph.v1.StatusRequest
+	83,  // 148: yoregraph.v1.GraphService.Ping:input_type -> yoregraph.v1.PingRequest
+	17,  // 149: yoregraph.v1.GraphService.CreateGraph:output_type -> yoregraph.v1.CreateGraphResponse
+	19,  // 150: yoregraph.v1.GraphService.DropGraph:output_type -> yoregraph.v1.DropGraphResponse
+	21,  // 151: yoregraph.v1.GraphService.ListGraphs:output_type -> yoregraph.v1.ListGraphsResponse
+	23,  // 152: yoregraph.v1.GraphService.Retain:output_type -> yoregraph.v1.RetainResponse
+	52,  // 153: yoregraph.v1.GraphService.CreateIndex:output_type -> yoregraph.v1.CreateIndexResponse
+	54,  // 154: yoregraph.v1.GraphService.DropIndex:output_type -> yoregraph.v1.DropIndexResponse
+	56,  // 155: yoregraph.v1.GraphService.ListIndexes:output_type -> yoregraph.v1.ListIndexesResponse
+	27,  // 156: yoregraph.v1.GraphService.Write:output_type -> yoregraph.v1.WriteResponse
+	30,  // 157: yoregraph.v1.GraphService.Commit:output_type -> yoregraph.v1.CommitResponse
+	34,  // 158: yoregraph.v1.GraphService.Now:output_type -> yoregraph.v1.NowResponse
+	36,  // 159: yoregraph.v1.GraphService.GetVertex:output_type -> yoregraph.v1.GetVertexResponse
+	38,  // 160: yoregraph.v1.GraphService.GetEdge:output_type -> yoregraph.v1.GetEdgeResponse
+	40,  // 161: yoregraph.v1.GraphService.Neighbors:output_type -> yoregraph.v1.NeighborsResponse
+	42,  // 162: yoregraph.v1.GraphService.Scan:output_type -> yoregraph.v1.ScanResponse
+	45,  // 163: yoregraph.v1.GraphService.BFS:output_type -> yoregraph.v1.BFSResponse
+	49,  // 164: yoregraph.v1.GraphService.Path:output_type -> yoregraph.v1.PathResponse
+	58,  // 165: yoregraph.v1.GraphService.Find:output_type -> yoregraph.v1.FindResponse
+	61,  // 166: yoregraph.v1.GraphService.History:output_type -> yoregraph.v1.HistoryResponse
+	63,  // 167: yoregraph.v1.GraphService.Diff:output_type -> yoregraph.v1.DiffResponse
+	65,  // 168: yoregraph.v1.GraphService.Watch:output_type -> yoregraph.v1.WatchResponse
+	68,  // 169: yoregraph.v1.GraphService.Stats:output_type -> yoregraph.v1.StatsResponse
+	70,  // 170: yoregraph.v1.GraphService.BeginLoad:output_type -> yoregraph.v1.BeginLoadResponse
+	73,  // 171: yoregraph.v1.GraphService.LoadBatch:output_type -> yoregraph.v1.LoadBatchResponse
+	75,  // 172: yoregraph.v1.GraphService.FinishLoad:output_type -> yoregraph.v1.FinishLoadResponse
+	77,  // 173: yoregraph.v1.GraphService.AbortLoad:output_type -> yoregraph.v1.AbortLoadResponse
+	82,  // 174: yoregraph.v1.GraphService.Status:output_type -> yoregraph.v1.StatusResponse
+	84,  // 175: yoregraph.v1.GraphService.Ping:output_type -> yoregraph.v1.PingResponse
+	149, // [149:176] is the sub-list for method output_type
+	122, // [122:149] is the sub-list for method input_type
+	122, // [122:122] is the sub-list for extension type_name
+	122, // [122:122] is the sub-list for extension extendee
+	0,   // [0:122] is the sub-list for field type_name
 }
 
 func init() { file_yoregraph_proto_init() }
@@ -4509,13 +6335,23 @@ func file_yoregraph_proto_init() {
 		(*Mutation_Edge)(nil),
 	}
 	file_yoregraph_proto_msgTypes[36].OneofWrappers = []any{}
+	file_yoregraph_proto_msgTypes[41].OneofWrappers = []any{}
+	file_yoregraph_proto_msgTypes[52].OneofWrappers = []any{
+		(*Change_Vertex)(nil),
+		(*Change_Edge)(nil),
+	}
+	file_yoregraph_proto_msgTypes[53].OneofWrappers = []any{
+		(*HistoryRequest_Vertex)(nil),
+		(*HistoryRequest_Edge)(nil),
+	}
+	file_yoregraph_proto_msgTypes[55].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_yoregraph_proto_rawDesc), len(file_yoregraph_proto_rawDesc)),
-			NumEnums:      5,
-			NumMessages:   61,
+			NumEnums:      7,
+			NumMessages:   83,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

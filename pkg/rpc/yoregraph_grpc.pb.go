@@ -25,6 +25,9 @@ const (
 	GraphService_DropGraph_FullMethodName   = "/yoregraph.v1.GraphService/DropGraph"
 	GraphService_ListGraphs_FullMethodName  = "/yoregraph.v1.GraphService/ListGraphs"
 	GraphService_Retain_FullMethodName      = "/yoregraph.v1.GraphService/Retain"
+	GraphService_CreateIndex_FullMethodName = "/yoregraph.v1.GraphService/CreateIndex"
+	GraphService_DropIndex_FullMethodName   = "/yoregraph.v1.GraphService/DropIndex"
+	GraphService_ListIndexes_FullMethodName = "/yoregraph.v1.GraphService/ListIndexes"
 	GraphService_Write_FullMethodName       = "/yoregraph.v1.GraphService/Write"
 	GraphService_Commit_FullMethodName      = "/yoregraph.v1.GraphService/Commit"
 	GraphService_Now_FullMethodName         = "/yoregraph.v1.GraphService/Now"
@@ -33,6 +36,11 @@ const (
 	GraphService_Neighbors_FullMethodName   = "/yoregraph.v1.GraphService/Neighbors"
 	GraphService_Scan_FullMethodName        = "/yoregraph.v1.GraphService/Scan"
 	GraphService_BFS_FullMethodName         = "/yoregraph.v1.GraphService/BFS"
+	GraphService_Path_FullMethodName        = "/yoregraph.v1.GraphService/Path"
+	GraphService_Find_FullMethodName        = "/yoregraph.v1.GraphService/Find"
+	GraphService_History_FullMethodName     = "/yoregraph.v1.GraphService/History"
+	GraphService_Diff_FullMethodName        = "/yoregraph.v1.GraphService/Diff"
+	GraphService_Watch_FullMethodName       = "/yoregraph.v1.GraphService/Watch"
 	GraphService_Stats_FullMethodName       = "/yoregraph.v1.GraphService/Stats"
 	GraphService_BeginLoad_FullMethodName   = "/yoregraph.v1.GraphService/BeginLoad"
 	GraphService_LoadBatch_FullMethodName   = "/yoregraph.v1.GraphService/LoadBatch"
@@ -57,6 +65,12 @@ type GraphServiceClient interface {
 	ListGraphs(ctx context.Context, in *ListGraphsRequest, opts ...grpc.CallOption) (*ListGraphsResponse, error)
 	// Retain changes how much of its past a graph keeps.
 	Retain(ctx context.Context, in *RetainRequest, opts ...grpc.CallOption) (*RetainResponse, error)
+	// CreateIndex lets Find search by a property, at every retained time.
+	CreateIndex(ctx context.Context, in *CreateIndexRequest, opts ...grpc.CallOption) (*CreateIndexResponse, error)
+	// DropIndex removes an index.
+	DropIndex(ctx context.Context, in *DropIndexRequest, opts ...grpc.CallOption) (*DropIndexResponse, error)
+	// ListIndexes lists a graph's property indexes.
+	ListIndexes(ctx context.Context, in *ListIndexesRequest, opts ...grpc.CallOption) (*ListIndexesResponse, error)
 	// Write applies one mutation.
 	Write(ctx context.Context, in *WriteRequest, opts ...grpc.CallOption) (*WriteResponse, error)
 	// Commit applies several mutations at one time, all or none.
@@ -73,6 +87,16 @@ type GraphServiceClient interface {
 	Scan(ctx context.Context, in *ScanRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ScanResponse], error)
 	// BFS lists or counts the vertices within reach of some starts.
 	BFS(ctx context.Context, in *BFSRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[BFSResponse], error)
+	// Path gives one shortest path between two vertices.
+	Path(ctx context.Context, in *PathRequest, opts ...grpc.CallOption) (*PathResponse, error)
+	// Find lists the elements with a label or a property's value, from an index.
+	Find(ctx context.Context, in *FindRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[FindResponse], error)
+	// History lists the events of one vertex or edge.
+	History(ctx context.Context, in *HistoryRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[HistoryResponse], error)
+	// Diff lists what differs between two times.
+	Diff(ctx context.Context, in *DiffRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[DiffResponse], error)
+	// Watch lists changes as they happen. It ends only with an error.
+	Watch(ctx context.Context, in *WatchRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchResponse], error)
 	// Stats counts vertices and edges.
 	Stats(ctx context.Context, in *StatsRequest, opts ...grpc.CallOption) (*StatsResponse, error)
 	// BeginLoad starts a bulk load. A graph that it creates stays hidden until
@@ -132,6 +156,36 @@ func (c *graphServiceClient) Retain(ctx context.Context, in *RetainRequest, opts
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(RetainResponse)
 	err := c.cc.Invoke(ctx, GraphService_Retain_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *graphServiceClient) CreateIndex(ctx context.Context, in *CreateIndexRequest, opts ...grpc.CallOption) (*CreateIndexResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(CreateIndexResponse)
+	err := c.cc.Invoke(ctx, GraphService_CreateIndex_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *graphServiceClient) DropIndex(ctx context.Context, in *DropIndexRequest, opts ...grpc.CallOption) (*DropIndexResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(DropIndexResponse)
+	err := c.cc.Invoke(ctx, GraphService_DropIndex_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *graphServiceClient) ListIndexes(ctx context.Context, in *ListIndexesRequest, opts ...grpc.CallOption) (*ListIndexesResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListIndexesResponse)
+	err := c.cc.Invoke(ctx, GraphService_ListIndexes_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -245,6 +299,92 @@ func (c *graphServiceClient) BFS(ctx context.Context, in *BFSRequest, opts ...gr
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type GraphService_BFSClient = grpc.ServerStreamingClient[BFSResponse]
 
+func (c *graphServiceClient) Path(ctx context.Context, in *PathRequest, opts ...grpc.CallOption) (*PathResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(PathResponse)
+	err := c.cc.Invoke(ctx, GraphService_Path_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *graphServiceClient) Find(ctx context.Context, in *FindRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[FindResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &GraphService_ServiceDesc.Streams[3], GraphService_Find_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[FindRequest, FindResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type GraphService_FindClient = grpc.ServerStreamingClient[FindResponse]
+
+func (c *graphServiceClient) History(ctx context.Context, in *HistoryRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[HistoryResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &GraphService_ServiceDesc.Streams[4], GraphService_History_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[HistoryRequest, HistoryResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type GraphService_HistoryClient = grpc.ServerStreamingClient[HistoryResponse]
+
+func (c *graphServiceClient) Diff(ctx context.Context, in *DiffRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[DiffResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &GraphService_ServiceDesc.Streams[5], GraphService_Diff_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[DiffRequest, DiffResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type GraphService_DiffClient = grpc.ServerStreamingClient[DiffResponse]
+
+func (c *graphServiceClient) Watch(ctx context.Context, in *WatchRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &GraphService_ServiceDesc.Streams[6], GraphService_Watch_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[WatchRequest, WatchResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type GraphService_WatchClient = grpc.ServerStreamingClient[WatchResponse]
+
 func (c *graphServiceClient) Stats(ctx context.Context, in *StatsRequest, opts ...grpc.CallOption) (*StatsResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(StatsResponse)
@@ -330,6 +470,12 @@ type GraphServiceServer interface {
 	ListGraphs(context.Context, *ListGraphsRequest) (*ListGraphsResponse, error)
 	// Retain changes how much of its past a graph keeps.
 	Retain(context.Context, *RetainRequest) (*RetainResponse, error)
+	// CreateIndex lets Find search by a property, at every retained time.
+	CreateIndex(context.Context, *CreateIndexRequest) (*CreateIndexResponse, error)
+	// DropIndex removes an index.
+	DropIndex(context.Context, *DropIndexRequest) (*DropIndexResponse, error)
+	// ListIndexes lists a graph's property indexes.
+	ListIndexes(context.Context, *ListIndexesRequest) (*ListIndexesResponse, error)
 	// Write applies one mutation.
 	Write(context.Context, *WriteRequest) (*WriteResponse, error)
 	// Commit applies several mutations at one time, all or none.
@@ -346,6 +492,16 @@ type GraphServiceServer interface {
 	Scan(*ScanRequest, grpc.ServerStreamingServer[ScanResponse]) error
 	// BFS lists or counts the vertices within reach of some starts.
 	BFS(*BFSRequest, grpc.ServerStreamingServer[BFSResponse]) error
+	// Path gives one shortest path between two vertices.
+	Path(context.Context, *PathRequest) (*PathResponse, error)
+	// Find lists the elements with a label or a property's value, from an index.
+	Find(*FindRequest, grpc.ServerStreamingServer[FindResponse]) error
+	// History lists the events of one vertex or edge.
+	History(*HistoryRequest, grpc.ServerStreamingServer[HistoryResponse]) error
+	// Diff lists what differs between two times.
+	Diff(*DiffRequest, grpc.ServerStreamingServer[DiffResponse]) error
+	// Watch lists changes as they happen. It ends only with an error.
+	Watch(*WatchRequest, grpc.ServerStreamingServer[WatchResponse]) error
 	// Stats counts vertices and edges.
 	Stats(context.Context, *StatsRequest) (*StatsResponse, error)
 	// BeginLoad starts a bulk load. A graph that it creates stays hidden until
@@ -383,6 +539,15 @@ func (UnimplementedGraphServiceServer) ListGraphs(context.Context, *ListGraphsRe
 func (UnimplementedGraphServiceServer) Retain(context.Context, *RetainRequest) (*RetainResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Retain not implemented")
 }
+func (UnimplementedGraphServiceServer) CreateIndex(context.Context, *CreateIndexRequest) (*CreateIndexResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method CreateIndex not implemented")
+}
+func (UnimplementedGraphServiceServer) DropIndex(context.Context, *DropIndexRequest) (*DropIndexResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method DropIndex not implemented")
+}
+func (UnimplementedGraphServiceServer) ListIndexes(context.Context, *ListIndexesRequest) (*ListIndexesResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ListIndexes not implemented")
+}
 func (UnimplementedGraphServiceServer) Write(context.Context, *WriteRequest) (*WriteResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Write not implemented")
 }
@@ -406,6 +571,21 @@ func (UnimplementedGraphServiceServer) Scan(*ScanRequest, grpc.ServerStreamingSe
 }
 func (UnimplementedGraphServiceServer) BFS(*BFSRequest, grpc.ServerStreamingServer[BFSResponse]) error {
 	return status.Error(codes.Unimplemented, "method BFS not implemented")
+}
+func (UnimplementedGraphServiceServer) Path(context.Context, *PathRequest) (*PathResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Path not implemented")
+}
+func (UnimplementedGraphServiceServer) Find(*FindRequest, grpc.ServerStreamingServer[FindResponse]) error {
+	return status.Error(codes.Unimplemented, "method Find not implemented")
+}
+func (UnimplementedGraphServiceServer) History(*HistoryRequest, grpc.ServerStreamingServer[HistoryResponse]) error {
+	return status.Error(codes.Unimplemented, "method History not implemented")
+}
+func (UnimplementedGraphServiceServer) Diff(*DiffRequest, grpc.ServerStreamingServer[DiffResponse]) error {
+	return status.Error(codes.Unimplemented, "method Diff not implemented")
+}
+func (UnimplementedGraphServiceServer) Watch(*WatchRequest, grpc.ServerStreamingServer[WatchResponse]) error {
+	return status.Error(codes.Unimplemented, "method Watch not implemented")
 }
 func (UnimplementedGraphServiceServer) Stats(context.Context, *StatsRequest) (*StatsResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Stats not implemented")
@@ -517,6 +697,60 @@ func _GraphService_Retain_Handler(srv interface{}, ctx context.Context, dec func
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(GraphServiceServer).Retain(ctx, req.(*RetainRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _GraphService_CreateIndex_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(CreateIndexRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GraphServiceServer).CreateIndex(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GraphService_CreateIndex_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GraphServiceServer).CreateIndex(ctx, req.(*CreateIndexRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _GraphService_DropIndex_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(DropIndexRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GraphServiceServer).DropIndex(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GraphService_DropIndex_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GraphServiceServer).DropIndex(ctx, req.(*DropIndexRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _GraphService_ListIndexes_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListIndexesRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GraphServiceServer).ListIndexes(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GraphService_ListIndexes_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GraphServiceServer).ListIndexes(ctx, req.(*ListIndexesRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -643,6 +877,68 @@ func _GraphService_BFS_Handler(srv interface{}, stream grpc.ServerStream) error 
 
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type GraphService_BFSServer = grpc.ServerStreamingServer[BFSResponse]
+
+func _GraphService_Path_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(PathRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GraphServiceServer).Path(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GraphService_Path_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GraphServiceServer).Path(ctx, req.(*PathRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _GraphService_Find_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(FindRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(GraphServiceServer).Find(m, &grpc.GenericServerStream[FindRequest, FindResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type GraphService_FindServer = grpc.ServerStreamingServer[FindResponse]
+
+func _GraphService_History_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(HistoryRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(GraphServiceServer).History(m, &grpc.GenericServerStream[HistoryRequest, HistoryResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type GraphService_HistoryServer = grpc.ServerStreamingServer[HistoryResponse]
+
+func _GraphService_Diff_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(DiffRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(GraphServiceServer).Diff(m, &grpc.GenericServerStream[DiffRequest, DiffResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type GraphService_DiffServer = grpc.ServerStreamingServer[DiffResponse]
+
+func _GraphService_Watch_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(WatchRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(GraphServiceServer).Watch(m, &grpc.GenericServerStream[WatchRequest, WatchResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type GraphService_WatchServer = grpc.ServerStreamingServer[WatchResponse]
 
 func _GraphService_Stats_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(StatsRequest)
@@ -794,6 +1090,18 @@ var GraphService_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _GraphService_Retain_Handler,
 		},
 		{
+			MethodName: "CreateIndex",
+			Handler:    _GraphService_CreateIndex_Handler,
+		},
+		{
+			MethodName: "DropIndex",
+			Handler:    _GraphService_DropIndex_Handler,
+		},
+		{
+			MethodName: "ListIndexes",
+			Handler:    _GraphService_ListIndexes_Handler,
+		},
+		{
 			MethodName: "Write",
 			Handler:    _GraphService_Write_Handler,
 		},
@@ -812,6 +1120,10 @@ var GraphService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "GetEdge",
 			Handler:    _GraphService_GetEdge_Handler,
+		},
+		{
+			MethodName: "Path",
+			Handler:    _GraphService_Path_Handler,
 		},
 		{
 			MethodName: "Stats",
@@ -856,6 +1168,26 @@ var GraphService_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "BFS",
 			Handler:       _GraphService_BFS_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "Find",
+			Handler:       _GraphService_Find_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "History",
+			Handler:       _GraphService_History_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "Diff",
+			Handler:       _GraphService_Diff_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "Watch",
+			Handler:       _GraphService_Watch_Handler,
 			ServerStreams: true,
 		},
 	},

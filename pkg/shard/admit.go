@@ -24,7 +24,7 @@ func (r *reign) admit(command *shardrpc.Command) *proposal {
 		return r.through(c.Resolve.GetGraph(), command, func(g *gate) *proposal { return g.admitFate(command, c.Resolve.GetAttempt(), c.Resolve.Time) })
 	case *shardrpc.Command_Retain:
 		return r.through(c.Retain.GetGraph(), command, func(g *gate) *proposal { return g.admitRetain(command, c.Retain) })
-	case *shardrpc.Command_Drop, *shardrpc.Command_Catalog, *shardrpc.Command_Delivered, *shardrpc.Command_Newest:
+	case *shardrpc.Command_Drop, *shardrpc.Command_Catalog, *shardrpc.Command_Delivered, *shardrpc.Command_Newest, *shardrpc.Command_SetIndex:
 		return r.propose(command)
 	}
 	return answered(outcome(shardrpc.Outcome_OUTCOME_MALFORMED), nil)
@@ -72,8 +72,29 @@ func (g *gate) admitWrite(command *shardrpc.Command, w *shardrpc.Write) *proposa
 		}
 		w.Time = int64(t)
 	}
-	g.noteWrite(w, instant.Time(w.GetTime()))
-	return g.log(instant.Time(w.GetTime()), command)
+	return g.logWrite(w, instant.Time(w.GetTime()), command)
+}
+
+// logWrite proposes a write, or its prepare, that is pending from the given time.
+// One with its own time may have to be sent again, so what it reads is fixed only
+// up to just before that time until it has its result.
+func (g *gate) logWrite(w *shardrpc.Write, pending instant.Time, command *shardrpc.Command) *proposal {
+	t := instant.Time(w.GetTime())
+	if stamped(w) || !reads(w) {
+		g.noteWrite(w, t)
+		return g.log(pending, command)
+	}
+	g.noteWrite(w, t-1)
+	g.high = max(g.high, t)
+	p := g.log(pending, command)
+	p.beforeReply = func() {
+		g.mu.Lock()
+		defer g.mu.Unlock()
+		if isFinal(p.result) && p.result.Recalled == nil {
+			g.noteWrite(w, t)
+		}
+	}
+	return p
 }
 
 // refuses marks a write that must not be applied. The refusal still goes through
@@ -126,9 +147,8 @@ func (g *gate) admitPrepare(command *shardrpc.Command, prepare *shardrpc.Prepare
 		w.Time = max(w.GetTime(), int64(g.high))
 		floor = max(instant.Time(w.GetTime()), g.birthFloor(w))
 	}
-	g.noteWrite(w, instant.Time(w.GetTime()))
 	prepare.Floor = int64(floor)
-	return g.log(floor.Add(1), command)
+	return g.logWrite(w, floor.Add(1), command)
 }
 
 // admitFate accounts for a commit before its locks go. It need not be pending,

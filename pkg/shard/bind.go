@@ -2,11 +2,13 @@ package shard
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/google/uuid"
 
 	"github.com/yoregraph/yoregraph/internal/handle"
 	"github.com/yoregraph/yoregraph/internal/instant"
+	"github.com/yoregraph/yoregraph/internal/props"
 	"github.com/yoregraph/yoregraph/pkg/mvcc"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
@@ -44,11 +46,19 @@ func (p *part) bind(b *shardrpc.Bind) *shardrpc.Result {
 			c.Floor = instant.Time(b.GetFloors()[i])
 		}
 		if c.Home == here {
-			p.store.Register(c.UUID, c.Key, c.Floor)
+			p.store.Register(c.UUID, publicKey(c.Key), c.Floor)
 		}
 		p.describe(bindings, c)
 	}
 	return &shardrpc.Result{Bindings: bindings}
+}
+
+// publicKey hides the key under which a vertex that has none was claimed.
+func publicKey(key string) string {
+	if strings.HasPrefix(key, props.NoKey) {
+		return ""
+	}
+	return key
 }
 
 // describe appends what this shard knows of a claim.
@@ -57,6 +67,8 @@ func (p *part) describe(b *shardrpc.Bindings, c mvcc.Claim) {
 	if h != handle.None {
 		born = p.store.Born(h)
 	}
+	size, _ := p.store.Size()
+	b.Size = uint32(size)
 	b.Uuids, b.Homes = append(b.Uuids, c.UUID[:]...), append(b.Homes, uint32(c.Home))
 	b.Floors, b.Handles, b.Born = append(b.Floors, int64(c.Floor)), append(b.Handles, uint32(h)), append(b.Born, int64(born))
 }

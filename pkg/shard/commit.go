@@ -1,6 +1,8 @@
 package shard
 
 import (
+	"encoding/binary"
+
 	"github.com/google/uuid"
 
 	"github.com/yoregraph/yoregraph/internal/instant"
@@ -72,24 +74,17 @@ func (s *state) decide(d *shardrpc.Decide) *shardrpc.Result {
 		}
 		if t := p.txns.find(d.GetAttempt()); earlier == nil && t != nil && d.Time != nil && d.GetTime() > t.GetFloor() {
 			p.txns.keep(&shardrpc.Commit{Attempt: d.GetAttempt(), Time: d.GetTime(), Members: t.GetMembers()})
-			s.settle(d.GetRequest(), outcomeAt(shardrpc.Outcome_OUTCOME_APPLIED, instant.Time(d.GetTime())))
+			s.requests.settle(d.GetRequest(), outcomeAt(shardrpc.Outcome_OUTCOME_APPLIED, instant.Time(d.GetTime())))
 			return s.resolve(p, d.GetAttempt(), d.Time)
 		}
 		if earlier == nil && d.GetFailure() != nil {
-			earlier = s.settle(d.GetRequest(), d.GetFailure())
+			earlier = d.GetFailure()
+			s.requests.settle(d.GetRequest(), earlier)
 		}
 		return s.resolve(p, d.GetAttempt(), nil)
 	})
 	if earlier != nil && !result.GetCommitted() {
 		return earlier
-	}
-	return result
-}
-
-// settle gives a request its one result.
-func (s *state) settle(request *shardrpc.Request, result *shardrpc.Result) *shardrpc.Result {
-	if request != nil {
-		s.requests.remember(uuid.UUID(request.GetId()), result)
 	}
 	return result
 }
@@ -108,7 +103,7 @@ func (s *state) resolve(p *part, attempt []byte, commit *int64) *shardrpc.Result
 	}
 	if t := p.txns.find(attempt); t != nil {
 		if commit != nil {
-			p.apply(t.GetWrite(), instant.Time(*commit))
+			p.apply(t.GetWrite(), instant.Time(*commit), binary.BigEndian.Uint64(attempt[8:]))
 		}
 		p.locks.release(t.locks)
 		p.txns.remove(t)

@@ -10,6 +10,7 @@ import (
 	"github.com/yoregraph/yoregraph/internal/failpoint"
 	"github.com/yoregraph/yoregraph/internal/handle"
 	"github.com/yoregraph/yoregraph/internal/instant"
+	"github.com/yoregraph/yoregraph/internal/props"
 	"github.com/yoregraph/yoregraph/pkg/mvcc"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
@@ -38,7 +39,31 @@ func newPart(ref *shardrpc.GraphRef) (*part, error) {
 		return nil, errMalformed
 	}
 	layout := handle.Layout(ref.GetShards())
-	return &part{ref: proto.CloneOf(ref), layout: layout, store: mvcc.New(layout, int(ref.GetIndex())), locks: locks{}}, nil
+	p := &part{ref: proto.CloneOf(ref), layout: layout, store: mvcc.New(layout, int(ref.GetIndex())), locks: locks{}}
+	p.store.AddIndex(labels, props.SortKey)
+	return p, nil
+}
+
+// labels is the index that every graph has.
+var labels = mvcc.Index{Name: props.LabelPrefix, Prefix: true}
+
+func (p *part) setIndex(set *shardrpc.SetIndex) *shardrpc.Result {
+	if on := (mvcc.Index{Edges: set.GetIndex().GetEdges(), Name: set.GetIndex().GetProperty()}); set.GetDrop() {
+		p.store.DropIndex(on)
+	} else {
+		p.store.AddIndex(on, props.SortKey)
+	}
+	return new(shardrpc.Result)
+}
+
+// indexes lists those that users have made.
+func (p *part) indexes() (all []*shardrpc.Index) {
+	for _, on := range p.store.Indexes() {
+		if on != labels {
+			all = append(all, &shardrpc.Index{Property: on.Name, Edges: on.Edges})
+		}
+	}
+	return all
 }
 
 func (p *part) isHome(h handle.Handle) bool { return p.layout.Shard(h) == int(p.ref.GetIndex()) }

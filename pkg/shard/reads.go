@@ -31,6 +31,12 @@ func (r *replica) open(ctx context.Context, read *shardrpc.Read, only []handle.H
 	if oldest := p.oldestReadable(); at < oldest {
 		return reading{}, fault.Forgotten(oldest)
 	}
+	return r.openAt(ctx, p, read, only)
+}
+
+// openAt is open for a reader that checks the horizon itself.
+func (r *replica) openAt(ctx context.Context, p *part, read *shardrpc.Read, only []handle.Handle) (_ reading, err error) {
+	at := instant.Time(read.GetAt())
 	v := reading{p.store.At(at), p, at}
 	if at > p.closed.Load() {
 		v, err = r.openAsLeader(ctx, read, only)
@@ -75,9 +81,10 @@ func (v reading) intact() error {
 // given out after the time read.
 func (v reading) has(h handle.Handle) bool { return v.store.Holds(h) && v.HasVertex(h) }
 
+// missing lists those of this shard's vertices that do not exist.
 func (v reading) missing(vertices []handle.Handle) (missing []uint32) {
 	for _, h := range vertices {
-		if !v.has(h) {
+		if v.isHome(h) && !v.has(h) {
 			missing = append(missing, uint32(h))
 		}
 	}
@@ -167,7 +174,7 @@ func (r *replica) Expand(ctx context.Context, request *shardrpc.ExpandRequest) (
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
-		v.Expand(some, found)
+		v.Expand(some, walkOf(request.GetWalk()), found)
 	}
 	response.Found = found.Batch().Proto()
 	return response, v.intact()
@@ -188,4 +195,8 @@ func encodeProperties(properties []mvcc.Property) (encoded []*shardrpc.Property)
 		encoded = append(encoded, &shardrpc.Property{Name: p.Name, Value: []byte(p.Value)})
 	}
 	return encoded
+}
+
+func walkOf(w *shardrpc.Walk) mvcc.Walk {
+	return mvcc.Walk{Forwards: w.GetForwards(), Backwards: w.GetBackwards(), Types: w.GetTypes()}
 }

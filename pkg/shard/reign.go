@@ -38,11 +38,12 @@ type reign struct {
 
 // proposal is a command on its way through the log.
 type proposal struct {
-	command *shardrpc.Command
-	size    int
-	done    chan struct{}
-	result  *shardrpc.Result
-	err     error // raftnode.ErrNotLogged or raftnode.ErrUncertain
+	command     *shardrpc.Command
+	size        int
+	done        chan struct{}
+	result      *shardrpc.Result
+	beforeReply func() // optional; for whoever admitted it to run, once it has succeeded
+	err         error  // raftnode.ErrNotLogged or raftnode.ErrUncertain
 }
 
 func openReign(s *state, log func([]byte) (any, error)) (*reign, error) {

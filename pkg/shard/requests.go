@@ -36,8 +36,8 @@ func (r *requests) once(request *shardrpc.Request, run func() *shardrpc.Result) 
 		return result
 	}
 	result := run()
-	if request != nil && isFinal(result) {
-		r.remember(uuid.UUID(request.GetId()), result)
+	if isFinal(result) {
+		r.settle(request, result)
 	}
 	return result
 }
@@ -91,6 +91,15 @@ func (r *requests) advance(now instant.Time) {
 		maps.DeleteFunc(r.buckets, func(bucket int64, _ map[uuid.UUID]string) bool { return bucket < oldest })
 	}
 	r.now = now
+}
+
+// settle gives a request, if there is one, its one result.
+func (r *requests) settle(request *shardrpc.Request, result *shardrpc.Result) {
+	if request != nil {
+		result.Recalled = new(request.GetDigest())
+		r.remember(uuid.UUID(request.GetId()), result)
+		result.Recalled = nil
+	}
 }
 
 func (r *requests) remember(id uuid.UUID, result *shardrpc.Result) {

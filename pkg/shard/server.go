@@ -23,13 +23,14 @@ import (
 // replica serves shardrpc.ShardService.
 type replica struct {
 	shardrpc.UnimplementedShardServiceServer
-	id    uint32
-	log   *slog.Logger
-	node  *raftnode.Node
-	state *state
-	reign atomic.Pointer[reign] // nil unless it can serve as leader
-	peers *route.Cluster
-	reads atomic.Uint64
+	id         uint32
+	log        *slog.Logger
+	node       *raftnode.Node
+	state      *state
+	reign      atomic.Pointer[reign] // nil unless it can serve as leader
+	peers      *route.Cluster
+	reads      atomic.Uint64
+	traversals sync.Map // by ID
 }
 
 // Run serves as one replica until ctx ends or the replica fails.

@@ -50,6 +50,9 @@ func (r *replica) Submit(ctx context.Context, request *shardrpc.SubmitRequest) (
 		if err != nil {
 			return nil, r.translate(err)
 		}
+		if p.beforeReply != nil {
+			p.beforeReply()
+		}
 		if response.Results[i] = p.result; request.GetCommands()[i].GetDrop() != nil {
 			reign.forgetDropped()
 		}
@@ -77,17 +80,6 @@ func (r *replica) gate(ref *shardrpc.GraphRef) (*gate, error) {
 	return g, r.translate(err)
 }
 
-// Floor implements shardrpc.ShardServiceServer.
-func (r *replica) Floor(_ context.Context, request *shardrpc.FloorRequest) (*shardrpc.FloorResponse, error) {
-	g, err := r.gate(request.GetGraph())
-	if err != nil {
-		return nil, err
-	}
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	return &shardrpc.FloorResponse{Floor: int64(max(g.seal, g.marked))}, nil
-}
-
 // Catalog implements shardrpc.ShardServiceServer.
 func (r *replica) Catalog(context.Context, *shardrpc.CatalogRequest) (*shardrpc.CatalogResponse, error) {
 	r.state.mu.RLock()
@@ -102,6 +94,10 @@ func (r *replica) Status(_ context.Context, request *shardrpc.StatusRequest) (*s
 		Id: r.id, Role: rpc.Role_ROLE_FOLLOWER, Pid: int64(os.Getpid()), Term: term,
 		AppliedIndex: r.state.index.Load(), SnapshotIndex: r.node.SnapshotIndex(), Reads: r.reads.Load(),
 	}
+	r.traversals.Range(func(_, _ any) bool {
+		self.Traversals++
+		return true
+	})
 	if r.reign.Load() != nil {
 		self.Role = rpc.Role_ROLE_LEADER
 	}

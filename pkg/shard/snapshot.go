@@ -14,6 +14,7 @@ import (
 	"google.golang.org/protobuf/encoding/protodelim"
 
 	"github.com/yoregraph/yoregraph/internal/instant"
+	"github.com/yoregraph/yoregraph/internal/props"
 	"github.com/yoregraph/yoregraph/pkg/mvcc"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
@@ -54,6 +55,7 @@ func (s *state) Capture() func(io.Writer) error {
 func (p *part) head() *shardrpc.GraphHead {
 	head := &shardrpc.GraphHead{Graph: p.ref, Bound: int64(p.bound.Load()), Closed: int64(p.closed.Load()), Retention: p.retention.Load()}
 	head.Prepared, head.Undelivered = p.txns.list()
+	head.Indexes = p.indexes()
 	return head
 }
 
@@ -68,6 +70,10 @@ func restorePart(head *shardrpc.GraphHead, in *bufio.Reader) (*part, error) {
 	p.retention.Store(head.GetRetention())
 	if p.store, err = mvcc.Decode(in, p.layout, int(p.ref.GetIndex())); err != nil {
 		return nil, err
+	}
+	p.store.AddIndex(labels, props.SortKey)
+	for _, index := range head.GetIndexes() {
+		p.setIndex(&shardrpc.SetIndex{Index: index})
 	}
 	for _, prepare := range head.GetPrepared() {
 		if !p.validPrepare(prepare) {

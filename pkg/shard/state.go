@@ -135,6 +135,8 @@ func (s *state) execute(command *shardrpc.Command) *shardrpc.Result {
 		return s.on(c.Delivered.GetGraph(), func(p *part) *shardrpc.Result { return p.txns.delivered(c.Delivered.GetAttempts()) })
 	case *shardrpc.Command_Retain:
 		return s.on(c.Retain.GetGraph(), func(p *part) *shardrpc.Result { return p.retain(c.Retain) })
+	case *shardrpc.Command_SetIndex:
+		return s.on(c.SetIndex.GetGraph(), func(p *part) *shardrpc.Result { return p.setIndex(c.SetIndex) })
 	case *shardrpc.Command_Newest:
 		return s.on(c.Newest.GetGraph(), func(p *part) *shardrpc.Result {
 			return outcomeAt(shardrpc.Outcome_OUTCOME_APPLIED, max(p.store.Newest(), p.store.Horizon()))

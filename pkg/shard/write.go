@@ -60,7 +60,7 @@ func (p *part) write(w *shardrpc.Write) *shardrpc.Result {
 	if refusal := p.refuse(w); refusal != nil {
 		return refusal
 	}
-	return p.apply(w, instant.Time(w.GetTime()))
+	return p.apply(w, instant.Time(w.GetTime()), 0)
 }
 
 // refuse is check, and takes note that a condition is a read even when it fails.
@@ -72,8 +72,17 @@ func (p *part) refuse(w *shardrpc.Write) *shardrpc.Result {
 	return refusal
 }
 
-// apply carries out a write that has been checked.
-func (p *part) apply(w *shardrpc.Write, t instant.Time) *shardrpc.Result {
+// apply carries out a write that has been checked. If no seal keeps it ahead of
+// watchers, it is tracked for them, with a tag if it is one shard's share of more.
+func (p *part) apply(w *shardrpc.Write, t instant.Time, tag uint64) (result *shardrpc.Result) {
+	if w.GetHidden() || !p.ref.GetEventTimed() && w.GetTiming() != shardrpc.Timing_TIMING_BACKFILL {
+		return p.applyEvents(w, t)
+	}
+	p.store.Track(tag, func() { result = p.applyEvents(w, t) })
+	return result
+}
+
+func (p *part) applyEvents(w *shardrpc.Write, t instant.Time) *shardrpc.Result {
 	if reads(w) {
 		p.bound.Raise(t)
 	}

@@ -422,6 +422,7 @@ type Command struct {
 	//	*Command_Delivered
 	//	*Command_Retain
 	//	*Command_Newest
+	//	*Command_SetIndex
 	Kind          isCommand_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -572,6 +573,15 @@ func (x *Command) GetNewest() *Newest {
 	return nil
 }
 
+func (x *Command) GetSetIndex() *SetIndex {
+	if x != nil {
+		if x, ok := x.Kind.(*Command_SetIndex); ok {
+			return x.SetIndex
+		}
+	}
+	return nil
+}
+
 type isCommand_Kind interface {
 	isCommand_Kind()
 }
@@ -624,6 +634,10 @@ type Command_Newest struct {
 	Newest *Newest `protobuf:"bytes,12,opt,name=newest,proto3,oneof"`
 }
 
+type Command_SetIndex struct {
+	SetIndex *SetIndex `protobuf:"bytes,13,opt,name=set_index,json=setIndex,proto3,oneof"`
+}
+
 func (*Command_Write) isCommand_Kind() {}
 
 func (*Command_Bind) isCommand_Kind() {}
@@ -647,6 +661,8 @@ func (*Command_Delivered) isCommand_Kind() {}
 func (*Command_Retain) isCommand_Kind() {}
 
 func (*Command_Newest) isCommand_Kind() {}
+
+func (*Command_SetIndex) isCommand_Kind() {}
 
 // GraphRef names one shard's part of one graph.
 type GraphRef struct {
@@ -726,7 +742,9 @@ type Request struct {
 	Id []byte `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
 	// The earlier of the time in the ID and the query manager's wall clock.
 	// The greatest one applied is the state machine's idea of the present.
-	Now           int64 `protobuf:"fixed64,2,opt,name=now,proto3" json:"now,omitempty"`
+	Now int64 `protobuf:"fixed64,2,opt,name=now,proto3" json:"now,omitempty"`
+	// A hash of what is asked, to tell a retry from an ID that was used twice.
+	Digest        uint32 `protobuf:"fixed32,3,opt,name=digest,proto3" json:"digest,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -771,6 +789,13 @@ func (x *Request) GetId() []byte {
 func (x *Request) GetNow() int64 {
 	if x != nil {
 		return x.Now
+	}
+	return 0
+}
+
+func (x *Request) GetDigest() uint32 {
+	if x != nil {
+		return x.Digest
 	}
 	return 0
 }
@@ -1217,8 +1242,10 @@ type Write struct {
 	RefusedFloor *int64 `protobuf:"fixed64,8,opt,name=refused_floor,json=refusedFloor,proto3,oneof" json:"refused_floor,omitempty"`
 	Writer       uint64 `protobuf:"varint,9,opt,name=writer,proto3" json:"writer,omitempty"`
 	// The write is refused if what it writes or reads has an event after this time.
-	Start         *int64   `protobuf:"fixed64,10,opt,name=start,proto3,oneof" json:"start,omitempty"`
-	Reads         *ReadSet `protobuf:"bytes,11,opt,name=reads,proto3" json:"reads,omitempty"`
+	Start *int64   `protobuf:"fixed64,10,opt,name=start,proto3,oneof" json:"start,omitempty"`
+	Reads *ReadSet `protobuf:"bytes,11,opt,name=reads,proto3" json:"reads,omitempty"`
+	// The graph is being loaded, so nobody can be watching it.
+	Hidden        bool `protobuf:"varint,12,opt,name=hidden,proto3" json:"hidden,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1328,6 +1355,13 @@ func (x *Write) GetReads() *ReadSet {
 		return x.Reads
 	}
 	return nil
+}
+
+func (x *Write) GetHidden() bool {
+	if x != nil {
+		return x.Hidden
+	}
+	return false
 }
 
 // Member is a shard that takes part in a transaction.
@@ -1769,6 +1803,119 @@ func (x *Retain) GetHorizon() int64 {
 	return 0
 }
 
+type Index struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Property      string                 `protobuf:"bytes,1,opt,name=property,proto3" json:"property,omitempty"`
+	Edges         bool                   `protobuf:"varint,2,opt,name=edges,proto3" json:"edges,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Index) Reset() {
+	*x = Index{}
+	mi := &file_shardrpc_log_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Index) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Index) ProtoMessage() {}
+
+func (x *Index) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_log_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Index.ProtoReflect.Descriptor instead.
+func (*Index) Descriptor() ([]byte, []int) {
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *Index) GetProperty() string {
+	if x != nil {
+		return x.Property
+	}
+	return ""
+}
+
+func (x *Index) GetEdges() bool {
+	if x != nil {
+		return x.Edges
+	}
+	return false
+}
+
+// SetIndex builds an index, or drops it.
+type SetIndex struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Graph         *GraphRef              `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+	Index         *Index                 `protobuf:"bytes,2,opt,name=index,proto3" json:"index,omitempty"`
+	Drop          bool                   `protobuf:"varint,3,opt,name=drop,proto3" json:"drop,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SetIndex) Reset() {
+	*x = SetIndex{}
+	mi := &file_shardrpc_log_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetIndex) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetIndex) ProtoMessage() {}
+
+func (x *SetIndex) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_log_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetIndex.ProtoReflect.Descriptor instead.
+func (*SetIndex) Descriptor() ([]byte, []int) {
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{19}
+}
+
+func (x *SetIndex) GetGraph() *GraphRef {
+	if x != nil {
+		return x.Graph
+	}
+	return nil
+}
+
+func (x *SetIndex) GetIndex() *Index {
+	if x != nil {
+		return x.Index
+	}
+	return nil
+}
+
+func (x *SetIndex) GetDrop() bool {
+	if x != nil {
+		return x.Drop
+	}
+	return false
+}
+
 // Newest asks for the time of a graph's newest event. Going through the log makes
 // the answer current.
 type Newest struct {
@@ -1780,7 +1927,7 @@ type Newest struct {
 
 func (x *Newest) Reset() {
 	*x = Newest{}
-	mi := &file_shardrpc_log_proto_msgTypes[18]
+	mi := &file_shardrpc_log_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1792,7 +1939,7 @@ func (x *Newest) String() string {
 func (*Newest) ProtoMessage() {}
 
 func (x *Newest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[18]
+	mi := &file_shardrpc_log_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1805,7 +1952,7 @@ func (x *Newest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Newest.ProtoReflect.Descriptor instead.
 func (*Newest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{18}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Newest) GetGraph() *GraphRef {
@@ -1832,14 +1979,16 @@ type Result struct {
 	Graphs []*CatalogEntry `protobuf:"bytes,6,rep,name=graphs,proto3" json:"graphs,omitempty"`
 	Dead   []uint32        `protobuf:"fixed32,7,rep,packed,name=dead,proto3" json:"dead,omitempty"`
 	// For a decision, whether it is this very attempt that committed.
-	Committed     bool `protobuf:"varint,8,opt,name=committed,proto3" json:"committed,omitempty"`
+	Committed bool `protobuf:"varint,8,opt,name=committed,proto3" json:"committed,omitempty"`
+	// It is the remembered result of an earlier try, which had this digest.
+	Recalled      *uint32 `protobuf:"fixed32,9,opt,name=recalled,proto3,oneof" json:"recalled,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_shardrpc_log_proto_msgTypes[19]
+	mi := &file_shardrpc_log_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1851,7 +2000,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[19]
+	mi := &file_shardrpc_log_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1864,7 +2013,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{19}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Result) GetOutcome() Outcome {
@@ -1923,11 +2072,18 @@ func (x *Result) GetCommitted() bool {
 	return false
 }
 
+func (x *Result) GetRecalled() uint32 {
+	if x != nil && x.Recalled != nil {
+		return *x.Recalled
+	}
+	return 0
+}
+
 // Bind ties keys to IDs, and IDs to handles. The lists run in parallel.
 type Bind struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Graph *GraphRef              `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
-	// Empty for a vertex without a key.
+	// A vertex without a key is claimed under one that starts with the byte 0xff.
 	Keys []string `protobuf:"bytes,2,rep,name=keys,proto3" json:"keys,omitempty"`
 	// 16 bytes for each.
 	Uuids []byte `protobuf:"bytes,3,opt,name=uuids,proto3" json:"uuids,omitempty"`
@@ -1948,7 +2104,7 @@ type Bind struct {
 
 func (x *Bind) Reset() {
 	*x = Bind{}
-	mi := &file_shardrpc_log_proto_msgTypes[20]
+	mi := &file_shardrpc_log_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1960,7 +2116,7 @@ func (x *Bind) String() string {
 func (*Bind) ProtoMessage() {}
 
 func (x *Bind) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[20]
+	mi := &file_shardrpc_log_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1973,7 +2129,7 @@ func (x *Bind) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Bind.ProtoReflect.Descriptor instead.
 func (*Bind) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{20}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Bind) GetGraph() *GraphRef {
@@ -2035,14 +2191,16 @@ type Bindings struct {
 	// handle.None unless this shard is the home and has given one.
 	Handles []uint32 `protobuf:"fixed32,4,rep,packed,name=handles,proto3" json:"handles,omitempty"`
 	// The greatest time for a vertex not yet born.
-	Born          []int64 `protobuf:"fixed64,5,rep,packed,name=born,proto3" json:"born,omitempty"`
+	Born []int64 `protobuf:"fixed64,5,rep,packed,name=born,proto3" json:"born,omitempty"`
+	// How many handles the shard has given.
+	Size          uint32 `protobuf:"varint,6,opt,name=size,proto3" json:"size,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Bindings) Reset() {
 	*x = Bindings{}
-	mi := &file_shardrpc_log_proto_msgTypes[21]
+	mi := &file_shardrpc_log_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2054,7 +2212,7 @@ func (x *Bindings) String() string {
 func (*Bindings) ProtoMessage() {}
 
 func (x *Bindings) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[21]
+	mi := &file_shardrpc_log_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2067,7 +2225,7 @@ func (x *Bindings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Bindings.ProtoReflect.Descriptor instead.
 func (*Bindings) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{21}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Bindings) GetUuids() []byte {
@@ -2105,6 +2263,13 @@ func (x *Bindings) GetBorn() []int64 {
 	return nil
 }
 
+func (x *Bindings) GetSize() uint32 {
+	if x != nil {
+		return x.Size
+	}
+	return 0
+}
+
 // RaiseBound lets the leader serve reads of a graph up to a time, and makes
 // every later leader refuse writes up to it.
 type RaiseBound struct {
@@ -2120,7 +2285,7 @@ type RaiseBound struct {
 
 func (x *RaiseBound) Reset() {
 	*x = RaiseBound{}
-	mi := &file_shardrpc_log_proto_msgTypes[22]
+	mi := &file_shardrpc_log_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2132,7 +2297,7 @@ func (x *RaiseBound) String() string {
 func (*RaiseBound) ProtoMessage() {}
 
 func (x *RaiseBound) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[22]
+	mi := &file_shardrpc_log_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2145,7 +2310,7 @@ func (x *RaiseBound) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RaiseBound.ProtoReflect.Descriptor instead.
 func (*RaiseBound) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{22}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *RaiseBound) GetGraph() *GraphRef {
@@ -2179,7 +2344,7 @@ type Drop struct {
 
 func (x *Drop) Reset() {
 	*x = Drop{}
-	mi := &file_shardrpc_log_proto_msgTypes[23]
+	mi := &file_shardrpc_log_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2191,7 +2356,7 @@ func (x *Drop) String() string {
 func (*Drop) ProtoMessage() {}
 
 func (x *Drop) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[23]
+	mi := &file_shardrpc_log_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2204,7 +2369,7 @@ func (x *Drop) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Drop.ProtoReflect.Descriptor instead.
 func (*Drop) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{23}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Drop) GetGraph() *GraphRef {
@@ -2224,7 +2389,7 @@ type RaiseClock struct {
 
 func (x *RaiseClock) Reset() {
 	*x = RaiseClock{}
-	mi := &file_shardrpc_log_proto_msgTypes[24]
+	mi := &file_shardrpc_log_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2236,7 +2401,7 @@ func (x *RaiseClock) String() string {
 func (*RaiseClock) ProtoMessage() {}
 
 func (x *RaiseClock) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[24]
+	mi := &file_shardrpc_log_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2249,7 +2414,7 @@ func (x *RaiseClock) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RaiseClock.ProtoReflect.Descriptor instead.
 func (*RaiseClock) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{24}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *RaiseClock) GetBound() int64 {
@@ -2278,7 +2443,7 @@ type CatalogEntry struct {
 
 func (x *CatalogEntry) Reset() {
 	*x = CatalogEntry{}
-	mi := &file_shardrpc_log_proto_msgTypes[25]
+	mi := &file_shardrpc_log_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2290,7 +2455,7 @@ func (x *CatalogEntry) String() string {
 func (*CatalogEntry) ProtoMessage() {}
 
 func (x *CatalogEntry) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[25]
+	mi := &file_shardrpc_log_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2303,7 +2468,7 @@ func (x *CatalogEntry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CatalogEntry.ProtoReflect.Descriptor instead.
 func (*CatalogEntry) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{25}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *CatalogEntry) GetName() string {
@@ -2380,7 +2545,7 @@ type CatalogChange struct {
 
 func (x *CatalogChange) Reset() {
 	*x = CatalogChange{}
-	mi := &file_shardrpc_log_proto_msgTypes[26]
+	mi := &file_shardrpc_log_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2392,7 +2557,7 @@ func (x *CatalogChange) String() string {
 func (*CatalogChange) ProtoMessage() {}
 
 func (x *CatalogChange) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[26]
+	mi := &file_shardrpc_log_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2405,7 +2570,7 @@ func (x *CatalogChange) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CatalogChange.ProtoReflect.Descriptor instead.
 func (*CatalogChange) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{26}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *CatalogChange) GetOp() CatalogOp {
@@ -2450,7 +2615,7 @@ type SnapshotHead struct {
 
 func (x *SnapshotHead) Reset() {
 	*x = SnapshotHead{}
-	mi := &file_shardrpc_log_proto_msgTypes[27]
+	mi := &file_shardrpc_log_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2462,7 +2627,7 @@ func (x *SnapshotHead) String() string {
 func (*SnapshotHead) ProtoMessage() {}
 
 func (x *SnapshotHead) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[27]
+	mi := &file_shardrpc_log_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2475,7 +2640,7 @@ func (x *SnapshotHead) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotHead.ProtoReflect.Descriptor instead.
 func (*SnapshotHead) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{27}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *SnapshotHead) GetIndex() uint64 {
@@ -2549,13 +2714,14 @@ type GraphHead struct {
 	Retention     *Retention             `protobuf:"bytes,4,opt,name=retention,proto3" json:"retention,omitempty"`
 	Prepared      []*Prepare             `protobuf:"bytes,5,rep,name=prepared,proto3" json:"prepared,omitempty"`
 	Undelivered   []*Commit              `protobuf:"bytes,6,rep,name=undelivered,proto3" json:"undelivered,omitempty"`
+	Indexes       []*Index               `protobuf:"bytes,7,rep,name=indexes,proto3" json:"indexes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GraphHead) Reset() {
 	*x = GraphHead{}
-	mi := &file_shardrpc_log_proto_msgTypes[28]
+	mi := &file_shardrpc_log_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2567,7 +2733,7 @@ func (x *GraphHead) String() string {
 func (*GraphHead) ProtoMessage() {}
 
 func (x *GraphHead) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[28]
+	mi := &file_shardrpc_log_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2580,7 +2746,7 @@ func (x *GraphHead) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GraphHead.ProtoReflect.Descriptor instead.
 func (*GraphHead) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{28}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *GraphHead) GetGraph() *GraphRef {
@@ -2625,6 +2791,13 @@ func (x *GraphHead) GetUndelivered() []*Commit {
 	return nil
 }
 
+func (x *GraphHead) GetIndexes() []*Index {
+	if x != nil {
+		return x.Indexes
+	}
+	return nil
+}
+
 // Commit is a decision that some member may not have heard yet.
 type Commit struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -2637,7 +2810,7 @@ type Commit struct {
 
 func (x *Commit) Reset() {
 	*x = Commit{}
-	mi := &file_shardrpc_log_proto_msgTypes[29]
+	mi := &file_shardrpc_log_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2649,7 +2822,7 @@ func (x *Commit) String() string {
 func (*Commit) ProtoMessage() {}
 
 func (x *Commit) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[29]
+	mi := &file_shardrpc_log_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2662,7 +2835,7 @@ func (x *Commit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Commit.ProtoReflect.Descriptor instead.
 func (*Commit) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{29}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *Commit) GetAttempt() []byte {
@@ -2697,7 +2870,7 @@ type Remembered struct {
 
 func (x *Remembered) Reset() {
 	*x = Remembered{}
-	mi := &file_shardrpc_log_proto_msgTypes[30]
+	mi := &file_shardrpc_log_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2709,7 +2882,7 @@ func (x *Remembered) String() string {
 func (*Remembered) ProtoMessage() {}
 
 func (x *Remembered) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[30]
+	mi := &file_shardrpc_log_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2722,7 +2895,7 @@ func (x *Remembered) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Remembered.ProtoReflect.Descriptor instead.
 func (*Remembered) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{30}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Remembered) GetId() []byte {
@@ -2746,7 +2919,7 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\x12shardrpc/log.proto\x12\x12yoregraph.shard.v1\"T\n" +
 	"\x05Entry\x12\x12\n" +
 	"\x04term\x18\x01 \x01(\x04R\x04term\x127\n" +
-	"\bcommands\x18\x02 \x03(\v2\x1b.yoregraph.shard.v1.CommandR\bcommands\"\xbc\x05\n" +
+	"\bcommands\x18\x02 \x03(\v2\x1b.yoregraph.shard.v1.CommandR\bcommands\"\xf9\x05\n" +
 	"\aCommand\x121\n" +
 	"\x05write\x18\x01 \x01(\v2\x19.yoregraph.shard.v1.WriteH\x00R\x05write\x12.\n" +
 	"\x04bind\x18\x02 \x01(\v2\x18.yoregraph.shard.v1.BindH\x00R\x04bind\x12A\n" +
@@ -2762,17 +2935,19 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\tdelivered\x18\n" +
 	" \x01(\v2\x1d.yoregraph.shard.v1.DeliveredH\x00R\tdelivered\x124\n" +
 	"\x06retain\x18\v \x01(\v2\x1a.yoregraph.shard.v1.RetainH\x00R\x06retain\x124\n" +
-	"\x06newest\x18\f \x01(\v2\x1a.yoregraph.shard.v1.NewestH\x00R\x06newestB\x06\n" +
+	"\x06newest\x18\f \x01(\v2\x1a.yoregraph.shard.v1.NewestH\x00R\x06newest\x12;\n" +
+	"\tset_index\x18\r \x01(\v2\x1c.yoregraph.shard.v1.SetIndexH\x00R\bsetIndexB\x06\n" +
 	"\x04kind\"i\n" +
 	"\bGraphRef\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x16\n" +
 	"\x06shards\x18\x02 \x01(\rR\x06shards\x12\x14\n" +
 	"\x05index\x18\x03 \x01(\rR\x05index\x12\x1f\n" +
 	"\vevent_timed\x18\x04 \x01(\bR\n" +
-	"eventTimed\"+\n" +
+	"eventTimed\"C\n" +
 	"\aRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x10\n" +
-	"\x03now\x18\x02 \x01(\x10R\x03now\"4\n" +
+	"\x03now\x18\x02 \x01(\x10R\x03now\x12\x16\n" +
+	"\x06digest\x18\x03 \x01(\aR\x06digest\"4\n" +
 	"\bProperty\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\fR\x05value\"\xdd\x02\n" +
@@ -2809,7 +2984,7 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\asources\x18\x02 \x03(\aR\asources\x12\x1e\n" +
 	"\n" +
 	"everything\x18\x03 \x01(\bR\n" +
-	"everything\"\xf2\x03\n" +
+	"everything\"\x8a\x04\n" +
 	"\x05Write\x122\n" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x125\n" +
 	"\arequest\x18\x02 \x01(\v2\x1b.yoregraph.shard.v1.RequestR\arequest\x12\x12\n" +
@@ -2822,7 +2997,8 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\x06writer\x18\t \x01(\x04R\x06writer\x12\x19\n" +
 	"\x05start\x18\n" +
 	" \x01(\x10H\x01R\x05start\x88\x01\x01\x121\n" +
-	"\x05reads\x18\v \x01(\v2\x1b.yoregraph.shard.v1.ReadSetR\x05readsB\x10\n" +
+	"\x05reads\x18\v \x01(\v2\x1b.yoregraph.shard.v1.ReadSetR\x05reads\x12\x16\n" +
+	"\x06hidden\x18\f \x01(\bR\x06hiddenB\x10\n" +
 	"\x0e_refused_floorB\b\n" +
 	"\x06_start\"4\n" +
 	"\x06Member\x12\x14\n" +
@@ -2856,9 +3032,16 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\tretention\x18\x02 \x01(\v2\x1d.yoregraph.shard.v1.RetentionR\tretention\x12\x1d\n" +
 	"\ahorizon\x18\x03 \x01(\x10H\x00R\ahorizon\x88\x01\x01B\n" +
 	"\n" +
-	"\b_horizon\"<\n" +
+	"\b_horizon\"9\n" +
+	"\x05Index\x12\x1a\n" +
+	"\bproperty\x18\x01 \x01(\tR\bproperty\x12\x14\n" +
+	"\x05edges\x18\x02 \x01(\bR\x05edges\"\x83\x01\n" +
+	"\bSetIndex\x122\n" +
+	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12/\n" +
+	"\x05index\x18\x02 \x01(\v2\x19.yoregraph.shard.v1.IndexR\x05index\x12\x12\n" +
+	"\x04drop\x18\x03 \x01(\bR\x04drop\"<\n" +
 	"\x06Newest\x122\n" +
-	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\"\xb5\x02\n" +
+	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\"\xe3\x02\n" +
 	"\x06Result\x125\n" +
 	"\aoutcome\x18\x01 \x01(\x0e2\x1b.yoregraph.shard.v1.OutcomeR\aoutcome\x12\x12\n" +
 	"\x04time\x18\x02 \x01(\x10R\x04time\x12&\n" +
@@ -2867,7 +3050,9 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\bbindings\x18\x05 \x01(\v2\x1c.yoregraph.shard.v1.BindingsR\bbindings\x128\n" +
 	"\x06graphs\x18\x06 \x03(\v2 .yoregraph.shard.v1.CatalogEntryR\x06graphs\x12\x12\n" +
 	"\x04dead\x18\a \x03(\aR\x04dead\x12\x1c\n" +
-	"\tcommitted\x18\b \x01(\bR\tcommitted\"\xc5\x01\n" +
+	"\tcommitted\x18\b \x01(\bR\tcommitted\x12\x1f\n" +
+	"\brecalled\x18\t \x01(\aH\x00R\brecalled\x88\x01\x01B\v\n" +
+	"\t_recalled\"\xc5\x01\n" +
 	"\x04Bind\x122\n" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12\x12\n" +
 	"\x04keys\x18\x02 \x03(\tR\x04keys\x12\x14\n" +
@@ -2875,13 +3060,14 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\x05homes\x18\x04 \x03(\rR\x05homes\x12\x14\n" +
 	"\x05claim\x18\x05 \x01(\bR\x05claim\x12\x16\n" +
 	"\x06floors\x18\x06 \x03(\x10R\x06floors\x12\x1b\n" +
-	"\tonly_find\x18\a \x01(\bR\bonlyFind\"|\n" +
+	"\tonly_find\x18\a \x01(\bR\bonlyFind\"\x90\x01\n" +
 	"\bBindings\x12\x14\n" +
 	"\x05uuids\x18\x01 \x01(\fR\x05uuids\x12\x14\n" +
 	"\x05homes\x18\x02 \x03(\rR\x05homes\x12\x16\n" +
 	"\x06floors\x18\x03 \x03(\x10R\x06floors\x12\x18\n" +
 	"\ahandles\x18\x04 \x03(\aR\ahandles\x12\x12\n" +
-	"\x04born\x18\x05 \x03(\x10R\x04born\"~\n" +
+	"\x04born\x18\x05 \x03(\x10R\x04born\x12\x12\n" +
+	"\x04size\x18\x06 \x01(\rR\x04size\"~\n" +
 	"\n" +
 	"RaiseBound\x122\n" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12\x14\n" +
@@ -2918,14 +3104,15 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"clockBound\x12!\n" +
 	"\frequests_now\x18\a \x01(\x10R\vrequestsNow\x12:\n" +
 	"\brequests\x18\b \x03(\v2\x1e.yoregraph.shard.v1.RememberedR\brequests\x12#\n" +
-	"\rdropped_bound\x18\t \x01(\x10R\fdroppedBound\"\xa1\x02\n" +
+	"\rdropped_bound\x18\t \x01(\x10R\fdroppedBound\"\xd6\x02\n" +
 	"\tGraphHead\x122\n" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12\x14\n" +
 	"\x05bound\x18\x02 \x01(\x10R\x05bound\x12\x16\n" +
 	"\x06closed\x18\x03 \x01(\x10R\x06closed\x12;\n" +
 	"\tretention\x18\x04 \x01(\v2\x1d.yoregraph.shard.v1.RetentionR\tretention\x127\n" +
 	"\bprepared\x18\x05 \x03(\v2\x1b.yoregraph.shard.v1.PrepareR\bprepared\x12<\n" +
-	"\vundelivered\x18\x06 \x03(\v2\x1a.yoregraph.shard.v1.CommitR\vundelivered\"l\n" +
+	"\vundelivered\x18\x06 \x03(\v2\x1a.yoregraph.shard.v1.CommitR\vundelivered\x123\n" +
+	"\aindexes\x18\a \x03(\v2\x19.yoregraph.shard.v1.IndexR\aindexes\"l\n" +
 	"\x06Commit\x12\x18\n" +
 	"\aattempt\x18\x01 \x01(\fR\aattempt\x12\x12\n" +
 	"\x04time\x18\x02 \x01(\x10R\x04time\x124\n" +
@@ -2988,7 +3175,7 @@ func file_shardrpc_log_proto_rawDescGZIP() []byte {
 }
 
 var file_shardrpc_log_proto_enumTypes = make([]protoimpl.EnumInfo, 5)
-var file_shardrpc_log_proto_msgTypes = make([]protoimpl.MessageInfo, 31)
+var file_shardrpc_log_proto_msgTypes = make([]protoimpl.MessageInfo, 33)
 var file_shardrpc_log_proto_goTypes = []any{
 	(OpKind)(0),           // 0: yoregraph.shard.v1.OpKind
 	(Timing)(0),           // 1: yoregraph.shard.v1.Timing
@@ -3013,82 +3200,88 @@ var file_shardrpc_log_proto_goTypes = []any{
 	(*Delivered)(nil),     // 20: yoregraph.shard.v1.Delivered
 	(*Retention)(nil),     // 21: yoregraph.shard.v1.Retention
 	(*Retain)(nil),        // 22: yoregraph.shard.v1.Retain
-	(*Newest)(nil),        // 23: yoregraph.shard.v1.Newest
-	(*Result)(nil),        // 24: yoregraph.shard.v1.Result
-	(*Bind)(nil),          // 25: yoregraph.shard.v1.Bind
-	(*Bindings)(nil),      // 26: yoregraph.shard.v1.Bindings
-	(*RaiseBound)(nil),    // 27: yoregraph.shard.v1.RaiseBound
-	(*Drop)(nil),          // 28: yoregraph.shard.v1.Drop
-	(*RaiseClock)(nil),    // 29: yoregraph.shard.v1.RaiseClock
-	(*CatalogEntry)(nil),  // 30: yoregraph.shard.v1.CatalogEntry
-	(*CatalogChange)(nil), // 31: yoregraph.shard.v1.CatalogChange
-	(*SnapshotHead)(nil),  // 32: yoregraph.shard.v1.SnapshotHead
-	(*GraphHead)(nil),     // 33: yoregraph.shard.v1.GraphHead
-	(*Commit)(nil),        // 34: yoregraph.shard.v1.Commit
-	(*Remembered)(nil),    // 35: yoregraph.shard.v1.Remembered
+	(*Index)(nil),         // 23: yoregraph.shard.v1.Index
+	(*SetIndex)(nil),      // 24: yoregraph.shard.v1.SetIndex
+	(*Newest)(nil),        // 25: yoregraph.shard.v1.Newest
+	(*Result)(nil),        // 26: yoregraph.shard.v1.Result
+	(*Bind)(nil),          // 27: yoregraph.shard.v1.Bind
+	(*Bindings)(nil),      // 28: yoregraph.shard.v1.Bindings
+	(*RaiseBound)(nil),    // 29: yoregraph.shard.v1.RaiseBound
+	(*Drop)(nil),          // 30: yoregraph.shard.v1.Drop
+	(*RaiseClock)(nil),    // 31: yoregraph.shard.v1.RaiseClock
+	(*CatalogEntry)(nil),  // 32: yoregraph.shard.v1.CatalogEntry
+	(*CatalogChange)(nil), // 33: yoregraph.shard.v1.CatalogChange
+	(*SnapshotHead)(nil),  // 34: yoregraph.shard.v1.SnapshotHead
+	(*GraphHead)(nil),     // 35: yoregraph.shard.v1.GraphHead
+	(*Commit)(nil),        // 36: yoregraph.shard.v1.Commit
+	(*Remembered)(nil),    // 37: yoregraph.shard.v1.Remembered
 }
 var file_shardrpc_log_proto_depIdxs = []int32{
 	6,  // 0: yoregraph.shard.v1.Entry.commands:type_name -> yoregraph.shard.v1.Command
 	15, // 1: yoregraph.shard.v1.Command.write:type_name -> yoregraph.shard.v1.Write
-	25, // 2: yoregraph.shard.v1.Command.bind:type_name -> yoregraph.shard.v1.Bind
-	27, // 3: yoregraph.shard.v1.Command.raise_bound:type_name -> yoregraph.shard.v1.RaiseBound
-	28, // 4: yoregraph.shard.v1.Command.drop:type_name -> yoregraph.shard.v1.Drop
-	29, // 5: yoregraph.shard.v1.Command.raise_clock:type_name -> yoregraph.shard.v1.RaiseClock
-	31, // 6: yoregraph.shard.v1.Command.catalog:type_name -> yoregraph.shard.v1.CatalogChange
+	27, // 2: yoregraph.shard.v1.Command.bind:type_name -> yoregraph.shard.v1.Bind
+	29, // 3: yoregraph.shard.v1.Command.raise_bound:type_name -> yoregraph.shard.v1.RaiseBound
+	30, // 4: yoregraph.shard.v1.Command.drop:type_name -> yoregraph.shard.v1.Drop
+	31, // 5: yoregraph.shard.v1.Command.raise_clock:type_name -> yoregraph.shard.v1.RaiseClock
+	33, // 6: yoregraph.shard.v1.Command.catalog:type_name -> yoregraph.shard.v1.CatalogChange
 	17, // 7: yoregraph.shard.v1.Command.prepare:type_name -> yoregraph.shard.v1.Prepare
 	18, // 8: yoregraph.shard.v1.Command.decide:type_name -> yoregraph.shard.v1.Decide
 	19, // 9: yoregraph.shard.v1.Command.resolve:type_name -> yoregraph.shard.v1.Resolve
 	20, // 10: yoregraph.shard.v1.Command.delivered:type_name -> yoregraph.shard.v1.Delivered
 	22, // 11: yoregraph.shard.v1.Command.retain:type_name -> yoregraph.shard.v1.Retain
-	23, // 12: yoregraph.shard.v1.Command.newest:type_name -> yoregraph.shard.v1.Newest
-	0,  // 13: yoregraph.shard.v1.Op.kind:type_name -> yoregraph.shard.v1.OpKind
-	9,  // 14: yoregraph.shard.v1.Op.properties:type_name -> yoregraph.shard.v1.Property
-	12, // 15: yoregraph.shard.v1.Rows.columns:type_name -> yoregraph.shard.v1.Column
-	10, // 16: yoregraph.shard.v1.ReadSet.elements:type_name -> yoregraph.shard.v1.Op
-	7,  // 17: yoregraph.shard.v1.Write.graph:type_name -> yoregraph.shard.v1.GraphRef
-	8,  // 18: yoregraph.shard.v1.Write.request:type_name -> yoregraph.shard.v1.Request
-	1,  // 19: yoregraph.shard.v1.Write.timing:type_name -> yoregraph.shard.v1.Timing
-	11, // 20: yoregraph.shard.v1.Write.births:type_name -> yoregraph.shard.v1.Births
-	10, // 21: yoregraph.shard.v1.Write.ops:type_name -> yoregraph.shard.v1.Op
-	13, // 22: yoregraph.shard.v1.Write.rows:type_name -> yoregraph.shard.v1.Rows
-	14, // 23: yoregraph.shard.v1.Write.reads:type_name -> yoregraph.shard.v1.ReadSet
-	15, // 24: yoregraph.shard.v1.Prepare.write:type_name -> yoregraph.shard.v1.Write
-	8,  // 25: yoregraph.shard.v1.Prepare.attempt:type_name -> yoregraph.shard.v1.Request
-	16, // 26: yoregraph.shard.v1.Prepare.members:type_name -> yoregraph.shard.v1.Member
-	7,  // 27: yoregraph.shard.v1.Decide.graph:type_name -> yoregraph.shard.v1.GraphRef
-	8,  // 28: yoregraph.shard.v1.Decide.request:type_name -> yoregraph.shard.v1.Request
-	24, // 29: yoregraph.shard.v1.Decide.failure:type_name -> yoregraph.shard.v1.Result
-	7,  // 30: yoregraph.shard.v1.Resolve.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 31: yoregraph.shard.v1.Delivered.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 32: yoregraph.shard.v1.Retain.graph:type_name -> yoregraph.shard.v1.GraphRef
-	21, // 33: yoregraph.shard.v1.Retain.retention:type_name -> yoregraph.shard.v1.Retention
-	7,  // 34: yoregraph.shard.v1.Newest.graph:type_name -> yoregraph.shard.v1.GraphRef
-	2,  // 35: yoregraph.shard.v1.Result.outcome:type_name -> yoregraph.shard.v1.Outcome
-	10, // 36: yoregraph.shard.v1.Result.op:type_name -> yoregraph.shard.v1.Op
-	26, // 37: yoregraph.shard.v1.Result.bindings:type_name -> yoregraph.shard.v1.Bindings
-	30, // 38: yoregraph.shard.v1.Result.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
-	7,  // 39: yoregraph.shard.v1.Bind.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 40: yoregraph.shard.v1.RaiseBound.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 41: yoregraph.shard.v1.Drop.graph:type_name -> yoregraph.shard.v1.GraphRef
-	3,  // 42: yoregraph.shard.v1.CatalogEntry.state:type_name -> yoregraph.shard.v1.GraphState
-	21, // 43: yoregraph.shard.v1.CatalogEntry.retention:type_name -> yoregraph.shard.v1.Retention
-	4,  // 44: yoregraph.shard.v1.CatalogChange.op:type_name -> yoregraph.shard.v1.CatalogOp
-	30, // 45: yoregraph.shard.v1.CatalogChange.entry:type_name -> yoregraph.shard.v1.CatalogEntry
-	8,  // 46: yoregraph.shard.v1.CatalogChange.request:type_name -> yoregraph.shard.v1.Request
-	33, // 47: yoregraph.shard.v1.SnapshotHead.graphs:type_name -> yoregraph.shard.v1.GraphHead
-	30, // 48: yoregraph.shard.v1.SnapshotHead.catalog:type_name -> yoregraph.shard.v1.CatalogEntry
-	35, // 49: yoregraph.shard.v1.SnapshotHead.requests:type_name -> yoregraph.shard.v1.Remembered
-	7,  // 50: yoregraph.shard.v1.GraphHead.graph:type_name -> yoregraph.shard.v1.GraphRef
-	21, // 51: yoregraph.shard.v1.GraphHead.retention:type_name -> yoregraph.shard.v1.Retention
-	17, // 52: yoregraph.shard.v1.GraphHead.prepared:type_name -> yoregraph.shard.v1.Prepare
-	34, // 53: yoregraph.shard.v1.GraphHead.undelivered:type_name -> yoregraph.shard.v1.Commit
-	16, // 54: yoregraph.shard.v1.Commit.members:type_name -> yoregraph.shard.v1.Member
-	24, // 55: yoregraph.shard.v1.Remembered.result:type_name -> yoregraph.shard.v1.Result
-	56, // [56:56] is the sub-list for method output_type
-	56, // [56:56] is the sub-list for method input_type
-	56, // [56:56] is the sub-list for extension type_name
-	56, // [56:56] is the sub-list for extension extendee
-	0,  // [0:56] is the sub-list for field type_name
+	25, // 12: yoregraph.shard.v1.Command.newest:type_name -> yoregraph.shard.v1.Newest
+	24, // 13: yoregraph.shard.v1.Command.set_index:type_name -> yoregraph.shard.v1.SetIndex
+	0,  // 14: yoregraph.shard.v1.Op.kind:type_name -> yoregraph.shard.v1.OpKind
+	9,  // 15: yoregraph.shard.v1.Op.properties:type_name -> yoregraph.shard.v1.Property
+	12, // 16: yoregraph.shard.v1.Rows.columns:type_name -> yoregraph.shard.v1.Column
+	10, // 17: yoregraph.shard.v1.ReadSet.elements:type_name -> yoregraph.shard.v1.Op
+	7,  // 18: yoregraph.shard.v1.Write.graph:type_name -> yoregraph.shard.v1.GraphRef
+	8,  // 19: yoregraph.shard.v1.Write.request:type_name -> yoregraph.shard.v1.Request
+	1,  // 20: yoregraph.shard.v1.Write.timing:type_name -> yoregraph.shard.v1.Timing
+	11, // 21: yoregraph.shard.v1.Write.births:type_name -> yoregraph.shard.v1.Births
+	10, // 22: yoregraph.shard.v1.Write.ops:type_name -> yoregraph.shard.v1.Op
+	13, // 23: yoregraph.shard.v1.Write.rows:type_name -> yoregraph.shard.v1.Rows
+	14, // 24: yoregraph.shard.v1.Write.reads:type_name -> yoregraph.shard.v1.ReadSet
+	15, // 25: yoregraph.shard.v1.Prepare.write:type_name -> yoregraph.shard.v1.Write
+	8,  // 26: yoregraph.shard.v1.Prepare.attempt:type_name -> yoregraph.shard.v1.Request
+	16, // 27: yoregraph.shard.v1.Prepare.members:type_name -> yoregraph.shard.v1.Member
+	7,  // 28: yoregraph.shard.v1.Decide.graph:type_name -> yoregraph.shard.v1.GraphRef
+	8,  // 29: yoregraph.shard.v1.Decide.request:type_name -> yoregraph.shard.v1.Request
+	26, // 30: yoregraph.shard.v1.Decide.failure:type_name -> yoregraph.shard.v1.Result
+	7,  // 31: yoregraph.shard.v1.Resolve.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 32: yoregraph.shard.v1.Delivered.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 33: yoregraph.shard.v1.Retain.graph:type_name -> yoregraph.shard.v1.GraphRef
+	21, // 34: yoregraph.shard.v1.Retain.retention:type_name -> yoregraph.shard.v1.Retention
+	7,  // 35: yoregraph.shard.v1.SetIndex.graph:type_name -> yoregraph.shard.v1.GraphRef
+	23, // 36: yoregraph.shard.v1.SetIndex.index:type_name -> yoregraph.shard.v1.Index
+	7,  // 37: yoregraph.shard.v1.Newest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	2,  // 38: yoregraph.shard.v1.Result.outcome:type_name -> yoregraph.shard.v1.Outcome
+	10, // 39: yoregraph.shard.v1.Result.op:type_name -> yoregraph.shard.v1.Op
+	28, // 40: yoregraph.shard.v1.Result.bindings:type_name -> yoregraph.shard.v1.Bindings
+	32, // 41: yoregraph.shard.v1.Result.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
+	7,  // 42: yoregraph.shard.v1.Bind.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 43: yoregraph.shard.v1.RaiseBound.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 44: yoregraph.shard.v1.Drop.graph:type_name -> yoregraph.shard.v1.GraphRef
+	3,  // 45: yoregraph.shard.v1.CatalogEntry.state:type_name -> yoregraph.shard.v1.GraphState
+	21, // 46: yoregraph.shard.v1.CatalogEntry.retention:type_name -> yoregraph.shard.v1.Retention
+	4,  // 47: yoregraph.shard.v1.CatalogChange.op:type_name -> yoregraph.shard.v1.CatalogOp
+	32, // 48: yoregraph.shard.v1.CatalogChange.entry:type_name -> yoregraph.shard.v1.CatalogEntry
+	8,  // 49: yoregraph.shard.v1.CatalogChange.request:type_name -> yoregraph.shard.v1.Request
+	35, // 50: yoregraph.shard.v1.SnapshotHead.graphs:type_name -> yoregraph.shard.v1.GraphHead
+	32, // 51: yoregraph.shard.v1.SnapshotHead.catalog:type_name -> yoregraph.shard.v1.CatalogEntry
+	37, // 52: yoregraph.shard.v1.SnapshotHead.requests:type_name -> yoregraph.shard.v1.Remembered
+	7,  // 53: yoregraph.shard.v1.GraphHead.graph:type_name -> yoregraph.shard.v1.GraphRef
+	21, // 54: yoregraph.shard.v1.GraphHead.retention:type_name -> yoregraph.shard.v1.Retention
+	17, // 55: yoregraph.shard.v1.GraphHead.prepared:type_name -> yoregraph.shard.v1.Prepare
+	36, // 56: yoregraph.shard.v1.GraphHead.undelivered:type_name -> yoregraph.shard.v1.Commit
+	23, // 57: yoregraph.shard.v1.GraphHead.indexes:type_name -> yoregraph.shard.v1.Index
+	16, // 58: yoregraph.shard.v1.Commit.members:type_name -> yoregraph.shard.v1.Member
+	26, // 59: yoregraph.shard.v1.Remembered.result:type_name -> yoregraph.shard.v1.Result
+	60, // [60:60] is the sub-list for method output_type
+	60, // [60:60] is the sub-list for method input_type
+	60, // [60:60] is the sub-list for extension type_name
+	60, // [60:60] is the sub-list for extension extendee
+	0,  // [0:60] is the sub-list for field type_name
 }
 
 func init() { file_shardrpc_log_proto_init() }
@@ -3109,20 +3302,22 @@ func file_shardrpc_log_proto_init() {
 		(*Command_Delivered)(nil),
 		(*Command_Retain)(nil),
 		(*Command_Newest)(nil),
+		(*Command_SetIndex)(nil),
 	}
 	file_shardrpc_log_proto_msgTypes[5].OneofWrappers = []any{}
 	file_shardrpc_log_proto_msgTypes[10].OneofWrappers = []any{}
 	file_shardrpc_log_proto_msgTypes[13].OneofWrappers = []any{}
 	file_shardrpc_log_proto_msgTypes[14].OneofWrappers = []any{}
 	file_shardrpc_log_proto_msgTypes[17].OneofWrappers = []any{}
-	file_shardrpc_log_proto_msgTypes[22].OneofWrappers = []any{}
+	file_shardrpc_log_proto_msgTypes[21].OneofWrappers = []any{}
+	file_shardrpc_log_proto_msgTypes[24].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_shardrpc_log_proto_rawDesc), len(file_shardrpc_log_proto_rawDesc)),
 			NumEnums:      5,
-			NumMessages:   31,
+			NumMessages:   33,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -199,27 +199,30 @@ func (x *Read) GetAccess() Access {
 	return Access_ACCESS_LEADER
 }
 
-type FloorRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Graph         *GraphRef              `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+type InspectRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Graph *GraphRef              `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+	// If set, first wait for the log and for prepared transactions, and then list
+	// the transactions among the arrivals from this position on.
+	SettleFrom    *uint64 `protobuf:"varint,2,opt,name=settle_from,json=settleFrom,proto3,oneof" json:"settle_from,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *FloorRequest) Reset() {
-	*x = FloorRequest{}
+func (x *InspectRequest) Reset() {
+	*x = InspectRequest{}
 	mi := &file_shardrpc_shard_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *FloorRequest) String() string {
+func (x *InspectRequest) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*FloorRequest) ProtoMessage() {}
+func (*InspectRequest) ProtoMessage() {}
 
-func (x *FloorRequest) ProtoReflect() protoreflect.Message {
+func (x *InspectRequest) ProtoReflect() protoreflect.Message {
 	mi := &file_shardrpc_shard_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -231,39 +234,56 @@ func (x *FloorRequest) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use FloorRequest.ProtoReflect.Descriptor instead.
-func (*FloorRequest) Descriptor() ([]byte, []int) {
+// Deprecated: Use InspectRequest.ProtoReflect.Descriptor instead.
+func (*InspectRequest) Descriptor() ([]byte, []int) {
 	return file_shardrpc_shard_proto_rawDescGZIP(), []int{2}
 }
 
-func (x *FloorRequest) GetGraph() *GraphRef {
+func (x *InspectRequest) GetGraph() *GraphRef {
 	if x != nil {
 		return x.Graph
 	}
 	return nil
 }
 
-type FloorResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Floor         int64                  `protobuf:"fixed64,1,opt,name=floor,proto3" json:"floor,omitempty"`
+func (x *InspectRequest) GetSettleFrom() uint64 {
+	if x != nil && x.SettleFrom != nil {
+		return *x.SettleFrom
+	}
+	return 0
+}
+
+type InspectResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The time that a write must exceed to be sure of admission.
+	Floor int64 `protobuf:"fixed64,1,opt,name=floor,proto3" json:"floor,omitempty"`
+	// How many handles it has given, and edges it has room for.
+	Vertices uint32   `protobuf:"varint,2,opt,name=vertices,proto3" json:"vertices,omitempty"`
+	Edges    uint64   `protobuf:"varint,3,opt,name=edges,proto3" json:"edges,omitempty"`
+	Indexes  []*Index `protobuf:"bytes,4,rep,name=indexes,proto3" json:"indexes,omitempty"`
+	// The later of its newest event and its horizon.
+	Newest int64 `protobuf:"fixed64,5,opt,name=newest,proto3" json:"newest,omitempty"`
+	// How many events have arrived that a feed's time may have passed.
+	Arrivals      uint64     `protobuf:"varint,6,opt,name=arrivals,proto3" json:"arrivals,omitempty"`
+	Transactions  []*Arrival `protobuf:"bytes,7,rep,name=transactions,proto3" json:"transactions,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *FloorResponse) Reset() {
-	*x = FloorResponse{}
+func (x *InspectResponse) Reset() {
+	*x = InspectResponse{}
 	mi := &file_shardrpc_shard_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *FloorResponse) String() string {
+func (x *InspectResponse) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*FloorResponse) ProtoMessage() {}
+func (*InspectResponse) ProtoMessage() {}
 
-func (x *FloorResponse) ProtoReflect() protoreflect.Message {
+func (x *InspectResponse) ProtoReflect() protoreflect.Message {
 	mi := &file_shardrpc_shard_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -275,14 +295,109 @@ func (x *FloorResponse) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use FloorResponse.ProtoReflect.Descriptor instead.
-func (*FloorResponse) Descriptor() ([]byte, []int) {
+// Deprecated: Use InspectResponse.ProtoReflect.Descriptor instead.
+func (*InspectResponse) Descriptor() ([]byte, []int) {
 	return file_shardrpc_shard_proto_rawDescGZIP(), []int{3}
 }
 
-func (x *FloorResponse) GetFloor() int64 {
+func (x *InspectResponse) GetFloor() int64 {
 	if x != nil {
 		return x.Floor
+	}
+	return 0
+}
+
+func (x *InspectResponse) GetVertices() uint32 {
+	if x != nil {
+		return x.Vertices
+	}
+	return 0
+}
+
+func (x *InspectResponse) GetEdges() uint64 {
+	if x != nil {
+		return x.Edges
+	}
+	return 0
+}
+
+func (x *InspectResponse) GetIndexes() []*Index {
+	if x != nil {
+		return x.Indexes
+	}
+	return nil
+}
+
+func (x *InspectResponse) GetNewest() int64 {
+	if x != nil {
+		return x.Newest
+	}
+	return 0
+}
+
+func (x *InspectResponse) GetArrivals() uint64 {
+	if x != nil {
+		return x.Arrivals
+	}
+	return 0
+}
+
+func (x *InspectResponse) GetTransactions() []*Arrival {
+	if x != nil {
+		return x.Transactions
+	}
+	return nil
+}
+
+// Arrival is where one transaction's events begin among a shard's arrivals.
+type Arrival struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Transaction   uint64                 `protobuf:"fixed64,1,opt,name=transaction,proto3" json:"transaction,omitempty"`
+	Position      uint64                 `protobuf:"varint,2,opt,name=position,proto3" json:"position,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Arrival) Reset() {
+	*x = Arrival{}
+	mi := &file_shardrpc_shard_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Arrival) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Arrival) ProtoMessage() {}
+
+func (x *Arrival) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Arrival.ProtoReflect.Descriptor instead.
+func (*Arrival) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Arrival) GetTransaction() uint64 {
+	if x != nil {
+		return x.Transaction
+	}
+	return 0
+}
+
+func (x *Arrival) GetPosition() uint64 {
+	if x != nil {
+		return x.Position
 	}
 	return 0
 }
@@ -295,7 +410,7 @@ type CatalogRequest struct {
 
 func (x *CatalogRequest) Reset() {
 	*x = CatalogRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[4]
+	mi := &file_shardrpc_shard_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -307,7 +422,7 @@ func (x *CatalogRequest) String() string {
 func (*CatalogRequest) ProtoMessage() {}
 
 func (x *CatalogRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[4]
+	mi := &file_shardrpc_shard_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -320,7 +435,7 @@ func (x *CatalogRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CatalogRequest.ProtoReflect.Descriptor instead.
 func (*CatalogRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{4}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{5}
 }
 
 type CatalogResponse struct {
@@ -332,7 +447,7 @@ type CatalogResponse struct {
 
 func (x *CatalogResponse) Reset() {
 	*x = CatalogResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[5]
+	mi := &file_shardrpc_shard_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -344,7 +459,7 @@ func (x *CatalogResponse) String() string {
 func (*CatalogResponse) ProtoMessage() {}
 
 func (x *CatalogResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[5]
+	mi := &file_shardrpc_shard_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -357,7 +472,7 @@ func (x *CatalogResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CatalogResponse.ProtoReflect.Descriptor instead.
 func (*CatalogResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{5}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *CatalogResponse) GetGraphs() []*CatalogEntry {
@@ -381,7 +496,7 @@ type Handles struct {
 
 func (x *Handles) Reset() {
 	*x = Handles{}
-	mi := &file_shardrpc_shard_proto_msgTypes[6]
+	mi := &file_shardrpc_shard_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -393,7 +508,7 @@ func (x *Handles) String() string {
 func (*Handles) ProtoMessage() {}
 
 func (x *Handles) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[6]
+	mi := &file_shardrpc_shard_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -406,7 +521,7 @@ func (x *Handles) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Handles.ProtoReflect.Descriptor instead.
 func (*Handles) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{6}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Handles) GetList() []uint32 {
@@ -446,7 +561,7 @@ type SubmitRequest struct {
 
 func (x *SubmitRequest) Reset() {
 	*x = SubmitRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[7]
+	mi := &file_shardrpc_shard_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -458,7 +573,7 @@ func (x *SubmitRequest) String() string {
 func (*SubmitRequest) ProtoMessage() {}
 
 func (x *SubmitRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[7]
+	mi := &file_shardrpc_shard_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -471,7 +586,7 @@ func (x *SubmitRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SubmitRequest.ProtoReflect.Descriptor instead.
 func (*SubmitRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{7}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *SubmitRequest) GetCommands() []*Command {
@@ -490,7 +605,7 @@ type SubmitResponse struct {
 
 func (x *SubmitResponse) Reset() {
 	*x = SubmitResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[8]
+	mi := &file_shardrpc_shard_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -502,7 +617,7 @@ func (x *SubmitResponse) String() string {
 func (*SubmitResponse) ProtoMessage() {}
 
 func (x *SubmitResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[8]
+	mi := &file_shardrpc_shard_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -515,7 +630,7 @@ func (x *SubmitResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SubmitResponse.ProtoReflect.Descriptor instead.
 func (*SubmitResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{8}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *SubmitResponse) GetResults() []*Result {
@@ -534,7 +649,7 @@ type StampRequest struct {
 
 func (x *StampRequest) Reset() {
 	*x = StampRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[9]
+	mi := &file_shardrpc_shard_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -546,7 +661,7 @@ func (x *StampRequest) String() string {
 func (*StampRequest) ProtoMessage() {}
 
 func (x *StampRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[9]
+	mi := &file_shardrpc_shard_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -559,7 +674,7 @@ func (x *StampRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StampRequest.ProtoReflect.Descriptor instead.
 func (*StampRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{9}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *StampRequest) GetCount() uint32 {
@@ -579,7 +694,7 @@ type StampResponse struct {
 
 func (x *StampResponse) Reset() {
 	*x = StampResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[10]
+	mi := &file_shardrpc_shard_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -591,7 +706,7 @@ func (x *StampResponse) String() string {
 func (*StampResponse) ProtoMessage() {}
 
 func (x *StampResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[10]
+	mi := &file_shardrpc_shard_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -604,7 +719,7 @@ func (x *StampResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StampResponse.ProtoReflect.Descriptor instead.
 func (*StampResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{10}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *StampResponse) GetFirst() int64 {
@@ -626,7 +741,7 @@ type LookupRequest struct {
 
 func (x *LookupRequest) Reset() {
 	*x = LookupRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[11]
+	mi := &file_shardrpc_shard_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -638,7 +753,7 @@ func (x *LookupRequest) String() string {
 func (*LookupRequest) ProtoMessage() {}
 
 func (x *LookupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[11]
+	mi := &file_shardrpc_shard_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -651,7 +766,7 @@ func (x *LookupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LookupRequest.ProtoReflect.Descriptor instead.
 func (*LookupRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{11}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *LookupRequest) GetRead() *Read {
@@ -684,7 +799,7 @@ type LookupResponse struct {
 
 func (x *LookupResponse) Reset() {
 	*x = LookupResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[12]
+	mi := &file_shardrpc_shard_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -696,7 +811,7 @@ func (x *LookupResponse) String() string {
 func (*LookupResponse) ProtoMessage() {}
 
 func (x *LookupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[12]
+	mi := &file_shardrpc_shard_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -709,7 +824,7 @@ func (x *LookupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LookupResponse.ProtoReflect.Descriptor instead.
 func (*LookupResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{12}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *LookupResponse) GetBindings() *Bindings {
@@ -729,7 +844,7 @@ type NamesRequest struct {
 
 func (x *NamesRequest) Reset() {
 	*x = NamesRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[13]
+	mi := &file_shardrpc_shard_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -741,7 +856,7 @@ func (x *NamesRequest) String() string {
 func (*NamesRequest) ProtoMessage() {}
 
 func (x *NamesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[13]
+	mi := &file_shardrpc_shard_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -754,7 +869,7 @@ func (x *NamesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NamesRequest.ProtoReflect.Descriptor instead.
 func (*NamesRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{13}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *NamesRequest) GetGraph() *GraphRef {
@@ -783,7 +898,7 @@ type NamesResponse struct {
 
 func (x *NamesResponse) Reset() {
 	*x = NamesResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[14]
+	mi := &file_shardrpc_shard_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -795,7 +910,7 @@ func (x *NamesResponse) String() string {
 func (*NamesResponse) ProtoMessage() {}
 
 func (x *NamesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[14]
+	mi := &file_shardrpc_shard_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -808,7 +923,7 @@ func (x *NamesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NamesResponse.ProtoReflect.Descriptor instead.
 func (*NamesResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{14}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *NamesResponse) GetUuids() []byte {
@@ -845,7 +960,7 @@ type GetRequest struct {
 
 func (x *GetRequest) Reset() {
 	*x = GetRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[15]
+	mi := &file_shardrpc_shard_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -857,7 +972,7 @@ func (x *GetRequest) String() string {
 func (*GetRequest) ProtoMessage() {}
 
 func (x *GetRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[15]
+	mi := &file_shardrpc_shard_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -870,7 +985,7 @@ func (x *GetRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetRequest.ProtoReflect.Descriptor instead.
 func (*GetRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{15}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *GetRequest) GetRead() *Read {
@@ -911,7 +1026,7 @@ type GetResponse struct {
 
 func (x *GetResponse) Reset() {
 	*x = GetResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[16]
+	mi := &file_shardrpc_shard_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -923,7 +1038,7 @@ func (x *GetResponse) String() string {
 func (*GetResponse) ProtoMessage() {}
 
 func (x *GetResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[16]
+	mi := &file_shardrpc_shard_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -936,7 +1051,7 @@ func (x *GetResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetResponse.ProtoReflect.Descriptor instead.
 func (*GetResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{16}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *GetResponse) GetFound() bool {
@@ -953,16 +1068,81 @@ func (x *GetResponse) GetProperties() []*Property {
 	return nil
 }
 
-type VerticesRequest struct {
+// Search is for elements whose property has a sort key from low up to high.
+type Search struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Read          *Read                  `protobuf:"bytes,1,opt,name=read,proto3" json:"read,omitempty"`
+	Property      string                 `protobuf:"bytes,1,opt,name=property,proto3" json:"property,omitempty"`
+	Low           []byte                 `protobuf:"bytes,2,opt,name=low,proto3" json:"low,omitempty"`
+	High          []byte                 `protobuf:"bytes,3,opt,name=high,proto3" json:"high,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Search) Reset() {
+	*x = Search{}
+	mi := &file_shardrpc_shard_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Search) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Search) ProtoMessage() {}
+
+func (x *Search) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Search.ProtoReflect.Descriptor instead.
+func (*Search) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *Search) GetProperty() string {
+	if x != nil {
+		return x.Property
+	}
+	return ""
+}
+
+func (x *Search) GetLow() []byte {
+	if x != nil {
+		return x.Low
+	}
+	return nil
+}
+
+func (x *Search) GetHigh() []byte {
+	if x != nil {
+		return x.High
+	}
+	return nil
+}
+
+type VerticesRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Read  *Read                  `protobuf:"bytes,1,opt,name=read,proto3" json:"read,omitempty"`
+	// If given, just these, in this order.
+	Vertices []uint32 `protobuf:"fixed32,2,rep,packed,name=vertices,proto3" json:"vertices,omitempty"`
+	// If given, just those that meet them all. One must have an index.
+	Searches      []*Search `protobuf:"bytes,3,rep,name=searches,proto3" json:"searches,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *VerticesRequest) Reset() {
 	*x = VerticesRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[17]
+	mi := &file_shardrpc_shard_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -974,7 +1154,7 @@ func (x *VerticesRequest) String() string {
 func (*VerticesRequest) ProtoMessage() {}
 
 func (x *VerticesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[17]
+	mi := &file_shardrpc_shard_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -987,12 +1167,88 @@ func (x *VerticesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerticesRequest.ProtoReflect.Descriptor instead.
 func (*VerticesRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{17}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *VerticesRequest) GetRead() *Read {
 	if x != nil {
 		return x.Read
+	}
+	return nil
+}
+
+func (x *VerticesRequest) GetVertices() []uint32 {
+	if x != nil {
+		return x.Vertices
+	}
+	return nil
+}
+
+func (x *VerticesRequest) GetSearches() []*Search {
+	if x != nil {
+		return x.Searches
+	}
+	return nil
+}
+
+// Walk says which edges to follow.
+type Walk struct {
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Forwards  bool                   `protobuf:"varint,1,opt,name=forwards,proto3" json:"forwards,omitempty"`
+	Backwards bool                   `protobuf:"varint,2,opt,name=backwards,proto3" json:"backwards,omitempty"`
+	// Empty means all.
+	Types         []string `protobuf:"bytes,3,rep,name=types,proto3" json:"types,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Walk) Reset() {
+	*x = Walk{}
+	mi := &file_shardrpc_shard_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Walk) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Walk) ProtoMessage() {}
+
+func (x *Walk) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Walk.ProtoReflect.Descriptor instead.
+func (*Walk) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *Walk) GetForwards() bool {
+	if x != nil {
+		return x.Forwards
+	}
+	return false
+}
+
+func (x *Walk) GetBackwards() bool {
+	if x != nil {
+		return x.Backwards
+	}
+	return false
+}
+
+func (x *Walk) GetTypes() []string {
+	if x != nil {
+		return x.Types
 	}
 	return nil
 }
@@ -1008,7 +1264,7 @@ type Vertex struct {
 
 func (x *Vertex) Reset() {
 	*x = Vertex{}
-	mi := &file_shardrpc_shard_proto_msgTypes[18]
+	mi := &file_shardrpc_shard_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1020,7 +1276,7 @@ func (x *Vertex) String() string {
 func (*Vertex) ProtoMessage() {}
 
 func (x *Vertex) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[18]
+	mi := &file_shardrpc_shard_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1033,7 +1289,7 @@ func (x *Vertex) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Vertex.ProtoReflect.Descriptor instead.
 func (*Vertex) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{18}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Vertex) GetUuid() []byte {
@@ -1066,7 +1322,7 @@ type VerticesResponse struct {
 
 func (x *VerticesResponse) Reset() {
 	*x = VerticesResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[19]
+	mi := &file_shardrpc_shard_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1078,7 +1334,7 @@ func (x *VerticesResponse) String() string {
 func (*VerticesResponse) ProtoMessage() {}
 
 func (x *VerticesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[19]
+	mi := &file_shardrpc_shard_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1091,7 +1347,7 @@ func (x *VerticesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerticesResponse.ProtoReflect.Descriptor instead.
 func (*VerticesResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{19}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *VerticesResponse) GetVertices() []*Vertex {
@@ -1104,16 +1360,26 @@ func (x *VerticesResponse) GetVertices() []*Vertex {
 type EdgesRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Read  *Read                  `protobuf:"bytes,1,opt,name=read,proto3" json:"read,omitempty"`
-	// Empty means all.
-	Vertices      []uint32 `protobuf:"fixed32,2,rep,packed,name=vertices,proto3" json:"vertices,omitempty"`
-	SkipMissing   bool     `protobuf:"varint,3,opt,name=skip_missing,json=skipMissing,proto3" json:"skip_missing,omitempty"`
+	// Empty means all. Those of other shards count only for walking backwards.
+	Vertices    []uint32 `protobuf:"fixed32,2,rep,packed,name=vertices,proto3" json:"vertices,omitempty"`
+	SkipMissing bool     `protobuf:"varint,3,opt,name=skip_missing,json=skipMissing,proto3" json:"skip_missing,omitempty"`
+	Walk        *Walk    `protobuf:"bytes,4,opt,name=walk,proto3" json:"walk,omitempty"`
+	// If given, only the edges that end in this set.
+	Within *Handles `protobuf:"bytes,5,opt,name=within,proto3" json:"within,omitempty"`
+	// If given, the edges that meet it, from its index.
+	Search *Search `protobuf:"bytes,6,opt,name=search,proto3" json:"search,omitempty"`
+	// As in the public NeighborsRequest.
+	OrderBy       string `protobuf:"bytes,7,opt,name=order_by,json=orderBy,proto3" json:"order_by,omitempty"`
+	Descending    bool   `protobuf:"varint,8,opt,name=descending,proto3" json:"descending,omitempty"`
+	Limit         uint32 `protobuf:"varint,9,opt,name=limit,proto3" json:"limit,omitempty"`
+	CountOnly     bool   `protobuf:"varint,10,opt,name=count_only,json=countOnly,proto3" json:"count_only,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *EdgesRequest) Reset() {
 	*x = EdgesRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[20]
+	mi := &file_shardrpc_shard_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1125,7 +1391,7 @@ func (x *EdgesRequest) String() string {
 func (*EdgesRequest) ProtoMessage() {}
 
 func (x *EdgesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[20]
+	mi := &file_shardrpc_shard_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1138,7 +1404,7 @@ func (x *EdgesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EdgesRequest.ProtoReflect.Descriptor instead.
 func (*EdgesRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{20}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *EdgesRequest) GetRead() *Read {
@@ -1162,6 +1428,55 @@ func (x *EdgesRequest) GetSkipMissing() bool {
 	return false
 }
 
+func (x *EdgesRequest) GetWalk() *Walk {
+	if x != nil {
+		return x.Walk
+	}
+	return nil
+}
+
+func (x *EdgesRequest) GetWithin() *Handles {
+	if x != nil {
+		return x.Within
+	}
+	return nil
+}
+
+func (x *EdgesRequest) GetSearch() *Search {
+	if x != nil {
+		return x.Search
+	}
+	return nil
+}
+
+func (x *EdgesRequest) GetOrderBy() string {
+	if x != nil {
+		return x.OrderBy
+	}
+	return ""
+}
+
+func (x *EdgesRequest) GetDescending() bool {
+	if x != nil {
+		return x.Descending
+	}
+	return false
+}
+
+func (x *EdgesRequest) GetLimit() uint32 {
+	if x != nil {
+		return x.Limit
+	}
+	return 0
+}
+
+func (x *EdgesRequest) GetCountOnly() bool {
+	if x != nil {
+		return x.CountOnly
+	}
+	return false
+}
+
 type Edge struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	From          uint32                 `protobuf:"fixed32,1,opt,name=from,proto3" json:"from,omitempty"`
@@ -1174,7 +1489,7 @@ type Edge struct {
 
 func (x *Edge) Reset() {
 	*x = Edge{}
-	mi := &file_shardrpc_shard_proto_msgTypes[21]
+	mi := &file_shardrpc_shard_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1186,7 +1501,7 @@ func (x *Edge) String() string {
 func (*Edge) ProtoMessage() {}
 
 func (x *Edge) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[21]
+	mi := &file_shardrpc_shard_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1199,7 +1514,7 @@ func (x *Edge) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Edge.ProtoReflect.Descriptor instead.
 func (*Edge) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{21}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Edge) GetFrom() uint32 {
@@ -1235,13 +1550,14 @@ type EdgesResponse struct {
 	Edges []*Edge                `protobuf:"bytes,1,rep,name=edges,proto3" json:"edges,omitempty"`
 	// Vertices asked for that do not exist. If there are any, no edge is sent.
 	Missing       []uint32 `protobuf:"fixed32,2,rep,packed,name=missing,proto3" json:"missing,omitempty"`
+	Count         uint64   `protobuf:"varint,3,opt,name=count,proto3" json:"count,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *EdgesResponse) Reset() {
 	*x = EdgesResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[22]
+	mi := &file_shardrpc_shard_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1253,7 +1569,7 @@ func (x *EdgesResponse) String() string {
 func (*EdgesResponse) ProtoMessage() {}
 
 func (x *EdgesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[22]
+	mi := &file_shardrpc_shard_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1266,7 +1582,7 @@ func (x *EdgesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EdgesResponse.ProtoReflect.Descriptor instead.
 func (*EdgesResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{22}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *EdgesResponse) GetEdges() []*Edge {
@@ -1283,6 +1599,13 @@ func (x *EdgesResponse) GetMissing() []uint32 {
 	return nil
 }
 
+func (x *EdgesResponse) GetCount() uint64 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
+}
+
 type ExpandRequest struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Read     *Read                  `protobuf:"bytes,1,opt,name=read,proto3" json:"read,omitempty"`
@@ -1290,14 +1613,15 @@ type ExpandRequest struct {
 	// Report the members of the frontier that do not exist.
 	Verify bool `protobuf:"varint,3,opt,name=verify,proto3" json:"verify,omitempty"`
 	// Only verify.
-	Stay          bool `protobuf:"varint,4,opt,name=stay,proto3" json:"stay,omitempty"`
+	Stay          bool  `protobuf:"varint,4,opt,name=stay,proto3" json:"stay,omitempty"`
+	Walk          *Walk `protobuf:"bytes,5,opt,name=walk,proto3" json:"walk,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ExpandRequest) Reset() {
 	*x = ExpandRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[23]
+	mi := &file_shardrpc_shard_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1309,7 +1633,7 @@ func (x *ExpandRequest) String() string {
 func (*ExpandRequest) ProtoMessage() {}
 
 func (x *ExpandRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[23]
+	mi := &file_shardrpc_shard_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1322,7 +1646,7 @@ func (x *ExpandRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExpandRequest.ProtoReflect.Descriptor instead.
 func (*ExpandRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{23}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *ExpandRequest) GetRead() *Read {
@@ -1353,6 +1677,13 @@ func (x *ExpandRequest) GetStay() bool {
 	return false
 }
 
+func (x *ExpandRequest) GetWalk() *Walk {
+	if x != nil {
+		return x.Walk
+	}
+	return nil
+}
+
 type ExpandResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Found         *Handles               `protobuf:"bytes,1,opt,name=found,proto3" json:"found,omitempty"`
@@ -1363,7 +1694,7 @@ type ExpandResponse struct {
 
 func (x *ExpandResponse) Reset() {
 	*x = ExpandResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[24]
+	mi := &file_shardrpc_shard_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1375,7 +1706,7 @@ func (x *ExpandResponse) String() string {
 func (*ExpandResponse) ProtoMessage() {}
 
 func (x *ExpandResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[24]
+	mi := &file_shardrpc_shard_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1388,7 +1719,7 @@ func (x *ExpandResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExpandResponse.ProtoReflect.Descriptor instead.
 func (*ExpandResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{24}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *ExpandResponse) GetFound() *Handles {
@@ -1405,6 +1736,784 @@ func (x *ExpandResponse) GetMissing() []uint32 {
 	return nil
 }
 
+// Depths is vertices, each with its depth.
+type Depths struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Vertices      []uint32               `protobuf:"fixed32,1,rep,packed,name=vertices,proto3" json:"vertices,omitempty"`
+	Depths        []uint32               `protobuf:"varint,2,rep,packed,name=depths,proto3" json:"depths,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Depths) Reset() {
+	*x = Depths{}
+	mi := &file_shardrpc_shard_proto_msgTypes[28]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Depths) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Depths) ProtoMessage() {}
+
+func (x *Depths) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[28]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Depths.ProtoReflect.Descriptor instead.
+func (*Depths) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{28}
+}
+
+func (x *Depths) GetVertices() []uint32 {
+	if x != nil {
+		return x.Vertices
+	}
+	return nil
+}
+
+func (x *Depths) GetDepths() []uint32 {
+	if x != nil {
+		return x.Depths
+	}
+	return nil
+}
+
+// TraverseRequest comes three times: to open, to start, and to ask for the result.
+type TraverseRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// To open.
+	Read      *Read    `protobuf:"bytes,1,opt,name=read,proto3" json:"read,omitempty"`
+	Traversal []byte   `protobuf:"bytes,2,opt,name=traversal,proto3" json:"traversal,omitempty"`
+	Walk      *Walk    `protobuf:"bytes,3,opt,name=walk,proto3" json:"walk,omitempty"`
+	Radius    int32    `protobuf:"varint,4,opt,name=radius,proto3" json:"radius,omitempty"`
+	Starts    []uint32 `protobuf:"fixed32,5,rep,packed,name=starts,proto3" json:"starts,omitempty"`
+	// To start: which replica of each shard takes part.
+	Peers []*Peer `protobuf:"bytes,6,rep,name=peers,proto3" json:"peers,omitempty"`
+	// To ask for the result.
+	CountOnly     bool `protobuf:"varint,7,opt,name=count_only,json=countOnly,proto3" json:"count_only,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TraverseRequest) Reset() {
+	*x = TraverseRequest{}
+	mi := &file_shardrpc_shard_proto_msgTypes[29]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TraverseRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TraverseRequest) ProtoMessage() {}
+
+func (x *TraverseRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[29]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TraverseRequest.ProtoReflect.Descriptor instead.
+func (*TraverseRequest) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{29}
+}
+
+func (x *TraverseRequest) GetRead() *Read {
+	if x != nil {
+		return x.Read
+	}
+	return nil
+}
+
+func (x *TraverseRequest) GetTraversal() []byte {
+	if x != nil {
+		return x.Traversal
+	}
+	return nil
+}
+
+func (x *TraverseRequest) GetWalk() *Walk {
+	if x != nil {
+		return x.Walk
+	}
+	return nil
+}
+
+func (x *TraverseRequest) GetRadius() int32 {
+	if x != nil {
+		return x.Radius
+	}
+	return 0
+}
+
+func (x *TraverseRequest) GetStarts() []uint32 {
+	if x != nil {
+		return x.Starts
+	}
+	return nil
+}
+
+func (x *TraverseRequest) GetPeers() []*Peer {
+	if x != nil {
+		return x.Peers
+	}
+	return nil
+}
+
+func (x *TraverseRequest) GetCountOnly() bool {
+	if x != nil {
+		return x.CountOnly
+	}
+	return false
+}
+
+type Peer struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Shard         uint32                 `protobuf:"varint,1,opt,name=shard,proto3" json:"shard,omitempty"`
+	Replica       uint32                 `protobuf:"varint,2,opt,name=replica,proto3" json:"replica,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Peer) Reset() {
+	*x = Peer{}
+	mi := &file_shardrpc_shard_proto_msgTypes[30]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Peer) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Peer) ProtoMessage() {}
+
+func (x *Peer) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[30]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Peer.ProtoReflect.Descriptor instead.
+func (*Peer) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{30}
+}
+
+func (x *Peer) GetShard() uint32 {
+	if x != nil {
+		return x.Shard
+	}
+	return 0
+}
+
+func (x *Peer) GetReplica() uint32 {
+	if x != nil {
+		return x.Replica
+	}
+	return 0
+}
+
+// TraverseResponse answers the opening, reports each time that the shard is idle,
+// and gives the result.
+type TraverseResponse struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Replica uint32                 `protobuf:"varint,1,opt,name=replica,proto3" json:"replica,omitempty"`
+	Missing []uint32               `protobuf:"fixed32,2,rep,packed,name=missing,proto3" json:"missing,omitempty"`
+	// How many vertices it has handed to each shard, and been handed by each.
+	Sent     []uint64 `protobuf:"varint,3,rep,packed,name=sent,proto3" json:"sent,omitempty"`
+	Received []uint64 `protobuf:"varint,4,rep,packed,name=received,proto3" json:"received,omitempty"`
+	// In the result: its own vertices, and how many are at each depth.
+	Result        bool           `protobuf:"varint,5,opt,name=result,proto3" json:"result,omitempty"`
+	Found         *Depths        `protobuf:"bytes,6,opt,name=found,proto3" json:"found,omitempty"`
+	Levels        []uint64       `protobuf:"varint,7,rep,packed,name=levels,proto3" json:"levels,omitempty"`
+	Cost          *rpc.ShardCost `protobuf:"bytes,8,opt,name=cost,proto3" json:"cost,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TraverseResponse) Reset() {
+	*x = TraverseResponse{}
+	mi := &file_shardrpc_shard_proto_msgTypes[31]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TraverseResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TraverseResponse) ProtoMessage() {}
+
+func (x *TraverseResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[31]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TraverseResponse.ProtoReflect.Descriptor instead.
+func (*TraverseResponse) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{31}
+}
+
+func (x *TraverseResponse) GetReplica() uint32 {
+	if x != nil {
+		return x.Replica
+	}
+	return 0
+}
+
+func (x *TraverseResponse) GetMissing() []uint32 {
+	if x != nil {
+		return x.Missing
+	}
+	return nil
+}
+
+func (x *TraverseResponse) GetSent() []uint64 {
+	if x != nil {
+		return x.Sent
+	}
+	return nil
+}
+
+func (x *TraverseResponse) GetReceived() []uint64 {
+	if x != nil {
+		return x.Received
+	}
+	return nil
+}
+
+func (x *TraverseResponse) GetResult() bool {
+	if x != nil {
+		return x.Result
+	}
+	return false
+}
+
+func (x *TraverseResponse) GetFound() *Depths {
+	if x != nil {
+		return x.Found
+	}
+	return nil
+}
+
+func (x *TraverseResponse) GetLevels() []uint64 {
+	if x != nil {
+		return x.Levels
+	}
+	return nil
+}
+
+func (x *TraverseResponse) GetCost() *rpc.ShardCost {
+	if x != nil {
+		return x.Cost
+	}
+	return nil
+}
+
+type HandRequest struct {
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Traversal []byte                 `protobuf:"bytes,1,opt,name=traversal,proto3" json:"traversal,omitempty"`
+	// The sender's position among the graph's shards.
+	From          uint32  `protobuf:"varint,2,opt,name=from,proto3" json:"from,omitempty"`
+	Vertices      *Depths `protobuf:"bytes,3,opt,name=vertices,proto3" json:"vertices,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HandRequest) Reset() {
+	*x = HandRequest{}
+	mi := &file_shardrpc_shard_proto_msgTypes[32]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HandRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HandRequest) ProtoMessage() {}
+
+func (x *HandRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[32]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HandRequest.ProtoReflect.Descriptor instead.
+func (*HandRequest) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{32}
+}
+
+func (x *HandRequest) GetTraversal() []byte {
+	if x != nil {
+		return x.Traversal
+	}
+	return nil
+}
+
+func (x *HandRequest) GetFrom() uint32 {
+	if x != nil {
+		return x.From
+	}
+	return 0
+}
+
+func (x *HandRequest) GetVertices() *Depths {
+	if x != nil {
+		return x.Vertices
+	}
+	return nil
+}
+
+type HandResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HandResponse) Reset() {
+	*x = HandResponse{}
+	mi := &file_shardrpc_shard_proto_msgTypes[33]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HandResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HandResponse) ProtoMessage() {}
+
+func (x *HandResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[33]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HandResponse.ProtoReflect.Descriptor instead.
+func (*HandResponse) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{33}
+}
+
+// State is an element that exists.
+type State struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Properties    []*Property            `protobuf:"bytes,1,rep,name=properties,proto3" json:"properties,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *State) Reset() {
+	*x = State{}
+	mi := &file_shardrpc_shard_proto_msgTypes[34]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *State) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*State) ProtoMessage() {}
+
+func (x *State) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[34]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use State.ProtoReflect.Descriptor instead.
+func (*State) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{34}
+}
+
+func (x *State) GetProperties() []*Property {
+	if x != nil {
+		return x.Properties
+	}
+	return nil
+}
+
+type Change struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Time  int64                  `protobuf:"fixed64,1,opt,name=time,proto3" json:"time,omitempty"`
+	From  uint32                 `protobuf:"fixed32,2,opt,name=from,proto3" json:"from,omitempty"`
+	// handle.None for a vertex.
+	To     uint32 `protobuf:"fixed32,3,opt,name=to,proto3" json:"to,omitempty"`
+	Type   string `protobuf:"bytes,4,opt,name=type,proto3" json:"type,omitempty"`
+	Before *State `protobuf:"bytes,5,opt,name=before,proto3" json:"before,omitempty"`
+	After  *State `protobuf:"bytes,6,opt,name=after,proto3" json:"after,omitempty"`
+	// It stands for all that has been forgotten.
+	Kept          bool `protobuf:"varint,7,opt,name=kept,proto3" json:"kept,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Change) Reset() {
+	*x = Change{}
+	mi := &file_shardrpc_shard_proto_msgTypes[35]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Change) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Change) ProtoMessage() {}
+
+func (x *Change) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[35]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Change.ProtoReflect.Descriptor instead.
+func (*Change) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{35}
+}
+
+func (x *Change) GetTime() int64 {
+	if x != nil {
+		return x.Time
+	}
+	return 0
+}
+
+func (x *Change) GetFrom() uint32 {
+	if x != nil {
+		return x.From
+	}
+	return 0
+}
+
+func (x *Change) GetTo() uint32 {
+	if x != nil {
+		return x.To
+	}
+	return 0
+}
+
+func (x *Change) GetType() string {
+	if x != nil {
+		return x.Type
+	}
+	return ""
+}
+
+func (x *Change) GetBefore() *State {
+	if x != nil {
+		return x.Before
+	}
+	return nil
+}
+
+func (x *Change) GetAfter() *State {
+	if x != nil {
+		return x.After
+	}
+	return nil
+}
+
+func (x *Change) GetKept() bool {
+	if x != nil {
+		return x.Kept
+	}
+	return false
+}
+
+type ChangesRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Read  *Read                  `protobuf:"bytes,1,opt,name=read,proto3" json:"read,omitempty"`
+	// For a history, the element.
+	Of *Change `protobuf:"bytes,2,opt,name=of,proto3" json:"of,omitempty"`
+	// For a difference, the earlier time.
+	Since         int64 `protobuf:"fixed64,3,opt,name=since,proto3" json:"since,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ChangesRequest) Reset() {
+	*x = ChangesRequest{}
+	mi := &file_shardrpc_shard_proto_msgTypes[36]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ChangesRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ChangesRequest) ProtoMessage() {}
+
+func (x *ChangesRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[36]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ChangesRequest.ProtoReflect.Descriptor instead.
+func (*ChangesRequest) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{36}
+}
+
+func (x *ChangesRequest) GetRead() *Read {
+	if x != nil {
+		return x.Read
+	}
+	return nil
+}
+
+func (x *ChangesRequest) GetOf() *Change {
+	if x != nil {
+		return x.Of
+	}
+	return nil
+}
+
+func (x *ChangesRequest) GetSince() int64 {
+	if x != nil {
+		return x.Since
+	}
+	return 0
+}
+
+type ChangesResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Changes       []*Change              `protobuf:"bytes,1,rep,name=changes,proto3" json:"changes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ChangesResponse) Reset() {
+	*x = ChangesResponse{}
+	mi := &file_shardrpc_shard_proto_msgTypes[37]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ChangesResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ChangesResponse) ProtoMessage() {}
+
+func (x *ChangesResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[37]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ChangesResponse.ProtoReflect.Descriptor instead.
+func (*ChangesResponse) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{37}
+}
+
+func (x *ChangesResponse) GetChanges() []*Change {
+	if x != nil {
+		return x.Changes
+	}
+	return nil
+}
+
+// FeedRequest asks for the changes after a time and up to that of the read. Those
+// up to the passed time are only the arrivals from first to end. None is a later arrival.
+type FeedRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Read          *Read                  `protobuf:"bytes,1,opt,name=read,proto3" json:"read,omitempty"`
+	After         int64                  `protobuf:"fixed64,2,opt,name=after,proto3" json:"after,omitempty"`
+	Passed        int64                  `protobuf:"fixed64,3,opt,name=passed,proto3" json:"passed,omitempty"`
+	First         uint64                 `protobuf:"varint,4,opt,name=first,proto3" json:"first,omitempty"`
+	End           uint64                 `protobuf:"varint,5,opt,name=end,proto3" json:"end,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FeedRequest) Reset() {
+	*x = FeedRequest{}
+	mi := &file_shardrpc_shard_proto_msgTypes[38]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FeedRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FeedRequest) ProtoMessage() {}
+
+func (x *FeedRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[38]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FeedRequest.ProtoReflect.Descriptor instead.
+func (*FeedRequest) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{38}
+}
+
+func (x *FeedRequest) GetRead() *Read {
+	if x != nil {
+		return x.Read
+	}
+	return nil
+}
+
+func (x *FeedRequest) GetAfter() int64 {
+	if x != nil {
+		return x.After
+	}
+	return 0
+}
+
+func (x *FeedRequest) GetPassed() int64 {
+	if x != nil {
+		return x.Passed
+	}
+	return 0
+}
+
+func (x *FeedRequest) GetFirst() uint64 {
+	if x != nil {
+		return x.First
+	}
+	return 0
+}
+
+func (x *FeedRequest) GetEnd() uint64 {
+	if x != nil {
+		return x.End
+	}
+	return 0
+}
+
+type FeedResponse struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Changes []*Change              `protobuf:"bytes,1,rep,name=changes,proto3" json:"changes,omitempty"`
+	// It has every change up to this time.
+	Through       int64 `protobuf:"fixed64,2,opt,name=through,proto3" json:"through,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FeedResponse) Reset() {
+	*x = FeedResponse{}
+	mi := &file_shardrpc_shard_proto_msgTypes[39]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FeedResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FeedResponse) ProtoMessage() {}
+
+func (x *FeedResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[39]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FeedResponse.ProtoReflect.Descriptor instead.
+func (*FeedResponse) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{39}
+}
+
+func (x *FeedResponse) GetChanges() []*Change {
+	if x != nil {
+		return x.Changes
+	}
+	return nil
+}
+
+func (x *FeedResponse) GetThrough() int64 {
+	if x != nil {
+		return x.Through
+	}
+	return 0
+}
+
 type CountRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Read          *Read                  `protobuf:"bytes,1,opt,name=read,proto3" json:"read,omitempty"`
@@ -1414,7 +2523,7 @@ type CountRequest struct {
 
 func (x *CountRequest) Reset() {
 	*x = CountRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[25]
+	mi := &file_shardrpc_shard_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1426,7 +2535,7 @@ func (x *CountRequest) String() string {
 func (*CountRequest) ProtoMessage() {}
 
 func (x *CountRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[25]
+	mi := &file_shardrpc_shard_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1439,7 +2548,7 @@ func (x *CountRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CountRequest.ProtoReflect.Descriptor instead.
 func (*CountRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{25}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *CountRequest) GetRead() *Read {
@@ -1460,7 +2569,7 @@ type CountResponse struct {
 
 func (x *CountResponse) Reset() {
 	*x = CountResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[26]
+	mi := &file_shardrpc_shard_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1472,7 +2581,7 @@ func (x *CountResponse) String() string {
 func (*CountResponse) ProtoMessage() {}
 
 func (x *CountResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[26]
+	mi := &file_shardrpc_shard_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1485,7 +2594,7 @@ func (x *CountResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CountResponse.ProtoReflect.Descriptor instead.
 func (*CountResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{26}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *CountResponse) GetVertices() uint64 {
@@ -1518,7 +2627,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[27]
+	mi := &file_shardrpc_shard_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1530,7 +2639,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[27]
+	mi := &file_shardrpc_shard_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1543,7 +2652,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{27}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *StatusRequest) GetMeasureHeap() bool {
@@ -1562,7 +2671,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[28]
+	mi := &file_shardrpc_shard_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1574,7 +2683,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[28]
+	mi := &file_shardrpc_shard_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1587,7 +2696,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{28}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *StatusResponse) GetReplica() *rpc.ReplicaStatus {
@@ -1609,11 +2718,23 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\x04Read\x122\n" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12\x0e\n" +
 	"\x02at\x18\x02 \x01(\x10R\x02at\x122\n" +
-	"\x06access\x18\x03 \x01(\x0e2\x1a.yoregraph.shard.v1.AccessR\x06access\"B\n" +
-	"\fFloorRequest\x122\n" +
-	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\"%\n" +
-	"\rFloorResponse\x12\x14\n" +
-	"\x05floor\x18\x01 \x01(\x10R\x05floor\"\x10\n" +
+	"\x06access\x18\x03 \x01(\x0e2\x1a.yoregraph.shard.v1.AccessR\x06access\"z\n" +
+	"\x0eInspectRequest\x122\n" +
+	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12$\n" +
+	"\vsettle_from\x18\x02 \x01(\x04H\x00R\n" +
+	"settleFrom\x88\x01\x01B\x0e\n" +
+	"\f_settle_from\"\x83\x02\n" +
+	"\x0fInspectResponse\x12\x14\n" +
+	"\x05floor\x18\x01 \x01(\x10R\x05floor\x12\x1a\n" +
+	"\bvertices\x18\x02 \x01(\rR\bvertices\x12\x14\n" +
+	"\x05edges\x18\x03 \x01(\x04R\x05edges\x123\n" +
+	"\aindexes\x18\x04 \x03(\v2\x19.yoregraph.shard.v1.IndexR\aindexes\x12\x16\n" +
+	"\x06newest\x18\x05 \x01(\x10R\x06newest\x12\x1a\n" +
+	"\barrivals\x18\x06 \x01(\x04R\barrivals\x12?\n" +
+	"\ftransactions\x18\a \x03(\v2\x1b.yoregraph.shard.v1.ArrivalR\ftransactions\"G\n" +
+	"\aArrival\x12 \n" +
+	"\vtransaction\x18\x01 \x01(\x06R\vtransaction\x12\x1a\n" +
+	"\bposition\x18\x02 \x01(\x04R\bposition\"\x10\n" +
 	"\x0eCatalogRequest\"K\n" +
 	"\x0fCatalogResponse\x128\n" +
 	"\x06graphs\x18\x01 \x03(\v2 .yoregraph.shard.v1.CatalogEntryR\x06graphs\"a\n" +
@@ -1655,9 +2776,19 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\x05found\x18\x01 \x01(\bR\x05found\x12<\n" +
 	"\n" +
 	"properties\x18\x02 \x03(\v2\x1c.yoregraph.shard.v1.PropertyR\n" +
-	"properties\"?\n" +
+	"properties\"J\n" +
+	"\x06Search\x12\x1a\n" +
+	"\bproperty\x18\x01 \x01(\tR\bproperty\x12\x10\n" +
+	"\x03low\x18\x02 \x01(\fR\x03low\x12\x12\n" +
+	"\x04high\x18\x03 \x01(\fR\x04high\"\x93\x01\n" +
 	"\x0fVerticesRequest\x12,\n" +
-	"\x04read\x18\x01 \x01(\v2\x18.yoregraph.shard.v1.ReadR\x04read\"l\n" +
+	"\x04read\x18\x01 \x01(\v2\x18.yoregraph.shard.v1.ReadR\x04read\x12\x1a\n" +
+	"\bvertices\x18\x02 \x03(\aR\bvertices\x126\n" +
+	"\bsearches\x18\x03 \x03(\v2\x1a.yoregraph.shard.v1.SearchR\bsearches\"V\n" +
+	"\x04Walk\x12\x1a\n" +
+	"\bforwards\x18\x01 \x01(\bR\bforwards\x12\x1c\n" +
+	"\tbackwards\x18\x02 \x01(\bR\tbackwards\x12\x14\n" +
+	"\x05types\x18\x03 \x03(\tR\x05types\"l\n" +
 	"\x06Vertex\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\fR\x04uuid\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\tR\x03key\x12<\n" +
@@ -1665,29 +2796,98 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"properties\x18\x03 \x03(\v2\x1c.yoregraph.shard.v1.PropertyR\n" +
 	"properties\"J\n" +
 	"\x10VerticesResponse\x126\n" +
-	"\bvertices\x18\x01 \x03(\v2\x1a.yoregraph.shard.v1.VertexR\bvertices\"{\n" +
+	"\bvertices\x18\x01 \x03(\v2\x1a.yoregraph.shard.v1.VertexR\bvertices\"\x82\x03\n" +
 	"\fEdgesRequest\x12,\n" +
 	"\x04read\x18\x01 \x01(\v2\x18.yoregraph.shard.v1.ReadR\x04read\x12\x1a\n" +
 	"\bvertices\x18\x02 \x03(\aR\bvertices\x12!\n" +
-	"\fskip_missing\x18\x03 \x01(\bR\vskipMissing\"|\n" +
+	"\fskip_missing\x18\x03 \x01(\bR\vskipMissing\x12,\n" +
+	"\x04walk\x18\x04 \x01(\v2\x18.yoregraph.shard.v1.WalkR\x04walk\x123\n" +
+	"\x06within\x18\x05 \x01(\v2\x1b.yoregraph.shard.v1.HandlesR\x06within\x122\n" +
+	"\x06search\x18\x06 \x01(\v2\x1a.yoregraph.shard.v1.SearchR\x06search\x12\x19\n" +
+	"\border_by\x18\a \x01(\tR\aorderBy\x12\x1e\n" +
+	"\n" +
+	"descending\x18\b \x01(\bR\n" +
+	"descending\x12\x14\n" +
+	"\x05limit\x18\t \x01(\rR\x05limit\x12\x1d\n" +
+	"\n" +
+	"count_only\x18\n" +
+	" \x01(\bR\tcountOnly\"|\n" +
 	"\x04Edge\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\aR\x04from\x12\x0e\n" +
 	"\x02to\x18\x02 \x01(\aR\x02to\x12\x12\n" +
 	"\x04type\x18\x03 \x01(\tR\x04type\x12<\n" +
 	"\n" +
 	"properties\x18\x04 \x03(\v2\x1c.yoregraph.shard.v1.PropertyR\n" +
-	"properties\"Y\n" +
+	"properties\"o\n" +
 	"\rEdgesResponse\x12.\n" +
 	"\x05edges\x18\x01 \x03(\v2\x18.yoregraph.shard.v1.EdgeR\x05edges\x12\x18\n" +
-	"\amissing\x18\x02 \x03(\aR\amissing\"\xa2\x01\n" +
+	"\amissing\x18\x02 \x03(\aR\amissing\x12\x14\n" +
+	"\x05count\x18\x03 \x01(\x04R\x05count\"\xd0\x01\n" +
 	"\rExpandRequest\x12,\n" +
 	"\x04read\x18\x01 \x01(\v2\x18.yoregraph.shard.v1.ReadR\x04read\x127\n" +
 	"\bfrontier\x18\x02 \x01(\v2\x1b.yoregraph.shard.v1.HandlesR\bfrontier\x12\x16\n" +
 	"\x06verify\x18\x03 \x01(\bR\x06verify\x12\x12\n" +
-	"\x04stay\x18\x04 \x01(\bR\x04stay\"]\n" +
+	"\x04stay\x18\x04 \x01(\bR\x04stay\x12,\n" +
+	"\x04walk\x18\x05 \x01(\v2\x18.yoregraph.shard.v1.WalkR\x04walk\"]\n" +
 	"\x0eExpandResponse\x121\n" +
 	"\x05found\x18\x01 \x01(\v2\x1b.yoregraph.shard.v1.HandlesR\x05found\x12\x18\n" +
 	"\amissing\x18\x02 \x03(\aR\amissing\"<\n" +
+	"\x06Depths\x12\x1a\n" +
+	"\bvertices\x18\x01 \x03(\aR\bvertices\x12\x16\n" +
+	"\x06depths\x18\x02 \x03(\rR\x06depths\"\x8a\x02\n" +
+	"\x0fTraverseRequest\x12,\n" +
+	"\x04read\x18\x01 \x01(\v2\x18.yoregraph.shard.v1.ReadR\x04read\x12\x1c\n" +
+	"\ttraversal\x18\x02 \x01(\fR\ttraversal\x12,\n" +
+	"\x04walk\x18\x03 \x01(\v2\x18.yoregraph.shard.v1.WalkR\x04walk\x12\x16\n" +
+	"\x06radius\x18\x04 \x01(\x05R\x06radius\x12\x16\n" +
+	"\x06starts\x18\x05 \x03(\aR\x06starts\x12.\n" +
+	"\x05peers\x18\x06 \x03(\v2\x18.yoregraph.shard.v1.PeerR\x05peers\x12\x1d\n" +
+	"\n" +
+	"count_only\x18\a \x01(\bR\tcountOnly\"6\n" +
+	"\x04Peer\x12\x14\n" +
+	"\x05shard\x18\x01 \x01(\rR\x05shard\x12\x18\n" +
+	"\areplica\x18\x02 \x01(\rR\areplica\"\x85\x02\n" +
+	"\x10TraverseResponse\x12\x18\n" +
+	"\areplica\x18\x01 \x01(\rR\areplica\x12\x18\n" +
+	"\amissing\x18\x02 \x03(\aR\amissing\x12\x12\n" +
+	"\x04sent\x18\x03 \x03(\x04R\x04sent\x12\x1a\n" +
+	"\breceived\x18\x04 \x03(\x04R\breceived\x12\x16\n" +
+	"\x06result\x18\x05 \x01(\bR\x06result\x120\n" +
+	"\x05found\x18\x06 \x01(\v2\x1a.yoregraph.shard.v1.DepthsR\x05found\x12\x16\n" +
+	"\x06levels\x18\a \x03(\x04R\x06levels\x12+\n" +
+	"\x04cost\x18\b \x01(\v2\x17.yoregraph.v1.ShardCostR\x04cost\"w\n" +
+	"\vHandRequest\x12\x1c\n" +
+	"\ttraversal\x18\x01 \x01(\fR\ttraversal\x12\x12\n" +
+	"\x04from\x18\x02 \x01(\rR\x04from\x126\n" +
+	"\bvertices\x18\x03 \x01(\v2\x1a.yoregraph.shard.v1.DepthsR\bvertices\"\x0e\n" +
+	"\fHandResponse\"E\n" +
+	"\x05State\x12<\n" +
+	"\n" +
+	"properties\x18\x01 \x03(\v2\x1c.yoregraph.shard.v1.PropertyR\n" +
+	"properties\"\xcc\x01\n" +
+	"\x06Change\x12\x12\n" +
+	"\x04time\x18\x01 \x01(\x10R\x04time\x12\x12\n" +
+	"\x04from\x18\x02 \x01(\aR\x04from\x12\x0e\n" +
+	"\x02to\x18\x03 \x01(\aR\x02to\x12\x12\n" +
+	"\x04type\x18\x04 \x01(\tR\x04type\x121\n" +
+	"\x06before\x18\x05 \x01(\v2\x19.yoregraph.shard.v1.StateR\x06before\x12/\n" +
+	"\x05after\x18\x06 \x01(\v2\x19.yoregraph.shard.v1.StateR\x05after\x12\x12\n" +
+	"\x04kept\x18\a \x01(\bR\x04kept\"\x80\x01\n" +
+	"\x0eChangesRequest\x12,\n" +
+	"\x04read\x18\x01 \x01(\v2\x18.yoregraph.shard.v1.ReadR\x04read\x12*\n" +
+	"\x02of\x18\x02 \x01(\v2\x1a.yoregraph.shard.v1.ChangeR\x02of\x12\x14\n" +
+	"\x05since\x18\x03 \x01(\x10R\x05since\"G\n" +
+	"\x0fChangesResponse\x124\n" +
+	"\achanges\x18\x01 \x03(\v2\x1a.yoregraph.shard.v1.ChangeR\achanges\"\x91\x01\n" +
+	"\vFeedRequest\x12,\n" +
+	"\x04read\x18\x01 \x01(\v2\x18.yoregraph.shard.v1.ReadR\x04read\x12\x14\n" +
+	"\x05after\x18\x02 \x01(\x10R\x05after\x12\x16\n" +
+	"\x06passed\x18\x03 \x01(\x10R\x06passed\x12\x14\n" +
+	"\x05first\x18\x04 \x01(\x04R\x05first\x12\x10\n" +
+	"\x03end\x18\x05 \x01(\x04R\x03end\"^\n" +
+	"\fFeedResponse\x124\n" +
+	"\achanges\x18\x01 \x03(\v2\x1a.yoregraph.shard.v1.ChangeR\achanges\x12\x18\n" +
+	"\athrough\x18\x02 \x01(\x10R\athrough\"<\n" +
 	"\fCountRequest\x12,\n" +
 	"\x04read\x18\x01 \x01(\v2\x18.yoregraph.shard.v1.ReadR\x04read\"^\n" +
 	"\rCountResponse\x12\x1a\n" +
@@ -1702,18 +2902,23 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\rACCESS_LEADER\x10\x00\x12\x10\n" +
 	"\fACCESS_CLOSE\x10\x01\x12\x16\n" +
 	"\x12ACCESS_ONLY_CLOSED\x10\x02\x12\x0f\n" +
-	"\vACCESS_PEEK\x10\x032\xcf\a\n" +
+	"\vACCESS_PEEK\x10\x032\x9c\n" +
+	"\n" +
 	"\fShardService\x12O\n" +
 	"\x06Submit\x12!.yoregraph.shard.v1.SubmitRequest\x1a\".yoregraph.shard.v1.SubmitResponse\x12L\n" +
-	"\x05Stamp\x12 .yoregraph.shard.v1.StampRequest\x1a!.yoregraph.shard.v1.StampResponse\x12L\n" +
-	"\x05Floor\x12 .yoregraph.shard.v1.FloorRequest\x1a!.yoregraph.shard.v1.FloorResponse\x12R\n" +
+	"\x05Stamp\x12 .yoregraph.shard.v1.StampRequest\x1a!.yoregraph.shard.v1.StampResponse\x12R\n" +
+	"\aInspect\x12\".yoregraph.shard.v1.InspectRequest\x1a#.yoregraph.shard.v1.InspectResponse\x12R\n" +
 	"\aCatalog\x12\".yoregraph.shard.v1.CatalogRequest\x1a#.yoregraph.shard.v1.CatalogResponse\x12O\n" +
 	"\x06Lookup\x12!.yoregraph.shard.v1.LookupRequest\x1a\".yoregraph.shard.v1.LookupResponse\x12L\n" +
 	"\x05Names\x12 .yoregraph.shard.v1.NamesRequest\x1a!.yoregraph.shard.v1.NamesResponse\x12F\n" +
 	"\x03Get\x12\x1e.yoregraph.shard.v1.GetRequest\x1a\x1f.yoregraph.shard.v1.GetResponse\x12W\n" +
 	"\bVertices\x12#.yoregraph.shard.v1.VerticesRequest\x1a$.yoregraph.shard.v1.VerticesResponse0\x01\x12N\n" +
 	"\x05Edges\x12 .yoregraph.shard.v1.EdgesRequest\x1a!.yoregraph.shard.v1.EdgesResponse0\x01\x12O\n" +
-	"\x06Expand\x12!.yoregraph.shard.v1.ExpandRequest\x1a\".yoregraph.shard.v1.ExpandResponse\x12L\n" +
+	"\x06Expand\x12!.yoregraph.shard.v1.ExpandRequest\x1a\".yoregraph.shard.v1.ExpandResponse\x12Y\n" +
+	"\bTraverse\x12#.yoregraph.shard.v1.TraverseRequest\x1a$.yoregraph.shard.v1.TraverseResponse(\x010\x01\x12I\n" +
+	"\x04Hand\x12\x1f.yoregraph.shard.v1.HandRequest\x1a .yoregraph.shard.v1.HandResponse\x12T\n" +
+	"\aChanges\x12\".yoregraph.shard.v1.ChangesRequest\x1a#.yoregraph.shard.v1.ChangesResponse0\x01\x12I\n" +
+	"\x04Feed\x12\x1f.yoregraph.shard.v1.FeedRequest\x1a .yoregraph.shard.v1.FeedResponse\x12L\n" +
 	"\x05Count\x12 .yoregraph.shard.v1.CountRequest\x1a!.yoregraph.shard.v1.CountResponse\x12O\n" +
 	"\x06Status\x12!.yoregraph.shard.v1.StatusRequest\x1a\".yoregraph.shard.v1.StatusResponseB1Z/github.com/yoregraph/yoregraph/pkg/rpc/shardrpcb\x06proto3"
 
@@ -1730,98 +2935,144 @@ func file_shardrpc_shard_proto_rawDescGZIP() []byte {
 }
 
 var file_shardrpc_shard_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_shardrpc_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 29)
+var file_shardrpc_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 44)
 var file_shardrpc_shard_proto_goTypes = []any{
 	(Access)(0),               // 0: yoregraph.shard.v1.Access
 	(*NotLeader)(nil),         // 1: yoregraph.shard.v1.NotLeader
 	(*Read)(nil),              // 2: yoregraph.shard.v1.Read
-	(*FloorRequest)(nil),      // 3: yoregraph.shard.v1.FloorRequest
-	(*FloorResponse)(nil),     // 4: yoregraph.shard.v1.FloorResponse
-	(*CatalogRequest)(nil),    // 5: yoregraph.shard.v1.CatalogRequest
-	(*CatalogResponse)(nil),   // 6: yoregraph.shard.v1.CatalogResponse
-	(*Handles)(nil),           // 7: yoregraph.shard.v1.Handles
-	(*SubmitRequest)(nil),     // 8: yoregraph.shard.v1.SubmitRequest
-	(*SubmitResponse)(nil),    // 9: yoregraph.shard.v1.SubmitResponse
-	(*StampRequest)(nil),      // 10: yoregraph.shard.v1.StampRequest
-	(*StampResponse)(nil),     // 11: yoregraph.shard.v1.StampResponse
-	(*LookupRequest)(nil),     // 12: yoregraph.shard.v1.LookupRequest
-	(*LookupResponse)(nil),    // 13: yoregraph.shard.v1.LookupResponse
-	(*NamesRequest)(nil),      // 14: yoregraph.shard.v1.NamesRequest
-	(*NamesResponse)(nil),     // 15: yoregraph.shard.v1.NamesResponse
-	(*GetRequest)(nil),        // 16: yoregraph.shard.v1.GetRequest
-	(*GetResponse)(nil),       // 17: yoregraph.shard.v1.GetResponse
-	(*VerticesRequest)(nil),   // 18: yoregraph.shard.v1.VerticesRequest
-	(*Vertex)(nil),            // 19: yoregraph.shard.v1.Vertex
-	(*VerticesResponse)(nil),  // 20: yoregraph.shard.v1.VerticesResponse
-	(*EdgesRequest)(nil),      // 21: yoregraph.shard.v1.EdgesRequest
-	(*Edge)(nil),              // 22: yoregraph.shard.v1.Edge
-	(*EdgesResponse)(nil),     // 23: yoregraph.shard.v1.EdgesResponse
-	(*ExpandRequest)(nil),     // 24: yoregraph.shard.v1.ExpandRequest
-	(*ExpandResponse)(nil),    // 25: yoregraph.shard.v1.ExpandResponse
-	(*CountRequest)(nil),      // 26: yoregraph.shard.v1.CountRequest
-	(*CountResponse)(nil),     // 27: yoregraph.shard.v1.CountResponse
-	(*StatusRequest)(nil),     // 28: yoregraph.shard.v1.StatusRequest
-	(*StatusResponse)(nil),    // 29: yoregraph.shard.v1.StatusResponse
-	(*GraphRef)(nil),          // 30: yoregraph.shard.v1.GraphRef
-	(*CatalogEntry)(nil),      // 31: yoregraph.shard.v1.CatalogEntry
-	(*Command)(nil),           // 32: yoregraph.shard.v1.Command
-	(*Result)(nil),            // 33: yoregraph.shard.v1.Result
-	(*Bindings)(nil),          // 34: yoregraph.shard.v1.Bindings
-	(*Property)(nil),          // 35: yoregraph.shard.v1.Property
-	(*rpc.ReplicaStatus)(nil), // 36: yoregraph.v1.ReplicaStatus
+	(*InspectRequest)(nil),    // 3: yoregraph.shard.v1.InspectRequest
+	(*InspectResponse)(nil),   // 4: yoregraph.shard.v1.InspectResponse
+	(*Arrival)(nil),           // 5: yoregraph.shard.v1.Arrival
+	(*CatalogRequest)(nil),    // 6: yoregraph.shard.v1.CatalogRequest
+	(*CatalogResponse)(nil),   // 7: yoregraph.shard.v1.CatalogResponse
+	(*Handles)(nil),           // 8: yoregraph.shard.v1.Handles
+	(*SubmitRequest)(nil),     // 9: yoregraph.shard.v1.SubmitRequest
+	(*SubmitResponse)(nil),    // 10: yoregraph.shard.v1.SubmitResponse
+	(*StampRequest)(nil),      // 11: yoregraph.shard.v1.StampRequest
+	(*StampResponse)(nil),     // 12: yoregraph.shard.v1.StampResponse
+	(*LookupRequest)(nil),     // 13: yoregraph.shard.v1.LookupRequest
+	(*LookupResponse)(nil),    // 14: yoregraph.shard.v1.LookupResponse
+	(*NamesRequest)(nil),      // 15: yoregraph.shard.v1.NamesRequest
+	(*NamesResponse)(nil),     // 16: yoregraph.shard.v1.NamesResponse
+	(*GetRequest)(nil),        // 17: yoregraph.shard.v1.GetRequest
+	(*GetResponse)(nil),       // 18: yoregraph.shard.v1.GetResponse
+	(*Search)(nil),            // 19: yoregraph.shard.v1.Search
+	(*VerticesRequest)(nil),   // 20: yoregraph.shard.v1.VerticesRequest
+	(*Walk)(nil),              // 21: yoregraph.shard.v1.Walk
+	(*Vertex)(nil),            // 22: yoregraph.shard.v1.Vertex
+	(*VerticesResponse)(nil),  // 23: yoregraph.shard.v1.VerticesResponse
+	(*EdgesRequest)(nil),      // 24: yoregraph.shard.v1.EdgesRequest
+	(*Edge)(nil),              // 25: yoregraph.shard.v1.Edge
+	(*EdgesResponse)(nil),     // 26: yoregraph.shard.v1.EdgesResponse
+	(*ExpandRequest)(nil),     // 27: yoregraph.shard.v1.ExpandRequest
+	(*ExpandResponse)(nil),    // 28: yoregraph.shard.v1.ExpandResponse
+	(*Depths)(nil),            // 29: yoregraph.shard.v1.Depths
+	(*TraverseRequest)(nil),   // 30: yoregraph.shard.v1.TraverseRequest
+	(*Peer)(nil),              // 31: yoregraph.shard.v1.Peer
+	(*TraverseResponse)(nil),  // 32: yoregraph.shard.v1.TraverseResponse
+	(*HandRequest)(nil),       // 33: yoregraph.shard.v1.HandRequest
+	(*HandResponse)(nil),      // 34: yoregraph.shard.v1.HandResponse
+	(*State)(nil),             // 35: yoregraph.shard.v1.State
+	(*Change)(nil),            // 36: yoregraph.shard.v1.Change
+	(*ChangesRequest)(nil),    // 37: yoregraph.shard.v1.ChangesRequest
+	(*ChangesResponse)(nil),   // 38: yoregraph.shard.v1.ChangesResponse
+	(*FeedRequest)(nil),       // 39: yoregraph.shard.v1.FeedRequest
+	(*FeedResponse)(nil),      // 40: yoregraph.shard.v1.FeedResponse
+	(*CountRequest)(nil),      // 41: yoregraph.shard.v1.CountRequest
+	(*CountResponse)(nil),     // 42: yoregraph.shard.v1.CountResponse
+	(*StatusRequest)(nil),     // 43: yoregraph.shard.v1.StatusRequest
+	(*StatusResponse)(nil),    // 44: yoregraph.shard.v1.StatusResponse
+	(*GraphRef)(nil),          // 45: yoregraph.shard.v1.GraphRef
+	(*Index)(nil),             // 46: yoregraph.shard.v1.Index
+	(*CatalogEntry)(nil),      // 47: yoregraph.shard.v1.CatalogEntry
+	(*Command)(nil),           // 48: yoregraph.shard.v1.Command
+	(*Result)(nil),            // 49: yoregraph.shard.v1.Result
+	(*Bindings)(nil),          // 50: yoregraph.shard.v1.Bindings
+	(*Property)(nil),          // 51: yoregraph.shard.v1.Property
+	(*rpc.ShardCost)(nil),     // 52: yoregraph.v1.ShardCost
+	(*rpc.ReplicaStatus)(nil), // 53: yoregraph.v1.ReplicaStatus
 }
 var file_shardrpc_shard_proto_depIdxs = []int32{
-	30, // 0: yoregraph.shard.v1.Read.graph:type_name -> yoregraph.shard.v1.GraphRef
+	45, // 0: yoregraph.shard.v1.Read.graph:type_name -> yoregraph.shard.v1.GraphRef
 	0,  // 1: yoregraph.shard.v1.Read.access:type_name -> yoregraph.shard.v1.Access
-	30, // 2: yoregraph.shard.v1.FloorRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
-	31, // 3: yoregraph.shard.v1.CatalogResponse.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
-	32, // 4: yoregraph.shard.v1.SubmitRequest.commands:type_name -> yoregraph.shard.v1.Command
-	33, // 5: yoregraph.shard.v1.SubmitResponse.results:type_name -> yoregraph.shard.v1.Result
-	2,  // 6: yoregraph.shard.v1.LookupRequest.read:type_name -> yoregraph.shard.v1.Read
-	34, // 7: yoregraph.shard.v1.LookupResponse.bindings:type_name -> yoregraph.shard.v1.Bindings
-	30, // 8: yoregraph.shard.v1.NamesRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
-	2,  // 9: yoregraph.shard.v1.GetRequest.read:type_name -> yoregraph.shard.v1.Read
-	35, // 10: yoregraph.shard.v1.GetResponse.properties:type_name -> yoregraph.shard.v1.Property
-	2,  // 11: yoregraph.shard.v1.VerticesRequest.read:type_name -> yoregraph.shard.v1.Read
-	35, // 12: yoregraph.shard.v1.Vertex.properties:type_name -> yoregraph.shard.v1.Property
-	19, // 13: yoregraph.shard.v1.VerticesResponse.vertices:type_name -> yoregraph.shard.v1.Vertex
-	2,  // 14: yoregraph.shard.v1.EdgesRequest.read:type_name -> yoregraph.shard.v1.Read
-	35, // 15: yoregraph.shard.v1.Edge.properties:type_name -> yoregraph.shard.v1.Property
-	22, // 16: yoregraph.shard.v1.EdgesResponse.edges:type_name -> yoregraph.shard.v1.Edge
-	2,  // 17: yoregraph.shard.v1.ExpandRequest.read:type_name -> yoregraph.shard.v1.Read
-	7,  // 18: yoregraph.shard.v1.ExpandRequest.frontier:type_name -> yoregraph.shard.v1.Handles
-	7,  // 19: yoregraph.shard.v1.ExpandResponse.found:type_name -> yoregraph.shard.v1.Handles
-	2,  // 20: yoregraph.shard.v1.CountRequest.read:type_name -> yoregraph.shard.v1.Read
-	36, // 21: yoregraph.shard.v1.StatusResponse.replica:type_name -> yoregraph.v1.ReplicaStatus
-	8,  // 22: yoregraph.shard.v1.ShardService.Submit:input_type -> yoregraph.shard.v1.SubmitRequest
-	10, // 23: yoregraph.shard.v1.ShardService.Stamp:input_type -> yoregraph.shard.v1.StampRequest
-	3,  // 24: yoregraph.shard.v1.ShardService.Floor:input_type -> yoregraph.shard.v1.FloorRequest
-	5,  // 25: yoregraph.shard.v1.ShardService.Catalog:input_type -> yoregraph.shard.v1.CatalogRequest
-	12, // 26: yoregraph.shard.v1.ShardService.Lookup:input_type -> yoregraph.shard.v1.LookupRequest
-	14, // 27: yoregraph.shard.v1.ShardService.Names:input_type -> yoregraph.shard.v1.NamesRequest
-	16, // 28: yoregraph.shard.v1.ShardService.Get:input_type -> yoregraph.shard.v1.GetRequest
-	18, // 29: yoregraph.shard.v1.ShardService.Vertices:input_type -> yoregraph.shard.v1.VerticesRequest
-	21, // 30: yoregraph.shard.v1.ShardService.Edges:input_type -> yoregraph.shard.v1.EdgesRequest
-	24, // 31: yoregraph.shard.v1.ShardService.Expand:input_type -> yoregraph.shard.v1.ExpandRequest
-	26, // 32: yoregraph.shard.v1.ShardService.Count:input_type -> yoregraph.shard.v1.CountRequest
-	28, // 33: yoregraph.shard.v1.ShardService.Status:input_type -> yoregraph.shard.v1.StatusRequest
-	9,  // 34: yoregraph.shard.v1.ShardService.Submit:output_type -> yoregraph.shard.v1.SubmitResponse
-	11, // 35: yoregraph.shard.v1.ShardService.Stamp:output_type -> yoregraph.shard.v1.StampResponse
-	4,  // 36: yoregraph.shard.v1.ShardService.Floor:output_type -> yoregraph.shard.v1.FloorResponse
-	6,  // 37: yoregraph.shard.v1.ShardService.Catalog:output_type -> yoregraph.shard.v1.CatalogResponse
-	13, // 38: yoregraph.shard.v1.ShardService.Lookup:output_type -> yoregraph.shard.v1.LookupResponse
-	15, // 39: yoregraph.shard.v1.ShardService.Names:output_type -> yoregraph.shard.v1.NamesResponse
-	17, // 40: yoregraph.shard.v1.ShardService.Get:output_type -> yoregraph.shard.v1.GetResponse
-	20, // 41: yoregraph.shard.v1.ShardService.Vertices:output_type -> yoregraph.shard.v1.VerticesResponse
-	23, // 42: yoregraph.shard.v1.ShardService.Edges:output_type -> yoregraph.shard.v1.EdgesResponse
-	25, // 43: yoregraph.shard.v1.ShardService.Expand:output_type -> yoregraph.shard.v1.ExpandResponse
-	27, // 44: yoregraph.shard.v1.ShardService.Count:output_type -> yoregraph.shard.v1.CountResponse
-	29, // 45: yoregraph.shard.v1.ShardService.Status:output_type -> yoregraph.shard.v1.StatusResponse
-	34, // [34:46] is the sub-list for method output_type
-	22, // [22:34] is the sub-list for method input_type
-	22, // [22:22] is the sub-list for extension type_name
-	22, // [22:22] is the sub-list for extension extendee
-	0,  // [0:22] is the sub-list for field type_name
+	45, // 2: yoregraph.shard.v1.InspectRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	46, // 3: yoregraph.shard.v1.InspectResponse.indexes:type_name -> yoregraph.shard.v1.Index
+	5,  // 4: yoregraph.shard.v1.InspectResponse.transactions:type_name -> yoregraph.shard.v1.Arrival
+	47, // 5: yoregraph.shard.v1.CatalogResponse.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
+	48, // 6: yoregraph.shard.v1.SubmitRequest.commands:type_name -> yoregraph.shard.v1.Command
+	49, // 7: yoregraph.shard.v1.SubmitResponse.results:type_name -> yoregraph.shard.v1.Result
+	2,  // 8: yoregraph.shard.v1.LookupRequest.read:type_name -> yoregraph.shard.v1.Read
+	50, // 9: yoregraph.shard.v1.LookupResponse.bindings:type_name -> yoregraph.shard.v1.Bindings
+	45, // 10: yoregraph.shard.v1.NamesRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	2,  // 11: yoregraph.shard.v1.GetRequest.read:type_name -> yoregraph.shard.v1.Read
+	51, // 12: yoregraph.shard.v1.GetResponse.properties:type_name -> yoregraph.shard.v1.Property
+	2,  // 13: yoregraph.shard.v1.VerticesRequest.read:type_name -> yoregraph.shard.v1.Read
+	19, // 14: yoregraph.shard.v1.VerticesRequest.searches:type_name -> yoregraph.shard.v1.Search
+	51, // 15: yoregraph.shard.v1.Vertex.properties:type_name -> yoregraph.shard.v1.Property
+	22, // 16: yoregraph.shard.v1.VerticesResponse.vertices:type_name -> yoregraph.shard.v1.Vertex
+	2,  // 17: yoregraph.shard.v1.EdgesRequest.read:type_name -> yoregraph.shard.v1.Read
+	21, // 18: yoregraph.shard.v1.EdgesRequest.walk:type_name -> yoregraph.shard.v1.Walk
+	8,  // 19: yoregraph.shard.v1.EdgesRequest.within:type_name -> yoregraph.shard.v1.Handles
+	19, // 20: yoregraph.shard.v1.EdgesRequest.search:type_name -> yoregraph.shard.v1.Search
+	51, // 21: yoregraph.shard.v1.Edge.properties:type_name -> yoregraph.shard.v1.Property
+	25, // 22: yoregraph.shard.v1.EdgesResponse.edges:type_name -> yoregraph.shard.v1.Edge
+	2,  // 23: yoregraph.shard.v1.ExpandRequest.read:type_name -> yoregraph.shard.v1.Read
+	8,  // 24: yoregraph.shard.v1.ExpandRequest.frontier:type_name -> yoregraph.shard.v1.Handles
+	21, // 25: yoregraph.shard.v1.ExpandRequest.walk:type_name -> yoregraph.shard.v1.Walk
+	8,  // 26: yoregraph.shard.v1.ExpandResponse.found:type_name -> yoregraph.shard.v1.Handles
+	2,  // 27: yoregraph.shard.v1.TraverseRequest.read:type_name -> yoregraph.shard.v1.Read
+	21, // 28: yoregraph.shard.v1.TraverseRequest.walk:type_name -> yoregraph.shard.v1.Walk
+	31, // 29: yoregraph.shard.v1.TraverseRequest.peers:type_name -> yoregraph.shard.v1.Peer
+	29, // 30: yoregraph.shard.v1.TraverseResponse.found:type_name -> yoregraph.shard.v1.Depths
+	52, // 31: yoregraph.shard.v1.TraverseResponse.cost:type_name -> yoregraph.v1.ShardCost
+	29, // 32: yoregraph.shard.v1.HandRequest.vertices:type_name -> yoregraph.shard.v1.Depths
+	51, // 33: yoregraph.shard.v1.State.properties:type_name -> yoregraph.shard.v1.Property
+	35, // 34: yoregraph.shard.v1.Change.before:type_name -> yoregraph.shard.v1.State
+	35, // 35: yoregraph.shard.v1.Change.after:type_name -> yoregraph.shard.v1.State
+	2,  // 36: yoregraph.shard.v1.ChangesRequest.read:type_name -> yoregraph.shard.v1.Read
+	36, // 37: yoregraph.shard.v1.ChangesRequest.of:type_name -> yoregraph.shard.v1.Change
+	36, // 38: yoregraph.shard.v1.ChangesResponse.changes:type_name -> yoregraph.shard.v1.Change
+	2,  // 39: yoregraph.shard.v1.FeedRequest.read:type_name -> yoregraph.shard.v1.Read
+	36, // 40: yoregraph.shard.v1.FeedResponse.changes:type_name -> yoregraph.shard.v1.Change
+	2,  // 41: yoregraph.shard.v1.CountRequest.read:type_name -> yoregraph.shard.v1.Read
+	53, // 42: yoregraph.shard.v1.StatusResponse.replica:type_name -> yoregraph.v1.ReplicaStatus
+	9,  // 43: yoregraph.shard.v1.ShardService.Submit:input_type -> yoregraph.shard.v1.SubmitRequest
+	11, // 44: yoregraph.shard.v1.ShardService.Stamp:input_type -> yoregraph.shard.v1.StampRequest
+	3,  // 45: yoregraph.shard.v1.ShardService.Inspect:input_type -> yoregraph.shard.v1.InspectRequest
+	6,  // 46: yoregraph.shard.v1.ShardService.Catalog:input_type -> yoregraph.shard.v1.CatalogRequest
+	13, // 47: yoregraph.shard.v1.ShardService.Lookup:input_type -> yoregraph.shard.v1.LookupRequest
+	15, // 48: yoregraph.shard.v1.ShardService.Names:input_type -> yoregraph.shard.v1.NamesRequest
+	17, // 49: yoregraph.shard.v1.ShardService.Get:input_type -> yoregraph.shard.v1.GetRequest
+	20, // 50: yoregraph.shard.v1.ShardService.Vertices:input_type -> yoregraph.shard.v1.VerticesRequest
+	24, // 51: yoregraph.shard.v1.ShardService.Edges:input_type -> yoregraph.shard.v1.EdgesRequest
+	27, // 52: yoregraph.shard.v1.ShardService.Expand:input_type -> yoregraph.shard.v1.ExpandRequest
+	30, // 53: yoregraph.shard.v1.ShardService.Traverse:input_type -> yoregraph.shard.v1.TraverseRequest
+	33, // 54: yoregraph.shard.v1.ShardService.Hand:input_type -> yoregraph.shard.v1.HandRequest
+	37, // 55: yoregraph.shard.v1.ShardService.Changes:input_type -> yoregraph.shard.v1.ChangesRequest
+	39, // 56: yoregraph.shard.v1.ShardService.Feed:input_type -> yoregraph.shard.v1.FeedRequest
+	41, // 57: yoregraph.shard.v1.ShardService.Count:input_type -> yoregraph.shard.v1.CountRequest
+	43, // 58: yoregraph.shard.v1.ShardService.Status:input_type -> yoregraph.shard.v1.StatusRequest
+	10, // 59: yoregraph.shard.v1.ShardService.Submit:output_type -> yoregraph.shard.v1.SubmitResponse
+	12, // 60: yoregraph.shard.v1.ShardService.Stamp:output_type -> yoregraph.shard.v1.StampResponse
+	4,  // 61: yoregraph.shard.v1.ShardService.Inspect:output_type -> yoregraph.shard.v1.InspectResponse
+	7,  // 62: yoregraph.shard.v1.ShardService.Catalog:output_type -> yoregraph.shard.v1.CatalogResponse
+	14, // 63: yoregraph.shard.v1.ShardService.Lookup:output_type -> yoregraph.shard.v1.LookupResponse
+	16, // 64: yoregraph.shard.v1.ShardService.Names:output_type -> yoregraph.shard.v1.NamesResponse
+	18, // 65: yoregraph.shard.v1.ShardService.Get:output_type -> yoregraph.shard.v1.GetResponse
+	23, // 66: yoregraph.shard.v1.ShardService.Vertices:output_type -> yoregraph.shard.v1.VerticesResponse
+	26, // 67: yoregraph.shard.v1.ShardService.Edges:output_type -> yoregraph.shard.v1.EdgesResponse
+	28, // 68: yoregraph.shard.v1.ShardService.Expand:output_type -> yoregraph.shard.v1.ExpandResponse
+	32, // 69: yoregraph.shard.v1.ShardService.Traverse:output_type -> yoregraph.shard.v1.TraverseResponse
+	34, // 70: yoregraph.shard.v1.ShardService.Hand:output_type -> yoregraph.shard.v1.HandResponse
+	38, // 71: yoregraph.shard.v1.ShardService.Changes:output_type -> yoregraph.shard.v1.ChangesResponse
+	40, // 72: yoregraph.shard.v1.ShardService.Feed:output_type -> yoregraph.shard.v1.FeedResponse
+	42, // 73: yoregraph.shard.v1.ShardService.Count:output_type -> yoregraph.shard.v1.CountResponse
+	44, // 74: yoregraph.shard.v1.ShardService.Status:output_type -> yoregraph.shard.v1.StatusResponse
+	59, // [59:75] is the sub-list for method output_type
+	43, // [43:59] is the sub-list for method input_type
+	43, // [43:43] is the sub-list for extension type_name
+	43, // [43:43] is the sub-list for extension extendee
+	0,  // [0:43] is the sub-list for field type_name
 }
 
 func init() { file_shardrpc_shard_proto_init() }
@@ -1831,14 +3082,15 @@ func file_shardrpc_shard_proto_init() {
 	}
 	file_shardrpc_log_proto_init()
 	file_shardrpc_shard_proto_msgTypes[0].OneofWrappers = []any{}
-	file_shardrpc_shard_proto_msgTypes[15].OneofWrappers = []any{}
+	file_shardrpc_shard_proto_msgTypes[2].OneofWrappers = []any{}
+	file_shardrpc_shard_proto_msgTypes[16].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_shardrpc_shard_proto_rawDesc), len(file_shardrpc_shard_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   29,
+			NumMessages:   44,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -23,7 +23,7 @@ const _ = grpc.SupportPackageIsVersion9
 const (
 	ShardService_Submit_FullMethodName   = "/yoregraph.shard.v1.ShardService/Submit"
 	ShardService_Stamp_FullMethodName    = "/yoregraph.shard.v1.ShardService/Stamp"
-	ShardService_Floor_FullMethodName    = "/yoregraph.shard.v1.ShardService/Floor"
+	ShardService_Inspect_FullMethodName  = "/yoregraph.shard.v1.ShardService/Inspect"
 	ShardService_Catalog_FullMethodName  = "/yoregraph.shard.v1.ShardService/Catalog"
 	ShardService_Lookup_FullMethodName   = "/yoregraph.shard.v1.ShardService/Lookup"
 	ShardService_Names_FullMethodName    = "/yoregraph.shard.v1.ShardService/Names"
@@ -31,6 +31,10 @@ const (
 	ShardService_Vertices_FullMethodName = "/yoregraph.shard.v1.ShardService/Vertices"
 	ShardService_Edges_FullMethodName    = "/yoregraph.shard.v1.ShardService/Edges"
 	ShardService_Expand_FullMethodName   = "/yoregraph.shard.v1.ShardService/Expand"
+	ShardService_Traverse_FullMethodName = "/yoregraph.shard.v1.ShardService/Traverse"
+	ShardService_Hand_FullMethodName     = "/yoregraph.shard.v1.ShardService/Hand"
+	ShardService_Changes_FullMethodName  = "/yoregraph.shard.v1.ShardService/Changes"
+	ShardService_Feed_FullMethodName     = "/yoregraph.shard.v1.ShardService/Feed"
 	ShardService_Count_FullMethodName    = "/yoregraph.shard.v1.ShardService/Count"
 	ShardService_Status_FullMethodName   = "/yoregraph.shard.v1.ShardService/Status"
 )
@@ -46,8 +50,8 @@ type ShardServiceClient interface {
 	Submit(ctx context.Context, in *SubmitRequest, opts ...grpc.CallOption) (*SubmitResponse, error)
 	// Stamp issues timestamps. Only the first shard keeps the clock.
 	Stamp(ctx context.Context, in *StampRequest, opts ...grpc.CallOption) (*StampResponse, error)
-	// Floor gives the time that a write must exceed to be sure of admission.
-	Floor(ctx context.Context, in *FloorRequest, opts ...grpc.CallOption) (*FloorResponse, error)
+	// Inspect describes a graph as it is now, and fixes nothing.
+	Inspect(ctx context.Context, in *InspectRequest, opts ...grpc.CallOption) (*InspectResponse, error)
 	// Catalog lists the graphs as this replica knows them, which may be out of date.
 	Catalog(ctx context.Context, in *CatalogRequest, opts ...grpc.CallOption) (*CatalogResponse, error)
 	// Lookup finds bindings without making any.
@@ -62,6 +66,14 @@ type ShardServiceClient interface {
 	Edges(ctx context.Context, in *EdgesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[EdgesResponse], error)
 	// Expand gives the vertices one step from a frontier.
 	Expand(ctx context.Context, in *ExpandRequest, opts ...grpc.CallOption) (*ExpandResponse, error)
+	// Traverse takes part in an asynchronous BFS, for as long as the stream lasts.
+	Traverse(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[TraverseRequest, TraverseResponse], error)
+	// Hand gives vertices to another shard's part in an asynchronous BFS.
+	Hand(ctx context.Context, in *HandRequest, opts ...grpc.CallOption) (*HandResponse, error)
+	// Changes lists an element's history, or what differs between two times.
+	Changes(ctx context.Context, in *ChangesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ChangesResponse], error)
+	// Feed gives the next changes for a watcher, in order of time.
+	Feed(ctx context.Context, in *FeedRequest, opts ...grpc.CallOption) (*FeedResponse, error)
 	// Count counts vertices and edges.
 	Count(ctx context.Context, in *CountRequest, opts ...grpc.CallOption) (*CountResponse, error)
 	// Status describes this replica.
@@ -96,10 +108,10 @@ func (c *shardServiceClient) Stamp(ctx context.Context, in *StampRequest, opts .
 	return out, nil
 }
 
-func (c *shardServiceClient) Floor(ctx context.Context, in *FloorRequest, opts ...grpc.CallOption) (*FloorResponse, error) {
+func (c *shardServiceClient) Inspect(ctx context.Context, in *InspectRequest, opts ...grpc.CallOption) (*InspectResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(FloorResponse)
-	err := c.cc.Invoke(ctx, ShardService_Floor_FullMethodName, in, out, cOpts...)
+	out := new(InspectResponse)
+	err := c.cc.Invoke(ctx, ShardService_Inspect_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -194,6 +206,58 @@ func (c *shardServiceClient) Expand(ctx context.Context, in *ExpandRequest, opts
 	return out, nil
 }
 
+func (c *shardServiceClient) Traverse(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[TraverseRequest, TraverseResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &ShardService_ServiceDesc.Streams[2], ShardService_Traverse_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[TraverseRequest, TraverseResponse]{ClientStream: stream}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ShardService_TraverseClient = grpc.BidiStreamingClient[TraverseRequest, TraverseResponse]
+
+func (c *shardServiceClient) Hand(ctx context.Context, in *HandRequest, opts ...grpc.CallOption) (*HandResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(HandResponse)
+	err := c.cc.Invoke(ctx, ShardService_Hand_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *shardServiceClient) Changes(ctx context.Context, in *ChangesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ChangesResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &ShardService_ServiceDesc.Streams[3], ShardService_Changes_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ChangesRequest, ChangesResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ShardService_ChangesClient = grpc.ServerStreamingClient[ChangesResponse]
+
+func (c *shardServiceClient) Feed(ctx context.Context, in *FeedRequest, opts ...grpc.CallOption) (*FeedResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(FeedResponse)
+	err := c.cc.Invoke(ctx, ShardService_Feed_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *shardServiceClient) Count(ctx context.Context, in *CountRequest, opts ...grpc.CallOption) (*CountResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(CountResponse)
@@ -225,8 +289,8 @@ type ShardServiceServer interface {
 	Submit(context.Context, *SubmitRequest) (*SubmitResponse, error)
 	// Stamp issues timestamps. Only the first shard keeps the clock.
 	Stamp(context.Context, *StampRequest) (*StampResponse, error)
-	// Floor gives the time that a write must exceed to be sure of admission.
-	Floor(context.Context, *FloorRequest) (*FloorResponse, error)
+	// Inspect describes a graph as it is now, and fixes nothing.
+	Inspect(context.Context, *InspectRequest) (*InspectResponse, error)
 	// Catalog lists the graphs as this replica knows them, which may be out of date.
 	Catalog(context.Context, *CatalogRequest) (*CatalogResponse, error)
 	// Lookup finds bindings without making any.
@@ -241,6 +305,14 @@ type ShardServiceServer interface {
 	Edges(*EdgesRequest, grpc.ServerStreamingServer[EdgesResponse]) error
 	// Expand gives the vertices one step from a frontier.
 	Expand(context.Context, *ExpandRequest) (*ExpandResponse, error)
+	// Traverse takes part in an asynchronous BFS, for as long as the stream lasts.
+	Traverse(grpc.BidiStreamingServer[TraverseRequest, TraverseResponse]) error
+	// Hand gives vertices to another shard's part in an asynchronous BFS.
+	Hand(context.Context, *HandRequest) (*HandResponse, error)
+	// Changes lists an element's history, or what differs between two times.
+	Changes(*ChangesRequest, grpc.ServerStreamingServer[ChangesResponse]) error
+	// Feed gives the next changes for a watcher, in order of time.
+	Feed(context.Context, *FeedRequest) (*FeedResponse, error)
 	// Count counts vertices and edges.
 	Count(context.Context, *CountRequest) (*CountResponse, error)
 	// Status describes this replica.
@@ -261,8 +333,8 @@ func (UnimplementedShardServiceServer) Submit(context.Context, *SubmitRequest) (
 func (UnimplementedShardServiceServer) Stamp(context.Context, *StampRequest) (*StampResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Stamp not implemented")
 }
-func (UnimplementedShardServiceServer) Floor(context.Context, *FloorRequest) (*FloorResponse, error) {
-	return nil, status.Error(codes.Unimplemented, "method Floor not implemented")
+func (UnimplementedShardServiceServer) Inspect(context.Context, *InspectRequest) (*InspectResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Inspect not implemented")
 }
 func (UnimplementedShardServiceServer) Catalog(context.Context, *CatalogRequest) (*CatalogResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Catalog not implemented")
@@ -284,6 +356,18 @@ func (UnimplementedShardServiceServer) Edges(*EdgesRequest, grpc.ServerStreaming
 }
 func (UnimplementedShardServiceServer) Expand(context.Context, *ExpandRequest) (*ExpandResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Expand not implemented")
+}
+func (UnimplementedShardServiceServer) Traverse(grpc.BidiStreamingServer[TraverseRequest, TraverseResponse]) error {
+	return status.Error(codes.Unimplemented, "method Traverse not implemented")
+}
+func (UnimplementedShardServiceServer) Hand(context.Context, *HandRequest) (*HandResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Hand not implemented")
+}
+func (UnimplementedShardServiceServer) Changes(*ChangesRequest, grpc.ServerStreamingServer[ChangesResponse]) error {
+	return status.Error(codes.Unimplemented, "method Changes not implemented")
+}
+func (UnimplementedShardServiceServer) Feed(context.Context, *FeedRequest) (*FeedResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Feed not implemented")
 }
 func (UnimplementedShardServiceServer) Count(context.Context, *CountRequest) (*CountResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Count not implemented")
@@ -348,20 +432,20 @@ func _ShardService_Stamp_Handler(srv interface{}, ctx context.Context, dec func(
 	return interceptor(ctx, in, info, handler)
 }
 
-func _ShardService_Floor_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(FloorRequest)
+func _ShardService_Inspect_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(InspectRequest)
 	if err := dec(in); err != nil {
 		return nil, err
 	}
 	if interceptor == nil {
-		return srv.(ShardServiceServer).Floor(ctx, in)
+		return srv.(ShardServiceServer).Inspect(ctx, in)
 	}
 	info := &grpc.UnaryServerInfo{
 		Server:     srv,
-		FullMethod: ShardService_Floor_FullMethodName,
+		FullMethod: ShardService_Inspect_FullMethodName,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(ShardServiceServer).Floor(ctx, req.(*FloorRequest))
+		return srv.(ShardServiceServer).Inspect(ctx, req.(*InspectRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -478,6 +562,60 @@ func _ShardService_Expand_Handler(srv interface{}, ctx context.Context, dec func
 	return interceptor(ctx, in, info, handler)
 }
 
+func _ShardService_Traverse_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(ShardServiceServer).Traverse(&grpc.GenericServerStream[TraverseRequest, TraverseResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ShardService_TraverseServer = grpc.BidiStreamingServer[TraverseRequest, TraverseResponse]
+
+func _ShardService_Hand_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(HandRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ShardServiceServer).Hand(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ShardService_Hand_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ShardServiceServer).Hand(ctx, req.(*HandRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _ShardService_Changes_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(ChangesRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(ShardServiceServer).Changes(m, &grpc.GenericServerStream[ChangesRequest, ChangesResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ShardService_ChangesServer = grpc.ServerStreamingServer[ChangesResponse]
+
+func _ShardService_Feed_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(FeedRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ShardServiceServer).Feed(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ShardService_Feed_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ShardServiceServer).Feed(ctx, req.(*FeedRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _ShardService_Count_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(CountRequest)
 	if err := dec(in); err != nil {
@@ -530,8 +668,8 @@ var ShardService_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _ShardService_Stamp_Handler,
 		},
 		{
-			MethodName: "Floor",
-			Handler:    _ShardService_Floor_Handler,
+			MethodName: "Inspect",
+			Handler:    _ShardService_Inspect_Handler,
 		},
 		{
 			MethodName: "Catalog",
@@ -554,6 +692,14 @@ var ShardService_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _ShardService_Expand_Handler,
 		},
 		{
+			MethodName: "Hand",
+			Handler:    _ShardService_Hand_Handler,
+		},
+		{
+			MethodName: "Feed",
+			Handler:    _ShardService_Feed_Handler,
+		},
+		{
 			MethodName: "Count",
 			Handler:    _ShardService_Count_Handler,
 		},
@@ -571,6 +717,17 @@ var ShardService_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "Edges",
 			Handler:       _ShardService_Edges_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "Traverse",
+			Handler:       _ShardService_Traverse_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
+		},
+		{
+			StreamName:    "Changes",
+			Handler:       _ShardService_Changes_Handler,
 			ServerStreams: true,
 		},
 	},

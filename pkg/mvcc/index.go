@@ -1,0 +1,177 @@
+package mvcc
+
+import (
+	"cmp"
+	"iter"
+	"slices"
+	"strings"
+	"sync/atomic"
+
+	"github.com/tidwall/btree"
+
+	"github.com/yoregraph/yoregraph/internal/handle"
+	"github.com/yoregraph/yoregraph/internal/instant"
+)
+
+// Index names the property of vertices, or of edges, that an index is on. With
+// Prefix, it is on every property whose name starts so.
+type Index struct {
+	Edges  bool
+	Name   string
+	Prefix bool
+}
+
+func (x Index) covers(edges bool, name string) bool {
+	return x.Edges == edges && (x.Name == name || x.Prefix && strings.HasPrefix(name, x.Name))
+}
+
+// index has an entry for each version of its property, by value. An entry does not
+// say when its version ends, so a late event never has to find and change one; a
+// search asks the element instead. Indexes are not in images.
+type index struct {
+	Index
+	sortKey func(value string) string
+	entries *btree.BTreeG[indexEntry]
+}
+
+type indexEntry struct {
+	name    nameID
+	key     string
+	element Edge
+	time    instant.Time
+}
+
+// indexes is replaced whole.
+type indexes struct{ atomic.Pointer[[]*index] }
+
+func (xs *indexes) all() []*index {
+	if all := xs.Load(); all != nil {
+		return *all
+	}
+	return nil
+}
+
+func (g *Graph) index(on Index) *index {
+	for _, x := range g.indexes.all() {
+		if x.covers(on.Edges, on.Name) {
+			return x
+		}
+	}
+	return nil
+}
+
+// HasIndex reports whether Find can search a property.
+func (g *Graph) HasIndex(on Index) bool { return g.index(on) != nil }
+
+// Indexes lists the indexes, oldest first.
+func (g *Graph) Indexes() (all []Index) {
+	for _, x := range g.indexes.all() {
+		all = append(all, x.Index)
+	}
+	return all
+}
+
+// AddIndex indexes a property's whole history, in the order of the keys that
+// sortKey gives its values.
+func (g *Graph) AddIndex(on Index, sortKey func(value string) string) {
+	if g.HasIndex(on) {
+		return
+	}
+	x := &index{on, sortKey, btree.NewBTreeG(func(a, b indexEntry) bool {
+		return cmp.Or(cmp.Compare(a.name, b.name), strings.Compare(a.key, b.key), a.element.Compare(b.element), cmp.Compare(a.time, b.time)) < 0
+	})}
+	for slot := range g.slots.Load() {
+		h := g.layout.Handle(g.shard, slot)
+		if a := g.adjacency(h); !on.Edges {
+			x.addHistory(&g.names, Edge{From: h, To: handle.None}, g.vertex(h).history.Load())
+		} else if a != nil {
+			x.addEdges(&g.names, h, a)
+		}
+	}
+	g.indexes.Store(new(append(slices.Clone(g.indexes.all()), x)))
+}
+
+// DropIndex removes an index, if there is one.
+func (g *Graph) DropIndex(on Index) {
+	g.indexes.Store(new(slices.DeleteFunc(slices.Clone(g.indexes.all()), func(x *index) bool { return x.Index == on })))
+}
+
+func (x *index) addEdges(n *names, from handle.Handle, a *adjacency) {
+	for i, to := range a.targets {
+		if e := (Edge{from, to, n.text(a.typeOf(i))}); a.history(i) != nil {
+			x.addHistory(n, e, a.history(i))
+		} else {
+			x.addEvent(n, e, a.plainAdd(i, n))
+		}
+	}
+}
+
+func (x *index) addEvent(n *names, e Edge, event Event) {
+	for _, p := range event.Properties {
+		if p.Value != "" && x.covers(e.To != handle.None, p.Name) {
+			x.entries.Set(indexEntry{n.intern(p.Name), x.sortKey(p.Value), e, event.Time})
+		}
+	}
+}
+
+func (x *index) addHistory(n *names, e Edge, h *history) {
+	for _, t := range h.properties() {
+		x.each(n, e, t.id, t.versions, x.entries.Set)
+	}
+}
+
+func (x *index) each(n *names, e Edge, id trackID, versions []version, do func(indexEntry) (indexEntry, bool)) {
+	if name := nameID(id - firstProperty); x.covers(e.To != handle.None, n.text(name)) {
+		for _, v := range versions {
+			if v.value != "" {
+				do(indexEntry{name, x.sortKey(v.value), e, v.Time})
+			}
+		}
+	}
+}
+
+func (g *Graph) indexEvent(e Edge, event Event) {
+	for _, x := range g.indexes.all() {
+		x.addEvent(&g.names, e, event)
+	}
+}
+
+// unindex removes the entries of the versions that trimming has removed.
+func (g *Graph) unindex(e Edge, whole, trimmed *history) {
+	for _, x := range g.indexes.all() {
+		for _, t := range whole.properties() {
+			kept := trimmed.track(t.id)
+			gone := t.versions[:len(t.versions)-len(kept)]
+			x.each(&g.names, e, t.id, gone, func(entry indexEntry) (indexEntry, bool) {
+				if len(kept) > 0 && kept[0].Time == entry.time && x.sortKey(kept[0].value) == entry.key {
+					return entry, false // two versions of one time share it
+				}
+				return x.entries.Delete(entry)
+			})
+		}
+	}
+}
+
+// Find lists the elements whose property has a sort key from low up to high, in
+// that order. It finds nothing without an index.
+func (v View) Find(on Index, low, high string) iter.Seq[Edge] {
+	return func(yield func(Edge) bool) {
+		x := v.g.index(on)
+		name, known := v.g.names.find(on.Name)
+		if x == nil || !known {
+			return
+		}
+		asked := indexEntry{element: Edge{From: handle.None}}
+		x.entries.Copy().Ascend(indexEntry{name, low, Edge{To: handle.None}, instant.Min}, func(entry indexEntry) bool {
+			if entry.name != name || entry.key >= high {
+				return false
+			}
+			if entry.time > v.t || entry.key == asked.key && entry.element == asked.element {
+				return true
+			}
+			asked = entry
+			state, _ := v.Element(entry.element)
+			return !slices.ContainsFunc(state, func(p Property) bool { return p.Name == on.Name && x.sortKey(p.Value) == entry.key }) || yield(entry.element)
+		})
+	}
+}

@@ -1,0 +1,82 @@
+package shard
+
+import (
+	"iter"
+	"slices"
+
+	"github.com/yoregraph/yoregraph/internal/fault"
+	"github.com/yoregraph/yoregraph/internal/handle"
+	"github.com/yoregraph/yoregraph/internal/props"
+	"github.com/yoregraph/yoregraph/internal/raftnode"
+	"github.com/yoregraph/yoregraph/internal/wire"
+	"github.com/yoregraph/yoregraph/pkg/mvcc"
+	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
+)
+
+// pager sends each page only if it was read whole.
+func pager[T wire.Sized](v reading, send func([]T) error) *wire.Pager[T] {
+	return wire.NewPager(func(page []T, _ bool) error {
+		if err := v.intact(); err != nil {
+			return err
+		}
+		return send(page)
+	})
+}
+
+// Vertices implements shardrpc.ShardServiceServer.
+func (r *replica) Vertices(request *shardrpc.VerticesRequest, stream shardrpc.ShardService_VerticesServer) error {
+	v, err := r.open(stream.Context(), request.GetRead(), nil)
+	if err != nil {
+		return err
+	}
+	chosen := v.Vertices()
+	if len(request.GetSearches()) > 0 {
+		found, err := r.search(v, false, request.GetSearches()...)
+		if err != nil {
+			return err
+		}
+		chosen = func(yield func(handle.Handle) bool) {
+			found(func(e mvcc.Edge, _ []mvcc.Property) bool { return yield(e.From) })
+		}
+	} else if len(request.GetVertices()) > 0 {
+		if chosen = slices.Values(handle.Convert[handle.Handle](request.GetVertices())); !v.holdsAll(request.GetVertices()) {
+			return errMalformed
+		}
+	}
+	pages := pager(v, func(page []*shardrpc.Vertex) error { return stream.Send(&shardrpc.VerticesResponse{Vertices: page}) })
+	for h := range chosen {
+		id, key := v.store.Name(h)
+		properties, _ := v.Vertex(h)
+		if err := pages.Add(&shardrpc.Vertex{Uuid: id[:], Key: key, Properties: encodeProperties(properties)}); err != nil {
+			return err
+		}
+	}
+	return pages.Close()
+}
+
+// elements is vertices or edges, with their properties.
+type elements = iter.Seq2[mvcc.Edge, []mvcc.Property]
+
+// search uses the first index that there is, and checks the other searches itself.
+func (r *replica) search(v reading, edges bool, searches ...*shardrpc.Search) (elements, error) {
+	index := func(s *shardrpc.Search) mvcc.Index { return mvcc.Index{Edges: edges, Name: s.GetProperty()} }
+	i := slices.IndexFunc(searches, func(s *shardrpc.Search) bool { return v.store.HasIndex(index(s)) })
+	if i < 0 && r.reign.Load() == nil {
+		return nil, r.translate(raftnode.ErrNotLogged) // the leader may have it
+	} else if i < 0 {
+		return nil, fault.New(fault.Invalid, "there is no index on the property %q of %s; make one with `client index create`",
+			searches[0].GetProperty(), map[bool]string{true: "edges", false: "vertices"}[edges])
+	}
+	return func(yield func(mvcc.Edge, []mvcc.Property) bool) {
+		for e := range v.Find(index(searches[i]), string(searches[i].GetLow()), string(searches[i].GetHigh())) {
+			properties, _ := v.Element(e)
+			unmet := func(s *shardrpc.Search) bool {
+				key := props.KeyOf(encodeProperties(properties), s.GetProperty())
+				return key == "" || key < string(s.GetLow()) || key >= string(s.GetHigh())
+			}
+			if !slices.ContainsFunc(searches, unmet) && !yield(e, properties) {
+				return
+			}
+		}
+	}, nil
+}
