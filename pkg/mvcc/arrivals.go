@@ -106,11 +106,12 @@ func (l arrivalLog) encode(b []byte) []byte {
 	return b
 }
 
-func (a *arrivals) decode(d *decoder, n *names) {
+func (a *arrivals) decode(d *decoder, g *Graph) {
 	for a.log = (arrivalLog{collected: d.uvarint()}); len(d.rest) > 0; {
-		a.log.events = push(a.log.events, arrival{
-			d.time(), handle.Handle(d.below(math.MaxUint32)), handle.Handle(d.below(math.MaxUint32 + 1)), d.name(n), d.uvarint(),
-		})
+		e := arrival{d.time(), handle.Handle(d.below(math.MaxUint32)), handle.Handle(d.below(math.MaxUint32 + 1)), d.name(&g.names), d.uvarint()}
+		if a.log.events = push(a.log.events, e); !g.Holds(e.from) {
+			d.fail()
+		}
 	}
 	a.counted.Store(a.log.collected + uint64(len(a.log.events)))
 }

@@ -60,10 +60,10 @@ func (g *Graph) decodeRecord(kind uint64, d *decoder) {
 		g.horizon.Raise(d.time())
 		g.forgotten.Raise(d.time())
 	case recordArrivals:
-		g.arrivals.decode(d, &g.names)
+		g.arrivals.decode(d, g)
 	case recordFate:
 		h := handle.Handle(d.below(uint64(handle.None)))
-		g.fates[h] = d.history(&g.names)
+		g.fates[h] = d.history(g)
 		g.recordAll(g.fates[h], h, handle.None)
 	default:
 		d.fail()
@@ -81,7 +81,7 @@ func (g *Graph) decodeVertex(d *decoder) {
 	}
 	h := g.layout.Handle(g.shard, slot)
 	g.Bear(h, d.time())
-	if history := d.history(&g.names); len(history.tracks) > 0 {
+	if history := d.history(g); len(history.tracks) > 0 {
 		g.vertex(h).history.Store(history)
 		g.recordAll(history, h, handle.None)
 	}
@@ -109,7 +109,7 @@ func (g *Graph) decodeEdges(d *decoder) {
 			d.fail()
 		}
 		if head&hasHistory != 0 && d.err == nil {
-			h := d.history(&g.names)
+			h := d.history(g)
 			edit.adopt(i, h)
 			edit.noteIrregular(i, h)
 			g.recordAll(h, edit.from, target)
@@ -133,22 +133,26 @@ func (d *decoder) uuid() uuid.UUID {
 	return id
 }
 
-func (d *decoder) history(n *names) *history {
+// history has no tracks after an error, so that it is safe to use.
+func (d *decoder) history(g *Graph) *history {
 	h := &history{tracks: make([]track, d.count(2))}
 	for i := range h.tracks {
 		t := &h.tracks[i]
-		t.id = trackID(d.below(uint64(firstProperty) + uint64(n.count.Load()) + 1))
+		t.id = trackID(d.below(uint64(firstProperty) + uint64(g.names.count.Load()) + 1))
 		t.versions = make([]version, d.count(4))
 		for j := range t.versions {
 			stamp := Stamp{Time: d.time(), Writer: d.uvarint(), Sequence: uint32(d.below(math.MaxUint32 + 1))}
 			t.versions[j] = version{stamp, string(d.bytes())}
-			if j > 0 && t.versions[j-1].compare(stamp) >= 0 {
+			if j > 0 && t.versions[j-1].compare(stamp) >= 0 || t.id == founding && stamp.Time > g.Horizon() {
 				d.fail()
 			}
 		}
 		if len(t.versions) == 0 || i > 0 && h.tracks[i-1].id >= t.id {
 			d.fail()
 		}
+	}
+	if d.err != nil {
+		return new(history)
 	}
 	return h
 }

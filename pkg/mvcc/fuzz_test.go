@@ -1,0 +1,103 @@
+package mvcc
+
+import (
+	"bytes"
+	"encoding/binary"
+	"math"
+	"runtime"
+	"slices"
+	"testing"
+
+	"github.com/google/uuid"
+
+	"github.com/yoregraph/yoregraph/internal/handle"
+	"github.com/yoregraph/yoregraph/internal/instant"
+)
+
+// imageOf frames records, after that of one vertex with the given history.
+func imageOf(h *history, records ...[]byte) (image []byte) {
+	vertex := appendHistory(appendTime(appendTime(appendText(appendText([]byte{recordVertex}, uuid.Max[:]), "a"), 0), 1), h)
+	for _, record := range slices.Concat([][]byte{vertex}, records, [][]byte{{recordEnd}}) {
+		image = appendText(image, record)
+	}
+	return image
+}
+
+// readInFull takes every read path.
+func readInFull(t *testing.T, g *Graph) {
+	indexes := []Index{{Name: "w"}, {Edges: true, Name: "w"}}
+	for _, on := range indexes {
+		g.AddIndex(on, same)
+	}
+	for at, elements := range g.Touched(instant.Min, instant.Max) {
+		for _, e := range elements {
+			g.At(at).Element(e)
+			g.Times(e)
+		}
+	}
+	for _, a := range g.Arrivals(0, math.MaxUint64) {
+		g.At(a.Time).Element(a.Element)
+	}
+	for _, at := range []instant.Time{g.Horizon(), g.Oldest(), g.Newest()} {
+		view := g.At(at)
+		view.Count()
+		for slot := range g.slots.Load() {
+			h := layout.Handle(g.shard, slot)
+			view.Vertex(h)
+			g.VertexChanged(h)
+			for e := range view.Out(h) {
+				if g.InChanged(e.To); !view.HasEdge(e) || !slices.Contains(g.sources(e.To), h) {
+					t.Fatalf("%v is listed, but cannot be found from both ends", e)
+				}
+			}
+		}
+		for _, on := range indexes {
+			for e := range view.Find(on, "", "\xff") {
+				if _, exists := view.Element(e); !exists {
+					t.Fatalf("%v is found, but does not exist", e)
+				}
+			}
+		}
+	}
+}
+
+func FuzzDecode(f *testing.F) {
+	g := withVertices(3)
+	vertex := func(slot uint32) handle.Handle { return layout.Handle(g.shard, slot) }
+	g.Claim(Claim{Key: "k", UUID: uuid.Max, Home: 1})
+	for _, e := range drawn {
+		g.Track(7, func() { g.ApplyVertex(vertex(0), e) })
+		g.ApplyEdges(vertex(0), EdgeEvent{To: vertex(1), Type: "t", Event: e})
+	}
+	g.ApplyEdges(vertex(1), EdgeEvent{To: vertex(2), Event: drawn[0]}, EdgeEvent{To: 200, Event: event(15, Add)})
+	g.DeleteVertex(vertex(2), Stamp{Time: 60})
+	for _, horizon := range []instant.Time{0, 25, 35, 70} {
+		g.Collect(horizon)
+		f.Add(encode(g))
+	}
+	f.Add(imageOf(nil, []byte{recordEdges, 1, hasHistory, 1, 0, 0}))                                                    // a track with no versions
+	f.Add(imageOf(nil, arrivalLog{events: []arrival{{from: 1 << 20, to: handle.None}}}.encode([]byte{recordArrivals}))) // at no vertex
+	f.Add(imageOf(&history{tracks: []track{{founding, []version{{Stamp: Stamp{Time: 9}}}}}}))                           // above the horizon
+	f.Add(binary.AppendUvarint(nil, 1<<40))
+	f.Fuzz(func(t *testing.T, image []byte) {
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		g, err := decode(image)
+		runtime.ReadMemStats(&after)
+		// The reverse index costs a page for each far target, and a directory that reaches the farthest.
+		if used := after.TotalAlloc - before.TotalAlloc; used > uint64(320<<20+len(image)*4096) {
+			t.Fatalf("an image of %d bytes took %d", len(image), used)
+		}
+		if err != nil {
+			return
+		}
+		for _, horizon := range []instant.Time{g.Horizon(), g.Oldest(), g.Newest()} {
+			g.Collect(max(horizon, g.Horizon()))
+			readInFull(t, g)
+			image = encode(g)
+			if again, err := decode(image); err != nil || !bytes.Equal(encode(again), image) {
+				t.Fatalf("the image %q does not read back (%v)", image, err)
+			}
+		}
+	})
+}
