@@ -11,7 +11,6 @@ import (
 	"slices"
 
 	"github.com/google/uuid"
-	"google.golang.org/protobuf/encoding/protodelim"
 
 	"github.com/yoregraph/yoregraph/internal/instant"
 	"github.com/yoregraph/yoregraph/internal/props"
@@ -44,7 +43,7 @@ func (s *state) Capture() func(io.Writer) error {
 	remembered := s.requests.capture()
 	return func(w io.Writer) error {
 		head.Requests = remembered()
-		_, err := protodelim.MarshalTo(w, head)
+		err := writeHead(w, head)
 		for i := 0; err == nil && i < len(images); i++ {
 			err = images[i].Encode(w)
 		}
@@ -82,6 +81,9 @@ func restorePart(head *shardrpc.GraphHead, in *bufio.Reader) (*part, error) {
 		p.hold(prepare)
 	}
 	for _, commit := range head.GetUndelivered() {
+		if len(commit.GetMembers()) == 0 {
+			return nil, errors.New("a committed transaction has no members")
+		}
 		p.txns.keep(commit)
 	}
 	return p, nil
@@ -138,6 +140,16 @@ func (s *state) restoreHead(head *shardrpc.SnapshotHead) error {
 		s.requests.remember(id, request.GetResult())
 	}
 	return nil
+}
+
+// writeHead encodes as the log does. Reflection would refuse text that is not UTF-8,
+// which the log takes, and so one command could put an end to snapshots.
+func writeHead(w io.Writer, head *shardrpc.SnapshotHead) error {
+	encoded, err := head.MarshalVT()
+	if err == nil {
+		_, err = w.Write(append(binary.AppendUvarint(nil, uint64(len(encoded))), encoded...))
+	}
+	return err
 }
 
 // readHead takes memory as the bytes arrive, not as a damaged length may ask.
