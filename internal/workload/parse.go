@@ -131,6 +131,8 @@ func (s Step) String() string {
 	switch {
 	case s.Weight != nil:
 		words = append(words, literal.Format(s.Weight))
+	case s.Kind == Mark && (s.Moment == "#" || strings.HasPrefix(s.Moment, "@")):
+		words = append(words, "@"+s.Moment) // or it would read as a comment, or lose its own @
 	case s.Kind == Mark:
 		words = append(words, s.Moment)
 	case s.Kind == Query && s.From != "":
