@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 )
 
 var number = regexp.MustCompile(`^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$`)
@@ -42,7 +43,7 @@ func FromJSON(data []byte) (any, bool) {
 	decoder := json.NewDecoder(bytes.NewReader(data))
 	decoder.UseNumber()
 	var value any
-	if !json.Valid(data) || decoder.Decode(&value) != nil {
+	if !utf8.Valid(data) || !json.Valid(data) || decoder.Decode(&value) != nil {
 		return nil, false
 	}
 	return fromDecoded(value)
