@@ -28,7 +28,10 @@ func SortKey(stored string) string {
 	_ = v.UnmarshalVT([]byte(stored)) // what is unreadable is of no kind
 	switch k := v.GetKind().(type) {
 	case *rpc.Value_BoolValue:
-		return string(kindBool) + stored[len(stored)-1:]
+		if k.BoolValue {
+			return string(kindBool) + "\x01"
+		}
+		return string(kindBool) + "\x00"
 	case *rpc.Value_IntValue:
 		nearest := float64(k.IntValue)
 		if nearest >= 1<<63 {
@@ -61,11 +64,12 @@ func Range(r *rpc.FindRequest) (low, high string, err error) {
 	var keys [2]string
 	for i, bound := range []*rpc.Value{r.GetMin(), r.GetMax()} {
 		stored, err := EncodeValue(r.GetProperty(), bound)
-		if err != nil {
+		switch {
+		case err != nil:
 			return "", "", err
-		} else if bound != nil && len(stored) == 0 {
+		case bound != nil && len(stored) == 0:
 			return "", "", fault.New(fault.Invalid, "null is the absence of a property, and cannot be searched for")
-		} else if bound != nil {
+		case bound != nil:
 			keys[i] = SortKey(string(stored))
 		}
 	}
