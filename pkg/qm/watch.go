@@ -46,6 +46,14 @@ func (c *cursor) token() string {
 	return base64.RawURLEncoding.EncodeToString(encoded)
 }
 
+func parseCursor(token string) (c cursor, _ error) {
+	encoded, err := base64.RawURLEncoding.DecodeString(token)
+	if err != nil || json.Unmarshal(encoded, &c) != nil || c.Graph == "" {
+		return cursor{}, errBadToken
+	}
+	return c, nil
+}
+
 // feed is one watcher.
 type feed struct {
 	*graph
@@ -57,8 +65,8 @@ type feed struct {
 func (m *manager) Watch(asked *rpc.WatchRequest, stream rpc.GraphService_WatchServer) error {
 	ctx, f := stream.Context(), &feed{send: stream.Send}
 	if asked.GetToken() != "" {
-		encoded, err := base64.RawURLEncoding.DecodeString(asked.GetToken())
-		if err != nil || json.Unmarshal(encoded, &f.cursor) != nil || f.Graph == "" || asked.GetFrom() != nil {
+		var err error
+		if f.cursor, err = parseCursor(asked.GetToken()); err != nil || asked.GetFrom() != nil {
 			return errBadToken
 		}
 	}

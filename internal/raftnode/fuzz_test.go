@@ -1,0 +1,48 @@
+package raftnode
+
+import (
+	"bytes"
+	"io"
+	"testing"
+)
+
+func FuzzOpenEntry(f *testing.F) {
+	f.Add([]byte{})
+	f.Add(sealEntry(nil))
+	f.Add(sealEntry([]byte("a command")))
+	f.Fuzz(func(t *testing.T, entry []byte) {
+		if data, err := openEntry(entry); err == nil && !bytes.Equal(sealEntry(data), entry) {
+			t.Errorf("it opens as %q, which is sealed otherwise", data)
+		}
+		if data, err := openEntry(sealEntry(entry)); err != nil || !bytes.Equal(data, entry) {
+			t.Errorf("once sealed, it opens as %q (%v)", data, err)
+		}
+	})
+}
+
+func FuzzReadSnapshot(f *testing.F) {
+	store := func(data []byte) []byte {
+		var stored bytes.Buffer
+		_ = writeSnapshot(&stored, func(w io.Writer) error { _, err := w.Write(data); return err }) // a buffer never fails
+		return stored.Bytes()
+	}
+	load := func(stored []byte) (data []byte, err error) {
+		err = readSnapshot(bytes.NewReader(stored), func(r io.Reader) error { data, err = io.ReadAll(io.LimitReader(r, 1<<20)); return err })
+		return data, err
+	}
+	f.Add(store(nil), uint16(0))
+	f.Add(store([]byte("the state of a shard")), uint16(30))
+	f.Add(store(bytes.Repeat([]byte("edge"), 1000)), uint16(45))
+	f.Fuzz(func(t *testing.T, stored []byte, cut uint16) {
+		data, err := load(stored)
+		if part, _ := load(stored[:int(cut)%(len(stored)+1)]); !bytes.HasPrefix(data, part) {
+			t.Errorf("it reads as %q, but as %q when cut short", data, part)
+		}
+		if err != nil {
+			return
+		}
+		if again, err := load(store(data)); err != nil || !bytes.Equal(again, data) {
+			t.Errorf("%q reads back as %q (%v)", data, again, err)
+		}
+	})
+}
