@@ -50,11 +50,6 @@ func (c *Config) fillDefaults() {
 		fill(&r.RaftHost, r.RPCHost)
 		fill(&r.RaftDir, "./raft-data/"+FolderName(s.ID, r.ID))
 	})
-	for _, s := range c.Shards {
-		if len(s.Replicas) > 0 && !slices.ContainsFunc(s.Replicas, func(r Replica) bool { return r.Bootstrap }) {
-			s.Replicas[0].Bootstrap = true
-		}
-	}
 	fill(&c.Partitioning.Algorithm, "hash")
 	fill(&c.Replication.Strategy, "raft")
 	fill(&c.Replication.Reads, "strong")

@@ -49,7 +49,7 @@ type Replica struct {
 	RaftHost  string `yaml:"raft_host"`
 	RaftPort  int    `yaml:"raft_port"`
 	RaftDir   string `yaml:"raft_dir"`
-	Bootstrap bool   `yaml:"bootstrap,omitempty"`
+	Bootstrap bool   `yaml:"bootstrap,omitempty"` // has no effect: replicas find out among themselves
 }
 
 // Partitioning holds the default for new graphs.

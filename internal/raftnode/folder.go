@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"strings"
 	"time"
 
@@ -63,11 +64,15 @@ func openFolder(dir string, id Identity, logger hclog.Logger, fail func(error)) 
 }
 
 func (f *folder) openStores(logger hclog.Logger, fail func(error)) (err error) {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true)) // Bolt reads through a map, even past the file's end
 	defer func() {
-		if cause := recover(); cause != nil { // Bolt panics on a bad page
-			err = fmt.Errorf("%s: %v", logFile, cause)
+		if cause := recover(); cause != nil { // and it panics on a bad page
+			err = fmt.Errorf("%s is cut short, or has a bad page: %v", logFile, cause)
 		}
 	}()
+	if err := checkPages(filepath.Join(f.dir, logFile)); err != nil {
+		return fmt.Errorf("%s: %w", logFile, err)
+	}
 	f.bolt, err = raftboltdb.New(raftboltdb.Options{
 		Path:                    filepath.Join(f.dir, logFile),
 		BoltOptions:             &bbolt.Options{Timeout: time.Second, NoFreelistSync: true, FreelistType: bbolt.FreelistMapType},
@@ -78,7 +83,11 @@ func (f *folder) openStores(logger hclog.Logger, fail func(error)) (err error) {
 	}
 	// The cache counts entries, not bytes, and a leader has only one in flight.
 	const cached = 4
-	if f.log, err = raft.NewLogCache(cached, checkedLog{f.bolt, func(err error) { fail(f.damaged(err)) }}); err != nil {
+	checked := checkedLog{f.bolt, f, fail}
+	if err := checked.checkAll(); err != nil {
+		return err
+	}
+	if f.log, err = raft.NewLogCache(cached, checked); err != nil {
 		return err
 	}
 	// One snapshot is kept: the log does not reach back to an older one.
@@ -107,7 +116,7 @@ func (f *folder) isEmpty() bool {
 }
 
 // bootstrap logs the group's first configuration, as raft.BootstrapCluster would
-// for a folder with no term. Every replica would write the same entry.
+// for a folder with no term. Every replica writes the same entry.
 func (f *folder) bootstrap(replicas []int) error {
 	var members raft.Configuration
 	for _, r := range replicas {
@@ -123,7 +132,8 @@ func (f *folder) bootstrap(replicas []int) error {
 }
 
 func (f *folder) damaged(err error) error {
-	return fmt.Errorf("the data folder %s is damaged, so this replica cannot run: %w", f.dir, err)
+	return fmt.Errorf("the data folder %s is damaged, so this replica cannot run: %w; if its shard has other replicas, "+
+		"move the folder away and start it again, and it will copy their data", f.dir, err)
 }
 
 func (f *folder) close() (err error) {
@@ -131,23 +141,4 @@ func (f *folder) close() (err error) {
 		err = f.bolt.Close()
 	}
 	return errors.Join(err, f.lock.Close())
-}
-
-// checkedLog checks each entry as it comes off the disk, so that a leader never
-// passes a damaged one to its followers.
-type checkedLog struct {
-	raft.LogStore
-	fail func(error)
-}
-
-func (l checkedLog) GetLog(index uint64, entry *raft.Log) error {
-	err := l.LogStore.GetLog(index, entry)
-	if err == nil && entry.Type == raft.LogCommand {
-		_, err = openEntry(entry.Data)
-	}
-	if err != nil && !errors.Is(err, raft.ErrLogNotFound) {
-		err = fmt.Errorf("log entry %d: %w", index, err)
-		l.fail(err)
-	}
-	return err
 }

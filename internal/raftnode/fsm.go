@@ -7,6 +7,8 @@ import (
 	"sync"
 
 	"github.com/hashicorp/raft"
+
+	"github.com/yoregraph/yoregraph/internal/failpoint"
 )
 
 // entryOverhead is about what Bolt and Raft add to an entry on disk.
@@ -90,6 +92,7 @@ func (s *snapshot) Persist(sink raft.SnapshotSink) error {
 	if err := writeSnapshot(counted, s.write); err != nil {
 		return errors.Join(err, sink.Cancel())
 	}
+	failpoint.Reach("snapshot")
 	s.fsm.mu.Lock()
 	s.fsm.growth.snapshotBytes = counted.n
 	s.fsm.mu.Unlock()

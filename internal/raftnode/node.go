@@ -3,6 +3,7 @@
 package raftnode
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -36,11 +37,13 @@ type Machine interface {
 
 // Options describe one replica.
 type Options struct {
-	Dir           string
-	Identity      Identity
-	Peers         map[int]string // the Raft address of every replica, this one included
-	Bootstrap     bool           // found the group, if the folder is new
-	SnapshotBytes int64          // the least growth of the log between snapshots
+	Dir      string
+	Identity Identity
+	Peers    map[int]string // the Raft address of every replica, this one included
+	// Enter is called if the folder is empty, before the replica takes any part. It
+	// returns once that is safe, and says whether the group is being founded.
+	Enter         func() (found bool, err error)
+	SnapshotBytes int64 // the least growth of the log between snapshots
 	Log           *slog.Logger
 }
 
@@ -65,6 +68,9 @@ func Open(options Options, machine Machine) (_ *Node, err error) {
 	if n.folder, err = openFolder(options.Dir, options.Identity, logger, n.fail); err != nil {
 		return nil, err
 	}
+	if err := n.enter(); err != nil {
+		return nil, errors.Join(err, n.folder.close())
+	}
 	if n.transport, err = listen(options, logger); err != nil {
 		return nil, errors.Join(err, n.folder.close())
 	}
@@ -73,6 +79,7 @@ func Open(options Options, machine Machine) (_ *Node, err error) {
 	settings.Logger = logger
 	settings.NoLegacyTelemetry = true
 	settings.HeartbeatTimeout, settings.ElectionTimeout, settings.LeaderLeaseTimeout = ElectionTimeout, ElectionTimeout, ElectionTimeout
+	settings.ShutdownOnRemove = false
 	if len(options.Peers) == 1 {
 		const alone = 20 * time.Millisecond // there is nobody to wait for
 		settings.HeartbeatTimeout, settings.LeaderLeaseTimeout = alone, alone
@@ -88,6 +95,18 @@ func Open(options Options, machine Machine) (_ *Node, err error) {
 	return n, nil
 }
 
+func (n *Node) enter() error {
+	// The test is for entries, not for a term: a crash between the two writes of a
+	// bootstrap leaves a term and nothing else.
+	if !n.folder.isEmpty() {
+		return nil
+	}
+	if found, err := n.options.Enter(); err != nil || !found {
+		return err
+	}
+	return n.folder.bootstrap(n.options.Identity.Replicas)
+}
+
 func (n *Node) start(settings *raft.Config) (err error) {
 	f := n.folder
 	defer func() {
@@ -95,17 +114,10 @@ func (n *Node) start(settings *raft.Config) (err error) {
 			err = fmt.Errorf("%v", cause)
 		}
 		if err != nil {
-			err = f.damaged(errors.Join(n.fsm.restoreError(), err))
+			err = f.damaged(cmp.Or(n.fsm.restoreError(), err))
 		}
 	}()
-	// The test is for entries, not for a term: a crash between the two writes of
-	// an earlier attempt leaves a term and nothing else.
-	if n.options.Bootstrap && f.isEmpty() {
-		if err := f.bootstrap(n.options.Identity.Replicas); err != nil {
-			return err
-		}
-	}
-	n.raft, err = raft.NewRaft(settings, n.fsm, f.log, f.bolt, f.snapshots, n.transport)
+	n.raft, err = raft.NewRaft(settings, n.fsm, f.log, checkedVotes{f.bolt, f}, f.snapshots, n.transport)
 	return err
 }
 

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"github.com/yoregraph/yoregraph/internal/child"
@@ -18,10 +19,16 @@ import (
 
 const ordersVariable = "YOREGRAPH_TESTBED_ORDERS"
 
+// FileLimitVariable, in a node's Env, gives it a disk that is full at so many bytes a file.
+const FileLimitVariable = "YOREGRAPH_TESTBED_FILE_LIMIT"
+
 // Main does nothing, unless this process is one of a testbed's. Then it serves,
 // obeying the orders in its file, and exits. Programs that use a testbed call it first.
 func Main() {
 	if path := os.Getenv(ordersVariable); path != "" {
+		if limit, err := strconv.ParseUint(os.Getenv(FileLimitVariable), 10, 64); err == nil {
+			_ = syscall.Setrlimit(syscall.RLIMIT_FSIZE, &syscall.Rlimit{Cur: limit, Max: limit}) // lowering cannot fail
+		}
 		var crashAt atomic.Pointer[string]
 		read := func() {
 			text, _ := os.ReadFile(path) // none is no orders

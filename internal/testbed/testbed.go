@@ -91,7 +91,7 @@ func (c *Cluster) Revive(ctx context.Context) error {
 
 func healthy(status client.Status) bool {
 	for _, s := range status.Shards {
-		if _, led := s.Leader(); !led || slices.ContainsFunc(s.Replicas, func(r client.ReplicaStatus) bool { return r.Role == client.Down }) {
+		if _, led := s.Leader(); !led || slices.ContainsFunc(s.Replicas, func(r client.ReplicaStatus) bool { return r.Role == client.Down || r.Joining }) {
 			return false
 		}
 	}

@@ -48,6 +48,7 @@ type ReplicaStatus struct {
 	SnapshotIndex uint64 // the last log entry that its snapshot covers
 	Reads         uint64 // how many it has served since it started
 	Traversals    int    // the asynchronous ones that it is taking part in
+	Joining       bool   // it is copying the shard's data, and has no vote until it has
 	HeapBytes     uint64 // only from [Client.MeasureHeap]
 }
 
@@ -91,6 +92,6 @@ var roles = map[rpc.Role]Role{rpc.Role_ROLE_LEADER: Leader, rpc.Role_ROLE_FOLLOW
 func replicaOf(r *rpc.ReplicaStatus) ReplicaStatus {
 	return ReplicaStatus{
 		ID: int(r.GetId()), Role: roles[r.GetRole()], Address: r.GetAddress(), PID: int(r.GetPid()), Term: r.GetTerm(),
-		AppliedIndex: r.GetAppliedIndex(), SnapshotIndex: r.GetSnapshotIndex(), HeapBytes: r.GetHeapBytes(), Reads: r.GetReads(), Traversals: int(r.GetTraversals()),
+		AppliedIndex: r.GetAppliedIndex(), SnapshotIndex: r.GetSnapshotIndex(), HeapBytes: r.GetHeapBytes(), Reads: r.GetReads(), Joining: r.GetJoining(), Traversals: int(r.GetTraversals()),
 	}
 }

@@ -3,6 +3,7 @@ package qm
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/yoregraph/yoregraph/internal/fault"
@@ -23,6 +24,7 @@ type clock struct {
 	life   context.Context // the query manager's, since a call serves many requests
 	fetch  func(ctx context.Context, count uint32) (first instant.Time, err error)
 	issued instant.Atomic // the greatest stamp seen
+	skew   atomic.Int64   // what to add to this machine's clock for request IDs
 	local  bool
 
 	mu      sync.Mutex

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"sync/atomic"
+	"time"
 
 	"github.com/google/uuid"
 
@@ -21,6 +22,7 @@ var errDropped = fault.New(fault.GraphNotFound, "the graph has been dropped")
 type request struct {
 	id     uuid.UUID
 	digest uint32
+	madeBy *clock // nil if the ID is the user's
 	// uncertain is set once an attempt may have been applied without saying so.
 	uncertain atomic.Bool
 }
@@ -28,13 +30,18 @@ type request struct {
 // newRequest takes the user's request ID, or makes one.
 func (m *manager) newRequest(id string) (*request, error) {
 	if id == "" {
-		return &request{id: requestid.New(max(instant.Wall(), m.clock.issued.Load()))}, nil
+		return m.clock.newRequest(), nil
 	}
 	parsed, err := uuid.Parse(id)
 	if err != nil || parsed.Version() != 7 {
 		return nil, fault.New(fault.Invalid, "the request ID %q is not a version 7 UUID; send one, or none", id)
 	}
 	return &request{id: parsed}, nil
+}
+
+// newRequest makes a request of the query manager's own.
+func (c *clock) newRequest() *request {
+	return &request{id: requestid.New(instant.Wall().Add(time.Duration(c.skew.Load()))), madeBy: c}
 }
 
 // part identifies the nth of the commands that the request needs.
@@ -47,7 +54,7 @@ func (r *request) part(n int) *shardrpc.Request {
 }
 
 // aside returns the same request, for commands that cannot be what applies it.
-func (r *request) aside() *request { return &request{id: r.id, digest: r.digest} }
+func (r *request) aside() *request { return &request{id: r.id, digest: r.digest, madeBy: r.madeBy} }
 
 // submit logs one of the request's commands.
 func (r *request) submit(ctx context.Context, shard *route.Shard, command *shardrpc.Command) (*shardrpc.Result, error) {
@@ -68,6 +75,10 @@ func (r *request) submit(ctx context.Context, shard *route.Shard, command *shard
 }
 
 func (r *request) expired(now instant.Time) error {
+	if r.madeBy != nil {
+		r.madeBy.skew.Store(int64(now - instant.Wall()))
+		return fault.New(fault.Unavailable, "the query manager's clock was far from a shard's %s; try again, and check the machines' clocks", now)
+	}
 	err := fault.New(fault.OutcomeUnknown, "the request ID was made at %s, more than %v from the cluster's %s, so whether it was applied is unknown; "+
 		"read to find out, and check this machine's clock", requestid.Time(r.id), requestid.Window, now)
 	if r.uncertain.Load() {

@@ -8,7 +8,6 @@ import (
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/handle"
 	"github.com/yoregraph/yoregraph/internal/instant"
-	"github.com/yoregraph/yoregraph/internal/requestid"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
 
@@ -54,7 +53,7 @@ func (g *graph) reviveAll(ctx context.Context, timing shardrpc.Timing, refusal *
 	for i, dead := range refusal.GetDead() {
 		at, h := refusal.GetBorn()[i], handle.Handle(dead)
 		if byTime[at] == nil {
-			byTime[at] = &transaction{graph: g, request: &request{id: requestid.New(instant.Wall())}, timing: timing, at: instant.Time(at)}
+			byTime[at] = &transaction{graph: g, request: g.clock.newRequest(), timing: timing, at: instant.Time(at)}
 		}
 		t := byTime[at]
 		t.noteDead([]uint32{dead})

@@ -5240,7 +5240,9 @@ type ReplicaStatus struct {
 	// How many reads it has served since it started.
 	Reads uint64 `protobuf:"varint,9,opt,name=reads,proto3" json:"reads,omitempty"`
 	// How many asynchronous traversals it is taking part in.
-	Traversals    uint64 `protobuf:"varint,10,opt,name=traversals,proto3" json:"traversals,omitempty"`
+	Traversals uint64 `protobuf:"varint,10,opt,name=traversals,proto3" json:"traversals,omitempty"`
+	// It is copying the shard's data, and has no vote until it has.
+	Joining       bool `protobuf:"varint,11,opt,name=joining,proto3" json:"joining,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -5343,6 +5345,13 @@ func (x *ReplicaStatus) GetTraversals() uint64 {
 		return x.Traversals
 	}
 	return 0
+}
+
+func (x *ReplicaStatus) GetJoining() bool {
+	if x != nil {
+		return x.Joining
+	}
+	return false
 }
 
 type ShardStatus struct {
@@ -5913,7 +5922,7 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x04grpc\x18\x02 \x01(\tR\x04grpc\x12\x12\n" +
 	"\x04http\x18\x03 \x01(\tR\x04http\x12\x0e\n" +
 	"\x02up\x18\x04 \x01(\bR\x02up\x12\x10\n" +
-	"\x03pid\x18\x05 \x01(\x03R\x03pid\"\xa8\x02\n" +
+	"\x03pid\x18\x05 \x01(\x03R\x03pid\"\xc2\x02\n" +
 	"\rReplicaStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12&\n" +
 	"\x04role\x18\x02 \x01(\x0e2\x12.yoregraph.v1.RoleR\x04role\x12\x10\n" +
@@ -5928,7 +5937,8 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\n" +
 	"traversals\x18\n" +
 	" \x01(\x04R\n" +
-	"traversals\"V\n" +
+	"traversals\x12\x18\n" +
+	"\ajoining\x18\v \x01(\bR\ajoining\"V\n" +
 	"\vShardStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x127\n" +
 	"\breplicas\x18\x02 \x03(\v2\x1b.yoregraph.v1.ReplicaStatusR\breplicas\"\x8c\x01\n" +

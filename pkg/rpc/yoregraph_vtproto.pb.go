@@ -4753,6 +4753,16 @@ func (m *ReplicaStatus) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
+	if m.Joining {
+		i--
+		if m.Joining {
+			dAtA[i] = 1
+		} else {
+			dAtA[i] = 0
+		}
+		i--
+		dAtA[i] = 0x58
+	}
 	if m.Traversals != 0 {
 		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.Traversals))
 		i--
@@ -6880,6 +6890,9 @@ func (m *ReplicaStatus) SizeVT() (n int) {
 	}
 	if m.Traversals != 0 {
 		n += 1 + protohelpers.SizeOfVarint(uint64(m.Traversals))
+	}
+	if m.Joining {
+		n += 2
 	}
 	n += len(m.unknownFields)
 	return n
@@ -18605,6 +18618,26 @@ func (m *ReplicaStatus) UnmarshalVT(dAtA []byte) error {
 					break
 				}
 			}
+		case 11:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Joining", wireType)
+			}
+			var v int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				v |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			m.Joining = bool(v != 0)
 		default:
 			iNdEx = preIndex
 			skippy, err := protohelpers.Skip(dAtA[iNdEx:])

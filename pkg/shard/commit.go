@@ -5,6 +5,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/yoregraph/yoregraph/internal/failpoint"
 	"github.com/yoregraph/yoregraph/internal/instant"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
@@ -49,6 +50,7 @@ func (s *state) prepare(prepare *shardrpc.Prepare) *shardrpc.Result {
 			return refusal
 		}
 		p.hold(prepare)
+		failpoint.Reach("prepare")
 		return outcomeAt(shardrpc.Outcome_OUTCOME_PREPARED, instant.Time(prepare.GetFloor()))
 	})
 }
@@ -74,6 +76,7 @@ func (s *state) decide(d *shardrpc.Decide) *shardrpc.Result {
 		}
 		if t := p.txns.find(d.GetAttempt()); earlier == nil && t != nil && d.Time != nil && d.GetTime() > t.GetFloor() {
 			p.txns.keep(&shardrpc.Commit{Attempt: d.GetAttempt(), Time: d.GetTime(), Members: t.GetMembers()})
+			failpoint.Reach("decide")
 			s.requests.settle(d.GetRequest(), outcomeAt(shardrpc.Outcome_OUTCOME_APPLIED, instant.Time(d.GetTime())))
 			return s.resolve(p, d.GetAttempt(), d.Time)
 		}
@@ -105,6 +108,7 @@ func (s *state) resolve(p *part, attempt []byte, commit *int64) *shardrpc.Result
 		if commit != nil {
 			p.apply(t.GetWrite(), instant.Time(*commit), binary.BigEndian.Uint64(attempt[8:]))
 		}
+		failpoint.Reach("resolve")
 		p.locks.release(t.locks)
 		p.txns.remove(t)
 	}

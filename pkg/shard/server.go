@@ -44,15 +44,21 @@ func Run(ctx context.Context, c *config.Config, shardID, replicaID int, log *slo
 		return err
 	}
 	defer r.peers.Close()
+	own, err := r.peers.Shard(uint32(shardID))
+	if err != nil {
+		return err
+	}
 	peers := map[int]string{}
 	for _, peer := range shard.Replicas {
 		peers[peer.ID] = peer.RaftAddress()
 	}
 	r.node, err = raftnode.Open(raftnode.Options{
 		Dir: c.Dir(self), Identity: raftnode.IdentityOf(c, shard, self), Peers: peers,
-		Bootstrap: self.Bootstrap, SnapshotBytes: c.Storage.SnapshotBytes, Log: r.log,
+		Enter: func() (bool, error) { return r.enter(ctx, c, self, own) }, SnapshotBytes: c.Storage.SnapshotBytes, Log: r.log,
 	}, r.state)
-	if err != nil {
+	if ctx.Err() != nil && r.node == nil {
+		return nil
+	} else if err != nil {
 		return err
 	}
 	ctx, stop := context.WithCancel(ctx)
@@ -72,6 +78,7 @@ func Run(ctx context.Context, c *config.Config, shardID, replicaID int, log *slo
 	served := make(chan error, 1)
 	workers.Go(func() { served <- server.Serve(listener) })
 	workers.Go(func() { r.lead(ctx) })
+	workers.Go(func() { r.seekVote(ctx, own) })
 	r.log.Debug("serving", "address", self.RPCAddress())
 	select {
 	case <-ctx.Done():

@@ -92,7 +92,7 @@ func (r *replica) Status(_ context.Context, request *shardrpc.StatusRequest) (*s
 	term, _ := r.node.Leading()
 	self := &rpc.ReplicaStatus{
 		Id: r.id, Role: rpc.Role_ROLE_FOLLOWER, Pid: int64(os.Getpid()), Term: term,
-		AppliedIndex: r.state.index.Load(), SnapshotIndex: r.node.SnapshotIndex(), Reads: r.reads.Load(),
+		AppliedIndex: r.state.index.Load(), SnapshotIndex: r.node.SnapshotIndex(), Reads: r.reads.Load(), Joining: !r.node.Votes(),
 	}
 	r.traversals.Range(func(_, _ any) bool {
 		self.Traversals++
@@ -108,5 +108,5 @@ func (r *replica) Status(_ context.Context, request *shardrpc.StatusRequest) (*s
 		runtime.ReadMemStats(&memory)
 		self.HeapBytes = memory.HeapAlloc
 	}
-	return &shardrpc.StatusResponse{Replica: self}, nil
+	return &shardrpc.StatusResponse{Replica: self, Founded: r.node.Founded()}, nil
 }

@@ -2618,6 +2618,96 @@ func (x *CountResponse) GetCutEdges() uint64 {
 	return 0
 }
 
+type JoinRequest struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Replica uint32                 `protobuf:"varint,1,opt,name=replica,proto3" json:"replica,omitempty"`
+	// If set, it has this much of the log and asks for a vote. If not, it has
+	// nothing, and asks to be a member without one.
+	HasIndex      *uint64 `protobuf:"varint,2,opt,name=has_index,json=hasIndex,proto3,oneof" json:"has_index,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *JoinRequest) Reset() {
+	*x = JoinRequest{}
+	mi := &file_shardrpc_shard_proto_msgTypes[42]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *JoinRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*JoinRequest) ProtoMessage() {}
+
+func (x *JoinRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[42]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use JoinRequest.ProtoReflect.Descriptor instead.
+func (*JoinRequest) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{42}
+}
+
+func (x *JoinRequest) GetReplica() uint32 {
+	if x != nil {
+		return x.Replica
+	}
+	return 0
+}
+
+func (x *JoinRequest) GetHasIndex() uint64 {
+	if x != nil && x.HasIndex != nil {
+		return *x.HasIndex
+	}
+	return 0
+}
+
+type JoinResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *JoinResponse) Reset() {
+	*x = JoinResponse{}
+	mi := &file_shardrpc_shard_proto_msgTypes[43]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *JoinResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*JoinResponse) ProtoMessage() {}
+
+func (x *JoinResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[43]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use JoinResponse.ProtoReflect.Descriptor instead.
+func (*JoinResponse) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{43}
+}
+
 type StatusRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	MeasureHeap   bool                   `protobuf:"varint,1,opt,name=measure_heap,json=measureHeap,proto3" json:"measure_heap,omitempty"`
@@ -2627,7 +2717,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[42]
+	mi := &file_shardrpc_shard_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2639,7 +2729,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[42]
+	mi := &file_shardrpc_shard_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2652,7 +2742,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{42}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *StatusRequest) GetMeasureHeap() bool {
@@ -2663,15 +2753,17 @@ func (x *StatusRequest) GetMeasureHeap() bool {
 }
 
 type StatusResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Replica       *rpc.ReplicaStatus     `protobuf:"bytes,1,opt,name=replica,proto3" json:"replica,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Replica *rpc.ReplicaStatus     `protobuf:"bytes,1,opt,name=replica,proto3" json:"replica,omitempty"`
+	// Whether its log shows that the shard has ever had a leader.
+	Founded       bool `protobuf:"varint,2,opt,name=founded,proto3" json:"founded,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[43]
+	mi := &file_shardrpc_shard_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2683,7 +2775,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[43]
+	mi := &file_shardrpc_shard_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2696,7 +2788,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{43}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *StatusResponse) GetReplica() *rpc.ReplicaStatus {
@@ -2704,6 +2796,13 @@ func (x *StatusResponse) GetReplica() *rpc.ReplicaStatus {
 		return x.Replica
 	}
 	return nil
+}
+
+func (x *StatusResponse) GetFounded() bool {
+	if x != nil {
+		return x.Founded
+	}
+	return false
 }
 
 var File_shardrpc_shard_proto protoreflect.FileDescriptor
@@ -2893,16 +2992,23 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\rCountResponse\x12\x1a\n" +
 	"\bvertices\x18\x01 \x01(\x04R\bvertices\x12\x14\n" +
 	"\x05edges\x18\x02 \x01(\x04R\x05edges\x12\x1b\n" +
-	"\tcut_edges\x18\x03 \x01(\x04R\bcutEdges\"2\n" +
+	"\tcut_edges\x18\x03 \x01(\x04R\bcutEdges\"W\n" +
+	"\vJoinRequest\x12\x18\n" +
+	"\areplica\x18\x01 \x01(\rR\areplica\x12 \n" +
+	"\thas_index\x18\x02 \x01(\x04H\x00R\bhasIndex\x88\x01\x01B\f\n" +
+	"\n" +
+	"_has_index\"\x0e\n" +
+	"\fJoinResponse\"2\n" +
 	"\rStatusRequest\x12!\n" +
-	"\fmeasure_heap\x18\x01 \x01(\bR\vmeasureHeap\"G\n" +
+	"\fmeasure_heap\x18\x01 \x01(\bR\vmeasureHeap\"a\n" +
 	"\x0eStatusResponse\x125\n" +
-	"\areplica\x18\x01 \x01(\v2\x1b.yoregraph.v1.ReplicaStatusR\areplica*V\n" +
+	"\areplica\x18\x01 \x01(\v2\x1b.yoregraph.v1.ReplicaStatusR\areplica\x12\x18\n" +
+	"\afounded\x18\x02 \x01(\bR\afounded*V\n" +
 	"\x06Access\x12\x11\n" +
 	"\rACCESS_LEADER\x10\x00\x12\x10\n" +
 	"\fACCESS_CLOSE\x10\x01\x12\x16\n" +
 	"\x12ACCESS_ONLY_CLOSED\x10\x02\x12\x0f\n" +
-	"\vACCESS_PEEK\x10\x032\x9c\n" +
+	"\vACCESS_PEEK\x10\x032\xe7\n" +
 	"\n" +
 	"\fShardService\x12O\n" +
 	"\x06Submit\x12!.yoregraph.shard.v1.SubmitRequest\x1a\".yoregraph.shard.v1.SubmitResponse\x12L\n" +
@@ -2919,7 +3025,8 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\x04Hand\x12\x1f.yoregraph.shard.v1.HandRequest\x1a .yoregraph.shard.v1.HandResponse\x12T\n" +
 	"\aChanges\x12\".yoregraph.shard.v1.ChangesRequest\x1a#.yoregraph.shard.v1.ChangesResponse0\x01\x12I\n" +
 	"\x04Feed\x12\x1f.yoregraph.shard.v1.FeedRequest\x1a .yoregraph.shard.v1.FeedResponse\x12L\n" +
-	"\x05Count\x12 .yoregraph.shard.v1.CountRequest\x1a!.yoregraph.shard.v1.CountResponse\x12O\n" +
+	"\x05Count\x12 .yoregraph.shard.v1.CountRequest\x1a!.yoregraph.shard.v1.CountResponse\x12I\n" +
+	"\x04Join\x12\x1f.yoregraph.shard.v1.JoinRequest\x1a .yoregraph.shard.v1.JoinResponse\x12O\n" +
 	"\x06Status\x12!.yoregraph.shard.v1.StatusRequest\x1a\".yoregraph.shard.v1.StatusResponseB1Z/github.com/yoregraph/yoregraph/pkg/rpc/shardrpcb\x06proto3"
 
 var (
@@ -2935,7 +3042,7 @@ func file_shardrpc_shard_proto_rawDescGZIP() []byte {
 }
 
 var file_shardrpc_shard_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_shardrpc_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 44)
+var file_shardrpc_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 46)
 var file_shardrpc_shard_proto_goTypes = []any{
 	(Access)(0),               // 0: yoregraph.shard.v1.Access
 	(*NotLeader)(nil),         // 1: yoregraph.shard.v1.NotLeader
@@ -2980,41 +3087,43 @@ var file_shardrpc_shard_proto_goTypes = []any{
 	(*FeedResponse)(nil),      // 40: yoregraph.shard.v1.FeedResponse
 	(*CountRequest)(nil),      // 41: yoregraph.shard.v1.CountRequest
 	(*CountResponse)(nil),     // 42: yoregraph.shard.v1.CountResponse
-	(*StatusRequest)(nil),     // 43: yoregraph.shard.v1.StatusRequest
-	(*StatusResponse)(nil),    // 44: yoregraph.shard.v1.StatusResponse
-	(*GraphRef)(nil),          // 45: yoregraph.shard.v1.GraphRef
-	(*Index)(nil),             // 46: yoregraph.shard.v1.Index
-	(*CatalogEntry)(nil),      // 47: yoregraph.shard.v1.CatalogEntry
-	(*Command)(nil),           // 48: yoregraph.shard.v1.Command
-	(*Result)(nil),            // 49: yoregraph.shard.v1.Result
-	(*Bindings)(nil),          // 50: yoregraph.shard.v1.Bindings
-	(*Property)(nil),          // 51: yoregraph.shard.v1.Property
-	(*rpc.ShardCost)(nil),     // 52: yoregraph.v1.ShardCost
-	(*rpc.ReplicaStatus)(nil), // 53: yoregraph.v1.ReplicaStatus
+	(*JoinRequest)(nil),       // 43: yoregraph.shard.v1.JoinRequest
+	(*JoinResponse)(nil),      // 44: yoregraph.shard.v1.JoinResponse
+	(*StatusRequest)(nil),     // 45: yoregraph.shard.v1.StatusRequest
+	(*StatusResponse)(nil),    // 46: yoregraph.shard.v1.StatusResponse
+	(*GraphRef)(nil),          // 47: yoregraph.shard.v1.GraphRef
+	(*Index)(nil),             // 48: yoregraph.shard.v1.Index
+	(*CatalogEntry)(nil),      // 49: yoregraph.shard.v1.CatalogEntry
+	(*Command)(nil),           // 50: yoregraph.shard.v1.Command
+	(*Result)(nil),            // 51: yoregraph.shard.v1.Result
+	(*Bindings)(nil),          // 52: yoregraph.shard.v1.Bindings
+	(*Property)(nil),          // 53: yoregraph.shard.v1.Property
+	(*rpc.ShardCost)(nil),     // 54: yoregraph.v1.ShardCost
+	(*rpc.ReplicaStatus)(nil), // 55: yoregraph.v1.ReplicaStatus
 }
 var file_shardrpc_shard_proto_depIdxs = []int32{
-	45, // 0: yoregraph.shard.v1.Read.graph:type_name -> yoregraph.shard.v1.GraphRef
+	47, // 0: yoregraph.shard.v1.Read.graph:type_name -> yoregraph.shard.v1.GraphRef
 	0,  // 1: yoregraph.shard.v1.Read.access:type_name -> yoregraph.shard.v1.Access
-	45, // 2: yoregraph.shard.v1.InspectRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
-	46, // 3: yoregraph.shard.v1.InspectResponse.indexes:type_name -> yoregraph.shard.v1.Index
+	47, // 2: yoregraph.shard.v1.InspectRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	48, // 3: yoregraph.shard.v1.InspectResponse.indexes:type_name -> yoregraph.shard.v1.Index
 	5,  // 4: yoregraph.shard.v1.InspectResponse.transactions:type_name -> yoregraph.shard.v1.Arrival
-	47, // 5: yoregraph.shard.v1.CatalogResponse.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
-	48, // 6: yoregraph.shard.v1.SubmitRequest.commands:type_name -> yoregraph.shard.v1.Command
-	49, // 7: yoregraph.shard.v1.SubmitResponse.results:type_name -> yoregraph.shard.v1.Result
+	49, // 5: yoregraph.shard.v1.CatalogResponse.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
+	50, // 6: yoregraph.shard.v1.SubmitRequest.commands:type_name -> yoregraph.shard.v1.Command
+	51, // 7: yoregraph.shard.v1.SubmitResponse.results:type_name -> yoregraph.shard.v1.Result
 	2,  // 8: yoregraph.shard.v1.LookupRequest.read:type_name -> yoregraph.shard.v1.Read
-	50, // 9: yoregraph.shard.v1.LookupResponse.bindings:type_name -> yoregraph.shard.v1.Bindings
-	45, // 10: yoregraph.shard.v1.NamesRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	52, // 9: yoregraph.shard.v1.LookupResponse.bindings:type_name -> yoregraph.shard.v1.Bindings
+	47, // 10: yoregraph.shard.v1.NamesRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
 	2,  // 11: yoregraph.shard.v1.GetRequest.read:type_name -> yoregraph.shard.v1.Read
-	51, // 12: yoregraph.shard.v1.GetResponse.properties:type_name -> yoregraph.shard.v1.Property
+	53, // 12: yoregraph.shard.v1.GetResponse.properties:type_name -> yoregraph.shard.v1.Property
 	2,  // 13: yoregraph.shard.v1.VerticesRequest.read:type_name -> yoregraph.shard.v1.Read
 	19, // 14: yoregraph.shard.v1.VerticesRequest.searches:type_name -> yoregraph.shard.v1.Search
-	51, // 15: yoregraph.shard.v1.Vertex.properties:type_name -> yoregraph.shard.v1.Property
+	53, // 15: yoregraph.shard.v1.Vertex.properties:type_name -> yoregraph.shard.v1.Property
 	22, // 16: yoregraph.shard.v1.VerticesResponse.vertices:type_name -> yoregraph.shard.v1.Vertex
 	2,  // 17: yoregraph.shard.v1.EdgesRequest.read:type_name -> yoregraph.shard.v1.Read
 	21, // 18: yoregraph.shard.v1.EdgesRequest.walk:type_name -> yoregraph.shard.v1.Walk
 	8,  // 19: yoregraph.shard.v1.EdgesRequest.within:type_name -> yoregraph.shard.v1.Handles
 	19, // 20: yoregraph.shard.v1.EdgesRequest.search:type_name -> yoregraph.shard.v1.Search
-	51, // 21: yoregraph.shard.v1.Edge.properties:type_name -> yoregraph.shard.v1.Property
+	53, // 21: yoregraph.shard.v1.Edge.properties:type_name -> yoregraph.shard.v1.Property
 	25, // 22: yoregraph.shard.v1.EdgesResponse.edges:type_name -> yoregraph.shard.v1.Edge
 	2,  // 23: yoregraph.shard.v1.ExpandRequest.read:type_name -> yoregraph.shard.v1.Read
 	8,  // 24: yoregraph.shard.v1.ExpandRequest.frontier:type_name -> yoregraph.shard.v1.Handles
@@ -3024,9 +3133,9 @@ var file_shardrpc_shard_proto_depIdxs = []int32{
 	21, // 28: yoregraph.shard.v1.TraverseRequest.walk:type_name -> yoregraph.shard.v1.Walk
 	31, // 29: yoregraph.shard.v1.TraverseRequest.peers:type_name -> yoregraph.shard.v1.Peer
 	29, // 30: yoregraph.shard.v1.TraverseResponse.found:type_name -> yoregraph.shard.v1.Depths
-	52, // 31: yoregraph.shard.v1.TraverseResponse.cost:type_name -> yoregraph.v1.ShardCost
+	54, // 31: yoregraph.shard.v1.TraverseResponse.cost:type_name -> yoregraph.v1.ShardCost
 	29, // 32: yoregraph.shard.v1.HandRequest.vertices:type_name -> yoregraph.shard.v1.Depths
-	51, // 33: yoregraph.shard.v1.State.properties:type_name -> yoregraph.shard.v1.Property
+	53, // 33: yoregraph.shard.v1.State.properties:type_name -> yoregraph.shard.v1.Property
 	35, // 34: yoregraph.shard.v1.Change.before:type_name -> yoregraph.shard.v1.State
 	35, // 35: yoregraph.shard.v1.Change.after:type_name -> yoregraph.shard.v1.State
 	2,  // 36: yoregraph.shard.v1.ChangesRequest.read:type_name -> yoregraph.shard.v1.Read
@@ -3035,7 +3144,7 @@ var file_shardrpc_shard_proto_depIdxs = []int32{
 	2,  // 39: yoregraph.shard.v1.FeedRequest.read:type_name -> yoregraph.shard.v1.Read
 	36, // 40: yoregraph.shard.v1.FeedResponse.changes:type_name -> yoregraph.shard.v1.Change
 	2,  // 41: yoregraph.shard.v1.CountRequest.read:type_name -> yoregraph.shard.v1.Read
-	53, // 42: yoregraph.shard.v1.StatusResponse.replica:type_name -> yoregraph.v1.ReplicaStatus
+	55, // 42: yoregraph.shard.v1.StatusResponse.replica:type_name -> yoregraph.v1.ReplicaStatus
 	9,  // 43: yoregraph.shard.v1.ShardService.Submit:input_type -> yoregraph.shard.v1.SubmitRequest
 	11, // 44: yoregraph.shard.v1.ShardService.Stamp:input_type -> yoregraph.shard.v1.StampRequest
 	3,  // 45: yoregraph.shard.v1.ShardService.Inspect:input_type -> yoregraph.shard.v1.InspectRequest
@@ -3051,25 +3160,27 @@ var file_shardrpc_shard_proto_depIdxs = []int32{
 	37, // 55: yoregraph.shard.v1.ShardService.Changes:input_type -> yoregraph.shard.v1.ChangesRequest
 	39, // 56: yoregraph.shard.v1.ShardService.Feed:input_type -> yoregraph.shard.v1.FeedRequest
 	41, // 57: yoregraph.shard.v1.ShardService.Count:input_type -> yoregraph.shard.v1.CountRequest
-	43, // 58: yoregraph.shard.v1.ShardService.Status:input_type -> yoregraph.shard.v1.StatusRequest
-	10, // 59: yoregraph.shard.v1.ShardService.Submit:output_type -> yoregraph.shard.v1.SubmitResponse
-	12, // 60: yoregraph.shard.v1.ShardService.Stamp:output_type -> yoregraph.shard.v1.StampResponse
-	4,  // 61: yoregraph.shard.v1.ShardService.Inspect:output_type -> yoregraph.shard.v1.InspectResponse
-	7,  // 62: yoregraph.shard.v1.ShardService.Catalog:output_type -> yoregraph.shard.v1.CatalogResponse
-	14, // 63: yoregraph.shard.v1.ShardService.Lookup:output_type -> yoregraph.shard.v1.LookupResponse
-	16, // 64: yoregraph.shard.v1.ShardService.Names:output_type -> yoregraph.shard.v1.NamesResponse
-	18, // 65: yoregraph.shard.v1.ShardService.Get:output_type -> yoregraph.shard.v1.GetResponse
-	23, // 66: yoregraph.shard.v1.ShardService.Vertices:output_type -> yoregraph.shard.v1.VerticesResponse
-	26, // 67: yoregraph.shard.v1.ShardService.Edges:output_type -> yoregraph.shard.v1.EdgesResponse
-	28, // 68: yoregraph.shard.v1.ShardService.Expand:output_type -> yoregraph.shard.v1.ExpandResponse
-	32, // 69: yoregraph.shard.v1.ShardService.Traverse:output_type -> yoregraph.shard.v1.TraverseResponse
-	34, // 70: yoregraph.shard.v1.ShardService.Hand:output_type -> yoregraph.shard.v1.HandResponse
-	38, // 71: yoregraph.shard.v1.ShardService.Changes:output_type -> yoregraph.shard.v1.ChangesResponse
-	40, // 72: yoregraph.shard.v1.ShardService.Feed:output_type -> yoregraph.shard.v1.FeedResponse
-	42, // 73: yoregraph.shard.v1.ShardService.Count:output_type -> yoregraph.shard.v1.CountResponse
-	44, // 74: yoregraph.shard.v1.ShardService.Status:output_type -> yoregraph.shard.v1.StatusResponse
-	59, // [59:75] is the sub-list for method output_type
-	43, // [43:59] is the sub-list for method input_type
+	43, // 58: yoregraph.shard.v1.ShardService.Join:input_type -> yoregraph.shard.v1.JoinRequest
+	45, // 59: yoregraph.shard.v1.ShardService.Status:input_type -> yoregraph.shard.v1.StatusRequest
+	10, // 60: yoregraph.shard.v1.ShardService.Submit:output_type -> yoregraph.shard.v1.SubmitResponse
+	12, // 61: yoregraph.shard.v1.ShardService.Stamp:output_type -> yoregraph.shard.v1.StampResponse
+	4,  // 62: yoregraph.shard.v1.ShardService.Inspect:output_type -> yoregraph.shard.v1.InspectResponse
+	7,  // 63: yoregraph.shard.v1.ShardService.Catalog:output_type -> yoregraph.shard.v1.CatalogResponse
+	14, // 64: yoregraph.shard.v1.ShardService.Lookup:output_type -> yoregraph.shard.v1.LookupResponse
+	16, // 65: yoregraph.shard.v1.ShardService.Names:output_type -> yoregraph.shard.v1.NamesResponse
+	18, // 66: yoregraph.shard.v1.ShardService.Get:output_type -> yoregraph.shard.v1.GetResponse
+	23, // 67: yoregraph.shard.v1.ShardService.Vertices:output_type -> yoregraph.shard.v1.VerticesResponse
+	26, // 68: yoregraph.shard.v1.ShardService.Edges:output_type -> yoregraph.shard.v1.EdgesResponse
+	28, // 69: yoregraph.shard.v1.ShardService.Expand:output_type -> yoregraph.shard.v1.ExpandResponse
+	32, // 70: yoregraph.shard.v1.ShardService.Traverse:output_type -> yoregraph.shard.v1.TraverseResponse
+	34, // 71: yoregraph.shard.v1.ShardService.Hand:output_type -> yoregraph.shard.v1.HandResponse
+	38, // 72: yoregraph.shard.v1.ShardService.Changes:output_type -> yoregraph.shard.v1.ChangesResponse
+	40, // 73: yoregraph.shard.v1.ShardService.Feed:output_type -> yoregraph.shard.v1.FeedResponse
+	42, // 74: yoregraph.shard.v1.ShardService.Count:output_type -> yoregraph.shard.v1.CountResponse
+	44, // 75: yoregraph.shard.v1.ShardService.Join:output_type -> yoregraph.shard.v1.JoinResponse
+	46, // 76: yoregraph.shard.v1.ShardService.Status:output_type -> yoregraph.shard.v1.StatusResponse
+	60, // [60:77] is the sub-list for method output_type
+	43, // [43:60] is the sub-list for method input_type
 	43, // [43:43] is the sub-list for extension type_name
 	43, // [43:43] is the sub-list for extension extendee
 	0,  // [0:43] is the sub-list for field type_name
@@ -3084,13 +3195,14 @@ func file_shardrpc_shard_proto_init() {
 	file_shardrpc_shard_proto_msgTypes[0].OneofWrappers = []any{}
 	file_shardrpc_shard_proto_msgTypes[2].OneofWrappers = []any{}
 	file_shardrpc_shard_proto_msgTypes[16].OneofWrappers = []any{}
+	file_shardrpc_shard_proto_msgTypes[42].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_shardrpc_shard_proto_rawDesc), len(file_shardrpc_shard_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   44,
+			NumMessages:   46,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

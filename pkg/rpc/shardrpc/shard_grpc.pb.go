@@ -36,6 +36,7 @@ const (
 	ShardService_Changes_FullMethodName  = "/yoregraph.shard.v1.ShardService/Changes"
 	ShardService_Feed_FullMethodName     = "/yoregraph.shard.v1.ShardService/Feed"
 	ShardService_Count_FullMethodName    = "/yoregraph.shard.v1.ShardService/Count"
+	ShardService_Join_FullMethodName     = "/yoregraph.shard.v1.ShardService/Join"
 	ShardService_Status_FullMethodName   = "/yoregraph.shard.v1.ShardService/Status"
 )
 
@@ -76,6 +77,8 @@ type ShardServiceClient interface {
 	Feed(ctx context.Context, in *FeedRequest, opts ...grpc.CallOption) (*FeedResponse, error)
 	// Count counts vertices and edges.
 	Count(ctx context.Context, in *CountRequest, opts ...grpc.CallOption) (*CountResponse, error)
+	// Join changes the standing of a replica of this shard.
+	Join(ctx context.Context, in *JoinRequest, opts ...grpc.CallOption) (*JoinResponse, error)
 	// Status describes this replica.
 	Status(ctx context.Context, in *StatusRequest, opts ...grpc.CallOption) (*StatusResponse, error)
 }
@@ -268,6 +271,16 @@ func (c *shardServiceClient) Count(ctx context.Context, in *CountRequest, opts .
 	return out, nil
 }
 
+func (c *shardServiceClient) Join(ctx context.Context, in *JoinRequest, opts ...grpc.CallOption) (*JoinResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(JoinResponse)
+	err := c.cc.Invoke(ctx, ShardService_Join_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *shardServiceClient) Status(ctx context.Context, in *StatusRequest, opts ...grpc.CallOption) (*StatusResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(StatusResponse)
@@ -315,6 +328,8 @@ type ShardServiceServer interface {
 	Feed(context.Context, *FeedRequest) (*FeedResponse, error)
 	// Count counts vertices and edges.
 	Count(context.Context, *CountRequest) (*CountResponse, error)
+	// Join changes the standing of a replica of this shard.
+	Join(context.Context, *JoinRequest) (*JoinResponse, error)
 	// Status describes this replica.
 	Status(context.Context, *StatusRequest) (*StatusResponse, error)
 	mustEmbedUnimplementedShardServiceServer()
@@ -371,6 +386,9 @@ func (UnimplementedShardServiceServer) Feed(context.Context, *FeedRequest) (*Fee
 }
 func (UnimplementedShardServiceServer) Count(context.Context, *CountRequest) (*CountResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Count not implemented")
+}
+func (UnimplementedShardServiceServer) Join(context.Context, *JoinRequest) (*JoinResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Join not implemented")
 }
 func (UnimplementedShardServiceServer) Status(context.Context, *StatusRequest) (*StatusResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Status not implemented")
@@ -634,6 +652,24 @@ func _ShardService_Count_Handler(srv interface{}, ctx context.Context, dec func(
 	return interceptor(ctx, in, info, handler)
 }
 
+func _ShardService_Join_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(JoinRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ShardServiceServer).Join(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ShardService_Join_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ShardServiceServer).Join(ctx, req.(*JoinRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _ShardService_Status_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(StatusRequest)
 	if err := dec(in); err != nil {
@@ -702,6 +738,10 @@ var ShardService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Count",
 			Handler:    _ShardService_Count_Handler,
+		},
+		{
+			MethodName: "Join",
+			Handler:    _ShardService_Join_Handler,
 		},
 		{
 			MethodName: "Status",

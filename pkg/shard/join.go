@@ -1,0 +1,106 @@
+package shard
+
+import (
+	"context"
+	"os"
+	"strings"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/yoregraph/yoregraph/internal/config"
+	"github.com/yoregraph/yoregraph/internal/raftnode"
+	"github.com/yoregraph/yoregraph/internal/route"
+	"github.com/yoregraph/yoregraph/internal/wire"
+	"github.com/yoregraph/yoregraph/pkg/rpc"
+	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
+)
+
+// A replica with an empty folder may be new, or may have lost its disk, and with it
+// votes that it gave and writes that it acknowledged. It cannot tell which, so it
+// stays out of Raft until it has asked. If every other replica says that the shard
+// has never had a leader, they found it together. If any says that it has, the
+// leader first takes this one's vote away, and gives it back once it has caught up.
+
+// newcomer serves for a replica that is waiting to enter.
+type newcomer struct {
+	shardrpc.UnimplementedShardServiceServer
+	id uint32
+}
+
+// Status implements shardrpc.ShardServiceServer.
+func (n newcomer) Status(context.Context, *shardrpc.StatusRequest) (*shardrpc.StatusResponse, error) {
+	return &shardrpc.StatusResponse{Replica: &rpc.ReplicaStatus{Id: n.id, Role: rpc.Role_ROLE_DOWN, Pid: int64(os.Getpid()), Joining: true}}, nil
+}
+
+func (r *replica) enter(ctx context.Context, c *config.Config, self config.Replica, shard *route.Shard) (found bool, _ error) {
+	if len(shard.Replicas) == 1 {
+		return true, nil
+	}
+	listener, err := wire.Listen(self.RPCAddress(), "rpc_port")
+	if err != nil {
+		return false, err
+	}
+	guard := route.Guard(c, int(shard.ID))
+	server := wire.NewServer(r.log, false, func(ctx context.Context, method string) error {
+		if !strings.HasSuffix(method, "/Status") {
+			return status.Error(codes.Unavailable, "this replica has yet to join its shard")
+		}
+		return guard(ctx, method)
+	})
+	shardrpc.RegisterShardServiceServer(server, newcomer{id: r.id})
+	go func() { _ = server.Serve(listener) }() // it ends with Stop
+	defer wire.Stop(server)
+	defer time.AfterFunc(5*time.Second, func() {
+		r.log.Warn("this replica's folder is empty, and it is waiting to join: a new shard needs all its replicas up, and an old one a leader without this one")
+	}).Stop()
+	for {
+		switch founded, all := r.askPeers(ctx, shard); {
+		case founded:
+			if _, err := route.Unary(ctx, shard, shardrpc.ShardServiceClient.Join, &shardrpc.JoinRequest{Replica: r.id}); err == nil {
+				r.log.Info("joining with an empty folder; it will have a vote once it has copied the shard's data")
+				return false, nil
+			}
+		case all:
+			return true, nil
+		}
+		if err := wire.Sleep(ctx, 20*time.Millisecond); err != nil {
+			return false, err
+		}
+	}
+}
+
+func (r *replica) askPeers(ctx context.Context, shard *route.Shard) (founded, allAnswered bool) {
+	allAnswered = true
+	for _, peer := range shard.Replicas {
+		err := peer.Do(ctx, func(ctx context.Context, c shardrpc.ShardServiceClient) error {
+			response, err := c.Status(ctx, new(shardrpc.StatusRequest))
+			founded = founded || response.GetFounded()
+			return err
+		})
+		allAnswered = allAnswered && err == nil
+	}
+	return founded, allAnswered
+}
+
+// seekVote asks for a vote whenever the log says that this replica has none.
+func (r *replica) seekVote(ctx context.Context, shard *route.Shard) {
+	for wire.Sleep(ctx, janitorTick) == nil {
+		if !r.node.Votes() && r.node.Founded() {
+			request := &shardrpc.JoinRequest{Replica: r.id, HasIndex: new(r.node.LastIndex())}
+			_, _ = route.Unary(ctx, shard, shardrpc.ShardServiceClient.Join, request) // it asks again
+		}
+	}
+}
+
+// Join implements shardrpc.ShardServiceServer.
+func (r *replica) Join(_ context.Context, request *shardrpc.JoinRequest) (*shardrpc.JoinResponse, error) {
+	if r.reign.Load() == nil {
+		return nil, r.translate(raftnode.ErrNotLogged)
+	}
+	if request.HasIndex != nil {
+		return new(shardrpc.JoinResponse), r.translate(r.node.Promote(int(request.GetReplica()), request.GetHasIndex()))
+	}
+	return new(shardrpc.JoinResponse), r.translate(r.node.Demote(int(request.GetReplica())))
+}

@@ -1,0 +1,121 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"sync/atomic"
+
+	"github.com/google/uuid"
+	"google.golang.org/grpc"
+
+	"github.com/yoregraph/yoregraph/internal/route"
+	"github.com/yoregraph/yoregraph/internal/testbed"
+	"github.com/yoregraph/yoregraph/pkg/client"
+	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
+)
+
+// audit adds to the history what the healed cluster holds. It must answer everything.
+func (r *round) audit(ctx context.Context, fed *atomic.Int64) (err error) {
+	must := func(kind string, do func(*operation) error) {
+		if o := r.record(kind, do); o.Outcome != succeeded {
+			err = errors.Join(err, fmt.Errorf("the healed cluster failed at %s: %s", kind, o.Error))
+		}
+	}
+	r.questions.Range(func(asked, ask any) bool {
+		o, again := asked.(*operation), new(operation)
+		if err = ask.(func(context.Context, *operation) error)(ctx, again); answerOf(again) != answerOf(o) {
+			o.Again = answerOf(again)
+		}
+		return err == nil
+	})
+	for _, graph := range []string{"inserts", "race"} {
+		must("final "+graph, func(o *operation) error {
+			vertices, err := client.Collect(r.graph(0, graph).Vertices(ctx))
+			o.Sets = make([][]string, 1)
+			for _, v := range vertices {
+				n, _ := v.Props["n"].(int64)
+				o.Values, o.Sets[0] = append(o.Values, n), append(o.Sets[0], string(v.Key))
+			}
+			return err
+		})
+	}
+	must("final bank", func(o *operation) (err error) {
+		// The feed is checked up to this last write, which nothing in doubt can follow unseen.
+		if o.At, err = r.graph(0, "bank").AddVertex(ctx, key("v", accounts)); err != nil {
+			return err
+		}
+		for v := 0; v <= accounts && err == nil; v++ {
+			var changes []client.Change
+			changes, err = client.Collect(r.graph(0, "bank").At(o.At).VertexHistory(ctx, key("v", v)))
+			o.Sets = append(o.Sets, spell(changes))
+		}
+		return errors.Join(err, testbed.Await(ctx, "the feed", func() bool { return fed.Load() >= int64(o.At) }))
+	})
+	must("final hashes", func(o *operation) error { return r.hashReplicas(ctx, o) })
+	return err
+}
+
+func answerOf(o *operation) string { return fmt.Sprint(o.Key, o.Values, o.Sets) }
+
+// hashReplicas asks every replica itself for every graph, at one time. It gives a
+// set of hashes for each shard.
+func (r *round) hashReplicas(ctx context.Context, o *operation) error {
+	shards, err := route.Dial(r.cluster.Config)
+	if err != nil {
+		return err
+	}
+	defer shards.Close()
+	infos, err := r.clients[0].Graphs(ctx)
+	now, nowErr := r.graph(0, "bank").Now(ctx)
+	if err = errors.Join(err, nowErr); err != nil {
+		return err
+	}
+	for _, info := range infos {
+		for s := 0; s < len(shards.Shards) && info.Retention == 0 && err == nil; s++ {
+			id := uuid.MustParse(info.ID)
+			read := &shardrpc.Read{Graph: &shardrpc.GraphRef{Id: id[:], Shards: uint32(len(info.Shards)), Index: uint32(s)}, At: int64(now.Time()), Access: shardrpc.Access_ACCESS_CLOSE}
+			hashes := make([]string, len(shards.Shards[s].Replicas))
+			err = testbed.Await(ctx, "every replica to answer", func() bool {
+				for i, replica := range shards.Shards[s].Replicas {
+					hashes[i] = cmp.Or(hashes[i], hashReplica(ctx, replica.Client, read))
+				}
+				return !slices.Contains(hashes, "")
+			})
+			o.Sets = append(o.Sets, hashes)
+		}
+	}
+	return err
+}
+
+// hashReplica returns "" if the replica cannot answer yet.
+func hashReplica(ctx context.Context, c shardrpc.ShardServiceClient, read *shardrpc.Read) string {
+	hash := sha256.New()
+	vertices, err := c.Vertices(ctx, &shardrpc.VerticesRequest{Read: read})
+	if err != nil || !drain(hash, vertices) {
+		return ""
+	}
+	edges, err := c.Edges(ctx, &shardrpc.EdgesRequest{Read: read, Walk: &shardrpc.Walk{Forwards: true}})
+	if err != nil || !drain(hash, edges) {
+		return ""
+	}
+	return fmt.Sprintf("%x", hash.Sum(nil)[:8])
+}
+
+func drain[T any, P interface {
+	*T
+	MarshalVT() ([]byte, error)
+}](to io.Writer, stream grpc.ServerStreamingClient[T]) bool {
+	for {
+		page, err := stream.Recv()
+		if err != nil {
+			return errors.Is(err, io.EOF)
+		}
+		encoded, _ := P(page).MarshalVT()
+		_, _ = to.Write(encoded)
+	}
+}

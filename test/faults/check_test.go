@@ -1,0 +1,79 @@
+package main
+
+import (
+	"encoding/json"
+	"io"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/yoregraph/yoregraph/internal/testbed"
+)
+
+func TestMain(m *testing.M) {
+	testbed.Main()
+	os.Exit(m.Run())
+}
+
+// doctors each plant in a true history the fault that one checker is for.
+var doctors = map[string][]func(h byKind){
+	"registers are linearizable": {func(h byKind) { last(h, "read register").Values[0] = 0 }},
+	"an insert is there exactly once": {
+		func(h byKind) { o := last(h, "final inserts"); o.Values = append(o.Values, o.Values[0]) },
+		func(h byKind) {
+			o := last(h, "final inserts")
+			o.Values = slices.DeleteFunc(o.Values, func(n int64) bool { return n == last(h, "insert").Values[0] })
+		},
+		func(h byKind) { last(h, "insert").Outcome = failed },
+	},
+	"the bank's total holds":           {func(h byKind) { last(h, "read bank").Values[0]++ }},
+	"a BFS sees no half of a rewiring": {func(h byKind) { last(h, "read ring").Values[2] = 1 }},
+	"the past is fixed":                {func(h byKind) { last(h, "read fork").Again = "other" }},
+	"edges in and out agree":           {func(h byKind) { o := last(h, "read churn"); o.Sets[2] = append(o.Sets[2], "v0>v9") }},
+	"no edge dangles":                  {func(h byKind) { o := last(h, "read churn"); o.Sets[1] = append(o.Sets[1], "v0>v9") }},
+	"a raced key is one vertex":        {func(h byKind) { o := last(h, "final race"); o.Sets[0] = append(o.Sets[0], o.Sets[0][0]) }},
+	"replicas hash equal":              {func(h byKind) { last(h, "final hashes").Sets[0][1] = "other" }},
+	"no error is untrue":               {func(h byKind) { h["wrong error"] = []*operation{{Error: "no such vertex"}} }},
+	"the feed has no gap or repeat": {
+		func(h byKind) { h["moment"] = slices.Delete(h["moment"], 1, 2) },
+		func(h byKind) { h["moment"] = slices.Insert(h["moment"], 1, h["moment"][1]) },
+	},
+	"there is no long fork": {func(h byKind) {
+		n := last(h, "write fork").Values[0]
+		h.ok("read fork")[0].Values, last(h, "read fork").Values = []int64{n, 0}, []int64{0, n}
+	}},
+}
+
+func last(h byKind, kind string) *operation { return h.ok(kind)[len(h.ok(kind))-1] }
+
+func TestEveryCheckerPassesATrueHistoryAndFailsADoctoredOne(t *testing.T) {
+	s, err := newSuite(t.Context(), t.TempDir(), 1, io.Discard)
+	defer s.close()
+	var history []*operation
+	if err == nil {
+		history, err = s.round(t.Context(), 1, []fault{{"kill", "a follower", 1}, {"pause", "a follower", 2}, {"isolate", "a leader", 3}})
+	}
+	if violations := check(history); err != nil || len(violations) > 0 {
+		t.Fatal(err, violations)
+	}
+	encoded, _ := json.Marshal(history)
+	for name, checker := range checkers {
+		if len(doctors[name]) == 0 {
+			t.Errorf("nothing shows that %q can fail", name)
+		}
+		for i, doctor := range doctors[name] {
+			var copied []*operation
+			if err := json.Unmarshal(encoded, &copied); err != nil {
+				t.Fatal(err)
+			}
+			h := byKind{}
+			for _, o := range copied {
+				h[o.Kind] = append(h[o.Kind], o)
+			}
+			if doctor(h); checker(h) == "" || strings.Contains(checker(h), nothingToCheck) {
+				t.Errorf("%q passed doctored history %d", name, i)
+			}
+		}
+	}
+}

@@ -1,0 +1,89 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/yoregraph/yoregraph/internal/wire"
+	"github.com/yoregraph/yoregraph/pkg/client"
+)
+
+// round is a few faults, on graphs of its own.
+type round struct {
+	*suite
+	recorder
+	number  int
+	counter atomic.Int64 // for values that are never written twice
+
+	questions sync.Map // from a read's operation to a function that asks it again
+}
+
+var graphs = []string{"registers", "inserts", "bank", "fork", "ring", "churn", "race", "aging"}
+
+func key(prefix string, n int) client.Key { return client.Key(fmt.Sprint(prefix, n)) }
+
+func (r *round) graph(db int, name string) *client.Graph {
+	return r.clients[db%2].Graph(fmt.Sprint(name, "-", r.number))
+}
+
+func (s *suite) round(ctx context.Context, number int, faults []fault) ([]*operation, error) {
+	r := &round{suite: s, number: number, recorder: recorder{began: time.Now()}}
+	if err := r.setUp(ctx); err != nil {
+		return nil, fmt.Errorf("setting up: %w", err)
+	}
+	var workers, watcher sync.WaitGroup
+	var stop atomic.Bool
+	watching, stopWatching := context.WithCancel(ctx)
+	defer watcher.Wait()
+	defer stopWatching()
+	var fed atomic.Int64
+	watcher.Go(func() { r.watch(watching, &fed) })
+	for i, work := range r.workers() {
+		workers.Go(func() {
+			w := &worker{round: r, id: i, random: rand.New(rand.NewPCG(s.seed+uint64(number), uint64(i)))}
+			for !stop.Load() && wire.Sleep(ctx, 15*time.Millisecond) == nil {
+				limited, cancel := context.WithTimeout(ctx, 4*time.Second)
+				work(w, limited)
+				cancel()
+			}
+		})
+	}
+	var err error
+	for i := 0; i < len(faults) && err == nil; i++ {
+		err = s.inflict(ctx, faults[i])
+	}
+	stop.Store(true)
+	if workers.Wait(); err == nil {
+		err = r.audit(ctx, &fed)
+	}
+	stopWatching()
+	watcher.Wait()
+	for i := 0; i < len(graphs) && err == nil; i++ {
+		err = s.clients[0].DropGraph(ctx, r.graph(0, graphs[i]).Name())
+	}
+	return r.history, err
+}
+
+const accounts, ringSize, churnSize = 6, 9, 6
+
+func (r *round) setUp(ctx context.Context) (err error) {
+	options := map[string][]client.GraphOption{"race": {client.Random}, "aging": {client.Retention(time.Second)}}
+	for _, name := range graphs {
+		_, createErr := r.clients[0].CreateGraph(ctx, r.graph(0, name).Name(), options[name]...)
+		var batch client.Batch
+		for v := range map[string]int{"registers": 3, "bank": accounts, "fork": 2}[name] {
+			batch.AddVertex(key("v", v), client.Props{"n": 0})
+		}
+		for v := 0; name == "ring" && v < ringSize; v++ {
+			batch.AddEdge(key("v", v), key("v", (v+1)%ringSize))
+		}
+		_, applyErr := r.graph(0, name).Apply(ctx, &batch)
+		err = errors.Join(err, createErr, applyErr)
+	}
+	return err
+}
