@@ -15,11 +15,14 @@ import (
 
 // loadFlags lists the public graphs, with the flags that each needs.
 var loadFlags = map[string][]string{
-	"Wiki-Vote.txt":              {},
-	"email-Enron.txt.gz":         {},
-	"facebook_combined.txt.gz":   {"-undirected"},
-	"CollegeMsg.txt.gz":          {"-columns", "from,to,time"},
-	"soc-sign-bitcoinotc.csv.gz": {"-columns", "from,to,weight,time"},
+	"Wiki-Vote.txt":               {},
+	"email-Enron.txt.gz":          {},
+	"facebook_combined.txt.gz":    {"-undirected"},
+	"road-luxembourg-osm.mtx":     {},
+	"asoiaf-all-edges.csv":        {},
+	"person_knows_person_0_0.csv": {},
+	"CollegeMsg.txt.gz":           {"-columns", "from,to,time"},
+	"soc-sign-bitcoinotc.csv.gz":  {"-columns", "from,to,weight,time"},
 }
 
 // expectedRows reads the answers that an independent BFS gave for one file.
@@ -105,7 +108,7 @@ func TestPlacementCutsFewEdges(t *testing.T) {
 	defer ok(t)
 	dataFile(t, "expected.tsv")
 	cluster, db := start(t, testbed.Shape{Shards: 3, Replicas: 1})
-	for file, prototype := range map[string][2]float64{"facebook_combined.txt.gz": {0.03, 0.04}, "email-Enron.txt.gz": {0.18, 0.11}, "Wiki-Vote.txt": {0.26, 0.14}} {
+	for file, prototype := range map[string][2]float64{"facebook_combined.txt.gz": {0.03, 0.04}, "email-Enron.txt.gz": {0.18, 0.11}, "Wiki-Vote.txt": {0.26, 0.14}, "road-luxembourg-osm.mtx": {0.03, 0.03}} {
 		for i, partitioner := range []string{"ldg", "fennel"} {
 			run(t, cluster.Addresses(), append([]string{"-graph", file + partitioner, "load", dataFile(t, file), "-partitioner", partitioner}, loadFlags[file]...)...)
 			if stats := must(db.Graph(file + partitioner).Stats(t.Context())); stats.Cut() > prototype[i]+0.03 || stats.Balance() > 1.1 {

@@ -54,7 +54,7 @@ func (s *session) root() *cli.Command {
 			&cli.StringFlag{Name: "workload", Local: true, Usage: "replay a workload `FILE`, and check every answer"},
 		},
 		Commands: []*cli.Command{
-			s.loadCommand(), s.bfsCommand(), s.pathCommand(), s.neighborsCommand(), s.findCommand(), s.historyCommand(), s.diffCommand(), s.watchCommand(),
+			s.loadCommand(), s.exportCommand(), s.generateCommand(), s.bfsCommand(), s.pathCommand(), s.neighborsCommand(), s.findCommand(), s.historyCommand(), s.diffCommand(), s.watchCommand(),
 			s.vertexCommand(), s.edgeCommand(),
 			s.txCommand(), s.statsCommand(), s.graphCommand(), s.indexCommand(), s.statusCommand(),
 		},

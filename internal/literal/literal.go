@@ -3,6 +3,7 @@ package literal
 
 import (
 	"bytes"
+	"encoding/base64"
 	"encoding/json"
 	"maps"
 	"math"
@@ -54,7 +55,7 @@ func fromDecoded(value any) (_ any, ok bool) {
 	case json.Number:
 		return Number(string(v))
 	case map[string]any:
-		return nil, false
+		return fromTagged(v)
 	case []any:
 		for i := range v {
 			if v[i], ok = fromDecoded(v[i]); !ok {
@@ -63,6 +64,36 @@ func fromDecoded(value any) (_ any, ok bool) {
 		}
 	}
 	return value, true
+}
+
+// fromTagged reads what Exact makes of a value that JSON lacks.
+func fromTagged(tagged map[string]any) (any, bool) {
+	if text, ok := tagged["$bytes"].(string); ok && len(tagged) == 1 {
+		value, err := base64.StdEncoding.DecodeString(text)
+		return value, err == nil
+	}
+	text, _ := tagged["$float"].(string)
+	value, err := strconv.ParseFloat(text, 64)
+	return value, err == nil && len(tagged) == 1
+}
+
+// Exact is JSON, in a form that FromJSON reads back as the same value of the same type.
+func Exact(value any) any {
+	switch v := value.(type) {
+	case []byte:
+		return map[string]any{"$bytes": base64.StdEncoding.EncodeToString(v)}
+	case float64:
+		if math.IsNaN(v) || math.IsInf(v, 0) {
+			return map[string]any{"$float": Float(v)}
+		}
+	case []any:
+		list := make([]any, len(v))
+		for i := range v {
+			list[i] = Exact(v[i])
+		}
+		return list
+	}
+	return JSON(value)
 }
 
 // JSON returns a value in the form to encode. A float keeps its decimal point,

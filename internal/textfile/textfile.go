@@ -8,9 +8,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 	"unicode/utf8"
 
 	"github.com/klauspost/compress/gzip"
+	"github.com/klauspost/compress/zstd"
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
@@ -67,13 +69,14 @@ func NewLines(name string, r io.Reader) (*Lines, error) {
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, fmt.Errorf("cannot read %s: %w", name, err)
 	}
-	if bytes.HasPrefix(head, []byte{0x1f, 0x8b}) {
-		unzipped, err := gzip.NewReader(in)
-		if err != nil {
+	unpacked, err := unpack(in, string(head))
+	if err != nil {
+		return nil, &Error{name, 1, describe(err)}
+	} else if unpacked != nil {
+		in = bufio.NewReaderSize(unpacked, 64<<10)
+		if head, err = in.Peek(4); err != nil && !errors.Is(err, io.EOF) {
 			return nil, &Error{name, 1, describe(err)}
 		}
-		in = bufio.NewReaderSize(unzipped, 64<<10)
-		head, _ = in.Peek(4) // gzip repeats its error at the first line
 	}
 	l := &Lines{name: name, source: &watched{Reader: in}, encoding: "UTF-8"}
 	if wide, title := wideEncoding(head); wide != nil {
@@ -83,6 +86,19 @@ func NewLines(name string, r io.Reader) (*Lines, error) {
 	l.scanner.Buffer(make([]byte, 64<<10), MaxLine)
 	l.scanner.Split(l.split)
 	return l, nil
+}
+
+// unpack returns nil for a file that is not compressed.
+func unpack(in io.Reader, head string) (io.Reader, error) {
+	switch {
+	case strings.HasPrefix(head, "\x1f\x8b"):
+		return gzip.NewReader(in)
+	case head == "\x28\xb5\x2f\xfd":
+		return zstd.NewReader(in, zstd.WithDecoderConcurrency(1)) // which needs no closing
+	case head == "PK\x03\x04":
+		return nil, errors.New("this is a zip archive or a workbook; take the file out of it, or save the sheet as CSV")
+	}
+	return nil, nil
 }
 
 // wideEncoding knows UTF-16 and UTF-32 by their byte-order marks, and UTF-16
@@ -148,7 +164,7 @@ func (l *Lines) Next() bool {
 func (l *Lines) decode() error {
 	switch {
 	case bytes.IndexByte(l.line, 0) >= 0:
-		return l.Errorf("this is not text: it has a zero byte; save it as plain text, or as gzip")
+		return l.Errorf("this is not text: it has a zero byte; save it as plain text, gzip or zstd")
 	case l.encoding != legacy && utf8.Valid(l.line):
 		// Files that were joined together have a mark at each seam.
 		l.line = bytes.TrimPrefix(l.line, byteOrderMark)
@@ -157,11 +173,26 @@ func (l *Lines) decode() error {
 		}
 	case l.sawUTF8 != 0:
 		return l.Errorf("this line is not UTF-8, but line %d is; save the whole file as UTF-8", l.sawUTF8)
+	case mostlyUTF8(l.line):
+		return l.Errorf("this line is UTF-8, but it or an earlier one has a byte that is not; save the whole file as UTF-8")
 	default:
 		l.encoding = legacy
 		l.line, _ = charmap.Windows1252.NewDecoder().Bytes(l.line) // every byte has a meaning
 	}
 	return nil
+}
+
+// mostlyUTF8 tells damaged UTF-8 from Windows-1252, which seldom looks like it by chance.
+func mostlyUTF8(line []byte) bool {
+	balance := 0
+	for _, r := range string(line) {
+		if r == utf8.RuneError {
+			balance--
+		} else if r >= utf8.RuneSelf {
+			balance++
+		}
+	}
+	return balance > 0
 }
 
 func describe(err error) string {
@@ -170,7 +201,7 @@ func describe(err error) string {
 		return fmt.Sprintf("the line is longer than the limit of %d MiB", MaxLine>>20)
 	case errors.Is(err, io.ErrUnexpectedEOF):
 		return "the compressed data is cut off; copy or download the file again"
-	case errors.Is(err, gzip.ErrChecksum), errors.Is(err, gzip.ErrHeader):
+	case errors.Is(err, gzip.ErrChecksum), errors.Is(err, gzip.ErrHeader), errors.Is(err, zstd.ErrCRCMismatch):
 		return "the compressed data is damaged; copy or download the file again"
 	}
 	return err.Error()

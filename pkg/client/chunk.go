@@ -18,11 +18,12 @@ var null = new(rpc.Value)
 
 // chunk gathers rows into the columns of a request.
 type chunk struct {
-	request *rpc.LoadBatchRequest
-	keys    map[Key]uint32
-	columns map[string]*rpc.Column
-	rows    int
-	bytes   int
+	request    *rpc.LoadBatchRequest
+	keys       map[Key]uint32
+	columns    map[string]*rpc.Column
+	rows       int
+	bytes      int
+	endsVertex bool
 }
 
 // chunks cuts rows into chunks, until ctx ends.
@@ -62,16 +63,15 @@ func newChunk(firstRow, keys int) *chunk {
 }
 
 func (b *chunk) full() bool {
-	return b.rows == chunkRows || b.bytes+2*b.rows*len(b.columns) > chunkBytes
+	return b.endsVertex || b.rows == chunkRows || b.bytes+2*b.rows*len(b.columns) > chunkBytes
 }
 
 func (b *chunk) add(row Row) error {
 	b.rows++
 	from, err := b.key(row.From)
-	if row.To == "" {
-		if row.Type != "" || len(row.Props) > 0 {
-			return invalid("the row for %q has a type or properties, but no To", row.From)
-		}
+	if err == nil && isEvent(row) {
+		return b.addEvent(row)
+	} else if row.To == "" {
 		return err
 	}
 	to, toErr := b.key(row.To)
@@ -87,6 +87,36 @@ func (b *chunk) add(row Row) error {
 		err = cmp.Or(err, b.set(edges, name, v))
 	}
 	return cmp.Or(err, toErr)
+}
+
+// isEvent reports whether a row says more than the columns can.
+func isEvent(row Row) bool {
+	if row.Delete || len(row.Labels)+len(row.RemoveLabels) > 0 || row.To == "" && (row.Timed || row.Type != "" || len(row.Props) > 0) {
+		return true
+	}
+	for _, value := range row.Props {
+		if value == nil {
+			return true
+		}
+	}
+	return false
+}
+
+func (b *chunk) addEvent(row Row) error {
+	op := rpc.Op_OP_ADD
+	if row.Delete {
+		op, b.endsVertex = rpc.Op_OP_DELETE, row.To == ""
+	}
+	event := &rpc.Event{Mutation: vertexMutation(op, row.From.ref())}
+	if row.To != "" {
+		event.Mutation = edgeMutation(op, row.From, row.To)
+	}
+	if row.Timed {
+		event.Time = new(int64(row.At))
+	}
+	err := fillPart(event.GetMutation(), []WriteOption{row.Props, row.Type, Labels(row.Labels...), RemoveLabels(row.RemoveLabels...)})
+	b.request.Events, b.bytes = append(b.request.Events, event), b.bytes+event.SizeVT()+4
+	return err
 }
 
 func (b *chunk) key(key Key) (uint32, error) {

@@ -13,13 +13,18 @@ import (
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 )
 
-// Row is one row of a bulk load: an edge to add, with its ends if they are
-// missing. A row with no To adds only the vertex From.
+// Row is one row of a bulk load: an edge to add, with its ends if they are missing.
+// A row with no To is about the vertex From. Props merge as in any write.
 type Row struct {
 	From, To Key
 	Type     Type
 	Props    Props
-	// At is the row's own time, if Timed. Either all of a load's edges have one, or
+	// Labels are given to a vertex, and RemoveLabels taken from it.
+	Labels, RemoveLabels []string
+	// Delete ends the element instead, so that a history can be loaded. It needs
+	// a time. The deletion of a vertex is slow, and must come in order of time.
+	Delete bool
+	// At is the row's own time, if Timed. Either all of a load's rows have one, or
 	// none does. A load of such rows that creates its graph makes it [EventTimed].
 	At    Time
 	Timed bool
@@ -46,6 +51,7 @@ type Loaded struct {
 	At      Time // a time at which all of it is visible
 	// Vertices and Edges are the size of the whole graph afterwards.
 	Vertices, Edges int
+	EdgesBefore     int
 }
 
 // keepAlive is how often a load that is waiting for rows says that it goes on.
@@ -72,15 +78,16 @@ func (g *Graph) Load(ctx context.Context, rows iter.Seq2[Row, error], options ..
 	if err != nil {
 		return Loaded{}, err
 	}
-	return Loaded{Rows: l.stored, Created: l.creates, At: timeOf(finished.GetAt()), Vertices: int(finished.GetVertices()), Edges: int(finished.GetEdges())}, nil
+	return Loaded{Rows: l.stored, Created: l.creates, At: timeOf(finished.GetAt()), Vertices: int(finished.GetVertices()), Edges: int(finished.GetEdges()), EdgesBefore: l.edgesBefore}, nil
 }
 
 type loader struct {
 	loadOptions
-	client  *Client
-	name    string
-	token   []byte
-	creates bool
+	client      *Client
+	name        string
+	token       []byte
+	creates     bool
+	edgesBefore int
 
 	mu     sync.Mutex
 	stored int
@@ -99,6 +106,7 @@ func (l *loader) run(ctx context.Context, rows iter.Seq2[Row, error]) error {
 		begun, err := callOnce(ctx, l.client, rpc.GraphServiceClient.BeginLoad, request, &request.RequestId)
 		// Rows into a live graph are stamped as they arrive, so they must go in turn.
 		senders.SetLimit(1)
+		l.edgesBefore = int(begun.GetEdges())
 		if l.token, l.creates = begun.GetToken(), begun.GetCreates(); l.creates {
 			senders.SetLimit(3)
 			whole = newRestream(begun.GetGraph())
@@ -110,7 +118,18 @@ func (l *loader) run(ctx context.Context, rows iter.Seq2[Row, error]) error {
 		l.graph.EventTimed = l.graph.GetEventTimed() || row.Timed
 		return begin()
 	}
-	send := func(b *chunk) { senders.Go(func() error { return l.send(sending, b) }) }
+	var flying sync.WaitGroup
+	send := func(b *chunk) {
+		if b.endsVertex { // which must follow all before it, and precede all after
+			flying.Wait()
+			defer flying.Wait()
+		}
+		flying.Add(1)
+		senders.Go(func() error {
+			defer flying.Done()
+			return l.send(sending, b)
+		})
+	}
 	err := chunks(sending, rows, first, func(b *chunk) {
 		if whole == nil {
 			send(b)

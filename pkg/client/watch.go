@@ -35,15 +35,25 @@ func (t Time) applyWatch(r *rpc.WatchRequest)  { r.From, r.Token = t.proto(), ""
 // until ctx ends or there is an error. A nil start means now. The first moment has
 // no changes, only the token of the start.
 func (g *Graph) Watch(ctx context.Context, start WatchStart) iter.Seq2[Moment, error] {
+	return g.feed(ctx, start)
+}
+
+// Changes yields the moments after a time and up to the snapshot's, in order. Their
+// tokens are of no use.
+func (s *Snapshot) Changes(ctx context.Context, after Time) iter.Seq2[Moment, error] {
+	return s.feed(ctx, after)
+}
+
+func (r *Reader) feed(ctx context.Context, start WatchStart) iter.Seq2[Moment, error] {
 	return func(yield func(Moment, error) bool) {
-		w := &watcher{request: &rpc.WatchRequest{Graph: g.graph}, yield: yield}
+		w := &watcher{request: &rpc.WatchRequest{Graph: r.graph, Until: r.at}, yield: yield, started: r.at != nil}
 		if start != nil {
 			start.applyWatch(w.request)
 		}
 		for {
 			// A feed that has been heard from earns a fresh spell of patience.
 			w.heard = false
-			err := translate(g.client.try(ctx, callPatience, w.listen))
+			err := translate(r.client.try(ctx, callPatience, w.listen))
 			if err == nil {
 				return
 			}
@@ -67,6 +77,8 @@ func (w *watcher) listen(ctx context.Context, s rpc.GraphServiceClient) error {
 		var response *rpc.WatchResponse
 		if response, err = stream.Recv(); err != nil {
 			break
+		} else if response.GetLast() {
+			return nil
 		}
 		for _, c := range response.GetChanges() {
 			moment.At, moment.Changes = timeOf(c.GetAt()), append(moment.Changes, changeOf(c, 0))

@@ -1,6 +1,9 @@
 package mvcc
 
 import (
+	"cmp"
+	"iter"
+
 	"github.com/tidwall/btree"
 
 	"github.com/yoregraph/yoregraph/internal/handle"
@@ -42,6 +45,24 @@ func (g *Graph) recordAll(h *history, from, to handle.Handle) {
 	for _, track := range h.tracks {
 		for _, v := range track.versions {
 			g.record(v.Time, from, to)
+		}
+	}
+}
+
+// Activity yields the time of each entry, which is about one for each change.
+func (g *Graph) Activity() iter.Seq[instant.Time] {
+	return func(yield func(instant.Time) bool) {
+		g.journal.Copy().Scan(func(e entry) bool { return yield(e.time) })
+	}
+}
+
+// Degrees yields how many edges each vertex that exists has had from it.
+func (v View) Degrees() iter.Seq2[handle.Handle, int] {
+	return func(yield func(handle.Handle, int) bool) {
+		for h := range v.Vertices() {
+			if !yield(h, len(cmp.Or(v.g.adjacency(h), &adjacency{}).targets)) {
+				return
+			}
 		}
 	}
 }

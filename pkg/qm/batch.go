@@ -17,25 +17,36 @@ import (
 type table struct {
 	*rpc.LoadBatchRequest
 	columns []*shardrpc.Column
+	events  []change
+	times   []int64 // of all its rows and events
 }
 
 func checkBatch(batch *rpc.LoadBatchRequest) (table, error) {
 	t, rows := table{LoadBatchRequest: batch}, len(batch.GetFrom())
 	outOfRange := func(i uint32) bool { return int(i) >= len(batch.GetKeys()) }
+	t.times = slices.Clip(batch.GetTimes())
+	for _, event := range batch.GetEvents() {
+		if event.Time != nil {
+			t.times = append(t.times, event.GetTime())
+		}
+	}
 	optional := func(length int) bool { return length == 0 || length == rows }
 	switch {
 	case len(batch.GetTo()) != rows || !optional(len(batch.GetTypes())) || !optional(len(batch.GetTimes())):
 		return t, fault.New(fault.Invalid, "the batch's from, to, types and times are of different lengths")
-	case slices.ContainsFunc(batch.GetTimes(), func(t int64) bool { return !instant.Time(t).Valid() }):
+	case len(t.times) != 0 && len(t.times) != rows+len(batch.GetEvents()):
+		return t, fault.New(fault.Invalid, "some of the batch's rows and events have times, and some do not")
+	case slices.ContainsFunc(t.times, func(t int64) bool { return !instant.Time(t).Valid() }):
 		return t, fault.New(fault.Invalid, "a row's time is out of range; times run from 1678 to 2261")
 	case len(batch.GetHomes()) != 0 && len(batch.GetHomes()) != len(batch.GetKeys()):
 		return t, fault.New(fault.Invalid, "the batch's keys and homes are of different lengths")
-	case batch.GetBackfill() && rows > 0 && len(batch.GetTimes()) == 0:
+	case batch.GetBackfill() && rows+len(batch.GetEvents()) > 0 && len(t.times) == 0:
 		return t, fault.New(fault.Invalid, "a backfill needs rows with times of their own")
 	case slices.ContainsFunc(batch.GetFrom(), outOfRange) || slices.ContainsFunc(batch.GetTo(), outOfRange):
 		return t, fault.New(fault.Invalid, "a row of the batch points beyond its %d keys", len(batch.GetKeys()))
 	}
 	var err error
+	t.events, err = parseEvents(batch.GetEvents())
 	for _, key := range batch.GetKeys() {
 		err = cmp.Or(err, props.CheckKey(key))
 	}
@@ -95,7 +106,7 @@ func (l load) add(ctx context.Context, r *request, t table) error {
 	if timing == stamped {
 		at = max(at, latest)
 	}
-	return fanout.Parts(ctx, l.group(t, vertices), func(ctx context.Context, shard int, rest []uint32) error {
+	err = fanout.Parts(ctx, l.group(t, vertices), func(ctx context.Context, shard int, rest []uint32) error {
 		for part := 1; len(rest) > 0; part++ {
 			n := fitting(len(rest), func(i int) int { return t.rowBytes(int(rest[i])) })
 			w := &shardrpc.Write{Time: int64(at), Timing: timing, Rows: t.rows(rest[:n], vertices)}
@@ -109,18 +120,22 @@ func (l load) add(ctx context.Context, r *request, t table) error {
 		}
 		return nil
 	})
+	if err != nil || len(t.events) == 0 {
+		return err
+	}
+	return l.addEvents(ctx, r, t, at, timing)
 }
 
 // timing returns the time of a batch's earliest row, and who chose it.
 func (l load) timing(ctx context.Context, r *request, t table) (instant.Time, shardrpc.Timing, error) {
 	switch {
-	case len(t.GetTimes()) == 0 && l.creates:
+	case len(t.times) == 0 && l.creates:
 		return instant.Time(l.entry.GetCreated()), ownTime, nil
-	case len(t.GetTimes()) == 0:
+	case len(t.times) == 0:
 		at, err := l.clock.stamp(ctx)
 		return at, stamped, err
 	}
-	earliest, err := instant.Time(slices.Min(t.GetTimes())), l.clock.reach(ctx, instant.Time(slices.Max(t.GetTimes())))
+	earliest, err := instant.Time(slices.Min(t.times)), l.clock.reach(ctx, instant.Time(slices.Max(t.times)))
 	if t.GetBackfill() {
 		return earliest, backfill, err
 	} else if err != nil || l.creates {
@@ -161,6 +176,9 @@ func (l load) births(t table, vertices []*binding, at instant.Time) (births []bi
 		first[from], first[to] = min(first[from], when), min(first[to], when)
 	}
 	for i, b := range vertices {
+		if first[i] == instant.Max && len(t.events) > 0 && len(t.times) > 0 {
+			continue // it is listed for its home, and an event says when it is born
+		}
 		if first[i] == instant.Max && (!l.creates || b.bornBy() > at) {
 			births = append(births, birth{b, at})
 		} else if b.bornBy() > first[i] {

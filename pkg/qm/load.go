@@ -44,8 +44,15 @@ func (m *manager) BeginLoad(ctx context.Context, asked *rpc.BeginLoadRequest) (*
 		return nil, fault.New(fault.Invalid, "the graph %q exists, and is placed by %s, not %s; load into a new graph, or name no partitioner",
 			entry.GetName(), entry.GetPartitioner(), wanted)
 	}
-	token, err := entry.MarshalVT()
-	return &rpc.BeginLoadResponse{Token: token, Creates: created, Graph: describeGraph(entry)}, err
+	response := &rpc.BeginLoadResponse{Creates: created, Graph: describeGraph(entry)}
+	response.Token, _ = entry.MarshalVT() // it has nothing that could fail
+	g, err := m.newGraph(entry)
+	if err != nil || created {
+		return response, err
+	}
+	stats, err := g.peek().stats(ctx)
+	response.Edges = stats.GetEdges()
+	return response, err
 }
 
 // sweep discards what crashed loads and drops have left behind.
@@ -138,7 +145,7 @@ func (m *manager) summarize(ctx context.Context, l load) (*rpc.FinishLoadRespons
 		return nil, err
 	}
 	// A read would seal the graph, and shut out the next file's earlier rows.
-	stats, err := (&snapshot{graph: l.graph, at: instant.Max - 1, access: shardrpc.Access_ACCESS_PEEK}).stats(ctx)
+	stats, err := l.peek().stats(ctx)
 	return &rpc.FinishLoadResponse{At: now.Proto(), Vertices: stats.GetVertices(), Edges: stats.GetEdges()}, err
 }
 

@@ -6,9 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/yoregraph/yoregraph/internal/instant"
 	"github.com/yoregraph/yoregraph/pkg/partition"
-	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
 
 // census is what this query manager knows of the sizes of a graph's shards. It asks
@@ -151,7 +149,7 @@ func (p *placement) knownHomes(ctx context.Context, found []*binding, drafts []*
 	for _, n := range p.hints.near {
 		asked = append(asked, n.to)
 	}
-	bindings, err := (&snapshot{graph: p.graph, at: instant.Max - 1, access: shardrpc.Access_ACCESS_PEEK}).lookup(ctx, asked)
+	bindings, err := p.peek().lookup(ctx, asked)
 	for i, b := range bindings {
 		home := partition.Unplaced
 		if b != nil {

@@ -43,6 +43,11 @@ func (m *manager) read(ctx context.Context, view *rpc.View, work func(*snapshot)
 	})
 }
 
+// peek returns the graph as its leaders have it now. That is no snapshot, and no read.
+func (g *graph) peek() *snapshot {
+	return &snapshot{graph: g, at: instant.Max - 1, access: shardrpc.Access_ACCESS_PEEK}
+}
+
 func (s *snapshot) on(shard int) *shardrpc.Read {
 	return &shardrpc.Read{Graph: s.refs[shard], At: int64(s.at), Access: s.access}
 }

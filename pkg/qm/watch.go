@@ -9,6 +9,8 @@ import (
 	"slices"
 	"time"
 
+	"google.golang.org/protobuf/types/known/timestamppb"
+
 	"github.com/yoregraph/yoregraph/internal/fanout"
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/handle"
@@ -58,7 +60,8 @@ func parseCursor(token string) (c cursor, _ error) {
 type feed struct {
 	*graph
 	cursor
-	send func(*rpc.WatchResponse) error
+	sealed bool // whether it has an end, which it may seal
+	send   func(*rpc.WatchResponse) error
 }
 
 // Watch implements rpc.GraphServiceServer.
@@ -81,6 +84,9 @@ func (m *manager) Watch(asked *rpc.WatchRequest, stream rpc.GraphService_WatchSe
 		}
 		if err == nil {
 			err = f.send(&rpc.WatchResponse{Token: f.token()})
+		}
+		if err == nil && asked.GetUntil() != nil {
+			return f.finishAt(ctx, asked.GetUntil())
 		}
 		for err == nil {
 			if f.End != nil {
@@ -122,6 +128,24 @@ func (f *feed) begin(ctx context.Context, asked *rpc.WatchRequest) (err error) {
 	// Fix the past up to there, or a later write could land in it unseen.
 	f.UpTo, f.Done, f.End = f.Passed, f.Passed, f.First
 	return f.finishRound(ctx)
+}
+
+// finishAt gives the rest in one round, under a seal, so no arrival is late for it.
+func (f *feed) finishAt(ctx context.Context, until *timestamppb.Timestamp) (err error) {
+	if f.End == nil {
+		f.Done = f.Passed
+	}
+	f.First, f.sealed = slices.Repeat([]uint64{math.MaxInt64}, len(f.shards)), true
+	if f.UpTo, err = parseTime(until); err == nil {
+		err = f.clock.reach(ctx, f.UpTo)
+	}
+	if f.End = f.First; err == nil {
+		err = f.finishRound(ctx)
+	}
+	if err != nil {
+		return err
+	}
+	return f.send(&rpc.WatchResponse{Last: true})
 }
 
 // planRound sets End, if anything has happened.
@@ -169,7 +193,7 @@ func keepWhole(end []uint64, shards []*shardrpc.InspectResponse) {
 // finishRound merges the shards' pages by time.
 func (f *feed) finishRound(ctx context.Context) error {
 	s := &snapshot{graph: f.graph, at: f.UpTo}
-	if f.entry.GetEventTimed() {
+	if f.entry.GetEventTimed() && !f.sealed {
 		s.access = shardrpc.Access_ACCESS_PEEK
 	}
 	pages := make([]*shardrpc.FeedResponse, len(f.shards))

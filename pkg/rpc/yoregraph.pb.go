@@ -4266,7 +4266,9 @@ type WatchRequest struct {
 	// The feed has the changes after this time.
 	From *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=from,proto3" json:"from,omitempty"`
 	// The feed goes on after the message that gave this token.
-	Token         string `protobuf:"bytes,3,opt,name=token,proto3" json:"token,omitempty"`
+	Token string `protobuf:"bytes,3,opt,name=token,proto3" json:"token,omitempty"`
+	// If set, the feed ends at this time, and is a read at it.
+	Until         *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=until,proto3" json:"until,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -4322,6 +4324,13 @@ func (x *WatchRequest) GetToken() string {
 	return ""
 }
 
+func (x *WatchRequest) GetUntil() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Until
+	}
+	return nil
+}
+
 // WatchResponse is the changes at one time, or some of them. A transaction's are
 // never apart. The first message has only a token.
 type WatchResponse struct {
@@ -4331,7 +4340,9 @@ type WatchResponse struct {
 	// since the last token, and ask again with it.
 	Token string `protobuf:"bytes,2,opt,name=token,proto3" json:"token,omitempty"`
 	// The changes were written after the feed had passed their time.
-	Late          bool `protobuf:"varint,3,opt,name=late,proto3" json:"late,omitempty"`
+	Late bool `protobuf:"varint,3,opt,name=late,proto3" json:"late,omitempty"`
+	// The feed has reached its end.
+	Last          bool `protobuf:"varint,4,opt,name=last,proto3" json:"last,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -4387,6 +4398,137 @@ func (x *WatchResponse) GetLate() bool {
 	return false
 }
 
+func (x *WatchResponse) GetLast() bool {
+	if x != nil {
+		return x.Last
+	}
+	return false
+}
+
+type ActivityRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Graph string                 `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+	// From 1 to 1000. Zero means 100.
+	Buckets       uint32 `protobuf:"varint,2,opt,name=buckets,proto3" json:"buckets,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ActivityRequest) Reset() {
+	*x = ActivityRequest{}
+	mi := &file_yoregraph_proto_msgTypes[59]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ActivityRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ActivityRequest) ProtoMessage() {}
+
+func (x *ActivityRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[59]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ActivityRequest.ProtoReflect.Descriptor instead.
+func (*ActivityRequest) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{59}
+}
+
+func (x *ActivityRequest) GetGraph() string {
+	if x != nil {
+		return x.Graph
+	}
+	return ""
+}
+
+func (x *ActivityRequest) GetBuckets() uint32 {
+	if x != nil {
+		return x.Buckets
+	}
+	return 0
+}
+
+type ActivityResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The first and the last change that it remembers. Unset if there is none.
+	First *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=first,proto3" json:"first,omitempty"`
+	Last  *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=last,proto3" json:"last,omitempty"`
+	// About how many changes there were in each equal part of that span.
+	Counts []uint64 `protobuf:"varint,3,rep,packed,name=counts,proto3" json:"counts,omitempty"`
+	// Some of the vertices that have had the most edges, the greatest first.
+	Hubs          []*Vertex `protobuf:"bytes,4,rep,name=hubs,proto3" json:"hubs,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ActivityResponse) Reset() {
+	*x = ActivityResponse{}
+	mi := &file_yoregraph_proto_msgTypes[60]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ActivityResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ActivityResponse) ProtoMessage() {}
+
+func (x *ActivityResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[60]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ActivityResponse.ProtoReflect.Descriptor instead.
+func (*ActivityResponse) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{60}
+}
+
+func (x *ActivityResponse) GetFirst() *timestamppb.Timestamp {
+	if x != nil {
+		return x.First
+	}
+	return nil
+}
+
+func (x *ActivityResponse) GetLast() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Last
+	}
+	return nil
+}
+
+func (x *ActivityResponse) GetCounts() []uint64 {
+	if x != nil {
+		return x.Counts
+	}
+	return nil
+}
+
+func (x *ActivityResponse) GetHubs() []*Vertex {
+	if x != nil {
+		return x.Hubs
+	}
+	return nil
+}
+
 type StatsRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	View          *View                  `protobuf:"bytes,1,opt,name=view,proto3" json:"view,omitempty"`
@@ -4396,7 +4538,7 @@ type StatsRequest struct {
 
 func (x *StatsRequest) Reset() {
 	*x = StatsRequest{}
-	mi := &file_yoregraph_proto_msgTypes[59]
+	mi := &file_yoregraph_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4408,7 +4550,7 @@ func (x *StatsRequest) String() string {
 func (*StatsRequest) ProtoMessage() {}
 
 func (x *StatsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[59]
+	mi := &file_yoregraph_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4421,7 +4563,7 @@ func (x *StatsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatsRequest.ProtoReflect.Descriptor instead.
 func (*StatsRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{59}
+	return file_yoregraph_proto_rawDescGZIP(), []int{61}
 }
 
 func (x *StatsRequest) GetView() *View {
@@ -4443,7 +4585,7 @@ type ShardStats struct {
 
 func (x *ShardStats) Reset() {
 	*x = ShardStats{}
-	mi := &file_yoregraph_proto_msgTypes[60]
+	mi := &file_yoregraph_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4455,7 +4597,7 @@ func (x *ShardStats) String() string {
 func (*ShardStats) ProtoMessage() {}
 
 func (x *ShardStats) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[60]
+	mi := &file_yoregraph_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4468,7 +4610,7 @@ func (x *ShardStats) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShardStats.ProtoReflect.Descriptor instead.
 func (*ShardStats) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{60}
+	return file_yoregraph_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *ShardStats) GetId() uint32 {
@@ -4506,7 +4648,7 @@ type StatsResponse struct {
 
 func (x *StatsResponse) Reset() {
 	*x = StatsResponse{}
-	mi := &file_yoregraph_proto_msgTypes[61]
+	mi := &file_yoregraph_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4518,7 +4660,7 @@ func (x *StatsResponse) String() string {
 func (*StatsResponse) ProtoMessage() {}
 
 func (x *StatsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[61]
+	mi := &file_yoregraph_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4531,7 +4673,7 @@ func (x *StatsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatsResponse.ProtoReflect.Descriptor instead.
 func (*StatsResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{61}
+	return file_yoregraph_proto_rawDescGZIP(), []int{63}
 }
 
 func (x *StatsResponse) GetAt() *timestamppb.Timestamp {
@@ -4582,7 +4724,7 @@ type BeginLoadRequest struct {
 
 func (x *BeginLoadRequest) Reset() {
 	*x = BeginLoadRequest{}
-	mi := &file_yoregraph_proto_msgTypes[62]
+	mi := &file_yoregraph_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4594,7 +4736,7 @@ func (x *BeginLoadRequest) String() string {
 func (*BeginLoadRequest) ProtoMessage() {}
 
 func (x *BeginLoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[62]
+	mi := &file_yoregraph_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4607,7 +4749,7 @@ func (x *BeginLoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginLoadRequest.ProtoReflect.Descriptor instead.
 func (*BeginLoadRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{62}
+	return file_yoregraph_proto_rawDescGZIP(), []int{64}
 }
 
 func (x *BeginLoadRequest) GetGraph() string {
@@ -4636,15 +4778,17 @@ type BeginLoadResponse struct {
 	// Names the load in the calls that follow.
 	Token []byte `protobuf:"bytes,1,opt,name=token,proto3" json:"token,omitempty"`
 	// Whether the load creates the graph.
-	Creates       bool   `protobuf:"varint,2,opt,name=creates,proto3" json:"creates,omitempty"`
-	Graph         *Graph `protobuf:"bytes,3,opt,name=graph,proto3" json:"graph,omitempty"`
+	Creates bool   `protobuf:"varint,2,opt,name=creates,proto3" json:"creates,omitempty"`
+	Graph   *Graph `protobuf:"bytes,3,opt,name=graph,proto3" json:"graph,omitempty"`
+	// How many edges the graph has so far.
+	Edges         uint64 `protobuf:"varint,4,opt,name=edges,proto3" json:"edges,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *BeginLoadResponse) Reset() {
 	*x = BeginLoadResponse{}
-	mi := &file_yoregraph_proto_msgTypes[63]
+	mi := &file_yoregraph_proto_msgTypes[65]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4656,7 +4800,7 @@ func (x *BeginLoadResponse) String() string {
 func (*BeginLoadResponse) ProtoMessage() {}
 
 func (x *BeginLoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[63]
+	mi := &file_yoregraph_proto_msgTypes[65]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4669,7 +4813,7 @@ func (x *BeginLoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginLoadResponse.ProtoReflect.Descriptor instead.
 func (*BeginLoadResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{63}
+	return file_yoregraph_proto_rawDescGZIP(), []int{65}
 }
 
 func (x *BeginLoadResponse) GetToken() []byte {
@@ -4693,6 +4837,13 @@ func (x *BeginLoadResponse) GetGraph() *Graph {
 	return nil
 }
 
+func (x *BeginLoadResponse) GetEdges() uint64 {
+	if x != nil {
+		return x.Edges
+	}
+	return 0
+}
+
 // Column holds one property for every row of a batch. Null means none.
 type Column struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -4704,7 +4855,7 @@ type Column struct {
 
 func (x *Column) Reset() {
 	*x = Column{}
-	mi := &file_yoregraph_proto_msgTypes[64]
+	mi := &file_yoregraph_proto_msgTypes[66]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4716,7 +4867,7 @@ func (x *Column) String() string {
 func (*Column) ProtoMessage() {}
 
 func (x *Column) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[64]
+	mi := &file_yoregraph_proto_msgTypes[66]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4729,7 +4880,7 @@ func (x *Column) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Column.ProtoReflect.Descriptor instead.
 func (*Column) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{64}
+	return file_yoregraph_proto_rawDescGZIP(), []int{66}
 }
 
 func (x *Column) GetName() string {
@@ -4769,14 +4920,17 @@ type LoadBatchRequest struct {
 	Homes []uint32 `protobuf:"varint,11,rep,packed,name=homes,proto3" json:"homes,omitempty"`
 	// The position of the batch's first row in the load. Where rows of a load
 	// that creates its graph set the same property of an edge, the last wins.
-	FirstRow      uint32 `protobuf:"varint,8,opt,name=first_row,json=firstRow,proto3" json:"first_row,omitempty"`
+	FirstRow uint32 `protobuf:"varint,8,opt,name=first_row,json=firstRow,proto3" json:"first_row,omitempty"`
+	// Applied after the rows, for what they cannot say: a vertex's data, the
+	// removal of a property, a delete. They may have no conditions.
+	Events        []*Event `protobuf:"bytes,12,rep,name=events,proto3" json:"events,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *LoadBatchRequest) Reset() {
 	*x = LoadBatchRequest{}
-	mi := &file_yoregraph_proto_msgTypes[65]
+	mi := &file_yoregraph_proto_msgTypes[67]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4788,7 +4942,7 @@ func (x *LoadBatchRequest) String() string {
 func (*LoadBatchRequest) ProtoMessage() {}
 
 func (x *LoadBatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[65]
+	mi := &file_yoregraph_proto_msgTypes[67]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4801,7 +4955,7 @@ func (x *LoadBatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoadBatchRequest.ProtoReflect.Descriptor instead.
 func (*LoadBatchRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{65}
+	return file_yoregraph_proto_rawDescGZIP(), []int{67}
 }
 
 func (x *LoadBatchRequest) GetToken() []byte {
@@ -4881,6 +5035,68 @@ func (x *LoadBatchRequest) GetFirstRow() uint32 {
 	return 0
 }
 
+func (x *LoadBatchRequest) GetEvents() []*Event {
+	if x != nil {
+		return x.Events
+	}
+	return nil
+}
+
+// Event is a mutation in a bulk load.
+type Event struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Mutation *Mutation              `protobuf:"bytes,1,opt,name=mutation,proto3" json:"mutation,omitempty"`
+	// Its own time, in nanoseconds since 1970. In one batch, either all rows and
+	// events have one, or none does.
+	Time          *int64 `protobuf:"zigzag64,2,opt,name=time,proto3,oneof" json:"time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Event) Reset() {
+	*x = Event{}
+	mi := &file_yoregraph_proto_msgTypes[68]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Event) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Event) ProtoMessage() {}
+
+func (x *Event) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[68]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Event.ProtoReflect.Descriptor instead.
+func (*Event) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{68}
+}
+
+func (x *Event) GetMutation() *Mutation {
+	if x != nil {
+		return x.Mutation
+	}
+	return nil
+}
+
+func (x *Event) GetTime() int64 {
+	if x != nil && x.Time != nil {
+		return *x.Time
+	}
+	return 0
+}
+
 type LoadBatchResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -4889,7 +5105,7 @@ type LoadBatchResponse struct {
 
 func (x *LoadBatchResponse) Reset() {
 	*x = LoadBatchResponse{}
-	mi := &file_yoregraph_proto_msgTypes[66]
+	mi := &file_yoregraph_proto_msgTypes[69]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4901,7 +5117,7 @@ func (x *LoadBatchResponse) String() string {
 func (*LoadBatchResponse) ProtoMessage() {}
 
 func (x *LoadBatchResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[66]
+	mi := &file_yoregraph_proto_msgTypes[69]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4914,7 +5130,7 @@ func (x *LoadBatchResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoadBatchResponse.ProtoReflect.Descriptor instead.
 func (*LoadBatchResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{66}
+	return file_yoregraph_proto_rawDescGZIP(), []int{69}
 }
 
 type FinishLoadRequest struct {
@@ -4926,7 +5142,7 @@ type FinishLoadRequest struct {
 
 func (x *FinishLoadRequest) Reset() {
 	*x = FinishLoadRequest{}
-	mi := &file_yoregraph_proto_msgTypes[67]
+	mi := &file_yoregraph_proto_msgTypes[70]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4938,7 +5154,7 @@ func (x *FinishLoadRequest) String() string {
 func (*FinishLoadRequest) ProtoMessage() {}
 
 func (x *FinishLoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[67]
+	mi := &file_yoregraph_proto_msgTypes[70]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4951,7 +5167,7 @@ func (x *FinishLoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FinishLoadRequest.ProtoReflect.Descriptor instead.
 func (*FinishLoadRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{67}
+	return file_yoregraph_proto_rawDescGZIP(), []int{70}
 }
 
 func (x *FinishLoadRequest) GetToken() []byte {
@@ -4974,7 +5190,7 @@ type FinishLoadResponse struct {
 
 func (x *FinishLoadResponse) Reset() {
 	*x = FinishLoadResponse{}
-	mi := &file_yoregraph_proto_msgTypes[68]
+	mi := &file_yoregraph_proto_msgTypes[71]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4986,7 +5202,7 @@ func (x *FinishLoadResponse) String() string {
 func (*FinishLoadResponse) ProtoMessage() {}
 
 func (x *FinishLoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[68]
+	mi := &file_yoregraph_proto_msgTypes[71]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4999,7 +5215,7 @@ func (x *FinishLoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FinishLoadResponse.ProtoReflect.Descriptor instead.
 func (*FinishLoadResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{68}
+	return file_yoregraph_proto_rawDescGZIP(), []int{71}
 }
 
 func (x *FinishLoadResponse) GetAt() *timestamppb.Timestamp {
@@ -5032,7 +5248,7 @@ type AbortLoadRequest struct {
 
 func (x *AbortLoadRequest) Reset() {
 	*x = AbortLoadRequest{}
-	mi := &file_yoregraph_proto_msgTypes[69]
+	mi := &file_yoregraph_proto_msgTypes[72]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5044,7 +5260,7 @@ func (x *AbortLoadRequest) String() string {
 func (*AbortLoadRequest) ProtoMessage() {}
 
 func (x *AbortLoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[69]
+	mi := &file_yoregraph_proto_msgTypes[72]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5057,7 +5273,7 @@ func (x *AbortLoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AbortLoadRequest.ProtoReflect.Descriptor instead.
 func (*AbortLoadRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{69}
+	return file_yoregraph_proto_rawDescGZIP(), []int{72}
 }
 
 func (x *AbortLoadRequest) GetToken() []byte {
@@ -5075,7 +5291,7 @@ type AbortLoadResponse struct {
 
 func (x *AbortLoadResponse) Reset() {
 	*x = AbortLoadResponse{}
-	mi := &file_yoregraph_proto_msgTypes[70]
+	mi := &file_yoregraph_proto_msgTypes[73]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5087,7 +5303,7 @@ func (x *AbortLoadResponse) String() string {
 func (*AbortLoadResponse) ProtoMessage() {}
 
 func (x *AbortLoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[70]
+	mi := &file_yoregraph_proto_msgTypes[73]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5100,7 +5316,7 @@ func (x *AbortLoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AbortLoadResponse.ProtoReflect.Descriptor instead.
 func (*AbortLoadResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{70}
+	return file_yoregraph_proto_rawDescGZIP(), []int{73}
 }
 
 type StatusRequest struct {
@@ -5113,7 +5329,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_yoregraph_proto_msgTypes[71]
+	mi := &file_yoregraph_proto_msgTypes[74]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5125,7 +5341,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[71]
+	mi := &file_yoregraph_proto_msgTypes[74]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5138,7 +5354,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{71}
+	return file_yoregraph_proto_rawDescGZIP(), []int{74}
 }
 
 func (x *StatusRequest) GetMeasureHeap() bool {
@@ -5161,7 +5377,7 @@ type QueryManagerStatus struct {
 
 func (x *QueryManagerStatus) Reset() {
 	*x = QueryManagerStatus{}
-	mi := &file_yoregraph_proto_msgTypes[72]
+	mi := &file_yoregraph_proto_msgTypes[75]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5173,7 +5389,7 @@ func (x *QueryManagerStatus) String() string {
 func (*QueryManagerStatus) ProtoMessage() {}
 
 func (x *QueryManagerStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[72]
+	mi := &file_yoregraph_proto_msgTypes[75]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5186,7 +5402,7 @@ func (x *QueryManagerStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use QueryManagerStatus.ProtoReflect.Descriptor instead.
 func (*QueryManagerStatus) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{72}
+	return file_yoregraph_proto_rawDescGZIP(), []int{75}
 }
 
 func (x *QueryManagerStatus) GetId() uint32 {
@@ -5249,7 +5465,7 @@ type ReplicaStatus struct {
 
 func (x *ReplicaStatus) Reset() {
 	*x = ReplicaStatus{}
-	mi := &file_yoregraph_proto_msgTypes[73]
+	mi := &file_yoregraph_proto_msgTypes[76]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5261,7 +5477,7 @@ func (x *ReplicaStatus) String() string {
 func (*ReplicaStatus) ProtoMessage() {}
 
 func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[73]
+	mi := &file_yoregraph_proto_msgTypes[76]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5274,7 +5490,7 @@ func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplicaStatus.ProtoReflect.Descriptor instead.
 func (*ReplicaStatus) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{73}
+	return file_yoregraph_proto_rawDescGZIP(), []int{76}
 }
 
 func (x *ReplicaStatus) GetId() uint32 {
@@ -5364,7 +5580,7 @@ type ShardStatus struct {
 
 func (x *ShardStatus) Reset() {
 	*x = ShardStatus{}
-	mi := &file_yoregraph_proto_msgTypes[74]
+	mi := &file_yoregraph_proto_msgTypes[77]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5376,7 +5592,7 @@ func (x *ShardStatus) String() string {
 func (*ShardStatus) ProtoMessage() {}
 
 func (x *ShardStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[74]
+	mi := &file_yoregraph_proto_msgTypes[77]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5389,7 +5605,7 @@ func (x *ShardStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShardStatus.ProtoReflect.Descriptor instead.
 func (*ShardStatus) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{74}
+	return file_yoregraph_proto_rawDescGZIP(), []int{77}
 }
 
 func (x *ShardStatus) GetId() uint32 {
@@ -5416,7 +5632,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_yoregraph_proto_msgTypes[75]
+	mi := &file_yoregraph_proto_msgTypes[78]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5428,7 +5644,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[75]
+	mi := &file_yoregraph_proto_msgTypes[78]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5441,7 +5657,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{75}
+	return file_yoregraph_proto_rawDescGZIP(), []int{78}
 }
 
 func (x *StatusResponse) GetQueryManagers() []*QueryManagerStatus {
@@ -5466,7 +5682,7 @@ type PingRequest struct {
 
 func (x *PingRequest) Reset() {
 	*x = PingRequest{}
-	mi := &file_yoregraph_proto_msgTypes[76]
+	mi := &file_yoregraph_proto_msgTypes[79]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5478,7 +5694,7 @@ func (x *PingRequest) String() string {
 func (*PingRequest) ProtoMessage() {}
 
 func (x *PingRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[76]
+	mi := &file_yoregraph_proto_msgTypes[79]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5491,7 +5707,7 @@ func (x *PingRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PingRequest.ProtoReflect.Descriptor instead.
 func (*PingRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{76}
+	return file_yoregraph_proto_rawDescGZIP(), []int{79}
 }
 
 type PingResponse struct {
@@ -5507,7 +5723,7 @@ type PingResponse struct {
 
 func (x *PingResponse) Reset() {
 	*x = PingResponse{}
-	mi := &file_yoregraph_proto_msgTypes[77]
+	mi := &file_yoregraph_proto_msgTypes[80]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5519,7 +5735,7 @@ func (x *PingResponse) String() string {
 func (*PingResponse) ProtoMessage() {}
 
 func (x *PingResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[77]
+	mi := &file_yoregraph_proto_msgTypes[80]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5532,7 +5748,7 @@ func (x *PingResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PingResponse.ProtoReflect.Descriptor instead.
 func (*PingResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{77}
+	return file_yoregraph_proto_rawDescGZIP(), []int{80}
 }
 
 func (x *PingResponse) GetSelf() *QueryManagerStatus {
@@ -5857,15 +6073,25 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\a_radius\"f\n" +
 	"\fDiffResponse\x12&\n" +
 	"\x04page\x18\x01 \x01(\v2\x12.yoregraph.v1.PageR\x04page\x12.\n" +
-	"\achanges\x18\x02 \x03(\v2\x14.yoregraph.v1.ChangeR\achanges\"j\n" +
+	"\achanges\x18\x02 \x03(\v2\x14.yoregraph.v1.ChangeR\achanges\"\x9c\x01\n" +
 	"\fWatchRequest\x12\x14\n" +
 	"\x05graph\x18\x01 \x01(\tR\x05graph\x12.\n" +
 	"\x04from\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04from\x12\x14\n" +
-	"\x05token\x18\x03 \x01(\tR\x05token\"i\n" +
+	"\x05token\x18\x03 \x01(\tR\x05token\x120\n" +
+	"\x05until\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x05until\"}\n" +
 	"\rWatchResponse\x12.\n" +
 	"\achanges\x18\x01 \x03(\v2\x14.yoregraph.v1.ChangeR\achanges\x12\x14\n" +
 	"\x05token\x18\x02 \x01(\tR\x05token\x12\x12\n" +
-	"\x04late\x18\x03 \x01(\bR\x04late\"6\n" +
+	"\x04late\x18\x03 \x01(\bR\x04late\x12\x12\n" +
+	"\x04last\x18\x04 \x01(\bR\x04last\"A\n" +
+	"\x0fActivityRequest\x12\x14\n" +
+	"\x05graph\x18\x01 \x01(\tR\x05graph\x12\x18\n" +
+	"\abuckets\x18\x02 \x01(\rR\abuckets\"\xb6\x01\n" +
+	"\x10ActivityResponse\x120\n" +
+	"\x05first\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x05first\x12.\n" +
+	"\x04last\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04last\x12\x16\n" +
+	"\x06counts\x18\x03 \x03(\x04R\x06counts\x12(\n" +
+	"\x04hubs\x18\x04 \x03(\v2\x14.yoregraph.v1.VertexR\x04hubs\"6\n" +
 	"\fStatsRequest\x12&\n" +
 	"\x04view\x18\x01 \x01(\v2\x12.yoregraph.v1.ViewR\x04view\"N\n" +
 	"\n" +
@@ -5883,14 +6109,15 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x05graph\x18\x01 \x01(\tR\x05graph\x124\n" +
 	"\aoptions\x18\x02 \x01(\v2\x1a.yoregraph.v1.GraphOptionsR\aoptions\x12\x1d\n" +
 	"\n" +
-	"request_id\x18\x03 \x01(\tR\trequestId\"n\n" +
+	"request_id\x18\x03 \x01(\tR\trequestId\"\x84\x01\n" +
 	"\x11BeginLoadResponse\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\fR\x05token\x12\x18\n" +
 	"\acreates\x18\x02 \x01(\bR\acreates\x12)\n" +
-	"\x05graph\x18\x03 \x01(\v2\x13.yoregraph.v1.GraphR\x05graph\"I\n" +
+	"\x05graph\x18\x03 \x01(\v2\x13.yoregraph.v1.GraphR\x05graph\x12\x14\n" +
+	"\x05edges\x18\x04 \x01(\x04R\x05edges\"I\n" +
 	"\x06Column\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12+\n" +
-	"\x06values\x18\x02 \x03(\v2\x13.yoregraph.v1.ValueR\x06values\"\xaa\x02\n" +
+	"\x06values\x18\x02 \x03(\v2\x13.yoregraph.v1.ValueR\x06values\"\xd7\x02\n" +
 	"\x10LoadBatchRequest\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\fR\x05token\x12\x1d\n" +
 	"\n" +
@@ -5904,7 +6131,12 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\bbackfill\x18\n" +
 	" \x01(\bR\bbackfill\x12\x14\n" +
 	"\x05homes\x18\v \x03(\rR\x05homes\x12\x1b\n" +
-	"\tfirst_row\x18\b \x01(\rR\bfirstRow\"\x13\n" +
+	"\tfirst_row\x18\b \x01(\rR\bfirstRow\x12+\n" +
+	"\x06events\x18\f \x03(\v2\x13.yoregraph.v1.EventR\x06events\"]\n" +
+	"\x05Event\x122\n" +
+	"\bmutation\x18\x01 \x01(\v2\x16.yoregraph.v1.MutationR\bmutation\x12\x17\n" +
+	"\x04time\x18\x02 \x01(\x12H\x00R\x04time\x88\x01\x01B\a\n" +
+	"\x05_time\"\x13\n" +
 	"\x11LoadBatchResponse\")\n" +
 	"\x11FinishLoadRequest\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\fR\x05token\"r\n" +
@@ -5999,7 +6231,7 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x10ROLE_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vROLE_LEADER\x10\x01\x12\x11\n" +
 	"\rROLE_FOLLOWER\x10\x02\x12\r\n" +
-	"\tROLE_DOWN\x10\x032\xb4\x0f\n" +
+	"\tROLE_DOWN\x10\x032\xff\x0f\n" +
 	"\fGraphService\x12R\n" +
 	"\vCreateGraph\x12 .yoregraph.v1.CreateGraphRequest\x1a!.yoregraph.v1.CreateGraphResponse\x12L\n" +
 	"\tDropGraph\x12\x1e.yoregraph.v1.DropGraphRequest\x1a\x1f.yoregraph.v1.DropGraphResponse\x12O\n" +
@@ -6021,7 +6253,8 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x04Find\x12\x19.yoregraph.v1.FindRequest\x1a\x1a.yoregraph.v1.FindResponse0\x01\x12H\n" +
 	"\aHistory\x12\x1c.yoregraph.v1.HistoryRequest\x1a\x1d.yoregraph.v1.HistoryResponse0\x01\x12?\n" +
 	"\x04Diff\x12\x19.yoregraph.v1.DiffRequest\x1a\x1a.yoregraph.v1.DiffResponse0\x01\x12B\n" +
-	"\x05Watch\x12\x1a.yoregraph.v1.WatchRequest\x1a\x1b.yoregraph.v1.WatchResponse0\x01\x12@\n" +
+	"\x05Watch\x12\x1a.yoregraph.v1.WatchRequest\x1a\x1b.yoregraph.v1.WatchResponse0\x01\x12I\n" +
+	"\bActivity\x12\x1d.yoregraph.v1.ActivityRequest\x1a\x1e.yoregraph.v1.ActivityResponse\x12@\n" +
 	"\x05Stats\x12\x1a.yoregraph.v1.StatsRequest\x1a\x1b.yoregraph.v1.StatsResponse\x12L\n" +
 	"\tBeginLoad\x12\x1e.yoregraph.v1.BeginLoadRequest\x1a\x1f.yoregraph.v1.BeginLoadResponse\x12L\n" +
 	"\tLoadBatch\x12\x1e.yoregraph.v1.LoadBatchRequest\x1a\x1f.yoregraph.v1.LoadBatchResponse\x12O\n" +
@@ -6044,7 +6277,7 @@ func file_yoregraph_proto_rawDescGZIP() []byte {
 }
 
 var file_yoregraph_proto_enumTypes = make([]protoimpl.EnumInfo, 7)
-var file_yoregraph_proto_msgTypes = make([]protoimpl.MessageInfo, 83)
+var file_yoregraph_proto_msgTypes = make([]protoimpl.MessageInfo, 86)
 var file_yoregraph_proto_goTypes = []any{
 	(Reason)(0),                   // 0: yoregraph.v1.Reason
 	(Op)(0),                       // 1: yoregraph.v1.Op
@@ -6112,83 +6345,86 @@ var file_yoregraph_proto_goTypes = []any{
 	(*DiffResponse)(nil),          // 63: yoregraph.v1.DiffResponse
 	(*WatchRequest)(nil),          // 64: yoregraph.v1.WatchRequest
 	(*WatchResponse)(nil),         // 65: yoregraph.v1.WatchResponse
-	(*StatsRequest)(nil),          // 66: yoregraph.v1.StatsRequest
-	(*ShardStats)(nil),            // 67: yoregraph.v1.ShardStats
-	(*StatsResponse)(nil),         // 68: yoregraph.v1.StatsResponse
-	(*BeginLoadRequest)(nil),      // 69: yoregraph.v1.BeginLoadRequest
-	(*BeginLoadResponse)(nil),     // 70: yoregraph.v1.BeginLoadResponse
-	(*Column)(nil),                // 71: yoregraph.v1.Column
-	(*LoadBatchRequest)(nil),      // 72: yoregraph.v1.LoadBatchRequest
-	(*LoadBatchResponse)(nil),     // 73: yoregraph.v1.LoadBatchResponse
-	(*FinishLoadRequest)(nil),     // 74: yoregraph.v1.FinishLoadRequest
-	(*FinishLoadResponse)(nil),    // 75: yoregraph.v1.FinishLoadResponse
-	(*AbortLoadRequest)(nil),      // 76: yoregraph.v1.AbortLoadRequest
-	(*AbortLoadResponse)(nil),     // 77: yoregraph.v1.AbortLoadResponse
-	(*StatusRequest)(nil),         // 78: yoregraph.v1.StatusRequest
-	(*QueryManagerStatus)(nil),    // 79: yoregraph.v1.QueryManagerStatus
-	(*ReplicaStatus)(nil),         // 80: yoregraph.v1.ReplicaStatus
-	(*ShardStatus)(nil),           // 81: yoregraph.v1.ShardStatus
-	(*StatusResponse)(nil),        // 82: yoregraph.v1.StatusResponse
-	(*PingRequest)(nil),           // 83: yoregraph.v1.PingRequest
-	(*PingResponse)(nil),          // 84: yoregraph.v1.PingResponse
-	nil,                           // 85: yoregraph.v1.Vertex.PropertiesEntry
-	nil,                           // 86: yoregraph.v1.Edge.PropertiesEntry
-	nil,                           // 87: yoregraph.v1.Mutation.PropertiesEntry
-	nil,                           // 88: yoregraph.v1.Visit.PropertiesEntry
-	nil,                           // 89: yoregraph.v1.Change.OldPropertiesEntry
-	(*timestamppb.Timestamp)(nil), // 90: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),   // 91: google.protobuf.Duration
+	(*ActivityRequest)(nil),       // 66: yoregraph.v1.ActivityRequest
+	(*ActivityResponse)(nil),      // 67: yoregraph.v1.ActivityResponse
+	(*StatsRequest)(nil),          // 68: yoregraph.v1.StatsRequest
+	(*ShardStats)(nil),            // 69: yoregraph.v1.ShardStats
+	(*StatsResponse)(nil),         // 70: yoregraph.v1.StatsResponse
+	(*BeginLoadRequest)(nil),      // 71: yoregraph.v1.BeginLoadRequest
+	(*BeginLoadResponse)(nil),     // 72: yoregraph.v1.BeginLoadResponse
+	(*Column)(nil),                // 73: yoregraph.v1.Column
+	(*LoadBatchRequest)(nil),      // 74: yoregraph.v1.LoadBatchRequest
+	(*Event)(nil),                 // 75: yoregraph.v1.Event
+	(*LoadBatchResponse)(nil),     // 76: yoregraph.v1.LoadBatchResponse
+	(*FinishLoadRequest)(nil),     // 77: yoregraph.v1.FinishLoadRequest
+	(*FinishLoadResponse)(nil),    // 78: yoregraph.v1.FinishLoadResponse
+	(*AbortLoadRequest)(nil),      // 79: yoregraph.v1.AbortLoadRequest
+	(*AbortLoadResponse)(nil),     // 80: yoregraph.v1.AbortLoadResponse
+	(*StatusRequest)(nil),         // 81: yoregraph.v1.StatusRequest
+	(*QueryManagerStatus)(nil),    // 82: yoregraph.v1.QueryManagerStatus
+	(*ReplicaStatus)(nil),         // 83: yoregraph.v1.ReplicaStatus
+	(*ShardStatus)(nil),           // 84: yoregraph.v1.ShardStatus
+	(*StatusResponse)(nil),        // 85: yoregraph.v1.StatusResponse
+	(*PingRequest)(nil),           // 86: yoregraph.v1.PingRequest
+	(*PingResponse)(nil),          // 87: yoregraph.v1.PingResponse
+	nil,                           // 88: yoregraph.v1.Vertex.PropertiesEntry
+	nil,                           // 89: yoregraph.v1.Edge.PropertiesEntry
+	nil,                           // 90: yoregraph.v1.Mutation.PropertiesEntry
+	nil,                           // 91: yoregraph.v1.Visit.PropertiesEntry
+	nil,                           // 92: yoregraph.v1.Change.OldPropertiesEntry
+	(*timestamppb.Timestamp)(nil), // 93: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),   // 94: google.protobuf.Duration
 }
 var file_yoregraph_proto_depIdxs = []int32{
 	0,   // 0: yoregraph.v1.ErrorDetail.reason:type_name -> yoregraph.v1.Reason
-	90,  // 1: yoregraph.v1.ErrorDetail.time:type_name -> google.protobuf.Timestamp
+	93,  // 1: yoregraph.v1.ErrorDetail.time:type_name -> google.protobuf.Timestamp
 	9,   // 2: yoregraph.v1.Value.list_value:type_name -> yoregraph.v1.ValueList
 	8,   // 3: yoregraph.v1.ValueList.values:type_name -> yoregraph.v1.Value
-	85,  // 4: yoregraph.v1.Vertex.properties:type_name -> yoregraph.v1.Vertex.PropertiesEntry
+	88,  // 4: yoregraph.v1.Vertex.properties:type_name -> yoregraph.v1.Vertex.PropertiesEntry
 	10,  // 5: yoregraph.v1.EdgeRef.from:type_name -> yoregraph.v1.VertexRef
 	10,  // 6: yoregraph.v1.EdgeRef.to:type_name -> yoregraph.v1.VertexRef
 	11,  // 7: yoregraph.v1.Edge.from:type_name -> yoregraph.v1.Vertex
 	11,  // 8: yoregraph.v1.Edge.to:type_name -> yoregraph.v1.Vertex
-	86,  // 9: yoregraph.v1.Edge.properties:type_name -> yoregraph.v1.Edge.PropertiesEntry
-	91,  // 10: yoregraph.v1.GraphOptions.retention:type_name -> google.protobuf.Duration
+	89,  // 9: yoregraph.v1.Edge.properties:type_name -> yoregraph.v1.Edge.PropertiesEntry
+	94,  // 10: yoregraph.v1.GraphOptions.retention:type_name -> google.protobuf.Duration
 	14,  // 11: yoregraph.v1.Graph.options:type_name -> yoregraph.v1.GraphOptions
-	90,  // 12: yoregraph.v1.Graph.created:type_name -> google.protobuf.Timestamp
+	93,  // 12: yoregraph.v1.Graph.created:type_name -> google.protobuf.Timestamp
 	14,  // 13: yoregraph.v1.CreateGraphRequest.options:type_name -> yoregraph.v1.GraphOptions
 	15,  // 14: yoregraph.v1.CreateGraphResponse.graph:type_name -> yoregraph.v1.Graph
 	15,  // 15: yoregraph.v1.ListGraphsResponse.graphs:type_name -> yoregraph.v1.Graph
-	91,  // 16: yoregraph.v1.RetainRequest.retention:type_name -> google.protobuf.Duration
-	90,  // 17: yoregraph.v1.RetainRequest.forget_before:type_name -> google.protobuf.Timestamp
+	94,  // 16: yoregraph.v1.RetainRequest.retention:type_name -> google.protobuf.Duration
+	93,  // 17: yoregraph.v1.RetainRequest.forget_before:type_name -> google.protobuf.Timestamp
 	1,   // 18: yoregraph.v1.Mutation.op:type_name -> yoregraph.v1.Op
 	10,  // 19: yoregraph.v1.Mutation.vertex:type_name -> yoregraph.v1.VertexRef
 	12,  // 20: yoregraph.v1.Mutation.edge:type_name -> yoregraph.v1.EdgeRef
-	87,  // 21: yoregraph.v1.Mutation.properties:type_name -> yoregraph.v1.Mutation.PropertiesEntry
-	90,  // 22: yoregraph.v1.Mutation.if_unchanged_since:type_name -> google.protobuf.Timestamp
+	90,  // 21: yoregraph.v1.Mutation.properties:type_name -> yoregraph.v1.Mutation.PropertiesEntry
+	93,  // 22: yoregraph.v1.Mutation.if_unchanged_since:type_name -> google.protobuf.Timestamp
 	10,  // 23: yoregraph.v1.Mutation.near:type_name -> yoregraph.v1.VertexRef
-	90,  // 24: yoregraph.v1.OwnTime.at:type_name -> google.protobuf.Timestamp
+	93,  // 24: yoregraph.v1.OwnTime.at:type_name -> google.protobuf.Timestamp
 	24,  // 25: yoregraph.v1.WriteRequest.mutation:type_name -> yoregraph.v1.Mutation
 	25,  // 26: yoregraph.v1.WriteRequest.own_time:type_name -> yoregraph.v1.OwnTime
-	90,  // 27: yoregraph.v1.WriteResponse.at:type_name -> google.protobuf.Timestamp
+	93,  // 27: yoregraph.v1.WriteResponse.at:type_name -> google.protobuf.Timestamp
 	10,  // 28: yoregraph.v1.ReadSet.vertices:type_name -> yoregraph.v1.VertexRef
 	12,  // 29: yoregraph.v1.ReadSet.edges:type_name -> yoregraph.v1.EdgeRef
 	10,  // 30: yoregraph.v1.ReadSet.neighbors:type_name -> yoregraph.v1.VertexRef
 	24,  // 31: yoregraph.v1.CommitRequest.mutations:type_name -> yoregraph.v1.Mutation
 	25,  // 32: yoregraph.v1.CommitRequest.own_time:type_name -> yoregraph.v1.OwnTime
-	90,  // 33: yoregraph.v1.CommitRequest.start:type_name -> google.protobuf.Timestamp
+	93,  // 33: yoregraph.v1.CommitRequest.start:type_name -> google.protobuf.Timestamp
 	28,  // 34: yoregraph.v1.CommitRequest.reads:type_name -> yoregraph.v1.ReadSet
-	90,  // 35: yoregraph.v1.CommitResponse.at:type_name -> google.protobuf.Timestamp
-	90,  // 36: yoregraph.v1.View.at:type_name -> google.protobuf.Timestamp
+	93,  // 35: yoregraph.v1.CommitResponse.at:type_name -> google.protobuf.Timestamp
+	93,  // 36: yoregraph.v1.View.at:type_name -> google.protobuf.Timestamp
 	2,   // 37: yoregraph.v1.View.reads:type_name -> yoregraph.v1.Reads
-	90,  // 38: yoregraph.v1.View.at_least:type_name -> google.protobuf.Timestamp
-	90,  // 39: yoregraph.v1.Page.at:type_name -> google.protobuf.Timestamp
+	93,  // 38: yoregraph.v1.View.at_least:type_name -> google.protobuf.Timestamp
+	93,  // 39: yoregraph.v1.Page.at:type_name -> google.protobuf.Timestamp
 	31,  // 40: yoregraph.v1.NowRequest.view:type_name -> yoregraph.v1.View
-	90,  // 41: yoregraph.v1.NowResponse.at:type_name -> google.protobuf.Timestamp
+	93,  // 41: yoregraph.v1.NowResponse.at:type_name -> google.protobuf.Timestamp
 	31,  // 42: yoregraph.v1.GetVertexRequest.view:type_name -> yoregraph.v1.View
 	10,  // 43: yoregraph.v1.GetVertexRequest.vertex:type_name -> yoregraph.v1.VertexRef
-	90,  // 44: yoregraph.v1.GetVertexResponse.at:type_name -> google.protobuf.Timestamp
+	93,  // 44: yoregraph.v1.GetVertexResponse.at:type_name -> google.protobuf.Timestamp
 	11,  // 45: yoregraph.v1.GetVertexResponse.vertex:type_name -> yoregraph.v1.Vertex
 	31,  // 46: yoregraph.v1.GetEdgeRequest.view:type_name -> yoregraph.v1.View
 	12,  // 47: yoregraph.v1.GetEdgeRequest.edge:type_name -> yoregraph.v1.EdgeRef
-	90,  // 48: yoregraph.v1.GetEdgeResponse.at:type_name -> google.protobuf.Timestamp
+	93,  // 48: yoregraph.v1.GetEdgeResponse.at:type_name -> google.protobuf.Timestamp
 	13,  // 49: yoregraph.v1.GetEdgeResponse.edge:type_name -> yoregraph.v1.Edge
 	31,  // 50: yoregraph.v1.NeighborsRequest.view:type_name -> yoregraph.v1.View
 	10,  // 51: yoregraph.v1.NeighborsRequest.vertices:type_name -> yoregraph.v1.VertexRef
@@ -6203,19 +6439,19 @@ var file_yoregraph_proto_depIdxs = []int32{
 	10,  // 60: yoregraph.v1.BFSRequest.starts:type_name -> yoregraph.v1.VertexRef
 	4,   // 61: yoregraph.v1.BFSRequest.algorithm:type_name -> yoregraph.v1.Algorithm
 	3,   // 62: yoregraph.v1.BFSRequest.direction:type_name -> yoregraph.v1.Direction
-	88,  // 63: yoregraph.v1.Visit.properties:type_name -> yoregraph.v1.Visit.PropertiesEntry
+	91,  // 63: yoregraph.v1.Visit.properties:type_name -> yoregraph.v1.Visit.PropertiesEntry
 	32,  // 64: yoregraph.v1.BFSResponse.page:type_name -> yoregraph.v1.Page
 	44,  // 65: yoregraph.v1.BFSResponse.vertices:type_name -> yoregraph.v1.Visit
 	13,  // 66: yoregraph.v1.BFSResponse.edges:type_name -> yoregraph.v1.Edge
 	46,  // 67: yoregraph.v1.BFSResponse.explanation:type_name -> yoregraph.v1.Explanation
 	4,   // 68: yoregraph.v1.Explanation.algorithm:type_name -> yoregraph.v1.Algorithm
 	47,  // 69: yoregraph.v1.Explanation.shards:type_name -> yoregraph.v1.ShardCost
-	91,  // 70: yoregraph.v1.ShardCost.time:type_name -> google.protobuf.Duration
+	94,  // 70: yoregraph.v1.ShardCost.time:type_name -> google.protobuf.Duration
 	31,  // 71: yoregraph.v1.PathRequest.view:type_name -> yoregraph.v1.View
 	10,  // 72: yoregraph.v1.PathRequest.from:type_name -> yoregraph.v1.VertexRef
 	10,  // 73: yoregraph.v1.PathRequest.to:type_name -> yoregraph.v1.VertexRef
 	3,   // 74: yoregraph.v1.PathRequest.direction:type_name -> yoregraph.v1.Direction
-	90,  // 75: yoregraph.v1.PathResponse.at:type_name -> google.protobuf.Timestamp
+	93,  // 75: yoregraph.v1.PathResponse.at:type_name -> google.protobuf.Timestamp
 	11,  // 76: yoregraph.v1.PathResponse.vertices:type_name -> yoregraph.v1.Vertex
 	50,  // 77: yoregraph.v1.CreateIndexRequest.index:type_name -> yoregraph.v1.Index
 	50,  // 78: yoregraph.v1.DropIndexRequest.index:type_name -> yoregraph.v1.Index
@@ -6227,100 +6463,108 @@ var file_yoregraph_proto_depIdxs = []int32{
 	11,  // 84: yoregraph.v1.FindResponse.vertices:type_name -> yoregraph.v1.Vertex
 	13,  // 85: yoregraph.v1.FindResponse.edges:type_name -> yoregraph.v1.Edge
 	5,   // 86: yoregraph.v1.Change.kind:type_name -> yoregraph.v1.ChangeKind
-	90,  // 87: yoregraph.v1.Change.at:type_name -> google.protobuf.Timestamp
+	93,  // 87: yoregraph.v1.Change.at:type_name -> google.protobuf.Timestamp
 	11,  // 88: yoregraph.v1.Change.vertex:type_name -> yoregraph.v1.Vertex
 	13,  // 89: yoregraph.v1.Change.edge:type_name -> yoregraph.v1.Edge
-	89,  // 90: yoregraph.v1.Change.old_properties:type_name -> yoregraph.v1.Change.OldPropertiesEntry
+	92,  // 90: yoregraph.v1.Change.old_properties:type_name -> yoregraph.v1.Change.OldPropertiesEntry
 	31,  // 91: yoregraph.v1.HistoryRequest.view:type_name -> yoregraph.v1.View
 	10,  // 92: yoregraph.v1.HistoryRequest.vertex:type_name -> yoregraph.v1.VertexRef
 	12,  // 93: yoregraph.v1.HistoryRequest.edge:type_name -> yoregraph.v1.EdgeRef
 	32,  // 94: yoregraph.v1.HistoryResponse.page:type_name -> yoregraph.v1.Page
 	59,  // 95: yoregraph.v1.HistoryResponse.changes:type_name -> yoregraph.v1.Change
 	31,  // 96: yoregraph.v1.DiffRequest.view:type_name -> yoregraph.v1.View
-	90,  // 97: yoregraph.v1.DiffRequest.from:type_name -> google.protobuf.Timestamp
+	93,  // 97: yoregraph.v1.DiffRequest.from:type_name -> google.protobuf.Timestamp
 	10,  // 98: yoregraph.v1.DiffRequest.starts:type_name -> yoregraph.v1.VertexRef
 	3,   // 99: yoregraph.v1.DiffRequest.direction:type_name -> yoregraph.v1.Direction
 	32,  // 100: yoregraph.v1.DiffResponse.page:type_name -> yoregraph.v1.Page
 	59,  // 101: yoregraph.v1.DiffResponse.changes:type_name -> yoregraph.v1.Change
-	90,  // 102: yoregraph.v1.WatchRequest.from:type_name -> google.protobuf.Timestamp
-	59,  // 103: yoregraph.v1.WatchResponse.changes:type_name -> yoregraph.v1.Change
-	31,  // 104: yoregraph.v1.StatsRequest.view:type_name -> yoregraph.v1.View
-	90,  // 105: yoregraph.v1.StatsResponse.at:type_name -> google.protobuf.Timestamp
-	67,  // 106: yoregraph.v1.StatsResponse.shards:type_name -> yoregraph.v1.ShardStats
-	14,  // 107: yoregraph.v1.BeginLoadRequest.options:type_name -> yoregraph.v1.GraphOptions
-	15,  // 108: yoregraph.v1.BeginLoadResponse.graph:type_name -> yoregraph.v1.Graph
-	8,   // 109: yoregraph.v1.Column.values:type_name -> yoregraph.v1.Value
-	71,  // 110: yoregraph.v1.LoadBatchRequest.columns:type_name -> yoregraph.v1.Column
-	90,  // 111: yoregraph.v1.FinishLoadResponse.at:type_name -> google.protobuf.Timestamp
-	6,   // 112: yoregraph.v1.ReplicaStatus.role:type_name -> yoregraph.v1.Role
-	80,  // 113: yoregraph.v1.ShardStatus.replicas:type_name -> yoregraph.v1.ReplicaStatus
-	79,  // 114: yoregraph.v1.StatusResponse.query_managers:type_name -> yoregraph.v1.QueryManagerStatus
-	81,  // 115: yoregraph.v1.StatusResponse.shards:type_name -> yoregraph.v1.ShardStatus
-	79,  // 116: yoregraph.v1.PingResponse.self:type_name -> yoregraph.v1.QueryManagerStatus
-	8,   // 117: yoregraph.v1.Vertex.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	8,   // 118: yoregraph.v1.Edge.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	8,   // 119: yoregraph.v1.Mutation.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	8,   // 120: yoregraph.v1.Visit.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	8,   // 121: yoregraph.v1.Change.OldPropertiesEntry.value:type_name -> yoregraph.v1.Value
-	16,  // 122: yoregraph.v1.GraphService.CreateGraph:input_type -> yoregraph.v1.CreateGraphRequest
-	18,  // 123: yoregraph.v1.GraphService.DropGraph:input_type -> yoregraph.v1.DropGraphRequest
-	20,  // 124: yoregraph.v1.GraphService.ListGraphs:input_type -> yoregraph.v1.ListGraphsRequest
-	22,  // 125: yoregraph.v1.GraphService.Retain:input_type -> yoregraph.v1.RetainRequest
-	51,  // 126: yoregraph.v1.GraphService.CreateIndex:input_type -> yoregraph.v1.CreateIndexRequest
-	53,  // 127: yoregraph.v1.GraphService.DropIndex:input_type -> yoregraph.v1.DropIndexRequest
-	55,  // 128: yoregraph.v1.GraphService.ListIndexes:input_type -> yoregraph.v1.ListIndexesRequest
-	26,  // 129: yoregraph.v1.GraphService.Write:input_type -> yoregraph.v1.WriteRequest
-	29,  // 130: yoregraph.v1.GraphService.Commit:input_type -> yoregraph.v1.CommitRequest
-	33,  // 131: yoregraph.v1.GraphService.Now:input_type -> yoregraph.v1.NowRequest
-	35,  // 132: yoregraph.v1.GraphService.GetVertex:input_type -> yoregraph.v1.GetVertexRequest
-	37,  // 133: yoregraph.v1.GraphService.GetEdge:input_type -> yoregraph.v1.GetEdgeRequest
-	39,  // 134: yoregraph.v1.GraphService.Neighbors:input_type -> yoregraph.v1.NeighborsRequest
-	41,  // 135: yoregraph.v1.GraphService.Scan:input_type -> yoregraph.v1.ScanRequest
-	43,  // 136: yoregraph.v1.GraphService.BFS:input_type -> yoregraph.v1.BFSRequest
-	48,  // 137: yoregraph.v1.GraphService.Path:input_type -> yoregraph.v1.PathRequest
-	57,  // 138: yoregraph.v1.GraphService.Find:input_type -> yoregraph.v1.FindRequest
-	60,  // 139: yoregraph.v1.GraphService.History:input_type -> yoregraph.v1.HistoryRequest
-	62,  // 140: yoregraph.v1.GraphService.Diff:input_type -> yoregraph.v1.DiffRequest
-	64,  // 141: yoregraph.v1.GraphService.Watch:input_type -> yoregraph.v1.WatchRequest
-	66,  // 142: yoregraph.v1.GraphService.Stats:input_type -> yoregraph.v1.StatsRequest
-	69,  // 143: yoregraph.v1.GraphService.BeginLoad:input_type -> yoregraph.v1.BeginLoadRequest
-	72,  // 144: yoregraph.v1.GraphService.LoadBatch:input_type -> yoregraph.v1.LoadBatchRequest
-	74,  // 145: yoregraph.v1.GraphService.FinishLoad:input_type -> yoregraph.v1.FinishLoadRequest
-	76,  // 146: yoregraph.v1.GraphService.AbortLoad:input_type -> yoregraph.v1.AbortLoadRequest
-	78,  // 147: yoregraph.v1.GraphService.Status:input_type -> yoregraph.v1.StatusRequest
-	83,  // 148: yoregraph.v1.GraphService.Ping:input_type -> yoregraph.v1.PingRequest
-	17,  // 149: yoregraph.v1.GraphService.CreateGraph:output_type -> yoregraph.v1.CreateGraphResponse
-	19,  // 150: yoregraph.v1.GraphService.DropGraph:output_type -> yoregraph.v1.DropGraphResponse
-	21,  // 151: yoregraph.v1.GraphService.ListGraphs:output_type -> yoregraph.v1.ListGraphsResponse
-	23,  // 152: yoregraph.v1.GraphService.Retain:output_type -> yoregraph.v1.RetainResponse
-	52,  // 153: yoregraph.v1.GraphService.CreateIndex:output_type -> yoregraph.v1.CreateIndexResponse
-	54,  // 154: yoregraph.v1.GraphService.DropIndex:output_type -> yoregraph.v1.DropIndexResponse
-	56,  // 155: yoregraph.v1.GraphService.ListIndexes:output_type -> yoregraph.v1.ListIndexesResponse
-	27,  // 156: yoregraph.v1.GraphService.Write:output_type -> yoregraph.v1.WriteResponse
-	30,  // 157: yoregraph.v1.GraphService.Commit:output_type -> yoregraph.v1.CommitResponse
-	34,  // 158: yoregraph.v1.GraphService.Now:output_type -> yoregraph.v1.NowResponse
-	36,  // 159: yoregraph.v1.GraphService.GetVertex:output_type -> yoregraph.v1.GetVertexResponse
-	38,  // 160: yoregraph.v1.GraphService.GetEdge:output_type -> yoregraph.v1.GetEdgeResponse
-	40,  // 161: yoregraph.v1.GraphService.Neighbors:output_type -> yoregraph.v1.NeighborsResponse
-	42,  // 162: yoregraph.v1.GraphService.Scan:output_type -> yoregraph.v1.ScanResponse
-	45,  // 163: yoregraph.v1.GraphService.BFS:output_type -> yoregraph.v1.BFSResponse
-	49,  // 164: yoregraph.v1.GraphService.Path:output_type -> yoregraph.v1.PathResponse
-	58,  // 165: yoregraph.v1.GraphService.Find:output_type -> yoregraph.v1.FindResponse
-	61,  // 166: yoregraph.v1.GraphService.History:output_type -> yoregraph.v1.HistoryResponse
-	63,  // 167: yoregraph.v1.GraphService.Diff:output_type -> yoregraph.v1.DiffResponse
-	65,  // 168: yoregraph.v1.GraphService.Watch:output_type -> yoregraph.v1.WatchResponse
-	68,  // 169: yoregraph.v1.GraphService.Stats:output_type -> yoregraph.v1.StatsResponse
-	70,  // 170: yoregraph.v1.GraphService.BeginLoad:output_type -> yoregraph.v1.BeginLoadResponse
-	73,  // 171: yoregraph.v1.GraphService.LoadBatch:output_type -> yoregraph.v1.LoadBatchResponse
-	75,  // 172: yoregraph.v1.GraphService.FinishLoad:output_type -> yoregraph.v1.FinishLoadResponse
-	77,  // 173: yoregraph.v1.GraphService.AbortLoad:output_type -> yoregraph.v1.AbortLoadResponse
-	82,  // 174: yoregraph.v1.GraphService.Status:output_type -> yoregraph.v1.StatusResponse
-	84,  // 175: yoregraph.v1.GraphService.Ping:output_type -> yoregraph.v1.PingResponse
-	149, // [149:176] is the sub-list for method output_type
-	122, // [122:149] is the sub-list for method input_type
-	122, // [122:122] is the sub-list for extension type_name
-	122, // [122:122] is the sub-list for extension extendee
-	0,   // [0:122] is the sub-list for field type_name
+	93,  // 102: yoregraph.v1.WatchRequest.from:type_name -> google.protobuf.Timestamp
+	93,  // 103: yoregraph.v1.WatchRequest.until:type_name -> google.protobuf.Timestamp
+	59,  // 104: yoregraph.v1.WatchResponse.changes:type_name -> yoregraph.v1.Change
+	93,  // 105: yoregraph.v1.ActivityResponse.first:type_name -> google.protobuf.Timestamp
+	93,  // 106: yoregraph.v1.ActivityResponse.last:type_name -> google.protobuf.Timestamp
+	11,  // 107: yoregraph.v1.ActivityResponse.hubs:type_name -> yoregraph.v1.Vertex
+	31,  // 108: yoregraph.v1.StatsRequest.view:type_name -> yoregraph.v1.View
+	93,  // 109: yoregraph.v1.StatsResponse.at:type_name -> google.protobuf.Timestamp
+	69,  // 110: yoregraph.v1.StatsResponse.shards:type_name -> yoregraph.v1.ShardStats
+	14,  // 111: yoregraph.v1.BeginLoadRequest.options:type_name -> yoregraph.v1.GraphOptions
+	15,  // 112: yoregraph.v1.BeginLoadResponse.graph:type_name -> yoregraph.v1.Graph
+	8,   // 113: yoregraph.v1.Column.values:type_name -> yoregraph.v1.Value
+	73,  // 114: yoregraph.v1.LoadBatchRequest.columns:type_name -> yoregraph.v1.Column
+	75,  // 115: yoregraph.v1.LoadBatchRequest.events:type_name -> yoregraph.v1.Event
+	24,  // 116: yoregraph.v1.Event.mutation:type_name -> yoregraph.v1.Mutation
+	93,  // 117: yoregraph.v1.FinishLoadResponse.at:type_name -> google.protobuf.Timestamp
+	6,   // 118: yoregraph.v1.ReplicaStatus.role:type_name -> yoregraph.v1.Role
+	83,  // 119: yoregraph.v1.ShardStatus.replicas:type_name -> yoregraph.v1.ReplicaStatus
+	82,  // 120: yoregraph.v1.StatusResponse.query_managers:type_name -> yoregraph.v1.QueryManagerStatus
+	84,  // 121: yoregraph.v1.StatusResponse.shards:type_name -> yoregraph.v1.ShardStatus
+	82,  // 122: yoregraph.v1.PingResponse.self:type_name -> yoregraph.v1.QueryManagerStatus
+	8,   // 123: yoregraph.v1.Vertex.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	8,   // 124: yoregraph.v1.Edge.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	8,   // 125: yoregraph.v1.Mutation.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	8,   // 126: yoregraph.v1.Visit.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	8,   // 127: yoregraph.v1.Change.OldPropertiesEntry.value:type_name -> yoregraph.v1.Value
+	16,  // 128: yoregraph.v1.GraphService.CreateGraph:input_type -> yoregraph.v1.CreateGraphRequest
+	18,  // 129: yoregraph.v1.GraphService.DropGraph:input_type -> yoregraph.v1.DropGraphRequest
+	20,  // 130: yoregraph.v1.GraphService.ListGraphs:input_type -> yoregraph.v1.ListGraphsRequest
+	22,  // 131: yoregraph.v1.GraphService.Retain:input_type -> yoregraph.v1.RetainRequest
+	51,  // 132: yoregraph.v1.GraphService.CreateIndex:input_type -> yoregraph.v1.CreateIndexRequest
+	53,  // 133: yoregraph.v1.GraphService.DropIndex:input_type -> yoregraph.v1.DropIndexRequest
+	55,  // 134: yoregraph.v1.GraphService.ListIndexes:input_type -> yoregraph.v1.ListIndexesRequest
+	26,  // 135: yoregraph.v1.GraphService.Write:input_type -> yoregraph.v1.WriteRequest
+	29,  // 136: yoregraph.v1.GraphService.Commit:input_type -> yoregraph.v1.CommitRequest
+	33,  // 137: yoregraph.v1.GraphService.Now:input_type -> yoregraph.v1.NowRequest
+	35,  // 138: yoregraph.v1.GraphService.GetVertex:input_type -> yoregraph.v1.GetVertexRequest
+	37,  // 139: yoregraph.v1.GraphService.GetEdge:input_type -> yoregraph.v1.GetEdgeRequest
+	39,  // 140: yoregraph.v1.GraphService.Neighbors:input_type -> yoregraph.v1.NeighborsRequest
+	41,  // 141: yoregraph.v1.GraphService.Scan:input_type -> yoregraph.v1.ScanRequest
+	43,  // 142: yoregraph.v1.GraphService.BFS:input_type -> yoregraph.v1.BFSRequest
+	48,  // 143: yoregraph.v1.GraphService.Path:input_type -> yoregraph.v1.PathRequest
+	57,  // 144: yoregraph.v1.GraphService.Find:input_type -> yoregraph.v1.FindRequest
+	60,  // 145: yoregraph.v1.GraphService.History:input_type -> yoregraph.v1.HistoryRequest
+	62,  // 146: yoregraph.v1.GraphService.Diff:input_type -> yoregraph.v1.DiffRequest
+	64,  // 147: yoregraph.v1.GraphService.Watch:input_type -> yoregraph.v1.WatchRequest
+	66,  // 148: yoregraph.v1.GraphService.Activity:input_type -> yoregraph.v1.ActivityRequest
+	68,  // 149: yoregraph.v1.GraphService.Stats:input_type -> yoregraph.v1.StatsRequest
+	71,  // 150: yoregraph.v1.GraphService.BeginLoad:input_type -> yoregraph.v1.BeginLoadRequest
+	74,  // 151: yoregraph.v1.GraphService.LoadBatch:input_type -> yoregraph.v1.LoadBatchRequest
+	77,  // 152: yoregraph.v1.GraphService.FinishLoad:input_type -> yoregraph.v1.FinishLoadRequest
+	79,  // 153: yoregraph.v1.GraphService.AbortLoad:input_type -> yoregraph.v1.AbortLoadRequest
+	81,  // 154: yoregraph.v1.GraphService.Status:input_type -> yoregraph.v1.StatusRequest
+	86,  // 155: yoregraph.v1.GraphService.Ping:input_type -> yoregraph.v1.PingRequest
+	17,  // 156: yoregraph.v1.GraphService.CreateGraph:output_type -> yoregraph.v1.CreateGraphResponse
+	19,  // 157: yoregraph.v1.GraphService.DropGraph:output_type -> yoregraph.v1.DropGraphResponse
+	21,  // 158: yoregraph.v1.GraphService.ListGraphs:output_type -> yoregraph.v1.ListGraphsResponse
+	23,  // 159: yoregraph.v1.GraphService.Retain:output_type -> yoregraph.v1.RetainResponse
+	52,  // 160: yoregraph.v1.GraphService.CreateIndex:output_type -> yoregraph.v1.CreateIndexResponse
+	54,  // 161: yoregraph.v1.GraphService.DropIndex:output_type -> yoregraph.v1.DropIndexResponse
+	56,  // 162: yoregraph.v1.GraphService.ListIndexes:output_type -> yoregraph.v1.ListIndexesResponse
+	27,  // 163: yoregraph.v1.GraphService.Write:output_type -> yoregraph.v1.WriteResponse
+	30,  // 164: yoregraph.v1.GraphService.Commit:output_type -> yoregraph.v1.CommitResponse
+	34,  // 165: yoregraph.v1.GraphService.Now:output_type -> yoregraph.v1.NowResponse
+	36,  // 166: yoregraph.v1.GraphService.GetVertex:output_type -> yoregraph.v1.GetVertexResponse
+	38,  // 167: yoregraph.v1.GraphService.GetEdge:output_type -> yoregraph.v1.GetEdgeResponse
+	40,  // 168: yoregraph.v1.GraphService.Neighbors:output_type -> yoregraph.v1.NeighborsResponse
+	42,  // 169: yoregraph.v1.GraphService.Scan:output_type -> yoregraph.v1.ScanResponse
+	45,  // 170: yoregraph.v1.GraphService.BFS:output_type -> yoregraph.v1.BFSResponse
+	49,  // 171: yoregraph.v1.GraphService.Path:output_type -> yoregraph.v1.PathResponse
+	58,  // 172: yoregraph.v1.GraphService.Find:output_type -> yoregraph.v1.FindResponse
+	61,  // 173: yoregraph.v1.GraphService.History:output_type -> yoregraph.v1.HistoryResponse
+	63,  // 174: yoregraph.v1.GraphService.Diff:output_type -> yoregraph.v1.DiffResponse
+	65,  // 175: yoregraph.v1.GraphService.Watch:output_type -> yoregraph.v1.WatchResponse
+	67,  // 176: yoregraph.v1.GraphService.Activity:output_type -> yoregraph.v1.ActivityResponse
+	70,  // 177: yoregraph.v1.GraphService.Stats:output_type -> yoregraph.v1.StatsResponse
+	72,  // 178: yoregraph.v1.GraphService.BeginLoad:output_type -> yoregraph.v1.BeginLoadResponse
+	76,  // 179: yoregraph.v1.GraphService.LoadBatch:output_type -> yoregraph.v1.LoadBatchResponse
+	78,  // 180: yoregraph.v1.GraphService.FinishLoad:output_type -> yoregraph.v1.FinishLoadResponse
+	80,  // 181: yoregraph.v1.GraphService.AbortLoad:output_type -> yoregraph.v1.AbortLoadResponse
+	85,  // 182: yoregraph.v1.GraphService.Status:output_type -> yoregraph.v1.StatusResponse
+	87,  // 183: yoregraph.v1.GraphService.Ping:output_type -> yoregraph.v1.PingResponse
+	156, // [156:184] is the sub-list for method output_type
+	128, // [128:156] is the sub-list for method input_type
+	128, // [128:128] is the sub-list for extension type_name
+	128, // [128:128] is the sub-list for extension extendee
+	0,   // [0:128] is the sub-list for field type_name
 }
 
 func init() { file_yoregraph_proto_init() }
@@ -6355,13 +6599,14 @@ func file_yoregraph_proto_init() {
 		(*HistoryRequest_Edge)(nil),
 	}
 	file_yoregraph_proto_msgTypes[55].OneofWrappers = []any{}
+	file_yoregraph_proto_msgTypes[68].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_yoregraph_proto_rawDesc), len(file_yoregraph_proto_rawDesc)),
 			NumEnums:      7,
-			NumMessages:   83,
+			NumMessages:   86,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -41,6 +41,7 @@ const (
 	GraphService_History_FullMethodName     = "/yoregraph.v1.GraphService/History"
 	GraphService_Diff_FullMethodName        = "/yoregraph.v1.GraphService/Diff"
 	GraphService_Watch_FullMethodName       = "/yoregraph.v1.GraphService/Watch"
+	GraphService_Activity_FullMethodName    = "/yoregraph.v1.GraphService/Activity"
 	GraphService_Stats_FullMethodName       = "/yoregraph.v1.GraphService/Stats"
 	GraphService_BeginLoad_FullMethodName   = "/yoregraph.v1.GraphService/BeginLoad"
 	GraphService_LoadBatch_FullMethodName   = "/yoregraph.v1.GraphService/LoadBatch"
@@ -95,8 +96,11 @@ type GraphServiceClient interface {
 	History(ctx context.Context, in *HistoryRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[HistoryResponse], error)
 	// Diff lists what differs between two times.
 	Diff(ctx context.Context, in *DiffRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[DiffResponse], error)
-	// Watch lists changes as they happen. It ends only with an error.
+	// Watch lists changes as they happen.
 	Watch(ctx context.Context, in *WatchRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchResponse], error)
+	// Activity says when a graph changed, and where to start looking. It is no read,
+	// and fixes nothing.
+	Activity(ctx context.Context, in *ActivityRequest, opts ...grpc.CallOption) (*ActivityResponse, error)
 	// Stats counts vertices and edges.
 	Stats(ctx context.Context, in *StatsRequest, opts ...grpc.CallOption) (*StatsResponse, error)
 	// BeginLoad starts a bulk load. A graph that it creates stays hidden until
@@ -385,6 +389,16 @@ func (c *graphServiceClient) Watch(ctx context.Context, in *WatchRequest, opts .
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type GraphService_WatchClient = grpc.ServerStreamingClient[WatchResponse]
 
+func (c *graphServiceClient) Activity(ctx context.Context, in *ActivityRequest, opts ...grpc.CallOption) (*ActivityResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ActivityResponse)
+	err := c.cc.Invoke(ctx, GraphService_Activity_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *graphServiceClient) Stats(ctx context.Context, in *StatsRequest, opts ...grpc.CallOption) (*StatsResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(StatsResponse)
@@ -500,8 +514,11 @@ type GraphServiceServer interface {
 	History(*HistoryRequest, grpc.ServerStreamingServer[HistoryResponse]) error
 	// Diff lists what differs between two times.
 	Diff(*DiffRequest, grpc.ServerStreamingServer[DiffResponse]) error
-	// Watch lists changes as they happen. It ends only with an error.
+	// Watch lists changes as they happen.
 	Watch(*WatchRequest, grpc.ServerStreamingServer[WatchResponse]) error
+	// Activity says when a graph changed, and where to start looking. It is no read,
+	// and fixes nothing.
+	Activity(context.Context, *ActivityRequest) (*ActivityResponse, error)
 	// Stats counts vertices and edges.
 	Stats(context.Context, *StatsRequest) (*StatsResponse, error)
 	// BeginLoad starts a bulk load. A graph that it creates stays hidden until
@@ -586,6 +603,9 @@ func (UnimplementedGraphServiceServer) Diff(*DiffRequest, grpc.ServerStreamingSe
 }
 func (UnimplementedGraphServiceServer) Watch(*WatchRequest, grpc.ServerStreamingServer[WatchResponse]) error {
 	return status.Error(codes.Unimplemented, "method Watch not implemented")
+}
+func (UnimplementedGraphServiceServer) Activity(context.Context, *ActivityRequest) (*ActivityResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Activity not implemented")
 }
 func (UnimplementedGraphServiceServer) Stats(context.Context, *StatsRequest) (*StatsResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Stats not implemented")
@@ -940,6 +960,24 @@ func _GraphService_Watch_Handler(srv interface{}, stream grpc.ServerStream) erro
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type GraphService_WatchServer = grpc.ServerStreamingServer[WatchResponse]
 
+func _GraphService_Activity_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ActivityRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GraphServiceServer).Activity(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GraphService_Activity_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GraphServiceServer).Activity(ctx, req.(*ActivityRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _GraphService_Stats_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(StatsRequest)
 	if err := dec(in); err != nil {
@@ -1124,6 +1162,10 @@ var GraphService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Path",
 			Handler:    _GraphService_Path_Handler,
+		},
+		{
+			MethodName: "Activity",
+			Handler:    _GraphService_Activity_Handler,
 		},
 		{
 			MethodName: "Stats",

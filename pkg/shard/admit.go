@@ -128,7 +128,7 @@ func (g *gate) noteWrite(w *shardrpc.Write, t instant.Time) {
 		g.raiseMark(handle.Handle(op.GetVertex()), t)
 	}
 	for _, op := range w.GetOps() {
-		if w.Start != nil || isConditional(op) {
+		if g.high = max(g.high, timeOf(op, t)); w.Start != nil || isConditional(op) {
 			g.raiseMark(handle.Handle(op.GetVertex()), t)
 		}
 	}

@@ -113,6 +113,9 @@ func (r *replica) Inspect(ctx context.Context, request *shardrpc.InspectRequest)
 	vertices, edges := store.Size()
 	response.Vertices, response.Edges, response.Arrivals = uint32(vertices), uint64(edges), store.Arrived()
 	response.Newest = int64(max(store.Newest(), store.Horizon()))
+	if response.Oldest = int64(max(store.Oldest(), g.part.oldestReadable())); store.Forgot(instant.Min, math.MaxUint64) {
+		response.Oldest = int64(g.part.oldestReadable())
+	}
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	response.Floor = int64(max(g.seal, g.marked))

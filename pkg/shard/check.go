@@ -25,7 +25,10 @@ func (p *part) validOp(op *shardrpc.Op) bool {
 
 func (p *part) validWrite(w *shardrpc.Write) bool {
 	early := func(t int64) bool { return t < w.GetTime() || stamped(w) }
-	return !slices.ContainsFunc(w.GetOps(), func(op *shardrpc.Op) bool { return eventOps[op.GetKind()] == 0 || !p.validOp(op) }) &&
+	mistimed := func(op *shardrpc.Op) bool {
+		return op.Time != nil && (early(op.GetTime()) || isConditional(op) || endsVertex(op) || revives(op))
+	}
+	return !slices.ContainsFunc(w.GetOps(), func(op *shardrpc.Op) bool { return eventOps[op.GetKind()] == 0 || !p.validOp(op) || mistimed(op) }) &&
 		!slices.ContainsFunc(w.GetReads().GetElements(), func(op *shardrpc.Op) bool { return !p.validOp(op) }) &&
 		!slices.ContainsFunc(w.GetBirths().GetTimes(), early) && !slices.ContainsFunc(w.GetRows().GetTimes(), early) &&
 		p.holdsAll(w.GetBirths().GetVertices()) && p.holdsAll(w.GetReads().GetSources()) && p.validRows(w.GetRows())
@@ -145,7 +148,7 @@ func (p *part) checkDead(w *shardrpc.Write) *shardrpc.Result {
 		if revives(op) {
 			revived[op.GetVertex()] = true
 		} else if op.GetKind() == shardrpc.OpKind_OP_KIND_ADD {
-			needs(t, op.GetSequence(), op.GetVertex(), *cmp.Or(op.To, &op.Vertex))
+			needs(timeOf(op, t), op.GetSequence(), op.GetVertex(), *cmp.Or(op.To, &op.Vertex))
 		}
 	}
 	for i, h := range w.GetBirths().GetVertices() {

@@ -48,6 +48,14 @@ func timeAt(times []int64, i int, t instant.Time) instant.Time {
 	return t
 }
 
+// timeOf returns an op's own time, or t if it has none.
+func timeOf(op *shardrpc.Op, t instant.Time) instant.Time {
+	if op.Time != nil {
+		return instant.Time(op.GetTime())
+	}
+	return t
+}
+
 // bears reports whether w would move h's birth. The ith birth may have its own time.
 func (p *part) bears(w *shardrpc.Write, h handle.Handle, i int) bool {
 	if stamped(w) {
@@ -94,7 +102,7 @@ func (p *part) applyEvents(w *shardrpc.Write, t instant.Time) *shardrpc.Result {
 		}
 	}
 	for _, op := range w.GetOps() {
-		p.applyOp(op, mvcc.Stamp{Time: t, Writer: w.GetWriter(), Sequence: op.GetSequence()})
+		p.applyOp(op, mvcc.Stamp{Time: timeOf(op, t), Writer: w.GetWriter(), Sequence: op.GetSequence()})
 	}
 	p.applyRows(w, t)
 	return result

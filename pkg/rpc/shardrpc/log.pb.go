@@ -870,7 +870,9 @@ type Op struct {
 	// The write is refused if the element has an event after this time.
 	UnchangedSince *int64 `protobuf:"fixed64,8,opt,name=unchanged_since,json=unchangedSince,proto3,oneof" json:"unchanged_since,omitempty"`
 	// Its position in its transaction.
-	Sequence      uint32 `protobuf:"varint,9,opt,name=sequence,proto3" json:"sequence,omitempty"`
+	Sequence uint32 `protobuf:"varint,9,opt,name=sequence,proto3" json:"sequence,omitempty"`
+	// In a load, its own time, which is not before the write's.
+	Time          *int64 `protobuf:"fixed64,10,opt,name=time,proto3,oneof" json:"time,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -964,6 +966,13 @@ func (x *Op) GetUnchangedSince() int64 {
 func (x *Op) GetSequence() uint32 {
 	if x != nil {
 		return x.Sequence
+	}
+	return 0
+}
+
+func (x *Op) GetTime() int64 {
+	if x != nil && x.Time != nil {
+		return *x.Time
 	}
 	return 0
 }
@@ -2950,7 +2959,7 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\x06digest\x18\x03 \x01(\aR\x06digest\"4\n" +
 	"\bProperty\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\fR\x05value\"\xdd\x02\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value\"\xff\x02\n" +
 	"\x02Op\x12.\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x1a.yoregraph.shard.v1.OpKindR\x04kind\x12\x16\n" +
 	"\x06vertex\x18\x02 \x01(\aR\x06vertex\x12\x13\n" +
@@ -2963,9 +2972,12 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"must_exist\x18\x06 \x01(\bR\tmustExist\x12$\n" +
 	"\x0emust_not_exist\x18\a \x01(\bR\fmustNotExist\x12,\n" +
 	"\x0funchanged_since\x18\b \x01(\x10H\x01R\x0eunchangedSince\x88\x01\x01\x12\x1a\n" +
-	"\bsequence\x18\t \x01(\rR\bsequenceB\x05\n" +
+	"\bsequence\x18\t \x01(\rR\bsequence\x12\x17\n" +
+	"\x04time\x18\n" +
+	" \x01(\x10H\x02R\x04time\x88\x01\x01B\x05\n" +
 	"\x03_toB\x12\n" +
-	"\x10_unchanged_since\":\n" +
+	"\x10_unchanged_sinceB\a\n" +
+	"\x05_time\":\n" +
 	"\x06Births\x12\x1a\n" +
 	"\bvertices\x18\x01 \x03(\aR\bvertices\x12\x14\n" +
 	"\x05times\x18\x02 \x03(\x10R\x05times\"4\n" +

@@ -264,8 +264,10 @@ type InspectResponse struct {
 	// The later of its newest event and its horizon.
 	Newest int64 `protobuf:"fixed64,5,opt,name=newest,proto3" json:"newest,omitempty"`
 	// How many events have arrived that a feed's time may have passed.
-	Arrivals      uint64     `protobuf:"varint,6,opt,name=arrivals,proto3" json:"arrivals,omitempty"`
-	Transactions  []*Arrival `protobuf:"bytes,7,rep,name=transactions,proto3" json:"transactions,omitempty"`
+	Arrivals     uint64     `protobuf:"varint,6,opt,name=arrivals,proto3" json:"arrivals,omitempty"`
+	Transactions []*Arrival `protobuf:"bytes,7,rep,name=transactions,proto3" json:"transactions,omitempty"`
+	// Its first change that can be read, or the greatest time.
+	Oldest        int64 `protobuf:"fixed64,8,opt,name=oldest,proto3" json:"oldest,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -347,6 +349,13 @@ func (x *InspectResponse) GetTransactions() []*Arrival {
 		return x.Transactions
 	}
 	return nil
+}
+
+func (x *InspectResponse) GetOldest() int64 {
+	if x != nil {
+		return x.Oldest
+	}
+	return 0
 }
 
 // Arrival is where one transaction's events begin among a shard's arrivals.
@@ -2514,6 +2523,134 @@ func (x *FeedResponse) GetThrough() int64 {
 	return 0
 }
 
+type ActivityRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Graph         *GraphRef              `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+	First         int64                  `protobuf:"fixed64,2,opt,name=first,proto3" json:"first,omitempty"`
+	Last          int64                  `protobuf:"fixed64,3,opt,name=last,proto3" json:"last,omitempty"`
+	Buckets       uint32                 `protobuf:"varint,4,opt,name=buckets,proto3" json:"buckets,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ActivityRequest) Reset() {
+	*x = ActivityRequest{}
+	mi := &file_shardrpc_shard_proto_msgTypes[40]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ActivityRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ActivityRequest) ProtoMessage() {}
+
+func (x *ActivityRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[40]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ActivityRequest.ProtoReflect.Descriptor instead.
+func (*ActivityRequest) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{40}
+}
+
+func (x *ActivityRequest) GetGraph() *GraphRef {
+	if x != nil {
+		return x.Graph
+	}
+	return nil
+}
+
+func (x *ActivityRequest) GetFirst() int64 {
+	if x != nil {
+		return x.First
+	}
+	return 0
+}
+
+func (x *ActivityRequest) GetLast() int64 {
+	if x != nil {
+		return x.Last
+	}
+	return 0
+}
+
+func (x *ActivityRequest) GetBuckets() uint32 {
+	if x != nil {
+		return x.Buckets
+	}
+	return 0
+}
+
+type ActivityResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Counts        []uint64               `protobuf:"varint,1,rep,packed,name=counts,proto3" json:"counts,omitempty"`
+	Hubs          []uint32               `protobuf:"fixed32,2,rep,packed,name=hubs,proto3" json:"hubs,omitempty"`
+	Degrees       []uint32               `protobuf:"varint,3,rep,packed,name=degrees,proto3" json:"degrees,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ActivityResponse) Reset() {
+	*x = ActivityResponse{}
+	mi := &file_shardrpc_shard_proto_msgTypes[41]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ActivityResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ActivityResponse) ProtoMessage() {}
+
+func (x *ActivityResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[41]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ActivityResponse.ProtoReflect.Descriptor instead.
+func (*ActivityResponse) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{41}
+}
+
+func (x *ActivityResponse) GetCounts() []uint64 {
+	if x != nil {
+		return x.Counts
+	}
+	return nil
+}
+
+func (x *ActivityResponse) GetHubs() []uint32 {
+	if x != nil {
+		return x.Hubs
+	}
+	return nil
+}
+
+func (x *ActivityResponse) GetDegrees() []uint32 {
+	if x != nil {
+		return x.Degrees
+	}
+	return nil
+}
+
 type CountRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Read          *Read                  `protobuf:"bytes,1,opt,name=read,proto3" json:"read,omitempty"`
@@ -2523,7 +2660,7 @@ type CountRequest struct {
 
 func (x *CountRequest) Reset() {
 	*x = CountRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[40]
+	mi := &file_shardrpc_shard_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2535,7 +2672,7 @@ func (x *CountRequest) String() string {
 func (*CountRequest) ProtoMessage() {}
 
 func (x *CountRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[40]
+	mi := &file_shardrpc_shard_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2548,7 +2685,7 @@ func (x *CountRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CountRequest.ProtoReflect.Descriptor instead.
 func (*CountRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{40}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *CountRequest) GetRead() *Read {
@@ -2569,7 +2706,7 @@ type CountResponse struct {
 
 func (x *CountResponse) Reset() {
 	*x = CountResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[41]
+	mi := &file_shardrpc_shard_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2581,7 +2718,7 @@ func (x *CountResponse) String() string {
 func (*CountResponse) ProtoMessage() {}
 
 func (x *CountResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[41]
+	mi := &file_shardrpc_shard_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2594,7 +2731,7 @@ func (x *CountResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CountResponse.ProtoReflect.Descriptor instead.
 func (*CountResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{41}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *CountResponse) GetVertices() uint64 {
@@ -2630,7 +2767,7 @@ type JoinRequest struct {
 
 func (x *JoinRequest) Reset() {
 	*x = JoinRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[42]
+	mi := &file_shardrpc_shard_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2642,7 +2779,7 @@ func (x *JoinRequest) String() string {
 func (*JoinRequest) ProtoMessage() {}
 
 func (x *JoinRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[42]
+	mi := &file_shardrpc_shard_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2655,7 +2792,7 @@ func (x *JoinRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JoinRequest.ProtoReflect.Descriptor instead.
 func (*JoinRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{42}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *JoinRequest) GetReplica() uint32 {
@@ -2680,7 +2817,7 @@ type JoinResponse struct {
 
 func (x *JoinResponse) Reset() {
 	*x = JoinResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[43]
+	mi := &file_shardrpc_shard_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2692,7 +2829,7 @@ func (x *JoinResponse) String() string {
 func (*JoinResponse) ProtoMessage() {}
 
 func (x *JoinResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[43]
+	mi := &file_shardrpc_shard_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2705,7 +2842,7 @@ func (x *JoinResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JoinResponse.ProtoReflect.Descriptor instead.
 func (*JoinResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{43}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{45}
 }
 
 type StatusRequest struct {
@@ -2717,7 +2854,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[44]
+	mi := &file_shardrpc_shard_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2729,7 +2866,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[44]
+	mi := &file_shardrpc_shard_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2742,7 +2879,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{44}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *StatusRequest) GetMeasureHeap() bool {
@@ -2763,7 +2900,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[45]
+	mi := &file_shardrpc_shard_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2775,7 +2912,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[45]
+	mi := &file_shardrpc_shard_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2788,7 +2925,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{45}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *StatusResponse) GetReplica() *rpc.ReplicaStatus {
@@ -2822,7 +2959,7 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12$\n" +
 	"\vsettle_from\x18\x02 \x01(\x04H\x00R\n" +
 	"settleFrom\x88\x01\x01B\x0e\n" +
-	"\f_settle_from\"\x83\x02\n" +
+	"\f_settle_from\"\x9b\x02\n" +
 	"\x0fInspectResponse\x12\x14\n" +
 	"\x05floor\x18\x01 \x01(\x10R\x05floor\x12\x1a\n" +
 	"\bvertices\x18\x02 \x01(\rR\bvertices\x12\x14\n" +
@@ -2830,7 +2967,8 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\aindexes\x18\x04 \x03(\v2\x19.yoregraph.shard.v1.IndexR\aindexes\x12\x16\n" +
 	"\x06newest\x18\x05 \x01(\x10R\x06newest\x12\x1a\n" +
 	"\barrivals\x18\x06 \x01(\x04R\barrivals\x12?\n" +
-	"\ftransactions\x18\a \x03(\v2\x1b.yoregraph.shard.v1.ArrivalR\ftransactions\"G\n" +
+	"\ftransactions\x18\a \x03(\v2\x1b.yoregraph.shard.v1.ArrivalR\ftransactions\x12\x16\n" +
+	"\x06oldest\x18\b \x01(\x10R\x06oldest\"G\n" +
 	"\aArrival\x12 \n" +
 	"\vtransaction\x18\x01 \x01(\x06R\vtransaction\x12\x1a\n" +
 	"\bposition\x18\x02 \x01(\x04R\bposition\"\x10\n" +
@@ -2986,7 +3124,16 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\x03end\x18\x05 \x01(\x04R\x03end\"^\n" +
 	"\fFeedResponse\x124\n" +
 	"\achanges\x18\x01 \x03(\v2\x1a.yoregraph.shard.v1.ChangeR\achanges\x12\x18\n" +
-	"\athrough\x18\x02 \x01(\x10R\athrough\"<\n" +
+	"\athrough\x18\x02 \x01(\x10R\athrough\"\x89\x01\n" +
+	"\x0fActivityRequest\x122\n" +
+	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12\x14\n" +
+	"\x05first\x18\x02 \x01(\x10R\x05first\x12\x12\n" +
+	"\x04last\x18\x03 \x01(\x10R\x04last\x12\x18\n" +
+	"\abuckets\x18\x04 \x01(\rR\abuckets\"X\n" +
+	"\x10ActivityResponse\x12\x16\n" +
+	"\x06counts\x18\x01 \x03(\x04R\x06counts\x12\x12\n" +
+	"\x04hubs\x18\x02 \x03(\aR\x04hubs\x12\x18\n" +
+	"\adegrees\x18\x03 \x03(\rR\adegrees\"<\n" +
 	"\fCountRequest\x12,\n" +
 	"\x04read\x18\x01 \x01(\v2\x18.yoregraph.shard.v1.ReadR\x04read\"^\n" +
 	"\rCountResponse\x12\x1a\n" +
@@ -3008,8 +3155,7 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\rACCESS_LEADER\x10\x00\x12\x10\n" +
 	"\fACCESS_CLOSE\x10\x01\x12\x16\n" +
 	"\x12ACCESS_ONLY_CLOSED\x10\x02\x12\x0f\n" +
-	"\vACCESS_PEEK\x10\x032\xe7\n" +
-	"\n" +
+	"\vACCESS_PEEK\x10\x032\xbe\v\n" +
 	"\fShardService\x12O\n" +
 	"\x06Submit\x12!.yoregraph.shard.v1.SubmitRequest\x1a\".yoregraph.shard.v1.SubmitResponse\x12L\n" +
 	"\x05Stamp\x12 .yoregraph.shard.v1.StampRequest\x1a!.yoregraph.shard.v1.StampResponse\x12R\n" +
@@ -3024,7 +3170,8 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\bTraverse\x12#.yoregraph.shard.v1.TraverseRequest\x1a$.yoregraph.shard.v1.TraverseResponse(\x010\x01\x12I\n" +
 	"\x04Hand\x12\x1f.yoregraph.shard.v1.HandRequest\x1a .yoregraph.shard.v1.HandResponse\x12T\n" +
 	"\aChanges\x12\".yoregraph.shard.v1.ChangesRequest\x1a#.yoregraph.shard.v1.ChangesResponse0\x01\x12I\n" +
-	"\x04Feed\x12\x1f.yoregraph.shard.v1.FeedRequest\x1a .yoregraph.shard.v1.FeedResponse\x12L\n" +
+	"\x04Feed\x12\x1f.yoregraph.shard.v1.FeedRequest\x1a .yoregraph.shard.v1.FeedResponse\x12U\n" +
+	"\bActivity\x12#.yoregraph.shard.v1.ActivityRequest\x1a$.yoregraph.shard.v1.ActivityResponse\x12L\n" +
 	"\x05Count\x12 .yoregraph.shard.v1.CountRequest\x1a!.yoregraph.shard.v1.CountResponse\x12I\n" +
 	"\x04Join\x12\x1f.yoregraph.shard.v1.JoinRequest\x1a .yoregraph.shard.v1.JoinResponse\x12O\n" +
 	"\x06Status\x12!.yoregraph.shard.v1.StatusRequest\x1a\".yoregraph.shard.v1.StatusResponseB1Z/github.com/yoregraph/yoregraph/pkg/rpc/shardrpcb\x06proto3"
@@ -3042,7 +3189,7 @@ func file_shardrpc_shard_proto_rawDescGZIP() []byte {
 }
 
 var file_shardrpc_shard_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_shardrpc_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 46)
+var file_shardrpc_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 48)
 var file_shardrpc_shard_proto_goTypes = []any{
 	(Access)(0),               // 0: yoregraph.shard.v1.Access
 	(*NotLeader)(nil),         // 1: yoregraph.shard.v1.NotLeader
@@ -3085,45 +3232,47 @@ var file_shardrpc_shard_proto_goTypes = []any{
 	(*ChangesResponse)(nil),   // 38: yoregraph.shard.v1.ChangesResponse
 	(*FeedRequest)(nil),       // 39: yoregraph.shard.v1.FeedRequest
 	(*FeedResponse)(nil),      // 40: yoregraph.shard.v1.FeedResponse
-	(*CountRequest)(nil),      // 41: yoregraph.shard.v1.CountRequest
-	(*CountResponse)(nil),     // 42: yoregraph.shard.v1.CountResponse
-	(*JoinRequest)(nil),       // 43: yoregraph.shard.v1.JoinRequest
-	(*JoinResponse)(nil),      // 44: yoregraph.shard.v1.JoinResponse
-	(*StatusRequest)(nil),     // 45: yoregraph.shard.v1.StatusRequest
-	(*StatusResponse)(nil),    // 46: yoregraph.shard.v1.StatusResponse
-	(*GraphRef)(nil),          // 47: yoregraph.shard.v1.GraphRef
-	(*Index)(nil),             // 48: yoregraph.shard.v1.Index
-	(*CatalogEntry)(nil),      // 49: yoregraph.shard.v1.CatalogEntry
-	(*Command)(nil),           // 50: yoregraph.shard.v1.Command
-	(*Result)(nil),            // 51: yoregraph.shard.v1.Result
-	(*Bindings)(nil),          // 52: yoregraph.shard.v1.Bindings
-	(*Property)(nil),          // 53: yoregraph.shard.v1.Property
-	(*rpc.ShardCost)(nil),     // 54: yoregraph.v1.ShardCost
-	(*rpc.ReplicaStatus)(nil), // 55: yoregraph.v1.ReplicaStatus
+	(*ActivityRequest)(nil),   // 41: yoregraph.shard.v1.ActivityRequest
+	(*ActivityResponse)(nil),  // 42: yoregraph.shard.v1.ActivityResponse
+	(*CountRequest)(nil),      // 43: yoregraph.shard.v1.CountRequest
+	(*CountResponse)(nil),     // 44: yoregraph.shard.v1.CountResponse
+	(*JoinRequest)(nil),       // 45: yoregraph.shard.v1.JoinRequest
+	(*JoinResponse)(nil),      // 46: yoregraph.shard.v1.JoinResponse
+	(*StatusRequest)(nil),     // 47: yoregraph.shard.v1.StatusRequest
+	(*StatusResponse)(nil),    // 48: yoregraph.shard.v1.StatusResponse
+	(*GraphRef)(nil),          // 49: yoregraph.shard.v1.GraphRef
+	(*Index)(nil),             // 50: yoregraph.shard.v1.Index
+	(*CatalogEntry)(nil),      // 51: yoregraph.shard.v1.CatalogEntry
+	(*Command)(nil),           // 52: yoregraph.shard.v1.Command
+	(*Result)(nil),            // 53: yoregraph.shard.v1.Result
+	(*Bindings)(nil),          // 54: yoregraph.shard.v1.Bindings
+	(*Property)(nil),          // 55: yoregraph.shard.v1.Property
+	(*rpc.ShardCost)(nil),     // 56: yoregraph.v1.ShardCost
+	(*rpc.ReplicaStatus)(nil), // 57: yoregraph.v1.ReplicaStatus
 }
 var file_shardrpc_shard_proto_depIdxs = []int32{
-	47, // 0: yoregraph.shard.v1.Read.graph:type_name -> yoregraph.shard.v1.GraphRef
+	49, // 0: yoregraph.shard.v1.Read.graph:type_name -> yoregraph.shard.v1.GraphRef
 	0,  // 1: yoregraph.shard.v1.Read.access:type_name -> yoregraph.shard.v1.Access
-	47, // 2: yoregraph.shard.v1.InspectRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
-	48, // 3: yoregraph.shard.v1.InspectResponse.indexes:type_name -> yoregraph.shard.v1.Index
+	49, // 2: yoregraph.shard.v1.InspectRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	50, // 3: yoregraph.shard.v1.InspectResponse.indexes:type_name -> yoregraph.shard.v1.Index
 	5,  // 4: yoregraph.shard.v1.InspectResponse.transactions:type_name -> yoregraph.shard.v1.Arrival
-	49, // 5: yoregraph.shard.v1.CatalogResponse.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
-	50, // 6: yoregraph.shard.v1.SubmitRequest.commands:type_name -> yoregraph.shard.v1.Command
-	51, // 7: yoregraph.shard.v1.SubmitResponse.results:type_name -> yoregraph.shard.v1.Result
+	51, // 5: yoregraph.shard.v1.CatalogResponse.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
+	52, // 6: yoregraph.shard.v1.SubmitRequest.commands:type_name -> yoregraph.shard.v1.Command
+	53, // 7: yoregraph.shard.v1.SubmitResponse.results:type_name -> yoregraph.shard.v1.Result
 	2,  // 8: yoregraph.shard.v1.LookupRequest.read:type_name -> yoregraph.shard.v1.Read
-	52, // 9: yoregraph.shard.v1.LookupResponse.bindings:type_name -> yoregraph.shard.v1.Bindings
-	47, // 10: yoregraph.shard.v1.NamesRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	54, // 9: yoregraph.shard.v1.LookupResponse.bindings:type_name -> yoregraph.shard.v1.Bindings
+	49, // 10: yoregraph.shard.v1.NamesRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
 	2,  // 11: yoregraph.shard.v1.GetRequest.read:type_name -> yoregraph.shard.v1.Read
-	53, // 12: yoregraph.shard.v1.GetResponse.properties:type_name -> yoregraph.shard.v1.Property
+	55, // 12: yoregraph.shard.v1.GetResponse.properties:type_name -> yoregraph.shard.v1.Property
 	2,  // 13: yoregraph.shard.v1.VerticesRequest.read:type_name -> yoregraph.shard.v1.Read
 	19, // 14: yoregraph.shard.v1.VerticesRequest.searches:type_name -> yoregraph.shard.v1.Search
-	53, // 15: yoregraph.shard.v1.Vertex.properties:type_name -> yoregraph.shard.v1.Property
+	55, // 15: yoregraph.shard.v1.Vertex.properties:type_name -> yoregraph.shard.v1.Property
 	22, // 16: yoregraph.shard.v1.VerticesResponse.vertices:type_name -> yoregraph.shard.v1.Vertex
 	2,  // 17: yoregraph.shard.v1.EdgesRequest.read:type_name -> yoregraph.shard.v1.Read
 	21, // 18: yoregraph.shard.v1.EdgesRequest.walk:type_name -> yoregraph.shard.v1.Walk
 	8,  // 19: yoregraph.shard.v1.EdgesRequest.within:type_name -> yoregraph.shard.v1.Handles
 	19, // 20: yoregraph.shard.v1.EdgesRequest.search:type_name -> yoregraph.shard.v1.Search
-	53, // 21: yoregraph.shard.v1.Edge.properties:type_name -> yoregraph.shard.v1.Property
+	55, // 21: yoregraph.shard.v1.Edge.properties:type_name -> yoregraph.shard.v1.Property
 	25, // 22: yoregraph.shard.v1.EdgesResponse.edges:type_name -> yoregraph.shard.v1.Edge
 	2,  // 23: yoregraph.shard.v1.ExpandRequest.read:type_name -> yoregraph.shard.v1.Read
 	8,  // 24: yoregraph.shard.v1.ExpandRequest.frontier:type_name -> yoregraph.shard.v1.Handles
@@ -3133,9 +3282,9 @@ var file_shardrpc_shard_proto_depIdxs = []int32{
 	21, // 28: yoregraph.shard.v1.TraverseRequest.walk:type_name -> yoregraph.shard.v1.Walk
 	31, // 29: yoregraph.shard.v1.TraverseRequest.peers:type_name -> yoregraph.shard.v1.Peer
 	29, // 30: yoregraph.shard.v1.TraverseResponse.found:type_name -> yoregraph.shard.v1.Depths
-	54, // 31: yoregraph.shard.v1.TraverseResponse.cost:type_name -> yoregraph.v1.ShardCost
+	56, // 31: yoregraph.shard.v1.TraverseResponse.cost:type_name -> yoregraph.v1.ShardCost
 	29, // 32: yoregraph.shard.v1.HandRequest.vertices:type_name -> yoregraph.shard.v1.Depths
-	53, // 33: yoregraph.shard.v1.State.properties:type_name -> yoregraph.shard.v1.Property
+	55, // 33: yoregraph.shard.v1.State.properties:type_name -> yoregraph.shard.v1.Property
 	35, // 34: yoregraph.shard.v1.Change.before:type_name -> yoregraph.shard.v1.State
 	35, // 35: yoregraph.shard.v1.Change.after:type_name -> yoregraph.shard.v1.State
 	2,  // 36: yoregraph.shard.v1.ChangesRequest.read:type_name -> yoregraph.shard.v1.Read
@@ -3143,47 +3292,50 @@ var file_shardrpc_shard_proto_depIdxs = []int32{
 	36, // 38: yoregraph.shard.v1.ChangesResponse.changes:type_name -> yoregraph.shard.v1.Change
 	2,  // 39: yoregraph.shard.v1.FeedRequest.read:type_name -> yoregraph.shard.v1.Read
 	36, // 40: yoregraph.shard.v1.FeedResponse.changes:type_name -> yoregraph.shard.v1.Change
-	2,  // 41: yoregraph.shard.v1.CountRequest.read:type_name -> yoregraph.shard.v1.Read
-	55, // 42: yoregraph.shard.v1.StatusResponse.replica:type_name -> yoregraph.v1.ReplicaStatus
-	9,  // 43: yoregraph.shard.v1.ShardService.Submit:input_type -> yoregraph.shard.v1.SubmitRequest
-	11, // 44: yoregraph.shard.v1.ShardService.Stamp:input_type -> yoregraph.shard.v1.StampRequest
-	3,  // 45: yoregraph.shard.v1.ShardService.Inspect:input_type -> yoregraph.shard.v1.InspectRequest
-	6,  // 46: yoregraph.shard.v1.ShardService.Catalog:input_type -> yoregraph.shard.v1.CatalogRequest
-	13, // 47: yoregraph.shard.v1.ShardService.Lookup:input_type -> yoregraph.shard.v1.LookupRequest
-	15, // 48: yoregraph.shard.v1.ShardService.Names:input_type -> yoregraph.shard.v1.NamesRequest
-	17, // 49: yoregraph.shard.v1.ShardService.Get:input_type -> yoregraph.shard.v1.GetRequest
-	20, // 50: yoregraph.shard.v1.ShardService.Vertices:input_type -> yoregraph.shard.v1.VerticesRequest
-	24, // 51: yoregraph.shard.v1.ShardService.Edges:input_type -> yoregraph.shard.v1.EdgesRequest
-	27, // 52: yoregraph.shard.v1.ShardService.Expand:input_type -> yoregraph.shard.v1.ExpandRequest
-	30, // 53: yoregraph.shard.v1.ShardService.Traverse:input_type -> yoregraph.shard.v1.TraverseRequest
-	33, // 54: yoregraph.shard.v1.ShardService.Hand:input_type -> yoregraph.shard.v1.HandRequest
-	37, // 55: yoregraph.shard.v1.ShardService.Changes:input_type -> yoregraph.shard.v1.ChangesRequest
-	39, // 56: yoregraph.shard.v1.ShardService.Feed:input_type -> yoregraph.shard.v1.FeedRequest
-	41, // 57: yoregraph.shard.v1.ShardService.Count:input_type -> yoregraph.shard.v1.CountRequest
-	43, // 58: yoregraph.shard.v1.ShardService.Join:input_type -> yoregraph.shard.v1.JoinRequest
-	45, // 59: yoregraph.shard.v1.ShardService.Status:input_type -> yoregraph.shard.v1.StatusRequest
-	10, // 60: yoregraph.shard.v1.ShardService.Submit:output_type -> yoregraph.shard.v1.SubmitResponse
-	12, // 61: yoregraph.shard.v1.ShardService.Stamp:output_type -> yoregraph.shard.v1.StampResponse
-	4,  // 62: yoregraph.shard.v1.ShardService.Inspect:output_type -> yoregraph.shard.v1.InspectResponse
-	7,  // 63: yoregraph.shard.v1.ShardService.Catalog:output_type -> yoregraph.shard.v1.CatalogResponse
-	14, // 64: yoregraph.shard.v1.ShardService.Lookup:output_type -> yoregraph.shard.v1.LookupResponse
-	16, // 65: yoregraph.shard.v1.ShardService.Names:output_type -> yoregraph.shard.v1.NamesResponse
-	18, // 66: yoregraph.shard.v1.ShardService.Get:output_type -> yoregraph.shard.v1.GetResponse
-	23, // 67: yoregraph.shard.v1.ShardService.Vertices:output_type -> yoregraph.shard.v1.VerticesResponse
-	26, // 68: yoregraph.shard.v1.ShardService.Edges:output_type -> yoregraph.shard.v1.EdgesResponse
-	28, // 69: yoregraph.shard.v1.ShardService.Expand:output_type -> yoregraph.shard.v1.ExpandResponse
-	32, // 70: yoregraph.shard.v1.ShardService.Traverse:output_type -> yoregraph.shard.v1.TraverseResponse
-	34, // 71: yoregraph.shard.v1.ShardService.Hand:output_type -> yoregraph.shard.v1.HandResponse
-	38, // 72: yoregraph.shard.v1.ShardService.Changes:output_type -> yoregraph.shard.v1.ChangesResponse
-	40, // 73: yoregraph.shard.v1.ShardService.Feed:output_type -> yoregraph.shard.v1.FeedResponse
-	42, // 74: yoregraph.shard.v1.ShardService.Count:output_type -> yoregraph.shard.v1.CountResponse
-	44, // 75: yoregraph.shard.v1.ShardService.Join:output_type -> yoregraph.shard.v1.JoinResponse
-	46, // 76: yoregraph.shard.v1.ShardService.Status:output_type -> yoregraph.shard.v1.StatusResponse
-	60, // [60:77] is the sub-list for method output_type
-	43, // [43:60] is the sub-list for method input_type
-	43, // [43:43] is the sub-list for extension type_name
-	43, // [43:43] is the sub-list for extension extendee
-	0,  // [0:43] is the sub-list for field type_name
+	49, // 41: yoregraph.shard.v1.ActivityRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	2,  // 42: yoregraph.shard.v1.CountRequest.read:type_name -> yoregraph.shard.v1.Read
+	57, // 43: yoregraph.shard.v1.StatusResponse.replica:type_name -> yoregraph.v1.ReplicaStatus
+	9,  // 44: yoregraph.shard.v1.ShardService.Submit:input_type -> yoregraph.shard.v1.SubmitRequest
+	11, // 45: yoregraph.shard.v1.ShardService.Stamp:input_type -> yoregraph.shard.v1.StampRequest
+	3,  // 46: yoregraph.shard.v1.ShardService.Inspect:input_type -> yoregraph.shard.v1.InspectRequest
+	6,  // 47: yoregraph.shard.v1.ShardService.Catalog:input_type -> yoregraph.shard.v1.CatalogRequest
+	13, // 48: yoregraph.shard.v1.ShardService.Lookup:input_type -> yoregraph.shard.v1.LookupRequest
+	15, // 49: yoregraph.shard.v1.ShardService.Names:input_type -> yoregraph.shard.v1.NamesRequest
+	17, // 50: yoregraph.shard.v1.ShardService.Get:input_type -> yoregraph.shard.v1.GetRequest
+	20, // 51: yoregraph.shard.v1.ShardService.Vertices:input_type -> yoregraph.shard.v1.VerticesRequest
+	24, // 52: yoregraph.shard.v1.ShardService.Edges:input_type -> yoregraph.shard.v1.EdgesRequest
+	27, // 53: yoregraph.shard.v1.ShardService.Expand:input_type -> yoregraph.shard.v1.ExpandRequest
+	30, // 54: yoregraph.shard.v1.ShardService.Traverse:input_type -> yoregraph.shard.v1.TraverseRequest
+	33, // 55: yoregraph.shard.v1.ShardService.Hand:input_type -> yoregraph.shard.v1.HandRequest
+	37, // 56: yoregraph.shard.v1.ShardService.Changes:input_type -> yoregraph.shard.v1.ChangesRequest
+	39, // 57: yoregraph.shard.v1.ShardService.Feed:input_type -> yoregraph.shard.v1.FeedRequest
+	41, // 58: yoregraph.shard.v1.ShardService.Activity:input_type -> yoregraph.shard.v1.ActivityRequest
+	43, // 59: yoregraph.shard.v1.ShardService.Count:input_type -> yoregraph.shard.v1.CountRequest
+	45, // 60: yoregraph.shard.v1.ShardService.Join:input_type -> yoregraph.shard.v1.JoinRequest
+	47, // 61: yoregraph.shard.v1.ShardService.Status:input_type -> yoregraph.shard.v1.StatusRequest
+	10, // 62: yoregraph.shard.v1.ShardService.Submit:output_type -> yoregraph.shard.v1.SubmitResponse
+	12, // 63: yoregraph.shard.v1.ShardService.Stamp:output_type -> yoregraph.shard.v1.StampResponse
+	4,  // 64: yoregraph.shard.v1.ShardService.Inspect:output_type -> yoregraph.shard.v1.InspectResponse
+	7,  // 65: yoregraph.shard.v1.ShardService.Catalog:output_type -> yoregraph.shard.v1.CatalogResponse
+	14, // 66: yoregraph.shard.v1.ShardService.Lookup:output_type -> yoregraph.shard.v1.LookupResponse
+	16, // 67: yoregraph.shard.v1.ShardService.Names:output_type -> yoregraph.shard.v1.NamesResponse
+	18, // 68: yoregraph.shard.v1.ShardService.Get:output_type -> yoregraph.shard.v1.GetResponse
+	23, // 69: yoregraph.shard.v1.ShardService.Vertices:output_type -> yoregraph.shard.v1.VerticesResponse
+	26, // 70: yoregraph.shard.v1.ShardService.Edges:output_type -> yoregraph.shard.v1.EdgesResponse
+	28, // 71: yoregraph.shard.v1.ShardService.Expand:output_type -> yoregraph.shard.v1.ExpandResponse
+	32, // 72: yoregraph.shard.v1.ShardService.Traverse:output_type -> yoregraph.shard.v1.TraverseResponse
+	34, // 73: yoregraph.shard.v1.ShardService.Hand:output_type -> yoregraph.shard.v1.HandResponse
+	38, // 74: yoregraph.shard.v1.ShardService.Changes:output_type -> yoregraph.shard.v1.ChangesResponse
+	40, // 75: yoregraph.shard.v1.ShardService.Feed:output_type -> yoregraph.shard.v1.FeedResponse
+	42, // 76: yoregraph.shard.v1.ShardService.Activity:output_type -> yoregraph.shard.v1.ActivityResponse
+	44, // 77: yoregraph.shard.v1.ShardService.Count:output_type -> yoregraph.shard.v1.CountResponse
+	46, // 78: yoregraph.shard.v1.ShardService.Join:output_type -> yoregraph.shard.v1.JoinResponse
+	48, // 79: yoregraph.shard.v1.ShardService.Status:output_type -> yoregraph.shard.v1.StatusResponse
+	62, // [62:80] is the sub-list for method output_type
+	44, // [44:62] is the sub-list for method input_type
+	44, // [44:44] is the sub-list for extension type_name
+	44, // [44:44] is the sub-list for extension extendee
+	0,  // [0:44] is the sub-list for field type_name
 }
 
 func init() { file_shardrpc_shard_proto_init() }
@@ -3195,14 +3347,14 @@ func file_shardrpc_shard_proto_init() {
 	file_shardrpc_shard_proto_msgTypes[0].OneofWrappers = []any{}
 	file_shardrpc_shard_proto_msgTypes[2].OneofWrappers = []any{}
 	file_shardrpc_shard_proto_msgTypes[16].OneofWrappers = []any{}
-	file_shardrpc_shard_proto_msgTypes[42].OneofWrappers = []any{}
+	file_shardrpc_shard_proto_msgTypes[44].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_shardrpc_shard_proto_rawDesc), len(file_shardrpc_shard_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   46,
+			NumMessages:   48,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -35,6 +35,7 @@ const (
 	ShardService_Hand_FullMethodName     = "/yoregraph.shard.v1.ShardService/Hand"
 	ShardService_Changes_FullMethodName  = "/yoregraph.shard.v1.ShardService/Changes"
 	ShardService_Feed_FullMethodName     = "/yoregraph.shard.v1.ShardService/Feed"
+	ShardService_Activity_FullMethodName = "/yoregraph.shard.v1.ShardService/Activity"
 	ShardService_Count_FullMethodName    = "/yoregraph.shard.v1.ShardService/Count"
 	ShardService_Join_FullMethodName     = "/yoregraph.shard.v1.ShardService/Join"
 	ShardService_Status_FullMethodName   = "/yoregraph.shard.v1.ShardService/Status"
@@ -75,6 +76,8 @@ type ShardServiceClient interface {
 	Changes(ctx context.Context, in *ChangesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ChangesResponse], error)
 	// Feed gives the next changes for a watcher, in order of time.
 	Feed(ctx context.Context, in *FeedRequest, opts ...grpc.CallOption) (*FeedResponse, error)
+	// Activity counts changes by time, and fixes nothing.
+	Activity(ctx context.Context, in *ActivityRequest, opts ...grpc.CallOption) (*ActivityResponse, error)
 	// Count counts vertices and edges.
 	Count(ctx context.Context, in *CountRequest, opts ...grpc.CallOption) (*CountResponse, error)
 	// Join changes the standing of a replica of this shard.
@@ -261,6 +264,16 @@ func (c *shardServiceClient) Feed(ctx context.Context, in *FeedRequest, opts ...
 	return out, nil
 }
 
+func (c *shardServiceClient) Activity(ctx context.Context, in *ActivityRequest, opts ...grpc.CallOption) (*ActivityResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ActivityResponse)
+	err := c.cc.Invoke(ctx, ShardService_Activity_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *shardServiceClient) Count(ctx context.Context, in *CountRequest, opts ...grpc.CallOption) (*CountResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(CountResponse)
@@ -326,6 +339,8 @@ type ShardServiceServer interface {
 	Changes(*ChangesRequest, grpc.ServerStreamingServer[ChangesResponse]) error
 	// Feed gives the next changes for a watcher, in order of time.
 	Feed(context.Context, *FeedRequest) (*FeedResponse, error)
+	// Activity counts changes by time, and fixes nothing.
+	Activity(context.Context, *ActivityRequest) (*ActivityResponse, error)
 	// Count counts vertices and edges.
 	Count(context.Context, *CountRequest) (*CountResponse, error)
 	// Join changes the standing of a replica of this shard.
@@ -383,6 +398,9 @@ func (UnimplementedShardServiceServer) Changes(*ChangesRequest, grpc.ServerStrea
 }
 func (UnimplementedShardServiceServer) Feed(context.Context, *FeedRequest) (*FeedResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Feed not implemented")
+}
+func (UnimplementedShardServiceServer) Activity(context.Context, *ActivityRequest) (*ActivityResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Activity not implemented")
 }
 func (UnimplementedShardServiceServer) Count(context.Context, *CountRequest) (*CountResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Count not implemented")
@@ -634,6 +652,24 @@ func _ShardService_Feed_Handler(srv interface{}, ctx context.Context, dec func(i
 	return interceptor(ctx, in, info, handler)
 }
 
+func _ShardService_Activity_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ActivityRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ShardServiceServer).Activity(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ShardService_Activity_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ShardServiceServer).Activity(ctx, req.(*ActivityRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _ShardService_Count_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(CountRequest)
 	if err := dec(in); err != nil {
@@ -734,6 +770,10 @@ var ShardService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Feed",
 			Handler:    _ShardService_Feed_Handler,
+		},
+		{
+			MethodName: "Activity",
+			Handler:    _ShardService_Activity_Handler,
 		},
 		{
 			MethodName: "Count",
