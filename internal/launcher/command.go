@@ -96,6 +96,11 @@ func announce(ctx context.Context, p *plan, db *client.Client, withDemo bool) er
 	} else {
 		fmt.Fprintf(&story, "\nIn another terminal, try:\n  %[1]s edge add ann bo\n  %[1]s bfs ann\n  %[1]s status\n", invoke)
 	}
+	status, err := db.Status(ctx)
+	if err != nil {
+		return err
+	}
+	fmt.Fprintf(&story, "\nOr open the console: http://%s/\n", status.QueryManagers[0].HTTP)
 	fmt.Printf("ready: %d x %d (shards x replicas) at %s, with its data in %s\n%s\nCtrl+C stops the cluster, and keeps its data.\n",
 		len(c.Shards), len(c.Shards[0].Replicas), strings.Join(c.Addresses(), ","), p.dir, story.String())
 	return nil

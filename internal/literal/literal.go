@@ -47,10 +47,11 @@ func FromJSON(data []byte) (any, bool) {
 	if !utf8.Valid(data) || !json.Valid(data) || decoder.Decode(&value) != nil {
 		return nil, false
 	}
-	return fromDecoded(value)
+	return FromDecoded(value)
 }
 
-func fromDecoded(value any) (_ any, ok bool) {
+// FromDecoded is FromJSON for a value decoded with UseNumber.
+func FromDecoded(value any) (_ any, ok bool) {
 	switch v := value.(type) {
 	case json.Number:
 		return Number(string(v))
@@ -58,7 +59,7 @@ func fromDecoded(value any) (_ any, ok bool) {
 		return fromTagged(v)
 	case []any:
 		for i := range v {
-			if v[i], ok = fromDecoded(v[i]); !ok {
+			if v[i], ok = FromDecoded(v[i]); !ok {
 				return nil, false
 			}
 		}

@@ -130,7 +130,7 @@ func (b *chunk) key(key Key) (uint32, error) {
 }
 
 func (b *chunk) set(edge int, name string, v any) error {
-	value, err := encodeValue(name, v, 0)
+	value, err := encodeValue(name, v)
 	column := b.columns[name]
 	if column == nil {
 		column, err = &rpc.Column{Name: name}, cmp.Or(err, checkText(name))

@@ -58,7 +58,7 @@ func (s Search) request(edges bool) (func(*rpc.View) *rpc.FindRequest, error) {
 	err, bounds := checkText(s.Label, s.Property), [2]*rpc.Value{}
 	for i, bound := range [...]any{s.Min, s.Max} {
 		if bound != nil {
-			value, valueErr := encodeValue(s.Property, bound, 0)
+			value, valueErr := encodeValue(s.Property, bound)
 			bounds[i], err = value, cmp.Or(err, valueErr)
 		}
 	}

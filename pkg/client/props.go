@@ -2,8 +2,6 @@ package client
 
 import (
 	"cmp"
-	"math"
-	"reflect"
 
 	"github.com/yoregraph/yoregraph/internal/props"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
@@ -30,7 +28,7 @@ func (p Props) proto() (map[string]*rpc.Value, error) {
 	}
 	values := make(map[string]*rpc.Value, len(p))
 	for name, v := range p {
-		value, err := encodeValue(name, v, 0)
+		value, err := encodeValue(name, v)
 		if err = cmp.Or(err, checkText(name)); err != nil {
 			return nil, err
 		}
@@ -39,39 +37,9 @@ func (p Props) proto() (map[string]*rpc.Value, error) {
 	return values, nil
 }
 
-func encodeValue(name string, value any, depth int) (*rpc.Value, error) {
-	switch v := reflect.ValueOf(value); {
-	case value == nil:
-		return new(rpc.Value), nil
-	case v.Kind() == reflect.Bool:
-		return &rpc.Value{Kind: &rpc.Value_BoolValue{BoolValue: v.Bool()}}, nil
-	case v.CanInt():
-		return &rpc.Value{Kind: &rpc.Value_IntValue{IntValue: v.Int()}}, nil
-	case v.CanUint() && v.Uint() <= math.MaxInt64:
-		return &rpc.Value{Kind: &rpc.Value_IntValue{IntValue: int64(v.Uint())}}, nil
-	case v.CanUint():
-		return nil, invalid("the property %q is %d, which is over the limit of a signed 64-bit integer; store it as text", name, v.Uint())
-	case v.CanFloat():
-		return &rpc.Value{Kind: &rpc.Value_FloatValue{FloatValue: v.Float()}}, nil
-	case v.Kind() == reflect.String:
-		return &rpc.Value{Kind: &rpc.Value_StringValue{StringValue: v.String()}}, checkText(v.String())
-	case v.Kind() == reflect.Slice && v.Type().Elem().Kind() == reflect.Uint8:
-		return &rpc.Value{Kind: &rpc.Value_BytesValue{BytesValue: v.Bytes()}}, nil
-	case v.Kind() == reflect.Slice || v.Kind() == reflect.Array:
-		return encodeList(name, v, depth)
-	}
-	return nil, invalid("the property %q is a %T; use a bool, a number, a string, a []byte or a slice of them", name, value)
-}
-
-func encodeList(name string, v reflect.Value, depth int) (_ *rpc.Value, err error) {
-	if depth == props.MaxNesting {
-		return nil, invalid("the property %q nests lists more than %d deep", name, props.MaxNesting)
-	}
-	list := &rpc.ValueList{Values: make([]*rpc.Value, v.Len())}
-	for i := 0; i < v.Len() && err == nil; i++ {
-		list.Values[i], err = encodeValue(name, v.Index(i).Interface(), depth+1)
-	}
-	return &rpc.Value{Kind: &rpc.Value_ListValue{ListValue: list}}, err
+func encodeValue(name string, value any) (*rpc.Value, error) {
+	v, err := props.ToValue(name, value)
+	return v, translate(err)
 }
 
 func propsOf(values map[string]*rpc.Value) Props {
@@ -80,29 +48,7 @@ func propsOf(values map[string]*rpc.Value) Props {
 	}
 	p := make(Props, len(values))
 	for name, value := range values {
-		p[name] = decodeValue(value)
+		p[name] = props.FromValue(value)
 	}
 	return p
-}
-
-func decodeValue(value *rpc.Value) any {
-	switch v := value.GetKind().(type) {
-	case *rpc.Value_BoolValue:
-		return v.BoolValue
-	case *rpc.Value_IntValue:
-		return v.IntValue
-	case *rpc.Value_FloatValue:
-		return v.FloatValue
-	case *rpc.Value_StringValue:
-		return v.StringValue
-	case *rpc.Value_BytesValue:
-		return v.BytesValue
-	case *rpc.Value_ListValue:
-		list := make([]any, len(v.ListValue.GetValues()))
-		for i, item := range v.ListValue.GetValues() {
-			list[i] = decodeValue(item)
-		}
-		return list
-	}
-	return nil
 }

@@ -1,8 +1,7 @@
 package client
 
 import (
-	"unicode/utf8"
-
+	"github.com/yoregraph/yoregraph/internal/props"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 )
 
@@ -51,11 +50,10 @@ func Keys(keys ...string) Refs {
 	return list
 }
 
-// checkText finds a string that protobuf would refuse without saying which.
 func checkText(texts ...string) error {
 	for _, text := range texts {
-		if !utf8.ValidString(text) {
-			return invalid("%q is not UTF-8; convert it, or store it as a []byte property", text)
+		if err := props.CheckText(text); err != nil {
+			return translate(err)
 		}
 	}
 	return nil

@@ -132,7 +132,7 @@ func (tx *Tx) Neighbors(ctx context.Context, vertices Refs, options ...ReadOptio
 		o := gatherRead(options)
 		edges, err := tx.neighbors(ctx, names, o)
 		stored := func(e Edge) []*shardrpc.Property {
-			value, _ := encodeValue(o.orderBy, e.Props[o.orderBy], 0) // it was read, or has been checked
+			value, _ := encodeValue(o.orderBy, e.Props[o.orderBy]) // it was read, or has been checked
 			if encoded, _ := value.MarshalVT(); len(encoded) > 0 {
 				return []*shardrpc.Property{{Name: o.orderBy, Value: encoded}}
 			}

@@ -15,6 +15,9 @@ import (
 	"sync"
 	"time"
 
+	"google.golang.org/grpc/health/grpc_health_v1"
+	"google.golang.org/grpc/reflection"
+
 	"github.com/yoregraph/yoregraph/internal/config"
 	"github.com/yoregraph/yoregraph/internal/route"
 	"github.com/yoregraph/yoregraph/internal/wire"
@@ -64,6 +67,11 @@ func Run(ctx context.Context, c *config.Config, id int, log *slog.Logger) error 
 }
 
 func (m *manager) serve(ctx context.Context, self config.QueryManager) error {
+	loop, err := wire.Dial(self.Address())
+	if err != nil {
+		return err
+	}
+	defer func() { _ = loop.Close() }()
 	grpcListener, err := wire.Listen(self.Address(), "the query manager's port")
 	if err != nil {
 		return err
@@ -75,7 +83,9 @@ func (m *manager) serve(ctx context.Context, self config.QueryManager) error {
 	m.http = self.HTTPAddress(httpListener.Addr().(*net.TCPAddr).Port)
 	grpcServer := wire.NewServer(m.log, true, nil)
 	rpc.RegisterGraphServiceServer(grpcServer, m)
-	httpServer := &http.Server{Handler: m.routes(), ReadHeaderTimeout: 10 * time.Second}
+	grpc_health_v1.RegisterHealthServer(grpcServer, health{m: m})
+	reflection.Register(grpcServer)
+	httpServer := &http.Server{Handler: m.routes(self.Host, loop), ReadHeaderTimeout: 10 * time.Second}
 
 	var workers sync.WaitGroup
 	defer workers.Wait()
@@ -100,10 +110,4 @@ func listenHTTP(self config.QueryManager) (net.Listener, error) {
 		}
 	}
 	return wire.Listen(self.HTTPAddress(self.HTTPPort), "the query manager's http_port")
-}
-
-func (m *manager) routes() http.Handler {
-	mux := http.NewServeMux()
-	mux.HandleFunc("GET /readyz", m.ready)
-	return mux
 }

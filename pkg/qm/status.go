@@ -2,8 +2,6 @@ package qm
 
 import (
 	"context"
-	"fmt"
-	"net/http"
 	"os"
 	"slices"
 	"sync"
@@ -82,15 +80,3 @@ func shardStatus(ctx context.Context, shard *route.Shard, measureHeap bool) *rpc
 }
 
 func isLeader(r *rpc.ReplicaStatus) bool { return r.GetRole() == rpc.Role_ROLE_LEADER }
-
-// ready answers 200 if every shard has a leader.
-func (m *manager) ready(w http.ResponseWriter, request *http.Request) {
-	status, _ := m.Status(request.Context(), new(rpc.StatusRequest)) // it never fails
-	for _, shard := range status.GetShards() {
-		if !slices.ContainsFunc(shard.GetReplicas(), isLeader) {
-			http.Error(w, fmt.Sprintf("shard %d has no leader", shard.GetId()), http.StatusServiceUnavailable)
-			return
-		}
-	}
-	_, _ = fmt.Fprintln(w, "ready") // a caller that has gone needs no answer
-}

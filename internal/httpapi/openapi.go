@@ -1,0 +1,109 @@
+package httpapi
+
+import (
+	"maps"
+	"strings"
+
+	"google.golang.org/protobuf/reflect/protoreflect"
+)
+
+func ref(name protoreflect.Name) object {
+	return object{"$ref": "#/components/schemas/" + string(name)}
+}
+
+func content(schema object) object { return object{"application/json": object{"schema": schema}} }
+
+// schemas holds those of the messages met so far, by name.
+type schemas object
+
+func openAPI() object {
+	text := object{"type": "string"}
+	known, paths := schemas{
+		"Timestamp": object{"type": "string", "description": `RFC 3339; in a request also a date, Unix seconds, or a span such as "5m ago"`},
+		"Duration":  object{"type": "string", "description": "Such as 90s or 7d"},
+		"Value":     object{"description": `Any JSON but an object; also {"$bytes": base64} and {"$float": "NaN"}. In a write, null removes`},
+		"VertexRef": object{"description": "A key, or an ID", "anyOf": []object{text, {"type": "object", "properties": object{"id": text, "key": text}}}},
+		"Error": object{"type": "object", "properties": object{"error": object{"type": "object", "properties": object{
+			"reason": text, "message": text, "retryable": object{"type": "boolean"}, "time": ref("Timestamp"),
+		}}}},
+	}, map[string]object{}
+	for _, route := range Routes() {
+		if paths[route.Path] == nil {
+			paths[route.Path] = object{}
+		}
+		paths[route.Path][strings.ToLower(route.Method)] = known.operation(route)
+	}
+	return object{"openapi": "3.0.3", "info": object{"title": "Yoregraph", "version": "v1"}, "paths": paths, "components": object{"schemas": known}}
+}
+
+func (s schemas) operation(route Route) object {
+	parameters, body, taken := []object{}, object{}, map[string]bool{"op": route.op != ""}
+	for _, name := range []string{"graph", "key", "from", "to"} {
+		if taken[name] = strings.Contains(route.Path, "{"+name+"}"); taken[name] {
+			parameters = append(parameters, object{"name": name, "in": "path", "required": true, "schema": object{"type": "string"}})
+		}
+	}
+	if taken["key"] || taken["from"] {
+		taken["vertex"], taken["from"], taken["to"] = true, true, true
+	}
+	for _, way := range fieldsOf(route.descriptor().Input()) {
+		f := way[len(way)-1]
+		if taken[f.JSONName()] || !isPlain(f) && f.Cardinality() != protoreflect.Repeated {
+			continue
+		}
+		if taken[f.JSONName()] = true; route.Method != "GET" && route.Method != "DELETE" {
+			body[f.JSONName()] = s.field(f)
+		} else if isPlain(f) {
+			parameters = append(parameters, object{"name": f.JSONName(), "in": "query", "schema": s.field(f)})
+		}
+	}
+	operation := object{"summary": route.Summary, "parameters": parameters, "responses": object{
+		"200":     object{"description": "The answer", "content": content(s.message(route.descriptor().Output()))},
+		"default": object{"description": "An error", "content": content(ref("Error"))},
+	}}
+	if len(body) > 0 {
+		operation["requestBody"] = object{"content": content(object{"type": "object", "properties": body})}
+	}
+	return operation
+}
+
+func (s schemas) message(m protoreflect.MessageDescriptor) object {
+	if s[string(m.Name())] == nil {
+		s[string(m.Name())] = object{"type": "object", "properties": s.fields(m)}
+	}
+	return ref(m.Name())
+}
+
+func (s schemas) fields(m protoreflect.MessageDescriptor) object {
+	properties := object{}
+	for i := range m.Fields().Len() {
+		if f := m.Fields().Get(i); f.Name() == "page" || f.Name() != "at" && strings.HasPrefix(string(m.Name()), "Get") {
+			maps.Copy(properties, s.fields(f.Message()))
+			delete(properties, "last")
+		} else {
+			properties[f.JSONName()] = s.field(f)
+		}
+	}
+	return properties
+}
+
+func (s schemas) field(f protoreflect.FieldDescriptor) (schema object) {
+	switch kind := f.Kind(); {
+	case f.IsMap():
+		return object{"type": "object", "additionalProperties": ref("Value")}
+	case f.Message() != nil:
+		schema = s.message(f.Message())
+	case f.Enum() != nil:
+		schema = object{"type": "string", "enum": enumNames(f.Enum())}
+	case kind == protoreflect.BoolKind:
+		schema = object{"type": "boolean"}
+	case kind == protoreflect.StringKind || kind == protoreflect.BytesKind:
+		schema = object{"type": "string"}
+	default:
+		schema = object{"type": "integer", "format": "int64"}
+	}
+	if f.IsList() {
+		return object{"type": "array", "items": schema}
+	}
+	return schema
+}

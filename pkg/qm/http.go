@@ -1,0 +1,54 @@
+package qm
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"slices"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/health/grpc_health_v1"
+
+	"github.com/yoregraph/yoregraph/internal/fault"
+	"github.com/yoregraph/yoregraph/internal/httpapi"
+	"github.com/yoregraph/yoregraph/pkg/rpc"
+)
+
+// routes serves HTTP. Its API calls this query manager's own gRPC service.
+func (m *manager) routes(host string, self grpc.ClientConnInterface) http.Handler {
+	mux := http.NewServeMux()
+	httpapi.Register(mux, self)
+	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, r *http.Request) {
+		if err := m.ready(r.Context()); err != nil {
+			httpapi.Fail(w, err)
+			return
+		}
+		_, _ = fmt.Fprintln(w, "ready") // a caller that has gone needs no answer
+	})
+	return httpapi.SameOrigin(host, mux)
+}
+
+// ready reports whether every shard has a leader.
+func (m *manager) ready(ctx context.Context) error {
+	status, err := m.Status(ctx, new(rpc.StatusRequest))
+	for _, shard := range status.GetShards() {
+		if !slices.ContainsFunc(shard.GetReplicas(), isLeader) {
+			return fault.New(fault.Unavailable, "shard %d has no leader", shard.GetId())
+		}
+	}
+	return err
+}
+
+// health is readiness, as gRPC's standard service.
+type health struct {
+	grpc_health_v1.UnimplementedHealthServer
+	m *manager
+}
+
+// Check implements grpc_health_v1.HealthServer.
+func (h health) Check(ctx context.Context, _ *grpc_health_v1.HealthCheckRequest) (*grpc_health_v1.HealthCheckResponse, error) {
+	if h.m.ready(ctx) != nil {
+		return &grpc_health_v1.HealthCheckResponse{Status: grpc_health_v1.HealthCheckResponse_NOT_SERVING}, nil
+	}
+	return &grpc_health_v1.HealthCheckResponse{Status: grpc_health_v1.HealthCheckResponse_SERVING}, nil
+}
