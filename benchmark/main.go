@@ -14,6 +14,7 @@ import (
 
 	"github.com/urfave/cli/v3"
 
+	"github.com/yoregraph/yoregraph/internal/config"
 	"github.com/yoregraph/yoregraph/internal/fanout"
 	"github.com/yoregraph/yoregraph/internal/graphfile"
 	"github.com/yoregraph/yoregraph/internal/program"
@@ -26,22 +27,26 @@ func main() {
 	serveEcho()
 	os.Exit(program.Main(context.Background(), &cli.Command{
 		Name: "benchmark", Usage: "measure a cluster of 3 shards x 3 replicas",
-		Flags:  []cli.Flag{program.Int("scale", 18, "the R-MAT graph has 2^`N` vertices, and 16 times as many rows")},
-		Action: func(ctx context.Context, c *cli.Command) error { return run(ctx, c.Int("scale")) },
+		Flags: []cli.Flag{
+			program.Int("scale", 18, "the R-MAT graph has 2^`N` vertices, and 16 times as many rows"),
+			&cli.StringSliceFlag{Name: "file", Usage: "instead, compare the partitioners and the algorithms on this `FILE`"},
+			&cli.BoolFlag{Name: "retention", Usage: "instead, overwrite edges under a short retention"},
+		},
+		Action: run,
 	}, os.Args))
 }
 
-func run(ctx context.Context, scale int) error {
+func run(ctx context.Context, c *cli.Command) error {
 	dir, err := os.MkdirTemp("", "yoregraph-benchmark")
 	if err != nil {
 		return err
 	}
 	defer func() { _ = os.RemoveAll(dir) }()
-	list, path := generate(scale), filepath.Join(dir, "edges.txt")
-	if err := list.save(path); err != nil {
-		return err
-	}
-	cluster, err := testbed.Start(ctx, dir, testbed.Shape{Shards: 3, Replicas: 3})
+	cluster, err := testbed.Start(ctx, dir, testbed.Shape{Shards: 3, Replicas: 3, Edit: func(settings *config.Config) {
+		if c.Bool("retention") {
+			settings.Storage.SnapshotBytes = 1 << 20 // or the whole run would fit between two snapshots
+		}
+	}})
 	if err != nil {
 		return err
 	}
@@ -51,6 +56,25 @@ func run(ctx context.Context, scale int) error {
 		return err
 	}
 	defer func() { _ = db.Close() }()
+	for _, path := range c.StringSlice("file") {
+		if err := compareAlgorithms(ctx, db, path); err != nil {
+			return err
+		}
+	}
+	switch {
+	case c.Bool("retention"):
+		return overwrite(ctx, cluster, db)
+	case c.IsSet("file"):
+		return nil
+	}
+	return measureRMAT(ctx, db, filepath.Join(dir, "edges.txt"), c.Int("scale"))
+}
+
+func measureRMAT(ctx context.Context, db *client.Client, path string, scale int) error {
+	list := generate(scale)
+	if err := list.save(path); err != nil {
+		return err
+	}
 	b := bench{db, db.Graph("rmat"), list.csr(), path}
 	for _, measure := range []func(context.Context) error{b.load, b.heap, b.wholeGraph, b.oneHop, b.writes} {
 		if err := measure(ctx); err != nil {
@@ -86,12 +110,7 @@ func (b bench) load(ctx context.Context) error {
 }
 
 func (b bench) heap(ctx context.Context) error {
-	status, err := b.db.MeasureHeap(ctx)
-	var bytes uint64
-	for _, shard := range status.Shards {
-		leader, _ := shard.Leader()
-		bytes += leader.HeapBytes
-	}
+	bytes, err := leadersHeap(ctx, b.db)
 	fmt.Printf("live heap: %.1f bytes an edge (target 48)\n", float64(bytes)/float64(len(b.reference.targets)))
 	return err
 }

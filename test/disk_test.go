@@ -98,6 +98,7 @@ func TestAWipedReplicaNeverVotesAsItsOldSelf(t *testing.T) {
 }
 
 func TestTwentyColdStartsAtOnce(t *testing.T) {
+	large(t)
 	defer ok(t)
 	check(fanout.Each(t.Context(), 20, func(ctx context.Context, _ int) error {
 		defer ok(t)

@@ -120,9 +120,18 @@ func equal[T comparable](t *testing.T, what string, got, want T) {
 	}
 }
 
+// large marks a test whose point is its size, which the race detector would take minutes over.
+func large(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("it is large")
+	}
+}
+
 // dataFile returns the path of a public graph, or skips the test if they are absent.
 func dataFile(t *testing.T, name string) string {
 	t.Helper()
+	large(t)
 	dir := cmp.Or(os.Getenv("YOREGRAPH_TEST_DATA"), "../../shared/data")
 	if _, err := os.Stat(dir); err != nil {
 		t.Skipf("the public graphs are not in %s; set YOREGRAPH_TEST_DATA to their folder", dir)

@@ -152,6 +152,7 @@ func testRacedDeletion(t *testing.T, _ pair, a, b *client.Graph) {
 }
 
 func testHubDeletion(t *testing.T, _ pair, a, b *client.Graph) {
+	large(t)
 	const edges = 100_000
 	ctx, hub := t.Context(), client.Key("hub")
 	star := rows(edges, func(i int) client.Row {

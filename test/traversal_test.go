@@ -35,6 +35,7 @@ func testClique(t *testing.T, _ pair, g, _ *client.Graph) {
 }
 
 func testStar(t *testing.T, _ pair, g, _ *client.Graph) {
+	large(t)
 	const leaves, hub = 100_000, client.Key("hub")
 	ctx := t.Context()
 	must(g.Load(ctx, rows(leaves, func(i int) client.Row { return client.Row{From: hub, To: key(i), Props: client.Props{"w": i % 50_000}} })))

@@ -29,6 +29,8 @@ type session struct {
 	db      *client.Client // nil until a command needs it
 	tx      *client.Tx     // nil outside a transaction
 	txGraph string
+	at      *client.Time // the moment at which a shell stays
+	nested  bool         // whether it is a shell's
 	stdout  *bufio.Writer
 	stderr  io.Writer
 }
@@ -53,10 +55,14 @@ func (s *session) root() *cli.Command {
 			&cli.StringFlag{Name: "at-least", Usage: "make \"now\" no earlier than `TIME`, such as that of your last write"},
 			&cli.StringFlag{Name: "workload", Local: true, Usage: "replay a workload `FILE`, and check every answer"},
 		},
+		EnableShellCompletion: true,
+		ConfigureShellCompletionCommand: func(c *cli.Command) {
+			c.Hidden, c.Usage, c.Description = false, "print a completion script for bash, zsh, fish or pwsh", "Example: source <(client completion bash)"
+		},
 		Commands: []*cli.Command{
 			s.loadCommand(), s.exportCommand(), s.generateCommand(), s.bfsCommand(), s.pathCommand(), s.neighborsCommand(), s.findCommand(), s.historyCommand(), s.diffCommand(), s.watchCommand(),
 			s.vertexCommand(), s.edgeCommand(),
-			s.txCommand(), s.statsCommand(), s.graphCommand(), s.indexCommand(), s.statusCommand(),
+			s.txCommand(), s.statsCommand(), s.graphCommand(), s.indexCommand(), s.statusCommand(), s.shellCommand(), s.versionCommand(),
 		},
 		Action: func(ctx context.Context, c *cli.Command) error {
 			if !c.IsSet("workload") {
@@ -79,6 +85,9 @@ func (s *session) action(least, most int, run func(call, context.Context) error)
 		}
 		if c != c.Root() && c.Root().IsSet("workload") {
 			return program.Usagef("-workload is a command of its own; run %s separately", c.Name)
+		}
+		if s.db != nil && (c.IsSet("addr") || c.IsSet("config")) {
+			return program.Usagef("a shell or a transaction stays with its cluster; leave out -addr and -config")
 		}
 		if s.tx != nil && !transactional(c) {
 			return program.Usagef("%s cannot be part of a transaction", c.FullName())
@@ -182,6 +191,8 @@ func (c call) snapshot(ctx context.Context) (*client.Snapshot, error) {
 		return nil, err
 	case c.IsSet("at"):
 		return g.At(at), nil
+	case c.at != nil:
+		return g.At(*c.at), nil
 	}
 	return g.Now(ctx)
 }
@@ -207,6 +218,9 @@ func (c call) reader(ctx context.Context) (reader, error) {
 // again returns how to run the client on a graph of the same cluster.
 func (c call) again(graph string) string {
 	command := program.Invocation("client")
+	if c.nested {
+		command = "client"
+	}
 	for _, flag := range []string{"config", "addr"} {
 		if c.IsSet(flag) {
 			command += " -" + flag + " " + program.Quote(c.String(flag))

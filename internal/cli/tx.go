@@ -68,7 +68,7 @@ func splitLine(line string) ([]string, error) {
 // runLine runs a command in the same session as c, and with the same global flags.
 func (c call) runLine(ctx context.Context, s *session, words []string) error {
 	args := []string{"client", "-json=" + strconv.FormatBool(c.Bool("json"))}
-	for _, flag := range []string{"config", "addr", "graph", "reads", "at-least"} {
+	for _, flag := range []string{"graph", "reads", "at-least"} {
 		if c.IsSet(flag) {
 			args = append(args, "-"+flag+"="+c.String(flag))
 		}

@@ -60,6 +60,9 @@ func (s *session) writeCommand(noun, verb, usage string, write func(call, contex
 		command.ArgsUsage, command.Description = command.ArgsUsage+" [name=value...]", valueHelp+command.Description+" since=2019"
 	}
 	command.Action = s.action(vertices, most, func(c call, ctx context.Context) error {
+		if c.at != nil && !c.IsSet("at") {
+			return program.Usagef("the shell is in the past; come back with `at now`, or give the write its own time with -at")
+		}
 		options, err := c.writeOptions(c.args[vertices:])
 		if err != nil {
 			return err
