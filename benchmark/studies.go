@@ -31,7 +31,8 @@ func compareAlgorithms(ctx context.Context, db *client.Client, path string) erro
 		for _, algorithm := range []client.Algorithm{client.Batched, client.Async, client.Auto} {
 			var times []time.Duration
 			for len(times) < 5 && err == nil {
-				began, reach := time.Now(), client.Reach{}
+				began := time.Now()
+				var reach client.Reach
 				reach, err = g.Count(ctx, client.Key(file.FirstKey), algorithm)
 				if times, want = append(times, time.Since(began)), cmp.Or(want, reach.Count); err == nil && reach.Count != want {
 					err = fmt.Errorf("%v found %d vertices, not %d", algorithm, reach.Count, want)

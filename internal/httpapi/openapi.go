@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"maps"
+	"net/http"
 	"strings"
 
 	"google.golang.org/protobuf/reflect/protoreflect"
@@ -51,7 +52,7 @@ func (s schemas) operation(route Route) object {
 		if taken[f.JSONName()] || !isPlain(f) && f.Cardinality() != protoreflect.Repeated {
 			continue
 		}
-		if taken[f.JSONName()] = true; route.Method != "GET" && route.Method != "DELETE" {
+		if taken[f.JSONName()] = true; route.Method != http.MethodGet && route.Method != http.MethodDelete {
 			body[f.JSONName()] = s.field(f)
 		} else if isPlain(f) {
 			parameters = append(parameters, object{"name": f.JSONName(), "in": "query", "schema": s.field(f)})

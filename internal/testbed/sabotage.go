@@ -19,7 +19,7 @@ import (
 
 const ordersVariable = "YOREGRAPH_TESTBED_ORDERS"
 
-// FileLimitVariable, in a node's Env, gives it a disk that is full at so many bytes a file.
+// FileLimitVariable in a node's Env gives it a disk that is full at so many bytes a file.
 const FileLimitVariable = "YOREGRAPH_TESTBED_FILE_LIMIT"
 
 // Main does nothing, unless this process is one of a testbed's. Then it serves,
