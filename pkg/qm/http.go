@@ -9,6 +9,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/health/grpc_health_v1"
 
+	"github.com/yoregraph/yoregraph/internal/console"
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/httpapi"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
@@ -18,6 +19,7 @@ import (
 func (m *manager) routes(host string, self grpc.ClientConnInterface) http.Handler {
 	mux := http.NewServeMux()
 	httpapi.Register(mux, self)
+	mux.Handle("GET /", console.Handler())
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, r *http.Request) {
 		if err := m.ready(r.Context()); err != nil {
 			httpapi.Fail(w, err)
