@@ -1,0 +1,50 @@
+"""The one place where errors from the wire become this package's."""
+
+from typing import Any
+
+import grpc
+
+from . import errors
+from ._proto import status_pb2
+from ._proto import yoregraph_pb2 as pb
+from ._time import time_of
+
+_KINDS: dict[int, type[errors.Error]] = {
+    pb.REASON_INVALID: errors.InvalidError,
+    pb.REASON_GRAPH_NOT_FOUND: errors.GraphNotFoundError,
+    pb.REASON_GRAPH_EXISTS: errors.GraphExistsError,
+    pb.REASON_VERTEX_NOT_FOUND: errors.VertexNotFoundError,
+    pb.REASON_EDGE_NOT_FOUND: errors.EdgeNotFoundError,
+    pb.REASON_FUTURE: errors.FutureError,
+    pb.REASON_UNAVAILABLE: errors.UnavailableError,
+    pb.REASON_OUTCOME_UNKNOWN: errors.OutcomeUnknownError,
+    pb.REASON_TOO_EARLY: errors.TooEarlyError,
+    pb.REASON_CONFLICT: errors.ConflictError,
+    pb.REASON_TOO_OLD: errors.TooOldError,
+    pb.REASON_ELEMENT_EXISTS: errors.ElementExistsError,
+}
+
+
+class Lost(Exception):
+    """The loss of a query manager, rather than its answer. `sent` is whether it may have the request."""
+
+    def __init__(self, sent: bool = True) -> None:
+        self.sent = sent
+
+
+def translate(failure: Any, address: str) -> errors.Error | Lost:
+    code, message = failure.code(), failure.details() or ""
+    for name, data in failure.trailing_metadata() or ():
+        if name == "grpc-status-details-bin":
+            for packed in status_pb2.Status.FromString(data).details:
+                if packed.Unpack(detail := pb.ErrorDetail()):
+                    time = time_of(detail.time) if detail.HasField("time") else None
+                    return _KINDS.get(detail.reason, errors.Error)(message, time)
+    if code in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED):
+        # Only its wording tells that gRPC had no connection. Any other is taken as sent, which is safe.
+        return Lost(sent=not message.startswith("failed to connect to all addresses"))
+    if code == grpc.StatusCode.RESOURCE_EXHAUSTED:
+        return errors.InvalidError(f"the request is too large; split it: {message}")
+    if code == grpc.StatusCode.UNIMPLEMENTED:
+        return errors.UnavailableError(f"{address} is not a query manager; give the address of one, not of a shard")
+    return errors.Error(message)

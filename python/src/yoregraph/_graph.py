@@ -1,0 +1,143 @@
+"""A named graph."""
+
+import random
+import time
+from collections.abc import Callable, Generator, Iterable
+from contextlib import suppress
+from datetime import datetime, timedelta
+from itertools import count
+from typing import Any, Literal, TypeVar, Unpack, get_args
+
+from . import _encode as encode
+from ._load import load
+from ._model import ID, Index, Isolation, Loaded, Moment, Props, Reads
+from ._once import call_once
+from ._proto import yoregraph_pb2 as pb
+from ._reader import Reader, Snapshot, snapshot_now
+from ._rows import Columns, rows_of
+from ._streams import moments
+from ._time import Time, duration, stamp, time_of
+from ._tx import Transaction
+from ._writes import Batch, RequestOptions, VertexOptions, Writes, mutation, request_fields
+from .errors import ConflictError, GraphExistsError, GraphNotFoundError, InvalidError
+
+_Result = TypeVar("_Result")
+
+
+class Graph(Reader, Writes[Time]):
+    """A graph as it is now. Every write returns its time."""
+
+    def at(self, time: datetime) -> Snapshot:
+        """Return the graph as it was at a time."""
+        if not isinstance(time, datetime):
+            raise InvalidError(f"{time!r} is not a datetime")
+        return Snapshot(self._transport, pb.View(graph=self.name, reads=self._view.reads, at=stamp(time)))
+
+    def now(self) -> Snapshot:
+        """Return the graph as it is, so that several reads can share one time."""
+        return snapshot_now(self._transport, self._view)
+
+    def using(self, *, reads: Reads | None = None, at_least: datetime | None = None) -> "Graph":
+        """Return the same graph with other settings for reads. `at_least` makes "now" no earlier than a time."""
+        view = pb.View()
+        view.CopyFrom(self._view)
+        view.reads = encode.choice(pb.Reads, "READS", reads) or view.reads
+        if least := stamp(at_least):
+            view.at_least.CopyFrom(least)
+        return Graph(self._transport, view)
+
+    def new_vertex(self, props: Props | None = None, **options: Unpack[VertexOptions]) -> tuple[ID, Time]:
+        """Create a vertex that has no key."""
+        written = self._send(mutation(pb.OP_ADD, pb.VertexRef(), props, options), options)
+        return ID(written.vertex_id), time_of(written.at)
+
+    def apply(self, batch: Batch, **options: Unpack[RequestOptions]) -> Time:
+        """Make a batch's writes in order, at one time, on all shards or on none."""
+        request = pb.CommitRequest(graph=self.name, mutations=batch._mutations, **request_fields(options))
+        return time_of(call_once(self._transport, "Commit", request).at) if batch else self.now().time
+
+    def transaction(self, isolation: Isolation = "snapshot") -> Transaction:
+        """Begin a transaction, and create the graph if there is none."""
+        if isolation not in get_args(Isolation):
+            raise InvalidError(f"{isolation!r} is no isolation level; use one of {', '.join(get_args(Isolation))}")
+        with suppress(GraphNotFoundError):
+            return Transaction(self._transport, self.name, isolation)
+        with suppress(GraphExistsError):
+            call_once(self._transport, "CreateGraph", pb.CreateGraphRequest(graph=self.name))
+        return Transaction(self._transport, self.name, isolation)
+
+    def update(
+        self, work: Callable[[Transaction], _Result], isolation: Isolation = "snapshot", *, attempts: int | None = None
+    ) -> tuple[_Result, Time]:
+        """Run `work` in a transaction and commit it, again on each conflict. Return its result and the time."""
+        tries = count(1)
+        while True:
+            with self.transaction(isolation) as tx:
+                result, attempt = work(tx), next(tries)
+                try:
+                    return result, tx.commit()
+                except ConflictError:
+                    if tx._has_deadline() or (attempts is not None and attempt >= attempts):
+                        raise
+            time.sleep(random.uniform(0, 0.001 * 2 ** min(attempt, 7)))
+
+    def load(
+        self,
+        rows: Iterable[Any],
+        *,
+        source: str = "source",
+        target: str | None = "target",
+        type: str | None = None,
+        time: str | None = None,
+        time_unit: Literal["s", "ms", "us", "ns"] = "s",
+        backfill: bool = False,
+        partitioner: str = "",
+        event_timed: bool = False,
+        retention: timedelta | None = None,
+        progress: Callable[[int], object] | None = None,
+    ) -> Loaded:
+        """Add a DataFrame, or Rows, tuples or mappings. `source`, `target`, `type` and `time` name columns.
+
+        A load that creates its graph is all or nothing. Any other is a series of writes, and safe to run again.
+        """
+        options = encode.graph_options(partitioner, event_timed, retention)
+        parsed = rows_of(rows, Columns(source, target, type, time, time_unit))
+        return load(self._transport, self.name, parsed, options, backfill, progress)
+
+    def watch(self, after: datetime | str | None = None) -> Generator[Moment, None, None]:
+        """Yield the changes after a time or a token, with no gap and no repeat.
+
+        With neither, it starts when its first moment is asked for. That moment has only a token.
+        """
+        start = {"token": after} if isinstance(after, str) else encode.from_(stamp(after))
+        return moments(self._transport, pb.WatchRequest(graph=self.name, **start))
+
+    def set_retention(self, keep: timedelta | None) -> None:
+        """Forget what is older than `keep`. None keeps all that is left."""
+        self._transport.call("Retain", pb.RetainRequest(graph=self.name, retention=duration(keep or timedelta())))
+
+    def forget_before(self, time: datetime) -> None:
+        """Free the past before a time, for good."""
+        self._transport.call("Retain", pb.RetainRequest(graph=self.name, forget_before=stamp(time)))
+
+    def create_index(self, property: str, *, edges: bool = False) -> None:
+        """Let searches use a property, at every time that the graph remembers."""
+        index = pb.Index(property=property, edges=edges)
+        self._transport.call("CreateIndex", pb.CreateIndexRequest(graph=self.name, index=index))
+
+    def drop_index(self, property: str, *, edges: bool = False) -> None:
+        """Remove an index, if there is one."""
+        index = pb.Index(property=property, edges=edges)
+        self._transport.call("DropIndex", pb.DropIndexRequest(graph=self.name, index=index))
+
+    def indexes(self) -> list[Index]:
+        """List the property indexes. Labels always have one."""
+        listed = self._transport.call("ListIndexes", pb.ListIndexesRequest(graph=self.name))
+        return [Index(index.property, index.edges) for index in listed.indexes]
+
+    def _write(self, change: pb.Mutation, options: RequestOptions) -> Time:
+        return time_of(self._send(change, options).at)
+
+    def _send(self, change: pb.Mutation, options: RequestOptions) -> Any:
+        request = pb.WriteRequest(graph=self.name, mutation=change, **request_fields(options, VertexOptions))
+        return call_once(self._transport, "Write", request)

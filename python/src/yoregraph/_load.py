@@ -1,0 +1,57 @@
+"""The calls of a bulk load."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import chain
+
+from ._chunk import chunks
+from ._model import Loaded
+from ._once import call_once
+from ._proto import yoregraph_pb2 as pb
+from ._rows import Row
+from ._time import time_of
+from ._transport import Transport
+from .errors import Error
+
+_KEEP_ALIVE = 15.0
+
+
+def load(
+    transport: Transport,
+    graph: str,
+    rows: Iterator[Row],
+    options: pb.GraphOptions,
+    backfill: bool,
+    progress: Callable[[int], object] | None,
+) -> Loaded:
+    first = next(rows, None)  # which says whether the load has times
+    timed = first is not None and first.at is not None
+    options.event_timed |= timed
+    begun = call_once(transport, "BeginLoad", pb.BeginLoadRequest(graph=graph, options=options))
+    stored, ended = 0, threading.Event()
+    if begun.creates:
+        threading.Thread(target=_keep_alive, args=(transport, begun.token, ended), daemon=True).start()
+    try:
+        for chunk in chunks(chain([first] if first else [], rows), timed):
+            chunk.request.token, chunk.request.backfill = begun.token, backfill
+            call_once(transport, "LoadBatch", chunk.request)
+            stored += chunk.rows
+            if progress:
+                progress(stored)
+    except BaseException:
+        if begun.creates:
+            with suppress(Error):  # the cluster then frees the name later
+                transport.call("AbortLoad", pb.AbortLoadRequest(token=begun.token), patience=2)
+        raise
+    finally:
+        ended.set()
+    finished = transport.call("FinishLoad", pb.FinishLoadRequest(token=begun.token))
+    return Loaded(stored, begun.creates, time_of(finished.at), finished.vertices, finished.edges)
+
+
+def _keep_alive(transport: Transport, token: bytes, ended: threading.Event) -> None:
+    """Say that a load that is waiting for rows goes on."""
+    while not ended.wait(_KEEP_ALIVE):
+        with suppress(Error):  # the next batch then fails too, and reports it
+            transport.call("LoadBatch", pb.LoadBatchRequest(token=token))

@@ -1,0 +1,1 @@
+"""Protobuf code, written by scripts/generate."""

@@ -1,0 +1,246 @@
+"""The reads that a graph and a snapshot share."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
+
+from . import _decode as decode
+from . import _encode as encode
+from . import _streams as streams
+from ._model import Algorithm, Change, Direction, Edge, Moment, Ref, Refs, Texts, Vertex, Visit
+from ._networkx import build
+from ._proto import yoregraph_pb2 as pb
+from ._time import Time, stamp, time_of
+from ._transport import Transport
+from .errors import InvalidError
+
+if TYPE_CHECKING:
+    import networkx
+
+
+def _vertices(page: Any, at: Time) -> list[Vertex]:
+    return [decode.vertex(raw, at) for raw in page.vertices]
+
+
+def _edges(page: Any, at: Time) -> list[Edge]:
+    return [decode.edge(raw, at) for raw in page.edges]
+
+
+def _visits(page: Any, at: Time) -> list[Visit]:
+    return [decode.visit(raw, at, page.truncated) for raw in page.vertices]
+
+
+def _changes(page: Any, _: Time) -> list[Change]:
+    return [decode.change(raw) for raw in page.changes]
+
+
+class Reader:
+    """Each read is one snapshot of all shards. One that returns an iterator begins at its first item."""
+
+    def __init__(self, transport: Transport, view: pb.View) -> None:
+        self._transport = transport
+        self._view = view
+
+    @property
+    def name(self) -> str:
+        """The graph's name."""
+        return self._view.graph
+
+    def vertex(self, vertex: Ref) -> Vertex:
+        """Read a vertex, or raise VertexNotFoundError."""
+        got = self._transport.call("GetVertex", pb.GetVertexRequest(view=self._view, vertex=encode.ref(vertex)))
+        return decode.vertex(got.vertex, time_of(got.at))
+
+    def edge(self, source: Ref, target: Ref, *, type: str = "") -> Edge:
+        """Read an edge, or raise EdgeNotFoundError."""
+        request = pb.GetEdgeRequest(view=self._view, edge=encode.edge_ref(source, target, type))
+        got = self._transport.call("GetEdge", request)
+        return decode.edge(got.edge, time_of(got.at))
+
+    def vertices(self) -> Iterator[Vertex]:
+        """List every vertex."""
+        return streams.items(self._transport, "Scan", pb.ScanRequest(view=self._view, skip_edges=True), _vertices)
+
+    def edges(self) -> Iterator[Edge]:
+        """List every edge."""
+        return streams.items(self._transport, "Scan", pb.ScanRequest(view=self._view, skip_vertices=True), _edges)
+
+    def neighbors(
+        self,
+        vertices: Refs,
+        *,
+        direction: Direction = "out",
+        types: Texts = (),
+        order_by: str = "",
+        descending: bool = False,
+        limit: int | None = None,
+        skip_missing: bool = False,
+    ) -> Iterator[Edge]:
+        """List the edges of one or more vertices. Those without the property `order_by` come last."""
+        request = pb.NeighborsRequest(
+            vertices=encode.refs(vertices),
+            order_by=order_by,
+            descending=descending,
+            limit=encode.limit(limit),
+            skip_missing=skip_missing,
+            **self._following(direction, types),
+        )
+        return streams.items(self._transport, "Neighbors", request, _edges)
+
+    def degree(self, vertices: Refs, *, direction: Direction = "out", types: Texts = ()) -> int:
+        """Count what `neighbors` would list."""
+        following = self._following(direction, types)
+        request = pb.NeighborsRequest(vertices=encode.refs(vertices), count_only=True, **following)
+        return streams.count(self._transport, "Neighbors", request)
+
+    def bfs(
+        self,
+        starts: Refs,
+        *,
+        radius: int | None = None,
+        direction: Direction = "out",
+        types: Texts = (),
+        limit: int | None = None,
+        with_props: bool = False,
+        algorithm: Algorithm | None = None,
+    ) -> Iterator[Visit]:
+        """List the vertices within reach, in order of depth. The starts must exist, and have depth 0."""
+        request = pb.BFSRequest(
+            starts=encode.refs(starts),
+            radius=radius,
+            limit=encode.limit(limit),
+            with_properties=with_props,
+            algorithm=encode.choice(pb.Algorithm, "ALGORITHM", algorithm),
+            **self._following(direction, types),
+        )
+        return streams.items(self._transport, "BFS", request, _visits)
+
+    def count(
+        self,
+        starts: Refs,
+        *,
+        radius: int | None = None,
+        direction: Direction = "out",
+        types: Texts = (),
+        limit: int | None = None,
+        algorithm: Algorithm | None = None,
+    ) -> int:
+        """Count what `bfs` would list, which is much cheaper."""
+        request = pb.BFSRequest(
+            starts=encode.refs(starts),
+            radius=radius,
+            limit=encode.limit(limit),
+            count_only=True,
+            algorithm=encode.choice(pb.Algorithm, "ALGORITHM", algorithm),
+            **self._following(direction, types),
+        )
+        return streams.count(self._transport, "BFS", request)
+
+    def path(
+        self, source: Ref, target: Ref, *, radius: int | None = None, direction: Direction = "out", types: Texts = ()
+    ) -> list[Ref]:
+        """Return one shortest path with its ends, which must exist, or an empty list."""
+        ends = encode.from_(encode.ref(source))
+        request = pb.PathRequest(to=encode.ref(target), radius=radius, **ends, **self._following(direction, types))
+        return [decode.ref(raw) for raw in self._transport.call("Path", request).vertices]
+
+    def find(
+        self,
+        property: str = "",
+        equals: object = None,
+        *,
+        label: str = "",
+        min: object = None,
+        max: object = None,
+        exclude_min: bool = False,
+        exclude_max: bool = False,
+    ) -> Iterator[Vertex]:
+        """List the vertices with a label, a property or both. Without a label, the property needs an index."""
+        request = self._search(property, equals, min, max, exclude_min, exclude_max)
+        request.label = label
+        return streams.items(self._transport, "Find", request, _vertices)
+
+    def find_edges(
+        self,
+        property: str,
+        equals: object = None,
+        *,
+        min: object = None,
+        max: object = None,
+        exclude_min: bool = False,
+        exclude_max: bool = False,
+    ) -> Iterator[Edge]:
+        """List edges by a property, which needs an index."""
+        request = self._search(property, equals, min, max, exclude_min, exclude_max)
+        request.edges = True
+        return streams.items(self._transport, "Find", request, _edges)
+
+    def history(self, vertex: Ref, target: Ref | None = None, *, type: str = "") -> Iterator[Change]:
+        """List the changes of a vertex, or of its edge to `target`, oldest first."""
+        if target is not None:
+            request = pb.HistoryRequest(view=self._view, edge=encode.edge_ref(vertex, target, type))
+        elif type:
+            raise InvalidError("a vertex cannot have a type; name both ends of the edge")
+        else:
+            request = pb.HistoryRequest(view=self._view, vertex=encode.ref(vertex))
+        return streams.items(self._transport, "History", request, _changes)
+
+    def diff(
+        self,
+        since: datetime,
+        starts: Refs | None = None,
+        *,
+        radius: int | None = None,
+        direction: Direction = "out",
+        types: Texts = (),
+    ) -> Iterator[Change]:
+        """List what differs from an earlier time; with starts, who came into their reach and who left it."""
+        request = pb.DiffRequest(
+            starts=[] if starts is None else encode.refs(starts),
+            radius=radius,
+            **encode.from_(stamp(since)),
+            **self._following(direction, types),
+        )
+        return streams.items(self._transport, "Diff", request, _changes)
+
+    def to_networkx(self) -> "networkx.MultiDiGraph[Ref]":
+        """Copy the graph at one time. An edge's key is its type, and labels are the attribute `:LABEL`."""
+
+        def elements(page: Any, at: Time) -> list[Vertex | Edge]:
+            return [*_vertices(page, at), *_edges(page, at)]
+
+        return build(streams.items(self._transport, "Scan", pb.ScanRequest(view=self._view), elements))
+
+    def _following(self, direction: Direction, types: Texts) -> dict[str, Any]:
+        return {"view": self._view, "direction": encode.direction(direction), "types": encode.texts(types, "a type")}
+
+    def _search(
+        self, name: str, equals: object, least: object, most: object, exclude_min: bool, exclude_max: bool
+    ) -> pb.FindRequest:
+        if equals is not None:
+            if least is not None or most is not None:
+                raise InvalidError("the search has both a value and a range; give one")
+            least = most = equals
+        low, high = (None if bound is None else encode.value(name, bound) for bound in (least, most))
+        return pb.FindRequest(
+            view=self._view, property=name, min=low, max=high, exclude_min=exclude_min, exclude_max=exclude_max
+        )
+
+
+class Snapshot(Reader):
+    """A graph at one time, and so a read-only transaction. It takes no lock, and needs no closing."""
+
+    @property
+    def time(self) -> Time:
+        """The time that it reads."""
+        return time_of(self._view.at)
+
+    def changes(self, after: datetime) -> Iterator[Moment]:
+        """List the moments after a time and up to the snapshot's."""
+        request = pb.WatchRequest(graph=self.name, until=self._view.at, **encode.from_(stamp(after)))
+        return streams.moments(self._transport, request)
+
+
+def snapshot_now(transport: Transport, view: pb.View) -> Snapshot:
+    now = transport.call("Now", pb.NowRequest(view=view))
+    return Snapshot(transport, pb.View(graph=view.graph, reads=view.reads, at=now.at, graph_id=now.graph_id))

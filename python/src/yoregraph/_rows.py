@@ -1,0 +1,128 @@
+"""The rows of a bulk load, from whatever form they come in."""
+
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from fractions import Fraction
+from numbers import Integral, Real
+from typing import Any
+
+from ._model import Props, Texts
+from ._time import Time, nanos
+from .errors import InvalidError
+
+_UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """An edge to add, with its ends if they are missing. With no target, it is about the vertex `source`.
+
+    Either all of a load's rows have their own time `at`, or none does. `delete` ends the element, and needs one.
+    """
+
+    source: str
+    target: str | None = None
+    props: Props | None = None
+    type: str = ""
+    at: datetime | None = None
+    labels: Texts = ()
+    remove_labels: Texts = ()
+    delete: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Columns:
+    """Which cells of a record are not properties."""
+
+    source: str
+    target: str | None
+    type: str | None
+    time: str | None
+    time_unit: str
+
+
+def rows_of(data: Any, columns: Columns) -> Iterator[Row]:
+    if columns.time_unit not in _UNITS:
+        raise InvalidError(f"{columns.time_unit!r} is no time unit; use one of {', '.join(_UNITS)}")
+    for item in _records(data):
+        if isinstance(item, Row):
+            yield item
+        elif isinstance(item, Mapping):
+            yield _from_record(item, columns)
+        elif isinstance(item, tuple | list) and (len(item) == 2 or (len(item) == 3 and isinstance(item[2], Mapping))):
+            if columns.time or columns.type:
+                raise InvalidError("a tuple has no time or type column; use a Row or a mapping")
+            yield Row(_key(item[0]), _key(item[1]), *item[2:])
+        else:
+            raise InvalidError(f"{item!r} is not a Row, a mapping, (source, target) or (source, target, props)")
+
+
+def _records(data: Iterable[Any]) -> Iterable[Any]:
+    pandas = sys.modules.get("pandas")  # whoever has a DataFrame has imported it
+    if pandas is None or not isinstance(data, pandas.DataFrame):
+        return data
+    names = [str(name) for name in data.columns]
+    if len(set(names)) < len(names):
+        raise InvalidError("two columns have one name; rename one")
+    return (dict(zip(names, cells, strict=True)) for cells in data.itertuples(index=False, name=None))
+
+
+def _absent(cell: Any) -> bool:
+    if cell is None or type(cell).__name__ in ("NAType", "NaTType"):
+        return True
+    return (isinstance(cell, Real) or _is_numpy_time(cell)) and bool(cell != cell)
+
+
+def _is_numpy_time(cell: Any) -> bool:
+    return type(cell).__name__ == "datetime64"
+
+
+def _from_record(record: Mapping[str, Any], columns: Columns) -> Row:
+    cells = dict(record)
+    try:
+        names = (columns.source, columns.target, columns.type, columns.time)
+        source, target, kind, time = [None if name is None else cells.pop(name) for name in names]
+    except KeyError as missing:
+        raise InvalidError(f"there is no column {missing}; the columns are {list(record)}") from None
+    props = {
+        name: str(_time(cell, "ns")) if isinstance(cell, datetime) or _is_numpy_time(cell) else cell
+        for name, cell in cells.items()
+        if not _absent(cell)
+    }
+    return Row(
+        _key(source),
+        None if _absent(target) else _key(target),
+        props,
+        "" if _absent(kind) else _key(kind),
+        None if columns.time is None else _time(time, columns.time_unit),
+    )
+
+
+def _key(cell: Any) -> str:
+    if isinstance(cell, str):
+        return cell
+    if _absent(cell):
+        raise InvalidError("a key is missing")
+    if isinstance(cell, Integral):
+        return str(cell)
+    # One empty cell turns a column of integers into floats.
+    if isinstance(cell, Real) and float(cell).is_integer() and abs(float(cell)) < 2**53:
+        return str(int(float(cell)))
+    raise InvalidError(f"the key {cell!r} is neither text nor an exact integer; convert its column to text")
+
+
+def _time(cell: Any, unit: str) -> datetime:
+    if _absent(cell):
+        raise InvalidError("its time is missing; give every row one")
+    if isinstance(cell, datetime):
+        return Time.from_ns(nanos(cell if cell.tzinfo else cell.replace(tzinfo=UTC)))
+    if isinstance(cell, str | date) or _is_numpy_time(cell):
+        return Time.parse(str(cell))
+    if isinstance(cell, Real) and not isinstance(cell, bool):
+        try:
+            return Time.from_ns(round(Fraction(str(cell)) * _UNITS[unit]))
+        except (OverflowError, ValueError):
+            raise InvalidError(f"the time {cell} is out of range; check time_unit") from None
+    raise InvalidError(f"{cell!r} is not a time")

@@ -1,0 +1,71 @@
+"""Streamed answers that go on where they broke."""
+
+import time
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
+from typing import Any, TypeVar
+
+from . import _decode as decode
+from ._model import Change, Moment
+from ._proto import yoregraph_pb2 as pb
+from ._time import Time, time_of
+from ._transport import Transport
+from .errors import UnavailableError
+
+_Item = TypeVar("_Item")
+
+
+def pages(transport: Transport, method: str, request: Any) -> Iterator[tuple[Any, bool]]:
+    """Yield each page, and whether the answer has begun again, at the same time of the same graph."""
+    with closing(transport.stream(method, request)) as messages:
+        for message, first in messages:
+            request.view.at.CopyFrom(message.page.at)
+            request.view.graph_id = message.page.graph_id
+            yield message, first
+            if message.page.last:
+                return
+
+
+def items(
+    transport: Transport, method: str, request: Any, convert: Callable[[Any, Time], Sequence[_Item]]
+) -> Iterator[_Item]:
+    """Yield each item once. An answer that is asked for again has the same order."""
+    delivered = seen = 0
+    for message, first in pages(transport, method, request):
+        if first:
+            delivered, seen = max(delivered, seen), 0
+        page = convert(message, time_of(message.page.at))
+        yield from page[max(delivered - seen, 0) :]
+        seen += len(page)
+
+
+def count(transport: Transport, method: str, request: Any) -> int:
+    return [int(message.count) for message, _ in pages(transport, method, request)][-1]
+
+
+def moments(transport: Transport, request: pb.WatchRequest) -> Generator[Moment, None, None]:
+    """Yield a feed's whole moments, resuming from the last token."""
+    started = request.HasField("until")
+    changes: list[Change] = []
+    while True:
+        heard = False  # a feed that has been heard from earns a fresh spell of patience
+        try:
+            with closing(transport.stream("Watch", request)) as messages:
+                for message, first in messages:
+                    if message.last:
+                        return
+                    if first:
+                        changes = []
+                    changes.extend(map(decode.change, message.changes))
+                    if not message.token:
+                        continue
+                    request.ClearField("from")
+                    request.token = message.token
+                    if changes or not started:
+                        started = heard = True
+                        yield Moment(changes[-1].at if changes else None, changes, message.token, message.late)
+                    changes = []
+        except UnavailableError:
+            if not heard:
+                raise
+            time.sleep(0.1)

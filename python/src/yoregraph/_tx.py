@@ -1,0 +1,96 @@
+"""Read-write transactions."""
+
+from typing import Self, Unpack
+
+from ._model import Isolation, Ref
+from ._once import call_once
+from ._proto import yoregraph_pb2 as pb
+from ._time import Time, time_of
+from ._transport import Transport
+from ._txreads import TransactionReads
+from ._writes import RequestOptions, Writes, check_part, ends, request_fields
+from .errors import EdgeNotFoundError, ElementExistsError, OutcomeUnknownError, UnavailableError, VertexNotFoundError
+
+
+class Transaction(TransactionReads, Writes[None]):
+    """Keeps its writes until it commits, and holds nothing in the cluster. It is for one thread.
+
+    A `with` block commits it, unless the block raises or has ended it.
+    """
+
+    def __init__(self, transport: Transport, graph: str, isolation: Isolation) -> None:
+        super().__init__(transport, graph, isolation)
+        self.committed_at: Time | None = None
+        self._serializable = isolation == "serializable"
+        self._doubt: tuple[pb.CommitRequest, OutcomeUnknownError] | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if kind is not None:
+            self.rollback()
+        elif not self._over:
+            self.commit()
+
+    def rollback(self) -> None:
+        """Discard the writes. After `commit` it does nothing."""
+        self._over = True
+
+    def commit(self, **options: Unpack[RequestOptions]) -> Time:
+        """Apply the writes on all shards or on none, or raise ConflictError if another committed first.
+
+        After OutcomeUnknownError, calling it again repeats the same request, which is safe.
+        """
+        request, doubt = self._doubt or (self._request(options), None)
+        self._over, self._doubt = True, None
+        try:
+            at = time_of(call_once(self._transport, "Commit", request).at) if self._mutations else self.time
+        except OutcomeUnknownError as error:
+            self._doubt = request, error
+            raise
+        except UnavailableError as error:
+            if doubt is None:
+                raise
+            self._doubt = request, doubt  # this try says nothing of the last
+            raise doubt from error
+        self.committed_at = at
+        return at
+
+    def _request(self, options: RequestOptions) -> pb.CommitRequest:
+        self._open([], reads=False)
+        return pb.CommitRequest(
+            graph=self._now.graph,
+            graph_id=self._now.graph_id,
+            mutations=self._mutations,
+            start=None if self._afresh else self._snapshot._view.at,
+            reads=self._reads.proto() if self._serializable else None,
+            **request_fields(options),
+        )
+
+    def _has_deadline(self) -> bool:
+        """Whether a conflict may be the caller's own `if_unchanged_since`, which would fail at every try."""
+        return any(change.HasField("if_unchanged_since") for change in self._mutations)
+
+    def _write(self, change: pb.Mutation, options: RequestOptions) -> None:
+        check_part(options)
+        conditional = change.op != pb.OP_ADD or change.if_absent or change.if_present
+        refs = self._open(ends(change), reads=conditional)
+        if conditional:
+            self._check(change, refs)
+        self._mutations.append(change)
+        self._overlay.apply(change, refs)
+
+    def _check(self, change: pb.Mutation, refs: list[Ref]) -> None:
+        """Check a condition now, so that the caller can act on it. The cluster checks again at the commit."""
+        try:
+            if len(refs) == 1:
+                self._vertex(refs[0])
+            else:
+                self._edge((refs[0], refs[1], change.edge.type))
+        except (VertexNotFoundError, EdgeNotFoundError):
+            if not change.if_absent:
+                raise
+        else:
+            if change.if_absent:
+                raise ElementExistsError(f"the graph {self._now.graph!r} already has that element")

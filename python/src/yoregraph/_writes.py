@@ -1,0 +1,134 @@
+"""The writes that a graph, a batch and a transaction share."""
+
+from abc import ABC, abstractmethod
+from datetime import datetime
+from typing import Any, Generic, TypedDict, TypeVar, Unpack
+
+from . import _encode as encode
+from ._model import ID, Props, Ref, Refs, Texts
+from ._proto import yoregraph_pb2 as pb
+from ._time import stamp
+from .errors import InvalidError
+
+_Result = TypeVar("_Result")
+
+
+class RequestOptions(TypedDict, total=False):
+    """For a whole request: a lone write, `Graph.apply` or `Transaction.commit`."""
+
+    at: datetime | None
+    """Its own time, in place of one from the cluster's clock."""
+    writer: int
+    """Of two writes with one own time, that of the greater writer comes later."""
+    backfill: bool
+    """Write even into a past that has been read."""
+    request_id: str
+    """Only to retry after OutcomeUnknownError, or from another process."""
+
+
+class WriteOptions(RequestOptions, total=False):
+    """For one write. If a condition fails, nothing is applied."""
+
+    if_absent: bool
+    if_present: bool
+    if_unchanged_since: datetime | None
+
+
+class VertexOptions(WriteOptions, total=False):
+    """For the add or update of a vertex."""
+
+    labels: Texts
+    remove_labels: Texts
+    near: Refs
+    """Its expected neighbours, by which ldg and fennel place a new vertex."""
+
+
+def _check(options: Any, allowed: Any) -> None:
+    if unknown := options.keys() - allowed.__optional_keys__:
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+
+
+def mutation(op: pb.Op, element: pb.VertexRef | pb.EdgeRef, props: Props | None, options: Any) -> pb.Mutation:
+    return pb.Mutation(
+        op=op,
+        vertex=element if isinstance(element, pb.VertexRef) else None,
+        edge=element if isinstance(element, pb.EdgeRef) else None,
+        properties=encode.props(props),
+        labels=encode.texts(options.get("labels", ()), "a label"),
+        remove_labels=encode.texts(options.get("remove_labels", ()), "a label"),
+        near=encode.refs(options["near"]) if options.get("near") else [],
+        if_absent=options.get("if_absent"),
+        if_present=options.get("if_present"),
+        if_unchanged_since=stamp(options.get("if_unchanged_since")),
+    )
+
+
+def request_fields(options: RequestOptions, allowed: Any = RequestOptions) -> dict[str, Any]:
+    _check(options, allowed)
+    own = pb.OwnTime(at=stamp(options.get("at")), writer=options.get("writer"), backfill=options.get("backfill", False))
+    return {"request_id": options.get("request_id"), "own_time": own if own.ListFields() else None}
+
+
+def check_part(options: RequestOptions) -> None:
+    """Refuse a request's options on a write that is one of several."""
+    if options.keys() & RequestOptions.__optional_keys__:
+        raise InvalidError("a request ID or a time is for a whole batch or transaction; give it to apply or commit")
+
+
+def ends(change: pb.Mutation) -> list[Ref]:
+    """Return a mutation's vertex, or the ends of its edge."""
+    refs = [getattr(change.edge, "from"), change.edge.to] if change.HasField("edge") else [change.vertex]
+    return [ID(ref.id) if ref.HasField("id") else ref.key for ref in refs]
+
+
+class Writes(ABC, Generic[_Result]):
+    """Properties merge one by one into those that an element has, and None removes one."""
+
+    @abstractmethod
+    def _write(self, change: pb.Mutation, options: RequestOptions) -> _Result: ...
+
+    def _make(self, op: pb.Op, element: pb.VertexRef | pb.EdgeRef, props: Props | None, options: Any) -> _Result:
+        _check(options, VertexOptions if isinstance(element, pb.VertexRef) else WriteOptions)
+        return self._write(mutation(op, element, props, options), options)
+
+    def add_vertex(self, vertex: Ref, props: Props | None = None, **options: Unpack[VertexOptions]) -> _Result:
+        """Create a vertex, or merge into the one that exists."""
+        return self._make(pb.OP_ADD, encode.ref(vertex), props, options)
+
+    def update_vertex(self, vertex: Ref, props: Props | None = None, **options: Unpack[VertexOptions]) -> _Result:
+        """Merge into a vertex, which must exist."""
+        return self._make(pb.OP_UPDATE, encode.ref(vertex), props, options)
+
+    def delete_vertex(self, vertex: Ref, **options: Unpack[WriteOptions]) -> _Result:
+        """End a vertex, which must exist, and all its edges. Its past stays readable."""
+        return self._make(pb.OP_DELETE, encode.ref(vertex), None, options)
+
+    def add_edge(
+        self, source: Ref, target: Ref, props: Props | None = None, *, type: str = "", **options: Unpack[WriteOptions]
+    ) -> _Result:
+        """Create an edge, and its ends if they are missing, or merge into the edge that exists."""
+        return self._make(pb.OP_ADD, encode.edge_ref(source, target, type), props, options)
+
+    def update_edge(
+        self, source: Ref, target: Ref, props: Props | None = None, *, type: str = "", **options: Unpack[WriteOptions]
+    ) -> _Result:
+        """Merge into an edge, which must exist."""
+        return self._make(pb.OP_UPDATE, encode.edge_ref(source, target, type), props, options)
+
+    def delete_edge(self, source: Ref, target: Ref, *, type: str = "", **options: Unpack[WriteOptions]) -> _Result:
+        """End an edge, which must exist."""
+        return self._make(pb.OP_DELETE, encode.edge_ref(source, target, type), None, options)
+
+
+class Batch(Writes[None]):
+    """Writes to apply together, with `Graph.apply`. Its methods only take note. It is for one thread."""
+
+    def __init__(self) -> None:
+        self._mutations: list[pb.Mutation] = []
+
+    def __len__(self) -> int:
+        return len(self._mutations)
+
+    def _write(self, change: pb.Mutation, options: RequestOptions) -> None:
+        check_part(options)
+        self._mutations.append(change)

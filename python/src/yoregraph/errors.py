@@ -1,0 +1,77 @@
+"""The failures of calls. Unless its class says otherwise, a write that fails was not applied."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ._time import Time
+
+
+class Error(Exception):
+    """A failed call. If it is of no subclass, it says nothing of whether a write was applied."""
+
+    retryable = False
+    """Whether nothing was applied, and another try may succeed."""
+
+    def __init__(self, message: str, time: "Time | None" = None) -> None:
+        super().__init__(message)
+        self.time = time
+
+
+class InvalidError(Error, ValueError):
+    """The request is malformed or over a limit."""
+
+
+class NotFoundError(Error, LookupError):
+    """A graph or an element does not exist."""
+
+
+class GraphNotFoundError(NotFoundError):
+    """There is no such graph."""
+
+
+class VertexNotFoundError(NotFoundError):
+    """There is no such vertex at that time."""
+
+
+class EdgeNotFoundError(NotFoundError):
+    """There is no such edge at that time."""
+
+
+class GraphExistsError(Error):
+    """A graph has that name already."""
+
+
+class ElementExistsError(Error):
+    """A write with `if_absent` found its element."""
+
+
+class FutureError(Error):
+    """A time is ahead of the cluster's clock, which is `time`."""
+
+
+class TooOldError(Error):
+    """The graph has forgotten the time. `time` is the oldest that can be read."""
+
+
+class TooEarlyError(Error):
+    """A write's own time lies in a past that has been read. `time` is the earliest that would do."""
+
+    retryable = True
+
+
+class ConflictError(Error):
+    """Another write came first. Read again, and retry."""
+
+    retryable = True
+
+
+class UnavailableError(Error):
+    """Part of the cluster cannot serve."""
+
+    retryable = True
+
+
+class OutcomeUnknownError(Error):
+    """A write may or may not have been applied. Retry only with `request_id`, within two minutes."""
+
+    request_id = ""
