@@ -226,3 +226,14 @@ func TestRetriesAfterThingsHaveMovedOn(t *testing.T) {
 	fails(t, errorOf(own.DeleteEdge(ctx, x, y, client.OwnTime(30), client.IfPresent())), client.ErrEdgeNotFound, "")
 	fails(t, errorOf(own.AddEdge(ctx, x, y, client.OwnTime(30))), client.ErrTooEarly, "")
 }
+
+func TestTheLastRowOfALoadWins(t *testing.T) {
+	t.Parallel()
+	defer ok(t)
+	cluster, db := start(t, testbed.Shape{Shards: 2, Replicas: 1})
+	must(db.Graph("g").Load(t.Context(), func(yield func(client.Row, error) bool) {
+		_ = yield(client.Row{From: "a", To: "b", Props: client.Props{"w": nil}}, nil) && yield(client.Row{From: "a", To: "b", Props: client.Props{"w": 12345}}, nil)
+	}))
+	edge := string(run(t, cluster.Addresses(), "-graph", "g", "-json", "edge", "get", "a", "b"))
+	equal(t, "whether w is in "+edge, strings.Contains(edge, `"w":12345`), true)
+}

@@ -21,10 +21,18 @@ type chunk struct {
 	request    *rpc.LoadBatchRequest
 	keys       map[Key]uint32
 	columns    map[string]*rpc.Column
+	evented    map[element]bool // events apply after the columns, so later rows of these must be events too
 	rows       int
 	bytes      int
 	endsVertex bool
 }
+
+type element struct {
+	from, to Key
+	kind     string
+}
+
+func elementOf(row Row) element { return element{row.From, row.To, string(row.Type)} }
 
 // chunks cuts rows into chunks, until ctx ends.
 func chunks(ctx context.Context, rows iter.Seq2[Row, error], first func(Row) error, send func(*chunk)) error {
@@ -59,7 +67,7 @@ func chunks(ctx context.Context, rows iter.Seq2[Row, error], first func(Row) err
 }
 
 func newChunk(firstRow, keys int) *chunk {
-	return &chunk{request: &rpc.LoadBatchRequest{FirstRow: uint32(firstRow)}, keys: make(map[Key]uint32, keys), columns: map[string]*rpc.Column{}}
+	return &chunk{request: &rpc.LoadBatchRequest{FirstRow: uint32(firstRow)}, keys: make(map[Key]uint32, keys), columns: map[string]*rpc.Column{}, evented: map[element]bool{}}
 }
 
 func (b *chunk) full() bool {
@@ -69,7 +77,8 @@ func (b *chunk) full() bool {
 func (b *chunk) add(row Row) error {
 	b.rows++
 	from, err := b.key(row.From)
-	if err == nil && isEvent(row) {
+	if err == nil && (isEvent(row) || len(b.evented) > 0 && b.evented[elementOf(row)]) {
+		b.evented[elementOf(row)] = true
 		return b.addEvent(row)
 	} else if row.To == "" {
 		return err
