@@ -146,7 +146,8 @@ func (s *suite) measurePauses(ctx context.Context) error {
 			leader.Kill()
 			began := time.Now()
 			_, err = s.clients[0].Graph("pauses").Apply(ctx, &batch)
-			if pauses = append(pauses, time.Since(began).Round(time.Millisecond)); errors.Join(err, s.cluster.Revive(ctx)) != nil {
+			pauses = append(pauses, time.Since(began).Round(time.Millisecond))
+			if err = errors.Join(err, s.cluster.Revive(ctx)); err != nil {
 				return fmt.Errorf("a write or a restart failed: %w", err)
 			}
 		}
