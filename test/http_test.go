@@ -102,7 +102,7 @@ func TestHTTP(t *testing.T) {
 		equal(t, "whether there is a route for "+stream.StreamName, routed(document.Paths, stream.StreamName), true)
 	}
 
-	conn := must(wire.Dial(cluster.Addresses()))
+	conn := must(wire.Dial(cluster.Addresses(), nil))
 	defer func() { _ = conn.Close() }()
 	equal(t, "the health", must(grpc_health_v1.NewHealthClient(conn).Check(t.Context(), new(grpc_health_v1.HealthCheckRequest))).GetStatus().String(), "SERVING")
 	mirror := must(grpc_reflection_v1.NewServerReflectionClient(conn).ServerReflectionInfo(t.Context()))

@@ -49,6 +49,8 @@ func (s *session) root() *cli.Command {
 		Flags: []cli.Flag{
 			&cli.StringFlag{Name: "config", Usage: "find the cluster in this config `FILE`", DefaultText: "./config.yaml, if there is one"},
 			&cli.StringFlag{Name: "addr", Usage: "find the cluster at `HOST:PORT,...`", DefaultText: "localhost:9090"},
+			&cli.StringFlag{Name: "ca", Usage: "use TLS, and trust the CA in this `FILE`", Sources: cli.EnvVars("YOREGRAPH_CA")},
+			&cli.StringFlag{Name: "token-file", Usage: "send the token in this `FILE`", DefaultText: "$YOREGRAPH_TOKEN"},
 			&cli.StringFlag{Name: "graph", Value: "default", Usage: "the graph's `NAME`"},
 			&cli.BoolFlag{Name: "json", Usage: "print JSON, for scripts"},
 			&cli.StringFlag{Name: "reads", Usage: "`MODE`: strong, from leaders, or eventual, from any replica", DefaultText: "the config's"},
@@ -59,11 +61,11 @@ func (s *session) root() *cli.Command {
 		ConfigureShellCompletionCommand: func(c *cli.Command) {
 			c.Hidden, c.Usage, c.Description = false, "print a completion script for bash, zsh, fish or pwsh", "Example: source <(client completion bash)"
 		},
-		Commands: []*cli.Command{
+		Commands: append([]*cli.Command{
 			s.loadCommand(), s.exportCommand(), s.generateCommand(), s.bfsCommand(), s.pathCommand(), s.neighborsCommand(), s.findCommand(), s.historyCommand(), s.diffCommand(), s.watchCommand(),
 			s.vertexCommand(), s.edgeCommand(),
 			s.txCommand(), s.statsCommand(), s.graphCommand(), s.indexCommand(), s.statusCommand(), s.shellCommand(), s.versionCommand(),
-		},
+		}, s.operatorCommands()...),
 		Action: func(ctx context.Context, c *cli.Command) error {
 			if !c.IsSet("workload") {
 				return program.UnknownCommand(c, c.Args().First())
@@ -107,34 +109,39 @@ func (s *session) close() {
 	}
 }
 
-func (c call) addresses() (string, error) {
+// locate returns the cluster's addresses, and its config if that gave them.
+func (c call) locate() (string, *config.Config, error) {
 	file := c.String("config")
 	switch {
 	case c.IsSet("addr") && c.IsSet("config"):
-		return "", program.Usagef("-addr and -config both say where the cluster is; use one")
+		return "", nil, program.Usagef("-addr and -config both say where the cluster is; use one")
 	case c.IsSet("addr"):
-		return c.String("addr"), nil
+		return c.String("addr"), nil, nil
 	case file == "" && !config.Exists(config.DefaultFile):
-		return config.DefaultAddress(), nil
+		return config.DefaultAddress(), nil, nil
 	case file == "":
 		file = config.DefaultFile
 	}
 	cluster, err := config.Load(file)
 	if err != nil {
-		return "", err
+		return "", nil, err
 	}
-	return strings.Join(cluster.Addresses(), ","), nil
+	return strings.Join(cluster.Addresses(), ","), cluster, nil
 }
 
 func (c call) connect(ctx context.Context) (*client.Client, error) {
 	if c.db != nil {
 		return c.db, nil
 	}
-	addresses, err := c.addresses()
+	addresses, cluster, err := c.locate()
 	if err != nil {
 		return nil, err
 	}
-	if c.db, err = client.Connect(ctx, addresses); errors.Is(err, client.ErrInvalid) {
+	options, err := c.credentials(cluster)
+	if err != nil {
+		return nil, err
+	}
+	if c.db, err = client.Connect(ctx, addresses, options...); errors.Is(err, client.ErrInvalid) {
 		return nil, program.Usagef("%w", err)
 	}
 	return c.db, err
@@ -221,7 +228,7 @@ func (c call) again(graph string) string {
 	if c.nested {
 		command = "client"
 	}
-	for _, flag := range []string{"config", "addr"} {
+	for _, flag := range []string{"config", "addr", "ca", "token-file"} {
 		if c.IsSet(flag) {
 			command += " -" + flag + " " + program.Quote(c.String(flag))
 		}

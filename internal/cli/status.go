@@ -2,6 +2,8 @@ package cli
 
 import (
 	"context"
+	"errors"
+	"fmt"
 
 	"github.com/urfave/cli/v3"
 
@@ -15,7 +17,7 @@ func (s *session) statusCommand() *cli.Command {
 func statusJSON(status client.Status) object {
 	replica := func(r client.ReplicaStatus) object {
 		return object{
-			"id": r.ID, "role": r.Role, "pid": r.PID, "address": r.Address,
+			"id": r.ID, "role": r.Role, "pid": r.PID, "address": r.Address, "http": r.HTTP, "joining": r.Joining,
 			"term": r.Term, "appliedIndex": r.AppliedIndex, "snapshotIndex": r.SnapshotIndex, "reads": r.Reads,
 		}
 	}
@@ -36,7 +38,13 @@ func (c call) status(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return c.show(statusJSON(status), func() { c.printStatus(status) })
+	var stuck error
+	for _, s := range status.Shards {
+		if _, led := s.Leader(); !led {
+			stuck = errors.Join(stuck, fmt.Errorf("shard %d cannot serve: it has no leader; start its replicas that are down", s.ID))
+		}
+	}
+	return errors.Join(c.show(statusJSON(status), func() { c.printStatus(status) }), stuck)
 }
 
 func (c call) printStatus(status client.Status) {
@@ -50,15 +58,31 @@ func (c call) printStatus(status client.Status) {
 		}
 	})
 	c.printf("\n")
-	c.table("SHARD REPLICA ROLE ADDRESS PID TERM APPLIED", func(row func(...any)) {
+	c.table("SHARD REPLICA ROLE ADDRESS PID TERM APPLIED NOTE", func(row func(...any)) {
 		for _, s := range status.Shards {
 			for _, r := range s.Replicas {
 				if r.Role == client.Down {
-					row(s.ID, r.ID, r.Role, r.Address)
+					row(s.ID, r.ID, r.Role, r.Address, "", "", "", trouble(s, r))
 				} else {
-					row(s.ID, r.ID, r.Role, r.Address, r.PID, r.Term, r.AppliedIndex)
+					row(s.ID, r.ID, r.Role, r.Address, r.PID, r.Term, r.AppliedIndex, trouble(s, r))
 				}
 			}
 		}
 	})
+}
+
+// trouble says what is wrong with a replica, if anything.
+func trouble(s client.ShardStatus, r client.ReplicaStatus) string {
+	const far = 100
+	switch leader, led := s.Leader(); {
+	case r.Joining:
+		return "joining; it has no vote yet"
+	case r.Role == client.Down:
+		return "DOES NOT ANSWER"
+	case !led:
+		return "NO LEADER"
+	case leader.AppliedIndex > r.AppliedIndex+far:
+		return fmt.Sprintf("%d entries behind", leader.AppliedIndex-r.AppliedIndex)
+	}
+	return ""
 }

@@ -28,6 +28,8 @@ func (c *Config) Complete() error {
 	k.oneOf("clock", &c.Clock, "oracle", "local")
 	k.oneOf("logging.level", &c.Logging.Level, "OFF", "FATAL", "ERROR", "WARN", "WARNING", "INFO", "DEBUG")
 	k.require(c.Storage.SnapshotBytes > 0, "storage.snapshot_bytes must be above 0")
+	k.require(min(c.Limits.Requests, c.Limits.Traversals, c.Limits.Watches) > 0 && c.Limits.ShardMemory > 0, "everything under limits must be above 0")
+	k.require(c.Credentials == "" || !c.Insecure, "credentials and insecure are both set; remove one")
 	k.shards(c)
 	k.ports(c)
 	k.folders(c)
@@ -56,6 +58,11 @@ func (c *Config) fillDefaults() {
 	fill(&c.Replication.MaxStaleness, Span(time.Second))
 	fill(&c.Clock, "oracle")
 	fill(&c.Storage.SnapshotBytes, 32<<20)
+	fill(&c.Limits.Deadline, Span(10*time.Minute))
+	fill(&c.Limits.Requests, 1024)
+	fill(&c.Limits.Traversals, 32)
+	fill(&c.Limits.Watches, 256)
+	fill(&c.Limits.ShardMemory, 16<<30)
 	fill(&c.Logging.Level, "INFO")
 }
 

@@ -22,6 +22,11 @@ type Config struct {
 	Replication        Replication    `yaml:"replication"`
 	Clock              string         `yaml:"clock"`
 	Storage            Storage        `yaml:"storage"`
+	Limits             Limits         `yaml:"limits"`
+	Credentials        string         `yaml:"credentials,omitempty"`
+	Insecure           bool           `yaml:"insecure,omitempty"`
+	Grow               bool           `yaml:"grow,omitempty"`
+	Pprof              bool           `yaml:"pprof,omitempty"`
 	Logging            Logging        `yaml:"logging"`
 
 	folder string // of the file, against which DataDir is resolved
@@ -30,6 +35,7 @@ type Config struct {
 // QueryManager is one query manager. Its ID is its position in QueryManagers.
 type QueryManager struct {
 	Host     string `yaml:"host"`
+	Listen   string `yaml:"listen,omitempty"`
 	Port     int    `yaml:"port"`
 	HTTPPort int    `yaml:"http_port,omitempty"`
 	BFSType  string `yaml:"bfs_type,omitempty"`
@@ -48,6 +54,8 @@ type Replica struct {
 	RPCPort   int    `yaml:"rpc_port"`
 	RaftHost  string `yaml:"raft_host"`
 	RaftPort  int    `yaml:"raft_port"`
+	Listen    string `yaml:"listen,omitempty"`
+	HTTPPort  int    `yaml:"http_port,omitempty"`
 	RaftDir   string `yaml:"raft_dir"`
 	Bootstrap bool   `yaml:"bootstrap,omitempty"` // has no effect: replicas find out among themselves
 }
@@ -77,6 +85,34 @@ func (s *Span) UnmarshalText(text []byte) error {
 
 // MarshalText writes a span.
 func (s Span) MarshalText() ([]byte, error) { return []byte(time.Duration(s).String()), nil }
+
+// Limits keeps a cluster from taking on more than it can do.
+type Limits struct {
+	Deadline    Span  `yaml:"deadline"`
+	Requests    int   `yaml:"requests"`
+	Traversals  int   `yaml:"traversals"`
+	Watches     int   `yaml:"watches"`
+	ShardMemory int64 `yaml:"shard_memory_bytes"`
+}
+
+// CredentialsDir returns the folder of credentials, or "". A relative one starts from the config file's.
+func (c *Config) CredentialsDir() string {
+	if c.Credentials == "" || filepath.IsAbs(c.Credentials) {
+		return c.Credentials
+	}
+	return filepath.Join(c.folder, c.Credentials)
+}
+
+// Bind returns where to listen for an address that others are given.
+func Bind(listen, advertised string) string {
+	if _, port, _ := net.SplitHostPort(advertised); listen != "" {
+		return net.JoinHostPort(listen, port)
+	}
+	return advertised
+}
+
+// HTTPAddress is where it serves metrics. Its port may be zero, for any.
+func (r Replica) HTTPAddress() string { return address(r.RPCHost, r.HTTPPort) }
 
 // Storage tunes the shards' disk use.
 type Storage struct {
@@ -164,9 +200,11 @@ func address(host string, port int) string { return net.JoinHostPort(host, strco
 
 // Listener is one address on which some process listens.
 type Listener struct {
-	Key  string // of the port, in the file
-	Host string
-	Port *int
+	Key     string // of the port, in the file
+	Host    string
+	Port    *int
+	Process string // the host that its process is said to be on
+	Listen  string // where it binds, if not at Host
 }
 
 // Address is host:port.
@@ -176,10 +214,13 @@ func (l Listener) Address() string { return address(l.Host, *l.Port) }
 func (c *Config) Listeners() []Listener {
 	var all []Listener
 	c.eachQueryManager(func(key string, q *QueryManager) {
-		all = append(all, Listener{key + ".port", q.Host, &q.Port}, Listener{key + ".http_port", q.Host, &q.HTTPPort})
+		all = append(all, Listener{key + ".port", q.Host, &q.Port, q.Host, q.Listen},
+			Listener{key + ".http_port", q.Host, &q.HTTPPort, q.Host, q.Listen})
 	})
 	c.eachReplica(func(key string, _ *Shard, r *Replica) {
-		all = append(all, Listener{key + ".rpc_port", r.RPCHost, &r.RPCPort}, Listener{key + ".raft_port", r.RaftHost, &r.RaftPort})
+		all = append(all, Listener{key + ".rpc_port", r.RPCHost, &r.RPCPort, r.RPCHost, r.Listen},
+			Listener{key + ".raft_port", r.RaftHost, &r.RaftPort, r.RPCHost, r.Listen},
+			Listener{key + ".http_port", r.RPCHost, &r.HTTPPort, r.RPCHost, r.Listen})
 	})
 	return all
 }

@@ -15,33 +15,39 @@ import (
 
 // The reasons, as documented on rpc.Reason.
 const (
-	Invalid        = rpc.Reason_REASON_INVALID
-	GraphNotFound  = rpc.Reason_REASON_GRAPH_NOT_FOUND
-	GraphExists    = rpc.Reason_REASON_GRAPH_EXISTS
-	VertexNotFound = rpc.Reason_REASON_VERTEX_NOT_FOUND
-	EdgeNotFound   = rpc.Reason_REASON_EDGE_NOT_FOUND
-	Future         = rpc.Reason_REASON_FUTURE
-	Unavailable    = rpc.Reason_REASON_UNAVAILABLE
-	OutcomeUnknown = rpc.Reason_REASON_OUTCOME_UNKNOWN
-	TooEarly       = rpc.Reason_REASON_TOO_EARLY
-	Conflict       = rpc.Reason_REASON_CONFLICT
-	TooOld         = rpc.Reason_REASON_TOO_OLD
-	ElementExists  = rpc.Reason_REASON_ELEMENT_EXISTS
+	Invalid         = rpc.Reason_REASON_INVALID
+	GraphNotFound   = rpc.Reason_REASON_GRAPH_NOT_FOUND
+	GraphExists     = rpc.Reason_REASON_GRAPH_EXISTS
+	VertexNotFound  = rpc.Reason_REASON_VERTEX_NOT_FOUND
+	EdgeNotFound    = rpc.Reason_REASON_EDGE_NOT_FOUND
+	Future          = rpc.Reason_REASON_FUTURE
+	Unavailable     = rpc.Reason_REASON_UNAVAILABLE
+	OutcomeUnknown  = rpc.Reason_REASON_OUTCOME_UNKNOWN
+	TooEarly        = rpc.Reason_REASON_TOO_EARLY
+	Conflict        = rpc.Reason_REASON_CONFLICT
+	TooOld          = rpc.Reason_REASON_TOO_OLD
+	ElementExists   = rpc.Reason_REASON_ELEMENT_EXISTS
+	Unauthenticated = rpc.Reason_REASON_UNAUTHENTICATED
+	Forbidden       = rpc.Reason_REASON_FORBIDDEN
+	Overloaded      = rpc.Reason_REASON_OVERLOADED
 )
 
 var grpcCodes = map[rpc.Reason]codes.Code{
-	Invalid:        codes.InvalidArgument,
-	GraphNotFound:  codes.NotFound,
-	GraphExists:    codes.AlreadyExists,
-	VertexNotFound: codes.NotFound,
-	EdgeNotFound:   codes.NotFound,
-	Future:         codes.OutOfRange,
-	Unavailable:    codes.Unavailable,
-	OutcomeUnknown: codes.Unknown,
-	TooEarly:       codes.FailedPrecondition,
-	Conflict:       codes.Aborted,
-	TooOld:         codes.OutOfRange,
-	ElementExists:  codes.AlreadyExists,
+	Invalid:         codes.InvalidArgument,
+	GraphNotFound:   codes.NotFound,
+	GraphExists:     codes.AlreadyExists,
+	VertexNotFound:  codes.NotFound,
+	EdgeNotFound:    codes.NotFound,
+	Future:          codes.OutOfRange,
+	Unavailable:     codes.Unavailable,
+	OutcomeUnknown:  codes.Unknown,
+	TooEarly:        codes.FailedPrecondition,
+	Conflict:        codes.Aborted,
+	Unauthenticated: codes.Unauthenticated,
+	Forbidden:       codes.PermissionDenied,
+	Overloaded:      codes.ResourceExhausted,
+	TooOld:          codes.OutOfRange,
+	ElementExists:   codes.AlreadyExists,
 }
 
 // Error is a failure with a reason that programs can act on.

@@ -19,6 +19,7 @@ import (
 	"unicode/utf8"
 
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
@@ -110,13 +111,13 @@ func (route Route) serve(w http.ResponseWriter, r *http.Request, conn grpc.Clien
 		return fault.New(fault.Invalid, "%v", err)
 	}
 	method := route.descriptor()
-	stream, err := conn.NewStream(r.Context(), &grpc.StreamDesc{ServerStreams: true}, "/"+string(service.FullName())+"/"+string(method.Name()))
+	stream, err := conn.NewStream(metadata.AppendToOutgoingContext(r.Context(), "authorization", r.Header.Get("Authorization")), &grpc.StreamDesc{ServerStreams: true}, "/"+string(service.FullName())+"/"+string(method.Name()))
 	if err != nil {
 		return err
 	}
 	_, _ = stream.SendMsg(request.Interface()), stream.CloseSend() // RecvMsg gives the reason for any failure
-	if route.RPC == "Watch" {
-		return relay(w, stream)
+	if route.RPC == "Watch" || route.RPC == "Backup" {
+		return relay(w, stream, method.Output())
 	}
 	// The pages are gathered first, so that a failure is a status, and never half an answer.
 	answer, size := newMessage(method.Output()), 0
@@ -150,9 +151,9 @@ func (route Route) serve(w http.ResponseWriter, r *http.Request, conn grpc.Clien
 }
 
 // relay sends a feed as it comes. An error after its start is its last line.
-func relay(w http.ResponseWriter, stream grpc.ClientStream) error {
+func relay(w http.ResponseWriter, stream grpc.ClientStream, of protoreflect.MessageDescriptor) error {
 	for started := false; ; started = true {
-		response := new(rpc.WatchResponse)
+		response := newMessage(of).Interface()
 		switch err := stream.RecvMsg(response); {
 		case errors.Is(err, io.EOF):
 			return nil
@@ -173,11 +174,12 @@ var statuses = map[rpc.Reason]int{
 	fault.Invalid: http.StatusBadRequest, fault.Future: http.StatusBadRequest, fault.TooOld: http.StatusGone,
 	fault.GraphNotFound: http.StatusNotFound, fault.VertexNotFound: http.StatusNotFound, fault.EdgeNotFound: http.StatusNotFound,
 	fault.GraphExists: http.StatusConflict, fault.ElementExists: http.StatusConflict, fault.Conflict: http.StatusConflict, fault.TooEarly: http.StatusConflict,
+	fault.Unauthenticated: http.StatusUnauthorized, fault.Forbidden: http.StatusForbidden, fault.Overloaded: http.StatusTooManyRequests,
 	fault.Unavailable: http.StatusServiceUnavailable, fault.OutcomeUnknown: http.StatusGatewayTimeout,
 }
 
 func problem(reason, message string) object {
-	return object{"error": object{"reason": reason, "message": message, "retryable": slices.Contains([]string{"UNAVAILABLE", "CONFLICT", "TOO_EARLY"}, reason)}}
+	return object{"error": object{"reason": reason, "message": message, "retryable": slices.Contains([]string{"UNAVAILABLE", "OVERLOADED", "CONFLICT", "TOO_EARLY"}, reason)}}
 }
 
 func describe(err error) (int, object) {

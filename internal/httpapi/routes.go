@@ -33,6 +33,9 @@ func Routes() []Route {
 		{"POST", "/v1/loads/batch", "LoadBatch", "Add rows to a load", ""},
 		{"POST", "/v1/loads/finish", "FinishLoad", "End a load", ""},
 		{"POST", "/v1/loads/abort", "AbortLoad", "Give up a load", ""},
+		{"GET", "/v1/backup", "Backup", "Stream a backup, one JSON object on each line", ""},
+		{"POST", "/v1/restores", "BeginRestore", "Start to restore a graph", ""},
+		{"POST", "/v1/restores/piece", "RestorePiece", "Add a piece to a restore", ""},
 		{"GET", "/v1/status", "Status", "Describe every process", ""},
 		{"GET", "/v1/ping", "Ping", "Describe this query manager", ""},
 	}

@@ -30,6 +30,7 @@ func Main() int {
 			program.Int("qms", 1, "`N` query managers, with no config file"),
 			&cli.StringFlag{Name: "data", Usage: "keep the data in `DIR`; the same one brings the same cluster back", DefaultText: defaultDir},
 			program.Int("port", config.DefaultPort, "the first query manager's gRPC `PORT`; 0 picks free ports for everything"),
+			&cli.StringFlag{Name: "host", Usage: "start only the processes that the config puts on the host `NAME`"},
 			&cli.BoolFlag{Name: "demo", Usage: "load a small graph, and show a BFS now and in the past"},
 		},
 		Action: run,
@@ -40,7 +41,10 @@ func parseWishes(c *cli.Command) (w wishes, err error) {
 	if _, err := program.Arguments(c, 0, 1); err != nil {
 		return w, err
 	}
-	w = wishes{file: c.Args().First(), dir: c.String("data"), port: -1}
+	w = wishes{file: c.Args().First(), dir: c.String("data"), port: -1, host: c.String("host")}
+	if w.host != "" && (c.IsSet("port") || w.file == "" && !config.Exists(config.DefaultFile)) {
+		return w, program.Usagef("-host needs a config file, and takes its ports from there")
+	}
 	if c.IsSet("port") {
 		if w.port = c.Int("port"); w.port < 0 || w.port > 65535 {
 			return w, program.Usagef("-port is %d; it must be from 0 to 65535", w.port)
@@ -100,7 +104,7 @@ func announce(ctx context.Context, p *plan, db *client.Client, withDemo bool) er
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(&story, "\nOr open the console: http://%s/\n", status.QueryManagers[0].HTTP)
+	fmt.Fprintf(&story, "\nOr open the console: %s://%s/\n", map[bool]string{true: "http", false: "https"}[c.Credentials == ""], status.QueryManagers[0].HTTP)
 	fmt.Printf("ready: %d x %d (shards x replicas) at %s, with its data in %s\n%s\nCtrl+C stops the cluster, and keeps its data.\n",
 		len(c.Shards), len(c.Shards[0].Replicas), strings.Join(c.Addresses(), ","), p.dir, story.String())
 	return nil
@@ -109,6 +113,9 @@ func announce(ctx context.Context, p *plan, db *client.Client, withDemo bool) er
 // clientCommand is how to reach this cluster from the working folder.
 func clientCommand(p *plan) string {
 	command := program.Invocation("client")
+	if p.config.Credentials != "" {
+		return command + " -config " + program.Quote(p.file)
+	}
 	if address := p.config.QueryManager.Address(); address != config.DefaultAddress() {
 		command += " -addr " + address
 	}

@@ -5,12 +5,15 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/gofrs/flock"
 
 	"github.com/yoregraph/yoregraph/internal/config"
 	"github.com/yoregraph/yoregraph/internal/ports"
 	"github.com/yoregraph/yoregraph/internal/raftnode"
+	"github.com/yoregraph/yoregraph/internal/secure"
+	"github.com/yoregraph/yoregraph/pkg/client"
 )
 
 const (
@@ -23,7 +26,7 @@ const (
 // wishes is what the command line asks for. What it leaves open is zero, or -1
 // for the port.
 type wishes struct {
-	file, dir             string
+	file, dir, host       string
 	shards, replicas, qms int
 	port                  int
 }
@@ -31,11 +34,13 @@ type wishes struct {
 // plan is a cluster that is ready to start: its folder is locked, its ports are
 // free, and its config is saved.
 type plan struct {
-	config *config.Config
-	dir    string
-	file   string
-	lock   *flock.Flock
-	claims ports.Claims
+	config      *config.Config
+	dir         string
+	file        string
+	host        string // "" for all
+	credentials []client.Option
+	lock        *flock.Flock
+	claims      ports.Claims
 }
 
 func (p *plan) release() {
@@ -45,8 +50,11 @@ func (p *plan) release() {
 	}
 }
 
+// runs reports whether the processes of a host are this launcher's.
+func (p *plan) runs(host string) bool { return p.host == "" || strings.EqualFold(p.host, host) }
+
 func makePlan(w wishes) (_ *plan, err error) {
-	p := &plan{dir: cmp.Or(w.dir, defaultDir)}
+	p := &plan{dir: cmp.Or(w.dir, defaultDir), host: w.host}
 	defer func() {
 		if err != nil {
 			p.release()
@@ -106,8 +114,13 @@ func (p *plan) readFile(w wishes) (err error) {
 			s.Replicas[i].RaftDir = dir
 		}
 	}
-	c.DataDir = "."
-	return nil
+	if c.DataDir = "."; c.Credentials != "" {
+		c.Credentials, err = filepath.Abs(c.CredentialsDir())
+	}
+	if !slices.ContainsFunc(c.Listeners(), func(l config.Listener) bool { return p.runs(l.Process) }) {
+		return fmt.Errorf("the config puts nothing on the host %q; give -host as it spells one", p.host)
+	}
+	return err
 }
 
 // settleShape makes sure that p.config fits what the folder already holds. It
@@ -128,7 +141,7 @@ func (p *plan) settleShape(w wishes) (saved *config.Config, err error) {
 	} else {
 		p.config = saved
 	}
-	if w.shards, w.replicas = cmp.Or(w.shards, shards), cmp.Or(w.replicas, replicas); w.shards != shards || w.replicas != replicas {
+	if w.shards, w.replicas = cmp.Or(w.shards, shards), cmp.Or(w.replicas, replicas); (w.shards != shards || w.replicas != replicas) && (p.config == saved || !p.config.Grow) {
 		return nil, fmt.Errorf("the data folder %s belongs to a cluster of another shape: %d x %d (shards x replicas), not %d x %d; "+
 			"start that one with -data %[1]s alone, or name another folder with -data", p.dir, shards, replicas, w.shards, w.replicas)
 	}
@@ -142,9 +155,17 @@ func (p *plan) settleShape(w wishes) (saved *config.Config, err error) {
 // checkFolders finds at once what each child would find a moment later.
 func (p *plan) checkFolders() error {
 	c := p.config
-	c.Place(p.dir)
+	if c.Place(p.dir); c.Credentials != "" {
+		ca, token, err := secure.ClientFiles(c.CredentialsDir())
+		if p.credentials = []client.Option{client.Credentials(ca, token)}; err != nil || token == "" {
+			return fmt.Errorf("%s must have %s and a token, as `client credentials` makes them", c.CredentialsDir(), secure.CAFile)
+		}
+	}
 	for _, s := range c.Shards {
 		for _, r := range s.Replicas {
+			if !p.runs(r.RPCHost) {
+				continue
+			}
 			if err := raftnode.IdentityOf(c, s, r).Check(c.Dir(r)); err != nil {
 				return err
 			}

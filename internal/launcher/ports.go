@@ -1,6 +1,7 @@
 package launcher
 
 import (
+	"cmp"
 	"strings"
 
 	"github.com/yoregraph/yoregraph/internal/config"
@@ -25,8 +26,9 @@ func (p *plan) settlePorts(w wishes, saved *config.Config) (err error) {
 	}
 	for i, l := range listeners {
 		chosen := w.port < 0 && w.file != "" || i == 0 && w.port != 0
-		switch {
-		case *l.Port == 0 && isHTTP(l) && w.port != 0: // the query manager finds one
+		switch l.Host = cmp.Or(l.Listen, l.Host); {
+		case !p.runs(l.Process):
+		case *l.Port == 0 && isHTTP(l) && w.port != 0: // its process finds one
 		case p.claims.Claim(l.Host, *l.Port):
 		case chosen && (w.file == "" || w.port > 0):
 			err = ports.Check(l.Host, *l.Port, "-port")

@@ -3,6 +3,7 @@ package launcher
 import (
 	"context"
 	"fmt"
+	"net"
 	"os"
 	"slices"
 	"strings"
@@ -41,12 +42,18 @@ func start(p *plan) *cluster {
 	for _, s := range p.config.Shards {
 		var members []*member
 		for _, r := range s.Replicas {
+			if !p.runs(r.RPCHost) {
+				continue
+			}
 			members = append(members, &member{name: fmt.Sprintf("shard %d replica %d", s.ID, r.ID), args: child.ShardArgs(p.file, s.ID, r.ID)})
 		}
 		c.shards = append(c.shards, startCrew(members))
 	}
 	var members []*member
-	for id := range p.config.QueryManagers() {
+	for id, q := range p.config.QueryManagers() {
+		if !p.runs(q.Host) {
+			continue
+		}
 		members = append(members, &member{name: fmt.Sprintf("query manager %d", id), args: child.QMArgs(p.file, id)})
 	}
 	c.managers = startCrew(members)
@@ -133,7 +140,7 @@ func (c *cluster) hopeless() error {
 // awaitReady returns once every shard has a leader, and every child that can run does.
 func (c *cluster) awaitReady(ctx context.Context) (*client.Client, error) {
 	for {
-		if db, err := client.Connect(ctx, c.plan.config.QueryManager.Address()); err == nil {
+		if db, err := client.Connect(ctx, strings.Join(c.plan.config.Addresses(), ","), c.plan.credentials...); err == nil {
 			if status, err := db.Status(ctx); err == nil && c.ready(status) {
 				return db, nil
 			}
@@ -154,8 +161,8 @@ func (c *cluster) ready(status client.Status) bool {
 	}
 	for i, shard := range status.Shards {
 		down := 0
-		for _, r := range shard.Replicas {
-			if r.Role == client.Down {
+		for n, r := range shard.Replicas {
+			if listed := c.plan.config.Shards[i].Replicas; r.Role == client.Down && n < len(listed) && c.plan.runs(listed[n].RPCHost) {
 				down++
 			}
 		}
@@ -163,5 +170,8 @@ func (c *cluster) ready(status client.Status) bool {
 			return false
 		}
 	}
-	return !slices.ContainsFunc(status.QueryManagers, func(q client.QueryManagerStatus) bool { return !q.Up })
+	return !slices.ContainsFunc(status.QueryManagers, func(q client.QueryManagerStatus) bool {
+		host, _, _ := net.SplitHostPort(q.GRPC)
+		return !q.Up && c.plan.runs(host)
+	})
 }

@@ -23,11 +23,13 @@ type Identity struct {
 	Replica  int    `json:"replica"`
 	Shards   []int  `json:"shards"`   // all the cluster's
 	Replicas []int  `json:"replicas"` // all the shard's
+
+	grow bool // whether the folder may be of a smaller cluster
 }
 
 // IdentityOf returns the identity that a config gives a replica.
 func IdentityOf(c *config.Config, s config.Shard, r config.Replica) Identity {
-	return Identity{Format: FormatVersion, Cluster: c.ClusterID, Shard: s.ID, Replica: r.ID, Shards: c.ShardIDs(), Replicas: s.ReplicaIDs()}
+	return Identity{Format: FormatVersion, Cluster: c.ClusterID, Shard: s.ID, Replica: r.ID, Shards: c.ShardIDs(), Replicas: s.ReplicaIDs(), grow: c.Grow}
 }
 
 // Check reports whether dir is new or belongs to id. It changes nothing.
@@ -50,9 +52,9 @@ func (id Identity) Check(dir string) error {
 	switch {
 	case err != nil:
 		return fmt.Errorf("cannot use the data folder %s: %s: %w", dir, identityFile, err)
-	case !slices.Equal(found.Shards, id.Shards) || !slices.Equal(found.Replicas, id.Replicas):
+	case !id.fits(found.Shards, id.Shards) || !id.fits(found.Replicas, id.Replicas):
 		return fmt.Errorf("the data folder %s belongs to a cluster of another shape: shards %v with replicas %v, not shards %v with replicas %v; %s",
-			dir, found.Shards, found.Replicas, id.Shards, id.Replicas, remedy)
+			dir, found.Shards, found.Replicas, id.Shards, id.Replicas, remedy+"; to add shards or replicas, give them greater IDs and set `grow: true`")
 	case found.Shard != id.Shard || found.Replica != id.Replica:
 		return fmt.Errorf("the data folder %s belongs to shard %d replica %d, not shard %d replica %d; %s",
 			dir, found.Shard, found.Replica, id.Shard, id.Replica, remedy)
@@ -60,6 +62,10 @@ func (id Identity) Check(dir string) error {
 		return fmt.Errorf("the data folder %s belongs to the cluster_id %q, not %q; %s", dir, found.Cluster, id.Cluster, remedy)
 	}
 	return nil
+}
+
+func (id Identity) fits(had, has []int) bool {
+	return slices.Equal(had, has) || id.grow && len(had) < len(has) && slices.Equal(had, has[:len(had)])
 }
 
 // claim makes dir belong to id, unless it belongs to another.

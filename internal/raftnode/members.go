@@ -46,6 +46,14 @@ func (n *Node) Promote(replica int, hasIndex uint64) error {
 	return n.await(n.raft.AddVoter(serverID(replica), raft.ServerAddress(serverID(replica)), 0, time.Second))
 }
 
+// HandOver passes the lead to another replica, if this one has it. It is for just
+// before an exit, since an interrupted transfer can leave Raft refusing writes.
+func (n *Node) HandOver() {
+	if _, elected := n.Leading(); elected && len(n.options.Peers) > 1 {
+		_ = n.await(n.raft.LeadershipTransfer()) // if it fails there is an election
+	}
+}
+
 // await waits at one remove, since a future can hang for ever around a shutdown.
 func (n *Node) await(future raft.Future) error {
 	done := make(chan error, 1)

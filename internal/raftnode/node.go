@@ -4,10 +4,12 @@ package raftnode
 
 import (
 	"cmp"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
 	"log/slog"
+	"net"
 	"strconv"
 	"sync"
 	"time"
@@ -43,7 +45,9 @@ type Options struct {
 	// Enter is called if the folder is empty, before the replica takes any part. It
 	// returns once that is safe, and says whether the group is being founded.
 	Enter         func() (found bool, err error)
-	SnapshotBytes int64 // the least growth of the log between snapshots
+	Listen        func() (net.Listener, error)
+	TLS           *tls.Config // nil for none
+	SnapshotBytes int64       // the least growth of the log between snapshots
 	Log           *slog.Logger
 }
 

@@ -2,6 +2,7 @@ package raftnode
 
 import (
 	"context"
+	"crypto/tls"
 	"fmt"
 	"io"
 	"log/slog"
@@ -13,8 +14,6 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
-
-	"github.com/yoregraph/yoregraph/internal/wire"
 )
 
 // transport is Raft's own, less two of its habits.
@@ -24,11 +23,14 @@ type transport struct {
 }
 
 func listen(options Options, logger hclog.Logger) (*transport, error) {
-	listener, err := wire.Listen(options.Peers[options.Identity.Replica], "raft_port")
+	listener, err := options.Listen()
 	if err != nil {
 		return nil, err
 	}
-	s := &streams{Listener: listener, id: options.Identity, peers: options.Peers, log: options.Log}
+	if options.TLS != nil {
+		listener = tls.NewListener(listener, options.TLS)
+	}
+	s := &streams{Listener: listener, tls: options.TLS, id: options.Identity, peers: options.Peers, log: options.Log}
 	s.open, s.closeAll = context.WithCancel(context.Background())
 	return &transport{NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
 		Stream: s, Logger: logger, MaxPool: 3, Timeout: 10 * time.Second, MsgpackUseNewTimeFormat: true,
@@ -60,6 +62,7 @@ func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, r
 type streams struct {
 	net.Listener
 	id       Identity
+	tls      *tls.Config
 	peers    map[int]string
 	log      *slog.Logger
 	open     context.Context
@@ -83,7 +86,12 @@ func (s *streams) Dial(address raft.ServerAddress, timeout time.Duration) (net.C
 	if err != nil || s.peers[replica] == "" {
 		return nil, fmt.Errorf("replica %s is not in the config", address)
 	}
-	raw, err := (&net.Dialer{Timeout: timeout}).DialContext(s.open, "tcp", s.peers[replica])
+	dialer := &net.Dialer{Timeout: timeout}
+	dial := dialer.DialContext
+	if s.tls != nil {
+		dial = (&tls.Dialer{NetDialer: dialer, Config: s.tls}).DialContext
+	}
+	raw, err := dial(s.open, "tcp", s.peers[replica])
 	if err != nil {
 		return nil, err
 	}

@@ -31,6 +31,7 @@ type Cluster struct {
 	File     string
 	Replicas [][]*Node // by shard
 	QMs      []*Node
+	Options  []client.Option // for its own clients
 	claims   ports.Claims
 }
 
@@ -120,7 +121,7 @@ func (c *Cluster) Addresses() string { return strings.Join(c.Config.Addresses(),
 // AwaitStatus returns the first status that satisfies a condition.
 func (c *Cluster) AwaitStatus(ctx context.Context, what string, condition func(client.Status) bool) (status client.Status, err error) {
 	err = Await(ctx, what, func() bool {
-		db, err := client.Connect(ctx, c.Addresses())
+		db, err := client.Connect(ctx, c.Addresses(), c.Options...)
 		if err != nil {
 			return false
 		}

@@ -47,7 +47,8 @@ type Client struct {
 	managers []*manager
 	current  atomic.Int32
 	skew     atomic.Int64 // what to add to this machine's clock for request IDs
-	clock    *ownClock    // nil unless it stamps its own writes
+	secret   *secret
+	clock    *ownClock // nil unless it stamps its own writes
 }
 
 // manager is the connection to one query manager.
@@ -108,7 +109,11 @@ func (c *Client) add(addresses []string) error {
 		if slices.ContainsFunc(c.addresses(), sameAddress(address)) {
 			continue
 		}
-		conn, err := wire.Dial(address)
+		security, options, err := c.secret.dialing()
+		if err != nil {
+			return err
+		}
+		conn, err := wire.Dial(address, security, options...)
 		if err != nil {
 			return invalid("cannot use the address %q: %v", address, err)
 		}
@@ -161,7 +166,7 @@ func (c *Client) try(ctx context.Context, patience time.Duration, call attempt) 
 		if spent := wait.Spent(began); n < len(c.managers) {
 			continue
 		} else if spent {
-			return c.down()
+			return c.down(err)
 		}
 		if err := wire.Sleep(ctx, 20*time.Millisecond); err != nil {
 			return err
@@ -169,7 +174,10 @@ func (c *Client) try(ctx context.Context, patience time.Duration, call attempt) 
 	}
 }
 
-func (c *Client) down() error {
+func (c *Client) down(last error) error {
+	if text := status.Convert(last).Message(); strings.Contains(text, "tls: ") || strings.Contains(text, "preface") {
+		return fault.New(fault.Unavailable, "no query manager answers at %s; if it uses TLS, give its CA and a token, and if not, give neither: %s", strings.Join(c.addresses(), ", "), text)
+	}
 	return fault.New(fault.Unavailable, "no query manager answers at %s; start the cluster with start-cluster, or check the address",
 		strings.Join(c.addresses(), ", "))
 }

@@ -37,21 +37,30 @@ var (
 	ErrConflict = errors.New("conflict")
 	// ErrExists means that a write with [IfAbsent] found its element.
 	ErrExists = errors.New("element exists")
+	// ErrUnauthenticated means that the client has no valid token; see [Credentials].
+	ErrUnauthenticated = errors.New("no valid token")
+	// ErrForbidden means that its token lacks the right.
+	ErrForbidden = errors.New("forbidden")
+	// ErrOverloaded means that a limit has been reached. It is safe to retry.
+	ErrOverloaded = errors.New("overloaded")
 )
 
 var kinds = map[rpc.Reason]error{
-	fault.Invalid:        ErrInvalid,
-	fault.GraphNotFound:  ErrGraphNotFound,
-	fault.GraphExists:    ErrGraphExists,
-	fault.VertexNotFound: ErrVertexNotFound,
-	fault.EdgeNotFound:   ErrEdgeNotFound,
-	fault.Future:         ErrFuture,
-	fault.Unavailable:    ErrUnavailable,
-	fault.OutcomeUnknown: ErrOutcomeUnknown,
-	fault.TooEarly:       ErrTooEarly,
-	fault.TooOld:         ErrTooOld,
-	fault.Conflict:       ErrConflict,
-	fault.ElementExists:  ErrExists,
+	fault.Invalid:         ErrInvalid,
+	fault.GraphNotFound:   ErrGraphNotFound,
+	fault.GraphExists:     ErrGraphExists,
+	fault.VertexNotFound:  ErrVertexNotFound,
+	fault.EdgeNotFound:    ErrEdgeNotFound,
+	fault.Future:          ErrFuture,
+	fault.Unavailable:     ErrUnavailable,
+	fault.OutcomeUnknown:  ErrOutcomeUnknown,
+	fault.TooEarly:        ErrTooEarly,
+	fault.TooOld:          ErrTooOld,
+	fault.Conflict:        ErrConflict,
+	fault.Unauthenticated: ErrUnauthenticated,
+	fault.Forbidden:       ErrForbidden,
+	fault.Overloaded:      ErrOverloaded,
+	fault.ElementExists:   ErrExists,
 }
 
 // Error is a failure of a known kind. Its message names the cause and the remedy.
@@ -74,7 +83,7 @@ func (e *Error) Unwrap() error { return e.cause }
 // Retryable reports whether nothing was applied and another try may succeed: the
 // same call, the transaction from its start, or the write at [Error.Time] or later.
 func (e *Error) Retryable() bool {
-	return errors.Is(e, ErrUnavailable) || errors.Is(e, ErrConflict) || errors.Is(e, ErrTooEarly)
+	return errors.Is(e, ErrUnavailable) || errors.Is(e, ErrOverloaded) || errors.Is(e, ErrConflict) || errors.Is(e, ErrTooEarly)
 }
 
 func newError(e *fault.Error) *Error {

@@ -48,7 +48,7 @@ func callOnce[Request, Response any](ctx context.Context, c *Client, m method[Re
 		}
 		c.skew.Store(int64(time.Until(e.Time.AsTime())))
 	}
-	if uncertain && err != nil && (fault.Is(err, fault.Unavailable) || errors.Is(err, ctx.Err())) {
+	if uncertain && err != nil && (fault.Is(err, fault.Unavailable) || fault.Is(err, fault.Overloaded) || errors.Is(err, ctx.Err())) {
 		message := fmt.Sprintf("the write may or may not have been applied: %v", err)
 		return response, &Error{kind: ErrOutcomeUnknown, cause: ctx.Err(), message: message}
 	}

@@ -41,7 +41,7 @@ const (
 type ReplicaStatus struct {
 	ID            int
 	Role          Role
-	Address       string
+	Address, HTTP string
 	PID           int
 	Term          uint64
 	AppliedIndex  uint64 // the last log entry that it has applied
@@ -91,7 +91,7 @@ var roles = map[rpc.Role]Role{rpc.Role_ROLE_LEADER: Leader, rpc.Role_ROLE_FOLLOW
 
 func replicaOf(r *rpc.ReplicaStatus) ReplicaStatus {
 	return ReplicaStatus{
-		ID: int(r.GetId()), Role: roles[r.GetRole()], Address: r.GetAddress(), PID: int(r.GetPid()), Term: r.GetTerm(),
+		ID: int(r.GetId()), Role: roles[r.GetRole()], Address: r.GetAddress(), HTTP: r.GetHttp(), PID: int(r.GetPid()), Term: r.GetTerm(),
 		AppliedIndex: r.GetAppliedIndex(), SnapshotIndex: r.GetSnapshotIndex(), HeapBytes: r.GetHeapBytes(), Reads: r.GetReads(), Joining: r.GetJoining(), Traversals: int(r.GetTraversals()),
 	}
 }

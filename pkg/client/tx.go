@@ -122,7 +122,7 @@ func (tx *Tx) Commit(ctx context.Context, options ...WriteOption) (Time, error) 
 		request.Reads = tx.reads.proto()
 	}
 	at, err := tx.graph.commit(ctx, request, options)
-	if tx.doubt != nil && (errors.Is(err, ErrUnavailable) || err != nil && ctx.Err() != nil) {
+	if tx.doubt != nil && (errors.Is(err, ErrUnavailable) || errors.Is(err, ErrOverloaded) || err != nil && ctx.Err() != nil) {
 		err = tx.doubt // this try says nothing of the last
 	}
 	tx.doubt, tx.over = err, !errors.Is(err, ErrOutcomeUnknown) || gatherWrite(options).requestID == ""

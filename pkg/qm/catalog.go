@@ -94,7 +94,7 @@ func graphNotFound(name string, entries []*shardrpc.CatalogEntry) error {
 // findOrCreate returns the finder for a write that may create its graph.
 func (m *manager) findOrCreate(eventTimed bool) finder {
 	return func(ctx context.Context, name string) (*shardrpc.CatalogEntry, error) {
-		entry, _, err := m.create(ctx, nil, name, &rpc.GraphOptions{EventTimed: eventTimed}, live)
+		entry, _, err := m.create(ctx, nil, &rpc.Graph{Name: name, Options: &rpc.GraphOptions{EventTimed: eventTimed}}, live)
 		return entry, err
 	}
 }
@@ -102,11 +102,10 @@ func (m *manager) findOrCreate(eventTimed bool) finder {
 // create adds a graph in the given state, or returns the live one of that name.
 // It clears away whatever else has the name: a graph half dropped, or half
 // loaded by a load that has been abandoned or that this one replaces.
-func (m *manager) create(
-	ctx context.Context, r *request, name string, options *rpc.GraphOptions, state shardrpc.GraphState,
-) (_ *shardrpc.CatalogEntry, created bool, err error) {
+func (m *manager) create(ctx context.Context, r *request, like *rpc.Graph, state shardrpc.GraphState) (_ *shardrpc.CatalogEntry, created bool, err error) {
+	name := like.GetName()
 	for {
-		entry, err := m.newEntry(ctx, name, options, state)
+		entry, err := m.newEntry(ctx, like, state)
 		if err != nil {
 			return nil, false, err
 		}
@@ -130,7 +129,8 @@ func (m *manager) create(
 	}
 }
 
-func (m *manager) newEntry(ctx context.Context, name string, options *rpc.GraphOptions, state shardrpc.GraphState) (*shardrpc.CatalogEntry, error) {
+func (m *manager) newEntry(ctx context.Context, like *rpc.Graph, state shardrpc.GraphState) (*shardrpc.CatalogEntry, error) {
+	name, options := like.GetName(), like.GetOptions()
 	partitioner := cmp.Or(strings.ToLower(options.GetPartitioner()), m.config.Partitioning.Algorithm)
 	if _, err := partition.New(partitioner); err != nil {
 		return nil, fault.New(fault.Invalid, "%v", err)
@@ -148,7 +148,7 @@ func (m *manager) newEntry(ctx context.Context, name string, options *rpc.GraphO
 	if state == loading {
 		entry.Expires = int64(now.Add(loadLease))
 	}
-	for _, shard := range m.cluster.Shards {
+	for _, shard := range m.cluster.Shards[:cmp.Or(len(like.GetShards()), len(m.cluster.Shards))] {
 		entry.Shards = append(entry.Shards, shard.ID)
 	}
 	return entry, err
@@ -191,7 +191,7 @@ func (m *manager) CreateGraph(ctx context.Context, asked *rpc.CreateGraphRequest
 	if err != nil {
 		return nil, err
 	}
-	entry, created, err := m.create(ctx, r, asked.GetGraph(), asked.GetOptions(), live)
+	entry, created, err := m.create(ctx, r, &rpc.Graph{Name: asked.GetGraph(), Options: asked.GetOptions()}, live)
 	if err != nil {
 		return nil, err
 	}

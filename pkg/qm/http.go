@@ -2,7 +2,6 @@ package qm
 
 import (
 	"context"
-	"fmt"
 	"net/http"
 	"slices"
 
@@ -16,18 +15,11 @@ import (
 )
 
 // routes serves HTTP. Its API calls this query manager's own gRPC service.
-func (m *manager) routes(host string, self grpc.ClientConnInterface) http.Handler {
+func routes(self grpc.ClientConnInterface) *http.ServeMux {
 	mux := http.NewServeMux()
 	httpapi.Register(mux, self)
 	mux.Handle("GET /", console.Handler())
-	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, r *http.Request) {
-		if err := m.ready(r.Context()); err != nil {
-			httpapi.Fail(w, err)
-			return
-		}
-		_, _ = fmt.Fprintln(w, "ready") // a caller that has gone needs no answer
-	})
-	return httpapi.SameOrigin(host, mux)
+	return mux
 }
 
 // ready reports whether every shard has a leader.

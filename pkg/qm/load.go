@@ -36,7 +36,7 @@ func (m *manager) BeginLoad(ctx context.Context, asked *rpc.BeginLoadRequest) (*
 	if err := m.sweep(ctx); err != nil {
 		return nil, err
 	}
-	entry, created, err := m.create(ctx, r, asked.GetGraph(), asked.GetOptions(), loading)
+	entry, created, err := m.create(ctx, r, &rpc.Graph{Name: asked.GetGraph(), Options: asked.GetOptions()}, loading)
 	if err != nil {
 		return nil, err
 	}

@@ -89,7 +89,7 @@ func (r *request) expired(now instant.Time) error {
 
 // explain turns a failure to get an answer into "outcome unknown", if it is.
 func (r *request) explain(err error) error {
-	if e := fault.As(err); err == nil || !r.uncertain.Load() || e != nil && e.Reason != fault.Unavailable || errors.Is(err, context.Canceled) {
+	if e := fault.As(err); err == nil || !r.uncertain.Load() || e != nil && e.Reason != fault.Unavailable && e.Reason != fault.Overloaded || errors.Is(err, context.Canceled) {
 		return err
 	}
 	return fault.New(fault.OutcomeUnknown, "the write may or may not have been applied: %v", err)

@@ -7,19 +7,20 @@ package qm
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net"
-	"net/http"
 	"sync"
-	"time"
 
 	"google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/reflection"
 
 	"github.com/yoregraph/yoregraph/internal/config"
+	"github.com/yoregraph/yoregraph/internal/observe"
 	"github.com/yoregraph/yoregraph/internal/route"
+	"github.com/yoregraph/yoregraph/internal/secure"
 	"github.com/yoregraph/yoregraph/internal/wire"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 )
@@ -27,15 +28,16 @@ import (
 // manager serves rpc.GraphService.
 type manager struct {
 	rpc.UnimplementedGraphServiceServer
-	config   *config.Config
-	id       int
-	log      *slog.Logger
-	http     string // its address
-	cluster  *route.Cluster
-	peers    []rpc.GraphServiceClient // every query manager, by ID
-	clock    *clock
-	graphs   sync.Map // name to *graph
-	bindings bindingCache
+	config      *config.Config
+	id          int
+	credentials *secure.Server
+	log         *slog.Logger
+	http        string // its address
+	cluster     *route.Cluster
+	peers       []rpc.GraphServiceClient // every query manager, by ID
+	clock       *clock
+	graphs      sync.Map // name to *graph
+	bindings    bindingCache
 }
 
 // Run serves as one query manager until ctx ends. The shards need not be up.
@@ -44,19 +46,23 @@ func Run(ctx context.Context, c *config.Config, id int, log *slog.Logger) error 
 	if id < 0 || id >= len(all) {
 		return fmt.Errorf("the config has no query manager %d; their IDs run from 0 to %d", id, len(all)-1)
 	}
-	cluster, err := route.Dial(c)
+	credentials, err := secure.Load(c)
+	if err != nil {
+		return err
+	}
+	cluster, err := route.Dial(c, credentials.Internal)
 	if err != nil {
 		return err
 	}
 	defer cluster.Close()
-	ctx, stop := context.WithCancel(ctx)
+	life, stop := context.WithCancel(context.WithoutCancel(ctx)) // its last calls still need the clock
 	defer stop()
-	m := &manager{config: c, id: id, log: log.With("qm", id), cluster: cluster, clock: newClock(ctx, cluster.Shards[0])}
+	m := &manager{config: c, credentials: credentials, id: id, log: log.With("qm", id), cluster: cluster, clock: newClock(life, cluster.Shards[0])}
 	if c.Clock == "local" {
-		m.clock = newLocalClock(ctx)
+		m.clock = newLocalClock(life)
 	}
 	for _, peer := range all {
-		conn, err := wire.Dial(peer.Address())
+		conn, err := wire.Dial(peer.Address(), credentials.Internal)
 		if err != nil {
 			return err
 		}
@@ -67,47 +73,53 @@ func Run(ctx context.Context, c *config.Config, id int, log *slog.Logger) error 
 }
 
 func (m *manager) serve(ctx context.Context, self config.QueryManager) error {
-	loop, err := wire.Dial(self.Address())
+	loop, err := wire.Dial(self.Address(), m.credentials.Client)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = loop.Close() }()
-	grpcListener, err := wire.Listen(self.Address(), "the query manager's port")
+	grpcListener, err := m.credentials.Listen(config.Bind(self.Listen, self.Address()), "the query manager's port")
 	if err != nil {
 		return err
 	}
-	httpListener, err := listenHTTP(self)
+	httpListener, err := m.listenHTTP(self)
 	if err != nil {
 		return errors.Join(err, grpcListener.Close())
 	}
 	m.http = self.HTTPAddress(httpListener.Addr().(*net.TCPAddr).Port)
-	grpcServer := wire.NewServer(m.log, true, nil)
+	site := observe.Site{ServeMux: routes(loop), Host: self.Host, Metrics: observe.NewMetrics(), Credentials: m.credentials, Pprof: m.config.Pprof, Ready: m.ready}
+	security := m.credentials.Public.Clone()
+	if security != nil { // so that it knows another query manager
+		security.ClientAuth, security.ClientCAs = tls.VerifyClientCertIfGiven, m.credentials.Internal.ClientCAs
+	}
+	grpcServer := wire.NewServer(m.log, true, security, site.Metrics.Measure, wire.Guard(m.authorize).Layer(), limit(m.config.Limits))
 	rpc.RegisterGraphServiceServer(grpcServer, m)
 	grpc_health_v1.RegisterHealthServer(grpcServer, health{m: m})
 	reflection.Register(grpcServer)
-	httpServer := &http.Server{Handler: m.routes(self.Host, loop), ReadHeaderTimeout: 10 * time.Second}
 
 	var workers sync.WaitGroup
 	defer workers.Wait()
+	serving, stop := context.WithCancel(context.WithoutCancel(ctx))
+	defer stop()
 	served := make(chan error, 2)
 	workers.Go(func() { served <- grpcServer.Serve(grpcListener) })
-	workers.Go(func() { served <- httpServer.Serve(httpListener) })
+	workers.Go(func() { served <- site.Serve(serving, httpListener, m.log) })
 	m.log.Debug("serving", "grpc", self.Address(), "http", m.http)
 	select {
 	case <-ctx.Done():
 	case err = <-served:
 	}
 	wire.Stop(grpcServer)
-	return errors.Join(err, httpServer.Close())
+	return err
 }
 
 // listenHTTP opens http_port. A config without one must keep working whatever
 // else is running, so it gets the usual port if that is free, and any if not.
-func listenHTTP(self config.QueryManager) (net.Listener, error) {
+func (m *manager) listenHTTP(self config.QueryManager) (net.Listener, error) {
 	if usual := config.UsualHTTPPort(self.Port); self.HTTPPort == 0 && usual != 0 {
-		if listener, err := wire.Listen(self.HTTPAddress(usual), ""); err == nil {
+		if listener, err := m.credentials.Listen(config.Bind(self.Listen, self.HTTPAddress(usual)), ""); err == nil {
 			return listener, nil
 		}
 	}
-	return wire.Listen(self.HTTPAddress(self.HTTPPort), "the query manager's http_port")
+	return m.credentials.Listen(config.Bind(self.Listen, self.HTTPAddress(self.HTTPPort)), "the query manager's http_port")
 }

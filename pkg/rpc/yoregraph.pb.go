@@ -52,6 +52,12 @@ const (
 	Reason_REASON_TOO_OLD Reason = 11
 	// The element exists, and the write was only for if it did not.
 	Reason_REASON_ELEMENT_EXISTS Reason = 12
+	// The call has no valid token.
+	Reason_REASON_UNAUTHENTICATED Reason = 13
+	// Its token lacks the right.
+	Reason_REASON_FORBIDDEN Reason = 14
+	// A limit has been reached. Nothing was applied, and it is safe to retry.
+	Reason_REASON_OVERLOADED Reason = 15
 )
 
 // Enum value maps for Reason.
@@ -70,6 +76,9 @@ var (
 		10: "REASON_CONFLICT",
 		11: "REASON_TOO_OLD",
 		12: "REASON_ELEMENT_EXISTS",
+		13: "REASON_UNAUTHENTICATED",
+		14: "REASON_FORBIDDEN",
+		15: "REASON_OVERLOADED",
 	}
 	Reason_value = map[string]int32{
 		"REASON_UNSPECIFIED":      0,
@@ -85,6 +94,9 @@ var (
 		"REASON_CONFLICT":         10,
 		"REASON_TOO_OLD":          11,
 		"REASON_ELEMENT_EXISTS":   12,
+		"REASON_UNAUTHENTICATED":  13,
+		"REASON_FORBIDDEN":        14,
+		"REASON_OVERLOADED":       15,
 	}
 )
 
@@ -5319,6 +5331,375 @@ func (*AbortLoadResponse) Descriptor() ([]byte, []int) {
 	return file_yoregraph_proto_rawDescGZIP(), []int{73}
 }
 
+type BackupRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Empty means all.
+	Graph         string `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BackupRequest) Reset() {
+	*x = BackupRequest{}
+	mi := &file_yoregraph_proto_msgTypes[74]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BackupRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BackupRequest) ProtoMessage() {}
+
+func (x *BackupRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[74]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BackupRequest.ProtoReflect.Descriptor instead.
+func (*BackupRequest) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{74}
+}
+
+func (x *BackupRequest) GetGraph() string {
+	if x != nil {
+		return x.Graph
+	}
+	return ""
+}
+
+// BackupResponse starts a graph, is a piece of it, or is the last.
+type BackupResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Graph         *Graph                 `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+	At            *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=at,proto3" json:"at,omitempty"`
+	Piece         *Piece                 `protobuf:"bytes,3,opt,name=piece,proto3" json:"piece,omitempty"`
+	Last          bool                   `protobuf:"varint,4,opt,name=last,proto3" json:"last,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BackupResponse) Reset() {
+	*x = BackupResponse{}
+	mi := &file_yoregraph_proto_msgTypes[75]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BackupResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BackupResponse) ProtoMessage() {}
+
+func (x *BackupResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[75]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BackupResponse.ProtoReflect.Descriptor instead.
+func (*BackupResponse) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{75}
+}
+
+func (x *BackupResponse) GetGraph() *Graph {
+	if x != nil {
+		return x.Graph
+	}
+	return nil
+}
+
+func (x *BackupResponse) GetAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.At
+	}
+	return nil
+}
+
+func (x *BackupResponse) GetPiece() *Piece {
+	if x != nil {
+		return x.Piece
+	}
+	return nil
+}
+
+func (x *BackupResponse) GetLast() bool {
+	if x != nil {
+		return x.Last
+	}
+	return false
+}
+
+// Piece is some of one shard's part of a graph. One with no data ends that part.
+type Piece struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Shard         uint32                 `protobuf:"varint,1,opt,name=shard,proto3" json:"shard,omitempty"`
+	Offset        uint64                 `protobuf:"varint,2,opt,name=offset,proto3" json:"offset,omitempty"`
+	Data          []byte                 `protobuf:"bytes,3,opt,name=data,proto3" json:"data,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Piece) Reset() {
+	*x = Piece{}
+	mi := &file_yoregraph_proto_msgTypes[76]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Piece) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Piece) ProtoMessage() {}
+
+func (x *Piece) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[76]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Piece.ProtoReflect.Descriptor instead.
+func (*Piece) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{76}
+}
+
+func (x *Piece) GetShard() uint32 {
+	if x != nil {
+		return x.Shard
+	}
+	return 0
+}
+
+func (x *Piece) GetOffset() uint64 {
+	if x != nil {
+		return x.Offset
+	}
+	return 0
+}
+
+func (x *Piece) GetData() []byte {
+	if x != nil {
+		return x.Data
+	}
+	return nil
+}
+
+type BeginRestoreRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// As in the BackupResponse that starts the graph.
+	Original *Graph                 `protobuf:"bytes,1,opt,name=original,proto3" json:"original,omitempty"`
+	At       *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=at,proto3" json:"at,omitempty"`
+	// As in WriteRequest.
+	RequestId     string `protobuf:"bytes,3,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BeginRestoreRequest) Reset() {
+	*x = BeginRestoreRequest{}
+	mi := &file_yoregraph_proto_msgTypes[77]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BeginRestoreRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BeginRestoreRequest) ProtoMessage() {}
+
+func (x *BeginRestoreRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[77]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BeginRestoreRequest.ProtoReflect.Descriptor instead.
+func (*BeginRestoreRequest) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{77}
+}
+
+func (x *BeginRestoreRequest) GetOriginal() *Graph {
+	if x != nil {
+		return x.Original
+	}
+	return nil
+}
+
+func (x *BeginRestoreRequest) GetAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.At
+	}
+	return nil
+}
+
+func (x *BeginRestoreRequest) GetRequestId() string {
+	if x != nil {
+		return x.RequestId
+	}
+	return ""
+}
+
+type BeginRestoreResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Token         []byte                 `protobuf:"bytes,1,opt,name=token,proto3" json:"token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BeginRestoreResponse) Reset() {
+	*x = BeginRestoreResponse{}
+	mi := &file_yoregraph_proto_msgTypes[78]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BeginRestoreResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BeginRestoreResponse) ProtoMessage() {}
+
+func (x *BeginRestoreResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[78]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BeginRestoreResponse.ProtoReflect.Descriptor instead.
+func (*BeginRestoreResponse) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{78}
+}
+
+func (x *BeginRestoreResponse) GetToken() []byte {
+	if x != nil {
+		return x.Token
+	}
+	return nil
+}
+
+type RestorePieceRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Token         []byte                 `protobuf:"bytes,1,opt,name=token,proto3" json:"token,omitempty"`
+	Piece         *Piece                 `protobuf:"bytes,2,opt,name=piece,proto3" json:"piece,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RestorePieceRequest) Reset() {
+	*x = RestorePieceRequest{}
+	mi := &file_yoregraph_proto_msgTypes[79]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RestorePieceRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RestorePieceRequest) ProtoMessage() {}
+
+func (x *RestorePieceRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[79]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RestorePieceRequest.ProtoReflect.Descriptor instead.
+func (*RestorePieceRequest) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{79}
+}
+
+func (x *RestorePieceRequest) GetToken() []byte {
+	if x != nil {
+		return x.Token
+	}
+	return nil
+}
+
+func (x *RestorePieceRequest) GetPiece() *Piece {
+	if x != nil {
+		return x.Piece
+	}
+	return nil
+}
+
+type RestorePieceResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RestorePieceResponse) Reset() {
+	*x = RestorePieceResponse{}
+	mi := &file_yoregraph_proto_msgTypes[80]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RestorePieceResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RestorePieceResponse) ProtoMessage() {}
+
+func (x *RestorePieceResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[80]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RestorePieceResponse.ProtoReflect.Descriptor instead.
+func (*RestorePieceResponse) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{80}
+}
+
 type StatusRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Makes every replica collect garbage and report its heap.
@@ -5329,7 +5710,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_yoregraph_proto_msgTypes[74]
+	mi := &file_yoregraph_proto_msgTypes[81]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5341,7 +5722,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[74]
+	mi := &file_yoregraph_proto_msgTypes[81]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5354,7 +5735,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{74}
+	return file_yoregraph_proto_rawDescGZIP(), []int{81}
 }
 
 func (x *StatusRequest) GetMeasureHeap() bool {
@@ -5377,7 +5758,7 @@ type QueryManagerStatus struct {
 
 func (x *QueryManagerStatus) Reset() {
 	*x = QueryManagerStatus{}
-	mi := &file_yoregraph_proto_msgTypes[75]
+	mi := &file_yoregraph_proto_msgTypes[82]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5389,7 +5770,7 @@ func (x *QueryManagerStatus) String() string {
 func (*QueryManagerStatus) ProtoMessage() {}
 
 func (x *QueryManagerStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[75]
+	mi := &file_yoregraph_proto_msgTypes[82]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5402,7 +5783,7 @@ func (x *QueryManagerStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use QueryManagerStatus.ProtoReflect.Descriptor instead.
 func (*QueryManagerStatus) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{75}
+	return file_yoregraph_proto_rawDescGZIP(), []int{82}
 }
 
 func (x *QueryManagerStatus) GetId() uint32 {
@@ -5458,14 +5839,16 @@ type ReplicaStatus struct {
 	// How many asynchronous traversals it is taking part in.
 	Traversals uint64 `protobuf:"varint,10,opt,name=traversals,proto3" json:"traversals,omitempty"`
 	// It is copying the shard's data, and has no vote until it has.
-	Joining       bool `protobuf:"varint,11,opt,name=joining,proto3" json:"joining,omitempty"`
+	Joining bool `protobuf:"varint,11,opt,name=joining,proto3" json:"joining,omitempty"`
+	// Where it serves metrics.
+	Http          string `protobuf:"bytes,12,opt,name=http,proto3" json:"http,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ReplicaStatus) Reset() {
 	*x = ReplicaStatus{}
-	mi := &file_yoregraph_proto_msgTypes[76]
+	mi := &file_yoregraph_proto_msgTypes[83]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5477,7 +5860,7 @@ func (x *ReplicaStatus) String() string {
 func (*ReplicaStatus) ProtoMessage() {}
 
 func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[76]
+	mi := &file_yoregraph_proto_msgTypes[83]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5490,7 +5873,7 @@ func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplicaStatus.ProtoReflect.Descriptor instead.
 func (*ReplicaStatus) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{76}
+	return file_yoregraph_proto_rawDescGZIP(), []int{83}
 }
 
 func (x *ReplicaStatus) GetId() uint32 {
@@ -5570,6 +5953,13 @@ func (x *ReplicaStatus) GetJoining() bool {
 	return false
 }
 
+func (x *ReplicaStatus) GetHttp() string {
+	if x != nil {
+		return x.Http
+	}
+	return ""
+}
+
 type ShardStatus struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Id            uint32                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -5580,7 +5970,7 @@ type ShardStatus struct {
 
 func (x *ShardStatus) Reset() {
 	*x = ShardStatus{}
-	mi := &file_yoregraph_proto_msgTypes[77]
+	mi := &file_yoregraph_proto_msgTypes[84]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5592,7 +5982,7 @@ func (x *ShardStatus) String() string {
 func (*ShardStatus) ProtoMessage() {}
 
 func (x *ShardStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[77]
+	mi := &file_yoregraph_proto_msgTypes[84]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5605,7 +5995,7 @@ func (x *ShardStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShardStatus.ProtoReflect.Descriptor instead.
 func (*ShardStatus) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{77}
+	return file_yoregraph_proto_rawDescGZIP(), []int{84}
 }
 
 func (x *ShardStatus) GetId() uint32 {
@@ -5632,7 +6022,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_yoregraph_proto_msgTypes[78]
+	mi := &file_yoregraph_proto_msgTypes[85]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5644,7 +6034,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[78]
+	mi := &file_yoregraph_proto_msgTypes[85]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5657,7 +6047,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{78}
+	return file_yoregraph_proto_rawDescGZIP(), []int{85}
 }
 
 func (x *StatusResponse) GetQueryManagers() []*QueryManagerStatus {
@@ -5682,7 +6072,7 @@ type PingRequest struct {
 
 func (x *PingRequest) Reset() {
 	*x = PingRequest{}
-	mi := &file_yoregraph_proto_msgTypes[79]
+	mi := &file_yoregraph_proto_msgTypes[86]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5694,7 +6084,7 @@ func (x *PingRequest) String() string {
 func (*PingRequest) ProtoMessage() {}
 
 func (x *PingRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[79]
+	mi := &file_yoregraph_proto_msgTypes[86]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5707,7 +6097,7 @@ func (x *PingRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PingRequest.ProtoReflect.Descriptor instead.
 func (*PingRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{79}
+	return file_yoregraph_proto_rawDescGZIP(), []int{86}
 }
 
 type PingResponse struct {
@@ -5723,7 +6113,7 @@ type PingResponse struct {
 
 func (x *PingResponse) Reset() {
 	*x = PingResponse{}
-	mi := &file_yoregraph_proto_msgTypes[80]
+	mi := &file_yoregraph_proto_msgTypes[87]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5735,7 +6125,7 @@ func (x *PingResponse) String() string {
 func (*PingResponse) ProtoMessage() {}
 
 func (x *PingResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[80]
+	mi := &file_yoregraph_proto_msgTypes[87]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5748,7 +6138,7 @@ func (x *PingResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PingResponse.ProtoReflect.Descriptor instead.
 func (*PingResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{80}
+	return file_yoregraph_proto_rawDescGZIP(), []int{87}
 }
 
 func (x *PingResponse) GetSelf() *QueryManagerStatus {
@@ -6146,7 +6536,29 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x05edges\x18\x03 \x01(\x04R\x05edges\"(\n" +
 	"\x10AbortLoadRequest\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\fR\x05token\"\x13\n" +
-	"\x11AbortLoadResponse\"2\n" +
+	"\x11AbortLoadResponse\"%\n" +
+	"\rBackupRequest\x12\x14\n" +
+	"\x05graph\x18\x01 \x01(\tR\x05graph\"\xa6\x01\n" +
+	"\x0eBackupResponse\x12)\n" +
+	"\x05graph\x18\x01 \x01(\v2\x13.yoregraph.v1.GraphR\x05graph\x12*\n" +
+	"\x02at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\x12)\n" +
+	"\x05piece\x18\x03 \x01(\v2\x13.yoregraph.v1.PieceR\x05piece\x12\x12\n" +
+	"\x04last\x18\x04 \x01(\bR\x04last\"I\n" +
+	"\x05Piece\x12\x14\n" +
+	"\x05shard\x18\x01 \x01(\rR\x05shard\x12\x16\n" +
+	"\x06offset\x18\x02 \x01(\x04R\x06offset\x12\x12\n" +
+	"\x04data\x18\x03 \x01(\fR\x04data\"\x91\x01\n" +
+	"\x13BeginRestoreRequest\x12/\n" +
+	"\boriginal\x18\x01 \x01(\v2\x13.yoregraph.v1.GraphR\boriginal\x12*\n" +
+	"\x02at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\x12\x1d\n" +
+	"\n" +
+	"request_id\x18\x03 \x01(\tR\trequestId\",\n" +
+	"\x14BeginRestoreResponse\x12\x14\n" +
+	"\x05token\x18\x01 \x01(\fR\x05token\"V\n" +
+	"\x13RestorePieceRequest\x12\x14\n" +
+	"\x05token\x18\x01 \x01(\fR\x05token\x12)\n" +
+	"\x05piece\x18\x02 \x01(\v2\x13.yoregraph.v1.PieceR\x05piece\"\x16\n" +
+	"\x14RestorePieceResponse\"2\n" +
 	"\rStatusRequest\x12!\n" +
 	"\fmeasure_heap\x18\x01 \x01(\bR\vmeasureHeap\"n\n" +
 	"\x12QueryManagerStatus\x12\x0e\n" +
@@ -6154,7 +6566,7 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x04grpc\x18\x02 \x01(\tR\x04grpc\x12\x12\n" +
 	"\x04http\x18\x03 \x01(\tR\x04http\x12\x0e\n" +
 	"\x02up\x18\x04 \x01(\bR\x02up\x12\x10\n" +
-	"\x03pid\x18\x05 \x01(\x03R\x03pid\"\xc2\x02\n" +
+	"\x03pid\x18\x05 \x01(\x03R\x03pid\"\xd6\x02\n" +
 	"\rReplicaStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12&\n" +
 	"\x04role\x18\x02 \x01(\x0e2\x12.yoregraph.v1.RoleR\x04role\x12\x10\n" +
@@ -6170,7 +6582,8 @@ const file_yoregraph_proto_rawDesc = "" +
 	"traversals\x18\n" +
 	" \x01(\x04R\n" +
 	"traversals\x12\x18\n" +
-	"\ajoining\x18\v \x01(\bR\ajoining\"V\n" +
+	"\ajoining\x18\v \x01(\bR\ajoining\x12\x12\n" +
+	"\x04http\x18\f \x01(\tR\x04http\"V\n" +
 	"\vShardStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x127\n" +
 	"\breplicas\x18\x02 \x03(\v2\x1b.yoregraph.v1.ReplicaStatusR\breplicas\"\x8c\x01\n" +
@@ -6182,7 +6595,7 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x04self\x18\x01 \x01(\v2 .yoregraph.v1.QueryManagerStatusR\x04self\x12\x14\n" +
 	"\x05peers\x18\x02 \x03(\tR\x05peers\x12\x1d\n" +
 	"\n" +
-	"cluster_id\x18\x03 \x01(\tR\tclusterId*\xc2\x02\n" +
+	"cluster_id\x18\x03 \x01(\tR\tclusterId*\x8b\x03\n" +
 	"\x06Reason\x12\x16\n" +
 	"\x12REASON_UNSPECIFIED\x10\x00\x12\x12\n" +
 	"\x0eREASON_INVALID\x10\x01\x12\x1a\n" +
@@ -6197,7 +6610,10 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x0fREASON_CONFLICT\x10\n" +
 	"\x12\x12\n" +
 	"\x0eREASON_TOO_OLD\x10\v\x12\x19\n" +
-	"\x15REASON_ELEMENT_EXISTS\x10\f*B\n" +
+	"\x15REASON_ELEMENT_EXISTS\x10\f\x12\x1a\n" +
+	"\x16REASON_UNAUTHENTICATED\x10\r\x12\x14\n" +
+	"\x10REASON_FORBIDDEN\x10\x0e\x12\x15\n" +
+	"\x11REASON_OVERLOADED\x10\x0f*B\n" +
 	"\x02Op\x12\x12\n" +
 	"\x0eOP_UNSPECIFIED\x10\x00\x12\n" +
 	"\n" +
@@ -6231,7 +6647,7 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x10ROLE_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vROLE_LEADER\x10\x01\x12\x11\n" +
 	"\rROLE_FOLLOWER\x10\x02\x12\r\n" +
-	"\tROLE_DOWN\x10\x032\xff\x0f\n" +
+	"\tROLE_DOWN\x10\x032\xf4\x11\n" +
 	"\fGraphService\x12R\n" +
 	"\vCreateGraph\x12 .yoregraph.v1.CreateGraphRequest\x1a!.yoregraph.v1.CreateGraphResponse\x12L\n" +
 	"\tDropGraph\x12\x1e.yoregraph.v1.DropGraphRequest\x1a\x1f.yoregraph.v1.DropGraphResponse\x12O\n" +
@@ -6260,7 +6676,10 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\tLoadBatch\x12\x1e.yoregraph.v1.LoadBatchRequest\x1a\x1f.yoregraph.v1.LoadBatchResponse\x12O\n" +
 	"\n" +
 	"FinishLoad\x12\x1f.yoregraph.v1.FinishLoadRequest\x1a .yoregraph.v1.FinishLoadResponse\x12L\n" +
-	"\tAbortLoad\x12\x1e.yoregraph.v1.AbortLoadRequest\x1a\x1f.yoregraph.v1.AbortLoadResponse\x12C\n" +
+	"\tAbortLoad\x12\x1e.yoregraph.v1.AbortLoadRequest\x1a\x1f.yoregraph.v1.AbortLoadResponse\x12E\n" +
+	"\x06Backup\x12\x1b.yoregraph.v1.BackupRequest\x1a\x1c.yoregraph.v1.BackupResponse0\x01\x12U\n" +
+	"\fBeginRestore\x12!.yoregraph.v1.BeginRestoreRequest\x1a\".yoregraph.v1.BeginRestoreResponse\x12U\n" +
+	"\fRestorePiece\x12!.yoregraph.v1.RestorePieceRequest\x1a\".yoregraph.v1.RestorePieceResponse\x12C\n" +
 	"\x06Status\x12\x1b.yoregraph.v1.StatusRequest\x1a\x1c.yoregraph.v1.StatusResponse\x12=\n" +
 	"\x04Ping\x12\x19.yoregraph.v1.PingRequest\x1a\x1a.yoregraph.v1.PingResponseB(Z&github.com/yoregraph/yoregraph/pkg/rpcb\x06proto3"
 
@@ -6277,7 +6696,7 @@ func file_yoregraph_proto_rawDescGZIP() []byte {
 }
 
 var file_yoregraph_proto_enumTypes = make([]protoimpl.EnumInfo, 7)
-var file_yoregraph_proto_msgTypes = make([]protoimpl.MessageInfo, 86)
+var file_yoregraph_proto_msgTypes = make([]protoimpl.MessageInfo, 93)
 var file_yoregraph_proto_goTypes = []any{
 	(Reason)(0),                   // 0: yoregraph.v1.Reason
 	(Op)(0),                       // 1: yoregraph.v1.Op
@@ -6360,71 +6779,78 @@ var file_yoregraph_proto_goTypes = []any{
 	(*FinishLoadResponse)(nil),    // 78: yoregraph.v1.FinishLoadResponse
 	(*AbortLoadRequest)(nil),      // 79: yoregraph.v1.AbortLoadRequest
 	(*AbortLoadResponse)(nil),     // 80: yoregraph.v1.AbortLoadResponse
-	(*StatusRequest)(nil),         // 81: yoregraph.v1.StatusRequest
-	(*QueryManagerStatus)(nil),    // 82: yoregraph.v1.QueryManagerStatus
-	(*ReplicaStatus)(nil),         // 83: yoregraph.v1.ReplicaStatus
-	(*ShardStatus)(nil),           // 84: yoregraph.v1.ShardStatus
-	(*StatusResponse)(nil),        // 85: yoregraph.v1.StatusResponse
-	(*PingRequest)(nil),           // 86: yoregraph.v1.PingRequest
-	(*PingResponse)(nil),          // 87: yoregraph.v1.PingResponse
-	nil,                           // 88: yoregraph.v1.Vertex.PropertiesEntry
-	nil,                           // 89: yoregraph.v1.Edge.PropertiesEntry
-	nil,                           // 90: yoregraph.v1.Mutation.PropertiesEntry
-	nil,                           // 91: yoregraph.v1.Visit.PropertiesEntry
-	nil,                           // 92: yoregraph.v1.Change.OldPropertiesEntry
-	(*timestamppb.Timestamp)(nil), // 93: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),   // 94: google.protobuf.Duration
+	(*BackupRequest)(nil),         // 81: yoregraph.v1.BackupRequest
+	(*BackupResponse)(nil),        // 82: yoregraph.v1.BackupResponse
+	(*Piece)(nil),                 // 83: yoregraph.v1.Piece
+	(*BeginRestoreRequest)(nil),   // 84: yoregraph.v1.BeginRestoreRequest
+	(*BeginRestoreResponse)(nil),  // 85: yoregraph.v1.BeginRestoreResponse
+	(*RestorePieceRequest)(nil),   // 86: yoregraph.v1.RestorePieceRequest
+	(*RestorePieceResponse)(nil),  // 87: yoregraph.v1.RestorePieceResponse
+	(*StatusRequest)(nil),         // 88: yoregraph.v1.StatusRequest
+	(*QueryManagerStatus)(nil),    // 89: yoregraph.v1.QueryManagerStatus
+	(*ReplicaStatus)(nil),         // 90: yoregraph.v1.ReplicaStatus
+	(*ShardStatus)(nil),           // 91: yoregraph.v1.ShardStatus
+	(*StatusResponse)(nil),        // 92: yoregraph.v1.StatusResponse
+	(*PingRequest)(nil),           // 93: yoregraph.v1.PingRequest
+	(*PingResponse)(nil),          // 94: yoregraph.v1.PingResponse
+	nil,                           // 95: yoregraph.v1.Vertex.PropertiesEntry
+	nil,                           // 96: yoregraph.v1.Edge.PropertiesEntry
+	nil,                           // 97: yoregraph.v1.Mutation.PropertiesEntry
+	nil,                           // 98: yoregraph.v1.Visit.PropertiesEntry
+	nil,                           // 99: yoregraph.v1.Change.OldPropertiesEntry
+	(*timestamppb.Timestamp)(nil), // 100: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),   // 101: google.protobuf.Duration
 }
 var file_yoregraph_proto_depIdxs = []int32{
 	0,   // 0: yoregraph.v1.ErrorDetail.reason:type_name -> yoregraph.v1.Reason
-	93,  // 1: yoregraph.v1.ErrorDetail.time:type_name -> google.protobuf.Timestamp
+	100, // 1: yoregraph.v1.ErrorDetail.time:type_name -> google.protobuf.Timestamp
 	9,   // 2: yoregraph.v1.Value.list_value:type_name -> yoregraph.v1.ValueList
 	8,   // 3: yoregraph.v1.ValueList.values:type_name -> yoregraph.v1.Value
-	88,  // 4: yoregraph.v1.Vertex.properties:type_name -> yoregraph.v1.Vertex.PropertiesEntry
+	95,  // 4: yoregraph.v1.Vertex.properties:type_name -> yoregraph.v1.Vertex.PropertiesEntry
 	10,  // 5: yoregraph.v1.EdgeRef.from:type_name -> yoregraph.v1.VertexRef
 	10,  // 6: yoregraph.v1.EdgeRef.to:type_name -> yoregraph.v1.VertexRef
 	11,  // 7: yoregraph.v1.Edge.from:type_name -> yoregraph.v1.Vertex
 	11,  // 8: yoregraph.v1.Edge.to:type_name -> yoregraph.v1.Vertex
-	89,  // 9: yoregraph.v1.Edge.properties:type_name -> yoregraph.v1.Edge.PropertiesEntry
-	94,  // 10: yoregraph.v1.GraphOptions.retention:type_name -> google.protobuf.Duration
+	96,  // 9: yoregraph.v1.Edge.properties:type_name -> yoregraph.v1.Edge.PropertiesEntry
+	101, // 10: yoregraph.v1.GraphOptions.retention:type_name -> google.protobuf.Duration
 	14,  // 11: yoregraph.v1.Graph.options:type_name -> yoregraph.v1.GraphOptions
-	93,  // 12: yoregraph.v1.Graph.created:type_name -> google.protobuf.Timestamp
+	100, // 12: yoregraph.v1.Graph.created:type_name -> google.protobuf.Timestamp
 	14,  // 13: yoregraph.v1.CreateGraphRequest.options:type_name -> yoregraph.v1.GraphOptions
 	15,  // 14: yoregraph.v1.CreateGraphResponse.graph:type_name -> yoregraph.v1.Graph
 	15,  // 15: yoregraph.v1.ListGraphsResponse.graphs:type_name -> yoregraph.v1.Graph
-	94,  // 16: yoregraph.v1.RetainRequest.retention:type_name -> google.protobuf.Duration
-	93,  // 17: yoregraph.v1.RetainRequest.forget_before:type_name -> google.protobuf.Timestamp
+	101, // 16: yoregraph.v1.RetainRequest.retention:type_name -> google.protobuf.Duration
+	100, // 17: yoregraph.v1.RetainRequest.forget_before:type_name -> google.protobuf.Timestamp
 	1,   // 18: yoregraph.v1.Mutation.op:type_name -> yoregraph.v1.Op
 	10,  // 19: yoregraph.v1.Mutation.vertex:type_name -> yoregraph.v1.VertexRef
 	12,  // 20: yoregraph.v1.Mutation.edge:type_name -> yoregraph.v1.EdgeRef
-	90,  // 21: yoregraph.v1.Mutation.properties:type_name -> yoregraph.v1.Mutation.PropertiesEntry
-	93,  // 22: yoregraph.v1.Mutation.if_unchanged_since:type_name -> google.protobuf.Timestamp
+	97,  // 21: yoregraph.v1.Mutation.properties:type_name -> yoregraph.v1.Mutation.PropertiesEntry
+	100, // 22: yoregraph.v1.Mutation.if_unchanged_since:type_name -> google.protobuf.Timestamp
 	10,  // 23: yoregraph.v1.Mutation.near:type_name -> yoregraph.v1.VertexRef
-	93,  // 24: yoregraph.v1.OwnTime.at:type_name -> google.protobuf.Timestamp
+	100, // 24: yoregraph.v1.OwnTime.at:type_name -> google.protobuf.Timestamp
 	24,  // 25: yoregraph.v1.WriteRequest.mutation:type_name -> yoregraph.v1.Mutation
 	25,  // 26: yoregraph.v1.WriteRequest.own_time:type_name -> yoregraph.v1.OwnTime
-	93,  // 27: yoregraph.v1.WriteResponse.at:type_name -> google.protobuf.Timestamp
+	100, // 27: yoregraph.v1.WriteResponse.at:type_name -> google.protobuf.Timestamp
 	10,  // 28: yoregraph.v1.ReadSet.vertices:type_name -> yoregraph.v1.VertexRef
 	12,  // 29: yoregraph.v1.ReadSet.edges:type_name -> yoregraph.v1.EdgeRef
 	10,  // 30: yoregraph.v1.ReadSet.neighbors:type_name -> yoregraph.v1.VertexRef
 	24,  // 31: yoregraph.v1.CommitRequest.mutations:type_name -> yoregraph.v1.Mutation
 	25,  // 32: yoregraph.v1.CommitRequest.own_time:type_name -> yoregraph.v1.OwnTime
-	93,  // 33: yoregraph.v1.CommitRequest.start:type_name -> google.protobuf.Timestamp
+	100, // 33: yoregraph.v1.CommitRequest.start:type_name -> google.protobuf.Timestamp
 	28,  // 34: yoregraph.v1.CommitRequest.reads:type_name -> yoregraph.v1.ReadSet
-	93,  // 35: yoregraph.v1.CommitResponse.at:type_name -> google.protobuf.Timestamp
-	93,  // 36: yoregraph.v1.View.at:type_name -> google.protobuf.Timestamp
+	100, // 35: yoregraph.v1.CommitResponse.at:type_name -> google.protobuf.Timestamp
+	100, // 36: yoregraph.v1.View.at:type_name -> google.protobuf.Timestamp
 	2,   // 37: yoregraph.v1.View.reads:type_name -> yoregraph.v1.Reads
-	93,  // 38: yoregraph.v1.View.at_least:type_name -> google.protobuf.Timestamp
-	93,  // 39: yoregraph.v1.Page.at:type_name -> google.protobuf.Timestamp
+	100, // 38: yoregraph.v1.View.at_least:type_name -> google.protobuf.Timestamp
+	100, // 39: yoregraph.v1.Page.at:type_name -> google.protobuf.Timestamp
 	31,  // 40: yoregraph.v1.NowRequest.view:type_name -> yoregraph.v1.View
-	93,  // 41: yoregraph.v1.NowResponse.at:type_name -> google.protobuf.Timestamp
+	100, // 41: yoregraph.v1.NowResponse.at:type_name -> google.protobuf.Timestamp
 	31,  // 42: yoregraph.v1.GetVertexRequest.view:type_name -> yoregraph.v1.View
 	10,  // 43: yoregraph.v1.GetVertexRequest.vertex:type_name -> yoregraph.v1.VertexRef
-	93,  // 44: yoregraph.v1.GetVertexResponse.at:type_name -> google.protobuf.Timestamp
+	100, // 44: yoregraph.v1.GetVertexResponse.at:type_name -> google.protobuf.Timestamp
 	11,  // 45: yoregraph.v1.GetVertexResponse.vertex:type_name -> yoregraph.v1.Vertex
 	31,  // 46: yoregraph.v1.GetEdgeRequest.view:type_name -> yoregraph.v1.View
 	12,  // 47: yoregraph.v1.GetEdgeRequest.edge:type_name -> yoregraph.v1.EdgeRef
-	93,  // 48: yoregraph.v1.GetEdgeResponse.at:type_name -> google.protobuf.Timestamp
+	100, // 48: yoregraph.v1.GetEdgeResponse.at:type_name -> google.protobuf.Timestamp
 	13,  // 49: yoregraph.v1.GetEdgeResponse.edge:type_name -> yoregraph.v1.Edge
 	31,  // 50: yoregraph.v1.NeighborsRequest.view:type_name -> yoregraph.v1.View
 	10,  // 51: yoregraph.v1.NeighborsRequest.vertices:type_name -> yoregraph.v1.VertexRef
@@ -6439,19 +6865,19 @@ var file_yoregraph_proto_depIdxs = []int32{
 	10,  // 60: yoregraph.v1.BFSRequest.starts:type_name -> yoregraph.v1.VertexRef
 	4,   // 61: yoregraph.v1.BFSRequest.algorithm:type_name -> yoregraph.v1.Algorithm
 	3,   // 62: yoregraph.v1.BFSRequest.direction:type_name -> yoregraph.v1.Direction
-	91,  // 63: yoregraph.v1.Visit.properties:type_name -> yoregraph.v1.Visit.PropertiesEntry
+	98,  // 63: yoregraph.v1.Visit.properties:type_name -> yoregraph.v1.Visit.PropertiesEntry
 	32,  // 64: yoregraph.v1.BFSResponse.page:type_name -> yoregraph.v1.Page
 	44,  // 65: yoregraph.v1.BFSResponse.vertices:type_name -> yoregraph.v1.Visit
 	13,  // 66: yoregraph.v1.BFSResponse.edges:type_name -> yoregraph.v1.Edge
 	46,  // 67: yoregraph.v1.BFSResponse.explanation:type_name -> yoregraph.v1.Explanation
 	4,   // 68: yoregraph.v1.Explanation.algorithm:type_name -> yoregraph.v1.Algorithm
 	47,  // 69: yoregraph.v1.Explanation.shards:type_name -> yoregraph.v1.ShardCost
-	94,  // 70: yoregraph.v1.ShardCost.time:type_name -> google.protobuf.Duration
+	101, // 70: yoregraph.v1.ShardCost.time:type_name -> google.protobuf.Duration
 	31,  // 71: yoregraph.v1.PathRequest.view:type_name -> yoregraph.v1.View
 	10,  // 72: yoregraph.v1.PathRequest.from:type_name -> yoregraph.v1.VertexRef
 	10,  // 73: yoregraph.v1.PathRequest.to:type_name -> yoregraph.v1.VertexRef
 	3,   // 74: yoregraph.v1.PathRequest.direction:type_name -> yoregraph.v1.Direction
-	93,  // 75: yoregraph.v1.PathResponse.at:type_name -> google.protobuf.Timestamp
+	100, // 75: yoregraph.v1.PathResponse.at:type_name -> google.protobuf.Timestamp
 	11,  // 76: yoregraph.v1.PathResponse.vertices:type_name -> yoregraph.v1.Vertex
 	50,  // 77: yoregraph.v1.CreateIndexRequest.index:type_name -> yoregraph.v1.Index
 	50,  // 78: yoregraph.v1.DropIndexRequest.index:type_name -> yoregraph.v1.Index
@@ -6463,29 +6889,29 @@ var file_yoregraph_proto_depIdxs = []int32{
 	11,  // 84: yoregraph.v1.FindResponse.vertices:type_name -> yoregraph.v1.Vertex
 	13,  // 85: yoregraph.v1.FindResponse.edges:type_name -> yoregraph.v1.Edge
 	5,   // 86: yoregraph.v1.Change.kind:type_name -> yoregraph.v1.ChangeKind
-	93,  // 87: yoregraph.v1.Change.at:type_name -> google.protobuf.Timestamp
+	100, // 87: yoregraph.v1.Change.at:type_name -> google.protobuf.Timestamp
 	11,  // 88: yoregraph.v1.Change.vertex:type_name -> yoregraph.v1.Vertex
 	13,  // 89: yoregraph.v1.Change.edge:type_name -> yoregraph.v1.Edge
-	92,  // 90: yoregraph.v1.Change.old_properties:type_name -> yoregraph.v1.Change.OldPropertiesEntry
+	99,  // 90: yoregraph.v1.Change.old_properties:type_name -> yoregraph.v1.Change.OldPropertiesEntry
 	31,  // 91: yoregraph.v1.HistoryRequest.view:type_name -> yoregraph.v1.View
 	10,  // 92: yoregraph.v1.HistoryRequest.vertex:type_name -> yoregraph.v1.VertexRef
 	12,  // 93: yoregraph.v1.HistoryRequest.edge:type_name -> yoregraph.v1.EdgeRef
 	32,  // 94: yoregraph.v1.HistoryResponse.page:type_name -> yoregraph.v1.Page
 	59,  // 95: yoregraph.v1.HistoryResponse.changes:type_name -> yoregraph.v1.Change
 	31,  // 96: yoregraph.v1.DiffRequest.view:type_name -> yoregraph.v1.View
-	93,  // 97: yoregraph.v1.DiffRequest.from:type_name -> google.protobuf.Timestamp
+	100, // 97: yoregraph.v1.DiffRequest.from:type_name -> google.protobuf.Timestamp
 	10,  // 98: yoregraph.v1.DiffRequest.starts:type_name -> yoregraph.v1.VertexRef
 	3,   // 99: yoregraph.v1.DiffRequest.direction:type_name -> yoregraph.v1.Direction
 	32,  // 100: yoregraph.v1.DiffResponse.page:type_name -> yoregraph.v1.Page
 	59,  // 101: yoregraph.v1.DiffResponse.changes:type_name -> yoregraph.v1.Change
-	93,  // 102: yoregraph.v1.WatchRequest.from:type_name -> google.protobuf.Timestamp
-	93,  // 103: yoregraph.v1.WatchRequest.until:type_name -> google.protobuf.Timestamp
+	100, // 102: yoregraph.v1.WatchRequest.from:type_name -> google.protobuf.Timestamp
+	100, // 103: yoregraph.v1.WatchRequest.until:type_name -> google.protobuf.Timestamp
 	59,  // 104: yoregraph.v1.WatchResponse.changes:type_name -> yoregraph.v1.Change
-	93,  // 105: yoregraph.v1.ActivityResponse.first:type_name -> google.protobuf.Timestamp
-	93,  // 106: yoregraph.v1.ActivityResponse.last:type_name -> google.protobuf.Timestamp
+	100, // 105: yoregraph.v1.ActivityResponse.first:type_name -> google.protobuf.Timestamp
+	100, // 106: yoregraph.v1.ActivityResponse.last:type_name -> google.protobuf.Timestamp
 	11,  // 107: yoregraph.v1.ActivityResponse.hubs:type_name -> yoregraph.v1.Vertex
 	31,  // 108: yoregraph.v1.StatsRequest.view:type_name -> yoregraph.v1.View
-	93,  // 109: yoregraph.v1.StatsResponse.at:type_name -> google.protobuf.Timestamp
+	100, // 109: yoregraph.v1.StatsResponse.at:type_name -> google.protobuf.Timestamp
 	69,  // 110: yoregraph.v1.StatsResponse.shards:type_name -> yoregraph.v1.ShardStats
 	14,  // 111: yoregraph.v1.BeginLoadRequest.options:type_name -> yoregraph.v1.GraphOptions
 	15,  // 112: yoregraph.v1.BeginLoadResponse.graph:type_name -> yoregraph.v1.Graph
@@ -6493,78 +6919,90 @@ var file_yoregraph_proto_depIdxs = []int32{
 	73,  // 114: yoregraph.v1.LoadBatchRequest.columns:type_name -> yoregraph.v1.Column
 	75,  // 115: yoregraph.v1.LoadBatchRequest.events:type_name -> yoregraph.v1.Event
 	24,  // 116: yoregraph.v1.Event.mutation:type_name -> yoregraph.v1.Mutation
-	93,  // 117: yoregraph.v1.FinishLoadResponse.at:type_name -> google.protobuf.Timestamp
-	6,   // 118: yoregraph.v1.ReplicaStatus.role:type_name -> yoregraph.v1.Role
-	83,  // 119: yoregraph.v1.ShardStatus.replicas:type_name -> yoregraph.v1.ReplicaStatus
-	82,  // 120: yoregraph.v1.StatusResponse.query_managers:type_name -> yoregraph.v1.QueryManagerStatus
-	84,  // 121: yoregraph.v1.StatusResponse.shards:type_name -> yoregraph.v1.ShardStatus
-	82,  // 122: yoregraph.v1.PingResponse.self:type_name -> yoregraph.v1.QueryManagerStatus
-	8,   // 123: yoregraph.v1.Vertex.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	8,   // 124: yoregraph.v1.Edge.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	8,   // 125: yoregraph.v1.Mutation.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	8,   // 126: yoregraph.v1.Visit.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	8,   // 127: yoregraph.v1.Change.OldPropertiesEntry.value:type_name -> yoregraph.v1.Value
-	16,  // 128: yoregraph.v1.GraphService.CreateGraph:input_type -> yoregraph.v1.CreateGraphRequest
-	18,  // 129: yoregraph.v1.GraphService.DropGraph:input_type -> yoregraph.v1.DropGraphRequest
-	20,  // 130: yoregraph.v1.GraphService.ListGraphs:input_type -> yoregraph.v1.ListGraphsRequest
-	22,  // 131: yoregraph.v1.GraphService.Retain:input_type -> yoregraph.v1.RetainRequest
-	51,  // 132: yoregraph.v1.GraphService.CreateIndex:input_type -> yoregraph.v1.CreateIndexRequest
-	53,  // 133: yoregraph.v1.GraphService.DropIndex:input_type -> yoregraph.v1.DropIndexRequest
-	55,  // 134: yoregraph.v1.GraphService.ListIndexes:input_type -> yoregraph.v1.ListIndexesRequest
-	26,  // 135: yoregraph.v1.GraphService.Write:input_type -> yoregraph.v1.WriteRequest
-	29,  // 136: yoregraph.v1.GraphService.Commit:input_type -> yoregraph.v1.CommitRequest
-	33,  // 137: yoregraph.v1.GraphService.Now:input_type -> yoregraph.v1.NowRequest
-	35,  // 138: yoregraph.v1.GraphService.GetVertex:input_type -> yoregraph.v1.GetVertexRequest
-	37,  // 139: yoregraph.v1.GraphService.GetEdge:input_type -> yoregraph.v1.GetEdgeRequest
-	39,  // 140: yoregraph.v1.GraphService.Neighbors:input_type -> yoregraph.v1.NeighborsRequest
-	41,  // 141: yoregraph.v1.GraphService.Scan:input_type -> yoregraph.v1.ScanRequest
-	43,  // 142: yoregraph.v1.GraphService.BFS:input_type -> yoregraph.v1.BFSRequest
-	48,  // 143: yoregraph.v1.GraphService.Path:input_type -> yoregraph.v1.PathRequest
-	57,  // 144: yoregraph.v1.GraphService.Find:input_type -> yoregraph.v1.FindRequest
-	60,  // 145: yoregraph.v1.GraphService.History:input_type -> yoregraph.v1.HistoryRequest
-	62,  // 146: yoregraph.v1.GraphService.Diff:input_type -> yoregraph.v1.DiffRequest
-	64,  // 147: yoregraph.v1.GraphService.Watch:input_type -> yoregraph.v1.WatchRequest
-	66,  // 148: yoregraph.v1.GraphService.Activity:input_type -> yoregraph.v1.ActivityRequest
-	68,  // 149: yoregraph.v1.GraphService.Stats:input_type -> yoregraph.v1.StatsRequest
-	71,  // 150: yoregraph.v1.GraphService.BeginLoad:input_type -> yoregraph.v1.BeginLoadRequest
-	74,  // 151: yoregraph.v1.GraphService.LoadBatch:input_type -> yoregraph.v1.LoadBatchRequest
-	77,  // 152: yoregraph.v1.GraphService.FinishLoad:input_type -> yoregraph.v1.FinishLoadRequest
-	79,  // 153: yoregraph.v1.GraphService.AbortLoad:input_type -> yoregraph.v1.AbortLoadRequest
-	81,  // 154: yoregraph.v1.GraphService.Status:input_type -> yoregraph.v1.StatusRequest
-	86,  // 155: yoregraph.v1.GraphService.Ping:input_type -> yoregraph.v1.PingRequest
-	17,  // 156: yoregraph.v1.GraphService.CreateGraph:output_type -> yoregraph.v1.CreateGraphResponse
-	19,  // 157: yoregraph.v1.GraphService.DropGraph:output_type -> yoregraph.v1.DropGraphResponse
-	21,  // 158: yoregraph.v1.GraphService.ListGraphs:output_type -> yoregraph.v1.ListGraphsResponse
-	23,  // 159: yoregraph.v1.GraphService.Retain:output_type -> yoregraph.v1.RetainResponse
-	52,  // 160: yoregraph.v1.GraphService.CreateIndex:output_type -> yoregraph.v1.CreateIndexResponse
-	54,  // 161: yoregraph.v1.GraphService.DropIndex:output_type -> yoregraph.v1.DropIndexResponse
-	56,  // 162: yoregraph.v1.GraphService.ListIndexes:output_type -> yoregraph.v1.ListIndexesResponse
-	27,  // 163: yoregraph.v1.GraphService.Write:output_type -> yoregraph.v1.WriteResponse
-	30,  // 164: yoregraph.v1.GraphService.Commit:output_type -> yoregraph.v1.CommitResponse
-	34,  // 165: yoregraph.v1.GraphService.Now:output_type -> yoregraph.v1.NowResponse
-	36,  // 166: yoregraph.v1.GraphService.GetVertex:output_type -> yoregraph.v1.GetVertexResponse
-	38,  // 167: yoregraph.v1.GraphService.GetEdge:output_type -> yoregraph.v1.GetEdgeResponse
-	40,  // 168: yoregraph.v1.GraphService.Neighbors:output_type -> yoregraph.v1.NeighborsResponse
-	42,  // 169: yoregraph.v1.GraphService.Scan:output_type -> yoregraph.v1.ScanResponse
-	45,  // 170: yoregraph.v1.GraphService.BFS:output_type -> yoregraph.v1.BFSResponse
-	49,  // 171: yoregraph.v1.GraphService.Path:output_type -> yoregraph.v1.PathResponse
-	58,  // 172: yoregraph.v1.GraphService.Find:output_type -> yoregraph.v1.FindResponse
-	61,  // 173: yoregraph.v1.GraphService.History:output_type -> yoregraph.v1.HistoryResponse
-	63,  // 174: yoregraph.v1.GraphService.Diff:output_type -> yoregraph.v1.DiffResponse
-	65,  // 175: yoregraph.v1.GraphService.Watch:output_type -> yoregraph.v1.WatchResponse
-	67,  // 176: yoregraph.v1.GraphService.Activity:output_type -> yoregraph.v1.ActivityResponse
-	70,  // 177: yoregraph.v1.GraphService.Stats:output_type -> yoregraph.v1.StatsResponse
-	72,  // 178: yoregraph.v1.GraphService.BeginLoad:output_type -> yoregraph.v1.BeginLoadResponse
-	76,  // 179: yoregraph.v1.GraphService.LoadBatch:output_type -> yoregraph.v1.LoadBatchResponse
-	78,  // 180: yoregraph.v1.GraphService.FinishLoad:output_type -> yoregraph.v1.FinishLoadResponse
-	80,  // 181: yoregraph.v1.GraphService.AbortLoad:output_type -> yoregraph.v1.AbortLoadResponse
-	85,  // 182: yoregraph.v1.GraphService.Status:output_type -> yoregraph.v1.StatusResponse
-	87,  // 183: yoregraph.v1.GraphService.Ping:output_type -> yoregraph.v1.PingResponse
-	156, // [156:184] is the sub-list for method output_type
-	128, // [128:156] is the sub-list for method input_type
-	128, // [128:128] is the sub-list for extension type_name
-	128, // [128:128] is the sub-list for extension extendee
-	0,   // [0:128] is the sub-list for field type_name
+	100, // 117: yoregraph.v1.FinishLoadResponse.at:type_name -> google.protobuf.Timestamp
+	15,  // 118: yoregraph.v1.BackupResponse.graph:type_name -> yoregraph.v1.Graph
+	100, // 119: yoregraph.v1.BackupResponse.at:type_name -> google.protobuf.Timestamp
+	83,  // 120: yoregraph.v1.BackupResponse.piece:type_name -> yoregraph.v1.Piece
+	15,  // 121: yoregraph.v1.BeginRestoreRequest.original:type_name -> yoregraph.v1.Graph
+	100, // 122: yoregraph.v1.BeginRestoreRequest.at:type_name -> google.protobuf.Timestamp
+	83,  // 123: yoregraph.v1.RestorePieceRequest.piece:type_name -> yoregraph.v1.Piece
+	6,   // 124: yoregraph.v1.ReplicaStatus.role:type_name -> yoregraph.v1.Role
+	90,  // 125: yoregraph.v1.ShardStatus.replicas:type_name -> yoregraph.v1.ReplicaStatus
+	89,  // 126: yoregraph.v1.StatusResponse.query_managers:type_name -> yoregraph.v1.QueryManagerStatus
+	91,  // 127: yoregraph.v1.StatusResponse.shards:type_name -> yoregraph.v1.ShardStatus
+	89,  // 128: yoregraph.v1.PingResponse.self:type_name -> yoregraph.v1.QueryManagerStatus
+	8,   // 129: yoregraph.v1.Vertex.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	8,   // 130: yoregraph.v1.Edge.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	8,   // 131: yoregraph.v1.Mutation.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	8,   // 132: yoregraph.v1.Visit.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	8,   // 133: yoregraph.v1.Change.OldPropertiesEntry.value:type_name -> yoregraph.v1.Value
+	16,  // 134: yoregraph.v1.GraphService.CreateGraph:input_type -> yoregraph.v1.CreateGraphRequest
+	18,  // 135: yoregraph.v1.GraphService.DropGraph:input_type -> yoregraph.v1.DropGraphRequest
+	20,  // 136: yoregraph.v1.GraphService.ListGraphs:input_type -> yoregraph.v1.ListGraphsRequest
+	22,  // 137: yoregraph.v1.GraphService.Retain:input_type -> yoregraph.v1.RetainRequest
+	51,  // 138: yoregraph.v1.GraphService.CreateIndex:input_type -> yoregraph.v1.CreateIndexRequest
+	53,  // 139: yoregraph.v1.GraphService.DropIndex:input_type -> yoregraph.v1.DropIndexRequest
+	55,  // 140: yoregraph.v1.GraphService.ListIndexes:input_type -> yoregraph.v1.ListIndexesRequest
+	26,  // 141: yoregraph.v1.GraphService.Write:input_type -> yoregraph.v1.WriteRequest
+	29,  // 142: yoregraph.v1.GraphService.Commit:input_type -> yoregraph.v1.CommitRequest
+	33,  // 143: yoregraph.v1.GraphService.Now:input_type -> yoregraph.v1.NowRequest
+	35,  // 144: yoregraph.v1.GraphService.GetVertex:input_type -> yoregraph.v1.GetVertexRequest
+	37,  // 145: yoregraph.v1.GraphService.GetEdge:input_type -> yoregraph.v1.GetEdgeRequest
+	39,  // 146: yoregraph.v1.GraphService.Neighbors:input_type -> yoregraph.v1.NeighborsRequest
+	41,  // 147: yoregraph.v1.GraphService.Scan:input_type -> yoregraph.v1.ScanRequest
+	43,  // 148: yoregraph.v1.GraphService.BFS:input_type -> yoregraph.v1.BFSRequest
+	48,  // 149: yoregraph.v1.GraphService.Path:input_type -> yoregraph.v1.PathRequest
+	57,  // 150: yoregraph.v1.GraphService.Find:input_type -> yoregraph.v1.FindRequest
+	60,  // 151: yoregraph.v1.GraphService.History:input_type -> yoregraph.v1.HistoryRequest
+	62,  // 152: yoregraph.v1.GraphService.Diff:input_type -> yoregraph.v1.DiffRequest
+	64,  // 153: yoregraph.v1.GraphService.Watch:input_type -> yoregraph.v1.WatchRequest
+	66,  // 154: yoregraph.v1.GraphService.Activity:input_type -> yoregraph.v1.ActivityRequest
+	68,  // 155: yoregraph.v1.GraphService.Stats:input_type -> yoregraph.v1.StatsRequest
+	71,  // 156: yoregraph.v1.GraphService.BeginLoad:input_type -> yoregraph.v1.BeginLoadRequest
+	74,  // 157: yoregraph.v1.GraphService.LoadBatch:input_type -> yoregraph.v1.LoadBatchRequest
+	77,  // 158: yoregraph.v1.GraphService.FinishLoad:input_type -> yoregraph.v1.FinishLoadRequest
+	79,  // 159: yoregraph.v1.GraphService.AbortLoad:input_type -> yoregraph.v1.AbortLoadRequest
+	81,  // 160: yoregraph.v1.GraphService.Backup:input_type -> yoregraph.v1.BackupRequest
+	84,  // 161: yoregraph.v1.GraphService.BeginRestore:input_type -> yoregraph.v1.BeginRestoreRequest
+	86,  // 162: yoregraph.v1.GraphService.RestorePiece:input_type -> yoregraph.v1.RestorePieceRequest
+	88,  // 163: yoregraph.v1.GraphService.Status:input_type -> yoregraph.v1.StatusRequest
+	93,  // 164: yoregraph.v1.GraphService.Ping:input_type -> yoregraph.v1.PingRequest
+	17,  // 165: yoregraph.v1.GraphService.CreateGraph:output_type -> yoregraph.v1.CreateGraphResponse
+	19,  // 166: yoregraph.v1.GraphService.DropGraph:output_type -> yoregraph.v1.DropGraphResponse
+	21,  // 167: yoregraph.v1.GraphService.ListGraphs:output_type -> yoregraph.v1.ListGraphsResponse
+	23,  // 168: yoregraph.v1.GraphService.Retain:output_type -> yoregraph.v1.RetainResponse
+	52,  // 169: yoregraph.v1.GraphService.CreateIndex:output_type -> yoregraph.v1.CreateIndexResponse
+	54,  // 170: yoregraph.v1.GraphService.DropIndex:output_type -> yoregraph.v1.DropIndexResponse
+	56,  // 171: yoregraph.v1.GraphService.ListIndexes:output_type -> yoregraph.v1.ListIndexesResponse
+	27,  // 172: yoregraph.v1.GraphService.Write:output_type -> yoregraph.v1.WriteResponse
+	30,  // 173: yoregraph.v1.GraphService.Commit:output_type -> yoregraph.v1.CommitResponse
+	34,  // 174: yoregraph.v1.GraphService.Now:output_type -> yoregraph.v1.NowResponse
+	36,  // 175: yoregraph.v1.GraphService.GetVertex:output_type -> yoregraph.v1.GetVertexResponse
+	38,  // 176: yoregraph.v1.GraphService.GetEdge:output_type -> yoregraph.v1.GetEdgeResponse
+	40,  // 177: yoregraph.v1.GraphService.Neighbors:output_type -> yoregraph.v1.NeighborsResponse
+	42,  // 178: yoregraph.v1.GraphService.Scan:output_type -> yoregraph.v1.ScanResponse
+	45,  // 179: yoregraph.v1.GraphService.BFS:output_type -> yoregraph.v1.BFSResponse
+	49,  // 180: yoregraph.v1.GraphService.Path:output_type -> yoregraph.v1.PathResponse
+	58,  // 181: yoregraph.v1.GraphService.Find:output_type -> yoregraph.v1.FindResponse
+	61,  // 182: yoregraph.v1.GraphService.History:output_type -> yoregraph.v1.HistoryResponse
+	63,  // 183: yoregraph.v1.GraphService.Diff:output_type -> yoregraph.v1.DiffResponse
+	65,  // 184: yoregraph.v1.GraphService.Watch:output_type -> yoregraph.v1.WatchResponse
+	67,  // 185: yoregraph.v1.GraphService.Activity:output_type -> yoregraph.v1.ActivityResponse
+	70,  // 186: yoregraph.v1.GraphService.Stats:output_type -> yoregraph.v1.StatsResponse
+	72,  // 187: yoregraph.v1.GraphService.BeginLoad:output_type -> yoregraph.v1.BeginLoadResponse
+	76,  // 188: yoregraph.v1.GraphService.LoadBatch:output_type -> yoregraph.v1.LoadBatchResponse
+	78,  // 189: yoregraph.v1.GraphService.FinishLoad:output_type -> yoregraph.v1.FinishLoadResponse
+	80,  // 190: yoregraph.v1.GraphService.AbortLoad:output_type -> yoregraph.v1.AbortLoadResponse
+	82,  // 191: yoregraph.v1.GraphService.Backup:output_type -> yoregraph.v1.BackupResponse
+	85,  // 192: yoregraph.v1.GraphService.BeginRestore:output_type -> yoregraph.v1.BeginRestoreResponse
+	87,  // 193: yoregraph.v1.GraphService.RestorePiece:output_type -> yoregraph.v1.RestorePieceResponse
+	92,  // 194: yoregraph.v1.GraphService.Status:output_type -> yoregraph.v1.StatusResponse
+	94,  // 195: yoregraph.v1.GraphService.Ping:output_type -> yoregraph.v1.PingResponse
+	165, // [165:196] is the sub-list for method output_type
+	134, // [134:165] is the sub-list for method input_type
+	134, // [134:134] is the sub-list for extension type_name
+	134, // [134:134] is the sub-list for extension extendee
+	0,   // [0:134] is the sub-list for field type_name
 }
 
 func init() { file_yoregraph_proto_init() }
@@ -6606,7 +7044,7 @@ func file_yoregraph_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_yoregraph_proto_rawDesc), len(file_yoregraph_proto_rawDesc)),
 			NumEnums:      7,
-			NumMessages:   86,
+			NumMessages:   93,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

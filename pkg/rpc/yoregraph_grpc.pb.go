@@ -21,34 +21,37 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	GraphService_CreateGraph_FullMethodName = "/yoregraph.v1.GraphService/CreateGraph"
-	GraphService_DropGraph_FullMethodName   = "/yoregraph.v1.GraphService/DropGraph"
-	GraphService_ListGraphs_FullMethodName  = "/yoregraph.v1.GraphService/ListGraphs"
-	GraphService_Retain_FullMethodName      = "/yoregraph.v1.GraphService/Retain"
-	GraphService_CreateIndex_FullMethodName = "/yoregraph.v1.GraphService/CreateIndex"
-	GraphService_DropIndex_FullMethodName   = "/yoregraph.v1.GraphService/DropIndex"
-	GraphService_ListIndexes_FullMethodName = "/yoregraph.v1.GraphService/ListIndexes"
-	GraphService_Write_FullMethodName       = "/yoregraph.v1.GraphService/Write"
-	GraphService_Commit_FullMethodName      = "/yoregraph.v1.GraphService/Commit"
-	GraphService_Now_FullMethodName         = "/yoregraph.v1.GraphService/Now"
-	GraphService_GetVertex_FullMethodName   = "/yoregraph.v1.GraphService/GetVertex"
-	GraphService_GetEdge_FullMethodName     = "/yoregraph.v1.GraphService/GetEdge"
-	GraphService_Neighbors_FullMethodName   = "/yoregraph.v1.GraphService/Neighbors"
-	GraphService_Scan_FullMethodName        = "/yoregraph.v1.GraphService/Scan"
-	GraphService_BFS_FullMethodName         = "/yoregraph.v1.GraphService/BFS"
-	GraphService_Path_FullMethodName        = "/yoregraph.v1.GraphService/Path"
-	GraphService_Find_FullMethodName        = "/yoregraph.v1.GraphService/Find"
-	GraphService_History_FullMethodName     = "/yoregraph.v1.GraphService/History"
-	GraphService_Diff_FullMethodName        = "/yoregraph.v1.GraphService/Diff"
-	GraphService_Watch_FullMethodName       = "/yoregraph.v1.GraphService/Watch"
-	GraphService_Activity_FullMethodName    = "/yoregraph.v1.GraphService/Activity"
-	GraphService_Stats_FullMethodName       = "/yoregraph.v1.GraphService/Stats"
-	GraphService_BeginLoad_FullMethodName   = "/yoregraph.v1.GraphService/BeginLoad"
-	GraphService_LoadBatch_FullMethodName   = "/yoregraph.v1.GraphService/LoadBatch"
-	GraphService_FinishLoad_FullMethodName  = "/yoregraph.v1.GraphService/FinishLoad"
-	GraphService_AbortLoad_FullMethodName   = "/yoregraph.v1.GraphService/AbortLoad"
-	GraphService_Status_FullMethodName      = "/yoregraph.v1.GraphService/Status"
-	GraphService_Ping_FullMethodName        = "/yoregraph.v1.GraphService/Ping"
+	GraphService_CreateGraph_FullMethodName  = "/yoregraph.v1.GraphService/CreateGraph"
+	GraphService_DropGraph_FullMethodName    = "/yoregraph.v1.GraphService/DropGraph"
+	GraphService_ListGraphs_FullMethodName   = "/yoregraph.v1.GraphService/ListGraphs"
+	GraphService_Retain_FullMethodName       = "/yoregraph.v1.GraphService/Retain"
+	GraphService_CreateIndex_FullMethodName  = "/yoregraph.v1.GraphService/CreateIndex"
+	GraphService_DropIndex_FullMethodName    = "/yoregraph.v1.GraphService/DropIndex"
+	GraphService_ListIndexes_FullMethodName  = "/yoregraph.v1.GraphService/ListIndexes"
+	GraphService_Write_FullMethodName        = "/yoregraph.v1.GraphService/Write"
+	GraphService_Commit_FullMethodName       = "/yoregraph.v1.GraphService/Commit"
+	GraphService_Now_FullMethodName          = "/yoregraph.v1.GraphService/Now"
+	GraphService_GetVertex_FullMethodName    = "/yoregraph.v1.GraphService/GetVertex"
+	GraphService_GetEdge_FullMethodName      = "/yoregraph.v1.GraphService/GetEdge"
+	GraphService_Neighbors_FullMethodName    = "/yoregraph.v1.GraphService/Neighbors"
+	GraphService_Scan_FullMethodName         = "/yoregraph.v1.GraphService/Scan"
+	GraphService_BFS_FullMethodName          = "/yoregraph.v1.GraphService/BFS"
+	GraphService_Path_FullMethodName         = "/yoregraph.v1.GraphService/Path"
+	GraphService_Find_FullMethodName         = "/yoregraph.v1.GraphService/Find"
+	GraphService_History_FullMethodName      = "/yoregraph.v1.GraphService/History"
+	GraphService_Diff_FullMethodName         = "/yoregraph.v1.GraphService/Diff"
+	GraphService_Watch_FullMethodName        = "/yoregraph.v1.GraphService/Watch"
+	GraphService_Activity_FullMethodName     = "/yoregraph.v1.GraphService/Activity"
+	GraphService_Stats_FullMethodName        = "/yoregraph.v1.GraphService/Stats"
+	GraphService_BeginLoad_FullMethodName    = "/yoregraph.v1.GraphService/BeginLoad"
+	GraphService_LoadBatch_FullMethodName    = "/yoregraph.v1.GraphService/LoadBatch"
+	GraphService_FinishLoad_FullMethodName   = "/yoregraph.v1.GraphService/FinishLoad"
+	GraphService_AbortLoad_FullMethodName    = "/yoregraph.v1.GraphService/AbortLoad"
+	GraphService_Backup_FullMethodName       = "/yoregraph.v1.GraphService/Backup"
+	GraphService_BeginRestore_FullMethodName = "/yoregraph.v1.GraphService/BeginRestore"
+	GraphService_RestorePiece_FullMethodName = "/yoregraph.v1.GraphService/RestorePiece"
+	GraphService_Status_FullMethodName       = "/yoregraph.v1.GraphService/Status"
+	GraphService_Ping_FullMethodName         = "/yoregraph.v1.GraphService/Ping"
 )
 
 // GraphServiceClient is the client API for GraphService service.
@@ -112,6 +115,12 @@ type GraphServiceClient interface {
 	FinishLoad(ctx context.Context, in *FinishLoadRequest, opts ...grpc.CallOption) (*FinishLoadResponse, error)
 	// AbortLoad ends a load and discards the graph that it created.
 	AbortLoad(ctx context.Context, in *AbortLoadRequest, opts ...grpc.CallOption) (*AbortLoadResponse, error)
+	// Backup streams graphs, with all their history, as of one instant.
+	Backup(ctx context.Context, in *BackupRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[BackupResponse], error)
+	// BeginRestore starts a load of one graph of a backup. FinishLoad ends it.
+	BeginRestore(ctx context.Context, in *BeginRestoreRequest, opts ...grpc.CallOption) (*BeginRestoreResponse, error)
+	// RestorePiece gives it the next of that graph's pieces.
+	RestorePiece(ctx context.Context, in *RestorePieceRequest, opts ...grpc.CallOption) (*RestorePieceResponse, error)
 	// Status describes every process of the cluster.
 	Status(ctx context.Context, in *StatusRequest, opts ...grpc.CallOption) (*StatusResponse, error)
 	// Ping answers at once, without asking any shard.
@@ -449,6 +458,45 @@ func (c *graphServiceClient) AbortLoad(ctx context.Context, in *AbortLoadRequest
 	return out, nil
 }
 
+func (c *graphServiceClient) Backup(ctx context.Context, in *BackupRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[BackupResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &GraphService_ServiceDesc.Streams[7], GraphService_Backup_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[BackupRequest, BackupResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type GraphService_BackupClient = grpc.ServerStreamingClient[BackupResponse]
+
+func (c *graphServiceClient) BeginRestore(ctx context.Context, in *BeginRestoreRequest, opts ...grpc.CallOption) (*BeginRestoreResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(BeginRestoreResponse)
+	err := c.cc.Invoke(ctx, GraphService_BeginRestore_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *graphServiceClient) RestorePiece(ctx context.Context, in *RestorePieceRequest, opts ...grpc.CallOption) (*RestorePieceResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(RestorePieceResponse)
+	err := c.cc.Invoke(ctx, GraphService_RestorePiece_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *graphServiceClient) Status(ctx context.Context, in *StatusRequest, opts ...grpc.CallOption) (*StatusResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(StatusResponse)
@@ -530,6 +578,12 @@ type GraphServiceServer interface {
 	FinishLoad(context.Context, *FinishLoadRequest) (*FinishLoadResponse, error)
 	// AbortLoad ends a load and discards the graph that it created.
 	AbortLoad(context.Context, *AbortLoadRequest) (*AbortLoadResponse, error)
+	// Backup streams graphs, with all their history, as of one instant.
+	Backup(*BackupRequest, grpc.ServerStreamingServer[BackupResponse]) error
+	// BeginRestore starts a load of one graph of a backup. FinishLoad ends it.
+	BeginRestore(context.Context, *BeginRestoreRequest) (*BeginRestoreResponse, error)
+	// RestorePiece gives it the next of that graph's pieces.
+	RestorePiece(context.Context, *RestorePieceRequest) (*RestorePieceResponse, error)
 	// Status describes every process of the cluster.
 	Status(context.Context, *StatusRequest) (*StatusResponse, error)
 	// Ping answers at once, without asking any shard.
@@ -621,6 +675,15 @@ func (UnimplementedGraphServiceServer) FinishLoad(context.Context, *FinishLoadRe
 }
 func (UnimplementedGraphServiceServer) AbortLoad(context.Context, *AbortLoadRequest) (*AbortLoadResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method AbortLoad not implemented")
+}
+func (UnimplementedGraphServiceServer) Backup(*BackupRequest, grpc.ServerStreamingServer[BackupResponse]) error {
+	return status.Error(codes.Unimplemented, "method Backup not implemented")
+}
+func (UnimplementedGraphServiceServer) BeginRestore(context.Context, *BeginRestoreRequest) (*BeginRestoreResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method BeginRestore not implemented")
+}
+func (UnimplementedGraphServiceServer) RestorePiece(context.Context, *RestorePieceRequest) (*RestorePieceResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method RestorePiece not implemented")
 }
 func (UnimplementedGraphServiceServer) Status(context.Context, *StatusRequest) (*StatusResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Status not implemented")
@@ -1068,6 +1131,53 @@ func _GraphService_AbortLoad_Handler(srv interface{}, ctx context.Context, dec f
 	return interceptor(ctx, in, info, handler)
 }
 
+func _GraphService_Backup_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(BackupRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(GraphServiceServer).Backup(m, &grpc.GenericServerStream[BackupRequest, BackupResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type GraphService_BackupServer = grpc.ServerStreamingServer[BackupResponse]
+
+func _GraphService_BeginRestore_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(BeginRestoreRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GraphServiceServer).BeginRestore(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GraphService_BeginRestore_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GraphServiceServer).BeginRestore(ctx, req.(*BeginRestoreRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _GraphService_RestorePiece_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RestorePieceRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GraphServiceServer).RestorePiece(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GraphService_RestorePiece_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GraphServiceServer).RestorePiece(ctx, req.(*RestorePieceRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _GraphService_Status_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(StatusRequest)
 	if err := dec(in); err != nil {
@@ -1188,6 +1298,14 @@ var GraphService_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _GraphService_AbortLoad_Handler,
 		},
 		{
+			MethodName: "BeginRestore",
+			Handler:    _GraphService_BeginRestore_Handler,
+		},
+		{
+			MethodName: "RestorePiece",
+			Handler:    _GraphService_RestorePiece_Handler,
+		},
+		{
 			MethodName: "Status",
 			Handler:    _GraphService_Status_Handler,
 		},
@@ -1230,6 +1348,11 @@ var GraphService_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "Watch",
 			Handler:       _GraphService_Watch_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "Backup",
+			Handler:       _GraphService_Backup_Handler,
 			ServerStreams: true,
 		},
 	},

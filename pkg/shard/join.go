@@ -38,17 +38,17 @@ func (r *replica) enter(ctx context.Context, c *config.Config, self config.Repli
 	if len(shard.Replicas) == 1 {
 		return true, nil
 	}
-	listener, err := wire.Listen(self.RPCAddress(), "rpc_port")
+	listener, err := r.listen(self)
 	if err != nil {
 		return false, err
 	}
 	guard := route.Guard(c, int(shard.ID))
-	server := wire.NewServer(r.log, false, func(ctx context.Context, method string) error {
+	server := wire.NewServer(r.log, false, r.credentials.Internal, wire.Guard(func(ctx context.Context, method string) error {
 		if !strings.HasSuffix(method, "/Status") {
 			return status.Error(codes.Unavailable, "this replica has yet to join its shard")
 		}
 		return guard(ctx, method)
-	})
+	}).Layer())
 	shardrpc.RegisterShardServiceServer(server, newcomer{id: r.id})
 	go func() { _ = server.Serve(listener) }() // it ends with Stop
 	defer wire.Stop(server)

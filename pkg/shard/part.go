@@ -31,7 +31,8 @@ type part struct {
 
 	// These are touched only by the goroutine that applies the log.
 	locks  locks
-	logged bool // false while only this replica's callers have mentioned it
+	staged []byte // a dump that is being restored
+	logged bool   // false while only this replica's callers have mentioned it
 }
 
 func newPart(ref *shardrpc.GraphRef) (*part, error) {

@@ -10,12 +10,16 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"net"
+	"net/http"
 	"sync"
 	"sync/atomic"
 
 	"github.com/yoregraph/yoregraph/internal/config"
+	"github.com/yoregraph/yoregraph/internal/observe"
 	"github.com/yoregraph/yoregraph/internal/raftnode"
 	"github.com/yoregraph/yoregraph/internal/route"
+	"github.com/yoregraph/yoregraph/internal/secure"
 	"github.com/yoregraph/yoregraph/internal/wire"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
@@ -23,14 +27,18 @@ import (
 // replica serves shardrpc.ShardService.
 type replica struct {
 	shardrpc.UnimplementedShardServiceServer
-	id         uint32
-	log        *slog.Logger
-	node       *raftnode.Node
-	state      *state
-	reign      atomic.Pointer[reign] // nil unless it can serve as leader
-	peers      *route.Cluster
-	reads      atomic.Uint64
-	traversals sync.Map // by ID
+	id          uint32
+	log         *slog.Logger
+	node        *raftnode.Node
+	state       *state
+	reign       atomic.Pointer[reign] // nil unless it can serve as leader
+	peers       *route.Cluster
+	http        string // its address
+	credentials *secure.Server
+	ceiling     ceiling
+	reigns      atomic.Uint64
+	reads       atomic.Uint64
+	traversals  sync.Map // by ID
 }
 
 // Run serves as one replica until ctx ends or the replica fails.
@@ -40,7 +48,11 @@ func Run(ctx context.Context, c *config.Config, shardID, replicaID int, log *slo
 		return err
 	}
 	r := &replica{id: uint32(replicaID), log: log.With("shard", shardID, "replica", replicaID), state: newState()}
-	if r.peers, err = route.Dial(c); err != nil {
+	r.ceiling.bytes = uint64(c.Limits.ShardMemory)
+	if r.credentials, err = secure.Load(c); err != nil {
+		return err
+	}
+	if r.peers, err = route.Dial(c, r.credentials.Internal); err != nil {
 		return err
 	}
 	defer r.peers.Close()
@@ -54,6 +66,10 @@ func Run(ctx context.Context, c *config.Config, shardID, replicaID int, log *slo
 	}
 	r.node, err = raftnode.Open(raftnode.Options{
 		Dir: c.Dir(self), Identity: raftnode.IdentityOf(c, shard, self), Peers: peers,
+		Listen: func() (net.Listener, error) {
+			return r.credentials.Listen(config.Bind(self.Listen, self.RaftAddress()), "raft_port")
+		},
+		TLS:   r.credentials.Internal,
 		Enter: func() (bool, error) { return r.enter(ctx, c, self, own) }, SnapshotBytes: c.Storage.SnapshotBytes, Log: r.log,
 	}, r.state)
 	if ctx.Err() != nil && r.node == nil {
@@ -61,31 +77,45 @@ func Run(ctx context.Context, c *config.Config, shardID, replicaID int, log *slo
 	} else if err != nil {
 		return err
 	}
-	ctx, stop := context.WithCancel(ctx)
+	asked := ctx
+	ctx, stop := context.WithCancel(context.WithoutCancel(ctx)) // it serves on while it hands over
 	var workers sync.WaitGroup
 	defer func() {
 		stop()
 		err = errors.Join(err, r.node.Close())
 		workers.Wait()
 	}()
-	listener, err := wire.Listen(self.RPCAddress(), "rpc_port")
+	listener, err := r.listen(self)
 	if err != nil {
 		return err
 	}
-	server := wire.NewServer(r.log, false, route.Guard(c, shardID))
+	site := observe.Site{ServeMux: http.NewServeMux(), Host: self.RPCHost, Metrics: r.metrics(), Credentials: r.credentials, Pprof: c.Pprof, Ready: r.ready}
+	web, err := r.credentials.Listen(config.Bind(self.Listen, self.HTTPAddress()), "http_port")
+	if err != nil {
+		return errors.Join(err, listener.Close())
+	}
+	self.HTTPPort = web.Addr().(*net.TCPAddr).Port
+	r.http = self.HTTPAddress()
+	server := wire.NewServer(r.log, false, r.credentials.Internal, site.Metrics.Measure, route.Guard(c, shardID).Layer())
 	shardrpc.RegisterShardServiceServer(server, r)
 	defer wire.Stop(server)
-	served := make(chan error, 1)
+	served := make(chan error, 2)
+	workers.Go(func() { served <- site.Serve(ctx, web, r.log) })
 	workers.Go(func() { served <- server.Serve(listener) })
 	workers.Go(func() { r.lead(ctx) })
 	workers.Go(func() { r.seekVote(ctx, own) })
 	r.log.Debug("serving", "address", self.RPCAddress())
 	select {
-	case <-ctx.Done():
+	case <-asked.Done():
+		r.node.HandOver()
 	case err = <-served:
 	case err = <-r.node.Failed():
 	}
 	return err
+}
+
+func (r *replica) listen(self config.Replica) (net.Listener, error) {
+	return r.credentials.Listen(config.Bind(self.Listen, self.RPCAddress()), "rpc_port")
 }
 
 // lead opens a reign whenever Raft elects this replica.
@@ -111,6 +141,7 @@ func (r *replica) lead(ctx context.Context) {
 func (r *replica) serve(ctx context.Context, reign *reign) {
 	r.log.Debug("leading", "term", reign.term)
 	r.reign.Store(reign)
+	r.reigns.Add(1)
 	defer r.reign.Store(nil)
 	ctx, stop := context.WithCancel(ctx)
 	var chores sync.WaitGroup

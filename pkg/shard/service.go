@@ -37,6 +37,11 @@ func (r *replica) Submit(ctx context.Context, request *shardrpc.SubmitRequest) (
 	if reign == nil {
 		return nil, r.translate(raftnode.ErrNotLogged)
 	}
+	if r.ceiling.bytes > 0 {
+		if err := r.ceiling.admit(request.GetCommands()); err != nil {
+			return nil, err
+		}
+	}
 	proposals := make([]*proposal, len(request.GetCommands()))
 	for i, command := range request.GetCommands() {
 		proposals[i] = reign.admit(command)
@@ -92,7 +97,7 @@ func (r *replica) Status(_ context.Context, request *shardrpc.StatusRequest) (*s
 	term, _ := r.node.Leading()
 	self := &rpc.ReplicaStatus{
 		Id: r.id, Role: rpc.Role_ROLE_FOLLOWER, Pid: int64(os.Getpid()), Term: term,
-		AppliedIndex: r.state.index.Load(), SnapshotIndex: r.node.SnapshotIndex(), Reads: r.reads.Load(), Joining: !r.node.Votes(),
+		AppliedIndex: r.state.index.Load(), SnapshotIndex: r.node.SnapshotIndex(), Reads: r.reads.Load(), Http: r.http, Joining: !r.node.Votes(),
 	}
 	r.traversals.Range(func(_, _ any) bool {
 		self.Traversals++

@@ -54,7 +54,7 @@ func (s *state) Capture() func(io.Writer) error {
 func (p *part) head() *shardrpc.GraphHead {
 	head := &shardrpc.GraphHead{Graph: p.ref, Bound: int64(p.bound.Load()), Closed: int64(p.closed.Load()), Retention: p.retention.Load()}
 	head.Prepared, head.Undelivered = p.txns.list()
-	head.Indexes = p.indexes()
+	head.Indexes, head.Staged = p.indexes(), p.staged
 	return head
 }
 
@@ -63,7 +63,7 @@ func restorePart(head *shardrpc.GraphHead, in *bufio.Reader) (*part, error) {
 	if err != nil {
 		return nil, err
 	}
-	p.logged = true
+	p.logged, p.staged = true, head.GetStaged()
 	p.bound.Raise(instant.Time(head.GetBound()))
 	p.closed.Raise(instant.Time(head.GetClosed()))
 	p.retention.Store(head.GetRetention())

@@ -26,6 +26,7 @@ type state struct {
 	index      atomic.Uint64 // of the last entry applied
 	term       atomic.Uint64 // of the last entry begun
 	clockBound instant.Atomic
+	applying   sync.Mutex // lets a backup capture a graph between two entries
 
 	mu      sync.RWMutex // guards the three maps
 	catalog catalog
@@ -98,6 +99,8 @@ func (s *state) Apply(index, term uint64, data []byte) (any, error) {
 	if err := entry.UnmarshalVT(data); err != nil {
 		return nil, fmt.Errorf("it is unreadable: %w", err)
 	}
+	s.applying.Lock()
+	defer s.applying.Unlock()
 	s.term.Store(term)
 	answer := applied{term: term}
 	if entry.GetTerm() == term {
@@ -137,6 +140,8 @@ func (s *state) execute(command *shardrpc.Command) *shardrpc.Result {
 		return s.on(c.Retain.GetGraph(), func(p *part) *shardrpc.Result { return p.retain(c.Retain) })
 	case *shardrpc.Command_SetIndex:
 		return s.on(c.SetIndex.GetGraph(), func(p *part) *shardrpc.Result { return p.setIndex(c.SetIndex) })
+	case *shardrpc.Command_Install:
+		return s.on(c.Install.GetGraph(), func(p *part) *shardrpc.Result { return s.install(p, c.Install) })
 	case *shardrpc.Command_Newest:
 		return s.on(c.Newest.GetGraph(), func(p *part) *shardrpc.Result {
 			return outcomeAt(shardrpc.Outcome_OUTCOME_APPLIED, max(p.store.Newest(), p.store.Horizon()))

@@ -65,7 +65,7 @@ func answerOf(o *operation) string { return fmt.Sprint(o.Key, o.Values, o.Sets) 
 // hashReplicas asks every replica itself for every graph, at one time. It gives a
 // set of hashes for each shard.
 func (r *round) hashReplicas(ctx context.Context, o *operation) error {
-	shards, err := route.Dial(r.cluster.Config)
+	shards, err := route.Dial(r.cluster.Config, nil)
 	if err != nil {
 		return err
 	}

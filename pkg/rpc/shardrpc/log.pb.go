@@ -423,6 +423,7 @@ type Command struct {
 	//	*Command_Retain
 	//	*Command_Newest
 	//	*Command_SetIndex
+	//	*Command_Install
 	Kind          isCommand_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -582,6 +583,15 @@ func (x *Command) GetSetIndex() *SetIndex {
 	return nil
 }
 
+func (x *Command) GetInstall() *Install {
+	if x != nil {
+		if x, ok := x.Kind.(*Command_Install); ok {
+			return x.Install
+		}
+	}
+	return nil
+}
+
 type isCommand_Kind interface {
 	isCommand_Kind()
 }
@@ -638,6 +648,10 @@ type Command_SetIndex struct {
 	SetIndex *SetIndex `protobuf:"bytes,13,opt,name=set_index,json=setIndex,proto3,oneof"`
 }
 
+type Command_Install struct {
+	Install *Install `protobuf:"bytes,14,opt,name=install,proto3,oneof"`
+}
+
 func (*Command_Write) isCommand_Kind() {}
 
 func (*Command_Bind) isCommand_Kind() {}
@@ -663,6 +677,8 @@ func (*Command_Retain) isCommand_Kind() {}
 func (*Command_Newest) isCommand_Kind() {}
 
 func (*Command_SetIndex) isCommand_Kind() {}
+
+func (*Command_Install) isCommand_Kind() {}
 
 // GraphRef names one shard's part of one graph.
 type GraphRef struct {
@@ -1925,6 +1941,67 @@ func (x *SetIndex) GetDrop() bool {
 	return false
 }
 
+// Install is a piece of a dump, for an empty graph. One with no data ends it.
+type Install struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Graph         *GraphRef              `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+	Offset        uint64                 `protobuf:"varint,2,opt,name=offset,proto3" json:"offset,omitempty"`
+	Data          []byte                 `protobuf:"bytes,3,opt,name=data,proto3" json:"data,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Install) Reset() {
+	*x = Install{}
+	mi := &file_shardrpc_log_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Install) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Install) ProtoMessage() {}
+
+func (x *Install) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_log_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Install.ProtoReflect.Descriptor instead.
+func (*Install) Descriptor() ([]byte, []int) {
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *Install) GetGraph() *GraphRef {
+	if x != nil {
+		return x.Graph
+	}
+	return nil
+}
+
+func (x *Install) GetOffset() uint64 {
+	if x != nil {
+		return x.Offset
+	}
+	return 0
+}
+
+func (x *Install) GetData() []byte {
+	if x != nil {
+		return x.Data
+	}
+	return nil
+}
+
 // Newest asks for the time of a graph's newest event. Going through the log makes
 // the answer current.
 type Newest struct {
@@ -1936,7 +2013,7 @@ type Newest struct {
 
 func (x *Newest) Reset() {
 	*x = Newest{}
-	mi := &file_shardrpc_log_proto_msgTypes[20]
+	mi := &file_shardrpc_log_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1948,7 +2025,7 @@ func (x *Newest) String() string {
 func (*Newest) ProtoMessage() {}
 
 func (x *Newest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[20]
+	mi := &file_shardrpc_log_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1961,7 +2038,7 @@ func (x *Newest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Newest.ProtoReflect.Descriptor instead.
 func (*Newest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{20}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Newest) GetGraph() *GraphRef {
@@ -1997,7 +2074,7 @@ type Result struct {
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_shardrpc_log_proto_msgTypes[21]
+	mi := &file_shardrpc_log_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2009,7 +2086,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[21]
+	mi := &file_shardrpc_log_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2022,7 +2099,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{21}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Result) GetOutcome() Outcome {
@@ -2113,7 +2190,7 @@ type Bind struct {
 
 func (x *Bind) Reset() {
 	*x = Bind{}
-	mi := &file_shardrpc_log_proto_msgTypes[22]
+	mi := &file_shardrpc_log_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2125,7 +2202,7 @@ func (x *Bind) String() string {
 func (*Bind) ProtoMessage() {}
 
 func (x *Bind) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[22]
+	mi := &file_shardrpc_log_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2138,7 +2215,7 @@ func (x *Bind) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Bind.ProtoReflect.Descriptor instead.
 func (*Bind) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{22}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Bind) GetGraph() *GraphRef {
@@ -2209,7 +2286,7 @@ type Bindings struct {
 
 func (x *Bindings) Reset() {
 	*x = Bindings{}
-	mi := &file_shardrpc_log_proto_msgTypes[23]
+	mi := &file_shardrpc_log_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2221,7 +2298,7 @@ func (x *Bindings) String() string {
 func (*Bindings) ProtoMessage() {}
 
 func (x *Bindings) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[23]
+	mi := &file_shardrpc_log_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2234,7 +2311,7 @@ func (x *Bindings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Bindings.ProtoReflect.Descriptor instead.
 func (*Bindings) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{23}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Bindings) GetUuids() []byte {
@@ -2294,7 +2371,7 @@ type RaiseBound struct {
 
 func (x *RaiseBound) Reset() {
 	*x = RaiseBound{}
-	mi := &file_shardrpc_log_proto_msgTypes[24]
+	mi := &file_shardrpc_log_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2306,7 +2383,7 @@ func (x *RaiseBound) String() string {
 func (*RaiseBound) ProtoMessage() {}
 
 func (x *RaiseBound) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[24]
+	mi := &file_shardrpc_log_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2319,7 +2396,7 @@ func (x *RaiseBound) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RaiseBound.ProtoReflect.Descriptor instead.
 func (*RaiseBound) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{24}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *RaiseBound) GetGraph() *GraphRef {
@@ -2353,7 +2430,7 @@ type Drop struct {
 
 func (x *Drop) Reset() {
 	*x = Drop{}
-	mi := &file_shardrpc_log_proto_msgTypes[25]
+	mi := &file_shardrpc_log_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2365,7 +2442,7 @@ func (x *Drop) String() string {
 func (*Drop) ProtoMessage() {}
 
 func (x *Drop) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[25]
+	mi := &file_shardrpc_log_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2378,7 +2455,7 @@ func (x *Drop) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Drop.ProtoReflect.Descriptor instead.
 func (*Drop) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{25}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Drop) GetGraph() *GraphRef {
@@ -2398,7 +2475,7 @@ type RaiseClock struct {
 
 func (x *RaiseClock) Reset() {
 	*x = RaiseClock{}
-	mi := &file_shardrpc_log_proto_msgTypes[26]
+	mi := &file_shardrpc_log_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2410,7 +2487,7 @@ func (x *RaiseClock) String() string {
 func (*RaiseClock) ProtoMessage() {}
 
 func (x *RaiseClock) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[26]
+	mi := &file_shardrpc_log_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2423,7 +2500,7 @@ func (x *RaiseClock) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RaiseClock.ProtoReflect.Descriptor instead.
 func (*RaiseClock) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{26}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *RaiseClock) GetBound() int64 {
@@ -2452,7 +2529,7 @@ type CatalogEntry struct {
 
 func (x *CatalogEntry) Reset() {
 	*x = CatalogEntry{}
-	mi := &file_shardrpc_log_proto_msgTypes[27]
+	mi := &file_shardrpc_log_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2464,7 +2541,7 @@ func (x *CatalogEntry) String() string {
 func (*CatalogEntry) ProtoMessage() {}
 
 func (x *CatalogEntry) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[27]
+	mi := &file_shardrpc_log_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2477,7 +2554,7 @@ func (x *CatalogEntry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CatalogEntry.ProtoReflect.Descriptor instead.
 func (*CatalogEntry) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{27}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *CatalogEntry) GetName() string {
@@ -2554,7 +2631,7 @@ type CatalogChange struct {
 
 func (x *CatalogChange) Reset() {
 	*x = CatalogChange{}
-	mi := &file_shardrpc_log_proto_msgTypes[28]
+	mi := &file_shardrpc_log_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2566,7 +2643,7 @@ func (x *CatalogChange) String() string {
 func (*CatalogChange) ProtoMessage() {}
 
 func (x *CatalogChange) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[28]
+	mi := &file_shardrpc_log_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2579,7 +2656,7 @@ func (x *CatalogChange) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CatalogChange.ProtoReflect.Descriptor instead.
 func (*CatalogChange) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{28}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *CatalogChange) GetOp() CatalogOp {
@@ -2624,7 +2701,7 @@ type SnapshotHead struct {
 
 func (x *SnapshotHead) Reset() {
 	*x = SnapshotHead{}
-	mi := &file_shardrpc_log_proto_msgTypes[29]
+	mi := &file_shardrpc_log_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2636,7 +2713,7 @@ func (x *SnapshotHead) String() string {
 func (*SnapshotHead) ProtoMessage() {}
 
 func (x *SnapshotHead) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[29]
+	mi := &file_shardrpc_log_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2649,7 +2726,7 @@ func (x *SnapshotHead) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotHead.ProtoReflect.Descriptor instead.
 func (*SnapshotHead) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{29}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *SnapshotHead) GetIndex() uint64 {
@@ -2716,21 +2793,23 @@ func (x *SnapshotHead) GetDroppedBound() int64 {
 }
 
 type GraphHead struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Graph         *GraphRef              `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
-	Bound         int64                  `protobuf:"fixed64,2,opt,name=bound,proto3" json:"bound,omitempty"`
-	Closed        int64                  `protobuf:"fixed64,3,opt,name=closed,proto3" json:"closed,omitempty"`
-	Retention     *Retention             `protobuf:"bytes,4,opt,name=retention,proto3" json:"retention,omitempty"`
-	Prepared      []*Prepare             `protobuf:"bytes,5,rep,name=prepared,proto3" json:"prepared,omitempty"`
-	Undelivered   []*Commit              `protobuf:"bytes,6,rep,name=undelivered,proto3" json:"undelivered,omitempty"`
-	Indexes       []*Index               `protobuf:"bytes,7,rep,name=indexes,proto3" json:"indexes,omitempty"`
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	Graph       *GraphRef              `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+	Bound       int64                  `protobuf:"fixed64,2,opt,name=bound,proto3" json:"bound,omitempty"`
+	Closed      int64                  `protobuf:"fixed64,3,opt,name=closed,proto3" json:"closed,omitempty"`
+	Retention   *Retention             `protobuf:"bytes,4,opt,name=retention,proto3" json:"retention,omitempty"`
+	Prepared    []*Prepare             `protobuf:"bytes,5,rep,name=prepared,proto3" json:"prepared,omitempty"`
+	Undelivered []*Commit              `protobuf:"bytes,6,rep,name=undelivered,proto3" json:"undelivered,omitempty"`
+	Indexes     []*Index               `protobuf:"bytes,7,rep,name=indexes,proto3" json:"indexes,omitempty"`
+	// The pieces of a dump that has not ended.
+	Staged        []byte `protobuf:"bytes,8,opt,name=staged,proto3" json:"staged,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GraphHead) Reset() {
 	*x = GraphHead{}
-	mi := &file_shardrpc_log_proto_msgTypes[30]
+	mi := &file_shardrpc_log_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2742,7 +2821,7 @@ func (x *GraphHead) String() string {
 func (*GraphHead) ProtoMessage() {}
 
 func (x *GraphHead) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[30]
+	mi := &file_shardrpc_log_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2755,7 +2834,7 @@ func (x *GraphHead) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GraphHead.ProtoReflect.Descriptor instead.
 func (*GraphHead) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{30}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *GraphHead) GetGraph() *GraphRef {
@@ -2807,6 +2886,13 @@ func (x *GraphHead) GetIndexes() []*Index {
 	return nil
 }
 
+func (x *GraphHead) GetStaged() []byte {
+	if x != nil {
+		return x.Staged
+	}
+	return nil
+}
+
 // Commit is a decision that some member may not have heard yet.
 type Commit struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -2819,7 +2905,7 @@ type Commit struct {
 
 func (x *Commit) Reset() {
 	*x = Commit{}
-	mi := &file_shardrpc_log_proto_msgTypes[31]
+	mi := &file_shardrpc_log_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2831,7 +2917,7 @@ func (x *Commit) String() string {
 func (*Commit) ProtoMessage() {}
 
 func (x *Commit) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[31]
+	mi := &file_shardrpc_log_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2844,7 +2930,7 @@ func (x *Commit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Commit.ProtoReflect.Descriptor instead.
 func (*Commit) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{31}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Commit) GetAttempt() []byte {
@@ -2879,7 +2965,7 @@ type Remembered struct {
 
 func (x *Remembered) Reset() {
 	*x = Remembered{}
-	mi := &file_shardrpc_log_proto_msgTypes[32]
+	mi := &file_shardrpc_log_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2891,7 +2977,7 @@ func (x *Remembered) String() string {
 func (*Remembered) ProtoMessage() {}
 
 func (x *Remembered) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[32]
+	mi := &file_shardrpc_log_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2904,7 +2990,7 @@ func (x *Remembered) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Remembered.ProtoReflect.Descriptor instead.
 func (*Remembered) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{32}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *Remembered) GetId() []byte {
@@ -2928,7 +3014,7 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\x12shardrpc/log.proto\x12\x12yoregraph.shard.v1\"T\n" +
 	"\x05Entry\x12\x12\n" +
 	"\x04term\x18\x01 \x01(\x04R\x04term\x127\n" +
-	"\bcommands\x18\x02 \x03(\v2\x1b.yoregraph.shard.v1.CommandR\bcommands\"\xf9\x05\n" +
+	"\bcommands\x18\x02 \x03(\v2\x1b.yoregraph.shard.v1.CommandR\bcommands\"\xb2\x06\n" +
 	"\aCommand\x121\n" +
 	"\x05write\x18\x01 \x01(\v2\x19.yoregraph.shard.v1.WriteH\x00R\x05write\x12.\n" +
 	"\x04bind\x18\x02 \x01(\v2\x18.yoregraph.shard.v1.BindH\x00R\x04bind\x12A\n" +
@@ -2945,7 +3031,8 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	" \x01(\v2\x1d.yoregraph.shard.v1.DeliveredH\x00R\tdelivered\x124\n" +
 	"\x06retain\x18\v \x01(\v2\x1a.yoregraph.shard.v1.RetainH\x00R\x06retain\x124\n" +
 	"\x06newest\x18\f \x01(\v2\x1a.yoregraph.shard.v1.NewestH\x00R\x06newest\x12;\n" +
-	"\tset_index\x18\r \x01(\v2\x1c.yoregraph.shard.v1.SetIndexH\x00R\bsetIndexB\x06\n" +
+	"\tset_index\x18\r \x01(\v2\x1c.yoregraph.shard.v1.SetIndexH\x00R\bsetIndex\x127\n" +
+	"\ainstall\x18\x0e \x01(\v2\x1b.yoregraph.shard.v1.InstallH\x00R\ainstallB\x06\n" +
 	"\x04kind\"i\n" +
 	"\bGraphRef\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x16\n" +
@@ -3051,7 +3138,11 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\bSetIndex\x122\n" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12/\n" +
 	"\x05index\x18\x02 \x01(\v2\x19.yoregraph.shard.v1.IndexR\x05index\x12\x12\n" +
-	"\x04drop\x18\x03 \x01(\bR\x04drop\"<\n" +
+	"\x04drop\x18\x03 \x01(\bR\x04drop\"i\n" +
+	"\aInstall\x122\n" +
+	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12\x16\n" +
+	"\x06offset\x18\x02 \x01(\x04R\x06offset\x12\x12\n" +
+	"\x04data\x18\x03 \x01(\fR\x04data\"<\n" +
 	"\x06Newest\x122\n" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\"\xe3\x02\n" +
 	"\x06Result\x125\n" +
@@ -3116,7 +3207,7 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"clockBound\x12!\n" +
 	"\frequests_now\x18\a \x01(\x10R\vrequestsNow\x12:\n" +
 	"\brequests\x18\b \x03(\v2\x1e.yoregraph.shard.v1.RememberedR\brequests\x12#\n" +
-	"\rdropped_bound\x18\t \x01(\x10R\fdroppedBound\"\xd6\x02\n" +
+	"\rdropped_bound\x18\t \x01(\x10R\fdroppedBound\"\xee\x02\n" +
 	"\tGraphHead\x122\n" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12\x14\n" +
 	"\x05bound\x18\x02 \x01(\x10R\x05bound\x12\x16\n" +
@@ -3124,7 +3215,8 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\tretention\x18\x04 \x01(\v2\x1d.yoregraph.shard.v1.RetentionR\tretention\x127\n" +
 	"\bprepared\x18\x05 \x03(\v2\x1b.yoregraph.shard.v1.PrepareR\bprepared\x12<\n" +
 	"\vundelivered\x18\x06 \x03(\v2\x1a.yoregraph.shard.v1.CommitR\vundelivered\x123\n" +
-	"\aindexes\x18\a \x03(\v2\x19.yoregraph.shard.v1.IndexR\aindexes\"l\n" +
+	"\aindexes\x18\a \x03(\v2\x19.yoregraph.shard.v1.IndexR\aindexes\x12\x16\n" +
+	"\x06staged\x18\b \x01(\fR\x06staged\"l\n" +
 	"\x06Commit\x12\x18\n" +
 	"\aattempt\x18\x01 \x01(\fR\aattempt\x12\x12\n" +
 	"\x04time\x18\x02 \x01(\x10R\x04time\x124\n" +
@@ -3187,7 +3279,7 @@ func file_shardrpc_log_proto_rawDescGZIP() []byte {
 }
 
 var file_shardrpc_log_proto_enumTypes = make([]protoimpl.EnumInfo, 5)
-var file_shardrpc_log_proto_msgTypes = make([]protoimpl.MessageInfo, 33)
+var file_shardrpc_log_proto_msgTypes = make([]protoimpl.MessageInfo, 34)
 var file_shardrpc_log_proto_goTypes = []any{
 	(OpKind)(0),           // 0: yoregraph.shard.v1.OpKind
 	(Timing)(0),           // 1: yoregraph.shard.v1.Timing
@@ -3214,86 +3306,89 @@ var file_shardrpc_log_proto_goTypes = []any{
 	(*Retain)(nil),        // 22: yoregraph.shard.v1.Retain
 	(*Index)(nil),         // 23: yoregraph.shard.v1.Index
 	(*SetIndex)(nil),      // 24: yoregraph.shard.v1.SetIndex
-	(*Newest)(nil),        // 25: yoregraph.shard.v1.Newest
-	(*Result)(nil),        // 26: yoregraph.shard.v1.Result
-	(*Bind)(nil),          // 27: yoregraph.shard.v1.Bind
-	(*Bindings)(nil),      // 28: yoregraph.shard.v1.Bindings
-	(*RaiseBound)(nil),    // 29: yoregraph.shard.v1.RaiseBound
-	(*Drop)(nil),          // 30: yoregraph.shard.v1.Drop
-	(*RaiseClock)(nil),    // 31: yoregraph.shard.v1.RaiseClock
-	(*CatalogEntry)(nil),  // 32: yoregraph.shard.v1.CatalogEntry
-	(*CatalogChange)(nil), // 33: yoregraph.shard.v1.CatalogChange
-	(*SnapshotHead)(nil),  // 34: yoregraph.shard.v1.SnapshotHead
-	(*GraphHead)(nil),     // 35: yoregraph.shard.v1.GraphHead
-	(*Commit)(nil),        // 36: yoregraph.shard.v1.Commit
-	(*Remembered)(nil),    // 37: yoregraph.shard.v1.Remembered
+	(*Install)(nil),       // 25: yoregraph.shard.v1.Install
+	(*Newest)(nil),        // 26: yoregraph.shard.v1.Newest
+	(*Result)(nil),        // 27: yoregraph.shard.v1.Result
+	(*Bind)(nil),          // 28: yoregraph.shard.v1.Bind
+	(*Bindings)(nil),      // 29: yoregraph.shard.v1.Bindings
+	(*RaiseBound)(nil),    // 30: yoregraph.shard.v1.RaiseBound
+	(*Drop)(nil),          // 31: yoregraph.shard.v1.Drop
+	(*RaiseClock)(nil),    // 32: yoregraph.shard.v1.RaiseClock
+	(*CatalogEntry)(nil),  // 33: yoregraph.shard.v1.CatalogEntry
+	(*CatalogChange)(nil), // 34: yoregraph.shard.v1.CatalogChange
+	(*SnapshotHead)(nil),  // 35: yoregraph.shard.v1.SnapshotHead
+	(*GraphHead)(nil),     // 36: yoregraph.shard.v1.GraphHead
+	(*Commit)(nil),        // 37: yoregraph.shard.v1.Commit
+	(*Remembered)(nil),    // 38: yoregraph.shard.v1.Remembered
 }
 var file_shardrpc_log_proto_depIdxs = []int32{
 	6,  // 0: yoregraph.shard.v1.Entry.commands:type_name -> yoregraph.shard.v1.Command
 	15, // 1: yoregraph.shard.v1.Command.write:type_name -> yoregraph.shard.v1.Write
-	27, // 2: yoregraph.shard.v1.Command.bind:type_name -> yoregraph.shard.v1.Bind
-	29, // 3: yoregraph.shard.v1.Command.raise_bound:type_name -> yoregraph.shard.v1.RaiseBound
-	30, // 4: yoregraph.shard.v1.Command.drop:type_name -> yoregraph.shard.v1.Drop
-	31, // 5: yoregraph.shard.v1.Command.raise_clock:type_name -> yoregraph.shard.v1.RaiseClock
-	33, // 6: yoregraph.shard.v1.Command.catalog:type_name -> yoregraph.shard.v1.CatalogChange
+	28, // 2: yoregraph.shard.v1.Command.bind:type_name -> yoregraph.shard.v1.Bind
+	30, // 3: yoregraph.shard.v1.Command.raise_bound:type_name -> yoregraph.shard.v1.RaiseBound
+	31, // 4: yoregraph.shard.v1.Command.drop:type_name -> yoregraph.shard.v1.Drop
+	32, // 5: yoregraph.shard.v1.Command.raise_clock:type_name -> yoregraph.shard.v1.RaiseClock
+	34, // 6: yoregraph.shard.v1.Command.catalog:type_name -> yoregraph.shard.v1.CatalogChange
 	17, // 7: yoregraph.shard.v1.Command.prepare:type_name -> yoregraph.shard.v1.Prepare
 	18, // 8: yoregraph.shard.v1.Command.decide:type_name -> yoregraph.shard.v1.Decide
 	19, // 9: yoregraph.shard.v1.Command.resolve:type_name -> yoregraph.shard.v1.Resolve
 	20, // 10: yoregraph.shard.v1.Command.delivered:type_name -> yoregraph.shard.v1.Delivered
 	22, // 11: yoregraph.shard.v1.Command.retain:type_name -> yoregraph.shard.v1.Retain
-	25, // 12: yoregraph.shard.v1.Command.newest:type_name -> yoregraph.shard.v1.Newest
+	26, // 12: yoregraph.shard.v1.Command.newest:type_name -> yoregraph.shard.v1.Newest
 	24, // 13: yoregraph.shard.v1.Command.set_index:type_name -> yoregraph.shard.v1.SetIndex
-	0,  // 14: yoregraph.shard.v1.Op.kind:type_name -> yoregraph.shard.v1.OpKind
-	9,  // 15: yoregraph.shard.v1.Op.properties:type_name -> yoregraph.shard.v1.Property
-	12, // 16: yoregraph.shard.v1.Rows.columns:type_name -> yoregraph.shard.v1.Column
-	10, // 17: yoregraph.shard.v1.ReadSet.elements:type_name -> yoregraph.shard.v1.Op
-	7,  // 18: yoregraph.shard.v1.Write.graph:type_name -> yoregraph.shard.v1.GraphRef
-	8,  // 19: yoregraph.shard.v1.Write.request:type_name -> yoregraph.shard.v1.Request
-	1,  // 20: yoregraph.shard.v1.Write.timing:type_name -> yoregraph.shard.v1.Timing
-	11, // 21: yoregraph.shard.v1.Write.births:type_name -> yoregraph.shard.v1.Births
-	10, // 22: yoregraph.shard.v1.Write.ops:type_name -> yoregraph.shard.v1.Op
-	13, // 23: yoregraph.shard.v1.Write.rows:type_name -> yoregraph.shard.v1.Rows
-	14, // 24: yoregraph.shard.v1.Write.reads:type_name -> yoregraph.shard.v1.ReadSet
-	15, // 25: yoregraph.shard.v1.Prepare.write:type_name -> yoregraph.shard.v1.Write
-	8,  // 26: yoregraph.shard.v1.Prepare.attempt:type_name -> yoregraph.shard.v1.Request
-	16, // 27: yoregraph.shard.v1.Prepare.members:type_name -> yoregraph.shard.v1.Member
-	7,  // 28: yoregraph.shard.v1.Decide.graph:type_name -> yoregraph.shard.v1.GraphRef
-	8,  // 29: yoregraph.shard.v1.Decide.request:type_name -> yoregraph.shard.v1.Request
-	26, // 30: yoregraph.shard.v1.Decide.failure:type_name -> yoregraph.shard.v1.Result
-	7,  // 31: yoregraph.shard.v1.Resolve.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 32: yoregraph.shard.v1.Delivered.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 33: yoregraph.shard.v1.Retain.graph:type_name -> yoregraph.shard.v1.GraphRef
-	21, // 34: yoregraph.shard.v1.Retain.retention:type_name -> yoregraph.shard.v1.Retention
-	7,  // 35: yoregraph.shard.v1.SetIndex.graph:type_name -> yoregraph.shard.v1.GraphRef
-	23, // 36: yoregraph.shard.v1.SetIndex.index:type_name -> yoregraph.shard.v1.Index
-	7,  // 37: yoregraph.shard.v1.Newest.graph:type_name -> yoregraph.shard.v1.GraphRef
-	2,  // 38: yoregraph.shard.v1.Result.outcome:type_name -> yoregraph.shard.v1.Outcome
-	10, // 39: yoregraph.shard.v1.Result.op:type_name -> yoregraph.shard.v1.Op
-	28, // 40: yoregraph.shard.v1.Result.bindings:type_name -> yoregraph.shard.v1.Bindings
-	32, // 41: yoregraph.shard.v1.Result.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
-	7,  // 42: yoregraph.shard.v1.Bind.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 43: yoregraph.shard.v1.RaiseBound.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 44: yoregraph.shard.v1.Drop.graph:type_name -> yoregraph.shard.v1.GraphRef
-	3,  // 45: yoregraph.shard.v1.CatalogEntry.state:type_name -> yoregraph.shard.v1.GraphState
-	21, // 46: yoregraph.shard.v1.CatalogEntry.retention:type_name -> yoregraph.shard.v1.Retention
-	4,  // 47: yoregraph.shard.v1.CatalogChange.op:type_name -> yoregraph.shard.v1.CatalogOp
-	32, // 48: yoregraph.shard.v1.CatalogChange.entry:type_name -> yoregraph.shard.v1.CatalogEntry
-	8,  // 49: yoregraph.shard.v1.CatalogChange.request:type_name -> yoregraph.shard.v1.Request
-	35, // 50: yoregraph.shard.v1.SnapshotHead.graphs:type_name -> yoregraph.shard.v1.GraphHead
-	32, // 51: yoregraph.shard.v1.SnapshotHead.catalog:type_name -> yoregraph.shard.v1.CatalogEntry
-	37, // 52: yoregraph.shard.v1.SnapshotHead.requests:type_name -> yoregraph.shard.v1.Remembered
-	7,  // 53: yoregraph.shard.v1.GraphHead.graph:type_name -> yoregraph.shard.v1.GraphRef
-	21, // 54: yoregraph.shard.v1.GraphHead.retention:type_name -> yoregraph.shard.v1.Retention
-	17, // 55: yoregraph.shard.v1.GraphHead.prepared:type_name -> yoregraph.shard.v1.Prepare
-	36, // 56: yoregraph.shard.v1.GraphHead.undelivered:type_name -> yoregraph.shard.v1.Commit
-	23, // 57: yoregraph.shard.v1.GraphHead.indexes:type_name -> yoregraph.shard.v1.Index
-	16, // 58: yoregraph.shard.v1.Commit.members:type_name -> yoregraph.shard.v1.Member
-	26, // 59: yoregraph.shard.v1.Remembered.result:type_name -> yoregraph.shard.v1.Result
-	60, // [60:60] is the sub-list for method output_type
-	60, // [60:60] is the sub-list for method input_type
-	60, // [60:60] is the sub-list for extension type_name
-	60, // [60:60] is the sub-list for extension extendee
-	0,  // [0:60] is the sub-list for field type_name
+	25, // 14: yoregraph.shard.v1.Command.install:type_name -> yoregraph.shard.v1.Install
+	0,  // 15: yoregraph.shard.v1.Op.kind:type_name -> yoregraph.shard.v1.OpKind
+	9,  // 16: yoregraph.shard.v1.Op.properties:type_name -> yoregraph.shard.v1.Property
+	12, // 17: yoregraph.shard.v1.Rows.columns:type_name -> yoregraph.shard.v1.Column
+	10, // 18: yoregraph.shard.v1.ReadSet.elements:type_name -> yoregraph.shard.v1.Op
+	7,  // 19: yoregraph.shard.v1.Write.graph:type_name -> yoregraph.shard.v1.GraphRef
+	8,  // 20: yoregraph.shard.v1.Write.request:type_name -> yoregraph.shard.v1.Request
+	1,  // 21: yoregraph.shard.v1.Write.timing:type_name -> yoregraph.shard.v1.Timing
+	11, // 22: yoregraph.shard.v1.Write.births:type_name -> yoregraph.shard.v1.Births
+	10, // 23: yoregraph.shard.v1.Write.ops:type_name -> yoregraph.shard.v1.Op
+	13, // 24: yoregraph.shard.v1.Write.rows:type_name -> yoregraph.shard.v1.Rows
+	14, // 25: yoregraph.shard.v1.Write.reads:type_name -> yoregraph.shard.v1.ReadSet
+	15, // 26: yoregraph.shard.v1.Prepare.write:type_name -> yoregraph.shard.v1.Write
+	8,  // 27: yoregraph.shard.v1.Prepare.attempt:type_name -> yoregraph.shard.v1.Request
+	16, // 28: yoregraph.shard.v1.Prepare.members:type_name -> yoregraph.shard.v1.Member
+	7,  // 29: yoregraph.shard.v1.Decide.graph:type_name -> yoregraph.shard.v1.GraphRef
+	8,  // 30: yoregraph.shard.v1.Decide.request:type_name -> yoregraph.shard.v1.Request
+	27, // 31: yoregraph.shard.v1.Decide.failure:type_name -> yoregraph.shard.v1.Result
+	7,  // 32: yoregraph.shard.v1.Resolve.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 33: yoregraph.shard.v1.Delivered.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 34: yoregraph.shard.v1.Retain.graph:type_name -> yoregraph.shard.v1.GraphRef
+	21, // 35: yoregraph.shard.v1.Retain.retention:type_name -> yoregraph.shard.v1.Retention
+	7,  // 36: yoregraph.shard.v1.SetIndex.graph:type_name -> yoregraph.shard.v1.GraphRef
+	23, // 37: yoregraph.shard.v1.SetIndex.index:type_name -> yoregraph.shard.v1.Index
+	7,  // 38: yoregraph.shard.v1.Install.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 39: yoregraph.shard.v1.Newest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	2,  // 40: yoregraph.shard.v1.Result.outcome:type_name -> yoregraph.shard.v1.Outcome
+	10, // 41: yoregraph.shard.v1.Result.op:type_name -> yoregraph.shard.v1.Op
+	29, // 42: yoregraph.shard.v1.Result.bindings:type_name -> yoregraph.shard.v1.Bindings
+	33, // 43: yoregraph.shard.v1.Result.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
+	7,  // 44: yoregraph.shard.v1.Bind.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 45: yoregraph.shard.v1.RaiseBound.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 46: yoregraph.shard.v1.Drop.graph:type_name -> yoregraph.shard.v1.GraphRef
+	3,  // 47: yoregraph.shard.v1.CatalogEntry.state:type_name -> yoregraph.shard.v1.GraphState
+	21, // 48: yoregraph.shard.v1.CatalogEntry.retention:type_name -> yoregraph.shard.v1.Retention
+	4,  // 49: yoregraph.shard.v1.CatalogChange.op:type_name -> yoregraph.shard.v1.CatalogOp
+	33, // 50: yoregraph.shard.v1.CatalogChange.entry:type_name -> yoregraph.shard.v1.CatalogEntry
+	8,  // 51: yoregraph.shard.v1.CatalogChange.request:type_name -> yoregraph.shard.v1.Request
+	36, // 52: yoregraph.shard.v1.SnapshotHead.graphs:type_name -> yoregraph.shard.v1.GraphHead
+	33, // 53: yoregraph.shard.v1.SnapshotHead.catalog:type_name -> yoregraph.shard.v1.CatalogEntry
+	38, // 54: yoregraph.shard.v1.SnapshotHead.requests:type_name -> yoregraph.shard.v1.Remembered
+	7,  // 55: yoregraph.shard.v1.GraphHead.graph:type_name -> yoregraph.shard.v1.GraphRef
+	21, // 56: yoregraph.shard.v1.GraphHead.retention:type_name -> yoregraph.shard.v1.Retention
+	17, // 57: yoregraph.shard.v1.GraphHead.prepared:type_name -> yoregraph.shard.v1.Prepare
+	37, // 58: yoregraph.shard.v1.GraphHead.undelivered:type_name -> yoregraph.shard.v1.Commit
+	23, // 59: yoregraph.shard.v1.GraphHead.indexes:type_name -> yoregraph.shard.v1.Index
+	16, // 60: yoregraph.shard.v1.Commit.members:type_name -> yoregraph.shard.v1.Member
+	27, // 61: yoregraph.shard.v1.Remembered.result:type_name -> yoregraph.shard.v1.Result
+	62, // [62:62] is the sub-list for method output_type
+	62, // [62:62] is the sub-list for method input_type
+	62, // [62:62] is the sub-list for extension type_name
+	62, // [62:62] is the sub-list for extension extendee
+	0,  // [0:62] is the sub-list for field type_name
 }
 
 func init() { file_shardrpc_log_proto_init() }
@@ -3315,21 +3410,22 @@ func file_shardrpc_log_proto_init() {
 		(*Command_Retain)(nil),
 		(*Command_Newest)(nil),
 		(*Command_SetIndex)(nil),
+		(*Command_Install)(nil),
 	}
 	file_shardrpc_log_proto_msgTypes[5].OneofWrappers = []any{}
 	file_shardrpc_log_proto_msgTypes[10].OneofWrappers = []any{}
 	file_shardrpc_log_proto_msgTypes[13].OneofWrappers = []any{}
 	file_shardrpc_log_proto_msgTypes[14].OneofWrappers = []any{}
 	file_shardrpc_log_proto_msgTypes[17].OneofWrappers = []any{}
-	file_shardrpc_log_proto_msgTypes[21].OneofWrappers = []any{}
-	file_shardrpc_log_proto_msgTypes[24].OneofWrappers = []any{}
+	file_shardrpc_log_proto_msgTypes[22].OneofWrappers = []any{}
+	file_shardrpc_log_proto_msgTypes[25].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_shardrpc_log_proto_rawDesc), len(file_shardrpc_log_proto_rawDesc)),
 			NumEnums:      5,
-			NumMessages:   33,
+			NumMessages:   34,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

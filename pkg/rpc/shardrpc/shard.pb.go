@@ -2651,6 +2651,94 @@ func (x *ActivityResponse) GetDegrees() []uint32 {
 	return nil
 }
 
+type DumpRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Read          *Read                  `protobuf:"bytes,1,opt,name=read,proto3" json:"read,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DumpRequest) Reset() {
+	*x = DumpRequest{}
+	mi := &file_shardrpc_shard_proto_msgTypes[42]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DumpRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DumpRequest) ProtoMessage() {}
+
+func (x *DumpRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[42]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DumpRequest.ProtoReflect.Descriptor instead.
+func (*DumpRequest) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{42}
+}
+
+func (x *DumpRequest) GetRead() *Read {
+	if x != nil {
+		return x.Read
+	}
+	return nil
+}
+
+type DumpResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Data          []byte                 `protobuf:"bytes,1,opt,name=data,proto3" json:"data,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DumpResponse) Reset() {
+	*x = DumpResponse{}
+	mi := &file_shardrpc_shard_proto_msgTypes[43]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DumpResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DumpResponse) ProtoMessage() {}
+
+func (x *DumpResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[43]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DumpResponse.ProtoReflect.Descriptor instead.
+func (*DumpResponse) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{43}
+}
+
+func (x *DumpResponse) GetData() []byte {
+	if x != nil {
+		return x.Data
+	}
+	return nil
+}
+
 type CountRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Read          *Read                  `protobuf:"bytes,1,opt,name=read,proto3" json:"read,omitempty"`
@@ -2660,7 +2748,7 @@ type CountRequest struct {
 
 func (x *CountRequest) Reset() {
 	*x = CountRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[42]
+	mi := &file_shardrpc_shard_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2672,7 +2760,7 @@ func (x *CountRequest) String() string {
 func (*CountRequest) ProtoMessage() {}
 
 func (x *CountRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[42]
+	mi := &file_shardrpc_shard_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2685,7 +2773,7 @@ func (x *CountRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CountRequest.ProtoReflect.Descriptor instead.
 func (*CountRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{42}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *CountRequest) GetRead() *Read {
@@ -2706,7 +2794,7 @@ type CountResponse struct {
 
 func (x *CountResponse) Reset() {
 	*x = CountResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[43]
+	mi := &file_shardrpc_shard_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2718,7 +2806,7 @@ func (x *CountResponse) String() string {
 func (*CountResponse) ProtoMessage() {}
 
 func (x *CountResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[43]
+	mi := &file_shardrpc_shard_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2731,7 +2819,7 @@ func (x *CountResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CountResponse.ProtoReflect.Descriptor instead.
 func (*CountResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{43}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *CountResponse) GetVertices() uint64 {
@@ -2767,7 +2855,7 @@ type JoinRequest struct {
 
 func (x *JoinRequest) Reset() {
 	*x = JoinRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[44]
+	mi := &file_shardrpc_shard_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2779,7 +2867,7 @@ func (x *JoinRequest) String() string {
 func (*JoinRequest) ProtoMessage() {}
 
 func (x *JoinRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[44]
+	mi := &file_shardrpc_shard_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2792,7 +2880,7 @@ func (x *JoinRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JoinRequest.ProtoReflect.Descriptor instead.
 func (*JoinRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{44}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *JoinRequest) GetReplica() uint32 {
@@ -2817,7 +2905,7 @@ type JoinResponse struct {
 
 func (x *JoinResponse) Reset() {
 	*x = JoinResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[45]
+	mi := &file_shardrpc_shard_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2829,7 +2917,7 @@ func (x *JoinResponse) String() string {
 func (*JoinResponse) ProtoMessage() {}
 
 func (x *JoinResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[45]
+	mi := &file_shardrpc_shard_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2842,7 +2930,7 @@ func (x *JoinResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JoinResponse.ProtoReflect.Descriptor instead.
 func (*JoinResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{45}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{47}
 }
 
 type StatusRequest struct {
@@ -2854,7 +2942,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[46]
+	mi := &file_shardrpc_shard_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2866,7 +2954,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[46]
+	mi := &file_shardrpc_shard_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2879,7 +2967,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{46}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *StatusRequest) GetMeasureHeap() bool {
@@ -2900,7 +2988,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[47]
+	mi := &file_shardrpc_shard_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2912,7 +3000,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[47]
+	mi := &file_shardrpc_shard_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2925,7 +3013,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{47}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *StatusResponse) GetReplica() *rpc.ReplicaStatus {
@@ -3133,7 +3221,11 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\x10ActivityResponse\x12\x16\n" +
 	"\x06counts\x18\x01 \x03(\x04R\x06counts\x12\x12\n" +
 	"\x04hubs\x18\x02 \x03(\aR\x04hubs\x12\x18\n" +
-	"\adegrees\x18\x03 \x03(\rR\adegrees\"<\n" +
+	"\adegrees\x18\x03 \x03(\rR\adegrees\";\n" +
+	"\vDumpRequest\x12,\n" +
+	"\x04read\x18\x01 \x01(\v2\x18.yoregraph.shard.v1.ReadR\x04read\"\"\n" +
+	"\fDumpResponse\x12\x12\n" +
+	"\x04data\x18\x01 \x01(\fR\x04data\"<\n" +
 	"\fCountRequest\x12,\n" +
 	"\x04read\x18\x01 \x01(\v2\x18.yoregraph.shard.v1.ReadR\x04read\"^\n" +
 	"\rCountResponse\x12\x1a\n" +
@@ -3155,7 +3247,7 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\rACCESS_LEADER\x10\x00\x12\x10\n" +
 	"\fACCESS_CLOSE\x10\x01\x12\x16\n" +
 	"\x12ACCESS_ONLY_CLOSED\x10\x02\x12\x0f\n" +
-	"\vACCESS_PEEK\x10\x032\xbe\v\n" +
+	"\vACCESS_PEEK\x10\x032\x8b\f\n" +
 	"\fShardService\x12O\n" +
 	"\x06Submit\x12!.yoregraph.shard.v1.SubmitRequest\x1a\".yoregraph.shard.v1.SubmitResponse\x12L\n" +
 	"\x05Stamp\x12 .yoregraph.shard.v1.StampRequest\x1a!.yoregraph.shard.v1.StampResponse\x12R\n" +
@@ -3171,7 +3263,8 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\x04Hand\x12\x1f.yoregraph.shard.v1.HandRequest\x1a .yoregraph.shard.v1.HandResponse\x12T\n" +
 	"\aChanges\x12\".yoregraph.shard.v1.ChangesRequest\x1a#.yoregraph.shard.v1.ChangesResponse0\x01\x12I\n" +
 	"\x04Feed\x12\x1f.yoregraph.shard.v1.FeedRequest\x1a .yoregraph.shard.v1.FeedResponse\x12U\n" +
-	"\bActivity\x12#.yoregraph.shard.v1.ActivityRequest\x1a$.yoregraph.shard.v1.ActivityResponse\x12L\n" +
+	"\bActivity\x12#.yoregraph.shard.v1.ActivityRequest\x1a$.yoregraph.shard.v1.ActivityResponse\x12K\n" +
+	"\x04Dump\x12\x1f.yoregraph.shard.v1.DumpRequest\x1a .yoregraph.shard.v1.DumpResponse0\x01\x12L\n" +
 	"\x05Count\x12 .yoregraph.shard.v1.CountRequest\x1a!.yoregraph.shard.v1.CountResponse\x12I\n" +
 	"\x04Join\x12\x1f.yoregraph.shard.v1.JoinRequest\x1a .yoregraph.shard.v1.JoinResponse\x12O\n" +
 	"\x06Status\x12!.yoregraph.shard.v1.StatusRequest\x1a\".yoregraph.shard.v1.StatusResponseB1Z/github.com/yoregraph/yoregraph/pkg/rpc/shardrpcb\x06proto3"
@@ -3189,7 +3282,7 @@ func file_shardrpc_shard_proto_rawDescGZIP() []byte {
 }
 
 var file_shardrpc_shard_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_shardrpc_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 48)
+var file_shardrpc_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 50)
 var file_shardrpc_shard_proto_goTypes = []any{
 	(Access)(0),               // 0: yoregraph.shard.v1.Access
 	(*NotLeader)(nil),         // 1: yoregraph.shard.v1.NotLeader
@@ -3234,45 +3327,47 @@ var file_shardrpc_shard_proto_goTypes = []any{
 	(*FeedResponse)(nil),      // 40: yoregraph.shard.v1.FeedResponse
 	(*ActivityRequest)(nil),   // 41: yoregraph.shard.v1.ActivityRequest
 	(*ActivityResponse)(nil),  // 42: yoregraph.shard.v1.ActivityResponse
-	(*CountRequest)(nil),      // 43: yoregraph.shard.v1.CountRequest
-	(*CountResponse)(nil),     // 44: yoregraph.shard.v1.CountResponse
-	(*JoinRequest)(nil),       // 45: yoregraph.shard.v1.JoinRequest
-	(*JoinResponse)(nil),      // 46: yoregraph.shard.v1.JoinResponse
-	(*StatusRequest)(nil),     // 47: yoregraph.shard.v1.StatusRequest
-	(*StatusResponse)(nil),    // 48: yoregraph.shard.v1.StatusResponse
-	(*GraphRef)(nil),          // 49: yoregraph.shard.v1.GraphRef
-	(*Index)(nil),             // 50: yoregraph.shard.v1.Index
-	(*CatalogEntry)(nil),      // 51: yoregraph.shard.v1.CatalogEntry
-	(*Command)(nil),           // 52: yoregraph.shard.v1.Command
-	(*Result)(nil),            // 53: yoregraph.shard.v1.Result
-	(*Bindings)(nil),          // 54: yoregraph.shard.v1.Bindings
-	(*Property)(nil),          // 55: yoregraph.shard.v1.Property
-	(*rpc.ShardCost)(nil),     // 56: yoregraph.v1.ShardCost
-	(*rpc.ReplicaStatus)(nil), // 57: yoregraph.v1.ReplicaStatus
+	(*DumpRequest)(nil),       // 43: yoregraph.shard.v1.DumpRequest
+	(*DumpResponse)(nil),      // 44: yoregraph.shard.v1.DumpResponse
+	(*CountRequest)(nil),      // 45: yoregraph.shard.v1.CountRequest
+	(*CountResponse)(nil),     // 46: yoregraph.shard.v1.CountResponse
+	(*JoinRequest)(nil),       // 47: yoregraph.shard.v1.JoinRequest
+	(*JoinResponse)(nil),      // 48: yoregraph.shard.v1.JoinResponse
+	(*StatusRequest)(nil),     // 49: yoregraph.shard.v1.StatusRequest
+	(*StatusResponse)(nil),    // 50: yoregraph.shard.v1.StatusResponse
+	(*GraphRef)(nil),          // 51: yoregraph.shard.v1.GraphRef
+	(*Index)(nil),             // 52: yoregraph.shard.v1.Index
+	(*CatalogEntry)(nil),      // 53: yoregraph.shard.v1.CatalogEntry
+	(*Command)(nil),           // 54: yoregraph.shard.v1.Command
+	(*Result)(nil),            // 55: yoregraph.shard.v1.Result
+	(*Bindings)(nil),          // 56: yoregraph.shard.v1.Bindings
+	(*Property)(nil),          // 57: yoregraph.shard.v1.Property
+	(*rpc.ShardCost)(nil),     // 58: yoregraph.v1.ShardCost
+	(*rpc.ReplicaStatus)(nil), // 59: yoregraph.v1.ReplicaStatus
 }
 var file_shardrpc_shard_proto_depIdxs = []int32{
-	49, // 0: yoregraph.shard.v1.Read.graph:type_name -> yoregraph.shard.v1.GraphRef
+	51, // 0: yoregraph.shard.v1.Read.graph:type_name -> yoregraph.shard.v1.GraphRef
 	0,  // 1: yoregraph.shard.v1.Read.access:type_name -> yoregraph.shard.v1.Access
-	49, // 2: yoregraph.shard.v1.InspectRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
-	50, // 3: yoregraph.shard.v1.InspectResponse.indexes:type_name -> yoregraph.shard.v1.Index
+	51, // 2: yoregraph.shard.v1.InspectRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	52, // 3: yoregraph.shard.v1.InspectResponse.indexes:type_name -> yoregraph.shard.v1.Index
 	5,  // 4: yoregraph.shard.v1.InspectResponse.transactions:type_name -> yoregraph.shard.v1.Arrival
-	51, // 5: yoregraph.shard.v1.CatalogResponse.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
-	52, // 6: yoregraph.shard.v1.SubmitRequest.commands:type_name -> yoregraph.shard.v1.Command
-	53, // 7: yoregraph.shard.v1.SubmitResponse.results:type_name -> yoregraph.shard.v1.Result
+	53, // 5: yoregraph.shard.v1.CatalogResponse.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
+	54, // 6: yoregraph.shard.v1.SubmitRequest.commands:type_name -> yoregraph.shard.v1.Command
+	55, // 7: yoregraph.shard.v1.SubmitResponse.results:type_name -> yoregraph.shard.v1.Result
 	2,  // 8: yoregraph.shard.v1.LookupRequest.read:type_name -> yoregraph.shard.v1.Read
-	54, // 9: yoregraph.shard.v1.LookupResponse.bindings:type_name -> yoregraph.shard.v1.Bindings
-	49, // 10: yoregraph.shard.v1.NamesRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	56, // 9: yoregraph.shard.v1.LookupResponse.bindings:type_name -> yoregraph.shard.v1.Bindings
+	51, // 10: yoregraph.shard.v1.NamesRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
 	2,  // 11: yoregraph.shard.v1.GetRequest.read:type_name -> yoregraph.shard.v1.Read
-	55, // 12: yoregraph.shard.v1.GetResponse.properties:type_name -> yoregraph.shard.v1.Property
+	57, // 12: yoregraph.shard.v1.GetResponse.properties:type_name -> yoregraph.shard.v1.Property
 	2,  // 13: yoregraph.shard.v1.VerticesRequest.read:type_name -> yoregraph.shard.v1.Read
 	19, // 14: yoregraph.shard.v1.VerticesRequest.searches:type_name -> yoregraph.shard.v1.Search
-	55, // 15: yoregraph.shard.v1.Vertex.properties:type_name -> yoregraph.shard.v1.Property
+	57, // 15: yoregraph.shard.v1.Vertex.properties:type_name -> yoregraph.shard.v1.Property
 	22, // 16: yoregraph.shard.v1.VerticesResponse.vertices:type_name -> yoregraph.shard.v1.Vertex
 	2,  // 17: yoregraph.shard.v1.EdgesRequest.read:type_name -> yoregraph.shard.v1.Read
 	21, // 18: yoregraph.shard.v1.EdgesRequest.walk:type_name -> yoregraph.shard.v1.Walk
 	8,  // 19: yoregraph.shard.v1.EdgesRequest.within:type_name -> yoregraph.shard.v1.Handles
 	19, // 20: yoregraph.shard.v1.EdgesRequest.search:type_name -> yoregraph.shard.v1.Search
-	55, // 21: yoregraph.shard.v1.Edge.properties:type_name -> yoregraph.shard.v1.Property
+	57, // 21: yoregraph.shard.v1.Edge.properties:type_name -> yoregraph.shard.v1.Property
 	25, // 22: yoregraph.shard.v1.EdgesResponse.edges:type_name -> yoregraph.shard.v1.Edge
 	2,  // 23: yoregraph.shard.v1.ExpandRequest.read:type_name -> yoregraph.shard.v1.Read
 	8,  // 24: yoregraph.shard.v1.ExpandRequest.frontier:type_name -> yoregraph.shard.v1.Handles
@@ -3282,9 +3377,9 @@ var file_shardrpc_shard_proto_depIdxs = []int32{
 	21, // 28: yoregraph.shard.v1.TraverseRequest.walk:type_name -> yoregraph.shard.v1.Walk
 	31, // 29: yoregraph.shard.v1.TraverseRequest.peers:type_name -> yoregraph.shard.v1.Peer
 	29, // 30: yoregraph.shard.v1.TraverseResponse.found:type_name -> yoregraph.shard.v1.Depths
-	56, // 31: yoregraph.shard.v1.TraverseResponse.cost:type_name -> yoregraph.v1.ShardCost
+	58, // 31: yoregraph.shard.v1.TraverseResponse.cost:type_name -> yoregraph.v1.ShardCost
 	29, // 32: yoregraph.shard.v1.HandRequest.vertices:type_name -> yoregraph.shard.v1.Depths
-	55, // 33: yoregraph.shard.v1.State.properties:type_name -> yoregraph.shard.v1.Property
+	57, // 33: yoregraph.shard.v1.State.properties:type_name -> yoregraph.shard.v1.Property
 	35, // 34: yoregraph.shard.v1.Change.before:type_name -> yoregraph.shard.v1.State
 	35, // 35: yoregraph.shard.v1.Change.after:type_name -> yoregraph.shard.v1.State
 	2,  // 36: yoregraph.shard.v1.ChangesRequest.read:type_name -> yoregraph.shard.v1.Read
@@ -3292,50 +3387,53 @@ var file_shardrpc_shard_proto_depIdxs = []int32{
 	36, // 38: yoregraph.shard.v1.ChangesResponse.changes:type_name -> yoregraph.shard.v1.Change
 	2,  // 39: yoregraph.shard.v1.FeedRequest.read:type_name -> yoregraph.shard.v1.Read
 	36, // 40: yoregraph.shard.v1.FeedResponse.changes:type_name -> yoregraph.shard.v1.Change
-	49, // 41: yoregraph.shard.v1.ActivityRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
-	2,  // 42: yoregraph.shard.v1.CountRequest.read:type_name -> yoregraph.shard.v1.Read
-	57, // 43: yoregraph.shard.v1.StatusResponse.replica:type_name -> yoregraph.v1.ReplicaStatus
-	9,  // 44: yoregraph.shard.v1.ShardService.Submit:input_type -> yoregraph.shard.v1.SubmitRequest
-	11, // 45: yoregraph.shard.v1.ShardService.Stamp:input_type -> yoregraph.shard.v1.StampRequest
-	3,  // 46: yoregraph.shard.v1.ShardService.Inspect:input_type -> yoregraph.shard.v1.InspectRequest
-	6,  // 47: yoregraph.shard.v1.ShardService.Catalog:input_type -> yoregraph.shard.v1.CatalogRequest
-	13, // 48: yoregraph.shard.v1.ShardService.Lookup:input_type -> yoregraph.shard.v1.LookupRequest
-	15, // 49: yoregraph.shard.v1.ShardService.Names:input_type -> yoregraph.shard.v1.NamesRequest
-	17, // 50: yoregraph.shard.v1.ShardService.Get:input_type -> yoregraph.shard.v1.GetRequest
-	20, // 51: yoregraph.shard.v1.ShardService.Vertices:input_type -> yoregraph.shard.v1.VerticesRequest
-	24, // 52: yoregraph.shard.v1.ShardService.Edges:input_type -> yoregraph.shard.v1.EdgesRequest
-	27, // 53: yoregraph.shard.v1.ShardService.Expand:input_type -> yoregraph.shard.v1.ExpandRequest
-	30, // 54: yoregraph.shard.v1.ShardService.Traverse:input_type -> yoregraph.shard.v1.TraverseRequest
-	33, // 55: yoregraph.shard.v1.ShardService.Hand:input_type -> yoregraph.shard.v1.HandRequest
-	37, // 56: yoregraph.shard.v1.ShardService.Changes:input_type -> yoregraph.shard.v1.ChangesRequest
-	39, // 57: yoregraph.shard.v1.ShardService.Feed:input_type -> yoregraph.shard.v1.FeedRequest
-	41, // 58: yoregraph.shard.v1.ShardService.Activity:input_type -> yoregraph.shard.v1.ActivityRequest
-	43, // 59: yoregraph.shard.v1.ShardService.Count:input_type -> yoregraph.shard.v1.CountRequest
-	45, // 60: yoregraph.shard.v1.ShardService.Join:input_type -> yoregraph.shard.v1.JoinRequest
-	47, // 61: yoregraph.shard.v1.ShardService.Status:input_type -> yoregraph.shard.v1.StatusRequest
-	10, // 62: yoregraph.shard.v1.ShardService.Submit:output_type -> yoregraph.shard.v1.SubmitResponse
-	12, // 63: yoregraph.shard.v1.ShardService.Stamp:output_type -> yoregraph.shard.v1.StampResponse
-	4,  // 64: yoregraph.shard.v1.ShardService.Inspect:output_type -> yoregraph.shard.v1.InspectResponse
-	7,  // 65: yoregraph.shard.v1.ShardService.Catalog:output_type -> yoregraph.shard.v1.CatalogResponse
-	14, // 66: yoregraph.shard.v1.ShardService.Lookup:output_type -> yoregraph.shard.v1.LookupResponse
-	16, // 67: yoregraph.shard.v1.ShardService.Names:output_type -> yoregraph.shard.v1.NamesResponse
-	18, // 68: yoregraph.shard.v1.ShardService.Get:output_type -> yoregraph.shard.v1.GetResponse
-	23, // 69: yoregraph.shard.v1.ShardService.Vertices:output_type -> yoregraph.shard.v1.VerticesResponse
-	26, // 70: yoregraph.shard.v1.ShardService.Edges:output_type -> yoregraph.shard.v1.EdgesResponse
-	28, // 71: yoregraph.shard.v1.ShardService.Expand:output_type -> yoregraph.shard.v1.ExpandResponse
-	32, // 72: yoregraph.shard.v1.ShardService.Traverse:output_type -> yoregraph.shard.v1.TraverseResponse
-	34, // 73: yoregraph.shard.v1.ShardService.Hand:output_type -> yoregraph.shard.v1.HandResponse
-	38, // 74: yoregraph.shard.v1.ShardService.Changes:output_type -> yoregraph.shard.v1.ChangesResponse
-	40, // 75: yoregraph.shard.v1.ShardService.Feed:output_type -> yoregraph.shard.v1.FeedResponse
-	42, // 76: yoregraph.shard.v1.ShardService.Activity:output_type -> yoregraph.shard.v1.ActivityResponse
-	44, // 77: yoregraph.shard.v1.ShardService.Count:output_type -> yoregraph.shard.v1.CountResponse
-	46, // 78: yoregraph.shard.v1.ShardService.Join:output_type -> yoregraph.shard.v1.JoinResponse
-	48, // 79: yoregraph.shard.v1.ShardService.Status:output_type -> yoregraph.shard.v1.StatusResponse
-	62, // [62:80] is the sub-list for method output_type
-	44, // [44:62] is the sub-list for method input_type
-	44, // [44:44] is the sub-list for extension type_name
-	44, // [44:44] is the sub-list for extension extendee
-	0,  // [0:44] is the sub-list for field type_name
+	51, // 41: yoregraph.shard.v1.ActivityRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	2,  // 42: yoregraph.shard.v1.DumpRequest.read:type_name -> yoregraph.shard.v1.Read
+	2,  // 43: yoregraph.shard.v1.CountRequest.read:type_name -> yoregraph.shard.v1.Read
+	59, // 44: yoregraph.shard.v1.StatusResponse.replica:type_name -> yoregraph.v1.ReplicaStatus
+	9,  // 45: yoregraph.shard.v1.ShardService.Submit:input_type -> yoregraph.shard.v1.SubmitRequest
+	11, // 46: yoregraph.shard.v1.ShardService.Stamp:input_type -> yoregraph.shard.v1.StampRequest
+	3,  // 47: yoregraph.shard.v1.ShardService.Inspect:input_type -> yoregraph.shard.v1.InspectRequest
+	6,  // 48: yoregraph.shard.v1.ShardService.Catalog:input_type -> yoregraph.shard.v1.CatalogRequest
+	13, // 49: yoregraph.shard.v1.ShardService.Lookup:input_type -> yoregraph.shard.v1.LookupRequest
+	15, // 50: yoregraph.shard.v1.ShardService.Names:input_type -> yoregraph.shard.v1.NamesRequest
+	17, // 51: yoregraph.shard.v1.ShardService.Get:input_type -> yoregraph.shard.v1.GetRequest
+	20, // 52: yoregraph.shard.v1.ShardService.Vertices:input_type -> yoregraph.shard.v1.VerticesRequest
+	24, // 53: yoregraph.shard.v1.ShardService.Edges:input_type -> yoregraph.shard.v1.EdgesRequest
+	27, // 54: yoregraph.shard.v1.ShardService.Expand:input_type -> yoregraph.shard.v1.ExpandRequest
+	30, // 55: yoregraph.shard.v1.ShardService.Traverse:input_type -> yoregraph.shard.v1.TraverseRequest
+	33, // 56: yoregraph.shard.v1.ShardService.Hand:input_type -> yoregraph.shard.v1.HandRequest
+	37, // 57: yoregraph.shard.v1.ShardService.Changes:input_type -> yoregraph.shard.v1.ChangesRequest
+	39, // 58: yoregraph.shard.v1.ShardService.Feed:input_type -> yoregraph.shard.v1.FeedRequest
+	41, // 59: yoregraph.shard.v1.ShardService.Activity:input_type -> yoregraph.shard.v1.ActivityRequest
+	43, // 60: yoregraph.shard.v1.ShardService.Dump:input_type -> yoregraph.shard.v1.DumpRequest
+	45, // 61: yoregraph.shard.v1.ShardService.Count:input_type -> yoregraph.shard.v1.CountRequest
+	47, // 62: yoregraph.shard.v1.ShardService.Join:input_type -> yoregraph.shard.v1.JoinRequest
+	49, // 63: yoregraph.shard.v1.ShardService.Status:input_type -> yoregraph.shard.v1.StatusRequest
+	10, // 64: yoregraph.shard.v1.ShardService.Submit:output_type -> yoregraph.shard.v1.SubmitResponse
+	12, // 65: yoregraph.shard.v1.ShardService.Stamp:output_type -> yoregraph.shard.v1.StampResponse
+	4,  // 66: yoregraph.shard.v1.ShardService.Inspect:output_type -> yoregraph.shard.v1.InspectResponse
+	7,  // 67: yoregraph.shard.v1.ShardService.Catalog:output_type -> yoregraph.shard.v1.CatalogResponse
+	14, // 68: yoregraph.shard.v1.ShardService.Lookup:output_type -> yoregraph.shard.v1.LookupResponse
+	16, // 69: yoregraph.shard.v1.ShardService.Names:output_type -> yoregraph.shard.v1.NamesResponse
+	18, // 70: yoregraph.shard.v1.ShardService.Get:output_type -> yoregraph.shard.v1.GetResponse
+	23, // 71: yoregraph.shard.v1.ShardService.Vertices:output_type -> yoregraph.shard.v1.VerticesResponse
+	26, // 72: yoregraph.shard.v1.ShardService.Edges:output_type -> yoregraph.shard.v1.EdgesResponse
+	28, // 73: yoregraph.shard.v1.ShardService.Expand:output_type -> yoregraph.shard.v1.ExpandResponse
+	32, // 74: yoregraph.shard.v1.ShardService.Traverse:output_type -> yoregraph.shard.v1.TraverseResponse
+	34, // 75: yoregraph.shard.v1.ShardService.Hand:output_type -> yoregraph.shard.v1.HandResponse
+	38, // 76: yoregraph.shard.v1.ShardService.Changes:output_type -> yoregraph.shard.v1.ChangesResponse
+	40, // 77: yoregraph.shard.v1.ShardService.Feed:output_type -> yoregraph.shard.v1.FeedResponse
+	42, // 78: yoregraph.shard.v1.ShardService.Activity:output_type -> yoregraph.shard.v1.ActivityResponse
+	44, // 79: yoregraph.shard.v1.ShardService.Dump:output_type -> yoregraph.shard.v1.DumpResponse
+	46, // 80: yoregraph.shard.v1.ShardService.Count:output_type -> yoregraph.shard.v1.CountResponse
+	48, // 81: yoregraph.shard.v1.ShardService.Join:output_type -> yoregraph.shard.v1.JoinResponse
+	50, // 82: yoregraph.shard.v1.ShardService.Status:output_type -> yoregraph.shard.v1.StatusResponse
+	64, // [64:83] is the sub-list for method output_type
+	45, // [45:64] is the sub-list for method input_type
+	45, // [45:45] is the sub-list for extension type_name
+	45, // [45:45] is the sub-list for extension extendee
+	0,  // [0:45] is the sub-list for field type_name
 }
 
 func init() { file_shardrpc_shard_proto_init() }
@@ -3347,14 +3445,14 @@ func file_shardrpc_shard_proto_init() {
 	file_shardrpc_shard_proto_msgTypes[0].OneofWrappers = []any{}
 	file_shardrpc_shard_proto_msgTypes[2].OneofWrappers = []any{}
 	file_shardrpc_shard_proto_msgTypes[16].OneofWrappers = []any{}
-	file_shardrpc_shard_proto_msgTypes[44].OneofWrappers = []any{}
+	file_shardrpc_shard_proto_msgTypes[46].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_shardrpc_shard_proto_rawDesc), len(file_shardrpc_shard_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   48,
+			NumMessages:   50,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -36,6 +36,7 @@ const (
 	ShardService_Changes_FullMethodName  = "/yoregraph.shard.v1.ShardService/Changes"
 	ShardService_Feed_FullMethodName     = "/yoregraph.shard.v1.ShardService/Feed"
 	ShardService_Activity_FullMethodName = "/yoregraph.shard.v1.ShardService/Activity"
+	ShardService_Dump_FullMethodName     = "/yoregraph.shard.v1.ShardService/Dump"
 	ShardService_Count_FullMethodName    = "/yoregraph.shard.v1.ShardService/Count"
 	ShardService_Join_FullMethodName     = "/yoregraph.shard.v1.ShardService/Join"
 	ShardService_Status_FullMethodName   = "/yoregraph.shard.v1.ShardService/Status"
@@ -78,6 +79,8 @@ type ShardServiceClient interface {
 	Feed(ctx context.Context, in *FeedRequest, opts ...grpc.CallOption) (*FeedResponse, error)
 	// Activity counts changes by time, and fixes nothing.
 	Activity(ctx context.Context, in *ActivityRequest, opts ...grpc.CallOption) (*ActivityResponse, error)
+	// Dump gives a graph with its history up to a time, for a backup.
+	Dump(ctx context.Context, in *DumpRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[DumpResponse], error)
 	// Count counts vertices and edges.
 	Count(ctx context.Context, in *CountRequest, opts ...grpc.CallOption) (*CountResponse, error)
 	// Join changes the standing of a replica of this shard.
@@ -274,6 +277,25 @@ func (c *shardServiceClient) Activity(ctx context.Context, in *ActivityRequest, 
 	return out, nil
 }
 
+func (c *shardServiceClient) Dump(ctx context.Context, in *DumpRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[DumpResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &ShardService_ServiceDesc.Streams[4], ShardService_Dump_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[DumpRequest, DumpResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ShardService_DumpClient = grpc.ServerStreamingClient[DumpResponse]
+
 func (c *shardServiceClient) Count(ctx context.Context, in *CountRequest, opts ...grpc.CallOption) (*CountResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(CountResponse)
@@ -341,6 +363,8 @@ type ShardServiceServer interface {
 	Feed(context.Context, *FeedRequest) (*FeedResponse, error)
 	// Activity counts changes by time, and fixes nothing.
 	Activity(context.Context, *ActivityRequest) (*ActivityResponse, error)
+	// Dump gives a graph with its history up to a time, for a backup.
+	Dump(*DumpRequest, grpc.ServerStreamingServer[DumpResponse]) error
 	// Count counts vertices and edges.
 	Count(context.Context, *CountRequest) (*CountResponse, error)
 	// Join changes the standing of a replica of this shard.
@@ -401,6 +425,9 @@ func (UnimplementedShardServiceServer) Feed(context.Context, *FeedRequest) (*Fee
 }
 func (UnimplementedShardServiceServer) Activity(context.Context, *ActivityRequest) (*ActivityResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Activity not implemented")
+}
+func (UnimplementedShardServiceServer) Dump(*DumpRequest, grpc.ServerStreamingServer[DumpResponse]) error {
+	return status.Error(codes.Unimplemented, "method Dump not implemented")
 }
 func (UnimplementedShardServiceServer) Count(context.Context, *CountRequest) (*CountResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Count not implemented")
@@ -670,6 +697,17 @@ func _ShardService_Activity_Handler(srv interface{}, ctx context.Context, dec fu
 	return interceptor(ctx, in, info, handler)
 }
 
+func _ShardService_Dump_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(DumpRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(ShardServiceServer).Dump(m, &grpc.GenericServerStream[DumpRequest, DumpResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ShardService_DumpServer = grpc.ServerStreamingServer[DumpResponse]
+
 func _ShardService_Count_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(CountRequest)
 	if err := dec(in); err != nil {
@@ -808,6 +846,11 @@ var ShardService_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "Changes",
 			Handler:       _ShardService_Changes_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "Dump",
+			Handler:       _ShardService_Dump_Handler,
 			ServerStreams: true,
 		},
 	},

@@ -1,0 +1,106 @@
+package qm
+
+import (
+	"context"
+	"errors"
+	"io"
+
+	"github.com/yoregraph/yoregraph/internal/fault"
+	"github.com/yoregraph/yoregraph/internal/instant"
+	"github.com/yoregraph/yoregraph/pkg/rpc"
+	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
+)
+
+// Backup implements rpc.GraphServiceServer.
+func (m *manager) Backup(asked *rpc.BackupRequest, stream rpc.GraphService_BackupServer) error {
+	ctx := stream.Context()
+	entries, err := m.listEntries(ctx)
+	if err != nil {
+		return err
+	}
+	now, err := m.clock.stamp(ctx)
+	if asked.GetGraph() != "" && liveEntry(asked.GetGraph(), entries) == nil {
+		return graphNotFound(asked.GetGraph(), entries)
+	}
+	for i := 0; i < len(entries) && err == nil; i++ {
+		if entries[i].GetState() == live && (asked.GetGraph() == "" || asked.GetGraph() == entries[i].GetName()) {
+			err = m.dump(ctx, entries[i], now, stream.Send)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return stream.Send(&rpc.BackupResponse{Last: true})
+}
+
+func (m *manager) dump(ctx context.Context, entry *shardrpc.CatalogEntry, now instant.Time, send func(*rpc.BackupResponse) error) error {
+	g, err := m.newGraph(entry)
+	if err == nil && entry.GetEventTimed() {
+		now, err = g.now(ctx)
+	}
+	if err == nil {
+		err = send(&rpc.BackupResponse{Graph: describeGraph(entry), At: now.Proto()})
+	}
+	for shard := 0; shard < len(entry.GetShards()) && err == nil; shard++ {
+		var offset uint64
+		err = g.shards[shard].Do(ctx, func(ctx context.Context, c shardrpc.ShardServiceClient) error {
+			if offset > 0 { // replicas may have collected differently, so their bytes cannot be joined
+				return fault.New(fault.Unavailable, "a shard changed its leader during the backup; run it again")
+			}
+			dump, err := c.Dump(ctx, &shardrpc.DumpRequest{Read: &shardrpc.Read{Graph: g.refs[shard], At: int64(now)}})
+			for err == nil {
+				var piece *shardrpc.DumpResponse
+				if piece, err = dump.Recv(); errors.Is(err, io.EOF) {
+					return send(&rpc.BackupResponse{Piece: &rpc.Piece{Shard: uint32(shard), Offset: offset}})
+				} else if err == nil {
+					err = send(&rpc.BackupResponse{Piece: &rpc.Piece{Shard: uint32(shard), Offset: offset, Data: piece.GetData()}})
+					offset += uint64(len(piece.GetData()))
+				}
+			}
+			return err
+		})
+	}
+	return err
+}
+
+// BeginRestore implements rpc.GraphServiceServer.
+func (m *manager) BeginRestore(ctx context.Context, asked *rpc.BeginRestoreRequest) (*rpc.BeginRestoreResponse, error) {
+	r, err := m.newRequest(asked.GetRequestId())
+	if err != nil {
+		return nil, err
+	}
+	from := asked.GetOriginal()
+	if n := len(from.GetShards()); n == 0 || n > len(m.cluster.Shards) {
+		return nil, fault.New(fault.Invalid, "the graph %q has %d shards, and this cluster has %d; restore it to one with enough", from.GetName(), n, len(m.cluster.Shards))
+	}
+	at, err := parseTime(asked.GetAt())
+	if err == nil {
+		err = m.clock.reach(ctx, at)
+	}
+	if err != nil {
+		return nil, err
+	}
+	entry, created, err := m.create(ctx, r, from, loading)
+	if err != nil {
+		return nil, err
+	} else if !created {
+		return nil, fault.New(fault.GraphExists, "there is already a graph %q, and a restore never overwrites one; drop it first", from.GetName())
+	}
+	token, err := entry.MarshalVT()
+	return &rpc.BeginRestoreResponse{Token: token}, err
+}
+
+// RestorePiece implements rpc.GraphServiceServer.
+func (m *manager) RestorePiece(ctx context.Context, asked *rpc.RestorePieceRequest) (*rpc.RestorePieceResponse, error) {
+	l, err := m.resume(ctx, asked.GetToken(), shardrpc.CatalogOp_CATALOG_OP_RENEW)
+	piece := asked.GetPiece()
+	if err != nil {
+		return nil, err
+	} else if !l.creates || int(piece.GetShard()) >= len(l.shards) || len(piece.GetData()) > maxCommand {
+		return nil, fault.New(fault.Invalid, "the piece, or its token, is not from a backup")
+	}
+	_, err = submit(ctx, l.shards[piece.GetShard()], &shardrpc.Command{Kind: &shardrpc.Command_Install{
+		Install: &shardrpc.Install{Graph: l.refs[piece.GetShard()], Offset: piece.GetOffset(), Data: piece.GetData()},
+	}})
+	return new(rpc.RestorePieceResponse), err
+}

@@ -1,0 +1,84 @@
+package test
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+	"testing"
+
+	"github.com/yoregraph/yoregraph/internal/model"
+	"github.com/yoregraph/yoregraph/internal/testbed"
+	"github.com/yoregraph/yoregraph/pkg/client"
+)
+
+func TestARestoreGivesTheSameAnswersAtEveryTime(t *testing.T) {
+	t.Parallel()
+	defer ok(t)
+	ctx := t.Context()
+	source, db := start(t, testbed.Shape{Shards: 3, Replicas: 1})
+	g := db.Graph("g")
+	var times []client.Time
+	change := func(args ...string) {
+		times = append(times, ask(t, source.Addresses(), append([]string{"-graph", "g"}, args...)...).At)
+	}
+	for i := range 12 {
+		change("edge", "add", fmt.Sprint(i), fmt.Sprint(i*5%7), fmt.Sprint("n=", i))
+	}
+	change("vertex", "update", "3", "city=Oslo")
+	change("edge", "delete", "1", "5")
+	change("vertex", "delete", "4")
+	change("edge", "add", "1", "5", "again=true")
+	run(t, source.Addresses(), "-graph", "g", "index", "create", "city")
+	run(t, source.Addresses(), "-graph", "events", "edge", "add", "a", "b", "-at", "2020-01-01")
+
+	stop, stopped := make(chan struct{}), make(chan error)
+	go func() { // a chain that grows during the backup, which must catch a prefix of it
+		var err error
+		for i := 100; err == nil; i++ {
+			select {
+			case <-stop:
+				err = errors.ErrUnsupported
+			default:
+				err = errorOf(g.AddEdge(ctx, key(i), key(i+1)))
+			}
+		}
+		stopped <- err
+	}()
+	check(testbed.Await(ctx, "the chain", func() bool { return ask(t, source.Addresses(), "-graph", "g", "stats").Edges > 30 }))
+	var file bytes.Buffer
+	equal(t, "the graphs saved", len(must(db.Backup(ctx, &file, ""))), 2)
+	close(stop)
+	fails(t, <-stopped, errors.ErrUnsupported, "")
+
+	target, fresh := start(t, testbed.Shape{Shards: 3, Replicas: 3})
+	restore := func(data []byte) error { return errorOf(fresh.Restore(ctx, bytes.NewReader(data), int64(len(data)))) }
+	altered := slices.Clone(file.Bytes())
+	altered[len(altered)/2] ^= 1
+	fails(t, restore(altered), client.ErrInvalid, "cut short or altered")
+	fails(t, restore(file.Bytes()[:file.Len()-1]), client.ErrInvalid, "cut short or altered")
+	equal(t, "the graphs after bad files", len(must(fresh.Graphs(ctx))), 0)
+	check(restore(file.Bytes()))
+	fails(t, restore(file.Bytes()), client.ErrGraphExists, "never overwrites")
+	target.KillAll()
+	check(target.Revive(ctx))
+
+	for _, at := range times {
+		vertices, edges, err := model.Fetch(ctx, g.At(at))
+		check(err)
+		gotVertices, gotEdges, err := model.Fetch(ctx, fresh.Graph("g").At(at))
+		check(err)
+		same(t, "the vertices at "+at.String(), gotVertices, vertices)
+		same(t, "the edges at "+at.String(), gotEdges, edges)
+	}
+	last := times[len(times)-1].String()
+	for _, query := range [][]string{{"-graph", "g", "find", "city=Oslo", "-at", last}, {"-graph", "g", "vertex", "get", "5", "-at", last}, {"-graph", "events", "edge", "get", "a", "b"}} {
+		query = append([]string{"-json"}, query...)
+		equal(t, fmt.Sprint(query), string(run(t, target.Addresses(), query...)), string(run(t, source.Addresses(), query...)))
+	}
+	forward := ask(t, target.Addresses(), "-graph", "g", "bfs", "100", "-count").Count
+	equal(t, "the chain's length", forward-1, ask(t, target.Addresses(), "-graph", "g", "stats").Edges-ask(t, target.Addresses(), "-graph", "g", "stats", "-at", last).Edges)
+	equal(t, "the chain, backwards", ask(t, target.Addresses(), "-graph", "g", "bfs", fmt.Sprint(99+forward), "-count", "-direction", "in").Count, forward)
+	must(fresh.Graph("g").AddEdge(ctx, key(99+forward), key(5000)))
+	equal(t, "the chain after a write", ask(t, target.Addresses(), "-graph", "g", "bfs", "100", "-count").Count, forward+1)
+}

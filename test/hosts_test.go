@@ -1,0 +1,83 @@
+package test
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/yoregraph/yoregraph/internal/config"
+	"github.com/yoregraph/yoregraph/internal/testbed"
+)
+
+func TestThreeHostsSurviveOneBeingCutOff(t *testing.T) {
+	t.Parallel()
+	defer ok(t)
+	large(t)
+	space := func(host int) string { return fmt.Sprintf("yoregraph-%d-%d", os.Getpid(), host) } // host 0 is the switch
+	ip := func(format string, args ...any) error {
+		if out, err := exec.CommandContext(context.Background(), "ip", strings.Fields(fmt.Sprintf(format, args...))...).CombinedOutput(); err != nil {
+			return fmt.Errorf("%w: %s", err, out)
+		}
+		return nil
+	}
+	for host := range 4 {
+		if err := ip("netns add %s", space(host)); err != nil {
+			t.Skipf("it needs to make network namespaces: %v", err)
+		}
+		t.Cleanup(func() { check(ip("netns delete %s", space(host))) })
+	}
+	if err := ip("-n %s link add switch up type bridge", space(0)); err != nil {
+		t.Skipf("it needs a bridge: %v", err)
+	}
+	dir, c := t.TempDir(), config.Generate(2, 3, 3)
+	c.Credentials = "credentials"
+	managers := []*config.QueryManager{&c.QueryManager, &c.ExtraQueryManagers[0], &c.ExtraQueryManagers[1]}
+	var hosts []string
+	for i, q := range managers {
+		address := fmt.Sprint("10.0.0.", i+1)
+		hosts = append(hosts, address)
+		check(ip("-n %s link add port%d up master switch type veth peer name eth0 netns %s", space(0), i+1, space(i+1)))
+		check(ip("-n %s address add %s/24 dev eth0", space(i+1), address))
+		check(ip("-n %s link set eth0 up", space(i+1)))
+		check(ip("-n %s link set lo up", space(i+1)))
+		q.Host, q.Listen, q.Port = address, "0.0.0.0", 9090
+		for s := range c.Shards {
+			r := &c.Shards[s].Replicas[i]
+			r.RPCHost, r.RaftHost, r.RPCPort, r.RaftPort = address, address, 9100+s, 9200+s
+		}
+	}
+	check(c.Save(filepath.Join(dir, "cluster.yaml")))
+	run(t, "localhost:1", append([]string{"credentials", filepath.Join(dir, "credentials")}, hosts...)...)
+	on := func(host int, line string) *exec.Cmd {
+		command := exec.CommandContext(t.Context(), "ip", strings.Fields("netns exec "+space(host)+" "+line)...)
+		command.Dir, command.Cancel = dir, func() error { return command.Process.Signal(syscall.SIGTERM) }
+		return command
+	}
+	for i, address := range hosts {
+		launcher := on(i+1, "start-cluster cluster.yaml -data "+address+" -host "+address)
+		launcher.Stderr = t.Output()
+		check(launcher.Start())
+		t.Cleanup(func() { _ = launcher.Wait() })
+	}
+	eventually := func(host int, line, want string) {
+		var out []byte
+		err := testbed.Await(t.Context(), line, func() bool {
+			var err error
+			out, err = on(host, fmt.Sprintf("client -addr %s:9090 -ca credentials/ca.pem -token-file credentials/write.token %s", hosts[host-1], line)).CombinedOutput()
+			return err == nil && strings.Contains(string(out), want)
+		})
+		equal(t, string(out), err, nil)
+	}
+	eventually(1, "edge add a b", "")
+	check(ip("-n %s link set port1 down", space(0)))
+	eventually(2, "edge add b c", "")
+	eventually(3, "bfs a -count", "3 vertices")
+	check(ip("-n %s link set port1 up", space(0)))
+	eventually(1, "edge add c d", "")
+	eventually(1, "bfs a -count", "4 vertices")
+}

@@ -1,0 +1,152 @@
+package test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os/exec"
+	"regexp"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/yoregraph/yoregraph/internal/config"
+	"github.com/yoregraph/yoregraph/internal/testbed"
+	"github.com/yoregraph/yoregraph/pkg/client"
+)
+
+func TestARollingRestartFailsNoRequest(t *testing.T) {
+	t.Parallel()
+	defer ok(t)
+	ctx := t.Context()
+	cluster, db := start(t, testbed.Shape{Shards: 2, Replicas: 3, QMs: 2})
+	var written atomic.Int64
+	var done atomic.Bool
+	var writer errgroup.Group
+	writer.Go(func() (err error) {
+		for i := 0; err == nil && !done.Load(); i++ {
+			if _, err = db.Graph("g").AddEdge(ctx, key(i), key(i+1)); err == nil {
+				written.Add(1)
+			}
+		}
+		done.Store(true)
+		return err
+	})
+	for _, n := range cluster.Nodes() {
+		n.Stop()
+		check(cluster.Revive(ctx))
+		before := written.Load()
+		check(testbed.Await(ctx, "more writes", func() bool { return done.Load() || written.Load() > before+3 }))
+	}
+	done.Store(true)
+	check(writer.Wait())
+	equal(t, "the chain", ask(t, cluster.Addresses(), "-graph", "g", "bfs", "0", "-count").Count, int(written.Load())+1)
+}
+
+func TestAClusterGrows(t *testing.T) {
+	t.Parallel()
+	defer ok(t)
+	ctx := t.Context()
+	cluster := prepare(t, testbed.Shape{Shards: 2, Replicas: 3})
+	small := *cluster.Config
+	small.Shards, small.Replication.Factor = []config.Shard{{ID: small.Shards[0].ID, Replicas: small.Shards[0].Replicas[:1]}}, 1
+	check(small.Save(cluster.File))
+	first := cluster.Replicas[0][0]
+	check(errors.Join(first.Start(), cluster.QMs[0].Start()))
+	must(cluster.Leader(ctx, 0))
+	db := connect(t, cluster.Addresses())
+	fill := func(name string) {
+		for i := range 20 {
+			must(db.Graph(name).AddEdge(ctx, key(i), key(i+1)))
+		}
+	}
+	fill("old")
+
+	cluster.Config.Grow = true
+	check(cluster.Config.Save(cluster.File))
+	first.Stop()
+	cluster.QMs[0].Stop()
+	check(cluster.Revive(ctx))
+	first.Kill() // the new replicas must now have both the data and the votes
+	fill("new")
+	for name, shards := range map[string]int{"old": 1, "new": 2} {
+		equal(t, "the chain in "+name, ask(t, cluster.Addresses(), "-graph", name, "bfs", "0", "-count").Count, 21)
+		for _, g := range must(db.Graphs(ctx)) {
+			if g.Name == name {
+				equal(t, "the shards of "+name, len(g.Shards), shards)
+			}
+		}
+	}
+}
+
+func TestMetricsAndStatusShowTrouble(t *testing.T) {
+	t.Parallel()
+	defer ok(t)
+	cluster, db := start(t, testbed.Shape{Shards: 2, Replicas: 1})
+	must(db.Graph("g").AddEdge(t.Context(), key(1), key(2)))
+	site := fmt.Sprint("http://localhost:", cluster.Config.QueryManager.HTTPPort)
+	for page, want := range map[string]string{
+		site: `yoregraph_requests_total\{method="Write",result="ok"\} 1\n`,
+		"http://" + cluster.Config.Shards[0].Replicas[0].HTTPAddress(): `yoregraph_raft_leader 1\n`,
+	} {
+		_, text := fetch(t, "GET", page+"/metrics", "")
+		equal(t, "whether "+want+" is in\n"+text, regexp.MustCompile(want).MatchString(text), true)
+	}
+	code, _ := fetch(t, "GET", site+"/debug/pprof/", "")
+	equal(t, "the status of pprof, unasked for", code, 404)
+	cluster.Replicas[1][0].Kill()
+	code, _ = fetch(t, "GET", site+"/readyz", "")
+	equal(t, "the readiness", code, 503)
+	command := exec.CommandContext(t.Context(), "client", "-addr", cluster.Addresses(), "status")
+	out, _ := command.CombinedOutput()
+	equal(t, "the exit status, with "+string(out), command.ProcessState.ExitCode(), 1)
+}
+
+func TestAFullShardRefusesWritesAndStillReads(t *testing.T) {
+	t.Parallel()
+	defer ok(t)
+	ctx := t.Context()
+	cluster, db := start(t, testbed.Shape{Shards: 1, Replicas: 1, Edit: func(c *config.Config) { c.Limits.ShardMemory = 24 << 20 }})
+	g, written := db.Graph("g"), 0
+	var err error
+	for ; err == nil && written < 1000; written++ {
+		_, err = g.AddEdge(ctx, key(written), key(written+1), client.Props{"text": strings.Repeat("x", 200_000)})
+	}
+	fails(t, err, client.ErrOverloaded, "limits.shard_memory_bytes")
+	equal(t, "the edges", ask(t, cluster.Addresses(), "-graph", "g", "stats").Edges, written-1)
+	must(g.DeleteEdge(ctx, key(0), key(1)))
+}
+
+func TestWatchesAreLimited(t *testing.T) {
+	t.Parallel()
+	defer ok(t)
+	_, db := start(t, testbed.Shape{Shards: 1, Replicas: 1, Edit: func(c *config.Config) { c.Limits.Watches = 1 }})
+	g := db.Graph("g")
+	must(g.AddEdge(t.Context(), key(1), key(2)))
+	watch(t, g, nil)
+	fails(t, errorOf(client.Collect(g.Watch(t.Context(), nil))), client.ErrOverloaded, "limits.watches")
+	equal(t, "a read meanwhile", must(g.Count(t.Context(), key(1))), 2)
+}
+
+func TestAThousandClientsTakeTurns(t *testing.T) {
+	large(t)
+	defer ok(t)
+	cluster, _ := start(t, testbed.Shape{Shards: 2, Replicas: 1, Edit: func(c *config.Config) { c.Limits.Requests, c.Limits.ShardMemory = 64, 64<<20 }})
+	var clients errgroup.Group
+	for i := range 1000 {
+		db := connect(t, cluster.Addresses())
+		clients.Go(func() error { return addEventually(t.Context(), db.Graph("g"), i) })
+	}
+	check(clients.Wait())
+	equal(t, "the edges", ask(t, cluster.Addresses(), "-graph", "g", "stats").Edges, 1000)
+}
+
+func addEventually(ctx context.Context, g *client.Graph, i int) error {
+	for {
+		if _, err := g.AddEdge(ctx, key(i), key(i+1)); !errors.Is(err, client.ErrOverloaded) {
+			return err
+		}
+	}
+}
