@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable
 from datetime import timedelta
+from os import PathLike
 from typing import Self
 
 from . import _decode as decode
 from . import _encode as encode
 from ._graph import Graph
+from ._manager import credentials_of
 from ._model import GraphInfo
 from ._once import call_once, new_request_id
 from ._proto import yoregraph_pb2 as pb
@@ -61,10 +63,17 @@ class Client:
         return new_request_id(self._transport)
 
 
-def connect(addresses: str | Iterable[str] = "localhost:9090", *, patience: float = 5.0) -> Client:
+def connect(
+    addresses: str | Iterable[str] = "localhost:9090",
+    *,
+    patience: float = 5.0,
+    ca: str | PathLike[str] | None = None,
+    token: str | None = None,
+) -> Client:
     """Reach a cluster through any of its query managers, and learn the others from the first to answer.
 
     Addresses are host:port, in a list or separated by commas. A call gives up once none has answered for
-    `patience` seconds.
+    `patience` seconds. A guarded cluster needs `ca`, the path of its ca.pem, and `token` or $YOREGRAPH_TOKEN.
     """
-    return Client(Transport(addresses.split(",") if isinstance(addresses, str) else addresses, patience))
+    listed = addresses.split(",") if isinstance(addresses, str) else addresses
+    return Client(Transport(listed, patience, credentials_of(ca, token)))

@@ -20,6 +20,9 @@ _KINDS: dict[int, type[errors.Error]] = {
     pb.REASON_OUTCOME_UNKNOWN: errors.OutcomeUnknownError,
     pb.REASON_TOO_EARLY: errors.TooEarlyError,
     pb.REASON_CONFLICT: errors.ConflictError,
+    pb.REASON_UNAUTHENTICATED: errors.UnauthenticatedError,
+    pb.REASON_FORBIDDEN: errors.ForbiddenError,
+    pb.REASON_OVERLOADED: errors.OverloadedError,
     pb.REASON_TOO_OLD: errors.TooOldError,
     pb.REASON_ELEMENT_EXISTS: errors.ElementExistsError,
 }

@@ -1,6 +1,8 @@
 """The connection to one query manager."""
 
+import os
 from collections.abc import Generator
+from pathlib import Path
 from typing import Any
 
 import grpc
@@ -20,12 +22,24 @@ _OPTIONS = [
 ]
 
 
+def credentials_of(ca: str | os.PathLike[str] | None, token: str | None) -> grpc.ChannelCredentials | None:
+    """Return what a guarded cluster wants, or None if nothing says that this one is."""
+    token = (token or os.environ.get("YOREGRAPH_TOKEN", "")).strip()
+    if ca is None and not token:
+        return None
+    tls = grpc.ssl_channel_credentials(None if ca is None else Path(ca).read_bytes())
+    return grpc.composite_channel_credentials(tls, grpc.access_token_call_credentials(token or "none"))
+
+
 class Manager:
     """Makes single attempts. Each raises an Error if refused, or Lost if unanswered."""
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, credentials: grpc.ChannelCredentials | None) -> None:
         self.address = address
-        self._channel = grpc.insecure_channel(f"dns:///{address}", _OPTIONS)
+        if credentials is None:
+            self._channel = grpc.insecure_channel(f"dns:///{address}", _OPTIONS)
+        else:
+            self._channel = grpc.secure_channel(f"dns:///{address}", credentials, _OPTIONS)
         self._watchdog = Watchdog(self._alive)
         self._methods: dict[str, Any] = {}
         service = pb.DESCRIPTOR.services_by_name["GraphService"]

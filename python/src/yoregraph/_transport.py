@@ -5,6 +5,8 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
+import grpc
+
 from ._faults import Lost
 from ._manager import Manager
 from ._proto import yoregraph_pb2 as pb
@@ -21,7 +23,8 @@ def _plain(address: str) -> str:
 class Transport:
     """Repeats each call until some query manager has answered it."""
 
-    def __init__(self, addresses: Iterable[str], patience: float) -> None:
+    def __init__(self, addresses: Iterable[str], patience: float, credentials: grpc.ChannelCredentials | None) -> None:
+        self._credentials = credentials
         self.skew_ns = 0  # what to add to this machine's clock for request IDs
         self._patience = patience
         self._managers: list[Manager] = []
@@ -65,7 +68,7 @@ class Transport:
             if not host or not port.isdigit() or "/" in host:
                 raise InvalidError(f"{address!r} is not an address; write it as host:port, such as localhost:9090")
             if all(_plain(address) != _plain(manager.address) for manager in self._managers):
-                self._managers.append(Manager(address))
+                self._managers.append(Manager(address, self._credentials))
 
     def _turns(self, patience: float) -> Iterator[int]:
         """Yield the query manager to try next, until failures have gone on for too long."""

@@ -65,6 +65,20 @@ class ConflictError(Error):
     retryable = True
 
 
+class UnauthenticatedError(Error):
+    """The cluster needs a valid token."""
+
+
+class ForbiddenError(Error):
+    """The token has too weak a right."""
+
+
+class OverloadedError(Error):
+    """The cluster is at one of its limits."""
+
+    retryable = True
+
+
 class UnavailableError(Error):
     """Part of the cluster cannot serve."""
 

@@ -23,6 +23,9 @@ class Reason(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     REASON_CONFLICT: _ClassVar[Reason]
     REASON_TOO_OLD: _ClassVar[Reason]
     REASON_ELEMENT_EXISTS: _ClassVar[Reason]
+    REASON_UNAUTHENTICATED: _ClassVar[Reason]
+    REASON_FORBIDDEN: _ClassVar[Reason]
+    REASON_OVERLOADED: _ClassVar[Reason]
 
 class Op(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -80,6 +83,9 @@ REASON_TOO_EARLY: Reason
 REASON_CONFLICT: Reason
 REASON_TOO_OLD: Reason
 REASON_ELEMENT_EXISTS: Reason
+REASON_UNAUTHENTICATED: Reason
+REASON_FORBIDDEN: Reason
+REASON_OVERLOADED: Reason
 OP_UNSPECIFIED: Op
 OP_ADD: Op
 OP_UPDATE: Op
@@ -902,6 +908,62 @@ class AbortLoadResponse(_message.Message):
     __slots__ = ()
     def __init__(self) -> None: ...
 
+class BackupRequest(_message.Message):
+    __slots__ = ("graph",)
+    GRAPH_FIELD_NUMBER: _ClassVar[int]
+    graph: str
+    def __init__(self, graph: _Optional[str] = ...) -> None: ...
+
+class BackupResponse(_message.Message):
+    __slots__ = ("graph", "at", "piece", "last")
+    GRAPH_FIELD_NUMBER: _ClassVar[int]
+    AT_FIELD_NUMBER: _ClassVar[int]
+    PIECE_FIELD_NUMBER: _ClassVar[int]
+    LAST_FIELD_NUMBER: _ClassVar[int]
+    graph: Graph
+    at: _timestamp_pb2.Timestamp
+    piece: Piece
+    last: bool
+    def __init__(self, graph: _Optional[_Union[Graph, _Mapping]] = ..., at: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., piece: _Optional[_Union[Piece, _Mapping]] = ..., last: bool = ...) -> None: ...
+
+class Piece(_message.Message):
+    __slots__ = ("shard", "offset", "data")
+    SHARD_FIELD_NUMBER: _ClassVar[int]
+    OFFSET_FIELD_NUMBER: _ClassVar[int]
+    DATA_FIELD_NUMBER: _ClassVar[int]
+    shard: int
+    offset: int
+    data: bytes
+    def __init__(self, shard: _Optional[int] = ..., offset: _Optional[int] = ..., data: _Optional[bytes] = ...) -> None: ...
+
+class BeginRestoreRequest(_message.Message):
+    __slots__ = ("original", "at", "request_id")
+    ORIGINAL_FIELD_NUMBER: _ClassVar[int]
+    AT_FIELD_NUMBER: _ClassVar[int]
+    REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
+    original: Graph
+    at: _timestamp_pb2.Timestamp
+    request_id: str
+    def __init__(self, original: _Optional[_Union[Graph, _Mapping]] = ..., at: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., request_id: _Optional[str] = ...) -> None: ...
+
+class BeginRestoreResponse(_message.Message):
+    __slots__ = ("token",)
+    TOKEN_FIELD_NUMBER: _ClassVar[int]
+    token: bytes
+    def __init__(self, token: _Optional[bytes] = ...) -> None: ...
+
+class RestorePieceRequest(_message.Message):
+    __slots__ = ("token", "piece")
+    TOKEN_FIELD_NUMBER: _ClassVar[int]
+    PIECE_FIELD_NUMBER: _ClassVar[int]
+    token: bytes
+    piece: Piece
+    def __init__(self, token: _Optional[bytes] = ..., piece: _Optional[_Union[Piece, _Mapping]] = ...) -> None: ...
+
+class RestorePieceResponse(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
 class StatusRequest(_message.Message):
     __slots__ = ("measure_heap",)
     MEASURE_HEAP_FIELD_NUMBER: _ClassVar[int]
@@ -923,7 +985,7 @@ class QueryManagerStatus(_message.Message):
     def __init__(self, id: _Optional[int] = ..., grpc: _Optional[str] = ..., http: _Optional[str] = ..., up: bool = ..., pid: _Optional[int] = ...) -> None: ...
 
 class ReplicaStatus(_message.Message):
-    __slots__ = ("id", "role", "pid", "address", "term", "applied_index", "snapshot_index", "heap_bytes", "reads", "traversals", "joining")
+    __slots__ = ("id", "role", "pid", "address", "term", "applied_index", "snapshot_index", "heap_bytes", "reads", "traversals", "joining", "http")
     ID_FIELD_NUMBER: _ClassVar[int]
     ROLE_FIELD_NUMBER: _ClassVar[int]
     PID_FIELD_NUMBER: _ClassVar[int]
@@ -935,6 +997,7 @@ class ReplicaStatus(_message.Message):
     READS_FIELD_NUMBER: _ClassVar[int]
     TRAVERSALS_FIELD_NUMBER: _ClassVar[int]
     JOINING_FIELD_NUMBER: _ClassVar[int]
+    HTTP_FIELD_NUMBER: _ClassVar[int]
     id: int
     role: Role
     pid: int
@@ -946,7 +1009,8 @@ class ReplicaStatus(_message.Message):
     reads: int
     traversals: int
     joining: bool
-    def __init__(self, id: _Optional[int] = ..., role: _Optional[_Union[Role, str]] = ..., pid: _Optional[int] = ..., address: _Optional[str] = ..., term: _Optional[int] = ..., applied_index: _Optional[int] = ..., snapshot_index: _Optional[int] = ..., heap_bytes: _Optional[int] = ..., reads: _Optional[int] = ..., traversals: _Optional[int] = ..., joining: bool = ...) -> None: ...
+    http: str
+    def __init__(self, id: _Optional[int] = ..., role: _Optional[_Union[Role, str]] = ..., pid: _Optional[int] = ..., address: _Optional[str] = ..., term: _Optional[int] = ..., applied_index: _Optional[int] = ..., snapshot_index: _Optional[int] = ..., heap_bytes: _Optional[int] = ..., reads: _Optional[int] = ..., traversals: _Optional[int] = ..., joining: bool = ..., http: _Optional[str] = ...) -> None: ...
 
 class ShardStatus(_message.Message):
     __slots__ = ("id", "replicas")
