@@ -127,7 +127,7 @@ func TestWatchesAreLimited(t *testing.T) {
 	must(g.AddEdge(t.Context(), key(1), key(2)))
 	watch(t, g, nil)
 	fails(t, errorOf(client.Collect(g.Watch(t.Context(), nil))), client.ErrOverloaded, "limits.watches")
-	equal(t, "a read meanwhile", must(g.Count(t.Context(), key(1))), 2)
+	equal(t, "a read meanwhile", must(g.Count(t.Context(), key(1))).Count, 2)
 }
 
 func TestAThousandClientsTakeTurns(t *testing.T) {
