@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 
@@ -50,6 +52,10 @@ func TestARestoreGivesTheSameAnswersAtEveryTime(t *testing.T) {
 	equal(t, "the graphs saved", len(must(db.Backup(ctx, &file, ""))), 2)
 	close(stop)
 	fails(t, <-stopped, errors.ErrUnsupported, "")
+
+	path := filepath.Join(t.TempDir(), "backup")
+	run(t, source.Addresses(), "backup", path)
+	equal(t, "the mode of a backup", must(os.Stat(path)).Mode(), 0o600)
 
 	target, fresh := start(t, testbed.Shape{Shards: 3, Replicas: 3})
 	restore := func(data []byte) error { return errorOf(fresh.Restore(ctx, bytes.NewReader(data), int64(len(data)))) }

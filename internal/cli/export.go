@@ -60,14 +60,14 @@ func (c call) export(ctx context.Context) error {
 			return err
 		}
 	}
-	err = c.writeFile(path, func(w *bufio.Writer) error {
+	err = c.writeFile(path, sharedMode, func(w *bufio.Writer) error {
 		if c.Bool("history") {
 			return export.History(ctx, w, c.db.Graph(c.String("graph")), s)
 		}
 		return export.Formats[format](w, graph)
 	})
 	if err == nil && c.IsSet("vertices") {
-		err = c.writeFile(c.String("vertices"), func(w *bufio.Writer) error { return export.VerticesCSV(w, graph) })
+		err = c.writeFile(c.String("vertices"), sharedMode, func(w *bufio.Writer) error { return export.VerticesCSV(w, graph) })
 	} else if err == nil && format == "csv" {
 		c.notef("csv has only the edges; -vertices FILE also writes the vertices, with their labels and properties")
 	}

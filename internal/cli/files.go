@@ -6,10 +6,19 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+
+	"github.com/yoregraph/yoregraph/internal/durable"
 )
 
-// writeFile replaces a file only once its new contents are whole. "-" is standard output.
-func (s *session) writeFile(path string, write func(*bufio.Writer) error) error {
+// The modes of a new file, before the umask.
+const (
+	sharedMode  os.FileMode = 0o666
+	privateMode os.FileMode = 0o600
+)
+
+// writeFile replaces a file only once its new contents are whole, and opens it to nobody
+// whom the old one kept out. "-" is standard output.
+func (s *session) writeFile(path string, mode os.FileMode, write func(*bufio.Writer) error) error {
 	if path == "-" {
 		return write(s.stdout)
 	}
@@ -19,16 +28,21 @@ func (s *session) writeFile(path string, write func(*bufio.Writer) error) error 
 			return err
 		}
 		return errors.Join(fill(file, write), file.Close())
+	} else if err == nil {
+		mode &= info.Mode()
 	}
 	partial := filepath.Join(filepath.Dir(path), fmt.Sprintf(".%s.%d.partial", filepath.Base(path), os.Getpid()))
-	file, err := os.Create(partial)
+	file, err := os.OpenFile(partial, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, mode)
 	if err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, errors.Unwrap(err))
 	}
 	if err = errors.Join(fill(file, write), file.Sync(), file.Close()); err != nil {
 		return errors.Join(err, os.Remove(partial))
 	}
-	return os.Rename(partial, path)
+	if err := os.Rename(partial, path); err != nil {
+		return err
+	}
+	return durable.SyncDir(filepath.Dir(path))
 }
 
 func fill(file *os.File, write func(*bufio.Writer) error) error {

@@ -68,7 +68,7 @@ func (c call) generate(ctx context.Context) error {
 	if c.Bool("edge-list") {
 		form = "load"
 	}
-	if err := c.writeFile(path, func(w *bufio.Writer) error { return writeSteps(ctx, w, r, c.Bool("edge-list")) }); err != nil {
+	if err := c.writeFile(path, sharedMode, func(w *bufio.Writer) error { return writeSteps(ctx, w, r, c.Bool("edge-list")) }); err != nil {
 		return err
 	}
 	if path != "-" {

@@ -41,7 +41,7 @@ func (c call) backup(ctx context.Context) error {
 		return err
 	}
 	var saved []client.GraphInfo
-	err = c.writeFile(c.args[0], func(w *bufio.Writer) (err error) {
+	err = c.writeFile(c.args[0], privateMode, func(w *bufio.Writer) (err error) {
 		saved, err = db.Backup(ctx, w, map[bool]string{true: c.String("graph")}[c.IsSet("graph")])
 		return err
 	})

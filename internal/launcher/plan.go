@@ -143,7 +143,7 @@ func (p *plan) settleShape(w wishes) (saved *config.Config, err error) {
 	}
 	if w.shards, w.replicas = cmp.Or(w.shards, shards), cmp.Or(w.replicas, replicas); (w.shards != shards || w.replicas != replicas) && (p.config == saved || !p.config.Grow) {
 		return nil, fmt.Errorf("the data folder %s belongs to a cluster of another shape: %d x %d (shards x replicas), not %d x %d; "+
-			"start that one with -data %[1]s alone, or name another folder with -data", p.dir, shards, replicas, w.shards, w.replicas)
+			"start that one with -data %[1]s alone, name another folder with -data, or set `grow: true` in a config that adds to it", p.dir, shards, replicas, w.shards, w.replicas)
 	}
 	if w.qms > 0 { // they hold no data, so their number may change
 		extra := slices.Concat(saved.ExtraQueryManagers, slices.Repeat([]config.QueryManager{{Host: saved.QueryManager.Host}}, w.qms))
