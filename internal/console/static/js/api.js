@@ -16,7 +16,9 @@ export async function get(path, parameters = {}) {
   }
   let response, body;
   try {
-    response = await fetch(`v1/${path}?${query}`, { signal: AbortSignal.timeout(60_000) });
+    // Not relative: the page's own address may hold a password, and fetch refuses those.
+    const address = new URL(`v1/${path}?${query}`, location.origin + location.pathname);
+    response = await fetch(address, { signal: AbortSignal.timeout(60_000) });
     body = parse(await response.text());
   } catch {
     throw new Error('The query manager does not answer.');
