@@ -38,28 +38,31 @@ func TestThreeHostsSurviveOneBeingCutOff(t *testing.T) {
 	c.Credentials = "credentials"
 	managers := []*config.QueryManager{&c.QueryManager, &c.ExtraQueryManagers[0], &c.ExtraQueryManagers[1]}
 	var hosts []string
+	names := "127.0.0.1 localhost\n"
 	for i, q := range managers {
-		address := fmt.Sprint("10.0.0.", i+1)
-		hosts = append(hosts, address)
+		name, address := fmt.Sprint("db", i+1), fmt.Sprint("10.0.0.", i+1)
+		hosts, names = append(hosts, name), names+address+" "+name+"\n"
 		check(ip("-n %s link add port%d up master switch type veth peer name eth0 netns %s", space(0), i+1, space(i+1)))
 		check(ip("-n %s address add %s/24 dev eth0", space(i+1), address))
 		check(ip("-n %s link set eth0 up", space(i+1)))
 		check(ip("-n %s link set lo up", space(i+1)))
-		q.Host, q.Listen, q.Port = address, "0.0.0.0", 9090
+		q.Host, q.Listen, q.Port = name, "0.0.0.0", 9090
 		for s := range c.Shards {
 			r := &c.Shards[s].Replicas[i]
-			r.RPCHost, r.RaftHost, r.RPCPort, r.RaftPort = address, address, 9100+s, 9200+s
+			r.RPCHost, r.RaftHost, r.RPCPort, r.RaftPort = name, name, 9100+s, 9200+s
 		}
 	}
+	check(os.WriteFile(filepath.Join(dir, "hosts"), []byte(names), 0o600))
 	check(c.Save(filepath.Join(dir, "cluster.yaml")))
 	run(t, "localhost:1", append([]string{"credentials", filepath.Join(dir, "credentials")}, hosts...)...)
 	on := func(host int, line string) *exec.Cmd {
-		command := exec.CommandContext(t.Context(), "ip", strings.Fields("netns exec "+space(host)+" "+line)...)
+		// ip gives the command mounts of its own, so the machine's names stay as they are.
+		command := exec.CommandContext(t.Context(), "ip", "netns", "exec", space(host), "sh", "-c", "mount --bind hosts /etc/hosts && exec "+line)
 		command.Dir, command.Cancel = dir, func() error { return command.Process.Signal(syscall.SIGTERM) }
 		return command
 	}
-	for i, address := range hosts {
-		launcher := on(i+1, "start-cluster cluster.yaml -data "+address+" -host "+address)
+	for i, name := range hosts {
+		launcher := on(i+1, "start-cluster cluster.yaml -data "+name+" -host "+name)
 		launcher.Stderr = t.Output()
 		check(launcher.Start())
 		t.Cleanup(func() { _ = launcher.Wait() })
