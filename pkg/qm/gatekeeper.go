@@ -18,15 +18,21 @@ import (
 	"github.com/yoregraph/yoregraph/internal/wire"
 )
 
-// needs lists the methods that do not need the right to administer.
-var needs = map[secure.Right]string{
-	secure.Read:  " ListGraphs ListIndexes Now GetVertex GetEdge Neighbors Scan BFS Path Find History Diff Watch Activity Stats Status Ping ServerReflectionInfo ",
-	secure.Write: " CreateGraph Write Commit BeginLoad LoadBatch FinishLoad AbortLoad ",
+// needs returns the right that a method needs. One that is not named needs the strongest.
+func needs(name string) secure.Right {
+	switch name {
+	case "ListGraphs", "ListIndexes", "Now", "GetVertex", "GetEdge", "Neighbors", "Scan", "BFS", "Path", "Find",
+		"History", "Diff", "Watch", "Activity", "Stats", "Status", "Ping", "ServerReflectionInfo":
+		return secure.Read
+	case "CreateGraph", "Write", "Commit", "BeginLoad", "LoadBatch", "FinishLoad", "AbortLoad":
+		return secure.Write
+	}
+	return secure.Admin
 }
 
 // authorize is a wire.Guard. Health checks are open, and servers may ping each other.
 func (m *manager) authorize(ctx context.Context, method string) error {
-	name, needed := path.Base(method), secure.Admin
+	name := path.Base(method)
 	if caller, _ := peer.FromContext(ctx); name == "Ping" && caller != nil {
 		if info, ok := caller.AuthInfo.(credentials.TLSInfo); ok && len(info.State.VerifiedChains) > 0 {
 			return nil
@@ -35,12 +41,7 @@ func (m *manager) authorize(ctx context.Context, method string) error {
 	if m.credentials.Public == nil || strings.HasPrefix(method, "/grpc.health.") {
 		return nil
 	}
-	for right, methods := range needs {
-		if strings.Contains(methods, " "+name+" ") {
-			needed = right
-		}
-	}
-	return m.credentials.Check(cmp.Or(metadata.ValueFromIncomingContext(ctx, "authorization")...), needed)
+	return m.credentials.Check(cmp.Or(metadata.ValueFromIncomingContext(ctx, "authorization")...), needs(name))
 }
 
 // room is how many calls of some kind may run at once. More wait a while for a place.
@@ -79,7 +80,7 @@ func limit(limits config.Limits) wire.Layer {
 		err := next(limited)
 		if err != nil && limited.Err() != nil && ctx.Err() == nil && fault.As(err) == nil {
 			reason := fault.OutcomeUnknown
-			if strings.Contains(needs[secure.Read], " "+name+" ") {
+			if needs(name) == secure.Read {
 				reason = fault.Overloaded
 			}
 			return fault.New(reason, "the call took longer than limits.deadline, which is %v; raise that, or give the call a deadline of its own", time.Duration(limits.Deadline))
