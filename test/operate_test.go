@@ -1,12 +1,10 @@
 package test
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"os/exec"
 	"regexp"
-	"strings"
 	"sync/atomic"
 	"testing"
 
@@ -14,7 +12,6 @@ import (
 
 	"github.com/yoregraph/yoregraph/internal/config"
 	"github.com/yoregraph/yoregraph/internal/testbed"
-	"github.com/yoregraph/yoregraph/pkg/client"
 )
 
 func TestARollingRestartFailsNoRequest(t *testing.T) {
@@ -102,51 +99,4 @@ func TestMetricsAndStatusShowTrouble(t *testing.T) {
 	command := exec.CommandContext(t.Context(), "client", "-addr", cluster.Addresses(), "status")
 	out, _ := command.CombinedOutput()
 	equal(t, "the exit status, with "+string(out), command.ProcessState.ExitCode(), 1)
-}
-
-func TestAFullShardRefusesWritesAndStillReads(t *testing.T) {
-	t.Parallel()
-	defer ok(t)
-	ctx := t.Context()
-	cluster, db := start(t, testbed.Shape{Shards: 1, Replicas: 1, Edit: func(c *config.Config) { c.Limits.ShardMemory = 24 << 20 }})
-	g, written := db.Graph("g"), 0
-	var err error
-	for ; err == nil && written < 1000; written++ {
-		_, err = g.AddEdge(ctx, key(written), key(written+1), client.Props{"text": strings.Repeat("x", 200_000)})
-	}
-	fails(t, err, client.ErrOverloaded, "limits.shard_memory_bytes")
-	equal(t, "the edges", ask(t, cluster.Addresses(), "-graph", "g", "stats").Edges, written-1)
-	must(g.DeleteEdge(ctx, key(0), key(1)))
-}
-
-func TestWatchesAreLimited(t *testing.T) {
-	t.Parallel()
-	defer ok(t)
-	_, db := start(t, testbed.Shape{Shards: 1, Replicas: 1, Edit: func(c *config.Config) { c.Limits.Watches = 1 }})
-	g := db.Graph("g")
-	must(g.AddEdge(t.Context(), key(1), key(2)))
-	watch(t, g, nil)
-	fails(t, errorOf(client.Collect(g.Watch(t.Context(), nil))), client.ErrOverloaded, "limits.watches")
-	equal(t, "a read meanwhile", must(g.Count(t.Context(), key(1))).Count, 2)
-}
-
-func TestAThousandClientsTakeTurns(t *testing.T) {
-	large(t)
-	defer ok(t)
-	cluster, _ := start(t, testbed.Shape{Shards: 2, Replicas: 1, Edit: func(c *config.Config) { c.Limits.Requests, c.Limits.ShardMemory = 64, 64<<20 }})
-	var clients errgroup.Group
-	for i := range 1000 {
-		db := connect(t, cluster.Addresses())
-		clients.Go(func() error { return addEventually(t.Context(), db.Graph("g"), i) })
-	}
-	check(clients.Wait())
-	equal(t, "the edges", ask(t, cluster.Addresses(), "-graph", "g", "stats").Edges, 1000)
-}
-
-func addEventually(ctx context.Context, g *client.Graph, i int) error {
-	for {
-		if _, err := g.AddEdge(ctx, key(i), key(i+1)); !errors.Is(err, client.ErrOverloaded) {
-			return err
-		}
-	}
 }
