@@ -59,6 +59,9 @@ func TestEveryRPCAndRouteNeedsItsToken(t *testing.T) {
 	}
 	equal(t, "a reader's count", ask(t, cluster.Addresses(), "-ca", dir+"/ca.pem", "-token-file", dir+"/read.token", "-graph", "g", "bfs", "0", "-count", "-algorithm", "async").Count, 11)
 
+	fails(t, errorOf(connect(t, cluster.Addresses(), client.Credentials(ca, tokens[2])).MeasureHeap(ctx)), client.ErrForbidden, "admin")
+	equal(t, "whether an admin can measure the heap", must(connect(t, cluster.Addresses(), cluster.Options...).MeasureHeap(ctx)).Shards[0].Replicas[0].HeapBytes > 0, true)
+
 	settings := &tls.Config{RootCAs: x509.NewCertPool(), MinVersion: tls.VersionTLS12}
 	settings.RootCAs.AppendCertsFromPEM(ca)
 	call := func(address string, settings *tls.Config, method, token string) codes.Code {

@@ -65,7 +65,7 @@ func (c *Client) Status(ctx context.Context) (Status, error) {
 	return c.status(ctx, new(rpc.StatusRequest))
 }
 
-// MeasureHeap is Status after every replica has collected its garbage.
+// MeasureHeap is Status after every replica has collected its garbage. It needs the right admin.
 func (c *Client) MeasureHeap(ctx context.Context) (Status, error) {
 	return c.status(ctx, &rpc.StatusRequest{MeasureHeap: true})
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/yoregraph/yoregraph/internal/route"
+	"github.com/yoregraph/yoregraph/internal/secure"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
@@ -25,7 +26,10 @@ func (m *manager) Ping(context.Context, *rpc.PingRequest) (*rpc.PingResponse, er
 // Status implements rpc.GraphServiceServer.
 func (m *manager) Status(ctx context.Context, request *rpc.StatusRequest) (*rpc.StatusResponse, error) {
 	timeout := statusTimeout
-	if request.GetMeasureHeap() {
+	if request.GetMeasureHeap() { // which costs every replica two collections
+		if err := m.require(ctx, secure.Admin); err != nil {
+			return nil, err
+		}
 		timeout = time.Minute
 	}
 	ctx, cancel := context.WithTimeout(ctx, timeout)
