@@ -70,6 +70,11 @@ func Load(c *config.Config) (*Server, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot use the credentials in %s, which `client credentials` makes: %w", dir, err)
 	}
+	for _, l := range c.Listeners() { // or its peers would refuse it for ever, and take it for down
+		if cert.Leaf.VerifyHostname(l.Host) != nil {
+			return nil, fmt.Errorf("the certificate in %s is not for %q, which is the host of %s; make new credentials with `client credentials DIR HOST...`, naming every host", dir, l.Host, l.Key)
+		}
+	}
 	s.Client = &tls.Config{RootCAs: pool, MinVersion: tls.VersionTLS12}
 	s.Public = &tls.Config{Certificates: []tls.Certificate{cert}, MinVersion: tls.VersionTLS12}
 	s.Internal = &tls.Config{Certificates: []tls.Certificate{cert}, RootCAs: pool, ClientCAs: pool, ClientAuth: tls.RequireAndVerifyClientCert, MinVersion: tls.VersionTLS13}
