@@ -7,7 +7,9 @@ import (
 	"time"
 
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/peer"
+	"google.golang.org/grpc/status"
 
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/instant"
@@ -38,7 +40,7 @@ func callOnce[Request, Response any](ctx context.Context, c *Client, m method[Re
 		err = c.try(ctx, callPatience, func(ctx context.Context, s rpc.GraphServiceClient) (err error) {
 			var reached peer.Peer
 			response, err = m(s, ctx, request, grpc.Peer(&reached))
-			uncertain = uncertain || reached.Addr != nil && (wire.Unreachable(err) || err != nil && ctx.Err() != nil)
+			uncertain = uncertain || reached.Addr != nil && (wire.Unreachable(err) || timedOut(err) || err != nil && ctx.Err() != nil)
 			return err
 		})
 		// A wrong clock here gets the ID refused. If nothing was sent under it before, a new one is safe.
@@ -48,9 +50,13 @@ func callOnce[Request, Response any](ctx context.Context, c *Client, m method[Re
 		}
 		c.skew.Store(int64(time.Until(e.Time.AsTime())))
 	}
-	if uncertain && err != nil && (fault.Is(err, fault.Unavailable) || fault.Is(err, fault.Overloaded) || errors.Is(err, ctx.Err())) {
+	if uncertain && err != nil && (fault.Is(err, fault.Unavailable) || fault.Is(err, fault.Overloaded) || timedOut(err) || errors.Is(err, ctx.Err())) {
 		message := fmt.Sprintf("the write may or may not have been applied: %v", err)
 		return response, &Error{kind: ErrOutcomeUnknown, cause: ctx.Err(), message: message}
 	}
 	return response, translate(err)
 }
+
+// timedOut reports whether a deadline ended the call. That may be a proxy's, or the
+// caller's as a server saw it, a moment before the caller's context ends.
+func timedOut(err error) bool { return status.Code(err) == codes.DeadlineExceeded }
