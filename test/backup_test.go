@@ -9,6 +9,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/yoregraph/yoregraph/internal/config"
 	"github.com/yoregraph/yoregraph/internal/model"
 	"github.com/yoregraph/yoregraph/internal/testbed"
 	"github.com/yoregraph/yoregraph/pkg/client"
@@ -58,7 +59,9 @@ func TestARestoreGivesTheSameAnswersAtEveryTime(t *testing.T) {
 	equal(t, "the mode of a backup", must(os.Stat(path)).Mode(), 0o600)
 
 	target, fresh := start(t, testbed.Shape{Shards: 3, Replicas: 3})
-	restore := func(data []byte) error { return errorOf(fresh.Restore(ctx, bytes.NewReader(data), int64(len(data)))) }
+	restore := func(data []byte) error {
+		return errorOf(fresh.Restore(ctx, bytes.NewReader(data), int64(len(data)), ""))
+	}
 	altered := slices.Clone(file.Bytes())
 	altered[len(altered)/2] ^= 1
 	fails(t, restore(altered), client.ErrInvalid, "cut short or altered")
@@ -87,4 +90,33 @@ func TestARestoreGivesTheSameAnswersAtEveryTime(t *testing.T) {
 	equal(t, "the chain, backwards", ask(t, target.Addresses(), "-graph", "g", "bfs", fmt.Sprint(99+forward), "-count", "-direction", "in").Count, forward)
 	must(fresh.Graph("g").AddEdge(ctx, key(99+forward), key(5000)))
 	equal(t, "the chain after a write", ask(t, target.Addresses(), "-graph", "g", "bfs", "100", "-count").Count, forward+1)
+}
+
+func TestARestoreKeepsIDsOrRefuses(t *testing.T) {
+	t.Parallel()
+	defer ok(t)
+	ctx, path := t.Context(), filepath.Join(t.TempDir(), "backup")
+	numbered := func(ids ...int) testbed.Shape {
+		return testbed.Shape{Shards: len(ids), Replicas: 1, Edit: func(c *config.Config) {
+			for i, id := range ids {
+				c.Shards[i].ID = id
+			}
+		}}
+	}
+	source, db := start(t, numbered(1, 2))
+	must(db.Graph("g").Load(ctx, chain(10)))
+	run(t, source.Addresses(), "backup", path)
+
+	larger, restored := start(t, numbered(1, 2, 3))
+	run(t, larger.Addresses(), "restore", path)
+	for v, err := range db.Graph("g").Vertices(ctx) {
+		check(err)
+		equal(t, "the vertex with the ID "+string(v.ID), must(restored.Graph("g").Vertex(ctx, v.ID)).Name, v.Name)
+	}
+
+	file := must(os.ReadFile(path))
+	for _, shape := range []testbed.Shape{numbered(0, 1), numbered(1)} {
+		_, other := start(t, shape)
+		fails(t, errorOf(other.Restore(ctx, bytes.NewReader(file), int64(len(file)), "")), client.ErrInvalid, "shards [1 2]")
+	}
 }

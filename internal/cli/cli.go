@@ -17,22 +17,24 @@ import (
 	"github.com/yoregraph/yoregraph/pkg/client"
 )
 
+const defaultGraph = "default"
+
 // Main runs the client command, and returns its exit status.
 func Main() int {
-	s := &session{stdout: bufio.NewWriter(os.Stdout), stderr: os.Stderr}
+	s := &session{using: defaultGraph, stdout: bufio.NewWriter(os.Stdout), stderr: os.Stderr}
 	defer s.close()
 	return program.Main(context.Background(), s.root(), os.Args)
 }
 
 // session is what outlasts a command: the connection, and where output goes.
 type session struct {
-	db      *client.Client // nil until a command needs it
-	tx      *client.Tx     // nil outside a transaction
-	txGraph string
-	at      *client.Time // the moment at which a shell stays
-	nested  bool         // whether it is a shell's
-	stdout  *bufio.Writer
-	stderr  io.Writer
+	db     *client.Client // nil until a command needs it
+	using  string         // the graph of a command that names none
+	tx     *client.Tx     // on that graph; nil outside a transaction
+	at     *client.Time   // the moment at which a shell stays
+	nested bool           // whether it is a shell's
+	stdout *bufio.Writer
+	stderr io.Writer
 }
 
 // call is one run of one command.
@@ -51,7 +53,7 @@ func (s *session) root() *cli.Command {
 			&cli.StringFlag{Name: "addr", Usage: "find the cluster at `HOST:PORT,...`", DefaultText: "localhost:9090"},
 			&cli.StringFlag{Name: "ca", Usage: "use TLS, and trust the CA in this `FILE`", Sources: cli.EnvVars("YOREGRAPH_CA")},
 			&cli.StringFlag{Name: "token-file", Usage: "send the token in this `FILE`", DefaultText: "$YOREGRAPH_TOKEN"},
-			&cli.StringFlag{Name: "graph", Value: "default", Usage: "the graph's `NAME`"},
+			&cli.StringFlag{Name: "graph", Value: s.using, Usage: "the graph's `NAME`"},
 			&cli.BoolFlag{Name: "json", Usage: "print JSON, for scripts"},
 			&cli.StringFlag{Name: "reads", Usage: "`MODE`: strong, from leaders, or eventual, from any replica", DefaultText: "the config's"},
 			&cli.StringFlag{Name: "at-least", Usage: "make \"now\" no earlier than `TIME`, such as that of your last write"},
@@ -88,13 +90,13 @@ func (s *session) action(least, most int, run func(call, context.Context) error)
 		if c != c.Root() && c.Root().IsSet("workload") {
 			return program.Usagef("-workload is a command of its own; run %s separately", c.Name)
 		}
-		if s.db != nil && (c.IsSet("addr") || c.IsSet("config")) {
-			return program.Usagef("a shell or a transaction stays with its cluster; leave out -addr and -config")
+		if s.db != nil && (c.IsSet("addr") || c.IsSet("config") || c.IsSet("token-file")) {
+			return program.Usagef("a shell or a transaction stays with its cluster and its token; leave out -addr, -config and -token-file")
 		}
 		if s.tx != nil && !transactional(c) {
 			return program.Usagef("%s cannot be part of a transaction", c.FullName())
-		} else if s.tx != nil && c.String("graph") != s.txGraph {
-			return program.Usagef("the transaction is on the graph %q, and cannot reach another", s.txGraph)
+		} else if s.tx != nil && c.String("graph") != s.using {
+			return program.Usagef("the transaction is on the graph %q, and cannot reach another", s.using)
 		}
 		err = run(call{s, c, args}, ctx)
 		return errors.Join(err, s.stdout.Flush())
@@ -233,7 +235,7 @@ func (c call) again(graph string) string {
 			command += " -" + flag + " " + program.Quote(c.String(flag))
 		}
 	}
-	if graph != "default" {
+	if graph != defaultGraph {
 		command += " -graph " + program.Quote(graph)
 	}
 	return command

@@ -21,7 +21,10 @@ func (s *session) operatorCommands() []*cli.Command {
 			Name: "backup", Usage: "save every graph, or that of -graph, with its history", ArgsUsage: "FILE",
 			Description: example("backup monday.backup"), Action: s.action(1, 1, call.backup),
 		},
-		{Name: "restore", Usage: "add the graphs of a backup", ArgsUsage: "FILE", Description: example("restore monday.backup"), Action: s.action(1, 1, call.restore)},
+		{
+			Name: "restore", Usage: "add every graph of a backup, or that of -graph", ArgsUsage: "FILE",
+			Description: example("restore monday.backup"), Action: s.action(1, 1, call.restore),
+		},
 		{
 			Name: "credentials", Usage: "make a CA, a certificate for the servers' hosts, and tokens", ArgsUsage: "DIR [HOST...]",
 			Description: example("credentials ./credentials db1 db2 db3"), Action: s.action(1, many, call.createCredentials),
@@ -35,6 +38,14 @@ func (c call) showGraphs(verb string, graphs []client.GraphInfo) error {
 	})
 }
 
+// namedGraph returns -graph if it was given, and else "", for all.
+func (c call) namedGraph() string {
+	if c.IsSet("graph") {
+		return c.String("graph")
+	}
+	return ""
+}
+
 func (c call) backup(ctx context.Context) error {
 	db, err := c.connect(ctx)
 	if err != nil {
@@ -42,7 +53,7 @@ func (c call) backup(ctx context.Context) error {
 	}
 	var saved []client.GraphInfo
 	err = c.writeFile(c.args[0], privateMode, func(w *bufio.Writer) (err error) {
-		saved, err = db.Backup(ctx, w, map[bool]string{true: c.String("graph")}[c.IsSet("graph")])
+		saved, err = db.Backup(ctx, w, c.namedGraph())
 		return err
 	})
 	if err != nil || c.args[0] == "-" {
@@ -62,7 +73,7 @@ func (c call) restore(ctx context.Context) error {
 	if err = cmp.Or(err, statErr); err != nil {
 		return err
 	}
-	restored, err := db.Restore(ctx, file, info.Size())
+	restored, err := db.Restore(ctx, file, info.Size(), c.namedGraph())
 	if err != nil && len(restored) == 0 {
 		return err
 	}

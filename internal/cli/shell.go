@@ -39,7 +39,6 @@ func (s *session) shellCommand() *cli.Command {
 type shell struct {
 	outer call
 	*session
-	graph string
 }
 
 var errExit = errors.New("exit")
@@ -52,7 +51,7 @@ func (c call) shell(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	sh := &shell{c, &session{db: db, stdout: c.stdout, stderr: c.stderr, nested: true}, c.String("graph")}
+	sh := &shell{c, &session{db: db, using: c.String("graph"), stdout: c.stdout, stderr: c.stderr, nested: true}}
 	if term.IsTerminal(int(os.Stdin.Fd())) {
 		return sh.interact()
 	}
@@ -98,7 +97,7 @@ func (sh *shell) run(ctx context.Context, line string) error {
 	case "client": // as pasted from a suggestion
 		words = words[1:]
 	}
-	return sh.outer.runLine(ctx, sh.session, append([]string{"-graph=" + sh.graph}, words...))
+	return sh.outer.runLine(ctx, sh.session, words)
 }
 
 func (sh *shell) change(ctx context.Context, verb, to string) (err error) {
@@ -110,12 +109,11 @@ func (sh *shell) change(ctx context.Context, verb, to string) (err error) {
 		if !ok {
 			return fmt.Errorf("there is no level %q; choose from snapshot, serializable and read-committed", to)
 		}
-		sh.tx, err = sh.db.Graph(sh.graph).Begin(ctx, isolation)
-		sh.txGraph = sh.graph
+		sh.tx, err = sh.db.Graph(sh.using).Begin(ctx, isolation)
 	case to == "":
 		return errors.New("the forms are `use NAME`, `at TIME` and `at now`")
 	case verb == "use":
-		sh.graph = to
+		sh.using = to
 	case to == "now":
 		sh.at = nil
 	default:
@@ -144,7 +142,7 @@ func (sh *shell) end(ctx context.Context, commit bool) error {
 }
 
 func (sh *shell) prompt() string {
-	prompt := printable(sh.graph)
+	prompt := printable(sh.using)
 	if sh.at != nil {
 		prompt += " @ " + sh.at.UTC().Format(time.RFC3339Nano)
 	}

@@ -65,10 +65,10 @@ func splitLine(line string) ([]string, error) {
 	return words, nil
 }
 
-// runLine runs a command in the same session as c, and with the same global flags.
+// runLine runs a command in a session within c, with the flags of c for reads and output.
 func (c call) runLine(ctx context.Context, s *session, words []string) error {
 	args := []string{"client", "-json=" + strconv.FormatBool(c.Bool("json"))}
-	for _, flag := range []string{"graph", "reads", "at-least"} {
+	for _, flag := range []string{"reads", "at-least"} {
 		if c.IsSet(flag) {
 			args = append(args, "-"+flag+"="+c.String(flag))
 		}
@@ -101,11 +101,10 @@ func (c call) runTx(ctx context.Context) error {
 	const tries = 20
 	for try := 1; ; try++ {
 		var output bytes.Buffer // shown only if this try commits
-		inner := &session{db: c.db, stdout: bufio.NewWriter(&output), stderr: c.stderr}
+		inner := &session{db: c.db, using: g.Name(), stdout: bufio.NewWriter(&output), stderr: c.stderr}
 		if inner.tx, err = g.Begin(ctx, isolation); err != nil {
 			return err
 		}
-		inner.txGraph = g.Name()
 		if err := c.runScript(ctx, inner, name, string(script)); err != nil {
 			return err
 		}

@@ -82,45 +82,65 @@ func readBackup(file io.ReaderAt, size int64, use func(*rpc.BackupResponse) erro
 	return err
 }
 
-// Restore adds the graphs of a backup of the given size. It first checks the whole
-// file, and that none of their names is taken. Each graph appears once it is whole.
-func (c *Client) Restore(ctx context.Context, file io.ReaderAt, size int64) (restored []GraphInfo, err error) {
+// Restore adds every graph of a backup of the given size, or one if it is named. It first
+// checks the whole file, and that none of their names is taken. Each graph appears once it
+// is whole, and those that it returns with an error have appeared.
+func (c *Client) Restore(ctx context.Context, file io.ReaderAt, size int64, graph string) (restored []GraphInfo, err error) {
 	if err := checkBackup(file, size); err != nil {
 		return nil, err
 	}
-	existing, err := c.Graphs(ctx)
-	if err == nil {
-		err = readBackup(file, size, func(m *rpc.BackupResponse) error {
-			if name := m.GetGraph().GetName(); slices.ContainsFunc(existing, func(g GraphInfo) bool { return g.Name == name }) {
-				return &Error{kind: ErrGraphExists, message: fmt.Sprintf("there is already a graph %q, and a restore never overwrites one; drop it first", name)}
-			}
-			return nil
-		})
-	}
-	if err != nil {
+	if err := c.checkNames(ctx, file, size, graph); err != nil {
 		return nil, err
 	}
 	l := &loader{client: c}
-	var current *rpc.Graph
+	defer l.abort(ctx)
+	var current *rpc.Graph // nil within a graph that is not wanted
 	err = readBackup(file, size, func(m *rpc.BackupResponse) (err error) {
 		if m.GetPiece() != nil {
-			_, err = call(ctx, c, rpc.GraphServiceClient.RestorePiece, &rpc.RestorePieceRequest{Token: l.token, Piece: m.GetPiece()})
+			if current != nil {
+				_, err = call(ctx, c, rpc.GraphServiceClient.RestorePiece, &rpc.RestorePieceRequest{Token: l.token, Piece: m.GetPiece()})
+			}
 			return err
 		}
 		if current != nil {
 			if _, err = call(ctx, c, rpc.GraphServiceClient.FinishLoad, &rpc.FinishLoadRequest{Token: l.token}); err != nil {
 				return err
 			}
-			restored = append(restored, infoOf(current))
+			restored, current, l.creates = append(restored, infoOf(current)), nil, false
 		}
-		if current, l.creates = m.GetGraph(), false; current != nil {
-			request := &rpc.BeginRestoreRequest{Original: current, At: m.GetAt()}
+		if m.GetGraph() != nil && (graph == "" || graph == m.GetGraph().GetName()) {
+			request := &rpc.BeginRestoreRequest{Original: m.GetGraph(), At: m.GetAt()}
 			begun, err := callOnce(ctx, c, rpc.GraphServiceClient.BeginRestore, request, &request.RequestId)
-			l.token, l.creates = begun.GetToken(), err == nil
+			current, l.token, l.creates = m.GetGraph(), begun.GetToken(), err == nil
 			return err
 		}
 		return nil
 	})
-	l.abort(ctx)
 	return restored, err
+}
+
+// checkNames fails unless the backup has what is to be restored, and the cluster does not.
+func (c *Client) checkNames(ctx context.Context, file io.ReaderAt, size int64, graph string) error {
+	var names []string
+	err := readBackup(file, size, func(m *rpc.BackupResponse) error {
+		if m.GetGraph() != nil {
+			names = append(names, m.GetGraph().GetName())
+		}
+		return nil
+	})
+	switch {
+	case err != nil:
+		return err
+	case slices.Contains(names, graph):
+		names = []string{graph}
+	case graph != "":
+		return &Error{kind: ErrGraphNotFound, message: fmt.Sprintf("the backup has no graph %q; it has %q", graph, names)}
+	}
+	existing, err := c.Graphs(ctx)
+	for _, g := range existing {
+		if slices.Contains(names, g.Name) {
+			return &Error{kind: ErrGraphExists, message: fmt.Sprintf("there is already a graph %q, and a restore never overwrites one; drop it first, or name one graph to restore", g.Name)}
+		}
+	}
+	return err
 }

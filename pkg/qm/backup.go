@@ -4,9 +4,11 @@ import (
 	"context"
 	"errors"
 	"io"
+	"slices"
 
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/instant"
+	"github.com/yoregraph/yoregraph/internal/route"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
@@ -70,8 +72,8 @@ func (m *manager) BeginRestore(ctx context.Context, asked *rpc.BeginRestoreReque
 		return nil, err
 	}
 	from := asked.GetOriginal()
-	if n := len(from.GetShards()); n == 0 || n > len(m.cluster.Shards) {
-		return nil, fault.New(fault.Invalid, "the graph %q has %d shards, and this cluster has %d; restore it to one with enough", from.GetName(), n, len(m.cluster.Shards))
+	if err := m.checkShards(from); err != nil {
+		return nil, err
 	}
 	at, err := parseTime(asked.GetAt())
 	if err == nil {
@@ -88,6 +90,17 @@ func (m *manager) BeginRestore(ctx context.Context, asked *rpc.BeginRestoreReque
 	}
 	token, err := entry.MarshalVT()
 	return &rpc.BeginRestoreResponse{Token: token}, err
+}
+
+// checkShards fails unless the cluster's first shards, on which a graph is restored, have
+// the IDs that the graph's had. Every vertex's ID begins with its shard's.
+func (m *manager) checkShards(g *rpc.Graph) error {
+	had, first := g.GetShards(), m.cluster.Shards[:min(len(g.GetShards()), len(m.cluster.Shards))]
+	if len(had) == 0 || !slices.EqualFunc(had, first, func(id uint32, s *route.Shard) bool { return id == s.ID }) {
+		return fault.New(fault.Invalid, "the graph %q was on the shards %v, which its vertices' IDs name, and this cluster has %v; restore it to one whose first shards have those IDs",
+			g.GetName(), had, m.config.ShardIDs())
+	}
+	return nil
 }
 
 // RestorePiece implements rpc.GraphServiceServer.
