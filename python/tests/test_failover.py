@@ -101,3 +101,18 @@ def test_lost_answers_leave_the_outcome_unknown(cluster, g, monkeypatch):
 def test_a_wrong_clock_is_corrected(db, g):
     db._transport.skew_ns = -3600 * 10**9
     assert abs(g.add_vertex("a").ns - time.time_ns()) < 60 * 10**9
+
+
+def test_a_refusal_after_a_lost_answer_leaves_the_outcome_unknown(g, monkeypatch):
+    call, failures = Manager.call, iter([Lost(), yg.OverloadedError("at its limit")])
+
+    def apply_and_fail(manager, method, request):
+        call(manager, method, request)
+        raise next(failures)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Manager, "call", apply_and_fail)
+        with pytest.raises(yg.OutcomeUnknownError) as unknown:
+            g.new_vertex()
+    g.new_vertex(request_id=unknown.value.request_id)
+    assert len(list(g.vertices())) == 1

@@ -7,7 +7,7 @@ from typing import Any
 
 from ._faults import Lost
 from ._transport import Transport
-from .errors import InvalidError, OutcomeUnknownError, UnavailableError
+from .errors import InvalidError, OutcomeUnknownError, OverloadedError, UnavailableError
 
 
 def new_request_id(transport: Transport) -> str:
@@ -35,7 +35,7 @@ def call_once(transport: Transport, method: str, request: Any) -> Any:
             # A wrong clock here got the ID refused. Nothing was sent under it before, so a new one is safe.
             transport.skew_ns, may_renew = error.time.ns - time.time_ns(), False
             request.request_id = new_request_id(transport)
-        except (UnavailableError, InvalidError) as error:
+        except (UnavailableError, OverloadedError, InvalidError) as error:
             if not uncertain or (isinstance(error, InvalidError) and not transport.closed):
                 raise
             unknown = OutcomeUnknownError(f"the write may or may not have been applied: {error}")
