@@ -126,8 +126,9 @@ func (c *crew) failures() (names []string) {
 // hopeless returns an error if the children that have failed cannot be done without.
 func (c *cluster) hopeless() error {
 	names := c.managers.failures()
-	for _, shard := range c.shards {
-		if failed := shard.failures(); len(shard.members)-len(failed) <= len(shard.members)/2 {
+	for i, shard := range c.shards {
+		all := len(c.plan.config.Shards[i].Replicas) // other hosts may run some
+		if failed := shard.failures(); all-len(failed) <= all/2 {
 			names = append(names, failed...)
 		}
 	}
