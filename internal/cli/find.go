@@ -109,7 +109,10 @@ func (s *session) indexCommand() *cli.Command {
 }
 
 func indexed(x client.Index) string {
-	return map[bool]string{true: "edges", false: "vertices"}[x.Edges]
+	if x.Edges {
+		return "edges"
+	}
+	return "vertices"
 }
 
 func indexJSON(x client.Index) object { return object{"property": x.Property, "edges": x.Edges} }

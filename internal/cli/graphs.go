@@ -151,7 +151,11 @@ func (c call) listGraphs(ctx context.Context) error {
 	return c.show(object{"graphs": each(graphs, graphJSON)}, func() {
 		c.table("NAME PARTITIONER SHARDS TIME RETENTION CREATED", func(row func(...any)) {
 			for _, g := range graphs {
-				row(g.Name, g.Partitioner, len(g.Shards), map[bool]string{true: "event", false: "clock"}[g.EventTimed], spellRetention(g.Retention), g.Created)
+				timedBy := "clock"
+				if g.EventTimed {
+					timedBy = "event"
+				}
+				row(g.Name, g.Partitioner, len(g.Shards), timedBy, spellRetention(g.Retention), g.Created)
 			}
 		})
 	})

@@ -35,8 +35,10 @@ func describe(c client.Change) (element, how string) {
 	}
 	var parts []string
 	for _, l := range slices.Concat(c.OldLabels, after.Labels) {
-		if was := slices.Contains(c.OldLabels, l); was != slices.Contains(after.Labels, l) {
-			parts = append(parts, map[bool]string{true: "-:", false: "+:"}[was]+l)
+		if !slices.Contains(after.Labels, l) {
+			parts = append(parts, "-:"+l)
+		} else if !slices.Contains(c.OldLabels, l) {
+			parts = append(parts, "+:"+l)
 		}
 	}
 	all := client.Props{}

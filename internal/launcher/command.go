@@ -104,7 +104,11 @@ func announce(ctx context.Context, p *plan, db *client.Client, withDemo bool) er
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(&story, "\nOr open the console: %s://%s/\n", map[bool]string{true: "http", false: "https"}[c.Credentials == ""], status.QueryManagers[0].HTTP)
+	scheme := "http"
+	if c.Credentials != "" {
+		scheme = "https"
+	}
+	fmt.Fprintf(&story, "\nOr open the console: %s://%s/\n", scheme, status.QueryManagers[0].HTTP)
 	fmt.Printf("ready: %d x %d (shards x replicas) at %s, with its data in %s\n%s\nCtrl+C stops the cluster, and keeps its data.\n",
 		len(c.Shards), len(c.Shards[0].Replicas), strings.Join(c.Addresses(), ","), p.dir, story.String())
 	return nil

@@ -2,9 +2,9 @@ package props
 
 import (
 	"bytes"
-	"cmp"
 	"math"
 	"math/big"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -30,8 +30,7 @@ func compareValues(a, b *rpc.Value) (order int, ok bool) {
 	switch k := a.GetKind().(type) {
 	case *rpc.Value_BoolValue:
 		_, ok = b.GetKind().(*rpc.Value_BoolValue)
-		rank := map[bool]int{true: 1}
-		return cmp.Compare(rank[k.BoolValue], rank[b.GetBoolValue()]), ok
+		return strings.Compare(strconv.FormatBool(k.BoolValue), strconv.FormatBool(b.GetBoolValue())), ok // "false" sorts first
 	case *rpc.Value_StringValue:
 		_, ok = b.GetKind().(*rpc.Value_StringValue)
 		return strings.Compare(k.StringValue, b.GetStringValue()), ok

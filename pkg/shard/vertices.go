@@ -64,8 +64,11 @@ func (r *replica) search(v reading, edges bool, searches ...*shardrpc.Search) (e
 	if i < 0 && r.reign.Load() == nil {
 		return nil, r.translate(raftnode.ErrNotLogged) // the leader may have it
 	} else if i < 0 {
-		return nil, fault.New(fault.Invalid, "there is no index on the property %q of %s; make one with `client index create`",
-			searches[0].GetProperty(), map[bool]string{true: "edges", false: "vertices"}[edges])
+		of := "vertices"
+		if edges {
+			of = "edges"
+		}
+		return nil, fault.New(fault.Invalid, "there is no index on the property %q of %s; make one with `client index create`", searches[0].GetProperty(), of)
 	}
 	return func(yield func(mvcc.Edge, []mvcc.Property) bool) {
 		for e := range v.Find(index(searches[i]), string(searches[i].GetLow()), string(searches[i].GetHigh())) {
