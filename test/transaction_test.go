@@ -105,7 +105,7 @@ func testBlindBatches(t *testing.T, _ pair, a, b *client.Graph) {
 	var batch client.Batch
 	batch.AddEdge(x, key(1))
 	batch.AddVertex(y, client.IfAbsent())
-	fails(t, errorOf(a.Apply(t.Context(), &batch)), client.ErrExists, string(y))
+	fails(t, errorOf(a.Apply(t.Context(), &batch)), client.ErrElementExists, string(y))
 	equal(t, "the vertices after a failed batch", must(a.Stats(t.Context())).Vertices, 3)
 }
 

@@ -35,8 +35,8 @@ var (
 	ErrTooOld = errors.New("time too old")
 	// ErrConflict means that another write came first. It is safe to read again and retry.
 	ErrConflict = errors.New("conflict")
-	// ErrExists means that a write with [IfAbsent] found its element.
-	ErrExists = errors.New("element exists")
+	// ErrElementExists means that a write with [IfAbsent] found its element.
+	ErrElementExists = errors.New("element exists")
 	// ErrUnauthenticated means that the client has no valid token; see [Credentials].
 	ErrUnauthenticated = errors.New("no valid token")
 	// ErrForbidden means that its token lacks the right.
@@ -60,7 +60,7 @@ var kinds = map[rpc.Reason]error{
 	fault.Unauthenticated: ErrUnauthenticated,
 	fault.Forbidden:       ErrForbidden,
 	fault.Overloaded:      ErrOverloaded,
-	fault.ElementExists:   ErrExists,
+	fault.ElementExists:   ErrElementExists,
 }
 
 // Error is a failure of a known kind. Its message names the cause and the remedy.

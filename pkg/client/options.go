@@ -92,7 +92,7 @@ func Near(vertices Refs) WriteOption {
 	return writeFunc(func(o *writeOptions) { o.near = append(o.near, vertices.refs()...) })
 }
 
-// IfAbsent makes an add fail with [ErrExists] if its element exists.
+// IfAbsent makes an add fail with [ErrElementExists] if its element exists.
 func IfAbsent() WriteOption { return writeFunc(func(o *writeOptions) { o.ifAbsent = true }) }
 
 // IfPresent makes a write fail unless its element exists. An update or a delete

@@ -190,7 +190,7 @@ func (tx *Tx) checkCondition(ctx context.Context, m *rpc.Mutation, ends []Name) 
 	case !m.GetIfAbsent():
 		return err
 	case err == nil:
-		return &Error{kind: ErrExists, message: fmt.Sprintf("the graph %q already has that element", tx.graph.graph)}
+		return &Error{kind: ErrElementExists, message: fmt.Sprintf("the graph %q already has that element", tx.graph.graph)}
 	case isNotFound(err):
 		return nil
 	}
