@@ -12,7 +12,6 @@ import (
 
 	"github.com/urfave/cli/v3"
 
-	"github.com/yoregraph/yoregraph/internal/config"
 	"github.com/yoregraph/yoregraph/internal/program"
 	"github.com/yoregraph/yoregraph/pkg/client"
 )
@@ -109,44 +108,6 @@ func (s *session) close() {
 	if s.db != nil {
 		_ = s.db.Close() // nothing is in flight
 	}
-}
-
-// locate returns the cluster's addresses, and its config if that gave them.
-func (c call) locate() (string, *config.Config, error) {
-	file := c.String("config")
-	switch {
-	case c.IsSet("addr") && c.IsSet("config"):
-		return "", nil, program.Usagef("-addr and -config both say where the cluster is; use one")
-	case c.IsSet("addr"):
-		return c.String("addr"), nil, nil
-	case file == "" && !config.Exists(config.DefaultFile):
-		return config.DefaultAddress(), nil, nil
-	case file == "":
-		file = config.DefaultFile
-	}
-	cluster, err := config.Load(file)
-	if err != nil {
-		return "", nil, err
-	}
-	return strings.Join(cluster.Addresses(), ","), cluster, nil
-}
-
-func (c call) connect(ctx context.Context) (*client.Client, error) {
-	if c.db != nil {
-		return c.db, nil
-	}
-	addresses, cluster, err := c.locate()
-	if err != nil {
-		return nil, err
-	}
-	options, err := c.credentials(cluster)
-	if err != nil {
-		return nil, err
-	}
-	if c.db, err = client.Connect(ctx, addresses, options...); errors.Is(err, client.ErrInvalid) {
-		return nil, program.Usagef("%w", err)
-	}
-	return c.db, err
 }
 
 var readModes = map[string]client.Reads{"strong": client.Strong, "eventual": client.Eventual}

@@ -10,7 +10,6 @@ import (
 
 	"github.com/urfave/cli/v3"
 
-	"github.com/yoregraph/yoregraph/internal/config"
 	"github.com/yoregraph/yoregraph/internal/secure"
 	"github.com/yoregraph/yoregraph/pkg/client"
 )
@@ -88,25 +87,4 @@ func (c call) createCredentials(context.Context) error {
 		c.printf("made the credentials; put `credentials: %s` in the config, and copy the folder to each host\n", c.args[0])
 		c.printf("give a client only ca.pem, and one of read.token, write.token and admin.token\n")
 	})
-}
-
-// credentials takes them from the flags and the environment, or else from the config's
-// folder. A token is never an argument, where other users could see it.
-func (c call) credentials(cluster *config.Config) (_ []client.Option, err error) {
-	var ca, token []byte
-	var own string
-	if cluster != nil && cluster.CredentialsDir() != "" && c.String("ca") == "" {
-		ca, own, err = secure.ClientFiles(cluster.CredentialsDir())
-	}
-	if path := c.String("ca"); path != "" {
-		ca, err = os.ReadFile(path)
-	}
-	if path := c.String("token-file"); path != "" && err == nil {
-		token, err = os.ReadFile(path)
-	}
-	chosen := strings.TrimSpace(cmp.Or(string(token), os.Getenv("YOREGRAPH_TOKEN"), own))
-	if ca == nil && chosen == "" {
-		return nil, err
-	}
-	return []client.Option{client.Credentials(ca, chosen)}, err
 }
