@@ -122,6 +122,32 @@ func TestLauncherRestartsChildrenAndTakesThemWithIt(t *testing.T) {
 	check(again.Wait())
 }
 
+func TestLauncherWillNotReplaceALostShardWithAnEmptyOne(t *testing.T) {
+	t.Parallel()
+	defer ok(t)
+	dir := t.TempDir()
+	runOnce := func(args ...string) {
+		l := launch(t, dir, append(args, "-data", "state")...)
+		run(t, l.address, "edge", "add", "ann", "bo")
+		check(l.Process.Signal(syscall.SIGTERM))
+		check(l.Wait())
+	}
+	runOnce("-shards", "2", "-replicas", "1")
+	check(os.RemoveAll(filepath.Join(dir, "state", config.FolderName(1, 0))))
+	for range 2 { // a refusal must not make the folder
+		again := exec.CommandContext(t.Context(), "start-cluster", "-port", "0", "-data", filepath.Join(dir, "state"))
+		var complaint strings.Builder
+		again.Stderr = &complaint
+		out := must(again.StdoutPipe())
+		check(again.Start())
+		equal(t, "whether it started", bufio.NewScanner(out).Scan(), false)
+		_ = again.Wait() // it failed, as it should
+		equal(t, "whether it says why in "+complaint.String(), strings.Contains(complaint.String(), "shard 1 has lost"), true)
+	}
+	check(os.RemoveAll(filepath.Join(dir, "state", config.FolderName(0, 0))))
+	runOnce() // with nothing left, it is a new cluster
+}
+
 func TestShippedConfigs(t *testing.T) {
 	t.Parallel()
 	for name, shape := range map[string][2]int{"config.yaml": {1, 1}, "3_shard_1_replica_config.yaml": {3, 1}, "3_shard_3_replica_config.yaml": {3, 3}} {

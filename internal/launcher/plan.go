@@ -81,6 +81,13 @@ func makePlan(w wishes) (_ *plan, err error) {
 		err = p.config.Complete()
 	}
 	if err == nil {
+		p.config.Place(p.dir)
+		err = p.checkNoShardIsLost(saved)
+	}
+	if err == nil {
+		err = p.readCredentials()
+	}
+	if err == nil {
 		err = p.checkFolders()
 	}
 	if err == nil {
@@ -152,15 +159,43 @@ func (p *plan) settleShape(w wishes) (saved *config.Config, err error) {
 	return saved, nil
 }
 
+// checkNoShardIsLost fails if a shard that has run before has none of its folders, while
+// others may have theirs. Its replicas would found it anew, and it would give new vertices
+// the handles that the other shards' edges hold.
+func (p *plan) checkNoShardIsLost(saved *config.Config) error {
+	c := p.config
+	mayHaveData := func(s config.Shard) bool {
+		return slices.ContainsFunc(s.Replicas, func(r config.Replica) bool { return !p.runs(r.RPCHost) || config.Exists(c.Dir(r)) })
+	}
+	if saved == nil || !slices.ContainsFunc(c.Shards, mayHaveData) {
+		return nil
+	}
+	for _, s := range c.Shards {
+		if !mayHaveData(s) && slices.Contains(saved.ShardIDs(), s.ID) {
+			return fmt.Errorf("shard %d has lost the data folder of every replica, such as %s, and the cluster would give wrong answers without it; "+
+				"put them back, or start a new cluster with another -data and restore a backup", s.ID, c.Dir(s.Replicas[0]))
+		}
+	}
+	return nil
+}
+
+// readCredentials finds those with which to ask whether the cluster is ready.
+func (p *plan) readCredentials() error {
+	dir := p.config.CredentialsDir()
+	if dir == "" {
+		return nil
+	}
+	ca, token, err := secure.ClientFiles(dir)
+	if err != nil || token == "" {
+		return fmt.Errorf("%s must have %s and a token, as `client credentials` makes them", dir, secure.CAFile)
+	}
+	p.credentials = []client.Option{client.Credentials(ca, token)}
+	return nil
+}
+
 // checkFolders finds at once what each child would find a moment later.
 func (p *plan) checkFolders() error {
 	c := p.config
-	if c.Place(p.dir); c.Credentials != "" {
-		ca, token, err := secure.ClientFiles(c.CredentialsDir())
-		if p.credentials = []client.Option{client.Credentials(ca, token)}; err != nil || token == "" {
-			return fmt.Errorf("%s must have %s and a token, as `client credentials` makes them", c.CredentialsDir(), secure.CAFile)
-		}
-	}
 	for _, s := range c.Shards {
 		for _, r := range s.Replicas {
 			if !p.runs(r.RPCHost) {
