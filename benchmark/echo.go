@@ -8,7 +8,6 @@ import (
 	"net"
 	"os"
 	"os/exec"
-	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials/insecure"
@@ -68,10 +67,9 @@ func startEcho(ctx context.Context) (_ *echo, err error) {
 	return e, err
 }
 
-func (e *echo) time(ctx context.Context) (time.Duration, error) {
-	began := time.Now()
+func (e *echo) call(ctx context.Context) error {
 	_, err := grpc_health_v1.NewHealthClient(e.conn).Check(ctx, new(grpc_health_v1.HealthCheckRequest))
-	return time.Since(began), err
+	return err
 }
 
 func (e *echo) stop() {

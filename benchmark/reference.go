@@ -1,66 +1,34 @@
 package main
 
 import (
-	"bufio"
-	"errors"
 	"math/rand/v2"
-	"os"
 	"slices"
-	"strconv"
 
-	"github.com/yoregraph/yoregraph/internal/rmat"
+	"github.com/yoregraph/yoregraph/pkg/client"
 )
 
+type edge struct{ from, to uint32 }
+
 // csr is a graph in compressed sparse rows: the yardstick for speed, and the judge
-// of every answer.
+// of every answer. A vertex's key is its number.
 type csr struct {
-	keys    []string
+	keys    []client.Key
 	offsets []uint32
 	targets []uint32
 }
 
-// edgeList is rows in the order of their file, with repeats.
-type edgeList struct {
-	keys []string
-	rows [][2]uint32
-}
-
-func generate(scale int) edgeList {
-	const edgeFactor, seed = 16, 1
-	list := edgeList{keys: make([]string, 1<<scale)}
-	for v := range list.keys {
-		list.keys[v] = strconv.Itoa(v)
-	}
-	for from, to := range rmat.Edges(scale, edgeFactor, seed) {
-		list.rows = append(list.rows, [2]uint32{from, to})
-	}
-	return list
-}
-
-func (l edgeList) save(path string) error {
-	file, err := os.Create(path)
-	if err != nil {
-		return err
-	}
-	w := bufio.NewWriter(file) // keeps the first error for Flush
-	for _, row := range l.rows {
-		_, _ = w.WriteString(l.keys[row[0]] + " " + l.keys[row[1]] + "\n")
-	}
-	return errors.Join(w.Flush(), file.Close())
-}
-
-func (l edgeList) csr() *csr {
-	pairs := make([]uint64, len(l.rows))
-	for i, row := range l.rows {
-		pairs[i] = uint64(row[0])<<32 | uint64(row[1])
+func newCSR(keys []client.Key, rows []edge) *csr {
+	pairs := make([]uint64, len(rows))
+	for i, row := range rows {
+		pairs[i] = uint64(row.from)<<32 | uint64(row.to)
 	}
 	slices.Sort(pairs)
-	g := &csr{keys: l.keys, offsets: make([]uint32, len(l.keys)+1)}
+	g := &csr{keys: keys, offsets: make([]uint32, len(keys)+1)}
 	for _, pair := range slices.Compact(pairs) {
 		g.offsets[pair>>32+1]++
 		g.targets = append(g.targets, uint32(pair))
 	}
-	for v := range l.keys {
+	for v := range keys {
 		g.offsets[v+1] += g.offsets[v]
 	}
 	return g
@@ -68,14 +36,47 @@ func (l edgeList) csr() *csr {
 
 func (g *csr) out(v uint32) []uint32 { return g.targets[g.offsets[v]:g.offsets[v+1]] }
 
+func (g *csr) has(e edge) bool {
+	_, found := slices.BinarySearch(g.out(e.from), e.to)
+	return found
+}
+
+// edges lists each once.
+func (g *csr) edges() []edge {
+	edges := make([]edge, 0, len(g.targets))
+	for from := range uint32(len(g.keys)) {
+		for _, to := range g.out(from) {
+			edges = append(edges, edge{from, to})
+		}
+	}
+	return edges
+}
+
+// vertices lists those that have an edge.
+func (g *csr) vertices() (vertices []uint32) {
+	reached := make([]bool, len(g.keys))
+	for _, to := range g.targets {
+		reached[to] = true
+	}
+	for v := range uint32(len(g.keys)) {
+		if reached[v] || len(g.out(v)) > 0 {
+			vertices = append(vertices, v)
+		}
+	}
+	return vertices
+}
+
 // unbounded is the radius that sets no limit.
 const unbounded = -1
 
-// count is a plain single-threaded BFS, with a queue and a visited array.
-func (g *csr) count(start uint32, radius int) int {
+// bfs is a plain single-threaded one, with a queue and a visited array.
+func (g *csr) bfs(start uint32, radius int) (levels [][]uint32) {
 	visited, queue := make([]bool, len(g.keys)), make([]uint32, 1, len(g.keys))
 	visited[start], queue[0] = true, start
-	for head, depth := 0, 0; head < len(queue) && depth != radius; depth++ {
+	for head := 0; head < len(queue); {
+		if levels = append(levels, queue[head:]); len(levels)-1 == radius {
+			break
+		}
 		for end := len(queue); head < end; head++ {
 			for _, next := range g.out(queue[head]) {
 				if !visited[next] {
@@ -84,17 +85,52 @@ func (g *csr) count(start uint32, radius int) int {
 			}
 		}
 	}
-	return len(queue)
+	return levels
 }
 
-// starts picks vertices that have an edge out, the same ones every time.
-func (g *csr) starts(n int) []uint32 {
+// query is a BFS, and how many vertices it must find.
+type query struct {
+	start        uint32
+	radius, want int
+}
+
+// queries start from vertices that have an edge out, the same ones every time.
+func (g *csr) queries(n, radius int) (queries []query) {
 	random := rand.New(rand.NewPCG(2, 2))
-	var starts []uint32
-	for len(starts) < n {
+	for len(queries) < n {
 		if v := random.Uint32N(uint32(len(g.keys))); len(g.out(v)) > 0 {
-			starts = append(starts, v)
+			q := query{start: v, radius: radius}
+			for _, level := range g.bfs(v, radius) {
+				q.want += len(level)
+			}
+			queries = append(queries, q)
 		}
 	}
-	return starts
+	return queries
+}
+
+// shortcuts returns edges that each skip over a path of two, as from a person to a
+// friend's friend. Adding them changes no unbounded count, so reads beside such writes
+// can still be checked. If it can, it leaves alone the edges from the starts of some queries.
+func (g *csr) shortcuts(n int, spare []query) (edges []edge) {
+	spared, random := map[uint32]bool{}, rand.New(rand.NewPCG(5, 5))
+	for _, q := range spare {
+		spared[q.start] = true
+	}
+	step := func(v uint32) uint32 {
+		if out := g.out(v); len(out) > 0 {
+			return out[random.IntN(len(out))]
+		}
+		return v
+	}
+	for len(edges) < n {
+		switch from := random.Uint32N(uint32(len(g.keys))); {
+		case len(g.out(from)) == 0:
+		case !spared[from]:
+			edges = append(edges, edge{from, step(step(from))})
+		case len(spared) > len(g.keys)/8: // so small a graph may have no others, and this edge is there already
+			edges = append(edges, edge{from, step(from)})
+		}
+	}
+	return edges
 }

@@ -169,6 +169,9 @@ func (n *Node) SnapshotIndex() uint64 {
 	return index
 }
 
+// Appends returns how many messages this replica has sent to followers, heartbeats included.
+func (n *Node) Appends() uint64 { return n.transport.appends.Load() }
+
 // Propose logs data, and returns what the machine made of it.
 func (n *Node) Propose(data []byte) (any, error) {
 	type outcome struct {

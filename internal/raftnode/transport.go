@@ -19,7 +19,8 @@ import (
 // transport is Raft's own, less two of its habits.
 type transport struct {
 	*raft.NetworkTransport
-	raft atomic.Pointer[raft.Raft]
+	raft    atomic.Pointer[raft.Raft]
+	appends atomic.Uint64
 }
 
 func listen(options Options, logger hclog.Logger) (*transport, error) {
@@ -48,6 +49,7 @@ func (*transport) SetHeartbeatHandler(func(raft.RPC)) {}
 func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) error {
 	heartbeat := request.PrevLogEntry == 0 && len(request.Entries) == 0
 	for {
+		t.appends.Add(1)
 		err := t.NetworkTransport.AppendEntries(id, target, request, response)
 		r := t.raft.Load()
 		if err == nil || heartbeat || r == nil || r.State() != raft.Leader || r.CurrentTerm() != request.Term {

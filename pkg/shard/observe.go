@@ -17,7 +17,13 @@ func (r *replica) metrics() *observe.Metrics {
 			return sum
 		}
 	}
-	m.Add("raft_leader", "1 if this replica leads.", func() float64 { return map[bool]float64{true: 1}[r.reign.Load() != nil] })
+	m.Add("raft_leader", "1 if this replica leads.", func() float64 {
+		if r.reign.Load() == nil {
+			return 0
+		}
+		return 1
+	})
+	m.Add("raft_appends_total", "Messages sent to followers, heartbeats included.", func() float64 { return float64(r.node.Appends()) })
 	m.Add("raft_term", "The Raft term, which rises at every election.", func() float64 {
 		term, _ := r.node.Leading()
 		return float64(term)

@@ -1,0 +1,177 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"time"
+
+	"github.com/yoregraph/yoregraph/benchmark/internal/report"
+)
+
+var (
+	peerNames  = []string{"kuzu", "ladybug", "falkordb", "neug", "raphtory"}
+	peerTitles = map[string]string{"kuzu": "Kuzu", "ladybug": "Ladybug", "falkordb": "FalkorDB", "neug": "NeuG", "raphtory": "Raphtory"}
+)
+
+// peer is another database, behind a driver in Python that times it. What a peer
+// cannot do, or answers wrongly, becomes a note and leaves its figure out.
+type peer struct {
+	title    string
+	requests io.WriteCloser
+	answers  *bufio.Reader
+	table    *report.Table
+	patience time.Duration // for one kind of query
+	loadTime time.Duration
+}
+
+type peerAnswer struct {
+	Error, Version, Query string
+	Seconds               float64
+	Count                 int
+	DepthSum              int `json:"depth_sum"`
+}
+
+func (p *peer) ask(request map[string]any) (answer peerAnswer, err error) {
+	var line []byte
+	if err = json.NewEncoder(p.requests).Encode(request); err == nil {
+		line, err = p.answers.ReadBytes('\n')
+	}
+	if err != nil {
+		return answer, errors.New("its process ended")
+	}
+	if err = json.Unmarshal(line, &answer); err == nil && answer.Error != "" {
+		err = errors.New(answer.Error)
+	}
+	return answer, err
+}
+
+// withPeer loads the main graph into a peer and, if that works, runs work.
+func (l *lab) withPeer(ctx context.Context, name string, table *report.Table, work func(*peer) error) error {
+	progress("asking %s", peerTitles[name])
+	dir, err := os.MkdirTemp(l.dir, name)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = os.RemoveAll(dir) }() // the lab's closing takes what is left
+	load, err := l.peerFiles(dir)
+	if err != nil {
+		return err
+	}
+	p := &peer{title: peerTitles[name], table: table, patience: 6 * l.span}
+	stop, err := l.startPeer(ctx, p, name, dir)
+	var loaded peerAnswer
+	if err == nil {
+		defer stop()
+		loaded, err = p.ask(load)
+	}
+	if err != nil {
+		table.Notef("%s would not run: %v", p.title, err)
+		return ctx.Err()
+	}
+	p.loadTime = time.Duration(loaded.Seconds * float64(time.Second))
+	table.Notef("%s %s: %s", p.title, loaded.Version, loaded.Query)
+	return work(p)
+}
+
+func (l *lab) startPeer(ctx context.Context, p *peer, name, dir string) (stop func(), _ error) {
+	python, err := l.interpreter(ctx)
+	if err == nil {
+		err = os.CopyFS(dir, peerDrivers)
+	}
+	if err != nil {
+		return nil, err
+	}
+	driver := exec.CommandContext(ctx, python, filepath.Join(dir, "peers", "peer.py"), name)
+	out, err := driver.StdoutPipe()
+	if err == nil {
+		p.requests, err = driver.StdinPipe()
+	}
+	// The end of its input lets it stop any server of its own.
+	driver.Cancel, driver.WaitDelay, p.answers = func() error { return p.requests.Close() }, 10*time.Second, bufio.NewReader(out)
+	if err == nil {
+		err = driver.Start()
+	}
+	return func() { _ = errors.Join(p.requests.Close(), driver.Wait()) }, err // the measurements are in
+}
+
+// peerFiles writes the graph as peers load it fastest: integer IDs, the vertices
+// listed, and no edge repeated. It returns the request to load them.
+func (l *lab) peerFiles(dir string) (map[string]any, error) {
+	vertices, edges := l.graph.vertices(), l.graph.history()
+	verticesPath, verticesErr := writeLines(dir, len(vertices), func(line []byte, i int) []byte { return append(line, l.graph.keys[vertices[i]]...) })
+	edgesPath, edgesErr := writeLines(dir, len(edges), func(line []byte, i int) []byte { return edges[i].appendTo(line, ',') })
+	timedPath, timedErr := writeLines(dir, len(edges), func(line []byte, i int) []byte {
+		return strconv.AppendInt(append(edges[i].appendTo(line, ','), ','), int64(i), 10)
+	})
+	data := filepath.Join(dir, "data")
+	return map[string]any{"op": "load", "vertices": verticesPath, "edges": edgesPath, "timed": timedPath, "dir": data},
+		errors.Join(verticesErr, edgesErr, timedErr, os.Mkdir(data, 0o750))
+}
+
+// timeAll asks one query to warm the peer, and then all of them while its patience lasts.
+func (p *peer) timeAll(ctx context.Context, work string, queries []query, ask func(query) (peerAnswer, error)) (times samples, _ error) {
+	over := after(p.patience)
+	for i, q := range append(queries[:1:1], queries...) {
+		if over() && len(times) >= 3 {
+			p.table.Notef("%s, %s: the median is of the first %d starts, since the rest would take too long", p.title, work, len(times))
+			break
+		}
+		answer, err := ask(q)
+		if err == nil {
+			err = q.check(answer.Count)
+		}
+		if err != nil {
+			p.table.Notef("%s, %s: %v", p.title, work, err)
+			return nil, ctx.Err()
+		}
+		if i > 0 {
+			times = append(times, answer.Seconds*1000)
+		}
+	}
+	return times, nil
+}
+
+func (p *peer) timeCounts(ctx context.Context, work string, queries []query, at *int) (samples, error) {
+	return p.timeAll(ctx, work, queries, func(q query) (peerAnswer, error) {
+		request := map[string]any{"op": "count", "start": q.start, "radius": q.radius}
+		if at != nil {
+			request["at"] = *at
+		}
+		return p.ask(request)
+	})
+}
+
+func (p *peer) timeListings(ctx context.Context, g *csr, queries []query) (samples, error) {
+	return p.timeAll(ctx, "keys and depths", queries, func(q query) (peerAnswer, error) {
+		want := 0
+		for depth, level := range g.bfs(q.start, unbounded) {
+			want += depth * len(level)
+		}
+		answer, err := p.ask(map[string]any{"op": "depths", "start": q.start})
+		if err == nil && answer.DepthSum != want {
+			err = fmt.Errorf("the depths from vertex %d add up to %d, not %d", q.start, answer.DepthSum, want)
+		}
+		return answer, err
+	})
+}
+
+func (l *lab) scorePeer(ctx context.Context, name string, w workload, table *report.Table) (x scores, _ error) {
+	err := l.withPeer(ctx, name, table, func(p *peer) error {
+		var errs [4]error
+		x.load = p.loadTime
+		x.oneHop, errs[0] = p.timeCounts(ctx, "one hop", w.oneHop, nil)
+		x.twoHops, errs[1] = p.timeCounts(ctx, "two hops", w.twoHops, nil)
+		x.whole, errs[2] = p.timeCounts(ctx, "unbounded count", w.whole, nil)
+		x.listing, errs[3] = p.timeListings(ctx, l.graph.csr, w.whole)
+		return errors.Join(errs[:]...)
+	})
+	return x, err
+}

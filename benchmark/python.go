@@ -1,0 +1,57 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"embed"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+)
+
+//go:embed peers/*.py peers/requirements.txt
+var peerDrivers embed.FS
+
+// interpreter returns a Python that has the peers. Unless the user has named one, it
+// installs them from PyPI, once, in a virtual environment in the user's cache folder.
+func (l *lab) interpreter(ctx context.Context) (string, error) {
+	if l.python != "" {
+		return l.python, nil
+	}
+	requirements, _ := peerDrivers.ReadFile("peers/requirements.txt") // it is embedded
+	cache, err := os.UserCacheDir()
+	if err != nil {
+		return "", err
+	}
+	dir := filepath.Join(cache, "yoregraph", fmt.Sprintf("peers-%.6x", sha256.Sum256(requirements)))
+	python := filepath.Join(dir, "bin", "python")
+	if _, err := os.Stat(filepath.Join(dir, "bin", "pip")); err != nil && !makeEnvironment(ctx, dir) {
+		return "", errors.New("no Python with venv was found; install Python 3.12 or later, or name one with -python")
+	}
+	for line := range strings.Lines(string(requirements)) {
+		if line = strings.TrimSpace(line); line == "" || line[0] == '#' {
+			continue
+		}
+		// One that fails is reported when its peer is asked, and must not stop the rest.
+		if out, err := exec.CommandContext(ctx, python, "-m", "pip", "install", "-q", line).CombinedOutput(); err != nil {
+			progress("cannot install %s: %s", line, bytes.TrimSpace(out))
+		}
+	}
+	l.python = python
+	return python, ctx.Err()
+}
+
+// makeEnvironment prefers a Python that is new enough for FalkorDB.
+func makeEnvironment(ctx context.Context, dir string) bool {
+	progress("installing the peers in %s", dir)
+	for _, python := range []string{"python3.12", "python3.13", "python3"} {
+		if exec.CommandContext(ctx, python, "-m", "venv", "--clear", dir).Run() == nil {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,208 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/yoregraph/yoregraph/benchmark/internal/report"
+	"github.com/yoregraph/yoregraph/internal/testbed"
+	"github.com/yoregraph/yoregraph/pkg/client"
+)
+
+// workload is the queries that every database is asked.
+type workload struct{ whole, twoHops, oneHop []query }
+
+// scores are one database's times for them.
+type scores struct {
+	load                            time.Duration
+	whole, twoHops, oneHop, listing samples
+}
+
+// speedStudy measures the standard cluster against its yardsticks, and then the peers.
+type speedStudy struct {
+	*lab
+	workload
+	ours  scores
+	table *report.Table
+}
+
+func (l *lab) speed(ctx context.Context) error {
+	s := &speedStudy{lab: l, workload: workload{l.graph.queries(l.starts, unbounded), l.graph.queries(5*l.starts, 2), l.graph.queries(25*l.starts, 1)}}
+	s.table = l.report.Table("speed", "Speed and memory on "+l.graph.name, "Work", "Measured", "Yardstick", "Its figure")
+	err := l.withRig(ctx, standard, func(r *rig) error {
+		g, err := s.load(ctx, r)
+		for _, measure := range []func(context.Context, *rig, *subject) error{s.wholeGraph, s.hops, s.readCosts, s.writes} {
+			if err == nil {
+				err = measure(ctx, r, g)
+			}
+		}
+		return err
+	})
+	if err == nil {
+		err = s.weighted(ctx)
+	}
+	if err != nil {
+		return err
+	}
+	return s.comparePeers(ctx)
+}
+
+func (s *speedStudy) load(ctx context.Context, r *rig) (g *subject, err error) {
+	if err = s.charge(ctx, r, "load, a row", func() (int, error) {
+		g, err = r.load(ctx, "main", s.graph)
+		return len(s.graph.rows), err
+	}); err != nil {
+		return nil, err
+	}
+	s.ours.load = g.loadTime
+	return g, s.heap(ctx, r, "Live heap (bytes an edge)", 32)
+}
+
+func (s *speedStudy) heap(ctx context.Context, r *rig, work string, most float64) error {
+	heap, err := r.heap(ctx)
+	s.target(work, heap/float64(len(s.graph.targets)), atMost(most))
+	return err
+}
+
+// weighted gives each edge one weight. A row that repeated an edge would give it a history.
+func (s *speedStudy) weighted(ctx context.Context) error {
+	return s.withRig(ctx, testbed.Shape{Shards: standard.Shards, Replicas: 1}, func(r *rig) error {
+		weight := client.Props{}
+		_, err := r.loadRows(ctx, "weighted", s.graph.csr, s.graph.rowsOf(s.graph.history(), func(i int, row *client.Row) {
+			weight["weight"], row.Props = math.Sqrt(float64(i)+0.5), weight
+		}))
+		if err != nil {
+			return err
+		}
+		return s.heap(ctx, r, "Live heap with a float weight (bytes an edge)", 48)
+	})
+}
+
+// wholeGraph takes turns with the yardstick, so that both meet the same noise.
+func (s *speedStudy) wholeGraph(ctx context.Context, _ *rig, g *subject) error {
+	var plain samples
+	for i, q := range s.whole {
+		began := time.Now()
+		s.graph.bfs(q.start, unbounded)
+		plain = append(plain, milliseconds(time.Since(began)))
+		if err := s.ours.whole.take(func() error { return g.counter(s.whole)(ctx, 0, i) }); err != nil {
+			return err
+		}
+	}
+	for _, q := range s.whole {
+		if err := g.timeListing(ctx, q, &s.ours.listing); err != nil {
+			return err
+		}
+	}
+	count, listing := s.ours.whole.median(), s.ours.listing.median()
+	s.table.Add("Count an unbounded BFS (ms)", count, "single-threaded CSR in this process", plain.median())
+	s.table.Add("List its keys and depths (ms)", listing, "the count", count)
+	s.target("Unbounded count ÷ CSR", count/plain.median(), atMost(1.25))
+	s.target("Keys and depths ÷ the count", listing/count, atMost(4))
+	return nil
+}
+
+func (s *speedStudy) hops(ctx context.Context, _ *rig, g *subject) (err error) {
+	if s.ours.twoHops, err = g.timeCounts(ctx, s.twoHops); err != nil {
+		return err
+	}
+	echo, err := startEcho(ctx)
+	if err != nil {
+		return err
+	}
+	defer echo.stop()
+	var bare samples
+	for i := 0; i < len(s.oneHop) && err == nil; i++ {
+		err = cmp.Or(bare.take(func() error { return echo.call(ctx) }), s.ours.oneHop.take(func() error { return g.counter(s.oneHop)(ctx, 0, i) }))
+	}
+	s.table.Add("Count one hop (ms)", s.ours.oneHop.median(), "a bare gRPC call", bare.median())
+	s.target("One hop ÷ a bare gRPC call", s.ours.oneHop.median()/bare.median(), atMost(5))
+	return err
+}
+
+func (s *speedStudy) readCosts(ctx context.Context, r *rig, g *subject) error {
+	_, wholeErr := s.chargeTraffic(ctx, r, "unbounded count", 1, g.counter(s.whole))
+	_, inErr := s.chargeTraffic(ctx, r, "one hop backwards", 1, s.backwards(g))
+	_, oneErr := s.chargeTraffic(ctx, r, "one hop", 1, g.counter(s.oneHop))
+	_, manyErr := s.chargeTraffic(ctx, r, fmt.Sprintf("one hop, %d clients", clients), clients, g.counter(s.oneHop))
+	return errors.Join(wholeErr, inErr, oneErr, manyErr)
+}
+
+// backwards returns the operation that counts who points at a vertex, which asks every shard.
+func (s *speedStudy) backwards(g *subject) operation {
+	reversed := s.graph.edges()
+	for i, e := range reversed {
+		reversed[i] = edge{e.to, e.from}
+	}
+	return g.counter(newCSR(s.graph.keys, reversed).queries(len(s.oneHop), 1), client.In)
+}
+
+// steadyWrites is how many go on beside a BFS, each second.
+const steadyWrites = 1000
+
+// besideWrites times BFSs for a span when idle, and then as writes stream in at a rate.
+func (l *lab) besideWrites(ctx context.Context, g *subject, queries []query, add operation, rate int) (reads, writes traffic, err error) {
+	read := func() (err error) {
+		reads, err = drive(ctx, 1, 0, after(l.span), g.counter(queries))
+		return err
+	}
+	if rate == 0 {
+		err = read()
+		return reads, writes, err
+	}
+	writes, err = beside(ctx, rate, add, read)
+	return reads, writes, err
+}
+
+func (s *speedStudy) writes(ctx context.Context, r *rig, g *subject) error {
+	add := g.adder(s.graph.shortcuts(1<<18, nil))
+	idle, _, idleErr := s.besideWrites(ctx, g, s.whole, add, 0)
+	busy, steady, busyErr := s.besideWrites(ctx, g, s.whole, add, steadyWrites)
+	_, loneErr := s.chargeTraffic(ctx, r, "write", 1, add)
+	ours, err := s.chargeTraffic(ctx, r, fmt.Sprintf("write, %d clients", clients), clients, add)
+	bare, bareErr := s.bareRaft(ctx)
+	if err = errors.Join(idleErr, busyErr, loneErr, err, bareErr, g.checkWrites(ctx)); err != nil {
+		return err
+	}
+	s.table.Add(fmt.Sprintf("Count beside %.0f writes a second (ms)", steady.rate()), busy.median(), "the same counts when idle", idle.median())
+	s.table.Add(fmt.Sprintf("Single-edge writes from %d clients (a second)", clients), ours.rate(), "one bare Raft group", bare.rate())
+	s.target("Count beside 1,000 writes a second ÷ idle", busy.median()/idle.median(), atMost(1.5))
+	s.target("Writes ÷ a bare Raft group's entries", ours.rate()/bare.rate(), atLeast(1))
+	return nil
+}
+
+func (s *speedStudy) comparePeers(ctx context.Context) error {
+	var unreplicated time.Duration
+	if err := s.withGraph(ctx, testbed.Shape{Shards: standard.Shards, Replicas: 1}, func(_ *rig, g *subject) error {
+		unreplicated = g.loadTime
+		return nil
+	}); err != nil {
+		return err
+	}
+	columns := []string{"Unbounded count (ms)", "Two hops (ms)", "One hop (ms)", "Keys and depths (ms)", "Load (s)"}
+	table := s.report.Table("peers", "Other databases on "+s.graph.name, append([]string{"Database"}, columns...)...).Bars(1, "Yoregraph", columns...)
+	add := func(name string, x scores) {
+		table.Add(name, x.whole.median(), x.twoHops.median(), x.oneHop.median(), x.listing.median(), cmp.Or(x.load.Seconds(), math.NaN()))
+	}
+	add("Yoregraph", s.ours)
+	s.table.Add("Load from a file (s)", s.ours.load.Seconds(), "with one replica a shard", unreplicated.Seconds())
+	var kuzu scores
+	for _, name := range s.peers {
+		x, err := s.scorePeer(ctx, name, s.workload, table)
+		if add(peerTitles[name], x); err != nil {
+			return err
+		} else if name == "kuzu" {
+			kuzu = x
+		}
+	}
+	kuzuLoad := cmp.Or(kuzu.load.Seconds(), math.NaN())
+	s.target("Kuzu's unbounded count ÷ ours", kuzu.whole.median()/s.ours.whole.median(), atLeast(4))
+	s.target("Kuzu's two hops ÷ ours", kuzu.twoHops.median()/s.ours.twoHops.median(), atLeast(5))
+	s.target("Load rate ÷ Kuzu's", kuzuLoad/s.ours.load.Seconds(), atLeast(0.5))
+	s.target("Unreplicated load rate ÷ Kuzu's", kuzuLoad/unreplicated.Seconds(), atLeast(1))
+	return nil
+}

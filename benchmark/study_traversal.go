@@ -1,0 +1,126 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"strconv"
+
+	"github.com/yoregraph/yoregraph/pkg/client"
+)
+
+// placement loads each graph with each partitioner.
+func (l *lab) placement(ctx context.Context) error {
+	table := l.report.Table("placement", "Placement: unbounded counts", "Graph", "Partitioner", "Cut", "Balance",
+		"Batched (ms)", "Batched (kB)", "Async (ms)", "Async (kB)", "Load (s)").Bars(2, "", "Cut", "Batched (ms)", "Async (ms)", "Async (kB)")
+	for _, d := range []*dataset{l.graph, l.social, l.road} {
+		queries := d.queries(max(l.starts/4, 3), unbounded)
+		if err := l.withRig(ctx, standard, func(r *rig) error {
+			for _, partitioner := range []client.Partitioner{client.Hash, client.Random, client.LDG, client.Fennel} {
+				g, err := r.load(ctx, string(partitioner), d, partitioner)
+				if err != nil {
+					return err
+				}
+				stats, err := g.Stats(ctx)
+				row := []any{d.name, string(partitioner), stats.Cut(), stats.Balance()}
+				for _, algorithm := range []client.Algorithm{client.Batched, client.Async} {
+					var times, bytes samples
+					if err == nil {
+						times, bytes, err = g.explainCounts(ctx, queries, algorithm)
+					}
+					row = append(row, times.median(), bytes.median()/1000)
+				}
+				if table.Add(append(row, g.loadTime.Seconds())...); err != nil {
+					return err
+				}
+			}
+			return nil
+		}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// explainCounts also gives how many bytes each traversal sent between processes.
+func (s *subject) explainCounts(ctx context.Context, queries []query, algorithm client.Algorithm) (times, bytes samples, err error) {
+	for _, q := range queries {
+		var reach client.Reach
+		if times.take(func() error {
+			reach, err = s.reference.count(ctx, &s.Reader, q, algorithm, client.Explain())
+			return err
+		}) != nil {
+			return nil, nil, err
+		}
+		bytes = append(bytes, 0)
+		for _, shard := range reach.Explanation.Shards {
+			bytes[len(bytes)-1] += float64(shard.Bytes)
+		}
+	}
+	return times, bytes, nil
+}
+
+// algorithms compares the kinds of BFS by radius, on a small world and on a deep graph.
+func (l *lab) algorithms(ctx context.Context) error {
+	algorithms, columns := []client.Algorithm{client.Naive, client.Batched, client.Async, client.Auto}, []string{}
+	for _, algorithm := range algorithms {
+		columns = append(columns, fmt.Sprintf("%v (ms)", algorithm))
+	}
+	table := l.report.Table("bfs", "BFS algorithms: counts by radius", append([]string{"Graph", "Radius", "Vertices"}, columns...)...).Lines("ms", columns...)
+	return l.withRig(ctx, standard, func(r *rig) error {
+		for _, c := range []struct {
+			*dataset
+			partitioner client.Partitioner
+			radii       []int
+		}{{l.graph, client.Hash, []int{1, 2, 3, 4, unbounded}}, {l.road, client.LDG, []int{1, 4, 16, 64, 256, unbounded}}} {
+			g, err := r.load(ctx, string(c.partitioner), c.dataset, c.partitioner)
+			for i := 0; i < len(c.radii) && err == nil; i++ {
+				queries := c.queries(l.starts/2, c.radii[i])
+				row := []any{fmt.Sprintf("%s by %s", c.name, c.partitioner), radiusName(c.radii[i]), typicalSize(queries)}
+				for j := 0; j < len(algorithms) && err == nil; j++ {
+					var times samples
+					if algorithms[j] != client.Naive || l.naiveIsBearable(c.csr, queries) {
+						times, err = g.timeCounts(ctx, queries, algorithms[j])
+					}
+					row = append(row, times.median())
+				}
+				if err == nil {
+					table.Add(row...)
+				}
+			}
+			if err != nil {
+				return err
+			}
+		}
+		table.Notef("Naive is left out where it would make more than %d calls in all.", l.mostNaiveCalls())
+		return nil
+	})
+}
+
+func (l *lab) mostNaiveCalls() int { return int(l.span.Seconds() * 20_000) }
+
+func (l *lab) naiveIsBearable(g *csr, queries []query) bool {
+	calls := 0
+	for _, q := range queries {
+		for depth, level := range g.bfs(q.start, q.radius) {
+			if depth != q.radius {
+				calls += len(level)
+			}
+		}
+	}
+	return calls <= l.mostNaiveCalls()
+}
+
+func radiusName(radius int) string {
+	if radius == unbounded {
+		return "none"
+	}
+	return strconv.Itoa(radius)
+}
+
+func typicalSize(queries []query) int {
+	var sizes samples
+	for _, q := range queries {
+		sizes = append(sizes, float64(q.want))
+	}
+	return int(sizes.median())
+}
