@@ -107,7 +107,10 @@ func (f *File) check(ctx context.Context, path string, vertices bool) (err error
 	untimed := 0 // the line of the first edge without a time
 	encoding, err := p.read(func(l *lines) error {
 		return p.scan(l, func(row *client.Row, both bool, problem error) error {
-			if problem = cmp.Or(problem, checkRow(row)); problem != nil {
+			if problem == nil {
+				problem = checkRow(row)
+			}
+			if problem != nil {
 				return f.skip(l.problem(problem))
 			}
 			if f.count(row, both); !row.Timed && row.To != "" {
@@ -135,6 +138,9 @@ func (f *File) check(ctx context.Context, path string, vertices bool) (err error
 func checkRow(row *client.Row) error {
 	if len(row.From) > props.MaxKey || len(row.To) > props.MaxKey || row.From == "" {
 		return cmp.Or(props.CheckKey(string(row.From)), props.CheckKey(string(row.To)))
+	}
+	if len(row.Type)+len(row.Props)+len(row.Labels) == 0 {
+		return nil
 	}
 	err, size := props.CheckType(string(row.Type)), 0
 	for name, value := range row.Props {

@@ -126,5 +126,8 @@ func (e graphMLElement) row(kind string, keys map[string]graphMLKey) (row client
 }
 
 func (g *graphML) settle() (string, error) {
-	return "GraphML; " + map[bool]string{true: "undirected", false: "directed"}[g.undirected], nil
+	if g.undirected {
+		return "GraphML; undirected", nil
+	}
+	return "GraphML; directed", nil
 }

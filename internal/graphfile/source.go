@@ -89,9 +89,9 @@ func (s source) read(use func(*lines) error) (string, error) {
 // next returns the next line that is not blank.
 func (l *lines) next() (string, bool) {
 	for l.Next() {
-		if len(bytes.TrimSpace(l.Bytes())) > 0 && string(l.Bytes()) != "\x1a" { // DOS ends files so
+		if line := l.Bytes(); len(bytes.TrimSpace(line)) > 0 && string(line) != "\x1a" { // DOS ends files so
 			l.start = l.Number()
-			return string(l.Bytes()), true
+			return string(line), true
 		}
 	}
 	return "", false

@@ -48,6 +48,24 @@ func (s *splitter) split(line string) ([]string, error) {
 	return s.fields, nil
 }
 
+// splitPair is a short cut for the commonest line: two fields of ASCII with nothing to
+// trim or unquote, and no comment. For any other line, second is empty.
+func splitPair(line string, delimiter byte) (first, second string) {
+	at := 0
+	for i := range len(line) {
+		switch c := line[i]; {
+		case at == 0 && i > 0 && (c == delimiter || c == '\t' && delimiter == whitespace):
+			at = i
+		case c <= '%' || c > '~' || c == delimiter: // which covers spaces, quotes and the marks of comments
+			return "", ""
+		}
+	}
+	if at == 0 {
+		return "", ""
+	}
+	return line[:at], line[at+1:]
+}
+
 func (s *splitter) splitQuoted(line string) ([]string, error) {
 	fields, err := s.parse(line, false)
 	switch {

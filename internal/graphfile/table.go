@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/yoregraph/yoregraph/pkg/client"
 )
@@ -132,9 +133,24 @@ func (t *table) isComment(line string) bool {
 	return len(line) == 1 || line[1] == ' ' || strings.Count(line, string(t.delimiter))+1 < t.needed
 }
 
+// isPairs reports whether a row of two bare fields is an edge from the first to the second.
+func (t *table) isPairs() bool {
+	is := func(i int, r role) bool { return t.columns[i].role == r && t.columns[i].declared == "" }
+	return len(t.columns) >= 2 && is(0, from) && is(1, to) && t.needed == 2 && (t.header == nil || len(t.columns) == 2) &&
+		t.konect == "" && t.delimiter < utf8.RuneSelf
+}
+
 func (t *table) scan(l *lines, emit emitter) error {
 	var row client.Row
+	simple := t.isPairs()
 	for line, ok := l.next(); ok; line, ok = l.next() {
+		if from, to := splitPair(line, byte(t.delimiter)); simple && to != "" && l.start > max(t.headerLine, 1) && (t.header == nil || from != t.header[0]) {
+			row = client.Row{From: client.Key(from), To: client.Key(to)}
+			if err := emit(&row, false, nil); err != nil {
+				return err
+			}
+			continue
+		}
 		if t.isComment(line) || l.start == 1 && excelHint.MatchString(line) {
 			continue
 		}

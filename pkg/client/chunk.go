@@ -10,8 +10,8 @@ import (
 
 // A chunk names each key once, so a larger one costs less for each row.
 const (
-	chunkRows  = 1 << 18
-	chunkBytes = 8 << 20
+	chunkRows  = 1 << 20
+	chunkBytes = 12 << 20
 )
 
 var null = new(rpc.Value)
@@ -19,7 +19,7 @@ var null = new(rpc.Value)
 // chunk gathers rows into the columns of a request.
 type chunk struct {
 	request    *rpc.LoadBatchRequest
-	keys       map[Key]uint32
+	keys       *keyTable
 	columns    map[string]*rpc.Column
 	evented    map[element]bool // events apply after the columns, so later rows of these must be events too
 	rows       int
@@ -32,7 +32,7 @@ type element struct {
 	kind     string
 }
 
-func elementOf(row Row) element { return element{row.From, row.To, string(row.Type)} }
+func elementOf(row *Row) element { return element{row.From, row.To, string(row.Type)} }
 
 // chunks cuts rows into chunks, until ctx ends.
 func chunks(ctx context.Context, rows iter.Seq2[Row, error], first func(Row) error, send func(*chunk)) error {
@@ -45,7 +45,7 @@ func chunks(ctx context.Context, rows iter.Seq2[Row, error], first func(Row) err
 			err = invalid("row %d has a time and the first has none, or the reverse; give every row one, or none", done+b.rows+1)
 		}
 		if err == nil {
-			err = b.add(row)
+			err = b.add(&row)
 		}
 		if err != nil {
 			return err
@@ -55,7 +55,7 @@ func chunks(ctx context.Context, rows iter.Seq2[Row, error], first func(Row) err
 		}
 		if b.full() {
 			done += b.rows
-			next := newChunk(done, len(b.keys))
+			next := newChunk(done, len(b.keys.keys))
 			send(b)
 			b = next
 		}
@@ -67,14 +67,14 @@ func chunks(ctx context.Context, rows iter.Seq2[Row, error], first func(Row) err
 }
 
 func newChunk(firstRow, keys int) *chunk {
-	return &chunk{request: &rpc.LoadBatchRequest{FirstRow: uint32(firstRow)}, keys: make(map[Key]uint32, keys), columns: map[string]*rpc.Column{}, evented: map[element]bool{}}
+	return &chunk{request: &rpc.LoadBatchRequest{FirstRow: uint32(firstRow)}, keys: newKeyTable(keys), columns: map[string]*rpc.Column{}, evented: map[element]bool{}}
 }
 
 func (b *chunk) full() bool {
 	return b.endsVertex || b.rows == chunkRows || b.bytes+2*b.rows*len(b.columns) > chunkBytes
 }
 
-func (b *chunk) add(row Row) error {
+func (b *chunk) add(row *Row) error {
 	b.rows++
 	from, err := b.key(row.From)
 	if err == nil && (isEvent(row) || len(b.evented) > 0 && b.evented[elementOf(row)]) {
@@ -92,6 +92,9 @@ func (b *chunk) add(row Row) error {
 	if row.Type != "" {
 		r.Types, err = append(padded(r.GetTypes(), edges, ""), string(row.Type)), cmp.Or(err, checkText(string(row.Type)))
 	}
+	if err != nil || len(row.Props) == 0 && toErr == nil { // the commonest row is spared the rest
+		return err
+	}
 	for name, v := range row.Props {
 		err = cmp.Or(err, b.set(edges, name, v))
 	}
@@ -99,11 +102,15 @@ func (b *chunk) add(row Row) error {
 }
 
 // isEvent reports whether a row says more than the columns can.
-func isEvent(row Row) bool {
+func isEvent(row *Row) bool {
 	if row.Delete || len(row.Labels)+len(row.RemoveLabels) > 0 || row.To == "" && (row.Timed || row.Type != "" || len(row.Props) > 0) {
 		return true
 	}
-	for _, value := range row.Props {
+	return len(row.Props) > 0 && removesAny(row.Props)
+}
+
+func removesAny(props Props) bool {
+	for _, value := range props {
 		if value == nil {
 			return true
 		}
@@ -111,7 +118,7 @@ func isEvent(row Row) bool {
 	return false
 }
 
-func (b *chunk) addEvent(row Row) error {
+func (b *chunk) addEvent(row *Row) error {
 	op := rpc.Op_OP_ADD
 	if row.Delete {
 		op, b.endsVertex = rpc.Op_OP_DELETE, row.To == ""
@@ -129,12 +136,11 @@ func (b *chunk) addEvent(row Row) error {
 }
 
 func (b *chunk) key(key Key) (uint32, error) {
-	i, ok := b.keys[key]
-	if ok {
+	i, isNew := b.keys.number(string(key))
+	if !isNew {
 		return i, nil
 	}
-	i = uint32(len(b.keys))
-	b.keys[key], b.request.Keys, b.bytes = i, append(b.request.Keys, string(key)), b.bytes+len(key)+2
+	b.bytes += len(key) + 2
 	return i, checkText(string(key))
 }
 
@@ -158,7 +164,9 @@ func (b *chunk) finish() *rpc.LoadBatchRequest {
 	for _, column := range r.GetColumns() {
 		column.Values = padded(column.GetValues(), len(r.GetFrom()), null)
 	}
-	b.keys = nil
+	if b.keys != nil {
+		r.Keys, b.keys = b.keys.keys, nil
+	}
 	return r
 }
 
