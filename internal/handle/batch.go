@@ -21,16 +21,49 @@ func (l Layout) Pack(handles []Handle) Batch {
 	if len(handles) == 0 {
 		return Batch{}
 	}
-	b := Batch{First: uint32(handles[0] / block), Stride: uint32(l)}
-	words := (uint32(handles[len(handles)-1]/block)-b.First)/b.Stride + 1
+	b := Batch{First: uint32(handles[0] / Block), Stride: uint32(l)}
+	words := (uint32(handles[len(handles)-1]/Block)-b.First)/b.Stride + 1
 	if len(handles) <= 2*int(words) {
 		return Batch{List: handles}
 	}
 	b.Words = make([]uint64, words)
 	for _, h := range handles {
-		b.Words[(uint32(h/block)-b.First)/b.Stride] |= 1 << (h % block)
+		b.Words[(uint32(h/Block)-b.First)/b.Stride] |= 1 << (h % Block)
 	}
 	return b
+}
+
+// Split groups b's members by shard, keeping their order. A bitset must be of all shards.
+func (b Batch) Split(l Layout) []Batch {
+	parts := make([]Batch, l)
+	for shard, list := range l.Split(b.List) {
+		parts[shard].List = list
+	}
+	for shard := 0; len(b.Words) > 0 && shard < len(parts); shard++ {
+		part := Batch{Words: make([]uint64, 0, len(b.Words)/len(parts)+1), First: uint32(shard), Stride: uint32(l)}
+		for w := shard; w < len(b.Words); w += len(parts) {
+			part.Words = append(part.Words, b.Words[w])
+		}
+		parts[shard] = part.compact()
+	}
+	return parts
+}
+
+// compact returns the smaller form of a bitset.
+func (b Batch) compact() Batch {
+	if b.Len() <= 2*len(b.Words) {
+		return Batch{List: b.Handles()}
+	}
+	return b
+}
+
+// Len returns the number of members.
+func (b Batch) Len() int {
+	count := len(b.List)
+	for _, word := range b.Words {
+		count += bits.OnesCount64(word)
+	}
+	return count
 }
 
 // Handles lists b's members.
@@ -38,11 +71,12 @@ func (b Batch) Handles() []Handle {
 	if len(b.Words) == 0 {
 		return b.List
 	}
-	count := len(b.List)
-	for _, word := range b.Words {
-		count += bits.OnesCount64(word)
-	}
-	handles := append(make([]Handle, 0, count), b.List...)
+	return b.AppendTo(make([]Handle, 0, b.Len()))
+}
+
+// AppendTo appends b's members to a list.
+func (b Batch) AppendTo(handles []Handle) []Handle {
+	handles = append(handles, b.List...)
 	for i, word := range b.Words {
 		handles = appendWord(handles, b.word(i), word)
 	}
@@ -59,7 +93,7 @@ func (b Batch) Proto() *shardrpc.Handles {
 // FromProto converts the handles in a message.
 func FromProto(m *shardrpc.Handles) (Batch, error) {
 	b := Batch{List: Convert[Handle](m.GetList()), Words: m.GetWords(), First: m.GetFirst(), Stride: m.GetStride()}
-	if n := len(b.Words); n > 0 && (b.Stride == 0 || uint64(b.First)+uint64(n-1)*uint64(b.Stride) > uint64(None/block)) {
+	if n := len(b.Words); n > 0 && (b.Stride == 0 || uint64(b.First)+uint64(n-1)*uint64(b.Stride) > uint64(None/Block)) {
 		return Batch{}, errors.New("a bitset of handles is out of range")
 	}
 	return b, nil

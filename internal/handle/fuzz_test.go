@@ -11,7 +11,7 @@ import (
 func FuzzFromProto(f *testing.F) {
 	for _, b := range []Batch{
 		{}, {List: []Handle{9, 3, 3, None}}, Layout(3).Pack([]Handle{64, 65, 66, 256, 257}), {Words: []uint64{1, 1}},
-		{Words: []uint64{1}, First: uint32(None / block), Stride: 1}, {Words: []uint64{1, 1}, First: 1, Stride: uint32(None)},
+		{Words: []uint64{1}, First: uint32(None / Block), Stride: 1}, {Words: []uint64{1, 1}, First: 1, Stride: uint32(None)},
 	} {
 		encoded, _ := b.Proto().MarshalVT()
 		f.Add(encoded, uint8(2))

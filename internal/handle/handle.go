@@ -16,30 +16,40 @@ type Handle uint32
 // None is no vertex.
 const None Handle = math.MaxUint32
 
-const block = 64
+// Block is how many handles share a word of a bitset.
+const Block = 64
+
+// Word returns the position of h's word.
+func (h Handle) Word() uint32 { return uint32(h / Block) }
+
+// Bit returns h's bit in that word.
+func (h Handle) Bit() uint64 { return 1 << (h % Block) }
 
 // Layout is the number of shards that a graph has. They are counted from 0.
 type Layout uint32
 
 // Handle joins a shard and a slot, which must be below Slots.
 func (l Layout) Handle(shard int, slot uint32) Handle {
-	return Handle((slot/block*uint32(l)+uint32(shard))*block + slot%block)
+	return Handle((slot/Block*uint32(l)+uint32(shard))*Block + slot%Block)
 }
 
 // Shard returns h's home.
-func (l Layout) Shard(h Handle) int { return int(uint32(h) / block % uint32(l)) }
+func (l Layout) Shard(h Handle) int { return int(uint32(h) / Block % uint32(l)) }
 
 // Slot returns h's position on its home.
-func (l Layout) Slot(h Handle) uint32 { return uint32(h)/block/uint32(l)*block + uint32(h)%block }
+func (l Layout) Slot(h Handle) uint32 { return uint32(h)/Block/uint32(l)*Block + uint32(h)%Block }
 
 // Slots is how many vertices each shard can number.
-func (l Layout) Slots() uint32 { return uint32(None) / block / uint32(l) * block }
+func (l Layout) Slots() uint32 { return uint32(None) / Block / uint32(l) * Block }
 
 // Split groups handles by shard, keeping their order.
 func (l Layout) Split(handles []Handle) [][]Handle {
 	parts := make([][]Handle, l)
 	for _, h := range handles {
 		shard := l.Shard(h)
+		if parts[shard] == nil {
+			parts[shard] = make([]Handle, 0, len(handles)/len(parts)*9/8+1)
+		}
 		parts[shard] = append(parts[shard], h)
 	}
 	return parts

@@ -30,8 +30,14 @@ func TestSetsAndBatchesAgreeWithAMap(t *testing.T) {
 					t.Fatalf("%v travelled as %v (%v)", part, batch.Handles(), err)
 				}
 			}
-			if got, want := visited.Absorb(received), slices.Sorted(maps.Keys(fresh)); !slices.Equal(got, want) {
+			got, want := visited.Absorb(received), slices.Sorted(maps.Keys(fresh))
+			if !slices.Equal(got.Handles(), want) || got.Len() != len(want) {
 				t.Fatalf("the new members are %v, not %v", got, want)
+			}
+			for shard, part := range got.Split(layout) {
+				if !slices.Equal(part.Handles(), layout.Split(want)[shard]) {
+					t.Fatalf("shard %d's part of %v is %v", shard, want, part)
+				}
 			}
 			found.Release()
 			received.Release()

@@ -34,15 +34,15 @@ func (s *Set) Clear() {
 		clear(s.words)
 	}
 	for _, h := range s.list {
-		s.words[h/block] = 0
+		s.words[h/Block] = 0
 	}
 	s.list, s.dense = s.list[:0], false
 }
 
 // Has reports whether h is in s.
 func (s *Set) Has(h Handle) bool {
-	w := int(h / block)
-	return w < len(s.words) && s.words[w]&(1<<(h%block)) != 0
+	w := int(h / Block)
+	return w < len(s.words) && s.words[w]&(1<<(h%Block)) != 0
 }
 
 // Add puts h in s, and reports whether it is new.
@@ -50,11 +50,11 @@ func (s *Set) Add(h Handle) bool {
 	if s.Has(h) {
 		return false
 	}
-	s.cover(int(h / block))
-	s.words[h/block] |= 1 << (h % block)
+	s.cover(int(h / Block))
+	s.words[h/Block] |= 1 << (h % Block)
 	if !s.dense {
 		s.list = append(s.list, h)
-		if len(s.list) > max(len(s.words), block) {
+		if len(s.list) > max(len(s.words), Block) {
 			s.becomeDense()
 		}
 	}
@@ -69,12 +69,12 @@ func (s *Set) AddAll(handles []Handle) {
 	}
 	words := s.words
 	for _, h := range handles {
-		w := int(h / block)
+		w := int(h / Block)
 		if w >= len(words) {
 			s.cover(w)
 			words = s.words
 		}
-		words[w] |= 1 << (h % block)
+		words[w] |= 1 << (h % Block)
 	}
 }
 
@@ -91,30 +91,51 @@ func (s *Set) AddBatch(b Batch) {
 	}
 }
 
+// Word returns the members in one block.
+func (s *Set) Word(w uint32) uint64 {
+	if int(w) < len(s.words) {
+		return s.words[w]
+	}
+	return 0
+}
+
+// AddWord puts in s some members of one block.
+func (s *Set) AddWord(w uint32, members uint64) {
+	if members != 0 {
+		s.becomeDense()
+		s.cover(int(w))
+		s.words[w] |= members
+	}
+}
+
 // Absorb adds other's members to s, and returns those that are new, in order.
-func (s *Set) Absorb(other *Set) []Handle {
-	var fresh []Handle
+func (s *Set) Absorb(other *Set) Batch {
 	if !other.dense {
+		var fresh []Handle
 		for _, h := range other.list {
 			if s.Add(h) {
 				fresh = append(fresh, h)
 			}
 		}
 		slices.Sort(fresh)
-		return fresh
+		return Batch{List: fresh}
 	}
+	fresh := Batch{Words: slices.Clone(other.used()), Stride: 1}
 	s.becomeDense()
-	s.cover(len(other.words) - 1)
-	count := 0
-	for w, word := range other.words {
-		count += bits.OnesCount64(word &^ s.words[w])
-	}
-	fresh = make([]Handle, 0, count)
-	for w, word := range other.words {
-		fresh = appendWord(fresh, w, word&^s.words[w])
+	s.cover(len(fresh.Words) - 1)
+	for w, word := range fresh.Words {
+		fresh.Words[w] &^= s.words[w]
 		s.words[w] |= word
 	}
-	return fresh
+	return fresh.compact()
+}
+
+func (s *Set) used() []uint64 {
+	end := len(s.words)
+	for end > 0 && s.words[end-1] == 0 {
+		end--
+	}
+	return s.words[:end]
 }
 
 // Batch returns a copy of s in its smaller form.
@@ -122,11 +143,7 @@ func (s *Set) Batch() Batch {
 	if !s.dense {
 		return Batch{List: slices.Clone(s.list)}
 	}
-	end := len(s.words)
-	for end > 0 && s.words[end-1] == 0 {
-		end--
-	}
-	return Batch{Words: slices.Clone(s.words[:end]), Stride: 1}
+	return Batch{Words: slices.Clone(s.used()), Stride: 1}.compact()
 }
 
 // Drain appends s's members to a list, and empties s.
@@ -150,7 +167,7 @@ func (s *Set) cover(w int) {
 
 func appendWord(handles []Handle, w int, word uint64) []Handle {
 	for ; word != 0; word &= word - 1 {
-		handles = append(handles, Handle(w*block+bits.TrailingZeros64(word)))
+		handles = append(handles, Handle(w*Block+bits.TrailingZeros64(word)))
 	}
 	return handles
 }

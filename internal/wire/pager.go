@@ -3,8 +3,8 @@ package wire
 // A page stays well under gRPC's default limit of 4 MiB on a message, unless a
 // single item is larger.
 const (
-	pageBytes = 512 << 10
-	pageItems = 8192
+	PageBytes = 512 << 10
+	PageItems = 8192
 )
 
 // Sized is a message that knows its encoded size.
@@ -23,7 +23,7 @@ func NewPager[T Sized](send func(page []T, last bool) error) *Pager[T] { return 
 // Add appends an item, after sending the page if that is full.
 func (p *Pager[T]) Add(item T) error {
 	size := item.SizeVT()
-	if len(p.page) == pageItems || p.size+size > pageBytes {
+	if len(p.page) == PageItems || p.size+size > PageBytes {
 		if err := p.Flush(); err != nil {
 			return err
 		}

@@ -176,13 +176,13 @@ func Gather(results []Reached) (levels Levels) {
 	for _, r := range results {
 		for i, h := range r.Vertices {
 			for len(levels) <= int(r.Depths[i]) {
-				levels = append(levels, nil)
+				levels = append(levels, handle.Batch{})
 			}
-			levels[r.Depths[i]] = append(levels[r.Depths[i]], h)
+			levels[r.Depths[i]].List = append(levels[r.Depths[i]].List, h)
 		}
 	}
 	for _, level := range levels {
-		slices.Sort(level)
+		slices.Sort(level.List)
 	}
 	return levels
 }

@@ -5,6 +5,7 @@ package bfs
 import (
 	"context"
 	"math"
+	"slices"
 
 	"github.com/yoregraph/yoregraph/internal/fanout"
 	"github.com/yoregraph/yoregraph/internal/handle"
@@ -46,6 +47,8 @@ type Step struct {
 	Verify bool
 	// Stay leaves the frontier unexpanded.
 	Stay bool
+	// Visited may be given with a dense frontier. The shard need not return its members.
+	Visited handle.Batch
 }
 
 // Shards is one snapshot of a graph.
@@ -55,27 +58,32 @@ type Shards interface {
 }
 
 // Levels holds the vertices at each depth, in order of handle. No level is empty.
-type Levels [][]handle.Handle
+type Levels []handle.Batch
 
-// Count returns the number of vertices.
-func (l Levels) Count() int {
+// Handles lists the vertices, level by level.
+func (l Levels) Handles() (handles []handle.Handle) {
 	count := 0
 	for _, level := range l {
-		count += len(level)
+		count += level.Len()
 	}
-	return count
+	handles = make([]handle.Handle, 0, count)
+	for _, level := range l {
+		handles = level.AppendTo(handles)
+	}
+	return handles
 }
 
 // First returns the first n vertices.
 func (l Levels) First(n int) (first Levels) {
 	for depth := 0; depth < len(l) && n > 0; depth++ {
-		first, n = append(first, l[depth][:min(n, len(l[depth]))]), n-len(l[depth])
+		level := l[depth].Handles()
+		first, n = append(first, handle.Batch{List: level[:min(n, len(level))]}), n-len(level)
 	}
 	return first
 }
 
-// expansion adds to found the vertices one step from a frontier.
-type expansion func(ctx context.Context, shards Shards, layout handle.Layout, frontier []handle.Handle, step Step, found *handle.Set) error
+// expansion adds to found the vertices one step from a frontier on any shards.
+type expansion func(ctx context.Context, shards Shards, layout handle.Layout, step Step, found *handle.Set) error
 
 // Naive makes one call for each vertex, in turn. It is the baseline.
 func Naive(ctx context.Context, shards Shards, q Query) (Levels, error) {
@@ -87,31 +95,35 @@ func Batched(ctx context.Context, shards Shards, q Query) (Levels, error) {
 	return byLevel(ctx, shards, q, together)
 }
 
-func oneByOne(ctx context.Context, shards Shards, layout handle.Layout, frontier []handle.Handle, step Step, found *handle.Set) (err error) {
+func oneByOne(ctx context.Context, shards Shards, layout handle.Layout, step Step, found *handle.Set) (err error) {
+	frontier := step.Frontier.Handles()
 	for i := 0; i < len(frontier) && err == nil; i++ {
-		err = together(ctx, shards, layout, frontier[i:i+1], step, found)
+		step.Frontier, step.Visited = handle.Batch{List: frontier[i : i+1]}, handle.Batch{}
+		err = together(ctx, shards, layout, step, found)
 	}
 	return err
 }
 
-func together(ctx context.Context, shards Shards, layout handle.Layout, frontier []handle.Handle, step Step, found *handle.Set) (err error) {
-	batches := make([]handle.Batch, layout)
+func together(ctx context.Context, shards Shards, layout handle.Layout, step Step, found *handle.Set) error {
+	shares := slices.Repeat([]handle.Batch{step.Frontier}, int(layout))
 	if step.Direction == Out {
-		err = fanout.Parts(ctx, layout.Split(frontier), func(ctx context.Context, shard int, part []handle.Handle) (err error) {
-			share := step
-			share.Frontier = layout.Pack(part)
-			batches[shard], err = shards.Expand(ctx, shard, share)
-			return err
-		})
-	} else {
-		step.Frontier = handle.Layout(1).Pack(frontier)
-		err = fanout.Each(ctx, len(batches), func(ctx context.Context, shard int) (err error) {
-			batches[shard], err = shards.Expand(ctx, shard, step)
-			return err
-		})
+		shares = step.Frontier.Split(layout)
 	}
-	for _, batch := range batches {
-		found.AddBatch(batch)
+	var asked []int
+	for shard, share := range shares {
+		if len(share.List)+len(share.Words) > 0 {
+			asked = append(asked, shard)
+		}
+	}
+	answers := make([]handle.Batch, len(asked))
+	err := fanout.Each(ctx, len(asked), func(ctx context.Context, i int) (err error) {
+		own := step
+		own.Frontier = shares[asked[i]]
+		answers[i], err = shards.Expand(ctx, asked[i], own)
+		return err
+	})
+	for _, answer := range answers {
+		found.AddBatch(answer)
 	}
 	return err
 }
@@ -137,20 +149,24 @@ func (s *search) release() {
 	s.found.Release()
 }
 
-func (s *search) frontier() []handle.Handle { return s.levels[len(s.levels)-1] }
+func (s *search) frontier() handle.Batch { return s.levels[len(s.levels)-1] }
 
 // advance adds a level, and reports whether there was one.
 func (s *search) advance(ctx context.Context) (bool, error) {
 	s.found.Clear()
-	step := Step{Direction: s.Direction, Verify: len(s.levels) == 1, Stay: s.Radius == 0}
-	if err := s.expand(ctx, s.shards, s.Layout, s.frontier(), step, s.found); err != nil {
+	step := Step{Frontier: s.frontier(), Direction: s.Direction, Verify: len(s.levels) == 1, Stay: s.Radius == 0}
+	if len(step.Frontier.Words) > 0 && s.Direction == Out {
+		step.Visited = s.visited.Batch()
+	}
+	if err := s.expand(ctx, s.shards, s.Layout, step, s.found); err != nil {
 		return false, err
 	}
 	next := s.visited.Absorb(s.found)
-	if len(next) > 0 {
-		s.levels = append(s.levels, next)
+	if next.Len() == 0 {
+		return false, nil
 	}
-	return len(next) > 0, nil
+	s.levels = append(s.levels, next)
+	return true, nil
 }
 
 func byLevel(ctx context.Context, shards Shards, q Query, expand expansion) (Levels, error) {

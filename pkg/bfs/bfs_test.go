@@ -56,7 +56,7 @@ func (g graph) depths(q Query) map[handle.Handle]int {
 func depthsOf(levels Levels) map[handle.Handle]int {
 	depths := map[handle.Handle]int{}
 	for depth, level := range levels {
-		for _, h := range level {
+		for _, h := range level.Handles() {
 			depths[h] += depth
 		}
 	}
@@ -150,7 +150,7 @@ func TestAShortPathThatArrivesLastIsExpandedAgain(t *testing.T) {
 		}
 		return step % walkers
 	})
-	if got := fmt.Sprint(levels); got != "[[0] [1 64] [2 3] [4]]" {
+	if got := fmt.Sprint(depthsOf(levels)); got != "map[0:0 1:1 2:2 3:2 4:3 64:1]" {
 		t.Errorf("got %s", got)
 	}
 }

@@ -17,21 +17,22 @@ func Path(ctx context.Context, shards Shards, q Query, target handle.Handle) ([]
 	defer ahead.release()
 	defer behind.release()
 	ends := slices.Compact([]handle.Handle{min(q.Starts[0], target), max(q.Starts[0], target)})
-	if err := together(ctx, shards, q.Layout, ends, Step{Direction: Out, Verify: true, Stay: true}, ahead.found); err != nil {
+	if err := together(ctx, shards, q.Layout, Step{Frontier: handle.Batch{List: ends}, Direction: Out, Verify: true, Stay: true}, ahead.found); err != nil {
 		return nil, err
 	}
 	for near, far := ahead, behind; ; {
 		// The searches had not met before this level, so they meet in both frontiers.
-		if i := slices.IndexFunc(near.frontier(), far.visited.Has); i >= 0 {
-			first, err := ahead.retrace(ctx, near.frontier()[i])
+		frontier := near.frontier().Handles()
+		if i := slices.IndexFunc(frontier, far.visited.Has); i >= 0 {
+			first, err := ahead.retrace(ctx, frontier[i])
 			if err != nil {
 				return nil, err
 			}
-			second, err := behind.retrace(ctx, near.frontier()[i])
+			second, err := behind.retrace(ctx, frontier[i])
 			slices.Reverse(first)
 			return append(first[:len(first)-1], second...), err
 		}
-		if len(far.frontier()) < len(near.frontier()) {
+		if far.frontier().Len() < len(frontier) {
 			near, far = far, near
 		}
 		if len(ahead.levels)+len(behind.levels)-2 >= q.Radius {
@@ -47,11 +48,12 @@ func Path(ctx context.Context, shards Shards, q Query, target handle.Handle) ([]
 // for each step spares the search from carrying a parent for every vertex.
 func (s *search) retrace(ctx context.Context, h handle.Handle) ([]handle.Handle, error) {
 	way := []handle.Handle{h}
-	for _, level := range slices.Backward(s.levels[:len(s.levels)-1]) {
+	for _, batch := range slices.Backward(s.levels[:len(s.levels)-1]) {
+		level, back := batch.Handles(), Step{Frontier: handle.Batch{List: way[len(way)-1:]}, Direction: s.Direction.Reverse()}
 		s.found.Clear()
 		if len(level) == 1 {
 			s.found.Add(level[0])
-		} else if err := together(ctx, s.shards, s.Layout, way[len(way)-1:], Step{Direction: s.Direction.Reverse()}, s.found); err != nil {
+		} else if err := together(ctx, s.shards, s.Layout, back, s.found); err != nil {
 			return nil, err
 		}
 		i := slices.IndexFunc(level, s.found.Has)

@@ -8,16 +8,6 @@ import (
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 )
 
-// Visit is a vertex that a BFS reached, in the graph as it was at the time At.
-type Visit struct {
-	Name
-	Depth     int
-	Labels    []string // only [WithProps]
-	Props     Props    // likewise
-	At        Time
-	Truncated bool // whether a [Limit] left other vertices out of the answer
-}
-
 // Reach is the size of an answer at the time At.
 type Reach struct {
 	Count       int
@@ -51,7 +41,7 @@ func bfsRequest(starts Refs, o readOptions, countOnly bool) func(*rpc.View) *rpc
 	return func(view *rpc.View) *rpc.BFSRequest {
 		return &rpc.BFSRequest{
 			View: view, Starts: starts.refs(), Radius: o.radius, Algorithm: o.algorithm, CountOnly: countOnly, Direction: o.direction,
-			Types: o.types, Limit: o.limit, WithProperties: o.withProps, WithEdges: o.withEdges, Explain: o.explain,
+			Types: o.types, Limit: o.limit, WithProperties: o.withProps, WithEdges: o.withEdges, Explain: o.explain, AsColumns: true,
 		}
 	}
 }
@@ -65,15 +55,14 @@ func (r *Reader) BFS(ctx context.Context, starts Refs, options ...ReadOption) it
 		return failed[Visit](err)
 	}
 	o.withEdges = false
-	return items(ctx, r, rpc.GraphServiceClient.BFS, bfsRequest(starts, o, false), visitsOf, func(v Visit, _ Time) Visit { return v })
-}
-
-func visitsOf(page *rpc.BFSResponse) []Visit {
-	visits, at := make([]Visit, len(page.GetVertices())), timeOf(page.GetPage().GetAt())
-	for i, v := range page.GetVertices() {
-		visits[i] = Visit{Name{ID(v.GetId()), Key(v.GetKey())}, int(v.GetDepth()), v.GetLabels(), propsOf(v.GetProperties()), at, page.GetTruncated()}
+	return func(yield func(Visit, error) bool) {
+		var visits []Visit
+		list := func(page *rpc.BFSResponse) []Visit {
+			visits = appendVisits(visits[:0], page)
+			return visits
+		}
+		items(ctx, r, rpc.GraphServiceClient.BFS, bfsRequest(starts, o, false), list, func(v Visit, _ Time) Visit { return v })(yield)
 	}
-	return visits
 }
 
 // Count counts what [Reader.BFS] would list, which is much cheaper.
@@ -94,7 +83,7 @@ func (r *Reader) traverse(ctx context.Context, starts Refs, o readOptions, count
 				t = Traversal{}
 			}
 			t.Reach = Reach{int(page.GetCount()), timeOf(page.GetPage().GetAt()), page.GetTruncated(), explanationOf(page.GetExplanation())}
-			t.Visits = append(t.Visits, visitsOf(page)...)
+			t.Visits = appendVisits(t.Visits, page)
 			for _, e := range page.GetEdges() {
 				t.Edges = append(t.Edges, edgeOf(e, t.At))
 			}

@@ -37,15 +37,21 @@ type adjacency struct {
 // extraColumns are those that many lists lack. Each may be shorter than the
 // targets; the edges beyond its end have its zero value.
 type extraColumns struct {
+	adds    []byte // the packed adds of plain edges, end to end
+	addSize uint32 // the size of each, for as long as they are equal, as a load's weights are
+	rare    *rareColumns
+}
+
+// rareColumns are apart so that a list with only weights does not pay for them.
+type rareColumns struct {
 	types     []nameID
 	histories []atomic.Pointer[history]
-	addEnds   []uint32 // where each plain edge's packed add ends in adds
-	adds      []byte
+	addEnds   []uint32 // where each add ends, once their sizes differ
 	index     hubIndex
 	gone      int // how many edges have nothing left but their positions
 }
 
-var noExtra extraColumns
+var noExtra = extraColumns{rare: new(rareColumns)}
 
 func newAdjacency() *adjacency {
 	return &adjacency{newest: instant.Min, changed: instant.Min, irregular: instant.Max, ordered: true, extra: &noExtra}
@@ -60,29 +66,32 @@ func (a *adjacency) arrived(i int) instant.Time {
 }
 
 func (a *adjacency) typeOf(i int) nameID {
-	if i < len(a.extra.types) {
-		return a.extra.types[i]
+	if i < len(a.extra.rare.types) {
+		return a.extra.rare.types[i]
 	}
 	return 0
 }
 
 // history returns nil for a plain edge.
 func (a *adjacency) history(i int) *history {
-	if i < len(a.extra.histories) {
-		return a.extra.histories[i].Load()
+	if i < len(a.extra.rare.histories) {
+		return a.extra.rare.histories[i].Load()
 	}
 	return nil
 }
 
 func (a *adjacency) packedAdd(i int) []byte {
-	ends := a.extra.addEnds
-	switch {
+	x := a.extra
+	switch ends, size := x.rare.addEnds, int(x.addSize); {
+	case size > 0 && i < len(x.adds)/size:
+		return x.adds[i*size : (i+1)*size]
 	case i >= len(ends):
 		return nil
 	case i == 0:
-		return a.extra.adds[:ends[0]]
+		return x.adds[:ends[0]]
+	default:
+		return x.adds[ends[i-1]:ends[i]]
 	}
-	return a.extra.adds[ends[i-1]:ends[i]]
 }
 
 // plainAdd returns the one event of a plain edge.
@@ -144,7 +153,7 @@ func (a *adjacency) targetsAt(t instant.Time, scratch *[]handle.Handle) []handle
 // search calls match with the position of each edge to target, of any type,
 // until it returns true. It returns that position, or -1.
 func (a *adjacency) search(target handle.Handle, match func(i int) bool) int {
-	if index := a.extra.index; index != nil {
+	if index := a.extra.rare.index; index != nil {
 		return index.search(a.targets, target, match)
 	}
 	for i, h := range a.targets {

@@ -24,18 +24,14 @@ func (g *Graph) Claim(c Claim) Claim {
 		return first
 	}
 	*g.claims.ensure(g.claimed) = c
-	g.mu.Lock()
-	g.byKey[c.Key] = g.claimed
-	g.mu.Unlock()
+	g.byKey.add(c.Key, g.claimed)
 	g.claimed++
 	return c
 }
 
 // FindKey returns the claim on a key.
 func (g *Graph) FindKey(key string) (Claim, bool) {
-	g.mu.RLock()
-	i, ok := g.byKey[key]
-	g.mu.RUnlock()
+	i, ok := g.byKey.find(key, func(i uint32) string { return g.claims.get(i).Key })
 	if !ok {
 		return Claim{}, false
 	}
@@ -56,17 +52,13 @@ func (g *Graph) Register(id uuid.UUID, key string, floor instant.Time) handle.Ha
 	v.id, v.key, v.floor = id, key, floor
 	v.born.Store(int64(instant.Max))
 	g.slots.Store(slot + 1)
-	g.mu.Lock()
-	g.byID[id] = slot
-	g.mu.Unlock()
+	g.byID.add(id, slot)
 	return g.layout.Handle(g.shard, slot)
 }
 
 // FindID returns the handle of a vertex whose home is here, or handle.None.
 func (g *Graph) FindID(id uuid.UUID) handle.Handle {
-	g.mu.RLock()
-	slot, ok := g.byID[id]
-	g.mu.RUnlock()
+	slot, ok := g.byID.find(id, func(slot uint32) uuid.UUID { return g.vertices.get(slot).id })
 	if !ok {
 		return handle.None
 	}

@@ -40,22 +40,20 @@ func (g *Graph) Collect(horizon instant.Time) (visited int) {
 			vertices[e.from] = true
 		case edges[e.from] != nil:
 			edges[e.from][e.to] = true
-		case len(g.adjacency(e.from).extra.histories) > 0: // a plain edge has no garbage
+		case len(g.adjacency(e.from).extra.rare.histories) > 0: // a plain edge has no garbage
 			edges[e.from] = map[handle.Handle]bool{e.to: true}
 		}
 	}
 	for h := range vertices {
 		g.collectVertex(h, horizon)
 	}
-	unlinked := map[handle.Handle][]handle.Handle{}
+	var unlinked []link
 	for from, targets := range edges {
 		for _, target := range g.collectEdges(from, targets, horizon) {
-			unlinked[target] = append(unlinked[target], from)
+			unlinked = append(unlinked, link{target: target, source: from})
 		}
 	}
-	for target, sources := range unlinked {
-		g.unlink(target, sources)
-	}
+	g.unlink(unlinked)
 	return visited
 }
 
@@ -117,7 +115,7 @@ func (g *Graph) collectEdges(from handle.Handle, targets map[handle.Handle]bool,
 		})
 	}
 	// Closing up costs the length of the list, so it waits until half is gone.
-	if 2*edit.extra.gone >= len(edit.targets) {
+	if 2*edit.extra.rare.gone >= len(edit.targets) {
 		edit, dropped = edit.closeUp()
 	}
 	edit.publish()
@@ -134,15 +132,15 @@ func (a *adjacency) isGone(i int) bool {
 func (e *edgeEdit) adopt(i int, h *history) {
 	e.setHistory(i, h)
 	if e.changed = max(e.changed, h.newest()); len(h.tracks) == 0 {
-		e.editExtra().gone++
+		e.editRare().gone++
 	}
 }
 
 // closeUp returns the list without the edges that are gone, in the same order.
 func (e *edgeEdit) closeUp() (next edgeEdit, dropped []handle.Handle) {
-	next = edgeEdit{adjacency: newAdjacency(), graph: e.graph, from: e.from, unseen: len(e.targets) - e.extra.gone}
+	next = edgeEdit{adjacency: newAdjacency(), graph: e.graph, from: e.from, unseen: len(e.targets) - e.extra.rare.gone}
 	next.changed = e.changed
-	e.graph.edges.Add(-int64(e.extra.gone))
+	e.graph.edges.Add(-int64(e.extra.rare.gone))
 	for i, target := range e.targets {
 		if e.isGone(i) {
 			dropped = append(dropped, target)

@@ -28,6 +28,7 @@ type edgeEdit struct {
 	graph     *Graph
 	from      handle.Handle
 	ownsExtra bool
+	ownsRare  bool
 	unseen    int             // events still to come, for which to make room
 	later     map[int][]Event // events for histories, by position
 }
@@ -58,7 +59,7 @@ func (e *edgeEdit) apply(event *EdgeEvent) {
 	case i == end:
 		e.setHistory(i, new(history))
 	case e.isGone(i) && e.later[i] == nil:
-		e.editExtra().gone--
+		e.editRare().gone--
 	}
 	e.graph.record(event.Time, e.from, event.To)
 	if e.later == nil {
@@ -69,9 +70,9 @@ func (e *edgeEdit) apply(event *EdgeEvent) {
 
 // place returns an edge's position, giving it the next one if it has none.
 func (e *edgeEdit) place(target handle.Handle, edgeType nameID, t instant.Time) int {
-	linked := false
+	linked, earliest := false, instant.Max // among the edges of other types
 	i := e.search(target, func(i int) bool {
-		linked = true
+		linked, earliest = true, min(earliest, e.arrived(i))
 		return e.typeOf(i) == edgeType
 	})
 	if i >= 0 {
@@ -82,7 +83,11 @@ func (e *edgeEdit) place(target handle.Handle, edgeType nameID, t instant.Time) 
 	}
 	e.appendEdge(target, edgeType, t)
 	e.graph.edges.Add(1)
-	e.graph.linkBack(target, e.from, !linked, t)
+	if !linked {
+		e.graph.linkBack(link{t, target, e.from})
+	} else if t < earliest {
+		e.graph.doubt(target, t)
+	}
 	return len(e.targets) - 1
 }
 
@@ -106,15 +111,21 @@ func (e *edgeEdit) appendEdge(target handle.Handle, edgeType nameID, t instant.T
 	e.ordered = e.ordered && t >= e.newest
 	e.newest = max(e.newest, t)
 	if edgeType != 0 {
-		x := e.editExtra()
+		x := e.editRare()
 		x.types = push(pad(x.types, i, 0), edgeType)
 	}
-	switch {
-	case i+1 < hubDegree:
-	case e.extra.index.holds(i + 1):
-		e.extra.index.insert(target, i)
-	default:
-		e.editExtra().index = newHubIndex(e.targets, i+max(e.unseen, 1))
+	e.indexFrom(i)
+}
+
+// indexFrom gives a hub's index the edges from position i on.
+func (e *edgeEdit) indexFrom(i int) {
+	switch index := e.extra.rare.index; {
+	case index != nil && index.holds(len(e.targets)):
+		for ; i < len(e.targets); i++ {
+			index.insert(e.targets[i], i)
+		}
+	case len(e.targets) >= hubDegree:
+		e.editRare().index = newHubIndex(e.targets, len(e.targets)+max(e.unseen-1, 0))
 	}
 }
 
@@ -133,20 +144,28 @@ func (e *edgeEdit) setPacked(i int, packed []byte) bool {
 		return false
 	}
 	x := e.editExtra()
-	x.addEnds = pad(x.addEnds, i, uint32(len(x.adds)))
-	x.adds = push(x.adds, packed...)
-	x.addEnds = push(x.addEnds, uint32(len(x.adds)))
+	if len(x.rare.addEnds) == 0 && len(x.adds) == i*len(packed) && (i == 0 || len(packed) == int(x.addSize)) {
+		x.adds, x.addSize = append(reserve(x.adds, max(e.unseen, 1)*len(packed)), packed...), uint32(len(packed))
+		return true
+	}
+	rare := e.editRare()
+	for end := x.addSize; x.addSize > 0 && int(end) <= len(x.adds); end += x.addSize {
+		rare.addEnds = push(rare.addEnds, end)
+	}
+	rare.addEnds = pad(rare.addEnds, i, uint32(len(x.adds)))
+	x.adds, x.addSize = push(x.adds, packed...), 0
+	rare.addEnds = push(rare.addEnds, uint32(len(x.adds)))
 	return true
 }
 
 // setHistory takes effect at once for readers of older versions that share the
 // column. That is harmless: their time is before the events that it adds.
 func (e *edgeEdit) setHistory(i int, h *history) {
-	if i >= len(e.extra.histories) {
-		x := e.editExtra()
+	if i >= len(e.extra.rare.histories) {
+		x := e.editRare()
 		x.histories = copyPointers(x.histories, cap(e.targets))
 	}
-	e.extra.histories[i].Store(h)
+	e.extra.rare.histories[i].Store(h)
 }
 
 // noteIrregular accounts for edge i's history in the shortcuts that reads take.
@@ -166,7 +185,7 @@ func (e *edgeEdit) noteIrregular(i int, h *history) {
 	}
 	if t < instant.Max {
 		e.irregular = min(e.irregular, t)
-		e.graph.linkBack(e.targets[i], e.from, false, instant.Max)
+		e.graph.doubt(e.targets[i], t)
 	}
 }
 
@@ -176,6 +195,14 @@ func (e *edgeEdit) editExtra() *extraColumns {
 		e.extra, e.ownsExtra = &copied, true
 	}
 	return e.extra
+}
+
+func (e *edgeEdit) editRare() *rareColumns {
+	if !e.ownsRare {
+		copied := *e.extra.rare
+		e.editExtra().rare, e.ownsRare = &copied, true
+	}
+	return e.extra.rare
 }
 
 func (e *edgeEdit) publish() {

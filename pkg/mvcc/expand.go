@@ -81,16 +81,21 @@ func (v View) expandForwards(frontier []handle.Handle, found *handle.Set) {
 
 func (v View) expandBackwards(frontier []handle.Handle, f typeFilter, found *handle.Set) {
 	for _, h := range frontier {
-		switch in := v.g.in.load(uint32(h)); {
-		case in == nil:
-		case f == nil && in.settled <= v.t:
-			found.AddAll(in.sources)
-		default:
-			for _, source := range in.sources {
-				if a := v.g.adjacency(source); a != nil && !found.Has(source) && a.search(h, func(i int) bool { return v.follows(a, i, f) }) >= 0 {
-					found.Add(source)
-				}
+		in := v.g.incoming(h)
+		if in == nil {
+			continue
+		}
+		sure := f == nil && in.doubts(v.t)&h.Bit() == 0
+		for l := range in.links(h) {
+			if !found.Has(l.source) && (sure && l.since <= v.t || !sure && v.joins(l, f)) {
+				found.Add(l.source)
 			}
 		}
 	}
+}
+
+// joins asks a link's forward list whether it has an edge to follow.
+func (v View) joins(l link, f typeFilter) bool {
+	a := v.g.adjacency(l.source)
+	return a != nil && a.search(l.target, func(i int) bool { return v.follows(a, i, f) }) >= 0
 }

@@ -1,7 +1,6 @@
 package mvcc
 
 import (
-	"sync"
 	"sync/atomic"
 
 	"github.com/google/uuid"
@@ -29,24 +28,22 @@ type Graph struct {
 	slots    atomic.Uint32 // how many have been given
 	vertices table[vertex] // by slot
 	out      pointers[adjacency]
-	in       pointers[incoming] // by handle
+	in       pointers[incoming] // by block of handles
+	byID     directory[uuid.UUID]
 
 	claimed uint32
 	claims  table[Claim]
+	byKey   directory[string]
 
-	mu    sync.RWMutex // guards the maps, for one look-up or insertion at a time
-	byKey map[string]uint32
-	byID  map[uuid.UUID]uint32
-
-	scratch []byte // the writer's
+	// These are the writer's.
+	bulk     bool
+	unlinked []link // waiting for the end of a Bulk
+	scratch  []byte
 }
 
 // New returns an empty part for the given shard of a layout.
 func New(layout handle.Layout, shard int) *Graph {
-	return &Graph{
-		layout: layout, shard: shard, journal: newJournal(), fates: map[handle.Handle]*history{},
-		byKey: map[string]uint32{}, byID: map[uuid.UUID]uint32{},
-	}
+	return &Graph{layout: layout, shard: shard, journal: newJournal(), fates: map[handle.Handle]*history{}}
 }
 
 // Newest returns the time of the latest event, or instant.Min.

@@ -327,7 +327,7 @@ func checkStructure(t *rapid.T, g *Graph) {
 				gone++
 			}
 		}
-		expect(t, "the number gone", 0, a.extra.gone, gone)
+		expect(t, "the number gone", 0, a.extra.rare.gone, gone)
 	}
 }
 

@@ -8,7 +8,7 @@ import (
 
 // hubDegree is the length at which a list gets an index. Scanning fewer targets
 // costs about as much as the cache misses of a look-up.
-const hubDegree = 192
+const hubDegree = 512
 
 // hubIndex finds a hub's edges by target. It is an open-addressed table of
 // positions plus one, in which zero is an empty cell. It costs a quarter of what
@@ -16,7 +16,7 @@ const hubDegree = 192
 type hubIndex []atomic.Uint32
 
 func newHubIndex(targets []handle.Handle, room int) hubIndex {
-	x := make(hubIndex, room+room*3/4)
+	x := make(hubIndex, room+room/2)
 	for i, target := range targets {
 		x.insert(target, i)
 	}

@@ -56,12 +56,12 @@ func (g *Graph) Capture() *Image {
 
 // frozen detaches a from the only cells that the writer changes in place.
 func frozen(a *adjacency) *adjacency {
-	if a == nil || len(a.extra.histories) == 0 {
+	if a == nil || len(a.extra.rare.histories) == 0 {
 		return a
 	}
-	copied, extra := *a, *a.extra
-	extra.histories = copyPointers(extra.histories, len(extra.histories))
-	copied.extra = &extra
+	copied, extra, rare := *a, *a.extra, *a.extra.rare
+	rare.histories = copyPointers(rare.histories, len(rare.histories))
+	copied.extra, extra.rare = &extra, &rare
 	return &copied
 }
 

@@ -16,8 +16,18 @@ import (
 )
 
 // Decode reads one image, and nothing after it.
-func Decode(r *bufio.Reader, layout handle.Layout, shard int) (*Graph, error) {
-	g := New(layout, shard)
+func Decode(r *bufio.Reader, layout handle.Layout, shard int) (g *Graph, err error) {
+	g = New(layout, shard)
+	if g.Bulk(0, func() { err = g.decode(r) }); err != nil {
+		return nil, err
+	}
+	return g, nil
+}
+
+// mostUnlinked bounds the memory that reading an image needs beside the graph's own.
+const mostUnlinked = 1 << 21
+
+func (g *Graph) decode(r *bufio.Reader) error {
 	var record bytes.Buffer
 	for {
 		size, err := binary.ReadUvarint(r)
@@ -29,15 +39,18 @@ func Decode(r *bufio.Reader, layout handle.Layout, shard int) (*Graph, error) {
 			err = io.ErrUnexpectedEOF
 		}
 		if err != nil {
-			return nil, err
+			return err
 		}
 		d := decoder{rest: record.Bytes()}
 		kind := d.uvarint()
 		if kind == recordEnd && d.err == nil {
-			return g, nil
+			return nil
 		}
 		if g.decodeRecord(kind, &d); d.err != nil || len(d.rest) > 0 {
-			return nil, fmt.Errorf("%w in a record of kind %d", errMalformed, kind)
+			return fmt.Errorf("%w in a record of kind %d", errMalformed, kind)
+		}
+		if len(g.unlinked) >= mostUnlinked {
+			g.linkAll()
 		}
 	}
 }

@@ -27,10 +27,8 @@ func packAdd(to []byte, e Event, n *names) ([]byte, bool) {
 		return to, true
 	}
 	start := len(to)
-	if e.Writer == 0 {
-		to = binary.AppendUvarint(to, uint64(e.Sequence)*2)
-	} else {
-		to = binary.AppendUvarint(binary.AppendUvarint(to, uint64(e.Sequence)*2+1), e.Writer)
+	if to = appendHead(to, uint64(e.Sequence)*2+min(e.Writer, 1)); e.Writer != 0 {
+		to = binary.AppendUvarint(to, e.Writer)
 	}
 	for _, p := range e.Properties {
 		if p.Value == "" {
@@ -39,6 +37,16 @@ func packAdd(to []byte, e Event, n *names) ([]byte, bool) {
 		to = appendText(binary.AppendUvarint(to, uint64(n.intern(p.Name))), p.Value)
 	}
 	return to, len(to)-start <= maxPackedAdd
+}
+
+// appendHead pads a varint of two or three bytes to four, so that a load's adds are
+// of one size, and their list needs no column of offsets.
+func appendHead(to []byte, head uint64) []byte {
+	const more = 0x80
+	if head < 1<<7 || head >= 1<<21 {
+		return binary.AppendUvarint(to, head)
+	}
+	return append(to, byte(head)|more, byte(head>>7)|more, byte(head>>14)|more, 0)
 }
 
 func repeatsName(properties []Property) bool {

@@ -1,57 +1,217 @@
 package mvcc
 
 import (
+	"iter"
+	"math"
 	"slices"
 
 	"github.com/yoregraph/yoregraph/internal/handle"
 	"github.com/yoregraph/yoregraph/internal/instant"
 )
 
-// incoming is the reverse index of one vertex, whose home may be any shard: the
-// vertices of this shard that have, or had, an edge to it. It holds no times.
-// The forward lists are the only truth, so the two directions cannot disagree,
-// and a reader asks them unless its time is at or after settled.
+// link says that a source on this shard has, or had, an edge to a target on any.
+// A pair has one link, however many types of edge it has.
+type link struct {
+	since          instant.Time // when the first of those edges arrived
+	target, source handle.Handle
+}
+
+// incoming is the reverse index of one block of targets. A pair's edge exists exactly
+// from its link's time on, unless the target is in doubt. Then a reader must ask the
+// forward lists, which are the only truth, so the two directions cannot disagree.
+//
+// A list for each target would cost more in headers than in sources, and a cache miss
+// for each in a bottom-up step. So a block's links are packed in runs, and a write
+// appends to a short tail that is merged in once it has grown.
 //
 // A published incoming never changes.
 type incoming struct {
-	sources []handle.Handle // each once, however many types of edge it has
-	settled instant.Time    // from here on all those edges exist; Max if one is irregular
+	runs      [2]*run // the links that share one time, as a load's do; the rest
+	tail      []link
+	doubtful  uint64       // a bit for each target with an irregular edge
+	irregular instant.Time // before which none of those is in doubt
 }
 
-// linkBack notes an edge from source to target that is settled from time t.
-func (g *Graph) linkBack(target, source handle.Handle, newSource bool, t instant.Time) {
-	cell := g.in.ensure(uint32(target))
-	next := incoming{settled: instant.Min}
-	if current := cell.Load(); current != nil {
-		if !newSource && t <= current.settled {
+// run is links in order of target. A nil one has none.
+type run struct {
+	sources []handle.Handle
+	times   []instant.Time // nil if they are all newest
+	newest  instant.Time
+	present uint64 // a bit for each target that has a link
+	starts  [handle.Block + 1]uint32
+}
+
+func (r *run) span(target handle.Handle) (first, end uint32) {
+	if r == nil {
+		return 0, 0
+	}
+	return r.starts[target%handle.Block], r.starts[target%handle.Block+1]
+}
+
+func (r *run) since(i uint32) instant.Time {
+	if r.times == nil {
+		return r.newest
+	}
+	return r.times[i]
+}
+
+func (r *run) size() int {
+	if r == nil {
+		return 0
+	}
+	return len(r.sources)
+}
+
+// with returns a run that has these links too.
+func (r *run) with(links []link) *run {
+	if len(links) == 0 {
+		return r
+	}
+	next, uniform := &run{newest: links[0].since}, r == nil || r.times == nil && r.newest == links[0].since
+	var free [handle.Block]uint32 // first how many links each target gains, and then where its next goes
+	for _, l := range links {
+		free[l.target%handle.Block]++
+		uniform, next.newest = uniform && l.since == links[0].since, max(next.newest, l.since)
+	}
+	if next.sources = make([]handle.Handle, r.size()+len(links)); !uniform {
+		next.times = make([]instant.Time, len(next.sources))
+	}
+	for target := range handle.Handle(handle.Block) {
+		first, end := r.span(target)
+		at := next.starts[target]
+		if next.starts[target+1], free[target] = at+end-first+free[target], at+end-first; next.starts[target+1] > at {
+			next.present |= 1 << target
+		}
+		if r != nil {
+			copy(next.sources[at:], r.sources[first:end])
+			next.newest = max(next.newest, r.newest)
+		}
+		for i := first; !uniform && i < end; i++ {
+			next.times[at+i-first] = r.since(i)
+		}
+	}
+	for _, l := range links {
+		at := free[l.target%handle.Block]
+		if next.sources[at], free[l.target%handle.Block] = l.source, at+1; !uniform {
+			next.times[at] = l.since
+		}
+	}
+	return next
+}
+
+// links yields those of one target. The block may be nil.
+func (in *incoming) links(target handle.Handle) iter.Seq[link] {
+	return func(yield func(link) bool) {
+		if in == nil {
 			return
 		}
-		next = *current
-	}
-	if newSource {
-		next.sources = push(next.sources, source)
-	}
-	cell.Store(&incoming{next.sources, max(next.settled, t)})
-}
-
-func (g *Graph) sources(target handle.Handle) []handle.Handle {
-	if in := g.in.load(uint32(target)); in != nil {
-		return in.sources
-	}
-	return nil
-}
-
-// unlink forgets sources whose lists no longer have a position for target.
-func (g *Graph) unlink(target handle.Handle, sources []handle.Handle) {
-	slices.Sort(sources)
-	next := &incoming{settled: g.in.load(uint32(target)).settled}
-	for _, source := range g.sources(target) {
-		if _, gone := slices.BinarySearch(sources, source); !gone {
-			next.sources = push(next.sources, source)
+		for _, r := range in.runs {
+			for i, end := r.span(target); i < end; i++ {
+				if !yield(link{r.since(i), target, r.sources[i]}) {
+					return
+				}
+			}
+		}
+		for _, l := range in.tail {
+			if l.target == target && !yield(l) {
+				return
+			}
 		}
 	}
-	if len(next.sources) == 0 {
-		next = nil
+}
+
+// doubts returns a bit for each target whose links do not tell the truth at t.
+func (in *incoming) doubts(t instant.Time) uint64 {
+	if in == nil || t < in.irregular {
+		return 0
 	}
-	g.in.get(uint32(target)).Store(next)
+	return in.doubtful
+}
+
+// add takes links for a copy that is not yet published, and may reorder them.
+func (in *incoming) add(links []link) {
+	// This length balances what a reader scans against what a merge copies.
+	if room := 16 + 2*int(math.Sqrt(float64(in.runs[0].size()+in.runs[1].size()))); len(in.tail)+len(links) <= room {
+		in.tail = push(in.tail, links...)
+		return
+	}
+	if len(in.tail) > 0 {
+		links, in.tail = slices.Concat(in.tail, links), nil
+	}
+	shared := instant.Max
+	if in.runs[0] != nil {
+		shared = in.runs[0].newest
+	}
+	for i := 0; in.runs[0] == nil && i < len(links); i++ {
+		shared = min(shared, links[i].since) // a load comes first
+	}
+	n := 0
+	for i, l := range links {
+		if l.since == shared {
+			links[n], links[i] = l, links[n]
+			n++
+		}
+	}
+	in.runs = [2]*run{in.runs[0].with(links[:n]), in.runs[1].with(links[n:])}
+}
+
+func (g *Graph) incoming(target handle.Handle) *incoming { return g.in.load(target.Word()) }
+
+// editIncoming publishes a changed copy of a target's block.
+func (g *Graph) editIncoming(target handle.Handle, change func(*incoming)) {
+	next := &incoming{irregular: instant.Max}
+	if current := g.incoming(target); current != nil {
+		*next = *current
+	}
+	change(next)
+	g.in.ensure(target.Word()).Store(next)
+}
+
+func (g *Graph) linkBack(l link) {
+	if g.bulk {
+		g.unlinked = append(g.unlinked, l)
+		return
+	}
+	g.editIncoming(l.target, func(in *incoming) { in.add([]link{l}) })
+}
+
+// doubt notes that from a time on, an edge to target may not be as its link says.
+func (g *Graph) doubt(target handle.Handle, t instant.Time) {
+	if g.incoming(target).doubts(t)&target.Bit() == 0 {
+		g.editIncoming(target, func(in *incoming) { in.doubtful, in.irregular = in.doubtful|target.Bit(), min(in.irregular, t) })
+	}
+}
+
+func (g *Graph) sources(target handle.Handle) (sources []handle.Handle) {
+	for l := range g.incoming(target).links(target) {
+		sources = append(sources, l.source)
+	}
+	return sources
+}
+
+// unlink forgets pairs whose forward lists no longer have a position for them.
+func (g *Graph) unlink(pairs []link) {
+	gone := make(map[link]bool, len(pairs))
+	for _, pair := range pairs {
+		gone[pair] = true
+	}
+	for some := range byBlock(pairs) {
+		g.editIncoming(some[0].target, func(in *incoming) {
+			var kept []link
+			var touched, linked uint64
+			for _, pair := range some {
+				touched |= pair.target.Bit()
+			}
+			for offset := range handle.Handle(handle.Block) {
+				target := some[0].target&^(handle.Block-1) + offset
+				for l := range in.links(target) {
+					if touched&target.Bit() == 0 || !gone[link{target: target, source: l.source}] {
+						kept, linked = append(kept, l), linked|target.Bit()
+					}
+				}
+			}
+			*in = incoming{doubtful: in.doubtful & linked, irregular: in.irregular}
+			in.add(kept)
+		})
+	}
 }

@@ -5,7 +5,6 @@ import (
 	"context"
 	"slices"
 
-	"github.com/yoregraph/yoregraph/internal/fanout"
 	"github.com/yoregraph/yoregraph/internal/handle"
 	"github.com/yoregraph/yoregraph/internal/wire"
 	"github.com/yoregraph/yoregraph/pkg/bfs"
@@ -36,7 +35,7 @@ func (m *manager) BFS(asked *rpc.BFSRequest, stream rpc.GraphService_BFSServer) 
 	})
 }
 
-func (t *traversal) answer(ctx context.Context, asked *rpc.BFSRequest, r reach, send func(*rpc.BFSResponse) error) error {
+func (t *traversal) answer(ctx context.Context, asked *rpc.BFSRequest, r reach, send func(*rpc.BFSResponse) error) (err error) {
 	var count uint64
 	for _, size := range r.sizes {
 		count += size
@@ -46,72 +45,36 @@ func (t *traversal) answer(ctx context.Context, asked *rpc.BFSRequest, r reach, 
 		count, r.levels = uint64(asked.GetLimit()), r.levels.First(int(asked.GetLimit()))
 	}
 	withEdges := asked.GetWithEdges() && !asked.GetCountOnly()
-	sendPage := func(visits []*rpc.Visit, edges []*rpc.Edge, last bool) error {
-		response := &rpc.BFSResponse{Page: t.page(last), Count: count, Truncated: truncated, Vertices: visits, Edges: edges}
+	sendPage := func(response *rpc.BFSResponse, last bool) error {
+		response.Page, response.Count, response.Truncated = t.page(last), count, truncated
 		if last && asked.GetExplain() {
 			response.Explanation = &rpc.Explanation{Algorithm: r.algorithm, Levels: r.sizes, Shards: t.costs}
 		}
 		return send(response)
 	}
-	visits := wire.NewPager(func(page []*rpc.Visit, last bool) error { return sendPage(page, nil, last && !withEdges) })
-	if !asked.GetCountOnly() {
-		if err := t.visit(ctx, r.levels, asked.GetWithProperties(), visits.Add); err != nil {
-			return err
+	visits := wire.NewPager(func(page []*rpc.Visit, last bool) error {
+		return sendPage(&rpc.BFSResponse{Vertices: page}, last && !withEdges)
+	})
+	switch {
+	case asked.GetCountOnly():
+		err = visits.Close()
+	case asked.GetAsColumns() && !asked.GetWithProperties():
+		err = t.visitInColumns(ctx, r.levels, func(page *rpc.VisitColumns, last bool) error {
+			return sendPage(&rpc.BFSResponse{Columns: page}, last && !withEdges)
+		})
+	default:
+		if err = t.visit(ctx, r.levels, asked.GetWithProperties(), visits.Add); err == nil {
+			err = visits.Close()
 		}
 	}
-	if err := visits.Close(); err != nil || !withEdges {
+	if err != nil || !withEdges {
 		return err
 	}
-	edges := wire.NewPager(func(page []*rpc.Edge, last bool) error { return sendPage(nil, page, last) })
-	if err := t.edgesAmong(ctx, slices.Sorted(slices.Values(slices.Concat(r.levels...))), edges.Add); err != nil {
+	edges := wire.NewPager(func(page []*rpc.Edge, last bool) error { return sendPage(&rpc.BFSResponse{Edges: page}, last) })
+	if err := t.edgesAmong(ctx, slices.Sorted(slices.Values(r.levels.Handles())), edges.Add); err != nil {
 		return err
 	}
 	return edges.Close()
-}
-
-// visit delivers the vertices of a traversal with their names, fetched a page at
-// a time whatever the sizes of the levels.
-func (s *snapshot) visit(ctx context.Context, levels bfs.Levels, withProperties bool, deliver func(*rpc.Visit) error) error {
-	page, fill := 16384, s.fillNames
-	if withProperties {
-		page, fill = 1024, s.fillProperties
-	}
-	depth, left := -1, 0
-	for handles := range slices.Chunk(slices.Concat(levels...), page) {
-		visits := make([]rpc.Visit, len(handles))
-		err := fill(ctx, handles, visits)
-		for i := 0; i < len(visits) && err == nil; i++ {
-			for left == 0 {
-				depth++
-				left = len(levels[depth])
-			}
-			visits[i].Depth, left = uint32(depth), left-1
-			err = deliver(&visits[i])
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (s *snapshot) fillNames(ctx context.Context, handles []handle.Handle, visits []rpc.Visit) error {
-	identities, err := s.identify(ctx, handles)
-	for i, identity := range identities {
-		visits[i].Id, visits[i].Key = identity.id, identity.key
-	}
-	return err
-}
-
-func (s *snapshot) fillProperties(ctx context.Context, handles []handle.Handle, visits []rpc.Visit) error {
-	return fanout.Parts(ctx, s.layout.Split(handles), func(ctx context.Context, shard int, part []handle.Handle) error {
-		i := -1
-		return s.vertices(ctx, shard, &shardrpc.VerticesRequest{Vertices: handle.Convert[uint32](part)}, func(v *rpc.Vertex) error {
-			i += 1 + slices.IndexFunc(handles[i+1:], func(h handle.Handle) bool { return s.layout.Shard(h) == shard })
-			visits[i].Id, visits[i].Key, visits[i].Labels, visits[i].Properties = v.GetId(), v.GetKey(), v.GetLabels(), v.GetProperties()
-			return nil
-		})
-	})
 }
 
 func (t *traversal) edgesAmong(ctx context.Context, sorted []handle.Handle, deliver func(*rpc.Edge) error) error {

@@ -140,7 +140,7 @@ func (s *snapshot) diffReach(ctx context.Context, since instant.Time, refs []*rp
 			continue
 		}
 		r, err := t.run(ctx, algorithm, 0, false)
-		if reached[i] = slices.Sorted(slices.Values(slices.Concat(r.levels...))); err != nil {
+		if reached[i] = slices.Sorted(slices.Values(r.levels.Handles())); err != nil {
 			return err
 		}
 	}

@@ -140,6 +140,10 @@ func (m *manager) summarize(ctx context.Context, l load) (*rpc.FinishLoadRespons
 	if err := m.startRetention(ctx, l.entry); err != nil {
 		return nil, err
 	}
+	_, err := l.newest(ctx) // any command has the shards add the rows that they hold back
+	if err != nil {
+		return nil, err
+	}
 	now, err := l.now(ctx)
 	if err != nil {
 		return nil, err

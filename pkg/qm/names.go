@@ -2,7 +2,6 @@ package qm
 
 import (
 	"context"
-	"encoding/hex"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,23 +13,16 @@ import (
 	"github.com/yoregraph/yoregraph/internal/handle"
 	"github.com/yoregraph/yoregraph/internal/props"
 	"github.com/yoregraph/yoregraph/internal/route"
+	"github.com/yoregraph/yoregraph/internal/vertexid"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
 
 const uuidSize = len(uuid.Nil)
 
-// appendID spells a vertex's ID: its shard's number, a colon and its UUID.
-func (g *graph) appendID(to []byte, home int, id []byte) []byte {
-	to = strconv.AppendUint(to, uint64(g.shards[home].ID), 10)
-	separator := byte(':')
-	for _, size := range [...]int{4, 2, 2, 2, 6} {
-		to, id, separator = hex.AppendEncode(append(to, separator), id[:size]), id[size:], '-'
-	}
-	return to
+func (g *graph) vertexID(n name) string {
+	return string(vertexid.Append(nil, g.shards[n.home].ID, n.uuid[:]))
 }
-
-func (g *graph) vertexID(n name) string { return string(g.appendID(nil, n.home, n.uuid[:])) }
 
 // parseName checks a reference to a vertex.
 func (g *graph) parseName(ref *rpc.VertexRef) (name, error) {
@@ -74,31 +66,35 @@ type identity struct{ id, key string }
 
 func (i identity) proto() *rpc.Vertex { return &rpc.Vertex{Id: i.id, Key: i.key} }
 
-// identify asks their homes what vertices are called.
 func (g *graph) identify(ctx context.Context, handles []handle.Handle) ([]identity, error) {
-	positions := make([][]int, g.layout)
-	for i, h := range handles {
-		positions[g.layout.Shard(h)] = append(positions[g.layout.Shard(h)], i)
-	}
-	identities := make([]identity, len(handles))
-	return identities, fanout.Parts(ctx, positions, func(ctx context.Context, shard int, positions []int) error {
-		request := &shardrpc.NamesRequest{Graph: g.refs[shard], Vertices: make([]uint32, len(positions))}
-		for n, i := range positions {
-			request.Vertices[n] = uint32(handles[i])
-		}
-		response, err := route.Unary(ctx, g.shards[shard], shardrpc.ShardServiceClient.Names, request)
-		if err != nil {
-			return err
-		}
-		var spelled []byte // one allocation for all the IDs, which are of one length
-		for id := range slices.Chunk(response.GetUuids(), uuidSize) {
-			spelled = g.appendID(spelled, shard, id)
-		}
-		ids, keys, size := string(spelled), response.GetKeys(), len(spelled)/len(positions)
-		for n, i := range positions {
-			length := response.GetKeyLengths()[n]
-			identities[i], keys = identity{ids[n*size : (n+1)*size], keys[:length]}, keys[length:]
-		}
+	identities := make([]identity, 0, len(handles))
+	var ids strings.Builder // one allocation for all of them
+	var id [48]byte
+	ids.Grow(len(handles) * 39)
+	err := g.eachName(ctx, handles, func(shard uint32, uuid []byte, key string) error {
+		first := ids.Len()
+		ids.Write(vertexid.Append(id[:0], shard, uuid))
+		identities = append(identities, identity{ids.String()[first:], key})
 		return nil
 	})
+	return identities, err
+}
+
+// eachName asks their homes what vertices are called, and delivers that in their order.
+func (g *graph) eachName(ctx context.Context, handles []handle.Handle, deliver func(shard uint32, uuid []byte, key string) error) error {
+	answers := make([]*shardrpc.NamesResponse, g.layout)
+	err := fanout.Parts(ctx, g.layout.Split(handles), func(ctx context.Context, shard int, part []handle.Handle) (err error) {
+		request := &shardrpc.NamesRequest{Graph: g.refs[shard], Vertices: handle.Convert[uint32](part)}
+		answers[shard], err = route.Unary(ctx, g.shards[shard], shardrpc.ShardServiceClient.Names, request)
+		return err
+	})
+	used := make([]struct{ names, bytes uint32 }, g.layout)
+	for i := 0; i < len(handles) && err == nil; i++ {
+		home := g.layout.Shard(handles[i])
+		answer, u := answers[home], &used[home]
+		length := answer.KeyLengths[u.names]
+		err = deliver(g.shards[home].ID, answer.Uuids[int(u.names)*uuidSize:][:uuidSize], answer.Keys[u.bytes:][:length])
+		u.names, u.bytes = u.names+1, u.bytes+length
+	}
+	return err
 }

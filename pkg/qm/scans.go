@@ -6,6 +6,7 @@ import (
 	"github.com/yoregraph/yoregraph/internal/handle"
 	"github.com/yoregraph/yoregraph/internal/props"
 	"github.com/yoregraph/yoregraph/internal/route"
+	"github.com/yoregraph/yoregraph/internal/vertexid"
 	"github.com/yoregraph/yoregraph/internal/wire"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
@@ -54,7 +55,7 @@ func (s *snapshot) vertices(ctx context.Context, shard int, request *shardrpc.Ve
 	request.Read = s.on(shard)
 	return route.Stream(ctx, s.shards[shard], shardrpc.ShardServiceClient.Vertices, request, items, func(page []*shardrpc.Vertex) (err error) {
 		for i := 0; i < len(page) && err == nil; i++ {
-			v := &rpc.Vertex{Id: string(s.appendID(nil, shard, page[i].GetUuid())), Key: page[i].GetKey()}
+			v := &rpc.Vertex{Id: string(vertexid.Append(nil, s.shards[shard].ID, page[i].GetUuid())), Key: page[i].GetKey()}
 			if v.Properties, v.Labels, err = props.Decode(page[i].GetProperties()); err == nil {
 				err = deliver(v)
 			}

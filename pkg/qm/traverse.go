@@ -63,6 +63,9 @@ func (t *traversal) query() bfs.Query {
 // Expand implements bfs.Shards.
 func (t *traversal) Expand(ctx context.Context, shard int, step bfs.Step) (handle.Batch, error) {
 	request := &shardrpc.ExpandRequest{Read: t.on(shard), Frontier: step.Frontier.Proto(), Verify: step.Verify, Stay: step.Stay, Walk: t.toward(step.Direction)}
+	if len(step.Visited.Words) > 0 && len(t.types) == 0 {
+		request.Visited = step.Visited.Proto()
+	}
 	began := time.Now()
 	response, err := route.Unary(ctx, t.shards[shard], shardrpc.ShardServiceClient.Expand, request)
 	if t.costs != nil {
@@ -106,7 +109,7 @@ const (
 func (t *traversal) run(ctx context.Context, algorithm rpc.Algorithm, limit int, countOnly bool) (r reach, err error) {
 	q, count, deep := t.query(), len(t.starts.handles), false
 	q.Enough = func(levels bfs.Levels) bool {
-		count += len(levels[len(levels)-1])
+		count += levels[len(levels)-1].Len()
 		deep = algorithm == rpc.Algorithm_ALGORITHM_AUTO && limit == 0 && len(levels) == autoLevels && count < autoVertices && t.radius > 2*autoLevels
 		return deep || limit > 0 && count > limit
 	}
@@ -128,7 +131,7 @@ func (t *traversal) run(ctx context.Context, algorithm rpc.Algorithm, limit int,
 		return r, err
 	}
 	for _, level := range r.levels {
-		r.sizes = append(r.sizes, uint64(len(level)))
+		r.sizes = append(r.sizes, uint64(level.Len()))
 	}
 	return r, err
 }

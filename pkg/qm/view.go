@@ -87,6 +87,11 @@ func (g *graph) now(ctx context.Context) (instant.Time, error) {
 	if !g.entry.GetEventTimed() {
 		return g.clock.stamp(ctx)
 	}
+	return g.newest(ctx)
+}
+
+// newest returns the time of the graph's last event.
+func (g *graph) newest(ctx context.Context) (instant.Time, error) {
 	_, newest, err := g.everywhere(ctx, func(ref *shardrpc.GraphRef) *shardrpc.Command {
 		return &shardrpc.Command{Kind: &shardrpc.Command_Newest{Newest: &shardrpc.Newest{Graph: ref}}}
 	})

@@ -2843,7 +2843,10 @@ type BFSRequest struct {
 	// Give the edges among the vertices, after them.
 	WithEdges bool `protobuf:"varint,10,opt,name=with_edges,json=withEdges,proto3" json:"with_edges,omitempty"`
 	// Say what the traversal cost, in the last message.
-	Explain       bool `protobuf:"varint,11,opt,name=explain,proto3" json:"explain,omitempty"`
+	Explain bool `protobuf:"varint,11,opt,name=explain,proto3" json:"explain,omitempty"`
+	// Give the vertices as columns, which is several times faster for a large answer.
+	// It has no effect together with with_properties.
+	AsColumns     bool `protobuf:"varint,12,opt,name=as_columns,json=asColumns,proto3" json:"as_columns,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2955,6 +2958,13 @@ func (x *BFSRequest) GetExplain() bool {
 	return false
 }
 
+func (x *BFSRequest) GetAsColumns() bool {
+	if x != nil {
+		return x.AsColumns
+	}
+	return false
+}
+
 // Visit is a vertex that a BFS reached.
 type Visit struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -3040,9 +3050,11 @@ type BFSResponse struct {
 	// In order of depth.
 	Vertices []*Visit `protobuf:"bytes,3,rep,name=vertices,proto3" json:"vertices,omitempty"`
 	// Whether the limit left vertices out.
-	Truncated     bool         `protobuf:"varint,4,opt,name=truncated,proto3" json:"truncated,omitempty"`
-	Edges         []*Edge      `protobuf:"bytes,5,rep,name=edges,proto3" json:"edges,omitempty"`
-	Explanation   *Explanation `protobuf:"bytes,6,opt,name=explanation,proto3" json:"explanation,omitempty"`
+	Truncated   bool         `protobuf:"varint,4,opt,name=truncated,proto3" json:"truncated,omitempty"`
+	Edges       []*Edge      `protobuf:"bytes,5,rep,name=edges,proto3" json:"edges,omitempty"`
+	Explanation *Explanation `protobuf:"bytes,6,opt,name=explanation,proto3" json:"explanation,omitempty"`
+	// In place of vertices, if they were asked for as columns.
+	Columns       *VisitColumns `protobuf:"bytes,7,opt,name=columns,proto3" json:"columns,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3119,6 +3131,93 @@ func (x *BFSResponse) GetExplanation() *Explanation {
 	return nil
 }
 
+func (x *BFSResponse) GetColumns() *VisitColumns {
+	if x != nil {
+		return x.Columns
+	}
+	return nil
+}
+
+// VisitColumns holds one item for each vertex in each of its fields.
+type VisitColumns struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// A vertex's ID is its shard's number, a colon and its UUID.
+	Shards []uint32 `protobuf:"varint,1,rep,packed,name=shards,proto3" json:"shards,omitempty"`
+	// 16 bytes for each.
+	Uuids []byte `protobuf:"bytes,2,opt,name=uuids,proto3" json:"uuids,omitempty"`
+	// The keys run together, and the length of each in bytes.
+	Keys          string   `protobuf:"bytes,3,opt,name=keys,proto3" json:"keys,omitempty"`
+	KeyLengths    []uint32 `protobuf:"varint,4,rep,packed,name=key_lengths,json=keyLengths,proto3" json:"key_lengths,omitempty"`
+	Depths        []uint32 `protobuf:"varint,5,rep,packed,name=depths,proto3" json:"depths,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *VisitColumns) Reset() {
+	*x = VisitColumns{}
+	mi := &file_yoregraph_proto_msgTypes[39]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VisitColumns) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VisitColumns) ProtoMessage() {}
+
+func (x *VisitColumns) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[39]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VisitColumns.ProtoReflect.Descriptor instead.
+func (*VisitColumns) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{39}
+}
+
+func (x *VisitColumns) GetShards() []uint32 {
+	if x != nil {
+		return x.Shards
+	}
+	return nil
+}
+
+func (x *VisitColumns) GetUuids() []byte {
+	if x != nil {
+		return x.Uuids
+	}
+	return nil
+}
+
+func (x *VisitColumns) GetKeys() string {
+	if x != nil {
+		return x.Keys
+	}
+	return ""
+}
+
+func (x *VisitColumns) GetKeyLengths() []uint32 {
+	if x != nil {
+		return x.KeyLengths
+	}
+	return nil
+}
+
+func (x *VisitColumns) GetDepths() []uint32 {
+	if x != nil {
+		return x.Depths
+	}
+	return nil
+}
+
 // Explanation is what a traversal cost, without the fetching of its answer.
 type Explanation struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -3133,7 +3232,7 @@ type Explanation struct {
 
 func (x *Explanation) Reset() {
 	*x = Explanation{}
-	mi := &file_yoregraph_proto_msgTypes[39]
+	mi := &file_yoregraph_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3145,7 +3244,7 @@ func (x *Explanation) String() string {
 func (*Explanation) ProtoMessage() {}
 
 func (x *Explanation) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[39]
+	mi := &file_yoregraph_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3158,7 +3257,7 @@ func (x *Explanation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Explanation.ProtoReflect.Descriptor instead.
 func (*Explanation) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{39}
+	return file_yoregraph_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *Explanation) GetAlgorithm() Algorithm {
@@ -3196,7 +3295,7 @@ type ShardCost struct {
 
 func (x *ShardCost) Reset() {
 	*x = ShardCost{}
-	mi := &file_yoregraph_proto_msgTypes[40]
+	mi := &file_yoregraph_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3208,7 +3307,7 @@ func (x *ShardCost) String() string {
 func (*ShardCost) ProtoMessage() {}
 
 func (x *ShardCost) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[40]
+	mi := &file_yoregraph_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3221,7 +3320,7 @@ func (x *ShardCost) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShardCost.ProtoReflect.Descriptor instead.
 func (*ShardCost) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{40}
+	return file_yoregraph_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *ShardCost) GetId() uint32 {
@@ -3267,7 +3366,7 @@ type PathRequest struct {
 
 func (x *PathRequest) Reset() {
 	*x = PathRequest{}
-	mi := &file_yoregraph_proto_msgTypes[41]
+	mi := &file_yoregraph_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3279,7 +3378,7 @@ func (x *PathRequest) String() string {
 func (*PathRequest) ProtoMessage() {}
 
 func (x *PathRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[41]
+	mi := &file_yoregraph_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3292,7 +3391,7 @@ func (x *PathRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PathRequest.ProtoReflect.Descriptor instead.
 func (*PathRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{41}
+	return file_yoregraph_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *PathRequest) GetView() *View {
@@ -3348,7 +3447,7 @@ type PathResponse struct {
 
 func (x *PathResponse) Reset() {
 	*x = PathResponse{}
-	mi := &file_yoregraph_proto_msgTypes[42]
+	mi := &file_yoregraph_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3360,7 +3459,7 @@ func (x *PathResponse) String() string {
 func (*PathResponse) ProtoMessage() {}
 
 func (x *PathResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[42]
+	mi := &file_yoregraph_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3373,7 +3472,7 @@ func (x *PathResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PathResponse.ProtoReflect.Descriptor instead.
 func (*PathResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{42}
+	return file_yoregraph_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *PathResponse) GetAt() *timestamppb.Timestamp {
@@ -3401,7 +3500,7 @@ type Index struct {
 
 func (x *Index) Reset() {
 	*x = Index{}
-	mi := &file_yoregraph_proto_msgTypes[43]
+	mi := &file_yoregraph_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3413,7 +3512,7 @@ func (x *Index) String() string {
 func (*Index) ProtoMessage() {}
 
 func (x *Index) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[43]
+	mi := &file_yoregraph_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3426,7 +3525,7 @@ func (x *Index) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Index.ProtoReflect.Descriptor instead.
 func (*Index) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{43}
+	return file_yoregraph_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *Index) GetProperty() string {
@@ -3453,7 +3552,7 @@ type CreateIndexRequest struct {
 
 func (x *CreateIndexRequest) Reset() {
 	*x = CreateIndexRequest{}
-	mi := &file_yoregraph_proto_msgTypes[44]
+	mi := &file_yoregraph_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3465,7 +3564,7 @@ func (x *CreateIndexRequest) String() string {
 func (*CreateIndexRequest) ProtoMessage() {}
 
 func (x *CreateIndexRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[44]
+	mi := &file_yoregraph_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3478,7 +3577,7 @@ func (x *CreateIndexRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateIndexRequest.ProtoReflect.Descriptor instead.
 func (*CreateIndexRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{44}
+	return file_yoregraph_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *CreateIndexRequest) GetGraph() string {
@@ -3503,7 +3602,7 @@ type CreateIndexResponse struct {
 
 func (x *CreateIndexResponse) Reset() {
 	*x = CreateIndexResponse{}
-	mi := &file_yoregraph_proto_msgTypes[45]
+	mi := &file_yoregraph_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3515,7 +3614,7 @@ func (x *CreateIndexResponse) String() string {
 func (*CreateIndexResponse) ProtoMessage() {}
 
 func (x *CreateIndexResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[45]
+	mi := &file_yoregraph_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3528,7 +3627,7 @@ func (x *CreateIndexResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateIndexResponse.ProtoReflect.Descriptor instead.
 func (*CreateIndexResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{45}
+	return file_yoregraph_proto_rawDescGZIP(), []int{46}
 }
 
 type DropIndexRequest struct {
@@ -3541,7 +3640,7 @@ type DropIndexRequest struct {
 
 func (x *DropIndexRequest) Reset() {
 	*x = DropIndexRequest{}
-	mi := &file_yoregraph_proto_msgTypes[46]
+	mi := &file_yoregraph_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3553,7 +3652,7 @@ func (x *DropIndexRequest) String() string {
 func (*DropIndexRequest) ProtoMessage() {}
 
 func (x *DropIndexRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[46]
+	mi := &file_yoregraph_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3566,7 +3665,7 @@ func (x *DropIndexRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DropIndexRequest.ProtoReflect.Descriptor instead.
 func (*DropIndexRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{46}
+	return file_yoregraph_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *DropIndexRequest) GetGraph() string {
@@ -3591,7 +3690,7 @@ type DropIndexResponse struct {
 
 func (x *DropIndexResponse) Reset() {
 	*x = DropIndexResponse{}
-	mi := &file_yoregraph_proto_msgTypes[47]
+	mi := &file_yoregraph_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3603,7 +3702,7 @@ func (x *DropIndexResponse) String() string {
 func (*DropIndexResponse) ProtoMessage() {}
 
 func (x *DropIndexResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[47]
+	mi := &file_yoregraph_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3616,7 +3715,7 @@ func (x *DropIndexResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DropIndexResponse.ProtoReflect.Descriptor instead.
 func (*DropIndexResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{47}
+	return file_yoregraph_proto_rawDescGZIP(), []int{48}
 }
 
 type ListIndexesRequest struct {
@@ -3628,7 +3727,7 @@ type ListIndexesRequest struct {
 
 func (x *ListIndexesRequest) Reset() {
 	*x = ListIndexesRequest{}
-	mi := &file_yoregraph_proto_msgTypes[48]
+	mi := &file_yoregraph_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3640,7 +3739,7 @@ func (x *ListIndexesRequest) String() string {
 func (*ListIndexesRequest) ProtoMessage() {}
 
 func (x *ListIndexesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[48]
+	mi := &file_yoregraph_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3653,7 +3752,7 @@ func (x *ListIndexesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListIndexesRequest.ProtoReflect.Descriptor instead.
 func (*ListIndexesRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{48}
+	return file_yoregraph_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *ListIndexesRequest) GetGraph() string {
@@ -3672,7 +3771,7 @@ type ListIndexesResponse struct {
 
 func (x *ListIndexesResponse) Reset() {
 	*x = ListIndexesResponse{}
-	mi := &file_yoregraph_proto_msgTypes[49]
+	mi := &file_yoregraph_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3684,7 +3783,7 @@ func (x *ListIndexesResponse) String() string {
 func (*ListIndexesResponse) ProtoMessage() {}
 
 func (x *ListIndexesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[49]
+	mi := &file_yoregraph_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3697,7 +3796,7 @@ func (x *ListIndexesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListIndexesResponse.ProtoReflect.Descriptor instead.
 func (*ListIndexesResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{49}
+	return file_yoregraph_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *ListIndexesResponse) GetIndexes() []*Index {
@@ -3727,7 +3826,7 @@ type FindRequest struct {
 
 func (x *FindRequest) Reset() {
 	*x = FindRequest{}
-	mi := &file_yoregraph_proto_msgTypes[50]
+	mi := &file_yoregraph_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3739,7 +3838,7 @@ func (x *FindRequest) String() string {
 func (*FindRequest) ProtoMessage() {}
 
 func (x *FindRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[50]
+	mi := &file_yoregraph_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3752,7 +3851,7 @@ func (x *FindRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindRequest.ProtoReflect.Descriptor instead.
 func (*FindRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{50}
+	return file_yoregraph_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *FindRequest) GetView() *View {
@@ -3822,7 +3921,7 @@ type FindResponse struct {
 
 func (x *FindResponse) Reset() {
 	*x = FindResponse{}
-	mi := &file_yoregraph_proto_msgTypes[51]
+	mi := &file_yoregraph_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3834,7 +3933,7 @@ func (x *FindResponse) String() string {
 func (*FindResponse) ProtoMessage() {}
 
 func (x *FindResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[51]
+	mi := &file_yoregraph_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3847,7 +3946,7 @@ func (x *FindResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindResponse.ProtoReflect.Descriptor instead.
 func (*FindResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{51}
+	return file_yoregraph_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *FindResponse) GetPage() *Page {
@@ -3891,7 +3990,7 @@ type Change struct {
 
 func (x *Change) Reset() {
 	*x = Change{}
-	mi := &file_yoregraph_proto_msgTypes[52]
+	mi := &file_yoregraph_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3903,7 +4002,7 @@ func (x *Change) String() string {
 func (*Change) ProtoMessage() {}
 
 func (x *Change) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[52]
+	mi := &file_yoregraph_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3916,7 +4015,7 @@ func (x *Change) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Change.ProtoReflect.Descriptor instead.
 func (*Change) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{52}
+	return file_yoregraph_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *Change) GetKind() ChangeKind {
@@ -4003,7 +4102,7 @@ type HistoryRequest struct {
 
 func (x *HistoryRequest) Reset() {
 	*x = HistoryRequest{}
-	mi := &file_yoregraph_proto_msgTypes[53]
+	mi := &file_yoregraph_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4015,7 +4114,7 @@ func (x *HistoryRequest) String() string {
 func (*HistoryRequest) ProtoMessage() {}
 
 func (x *HistoryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[53]
+	mi := &file_yoregraph_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4028,7 +4127,7 @@ func (x *HistoryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HistoryRequest.ProtoReflect.Descriptor instead.
 func (*HistoryRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{53}
+	return file_yoregraph_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *HistoryRequest) GetView() *View {
@@ -4090,7 +4189,7 @@ type HistoryResponse struct {
 
 func (x *HistoryResponse) Reset() {
 	*x = HistoryResponse{}
-	mi := &file_yoregraph_proto_msgTypes[54]
+	mi := &file_yoregraph_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4102,7 +4201,7 @@ func (x *HistoryResponse) String() string {
 func (*HistoryResponse) ProtoMessage() {}
 
 func (x *HistoryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[54]
+	mi := &file_yoregraph_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4115,7 +4214,7 @@ func (x *HistoryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HistoryResponse.ProtoReflect.Descriptor instead.
 func (*HistoryResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{54}
+	return file_yoregraph_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *HistoryResponse) GetPage() *Page {
@@ -4148,7 +4247,7 @@ type DiffRequest struct {
 
 func (x *DiffRequest) Reset() {
 	*x = DiffRequest{}
-	mi := &file_yoregraph_proto_msgTypes[55]
+	mi := &file_yoregraph_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4160,7 +4259,7 @@ func (x *DiffRequest) String() string {
 func (*DiffRequest) ProtoMessage() {}
 
 func (x *DiffRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[55]
+	mi := &file_yoregraph_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4173,7 +4272,7 @@ func (x *DiffRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffRequest.ProtoReflect.Descriptor instead.
 func (*DiffRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{55}
+	return file_yoregraph_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *DiffRequest) GetView() *View {
@@ -4229,7 +4328,7 @@ type DiffResponse struct {
 
 func (x *DiffResponse) Reset() {
 	*x = DiffResponse{}
-	mi := &file_yoregraph_proto_msgTypes[56]
+	mi := &file_yoregraph_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4241,7 +4340,7 @@ func (x *DiffResponse) String() string {
 func (*DiffResponse) ProtoMessage() {}
 
 func (x *DiffResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[56]
+	mi := &file_yoregraph_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4254,7 +4353,7 @@ func (x *DiffResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffResponse.ProtoReflect.Descriptor instead.
 func (*DiffResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{56}
+	return file_yoregraph_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *DiffResponse) GetPage() *Page {
@@ -4287,7 +4386,7 @@ type WatchRequest struct {
 
 func (x *WatchRequest) Reset() {
 	*x = WatchRequest{}
-	mi := &file_yoregraph_proto_msgTypes[57]
+	mi := &file_yoregraph_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4299,7 +4398,7 @@ func (x *WatchRequest) String() string {
 func (*WatchRequest) ProtoMessage() {}
 
 func (x *WatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[57]
+	mi := &file_yoregraph_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4312,7 +4411,7 @@ func (x *WatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchRequest.ProtoReflect.Descriptor instead.
 func (*WatchRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{57}
+	return file_yoregraph_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *WatchRequest) GetGraph() string {
@@ -4361,7 +4460,7 @@ type WatchResponse struct {
 
 func (x *WatchResponse) Reset() {
 	*x = WatchResponse{}
-	mi := &file_yoregraph_proto_msgTypes[58]
+	mi := &file_yoregraph_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4373,7 +4472,7 @@ func (x *WatchResponse) String() string {
 func (*WatchResponse) ProtoMessage() {}
 
 func (x *WatchResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[58]
+	mi := &file_yoregraph_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4386,7 +4485,7 @@ func (x *WatchResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchResponse.ProtoReflect.Descriptor instead.
 func (*WatchResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{58}
+	return file_yoregraph_proto_rawDescGZIP(), []int{59}
 }
 
 func (x *WatchResponse) GetChanges() []*Change {
@@ -4428,7 +4527,7 @@ type ActivityRequest struct {
 
 func (x *ActivityRequest) Reset() {
 	*x = ActivityRequest{}
-	mi := &file_yoregraph_proto_msgTypes[59]
+	mi := &file_yoregraph_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4440,7 +4539,7 @@ func (x *ActivityRequest) String() string {
 func (*ActivityRequest) ProtoMessage() {}
 
 func (x *ActivityRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[59]
+	mi := &file_yoregraph_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4453,7 +4552,7 @@ func (x *ActivityRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActivityRequest.ProtoReflect.Descriptor instead.
 func (*ActivityRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{59}
+	return file_yoregraph_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *ActivityRequest) GetGraph() string {
@@ -4485,7 +4584,7 @@ type ActivityResponse struct {
 
 func (x *ActivityResponse) Reset() {
 	*x = ActivityResponse{}
-	mi := &file_yoregraph_proto_msgTypes[60]
+	mi := &file_yoregraph_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4497,7 +4596,7 @@ func (x *ActivityResponse) String() string {
 func (*ActivityResponse) ProtoMessage() {}
 
 func (x *ActivityResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[60]
+	mi := &file_yoregraph_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4510,7 +4609,7 @@ func (x *ActivityResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActivityResponse.ProtoReflect.Descriptor instead.
 func (*ActivityResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{60}
+	return file_yoregraph_proto_rawDescGZIP(), []int{61}
 }
 
 func (x *ActivityResponse) GetFirst() *timestamppb.Timestamp {
@@ -4550,7 +4649,7 @@ type StatsRequest struct {
 
 func (x *StatsRequest) Reset() {
 	*x = StatsRequest{}
-	mi := &file_yoregraph_proto_msgTypes[61]
+	mi := &file_yoregraph_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4562,7 +4661,7 @@ func (x *StatsRequest) String() string {
 func (*StatsRequest) ProtoMessage() {}
 
 func (x *StatsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[61]
+	mi := &file_yoregraph_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4575,7 +4674,7 @@ func (x *StatsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatsRequest.ProtoReflect.Descriptor instead.
 func (*StatsRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{61}
+	return file_yoregraph_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *StatsRequest) GetView() *View {
@@ -4597,7 +4696,7 @@ type ShardStats struct {
 
 func (x *ShardStats) Reset() {
 	*x = ShardStats{}
-	mi := &file_yoregraph_proto_msgTypes[62]
+	mi := &file_yoregraph_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4609,7 +4708,7 @@ func (x *ShardStats) String() string {
 func (*ShardStats) ProtoMessage() {}
 
 func (x *ShardStats) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[62]
+	mi := &file_yoregraph_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4622,7 +4721,7 @@ func (x *ShardStats) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShardStats.ProtoReflect.Descriptor instead.
 func (*ShardStats) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{62}
+	return file_yoregraph_proto_rawDescGZIP(), []int{63}
 }
 
 func (x *ShardStats) GetId() uint32 {
@@ -4660,7 +4759,7 @@ type StatsResponse struct {
 
 func (x *StatsResponse) Reset() {
 	*x = StatsResponse{}
-	mi := &file_yoregraph_proto_msgTypes[63]
+	mi := &file_yoregraph_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4672,7 +4771,7 @@ func (x *StatsResponse) String() string {
 func (*StatsResponse) ProtoMessage() {}
 
 func (x *StatsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[63]
+	mi := &file_yoregraph_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4685,7 +4784,7 @@ func (x *StatsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatsResponse.ProtoReflect.Descriptor instead.
 func (*StatsResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{63}
+	return file_yoregraph_proto_rawDescGZIP(), []int{64}
 }
 
 func (x *StatsResponse) GetAt() *timestamppb.Timestamp {
@@ -4736,7 +4835,7 @@ type BeginLoadRequest struct {
 
 func (x *BeginLoadRequest) Reset() {
 	*x = BeginLoadRequest{}
-	mi := &file_yoregraph_proto_msgTypes[64]
+	mi := &file_yoregraph_proto_msgTypes[65]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4748,7 +4847,7 @@ func (x *BeginLoadRequest) String() string {
 func (*BeginLoadRequest) ProtoMessage() {}
 
 func (x *BeginLoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[64]
+	mi := &file_yoregraph_proto_msgTypes[65]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4761,7 +4860,7 @@ func (x *BeginLoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginLoadRequest.ProtoReflect.Descriptor instead.
 func (*BeginLoadRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{64}
+	return file_yoregraph_proto_rawDescGZIP(), []int{65}
 }
 
 func (x *BeginLoadRequest) GetGraph() string {
@@ -4800,7 +4899,7 @@ type BeginLoadResponse struct {
 
 func (x *BeginLoadResponse) Reset() {
 	*x = BeginLoadResponse{}
-	mi := &file_yoregraph_proto_msgTypes[65]
+	mi := &file_yoregraph_proto_msgTypes[66]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4812,7 +4911,7 @@ func (x *BeginLoadResponse) String() string {
 func (*BeginLoadResponse) ProtoMessage() {}
 
 func (x *BeginLoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[65]
+	mi := &file_yoregraph_proto_msgTypes[66]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4825,7 +4924,7 @@ func (x *BeginLoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginLoadResponse.ProtoReflect.Descriptor instead.
 func (*BeginLoadResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{65}
+	return file_yoregraph_proto_rawDescGZIP(), []int{66}
 }
 
 func (x *BeginLoadResponse) GetToken() []byte {
@@ -4867,7 +4966,7 @@ type Column struct {
 
 func (x *Column) Reset() {
 	*x = Column{}
-	mi := &file_yoregraph_proto_msgTypes[66]
+	mi := &file_yoregraph_proto_msgTypes[67]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4879,7 +4978,7 @@ func (x *Column) String() string {
 func (*Column) ProtoMessage() {}
 
 func (x *Column) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[66]
+	mi := &file_yoregraph_proto_msgTypes[67]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4892,7 +4991,7 @@ func (x *Column) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Column.ProtoReflect.Descriptor instead.
 func (*Column) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{66}
+	return file_yoregraph_proto_rawDescGZIP(), []int{67}
 }
 
 func (x *Column) GetName() string {
@@ -4942,7 +5041,7 @@ type LoadBatchRequest struct {
 
 func (x *LoadBatchRequest) Reset() {
 	*x = LoadBatchRequest{}
-	mi := &file_yoregraph_proto_msgTypes[67]
+	mi := &file_yoregraph_proto_msgTypes[68]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4954,7 +5053,7 @@ func (x *LoadBatchRequest) String() string {
 func (*LoadBatchRequest) ProtoMessage() {}
 
 func (x *LoadBatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[67]
+	mi := &file_yoregraph_proto_msgTypes[68]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4967,7 +5066,7 @@ func (x *LoadBatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoadBatchRequest.ProtoReflect.Descriptor instead.
 func (*LoadBatchRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{67}
+	return file_yoregraph_proto_rawDescGZIP(), []int{68}
 }
 
 func (x *LoadBatchRequest) GetToken() []byte {
@@ -5067,7 +5166,7 @@ type Event struct {
 
 func (x *Event) Reset() {
 	*x = Event{}
-	mi := &file_yoregraph_proto_msgTypes[68]
+	mi := &file_yoregraph_proto_msgTypes[69]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5079,7 +5178,7 @@ func (x *Event) String() string {
 func (*Event) ProtoMessage() {}
 
 func (x *Event) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[68]
+	mi := &file_yoregraph_proto_msgTypes[69]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5092,7 +5191,7 @@ func (x *Event) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Event.ProtoReflect.Descriptor instead.
 func (*Event) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{68}
+	return file_yoregraph_proto_rawDescGZIP(), []int{69}
 }
 
 func (x *Event) GetMutation() *Mutation {
@@ -5117,7 +5216,7 @@ type LoadBatchResponse struct {
 
 func (x *LoadBatchResponse) Reset() {
 	*x = LoadBatchResponse{}
-	mi := &file_yoregraph_proto_msgTypes[69]
+	mi := &file_yoregraph_proto_msgTypes[70]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5129,7 +5228,7 @@ func (x *LoadBatchResponse) String() string {
 func (*LoadBatchResponse) ProtoMessage() {}
 
 func (x *LoadBatchResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[69]
+	mi := &file_yoregraph_proto_msgTypes[70]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5142,7 +5241,7 @@ func (x *LoadBatchResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoadBatchResponse.ProtoReflect.Descriptor instead.
 func (*LoadBatchResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{69}
+	return file_yoregraph_proto_rawDescGZIP(), []int{70}
 }
 
 type FinishLoadRequest struct {
@@ -5154,7 +5253,7 @@ type FinishLoadRequest struct {
 
 func (x *FinishLoadRequest) Reset() {
 	*x = FinishLoadRequest{}
-	mi := &file_yoregraph_proto_msgTypes[70]
+	mi := &file_yoregraph_proto_msgTypes[71]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5166,7 +5265,7 @@ func (x *FinishLoadRequest) String() string {
 func (*FinishLoadRequest) ProtoMessage() {}
 
 func (x *FinishLoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[70]
+	mi := &file_yoregraph_proto_msgTypes[71]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5179,7 +5278,7 @@ func (x *FinishLoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FinishLoadRequest.ProtoReflect.Descriptor instead.
 func (*FinishLoadRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{70}
+	return file_yoregraph_proto_rawDescGZIP(), []int{71}
 }
 
 func (x *FinishLoadRequest) GetToken() []byte {
@@ -5202,7 +5301,7 @@ type FinishLoadResponse struct {
 
 func (x *FinishLoadResponse) Reset() {
 	*x = FinishLoadResponse{}
-	mi := &file_yoregraph_proto_msgTypes[71]
+	mi := &file_yoregraph_proto_msgTypes[72]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5214,7 +5313,7 @@ func (x *FinishLoadResponse) String() string {
 func (*FinishLoadResponse) ProtoMessage() {}
 
 func (x *FinishLoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[71]
+	mi := &file_yoregraph_proto_msgTypes[72]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5227,7 +5326,7 @@ func (x *FinishLoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FinishLoadResponse.ProtoReflect.Descriptor instead.
 func (*FinishLoadResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{71}
+	return file_yoregraph_proto_rawDescGZIP(), []int{72}
 }
 
 func (x *FinishLoadResponse) GetAt() *timestamppb.Timestamp {
@@ -5260,7 +5359,7 @@ type AbortLoadRequest struct {
 
 func (x *AbortLoadRequest) Reset() {
 	*x = AbortLoadRequest{}
-	mi := &file_yoregraph_proto_msgTypes[72]
+	mi := &file_yoregraph_proto_msgTypes[73]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5272,7 +5371,7 @@ func (x *AbortLoadRequest) String() string {
 func (*AbortLoadRequest) ProtoMessage() {}
 
 func (x *AbortLoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[72]
+	mi := &file_yoregraph_proto_msgTypes[73]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5285,7 +5384,7 @@ func (x *AbortLoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AbortLoadRequest.ProtoReflect.Descriptor instead.
 func (*AbortLoadRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{72}
+	return file_yoregraph_proto_rawDescGZIP(), []int{73}
 }
 
 func (x *AbortLoadRequest) GetToken() []byte {
@@ -5303,7 +5402,7 @@ type AbortLoadResponse struct {
 
 func (x *AbortLoadResponse) Reset() {
 	*x = AbortLoadResponse{}
-	mi := &file_yoregraph_proto_msgTypes[73]
+	mi := &file_yoregraph_proto_msgTypes[74]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5315,7 +5414,7 @@ func (x *AbortLoadResponse) String() string {
 func (*AbortLoadResponse) ProtoMessage() {}
 
 func (x *AbortLoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[73]
+	mi := &file_yoregraph_proto_msgTypes[74]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5328,7 +5427,7 @@ func (x *AbortLoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AbortLoadResponse.ProtoReflect.Descriptor instead.
 func (*AbortLoadResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{73}
+	return file_yoregraph_proto_rawDescGZIP(), []int{74}
 }
 
 type BackupRequest struct {
@@ -5341,7 +5440,7 @@ type BackupRequest struct {
 
 func (x *BackupRequest) Reset() {
 	*x = BackupRequest{}
-	mi := &file_yoregraph_proto_msgTypes[74]
+	mi := &file_yoregraph_proto_msgTypes[75]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5353,7 +5452,7 @@ func (x *BackupRequest) String() string {
 func (*BackupRequest) ProtoMessage() {}
 
 func (x *BackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[74]
+	mi := &file_yoregraph_proto_msgTypes[75]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5366,7 +5465,7 @@ func (x *BackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupRequest.ProtoReflect.Descriptor instead.
 func (*BackupRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{74}
+	return file_yoregraph_proto_rawDescGZIP(), []int{75}
 }
 
 func (x *BackupRequest) GetGraph() string {
@@ -5389,7 +5488,7 @@ type BackupResponse struct {
 
 func (x *BackupResponse) Reset() {
 	*x = BackupResponse{}
-	mi := &file_yoregraph_proto_msgTypes[75]
+	mi := &file_yoregraph_proto_msgTypes[76]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5401,7 +5500,7 @@ func (x *BackupResponse) String() string {
 func (*BackupResponse) ProtoMessage() {}
 
 func (x *BackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[75]
+	mi := &file_yoregraph_proto_msgTypes[76]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5414,7 +5513,7 @@ func (x *BackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupResponse.ProtoReflect.Descriptor instead.
 func (*BackupResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{75}
+	return file_yoregraph_proto_rawDescGZIP(), []int{76}
 }
 
 func (x *BackupResponse) GetGraph() *Graph {
@@ -5457,7 +5556,7 @@ type Piece struct {
 
 func (x *Piece) Reset() {
 	*x = Piece{}
-	mi := &file_yoregraph_proto_msgTypes[76]
+	mi := &file_yoregraph_proto_msgTypes[77]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5469,7 +5568,7 @@ func (x *Piece) String() string {
 func (*Piece) ProtoMessage() {}
 
 func (x *Piece) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[76]
+	mi := &file_yoregraph_proto_msgTypes[77]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5482,7 +5581,7 @@ func (x *Piece) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Piece.ProtoReflect.Descriptor instead.
 func (*Piece) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{76}
+	return file_yoregraph_proto_rawDescGZIP(), []int{77}
 }
 
 func (x *Piece) GetShard() uint32 {
@@ -5519,7 +5618,7 @@ type BeginRestoreRequest struct {
 
 func (x *BeginRestoreRequest) Reset() {
 	*x = BeginRestoreRequest{}
-	mi := &file_yoregraph_proto_msgTypes[77]
+	mi := &file_yoregraph_proto_msgTypes[78]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5531,7 +5630,7 @@ func (x *BeginRestoreRequest) String() string {
 func (*BeginRestoreRequest) ProtoMessage() {}
 
 func (x *BeginRestoreRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[77]
+	mi := &file_yoregraph_proto_msgTypes[78]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5544,7 +5643,7 @@ func (x *BeginRestoreRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginRestoreRequest.ProtoReflect.Descriptor instead.
 func (*BeginRestoreRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{77}
+	return file_yoregraph_proto_rawDescGZIP(), []int{78}
 }
 
 func (x *BeginRestoreRequest) GetOriginal() *Graph {
@@ -5577,7 +5676,7 @@ type BeginRestoreResponse struct {
 
 func (x *BeginRestoreResponse) Reset() {
 	*x = BeginRestoreResponse{}
-	mi := &file_yoregraph_proto_msgTypes[78]
+	mi := &file_yoregraph_proto_msgTypes[79]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5589,7 +5688,7 @@ func (x *BeginRestoreResponse) String() string {
 func (*BeginRestoreResponse) ProtoMessage() {}
 
 func (x *BeginRestoreResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[78]
+	mi := &file_yoregraph_proto_msgTypes[79]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5602,7 +5701,7 @@ func (x *BeginRestoreResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginRestoreResponse.ProtoReflect.Descriptor instead.
 func (*BeginRestoreResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{78}
+	return file_yoregraph_proto_rawDescGZIP(), []int{79}
 }
 
 func (x *BeginRestoreResponse) GetToken() []byte {
@@ -5622,7 +5721,7 @@ type RestorePieceRequest struct {
 
 func (x *RestorePieceRequest) Reset() {
 	*x = RestorePieceRequest{}
-	mi := &file_yoregraph_proto_msgTypes[79]
+	mi := &file_yoregraph_proto_msgTypes[80]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5634,7 +5733,7 @@ func (x *RestorePieceRequest) String() string {
 func (*RestorePieceRequest) ProtoMessage() {}
 
 func (x *RestorePieceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[79]
+	mi := &file_yoregraph_proto_msgTypes[80]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5647,7 +5746,7 @@ func (x *RestorePieceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestorePieceRequest.ProtoReflect.Descriptor instead.
 func (*RestorePieceRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{79}
+	return file_yoregraph_proto_rawDescGZIP(), []int{80}
 }
 
 func (x *RestorePieceRequest) GetToken() []byte {
@@ -5672,7 +5771,7 @@ type RestorePieceResponse struct {
 
 func (x *RestorePieceResponse) Reset() {
 	*x = RestorePieceResponse{}
-	mi := &file_yoregraph_proto_msgTypes[80]
+	mi := &file_yoregraph_proto_msgTypes[81]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5684,7 +5783,7 @@ func (x *RestorePieceResponse) String() string {
 func (*RestorePieceResponse) ProtoMessage() {}
 
 func (x *RestorePieceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[80]
+	mi := &file_yoregraph_proto_msgTypes[81]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5697,7 +5796,7 @@ func (x *RestorePieceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestorePieceResponse.ProtoReflect.Descriptor instead.
 func (*RestorePieceResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{80}
+	return file_yoregraph_proto_rawDescGZIP(), []int{81}
 }
 
 type StatusRequest struct {
@@ -5710,7 +5809,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_yoregraph_proto_msgTypes[81]
+	mi := &file_yoregraph_proto_msgTypes[82]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5722,7 +5821,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[81]
+	mi := &file_yoregraph_proto_msgTypes[82]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5735,7 +5834,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{81}
+	return file_yoregraph_proto_rawDescGZIP(), []int{82}
 }
 
 func (x *StatusRequest) GetMeasureHeap() bool {
@@ -5758,7 +5857,7 @@ type QueryManagerStatus struct {
 
 func (x *QueryManagerStatus) Reset() {
 	*x = QueryManagerStatus{}
-	mi := &file_yoregraph_proto_msgTypes[82]
+	mi := &file_yoregraph_proto_msgTypes[83]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5770,7 +5869,7 @@ func (x *QueryManagerStatus) String() string {
 func (*QueryManagerStatus) ProtoMessage() {}
 
 func (x *QueryManagerStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[82]
+	mi := &file_yoregraph_proto_msgTypes[83]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5783,7 +5882,7 @@ func (x *QueryManagerStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use QueryManagerStatus.ProtoReflect.Descriptor instead.
 func (*QueryManagerStatus) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{82}
+	return file_yoregraph_proto_rawDescGZIP(), []int{83}
 }
 
 func (x *QueryManagerStatus) GetId() uint32 {
@@ -5848,7 +5947,7 @@ type ReplicaStatus struct {
 
 func (x *ReplicaStatus) Reset() {
 	*x = ReplicaStatus{}
-	mi := &file_yoregraph_proto_msgTypes[83]
+	mi := &file_yoregraph_proto_msgTypes[84]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5860,7 +5959,7 @@ func (x *ReplicaStatus) String() string {
 func (*ReplicaStatus) ProtoMessage() {}
 
 func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[83]
+	mi := &file_yoregraph_proto_msgTypes[84]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5873,7 +5972,7 @@ func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplicaStatus.ProtoReflect.Descriptor instead.
 func (*ReplicaStatus) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{83}
+	return file_yoregraph_proto_rawDescGZIP(), []int{84}
 }
 
 func (x *ReplicaStatus) GetId() uint32 {
@@ -5970,7 +6069,7 @@ type ShardStatus struct {
 
 func (x *ShardStatus) Reset() {
 	*x = ShardStatus{}
-	mi := &file_yoregraph_proto_msgTypes[84]
+	mi := &file_yoregraph_proto_msgTypes[85]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5982,7 +6081,7 @@ func (x *ShardStatus) String() string {
 func (*ShardStatus) ProtoMessage() {}
 
 func (x *ShardStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[84]
+	mi := &file_yoregraph_proto_msgTypes[85]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5995,7 +6094,7 @@ func (x *ShardStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShardStatus.ProtoReflect.Descriptor instead.
 func (*ShardStatus) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{84}
+	return file_yoregraph_proto_rawDescGZIP(), []int{85}
 }
 
 func (x *ShardStatus) GetId() uint32 {
@@ -6022,7 +6121,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_yoregraph_proto_msgTypes[85]
+	mi := &file_yoregraph_proto_msgTypes[86]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6034,7 +6133,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[85]
+	mi := &file_yoregraph_proto_msgTypes[86]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6047,7 +6146,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{85}
+	return file_yoregraph_proto_rawDescGZIP(), []int{86}
 }
 
 func (x *StatusResponse) GetQueryManagers() []*QueryManagerStatus {
@@ -6072,7 +6171,7 @@ type PingRequest struct {
 
 func (x *PingRequest) Reset() {
 	*x = PingRequest{}
-	mi := &file_yoregraph_proto_msgTypes[86]
+	mi := &file_yoregraph_proto_msgTypes[87]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6084,7 +6183,7 @@ func (x *PingRequest) String() string {
 func (*PingRequest) ProtoMessage() {}
 
 func (x *PingRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[86]
+	mi := &file_yoregraph_proto_msgTypes[87]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6097,7 +6196,7 @@ func (x *PingRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PingRequest.ProtoReflect.Descriptor instead.
 func (*PingRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{86}
+	return file_yoregraph_proto_rawDescGZIP(), []int{87}
 }
 
 type PingResponse struct {
@@ -6113,7 +6212,7 @@ type PingResponse struct {
 
 func (x *PingResponse) Reset() {
 	*x = PingResponse{}
-	mi := &file_yoregraph_proto_msgTypes[87]
+	mi := &file_yoregraph_proto_msgTypes[88]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6125,7 +6224,7 @@ func (x *PingResponse) String() string {
 func (*PingResponse) ProtoMessage() {}
 
 func (x *PingResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[87]
+	mi := &file_yoregraph_proto_msgTypes[88]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6138,7 +6237,7 @@ func (x *PingResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PingResponse.ProtoReflect.Descriptor instead.
 func (*PingResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{87}
+	return file_yoregraph_proto_rawDescGZIP(), []int{88}
 }
 
 func (x *PingResponse) GetSelf() *QueryManagerStatus {
@@ -6347,7 +6446,7 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\fScanResponse\x12&\n" +
 	"\x04page\x18\x01 \x01(\v2\x12.yoregraph.v1.PageR\x04page\x120\n" +
 	"\bvertices\x18\x02 \x03(\v2\x14.yoregraph.v1.VertexR\bvertices\x12(\n" +
-	"\x05edges\x18\x03 \x03(\v2\x12.yoregraph.v1.EdgeR\x05edges\"\xa8\x03\n" +
+	"\x05edges\x18\x03 \x03(\v2\x12.yoregraph.v1.EdgeR\x05edges\"\xc7\x03\n" +
 	"\n" +
 	"BFSRequest\x12&\n" +
 	"\x04view\x18\x01 \x01(\v2\x12.yoregraph.v1.ViewR\x04view\x12/\n" +
@@ -6363,7 +6462,9 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\n" +
 	"with_edges\x18\n" +
 	" \x01(\bR\twithEdges\x12\x18\n" +
-	"\aexplain\x18\v \x01(\bR\aexplainB\t\n" +
+	"\aexplain\x18\v \x01(\bR\aexplain\x12\x1d\n" +
+	"\n" +
+	"as_columns\x18\f \x01(\bR\tasColumnsB\t\n" +
 	"\a_radius\"\xf0\x01\n" +
 	"\x05Visit\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x10\n" +
@@ -6375,14 +6476,22 @@ const file_yoregraph_proto_rawDesc = "" +
 	"properties\x1aR\n" +
 	"\x0fPropertiesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12)\n" +
-	"\x05value\x18\x02 \x01(\v2\x13.yoregraph.v1.ValueR\x05value:\x028\x01\"\x81\x02\n" +
+	"\x05value\x18\x02 \x01(\v2\x13.yoregraph.v1.ValueR\x05value:\x028\x01\"\xb7\x02\n" +
 	"\vBFSResponse\x12&\n" +
 	"\x04page\x18\x01 \x01(\v2\x12.yoregraph.v1.PageR\x04page\x12\x14\n" +
 	"\x05count\x18\x02 \x01(\x04R\x05count\x12/\n" +
 	"\bvertices\x18\x03 \x03(\v2\x13.yoregraph.v1.VisitR\bvertices\x12\x1c\n" +
 	"\ttruncated\x18\x04 \x01(\bR\ttruncated\x12(\n" +
 	"\x05edges\x18\x05 \x03(\v2\x12.yoregraph.v1.EdgeR\x05edges\x12;\n" +
-	"\vexplanation\x18\x06 \x01(\v2\x19.yoregraph.v1.ExplanationR\vexplanation\"\x8d\x01\n" +
+	"\vexplanation\x18\x06 \x01(\v2\x19.yoregraph.v1.ExplanationR\vexplanation\x124\n" +
+	"\acolumns\x18\a \x01(\v2\x1a.yoregraph.v1.VisitColumnsR\acolumns\"\x89\x01\n" +
+	"\fVisitColumns\x12\x16\n" +
+	"\x06shards\x18\x01 \x03(\rR\x06shards\x12\x14\n" +
+	"\x05uuids\x18\x02 \x01(\fR\x05uuids\x12\x12\n" +
+	"\x04keys\x18\x03 \x01(\tR\x04keys\x12\x1f\n" +
+	"\vkey_lengths\x18\x04 \x03(\rR\n" +
+	"keyLengths\x12\x16\n" +
+	"\x06depths\x18\x05 \x03(\rR\x06depths\"\x8d\x01\n" +
 	"\vExplanation\x125\n" +
 	"\talgorithm\x18\x01 \x01(\x0e2\x17.yoregraph.v1.AlgorithmR\talgorithm\x12\x16\n" +
 	"\x06levels\x18\x02 \x03(\x04R\x06levels\x12/\n" +
@@ -6696,7 +6805,7 @@ func file_yoregraph_proto_rawDescGZIP() []byte {
 }
 
 var file_yoregraph_proto_enumTypes = make([]protoimpl.EnumInfo, 7)
-var file_yoregraph_proto_msgTypes = make([]protoimpl.MessageInfo, 93)
+var file_yoregraph_proto_msgTypes = make([]protoimpl.MessageInfo, 94)
 var file_yoregraph_proto_goTypes = []any{
 	(Reason)(0),                   // 0: yoregraph.v1.Reason
 	(Op)(0),                       // 1: yoregraph.v1.Op
@@ -6744,113 +6853,114 @@ var file_yoregraph_proto_goTypes = []any{
 	(*BFSRequest)(nil),            // 43: yoregraph.v1.BFSRequest
 	(*Visit)(nil),                 // 44: yoregraph.v1.Visit
 	(*BFSResponse)(nil),           // 45: yoregraph.v1.BFSResponse
-	(*Explanation)(nil),           // 46: yoregraph.v1.Explanation
-	(*ShardCost)(nil),             // 47: yoregraph.v1.ShardCost
-	(*PathRequest)(nil),           // 48: yoregraph.v1.PathRequest
-	(*PathResponse)(nil),          // 49: yoregraph.v1.PathResponse
-	(*Index)(nil),                 // 50: yoregraph.v1.Index
-	(*CreateIndexRequest)(nil),    // 51: yoregraph.v1.CreateIndexRequest
-	(*CreateIndexResponse)(nil),   // 52: yoregraph.v1.CreateIndexResponse
-	(*DropIndexRequest)(nil),      // 53: yoregraph.v1.DropIndexRequest
-	(*DropIndexResponse)(nil),     // 54: yoregraph.v1.DropIndexResponse
-	(*ListIndexesRequest)(nil),    // 55: yoregraph.v1.ListIndexesRequest
-	(*ListIndexesResponse)(nil),   // 56: yoregraph.v1.ListIndexesResponse
-	(*FindRequest)(nil),           // 57: yoregraph.v1.FindRequest
-	(*FindResponse)(nil),          // 58: yoregraph.v1.FindResponse
-	(*Change)(nil),                // 59: yoregraph.v1.Change
-	(*HistoryRequest)(nil),        // 60: yoregraph.v1.HistoryRequest
-	(*HistoryResponse)(nil),       // 61: yoregraph.v1.HistoryResponse
-	(*DiffRequest)(nil),           // 62: yoregraph.v1.DiffRequest
-	(*DiffResponse)(nil),          // 63: yoregraph.v1.DiffResponse
-	(*WatchRequest)(nil),          // 64: yoregraph.v1.WatchRequest
-	(*WatchResponse)(nil),         // 65: yoregraph.v1.WatchResponse
-	(*ActivityRequest)(nil),       // 66: yoregraph.v1.ActivityRequest
-	(*ActivityResponse)(nil),      // 67: yoregraph.v1.ActivityResponse
-	(*StatsRequest)(nil),          // 68: yoregraph.v1.StatsRequest
-	(*ShardStats)(nil),            // 69: yoregraph.v1.ShardStats
-	(*StatsResponse)(nil),         // 70: yoregraph.v1.StatsResponse
-	(*BeginLoadRequest)(nil),      // 71: yoregraph.v1.BeginLoadRequest
-	(*BeginLoadResponse)(nil),     // 72: yoregraph.v1.BeginLoadResponse
-	(*Column)(nil),                // 73: yoregraph.v1.Column
-	(*LoadBatchRequest)(nil),      // 74: yoregraph.v1.LoadBatchRequest
-	(*Event)(nil),                 // 75: yoregraph.v1.Event
-	(*LoadBatchResponse)(nil),     // 76: yoregraph.v1.LoadBatchResponse
-	(*FinishLoadRequest)(nil),     // 77: yoregraph.v1.FinishLoadRequest
-	(*FinishLoadResponse)(nil),    // 78: yoregraph.v1.FinishLoadResponse
-	(*AbortLoadRequest)(nil),      // 79: yoregraph.v1.AbortLoadRequest
-	(*AbortLoadResponse)(nil),     // 80: yoregraph.v1.AbortLoadResponse
-	(*BackupRequest)(nil),         // 81: yoregraph.v1.BackupRequest
-	(*BackupResponse)(nil),        // 82: yoregraph.v1.BackupResponse
-	(*Piece)(nil),                 // 83: yoregraph.v1.Piece
-	(*BeginRestoreRequest)(nil),   // 84: yoregraph.v1.BeginRestoreRequest
-	(*BeginRestoreResponse)(nil),  // 85: yoregraph.v1.BeginRestoreResponse
-	(*RestorePieceRequest)(nil),   // 86: yoregraph.v1.RestorePieceRequest
-	(*RestorePieceResponse)(nil),  // 87: yoregraph.v1.RestorePieceResponse
-	(*StatusRequest)(nil),         // 88: yoregraph.v1.StatusRequest
-	(*QueryManagerStatus)(nil),    // 89: yoregraph.v1.QueryManagerStatus
-	(*ReplicaStatus)(nil),         // 90: yoregraph.v1.ReplicaStatus
-	(*ShardStatus)(nil),           // 91: yoregraph.v1.ShardStatus
-	(*StatusResponse)(nil),        // 92: yoregraph.v1.StatusResponse
-	(*PingRequest)(nil),           // 93: yoregraph.v1.PingRequest
-	(*PingResponse)(nil),          // 94: yoregraph.v1.PingResponse
-	nil,                           // 95: yoregraph.v1.Vertex.PropertiesEntry
-	nil,                           // 96: yoregraph.v1.Edge.PropertiesEntry
-	nil,                           // 97: yoregraph.v1.Mutation.PropertiesEntry
-	nil,                           // 98: yoregraph.v1.Visit.PropertiesEntry
-	nil,                           // 99: yoregraph.v1.Change.OldPropertiesEntry
-	(*timestamppb.Timestamp)(nil), // 100: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),   // 101: google.protobuf.Duration
+	(*VisitColumns)(nil),          // 46: yoregraph.v1.VisitColumns
+	(*Explanation)(nil),           // 47: yoregraph.v1.Explanation
+	(*ShardCost)(nil),             // 48: yoregraph.v1.ShardCost
+	(*PathRequest)(nil),           // 49: yoregraph.v1.PathRequest
+	(*PathResponse)(nil),          // 50: yoregraph.v1.PathResponse
+	(*Index)(nil),                 // 51: yoregraph.v1.Index
+	(*CreateIndexRequest)(nil),    // 52: yoregraph.v1.CreateIndexRequest
+	(*CreateIndexResponse)(nil),   // 53: yoregraph.v1.CreateIndexResponse
+	(*DropIndexRequest)(nil),      // 54: yoregraph.v1.DropIndexRequest
+	(*DropIndexResponse)(nil),     // 55: yoregraph.v1.DropIndexResponse
+	(*ListIndexesRequest)(nil),    // 56: yoregraph.v1.ListIndexesRequest
+	(*ListIndexesResponse)(nil),   // 57: yoregraph.v1.ListIndexesResponse
+	(*FindRequest)(nil),           // 58: yoregraph.v1.FindRequest
+	(*FindResponse)(nil),          // 59: yoregraph.v1.FindResponse
+	(*Change)(nil),                // 60: yoregraph.v1.Change
+	(*HistoryRequest)(nil),        // 61: yoregraph.v1.HistoryRequest
+	(*HistoryResponse)(nil),       // 62: yoregraph.v1.HistoryResponse
+	(*DiffRequest)(nil),           // 63: yoregraph.v1.DiffRequest
+	(*DiffResponse)(nil),          // 64: yoregraph.v1.DiffResponse
+	(*WatchRequest)(nil),          // 65: yoregraph.v1.WatchRequest
+	(*WatchResponse)(nil),         // 66: yoregraph.v1.WatchResponse
+	(*ActivityRequest)(nil),       // 67: yoregraph.v1.ActivityRequest
+	(*ActivityResponse)(nil),      // 68: yoregraph.v1.ActivityResponse
+	(*StatsRequest)(nil),          // 69: yoregraph.v1.StatsRequest
+	(*ShardStats)(nil),            // 70: yoregraph.v1.ShardStats
+	(*StatsResponse)(nil),         // 71: yoregraph.v1.StatsResponse
+	(*BeginLoadRequest)(nil),      // 72: yoregraph.v1.BeginLoadRequest
+	(*BeginLoadResponse)(nil),     // 73: yoregraph.v1.BeginLoadResponse
+	(*Column)(nil),                // 74: yoregraph.v1.Column
+	(*LoadBatchRequest)(nil),      // 75: yoregraph.v1.LoadBatchRequest
+	(*Event)(nil),                 // 76: yoregraph.v1.Event
+	(*LoadBatchResponse)(nil),     // 77: yoregraph.v1.LoadBatchResponse
+	(*FinishLoadRequest)(nil),     // 78: yoregraph.v1.FinishLoadRequest
+	(*FinishLoadResponse)(nil),    // 79: yoregraph.v1.FinishLoadResponse
+	(*AbortLoadRequest)(nil),      // 80: yoregraph.v1.AbortLoadRequest
+	(*AbortLoadResponse)(nil),     // 81: yoregraph.v1.AbortLoadResponse
+	(*BackupRequest)(nil),         // 82: yoregraph.v1.BackupRequest
+	(*BackupResponse)(nil),        // 83: yoregraph.v1.BackupResponse
+	(*Piece)(nil),                 // 84: yoregraph.v1.Piece
+	(*BeginRestoreRequest)(nil),   // 85: yoregraph.v1.BeginRestoreRequest
+	(*BeginRestoreResponse)(nil),  // 86: yoregraph.v1.BeginRestoreResponse
+	(*RestorePieceRequest)(nil),   // 87: yoregraph.v1.RestorePieceRequest
+	(*RestorePieceResponse)(nil),  // 88: yoregraph.v1.RestorePieceResponse
+	(*StatusRequest)(nil),         // 89: yoregraph.v1.StatusRequest
+	(*QueryManagerStatus)(nil),    // 90: yoregraph.v1.QueryManagerStatus
+	(*ReplicaStatus)(nil),         // 91: yoregraph.v1.ReplicaStatus
+	(*ShardStatus)(nil),           // 92: yoregraph.v1.ShardStatus
+	(*StatusResponse)(nil),        // 93: yoregraph.v1.StatusResponse
+	(*PingRequest)(nil),           // 94: yoregraph.v1.PingRequest
+	(*PingResponse)(nil),          // 95: yoregraph.v1.PingResponse
+	nil,                           // 96: yoregraph.v1.Vertex.PropertiesEntry
+	nil,                           // 97: yoregraph.v1.Edge.PropertiesEntry
+	nil,                           // 98: yoregraph.v1.Mutation.PropertiesEntry
+	nil,                           // 99: yoregraph.v1.Visit.PropertiesEntry
+	nil,                           // 100: yoregraph.v1.Change.OldPropertiesEntry
+	(*timestamppb.Timestamp)(nil), // 101: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),   // 102: google.protobuf.Duration
 }
 var file_yoregraph_proto_depIdxs = []int32{
 	0,   // 0: yoregraph.v1.ErrorDetail.reason:type_name -> yoregraph.v1.Reason
-	100, // 1: yoregraph.v1.ErrorDetail.time:type_name -> google.protobuf.Timestamp
+	101, // 1: yoregraph.v1.ErrorDetail.time:type_name -> google.protobuf.Timestamp
 	9,   // 2: yoregraph.v1.Value.list_value:type_name -> yoregraph.v1.ValueList
 	8,   // 3: yoregraph.v1.ValueList.values:type_name -> yoregraph.v1.Value
-	95,  // 4: yoregraph.v1.Vertex.properties:type_name -> yoregraph.v1.Vertex.PropertiesEntry
+	96,  // 4: yoregraph.v1.Vertex.properties:type_name -> yoregraph.v1.Vertex.PropertiesEntry
 	10,  // 5: yoregraph.v1.EdgeRef.from:type_name -> yoregraph.v1.VertexRef
 	10,  // 6: yoregraph.v1.EdgeRef.to:type_name -> yoregraph.v1.VertexRef
 	11,  // 7: yoregraph.v1.Edge.from:type_name -> yoregraph.v1.Vertex
 	11,  // 8: yoregraph.v1.Edge.to:type_name -> yoregraph.v1.Vertex
-	96,  // 9: yoregraph.v1.Edge.properties:type_name -> yoregraph.v1.Edge.PropertiesEntry
-	101, // 10: yoregraph.v1.GraphOptions.retention:type_name -> google.protobuf.Duration
+	97,  // 9: yoregraph.v1.Edge.properties:type_name -> yoregraph.v1.Edge.PropertiesEntry
+	102, // 10: yoregraph.v1.GraphOptions.retention:type_name -> google.protobuf.Duration
 	14,  // 11: yoregraph.v1.Graph.options:type_name -> yoregraph.v1.GraphOptions
-	100, // 12: yoregraph.v1.Graph.created:type_name -> google.protobuf.Timestamp
+	101, // 12: yoregraph.v1.Graph.created:type_name -> google.protobuf.Timestamp
 	14,  // 13: yoregraph.v1.CreateGraphRequest.options:type_name -> yoregraph.v1.GraphOptions
 	15,  // 14: yoregraph.v1.CreateGraphResponse.graph:type_name -> yoregraph.v1.Graph
 	15,  // 15: yoregraph.v1.ListGraphsResponse.graphs:type_name -> yoregraph.v1.Graph
-	101, // 16: yoregraph.v1.RetainRequest.retention:type_name -> google.protobuf.Duration
-	100, // 17: yoregraph.v1.RetainRequest.forget_before:type_name -> google.protobuf.Timestamp
+	102, // 16: yoregraph.v1.RetainRequest.retention:type_name -> google.protobuf.Duration
+	101, // 17: yoregraph.v1.RetainRequest.forget_before:type_name -> google.protobuf.Timestamp
 	1,   // 18: yoregraph.v1.Mutation.op:type_name -> yoregraph.v1.Op
 	10,  // 19: yoregraph.v1.Mutation.vertex:type_name -> yoregraph.v1.VertexRef
 	12,  // 20: yoregraph.v1.Mutation.edge:type_name -> yoregraph.v1.EdgeRef
-	97,  // 21: yoregraph.v1.Mutation.properties:type_name -> yoregraph.v1.Mutation.PropertiesEntry
-	100, // 22: yoregraph.v1.Mutation.if_unchanged_since:type_name -> google.protobuf.Timestamp
+	98,  // 21: yoregraph.v1.Mutation.properties:type_name -> yoregraph.v1.Mutation.PropertiesEntry
+	101, // 22: yoregraph.v1.Mutation.if_unchanged_since:type_name -> google.protobuf.Timestamp
 	10,  // 23: yoregraph.v1.Mutation.near:type_name -> yoregraph.v1.VertexRef
-	100, // 24: yoregraph.v1.OwnTime.at:type_name -> google.protobuf.Timestamp
+	101, // 24: yoregraph.v1.OwnTime.at:type_name -> google.protobuf.Timestamp
 	24,  // 25: yoregraph.v1.WriteRequest.mutation:type_name -> yoregraph.v1.Mutation
 	25,  // 26: yoregraph.v1.WriteRequest.own_time:type_name -> yoregraph.v1.OwnTime
-	100, // 27: yoregraph.v1.WriteResponse.at:type_name -> google.protobuf.Timestamp
+	101, // 27: yoregraph.v1.WriteResponse.at:type_name -> google.protobuf.Timestamp
 	10,  // 28: yoregraph.v1.ReadSet.vertices:type_name -> yoregraph.v1.VertexRef
 	12,  // 29: yoregraph.v1.ReadSet.edges:type_name -> yoregraph.v1.EdgeRef
 	10,  // 30: yoregraph.v1.ReadSet.neighbors:type_name -> yoregraph.v1.VertexRef
 	24,  // 31: yoregraph.v1.CommitRequest.mutations:type_name -> yoregraph.v1.Mutation
 	25,  // 32: yoregraph.v1.CommitRequest.own_time:type_name -> yoregraph.v1.OwnTime
-	100, // 33: yoregraph.v1.CommitRequest.start:type_name -> google.protobuf.Timestamp
+	101, // 33: yoregraph.v1.CommitRequest.start:type_name -> google.protobuf.Timestamp
 	28,  // 34: yoregraph.v1.CommitRequest.reads:type_name -> yoregraph.v1.ReadSet
-	100, // 35: yoregraph.v1.CommitResponse.at:type_name -> google.protobuf.Timestamp
-	100, // 36: yoregraph.v1.View.at:type_name -> google.protobuf.Timestamp
+	101, // 35: yoregraph.v1.CommitResponse.at:type_name -> google.protobuf.Timestamp
+	101, // 36: yoregraph.v1.View.at:type_name -> google.protobuf.Timestamp
 	2,   // 37: yoregraph.v1.View.reads:type_name -> yoregraph.v1.Reads
-	100, // 38: yoregraph.v1.View.at_least:type_name -> google.protobuf.Timestamp
-	100, // 39: yoregraph.v1.Page.at:type_name -> google.protobuf.Timestamp
+	101, // 38: yoregraph.v1.View.at_least:type_name -> google.protobuf.Timestamp
+	101, // 39: yoregraph.v1.Page.at:type_name -> google.protobuf.Timestamp
 	31,  // 40: yoregraph.v1.NowRequest.view:type_name -> yoregraph.v1.View
-	100, // 41: yoregraph.v1.NowResponse.at:type_name -> google.protobuf.Timestamp
+	101, // 41: yoregraph.v1.NowResponse.at:type_name -> google.protobuf.Timestamp
 	31,  // 42: yoregraph.v1.GetVertexRequest.view:type_name -> yoregraph.v1.View
 	10,  // 43: yoregraph.v1.GetVertexRequest.vertex:type_name -> yoregraph.v1.VertexRef
-	100, // 44: yoregraph.v1.GetVertexResponse.at:type_name -> google.protobuf.Timestamp
+	101, // 44: yoregraph.v1.GetVertexResponse.at:type_name -> google.protobuf.Timestamp
 	11,  // 45: yoregraph.v1.GetVertexResponse.vertex:type_name -> yoregraph.v1.Vertex
 	31,  // 46: yoregraph.v1.GetEdgeRequest.view:type_name -> yoregraph.v1.View
 	12,  // 47: yoregraph.v1.GetEdgeRequest.edge:type_name -> yoregraph.v1.EdgeRef
-	100, // 48: yoregraph.v1.GetEdgeResponse.at:type_name -> google.protobuf.Timestamp
+	101, // 48: yoregraph.v1.GetEdgeResponse.at:type_name -> google.protobuf.Timestamp
 	13,  // 49: yoregraph.v1.GetEdgeResponse.edge:type_name -> yoregraph.v1.Edge
 	31,  // 50: yoregraph.v1.NeighborsRequest.view:type_name -> yoregraph.v1.View
 	10,  // 51: yoregraph.v1.NeighborsRequest.vertices:type_name -> yoregraph.v1.VertexRef
@@ -6865,144 +6975,145 @@ var file_yoregraph_proto_depIdxs = []int32{
 	10,  // 60: yoregraph.v1.BFSRequest.starts:type_name -> yoregraph.v1.VertexRef
 	4,   // 61: yoregraph.v1.BFSRequest.algorithm:type_name -> yoregraph.v1.Algorithm
 	3,   // 62: yoregraph.v1.BFSRequest.direction:type_name -> yoregraph.v1.Direction
-	98,  // 63: yoregraph.v1.Visit.properties:type_name -> yoregraph.v1.Visit.PropertiesEntry
+	99,  // 63: yoregraph.v1.Visit.properties:type_name -> yoregraph.v1.Visit.PropertiesEntry
 	32,  // 64: yoregraph.v1.BFSResponse.page:type_name -> yoregraph.v1.Page
 	44,  // 65: yoregraph.v1.BFSResponse.vertices:type_name -> yoregraph.v1.Visit
 	13,  // 66: yoregraph.v1.BFSResponse.edges:type_name -> yoregraph.v1.Edge
-	46,  // 67: yoregraph.v1.BFSResponse.explanation:type_name -> yoregraph.v1.Explanation
-	4,   // 68: yoregraph.v1.Explanation.algorithm:type_name -> yoregraph.v1.Algorithm
-	47,  // 69: yoregraph.v1.Explanation.shards:type_name -> yoregraph.v1.ShardCost
-	101, // 70: yoregraph.v1.ShardCost.time:type_name -> google.protobuf.Duration
-	31,  // 71: yoregraph.v1.PathRequest.view:type_name -> yoregraph.v1.View
-	10,  // 72: yoregraph.v1.PathRequest.from:type_name -> yoregraph.v1.VertexRef
-	10,  // 73: yoregraph.v1.PathRequest.to:type_name -> yoregraph.v1.VertexRef
-	3,   // 74: yoregraph.v1.PathRequest.direction:type_name -> yoregraph.v1.Direction
-	100, // 75: yoregraph.v1.PathResponse.at:type_name -> google.protobuf.Timestamp
-	11,  // 76: yoregraph.v1.PathResponse.vertices:type_name -> yoregraph.v1.Vertex
-	50,  // 77: yoregraph.v1.CreateIndexRequest.index:type_name -> yoregraph.v1.Index
-	50,  // 78: yoregraph.v1.DropIndexRequest.index:type_name -> yoregraph.v1.Index
-	50,  // 79: yoregraph.v1.ListIndexesResponse.indexes:type_name -> yoregraph.v1.Index
-	31,  // 80: yoregraph.v1.FindRequest.view:type_name -> yoregraph.v1.View
-	8,   // 81: yoregraph.v1.FindRequest.min:type_name -> yoregraph.v1.Value
-	8,   // 82: yoregraph.v1.FindRequest.max:type_name -> yoregraph.v1.Value
-	32,  // 83: yoregraph.v1.FindResponse.page:type_name -> yoregraph.v1.Page
-	11,  // 84: yoregraph.v1.FindResponse.vertices:type_name -> yoregraph.v1.Vertex
-	13,  // 85: yoregraph.v1.FindResponse.edges:type_name -> yoregraph.v1.Edge
-	5,   // 86: yoregraph.v1.Change.kind:type_name -> yoregraph.v1.ChangeKind
-	100, // 87: yoregraph.v1.Change.at:type_name -> google.protobuf.Timestamp
-	11,  // 88: yoregraph.v1.Change.vertex:type_name -> yoregraph.v1.Vertex
-	13,  // 89: yoregraph.v1.Change.edge:type_name -> yoregraph.v1.Edge
-	99,  // 90: yoregraph.v1.Change.old_properties:type_name -> yoregraph.v1.Change.OldPropertiesEntry
-	31,  // 91: yoregraph.v1.HistoryRequest.view:type_name -> yoregraph.v1.View
-	10,  // 92: yoregraph.v1.HistoryRequest.vertex:type_name -> yoregraph.v1.VertexRef
-	12,  // 93: yoregraph.v1.HistoryRequest.edge:type_name -> yoregraph.v1.EdgeRef
-	32,  // 94: yoregraph.v1.HistoryResponse.page:type_name -> yoregraph.v1.Page
-	59,  // 95: yoregraph.v1.HistoryResponse.changes:type_name -> yoregraph.v1.Change
-	31,  // 96: yoregraph.v1.DiffRequest.view:type_name -> yoregraph.v1.View
-	100, // 97: yoregraph.v1.DiffRequest.from:type_name -> google.protobuf.Timestamp
-	10,  // 98: yoregraph.v1.DiffRequest.starts:type_name -> yoregraph.v1.VertexRef
-	3,   // 99: yoregraph.v1.DiffRequest.direction:type_name -> yoregraph.v1.Direction
-	32,  // 100: yoregraph.v1.DiffResponse.page:type_name -> yoregraph.v1.Page
-	59,  // 101: yoregraph.v1.DiffResponse.changes:type_name -> yoregraph.v1.Change
-	100, // 102: yoregraph.v1.WatchRequest.from:type_name -> google.protobuf.Timestamp
-	100, // 103: yoregraph.v1.WatchRequest.until:type_name -> google.protobuf.Timestamp
-	59,  // 104: yoregraph.v1.WatchResponse.changes:type_name -> yoregraph.v1.Change
-	100, // 105: yoregraph.v1.ActivityResponse.first:type_name -> google.protobuf.Timestamp
-	100, // 106: yoregraph.v1.ActivityResponse.last:type_name -> google.protobuf.Timestamp
-	11,  // 107: yoregraph.v1.ActivityResponse.hubs:type_name -> yoregraph.v1.Vertex
-	31,  // 108: yoregraph.v1.StatsRequest.view:type_name -> yoregraph.v1.View
-	100, // 109: yoregraph.v1.StatsResponse.at:type_name -> google.protobuf.Timestamp
-	69,  // 110: yoregraph.v1.StatsResponse.shards:type_name -> yoregraph.v1.ShardStats
-	14,  // 111: yoregraph.v1.BeginLoadRequest.options:type_name -> yoregraph.v1.GraphOptions
-	15,  // 112: yoregraph.v1.BeginLoadResponse.graph:type_name -> yoregraph.v1.Graph
-	8,   // 113: yoregraph.v1.Column.values:type_name -> yoregraph.v1.Value
-	73,  // 114: yoregraph.v1.LoadBatchRequest.columns:type_name -> yoregraph.v1.Column
-	75,  // 115: yoregraph.v1.LoadBatchRequest.events:type_name -> yoregraph.v1.Event
-	24,  // 116: yoregraph.v1.Event.mutation:type_name -> yoregraph.v1.Mutation
-	100, // 117: yoregraph.v1.FinishLoadResponse.at:type_name -> google.protobuf.Timestamp
-	15,  // 118: yoregraph.v1.BackupResponse.graph:type_name -> yoregraph.v1.Graph
-	100, // 119: yoregraph.v1.BackupResponse.at:type_name -> google.protobuf.Timestamp
-	83,  // 120: yoregraph.v1.BackupResponse.piece:type_name -> yoregraph.v1.Piece
-	15,  // 121: yoregraph.v1.BeginRestoreRequest.original:type_name -> yoregraph.v1.Graph
-	100, // 122: yoregraph.v1.BeginRestoreRequest.at:type_name -> google.protobuf.Timestamp
-	83,  // 123: yoregraph.v1.RestorePieceRequest.piece:type_name -> yoregraph.v1.Piece
-	6,   // 124: yoregraph.v1.ReplicaStatus.role:type_name -> yoregraph.v1.Role
-	90,  // 125: yoregraph.v1.ShardStatus.replicas:type_name -> yoregraph.v1.ReplicaStatus
-	89,  // 126: yoregraph.v1.StatusResponse.query_managers:type_name -> yoregraph.v1.QueryManagerStatus
-	91,  // 127: yoregraph.v1.StatusResponse.shards:type_name -> yoregraph.v1.ShardStatus
-	89,  // 128: yoregraph.v1.PingResponse.self:type_name -> yoregraph.v1.QueryManagerStatus
-	8,   // 129: yoregraph.v1.Vertex.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	8,   // 130: yoregraph.v1.Edge.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	8,   // 131: yoregraph.v1.Mutation.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	8,   // 132: yoregraph.v1.Visit.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	8,   // 133: yoregraph.v1.Change.OldPropertiesEntry.value:type_name -> yoregraph.v1.Value
-	16,  // 134: yoregraph.v1.GraphService.CreateGraph:input_type -> yoregraph.v1.CreateGraphRequest
-	18,  // 135: yoregraph.v1.GraphService.DropGraph:input_type -> yoregraph.v1.DropGraphRequest
-	20,  // 136: yoregraph.v1.GraphService.ListGraphs:input_type -> yoregraph.v1.ListGraphsRequest
-	22,  // 137: yoregraph.v1.GraphService.Retain:input_type -> yoregraph.v1.RetainRequest
-	51,  // 138: yoregraph.v1.GraphService.CreateIndex:input_type -> yoregraph.v1.CreateIndexRequest
-	53,  // 139: yoregraph.v1.GraphService.DropIndex:input_type -> yoregraph.v1.DropIndexRequest
-	55,  // 140: yoregraph.v1.GraphService.ListIndexes:input_type -> yoregraph.v1.ListIndexesRequest
-	26,  // 141: yoregraph.v1.GraphService.Write:input_type -> yoregraph.v1.WriteRequest
-	29,  // 142: yoregraph.v1.GraphService.Commit:input_type -> yoregraph.v1.CommitRequest
-	33,  // 143: yoregraph.v1.GraphService.Now:input_type -> yoregraph.v1.NowRequest
-	35,  // 144: yoregraph.v1.GraphService.GetVertex:input_type -> yoregraph.v1.GetVertexRequest
-	37,  // 145: yoregraph.v1.GraphService.GetEdge:input_type -> yoregraph.v1.GetEdgeRequest
-	39,  // 146: yoregraph.v1.GraphService.Neighbors:input_type -> yoregraph.v1.NeighborsRequest
-	41,  // 147: yoregraph.v1.GraphService.Scan:input_type -> yoregraph.v1.ScanRequest
-	43,  // 148: yoregraph.v1.GraphService.BFS:input_type -> yoregraph.v1.BFSRequest
-	48,  // 149: yoregraph.v1.GraphService.Path:input_type -> yoregraph.v1.PathRequest
-	57,  // 150: yoregraph.v1.GraphService.Find:input_type -> yoregraph.v1.FindRequest
-	60,  // 151: yoregraph.v1.GraphService.History:input_type -> yoregraph.v1.HistoryRequest
-	62,  // 152: yoregraph.v1.GraphService.Diff:input_type -> yoregraph.v1.DiffRequest
-	64,  // 153: yoregraph.v1.GraphService.Watch:input_type -> yoregraph.v1.WatchRequest
-	66,  // 154: yoregraph.v1.GraphService.Activity:input_type -> yoregraph.v1.ActivityRequest
-	68,  // 155: yoregraph.v1.GraphService.Stats:input_type -> yoregraph.v1.StatsRequest
-	71,  // 156: yoregraph.v1.GraphService.BeginLoad:input_type -> yoregraph.v1.BeginLoadRequest
-	74,  // 157: yoregraph.v1.GraphService.LoadBatch:input_type -> yoregraph.v1.LoadBatchRequest
-	77,  // 158: yoregraph.v1.GraphService.FinishLoad:input_type -> yoregraph.v1.FinishLoadRequest
-	79,  // 159: yoregraph.v1.GraphService.AbortLoad:input_type -> yoregraph.v1.AbortLoadRequest
-	81,  // 160: yoregraph.v1.GraphService.Backup:input_type -> yoregraph.v1.BackupRequest
-	84,  // 161: yoregraph.v1.GraphService.BeginRestore:input_type -> yoregraph.v1.BeginRestoreRequest
-	86,  // 162: yoregraph.v1.GraphService.RestorePiece:input_type -> yoregraph.v1.RestorePieceRequest
-	88,  // 163: yoregraph.v1.GraphService.Status:input_type -> yoregraph.v1.StatusRequest
-	93,  // 164: yoregraph.v1.GraphService.Ping:input_type -> yoregraph.v1.PingRequest
-	17,  // 165: yoregraph.v1.GraphService.CreateGraph:output_type -> yoregraph.v1.CreateGraphResponse
-	19,  // 166: yoregraph.v1.GraphService.DropGraph:output_type -> yoregraph.v1.DropGraphResponse
-	21,  // 167: yoregraph.v1.GraphService.ListGraphs:output_type -> yoregraph.v1.ListGraphsResponse
-	23,  // 168: yoregraph.v1.GraphService.Retain:output_type -> yoregraph.v1.RetainResponse
-	52,  // 169: yoregraph.v1.GraphService.CreateIndex:output_type -> yoregraph.v1.CreateIndexResponse
-	54,  // 170: yoregraph.v1.GraphService.DropIndex:output_type -> yoregraph.v1.DropIndexResponse
-	56,  // 171: yoregraph.v1.GraphService.ListIndexes:output_type -> yoregraph.v1.ListIndexesResponse
-	27,  // 172: yoregraph.v1.GraphService.Write:output_type -> yoregraph.v1.WriteResponse
-	30,  // 173: yoregraph.v1.GraphService.Commit:output_type -> yoregraph.v1.CommitResponse
-	34,  // 174: yoregraph.v1.GraphService.Now:output_type -> yoregraph.v1.NowResponse
-	36,  // 175: yoregraph.v1.GraphService.GetVertex:output_type -> yoregraph.v1.GetVertexResponse
-	38,  // 176: yoregraph.v1.GraphService.GetEdge:output_type -> yoregraph.v1.GetEdgeResponse
-	40,  // 177: yoregraph.v1.GraphService.Neighbors:output_type -> yoregraph.v1.NeighborsResponse
-	42,  // 178: yoregraph.v1.GraphService.Scan:output_type -> yoregraph.v1.ScanResponse
-	45,  // 179: yoregraph.v1.GraphService.BFS:output_type -> yoregraph.v1.BFSResponse
-	49,  // 180: yoregraph.v1.GraphService.Path:output_type -> yoregraph.v1.PathResponse
-	58,  // 181: yoregraph.v1.GraphService.Find:output_type -> yoregraph.v1.FindResponse
-	61,  // 182: yoregraph.v1.GraphService.History:output_type -> yoregraph.v1.HistoryResponse
-	63,  // 183: yoregraph.v1.GraphService.Diff:output_type -> yoregraph.v1.DiffResponse
-	65,  // 184: yoregraph.v1.GraphService.Watch:output_type -> yoregraph.v1.WatchResponse
-	67,  // 185: yoregraph.v1.GraphService.Activity:output_type -> yoregraph.v1.ActivityResponse
-	70,  // 186: yoregraph.v1.GraphService.Stats:output_type -> yoregraph.v1.StatsResponse
-	72,  // 187: yoregraph.v1.GraphService.BeginLoad:output_type -> yoregraph.v1.BeginLoadResponse
-	76,  // 188: yoregraph.v1.GraphService.LoadBatch:output_type -> yoregraph.v1.LoadBatchResponse
-	78,  // 189: yoregraph.v1.GraphService.FinishLoad:output_type -> yoregraph.v1.FinishLoadResponse
-	80,  // 190: yoregraph.v1.GraphService.AbortLoad:output_type -> yoregraph.v1.AbortLoadResponse
-	82,  // 191: yoregraph.v1.GraphService.Backup:output_type -> yoregraph.v1.BackupResponse
-	85,  // 192: yoregraph.v1.GraphService.BeginRestore:output_type -> yoregraph.v1.BeginRestoreResponse
-	87,  // 193: yoregraph.v1.GraphService.RestorePiece:output_type -> yoregraph.v1.RestorePieceResponse
-	92,  // 194: yoregraph.v1.GraphService.Status:output_type -> yoregraph.v1.StatusResponse
-	94,  // 195: yoregraph.v1.GraphService.Ping:output_type -> yoregraph.v1.PingResponse
-	165, // [165:196] is the sub-list for method output_type
-	134, // [134:165] is the sub-list for method input_type
-	134, // [134:134] is the sub-list for extension type_name
-	134, // [134:134] is the sub-list for extension extendee
-	0,   // [0:134] is the sub-list for field type_name
+	47,  // 67: yoregraph.v1.BFSResponse.explanation:type_name -> yoregraph.v1.Explanation
+	46,  // 68: yoregraph.v1.BFSResponse.columns:type_name -> yoregraph.v1.VisitColumns
+	4,   // 69: yoregraph.v1.Explanation.algorithm:type_name -> yoregraph.v1.Algorithm
+	48,  // 70: yoregraph.v1.Explanation.shards:type_name -> yoregraph.v1.ShardCost
+	102, // 71: yoregraph.v1.ShardCost.time:type_name -> google.protobuf.Duration
+	31,  // 72: yoregraph.v1.PathRequest.view:type_name -> yoregraph.v1.View
+	10,  // 73: yoregraph.v1.PathRequest.from:type_name -> yoregraph.v1.VertexRef
+	10,  // 74: yoregraph.v1.PathRequest.to:type_name -> yoregraph.v1.VertexRef
+	3,   // 75: yoregraph.v1.PathRequest.direction:type_name -> yoregraph.v1.Direction
+	101, // 76: yoregraph.v1.PathResponse.at:type_name -> google.protobuf.Timestamp
+	11,  // 77: yoregraph.v1.PathResponse.vertices:type_name -> yoregraph.v1.Vertex
+	51,  // 78: yoregraph.v1.CreateIndexRequest.index:type_name -> yoregraph.v1.Index
+	51,  // 79: yoregraph.v1.DropIndexRequest.index:type_name -> yoregraph.v1.Index
+	51,  // 80: yoregraph.v1.ListIndexesResponse.indexes:type_name -> yoregraph.v1.Index
+	31,  // 81: yoregraph.v1.FindRequest.view:type_name -> yoregraph.v1.View
+	8,   // 82: yoregraph.v1.FindRequest.min:type_name -> yoregraph.v1.Value
+	8,   // 83: yoregraph.v1.FindRequest.max:type_name -> yoregraph.v1.Value
+	32,  // 84: yoregraph.v1.FindResponse.page:type_name -> yoregraph.v1.Page
+	11,  // 85: yoregraph.v1.FindResponse.vertices:type_name -> yoregraph.v1.Vertex
+	13,  // 86: yoregraph.v1.FindResponse.edges:type_name -> yoregraph.v1.Edge
+	5,   // 87: yoregraph.v1.Change.kind:type_name -> yoregraph.v1.ChangeKind
+	101, // 88: yoregraph.v1.Change.at:type_name -> google.protobuf.Timestamp
+	11,  // 89: yoregraph.v1.Change.vertex:type_name -> yoregraph.v1.Vertex
+	13,  // 90: yoregraph.v1.Change.edge:type_name -> yoregraph.v1.Edge
+	100, // 91: yoregraph.v1.Change.old_properties:type_name -> yoregraph.v1.Change.OldPropertiesEntry
+	31,  // 92: yoregraph.v1.HistoryRequest.view:type_name -> yoregraph.v1.View
+	10,  // 93: yoregraph.v1.HistoryRequest.vertex:type_name -> yoregraph.v1.VertexRef
+	12,  // 94: yoregraph.v1.HistoryRequest.edge:type_name -> yoregraph.v1.EdgeRef
+	32,  // 95: yoregraph.v1.HistoryResponse.page:type_name -> yoregraph.v1.Page
+	60,  // 96: yoregraph.v1.HistoryResponse.changes:type_name -> yoregraph.v1.Change
+	31,  // 97: yoregraph.v1.DiffRequest.view:type_name -> yoregraph.v1.View
+	101, // 98: yoregraph.v1.DiffRequest.from:type_name -> google.protobuf.Timestamp
+	10,  // 99: yoregraph.v1.DiffRequest.starts:type_name -> yoregraph.v1.VertexRef
+	3,   // 100: yoregraph.v1.DiffRequest.direction:type_name -> yoregraph.v1.Direction
+	32,  // 101: yoregraph.v1.DiffResponse.page:type_name -> yoregraph.v1.Page
+	60,  // 102: yoregraph.v1.DiffResponse.changes:type_name -> yoregraph.v1.Change
+	101, // 103: yoregraph.v1.WatchRequest.from:type_name -> google.protobuf.Timestamp
+	101, // 104: yoregraph.v1.WatchRequest.until:type_name -> google.protobuf.Timestamp
+	60,  // 105: yoregraph.v1.WatchResponse.changes:type_name -> yoregraph.v1.Change
+	101, // 106: yoregraph.v1.ActivityResponse.first:type_name -> google.protobuf.Timestamp
+	101, // 107: yoregraph.v1.ActivityResponse.last:type_name -> google.protobuf.Timestamp
+	11,  // 108: yoregraph.v1.ActivityResponse.hubs:type_name -> yoregraph.v1.Vertex
+	31,  // 109: yoregraph.v1.StatsRequest.view:type_name -> yoregraph.v1.View
+	101, // 110: yoregraph.v1.StatsResponse.at:type_name -> google.protobuf.Timestamp
+	70,  // 111: yoregraph.v1.StatsResponse.shards:type_name -> yoregraph.v1.ShardStats
+	14,  // 112: yoregraph.v1.BeginLoadRequest.options:type_name -> yoregraph.v1.GraphOptions
+	15,  // 113: yoregraph.v1.BeginLoadResponse.graph:type_name -> yoregraph.v1.Graph
+	8,   // 114: yoregraph.v1.Column.values:type_name -> yoregraph.v1.Value
+	74,  // 115: yoregraph.v1.LoadBatchRequest.columns:type_name -> yoregraph.v1.Column
+	76,  // 116: yoregraph.v1.LoadBatchRequest.events:type_name -> yoregraph.v1.Event
+	24,  // 117: yoregraph.v1.Event.mutation:type_name -> yoregraph.v1.Mutation
+	101, // 118: yoregraph.v1.FinishLoadResponse.at:type_name -> google.protobuf.Timestamp
+	15,  // 119: yoregraph.v1.BackupResponse.graph:type_name -> yoregraph.v1.Graph
+	101, // 120: yoregraph.v1.BackupResponse.at:type_name -> google.protobuf.Timestamp
+	84,  // 121: yoregraph.v1.BackupResponse.piece:type_name -> yoregraph.v1.Piece
+	15,  // 122: yoregraph.v1.BeginRestoreRequest.original:type_name -> yoregraph.v1.Graph
+	101, // 123: yoregraph.v1.BeginRestoreRequest.at:type_name -> google.protobuf.Timestamp
+	84,  // 124: yoregraph.v1.RestorePieceRequest.piece:type_name -> yoregraph.v1.Piece
+	6,   // 125: yoregraph.v1.ReplicaStatus.role:type_name -> yoregraph.v1.Role
+	91,  // 126: yoregraph.v1.ShardStatus.replicas:type_name -> yoregraph.v1.ReplicaStatus
+	90,  // 127: yoregraph.v1.StatusResponse.query_managers:type_name -> yoregraph.v1.QueryManagerStatus
+	92,  // 128: yoregraph.v1.StatusResponse.shards:type_name -> yoregraph.v1.ShardStatus
+	90,  // 129: yoregraph.v1.PingResponse.self:type_name -> yoregraph.v1.QueryManagerStatus
+	8,   // 130: yoregraph.v1.Vertex.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	8,   // 131: yoregraph.v1.Edge.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	8,   // 132: yoregraph.v1.Mutation.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	8,   // 133: yoregraph.v1.Visit.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	8,   // 134: yoregraph.v1.Change.OldPropertiesEntry.value:type_name -> yoregraph.v1.Value
+	16,  // 135: yoregraph.v1.GraphService.CreateGraph:input_type -> yoregraph.v1.CreateGraphRequest
+	18,  // 136: yoregraph.v1.GraphService.DropGraph:input_type -> yoregraph.v1.DropGraphRequest
+	20,  // 137: yoregraph.v1.GraphService.ListGraphs:input_type -> yoregraph.v1.ListGraphsRequest
+	22,  // 138: yoregraph.v1.GraphService.Retain:input_type -> yoregraph.v1.RetainRequest
+	52,  // 139: yoregraph.v1.GraphService.CreateIndex:input_type -> yoregraph.v1.CreateIndexRequest
+	54,  // 140: yoregraph.v1.GraphService.DropIndex:input_type -> yoregraph.v1.DropIndexRequest
+	56,  // 141: yoregraph.v1.GraphService.ListIndexes:input_type -> yoregraph.v1.ListIndexesRequest
+	26,  // 142: yoregraph.v1.GraphService.Write:input_type -> yoregraph.v1.WriteRequest
+	29,  // 143: yoregraph.v1.GraphService.Commit:input_type -> yoregraph.v1.CommitRequest
+	33,  // 144: yoregraph.v1.GraphService.Now:input_type -> yoregraph.v1.NowRequest
+	35,  // 145: yoregraph.v1.GraphService.GetVertex:input_type -> yoregraph.v1.GetVertexRequest
+	37,  // 146: yoregraph.v1.GraphService.GetEdge:input_type -> yoregraph.v1.GetEdgeRequest
+	39,  // 147: yoregraph.v1.GraphService.Neighbors:input_type -> yoregraph.v1.NeighborsRequest
+	41,  // 148: yoregraph.v1.GraphService.Scan:input_type -> yoregraph.v1.ScanRequest
+	43,  // 149: yoregraph.v1.GraphService.BFS:input_type -> yoregraph.v1.BFSRequest
+	49,  // 150: yoregraph.v1.GraphService.Path:input_type -> yoregraph.v1.PathRequest
+	58,  // 151: yoregraph.v1.GraphService.Find:input_type -> yoregraph.v1.FindRequest
+	61,  // 152: yoregraph.v1.GraphService.History:input_type -> yoregraph.v1.HistoryRequest
+	63,  // 153: yoregraph.v1.GraphService.Diff:input_type -> yoregraph.v1.DiffRequest
+	65,  // 154: yoregraph.v1.GraphService.Watch:input_type -> yoregraph.v1.WatchRequest
+	67,  // 155: yoregraph.v1.GraphService.Activity:input_type -> yoregraph.v1.ActivityRequest
+	69,  // 156: yoregraph.v1.GraphService.Stats:input_type -> yoregraph.v1.StatsRequest
+	72,  // 157: yoregraph.v1.GraphService.BeginLoad:input_type -> yoregraph.v1.BeginLoadRequest
+	75,  // 158: yoregraph.v1.GraphService.LoadBatch:input_type -> yoregraph.v1.LoadBatchRequest
+	78,  // 159: yoregraph.v1.GraphService.FinishLoad:input_type -> yoregraph.v1.FinishLoadRequest
+	80,  // 160: yoregraph.v1.GraphService.AbortLoad:input_type -> yoregraph.v1.AbortLoadRequest
+	82,  // 161: yoregraph.v1.GraphService.Backup:input_type -> yoregraph.v1.BackupRequest
+	85,  // 162: yoregraph.v1.GraphService.BeginRestore:input_type -> yoregraph.v1.BeginRestoreRequest
+	87,  // 163: yoregraph.v1.GraphService.RestorePiece:input_type -> yoregraph.v1.RestorePieceRequest
+	89,  // 164: yoregraph.v1.GraphService.Status:input_type -> yoregraph.v1.StatusRequest
+	94,  // 165: yoregraph.v1.GraphService.Ping:input_type -> yoregraph.v1.PingRequest
+	17,  // 166: yoregraph.v1.GraphService.CreateGraph:output_type -> yoregraph.v1.CreateGraphResponse
+	19,  // 167: yoregraph.v1.GraphService.DropGraph:output_type -> yoregraph.v1.DropGraphResponse
+	21,  // 168: yoregraph.v1.GraphService.ListGraphs:output_type -> yoregraph.v1.ListGraphsResponse
+	23,  // 169: yoregraph.v1.GraphService.Retain:output_type -> yoregraph.v1.RetainResponse
+	53,  // 170: yoregraph.v1.GraphService.CreateIndex:output_type -> yoregraph.v1.CreateIndexResponse
+	55,  // 171: yoregraph.v1.GraphService.DropIndex:output_type -> yoregraph.v1.DropIndexResponse
+	57,  // 172: yoregraph.v1.GraphService.ListIndexes:output_type -> yoregraph.v1.ListIndexesResponse
+	27,  // 173: yoregraph.v1.GraphService.Write:output_type -> yoregraph.v1.WriteResponse
+	30,  // 174: yoregraph.v1.GraphService.Commit:output_type -> yoregraph.v1.CommitResponse
+	34,  // 175: yoregraph.v1.GraphService.Now:output_type -> yoregraph.v1.NowResponse
+	36,  // 176: yoregraph.v1.GraphService.GetVertex:output_type -> yoregraph.v1.GetVertexResponse
+	38,  // 177: yoregraph.v1.GraphService.GetEdge:output_type -> yoregraph.v1.GetEdgeResponse
+	40,  // 178: yoregraph.v1.GraphService.Neighbors:output_type -> yoregraph.v1.NeighborsResponse
+	42,  // 179: yoregraph.v1.GraphService.Scan:output_type -> yoregraph.v1.ScanResponse
+	45,  // 180: yoregraph.v1.GraphService.BFS:output_type -> yoregraph.v1.BFSResponse
+	50,  // 181: yoregraph.v1.GraphService.Path:output_type -> yoregraph.v1.PathResponse
+	59,  // 182: yoregraph.v1.GraphService.Find:output_type -> yoregraph.v1.FindResponse
+	62,  // 183: yoregraph.v1.GraphService.History:output_type -> yoregraph.v1.HistoryResponse
+	64,  // 184: yoregraph.v1.GraphService.Diff:output_type -> yoregraph.v1.DiffResponse
+	66,  // 185: yoregraph.v1.GraphService.Watch:output_type -> yoregraph.v1.WatchResponse
+	68,  // 186: yoregraph.v1.GraphService.Activity:output_type -> yoregraph.v1.ActivityResponse
+	71,  // 187: yoregraph.v1.GraphService.Stats:output_type -> yoregraph.v1.StatsResponse
+	73,  // 188: yoregraph.v1.GraphService.BeginLoad:output_type -> yoregraph.v1.BeginLoadResponse
+	77,  // 189: yoregraph.v1.GraphService.LoadBatch:output_type -> yoregraph.v1.LoadBatchResponse
+	79,  // 190: yoregraph.v1.GraphService.FinishLoad:output_type -> yoregraph.v1.FinishLoadResponse
+	81,  // 191: yoregraph.v1.GraphService.AbortLoad:output_type -> yoregraph.v1.AbortLoadResponse
+	83,  // 192: yoregraph.v1.GraphService.Backup:output_type -> yoregraph.v1.BackupResponse
+	86,  // 193: yoregraph.v1.GraphService.BeginRestore:output_type -> yoregraph.v1.BeginRestoreResponse
+	88,  // 194: yoregraph.v1.GraphService.RestorePiece:output_type -> yoregraph.v1.RestorePieceResponse
+	93,  // 195: yoregraph.v1.GraphService.Status:output_type -> yoregraph.v1.StatusResponse
+	95,  // 196: yoregraph.v1.GraphService.Ping:output_type -> yoregraph.v1.PingResponse
+	166, // [166:197] is the sub-list for method output_type
+	135, // [135:166] is the sub-list for method input_type
+	135, // [135:135] is the sub-list for extension type_name
+	135, // [135:135] is the sub-list for extension extendee
+	0,   // [0:135] is the sub-list for field type_name
 }
 
 func init() { file_yoregraph_proto_init() }
@@ -7027,24 +7138,24 @@ func file_yoregraph_proto_init() {
 		(*Mutation_Edge)(nil),
 	}
 	file_yoregraph_proto_msgTypes[36].OneofWrappers = []any{}
-	file_yoregraph_proto_msgTypes[41].OneofWrappers = []any{}
-	file_yoregraph_proto_msgTypes[52].OneofWrappers = []any{
+	file_yoregraph_proto_msgTypes[42].OneofWrappers = []any{}
+	file_yoregraph_proto_msgTypes[53].OneofWrappers = []any{
 		(*Change_Vertex)(nil),
 		(*Change_Edge)(nil),
 	}
-	file_yoregraph_proto_msgTypes[53].OneofWrappers = []any{
+	file_yoregraph_proto_msgTypes[54].OneofWrappers = []any{
 		(*HistoryRequest_Vertex)(nil),
 		(*HistoryRequest_Edge)(nil),
 	}
-	file_yoregraph_proto_msgTypes[55].OneofWrappers = []any{}
-	file_yoregraph_proto_msgTypes[68].OneofWrappers = []any{}
+	file_yoregraph_proto_msgTypes[56].OneofWrappers = []any{}
+	file_yoregraph_proto_msgTypes[69].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_yoregraph_proto_rawDesc), len(file_yoregraph_proto_rawDesc)),
 			NumEnums:      7,
-			NumMessages:   93,
+			NumMessages:   94,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

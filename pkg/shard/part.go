@@ -30,9 +30,10 @@ type part struct {
 	txns      transactions
 
 	// These are touched only by the goroutine that applies the log.
-	locks  locks
-	staged []byte // a dump that is being restored
-	logged bool   // false while only this replica's callers have mentioned it
+	locks   locks
+	backlog backlog
+	staged  []byte // a dump that is being restored
+	logged  bool   // false while only this replica's callers have mentioned it
 }
 
 func newPart(ref *shardrpc.GraphRef) (*part, error) {

@@ -2,7 +2,6 @@ package shard
 
 import (
 	"context"
-	"slices"
 	"strings"
 
 	"github.com/yoregraph/yoregraph/internal/fault"
@@ -128,6 +127,7 @@ func (r *replica) Names(_ context.Context, request *shardrpc.NamesRequest) (*sha
 	n := len(request.GetVertices())
 	response := &shardrpc.NamesResponse{Uuids: make([]byte, 0, n*uuidSize), KeyLengths: make([]uint32, n)}
 	var keys strings.Builder
+	keys.Grow(8 * n)
 	for i, h := range request.GetVertices() {
 		id, key := p.store.Name(handle.Handle(h))
 		response.Uuids, response.KeyLengths[i] = append(response.Uuids, id[:]...), uint32(len(key))
@@ -149,35 +149,6 @@ func (r *replica) Get(ctx context.Context, request *shardrpc.GetRequest) (*shard
 		properties, found = v.Edge(mvcc.Edge{From: h, To: handle.Handle(request.GetTo()), Type: request.GetType()})
 	}
 	return &shardrpc.GetResponse{Found: found, Properties: encodeProperties(properties)}, v.intact()
-}
-
-// Expand implements shardrpc.ShardServiceServer.
-func (r *replica) Expand(ctx context.Context, request *shardrpc.ExpandRequest) (*shardrpc.ExpandResponse, error) {
-	batch, err := handle.FromProto(request.GetFrontier())
-	if err != nil {
-		return nil, err
-	}
-	v, err := r.open(ctx, request.GetRead(), nil)
-	if err != nil {
-		return nil, err
-	}
-	frontier, response := batch.Handles(), new(shardrpc.ExpandResponse)
-	if request.GetVerify() {
-		response.Missing = v.missing(frontier)
-	}
-	if len(response.GetMissing()) > 0 || request.GetStay() {
-		return response, v.intact()
-	}
-	found := handle.NewSet()
-	defer found.Release()
-	for some := range slices.Chunk(frontier, 1<<14) {
-		if err := ctx.Err(); err != nil {
-			return nil, err
-		}
-		v.Expand(some, walkOf(request.GetWalk()), found)
-	}
-	response.Found = found.Batch().Proto()
-	return response, v.intact()
 }
 
 // Count implements shardrpc.ShardServiceServer.

@@ -1,6 +1,7 @@
 package shard
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/yoregraph/yoregraph/internal/handle"
@@ -23,23 +24,51 @@ func skipsRepeats(w *shardrpc.Write) bool {
 	return w.GetRows() != nil && w.GetTiming() == shardrpc.Timing_TIMING_STAMPED
 }
 
-// applyRows adds each source's edges in one step.
-func (p *part) applyRows(w *shardrpc.Write, t instant.Time) {
-	rows := w.GetRows()
-	var events []mvcc.EdgeEvent
-	for i, from := range rows.GetFrom() {
-		events = append(events, rowEvent(rows, i, timeAt(rows.GetTimes(), i, t)))
-		if i+1 < len(rows.GetFrom()) && rows.GetFrom()[i+1] == from {
-			continue
+// rowAdder reuses its memory from one source to the next.
+type rowAdder struct {
+	store   *mvcc.Graph
+	writes  []*shardrpc.Write
+	targets []handle.Handle
+	events  []mvcc.EdgeEvent
+}
+
+// add takes all the stretches of one source.
+func (a *rowAdder) add(stretches []stretch) {
+	from, first := handle.Handle(stretches[0].from), a.writes[stretches[0].write]
+	t := instant.Time(first.GetTime())
+	if !slices.ContainsFunc(stretches, func(s stretch) bool { return !isBare(a.writes[s.write], t) }) {
+		a.targets = a.targets[:0]
+		for _, s := range stretches {
+			for _, to := range a.writes[s.write].GetRows().GetTo()[s.first:s.end] {
+				a.targets = append(a.targets, handle.Handle(to))
+			}
 		}
-		if skipsRepeats(w) {
-			events = withoutRepeats(p.store.At(t), handle.Handle(from), events)
-		}
-		if len(events) > 0 {
-			p.store.ApplyEdges(handle.Handle(from), events...)
-		}
-		events = events[:0]
+		a.store.AddEdges(from, t, a.targets)
+		return
 	}
+	a.events = a.events[:0]
+	for _, s := range stretches {
+		w := a.writes[s.write]
+		for i := int(s.first); i < int(s.end); i++ {
+			a.events = append(a.events, rowEvent(w.GetRows(), i, timeAt(w.GetRows().GetTimes(), i, instant.Time(w.GetTime()))))
+		}
+	}
+	if skipsRepeats(first) { // it has not waited, so it is the only write
+		a.events = withoutRepeats(a.store.At(t), from, a.events)
+	}
+	// A list that is in order of time is quicker to read in the past.
+	if byTime := func(a, b mvcc.EdgeEvent) int { return cmp.Compare(a.Time, b.Time) }; !slices.IsSortedFunc(a.events, byTime) {
+		slices.SortStableFunc(a.events, byTime)
+	}
+	if len(a.events) > 0 {
+		a.store.ApplyEdges(from, a.events...)
+	}
+}
+
+// isBare reports whether w's rows are nothing but their ends, at t.
+func isBare(w *shardrpc.Write, t instant.Time) bool {
+	rows := w.GetRows()
+	return instant.Time(w.GetTime()) == t && !stamped(w) && len(rows.GetTypes())+len(rows.GetColumns())+len(rows.GetTimes()) == 0
 }
 
 func rowEvent(rows *shardrpc.Rows, i int, t instant.Time) mvcc.EdgeEvent {

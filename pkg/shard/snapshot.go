@@ -54,7 +54,7 @@ func (s *state) Capture() func(io.Writer) error {
 func (p *part) head() *shardrpc.GraphHead {
 	head := &shardrpc.GraphHead{Graph: p.ref, Bound: int64(p.bound.Load()), Closed: int64(p.closed.Load()), Retention: p.retention.Load()}
 	head.Prepared, head.Undelivered = p.txns.list()
-	head.Indexes, head.Staged = p.indexes(), p.staged
+	head.Indexes, head.Staged, head.Backlog = p.indexes(), p.staged, slices.Clone(p.backlog.writes)
 	return head
 }
 
@@ -73,6 +73,12 @@ func restorePart(head *shardrpc.GraphHead, in *bufio.Reader) (*part, error) {
 	p.store.AddIndex(labels, props.SortKey)
 	for _, index := range head.GetIndexes() {
 		p.setIndex(&shardrpc.SetIndex{Index: index})
+	}
+	for _, w := range head.GetBacklog() {
+		if !p.validRows(w.GetRows()) || stamped(w) {
+			return nil, errors.New("the rows of a load are malformed")
+		}
+		p.backlog = backlog{append(p.backlog.writes, w), p.backlog.bytes + w.SizeVT()}
 	}
 	for _, prepare := range head.GetPrepared() {
 		if !p.validPrepare(prepare) {

@@ -101,7 +101,11 @@ func (s *state) Apply(index, term uint64, data []byte) (any, error) {
 	}
 	s.applying.Lock()
 	defer s.applying.Unlock()
-	s.term.Store(term)
+	if s.term.Swap(term) != term { // a new leader learns from the store what times have been written
+		for _, p := range s.allParts() {
+			p.catchUp()
+		}
+	}
 	answer := applied{term: term}
 	if entry.GetTerm() == term {
 		for _, command := range entry.GetCommands() {
@@ -116,10 +120,10 @@ func (s *state) execute(command *shardrpc.Command) *shardrpc.Result {
 	switch c := command.GetKind().(type) {
 	case *shardrpc.Command_Write:
 		return s.requests.once(c.Write.GetRequest(), func() *shardrpc.Result {
-			return s.on(c.Write.GetGraph(), func(p *part) *shardrpc.Result { return p.write(c.Write) })
+			return s.onBacklogged(c.Write.GetGraph(), func(p *part) *shardrpc.Result { return p.write(c.Write) })
 		})
 	case *shardrpc.Command_Bind:
-		return s.on(c.Bind.GetGraph(), func(p *part) *shardrpc.Result { return p.bind(c.Bind) })
+		return s.onBacklogged(c.Bind.GetGraph(), func(p *part) *shardrpc.Result { return p.bind(c.Bind) })
 	case *shardrpc.Command_RaiseBound:
 		return s.on(c.RaiseBound.GetGraph(), func(p *part) *shardrpc.Result {
 			p.bound.Raise(instant.Time(c.RaiseBound.GetBound()))
@@ -161,6 +165,14 @@ func (s *state) execute(command *shardrpc.Command) *shardrpc.Result {
 
 // on runs a command on one graph.
 func (s *state) on(ref *shardrpc.GraphRef, run func(*part) *shardrpc.Result) *shardrpc.Result {
+	return s.onBacklogged(ref, func(p *part) *shardrpc.Result {
+		p.catchUp()
+		return run(p)
+	})
+}
+
+// onBacklogged is on for a command that may not need the graph's edges.
+func (s *state) onBacklogged(ref *shardrpc.GraphRef, run func(*part) *shardrpc.Result) *shardrpc.Result {
 	p, err := s.part(ref)
 	switch {
 	case errors.Is(err, errDropped):

@@ -65,6 +65,9 @@ func (p *part) bears(w *shardrpc.Write, h handle.Handle, i int) bool {
 }
 
 func (p *part) write(w *shardrpc.Write) *shardrpc.Result {
+	if !p.mayWait(w) {
+		p.catchUp()
+	}
 	if refusal := p.refuse(w); refusal != nil {
 		return refusal
 	}
@@ -104,7 +107,7 @@ func (p *part) applyEvents(w *shardrpc.Write, t instant.Time) *shardrpc.Result {
 	for _, op := range w.GetOps() {
 		p.applyOp(op, mvcc.Stamp{Time: timeOf(op, t), Writer: w.GetWriter(), Sequence: op.GetSequence()})
 	}
-	p.applyRows(w, t)
+	p.takeRows(w, t)
 	return result
 }
 

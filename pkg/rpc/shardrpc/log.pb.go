@@ -2802,7 +2802,9 @@ type GraphHead struct {
 	Undelivered []*Commit              `protobuf:"bytes,6,rep,name=undelivered,proto3" json:"undelivered,omitempty"`
 	Indexes     []*Index               `protobuf:"bytes,7,rep,name=indexes,proto3" json:"indexes,omitempty"`
 	// The pieces of a dump that has not ended.
-	Staged        []byte `protobuf:"bytes,8,opt,name=staged,proto3" json:"staged,omitempty"`
+	Staged []byte `protobuf:"bytes,8,opt,name=staged,proto3" json:"staged,omitempty"`
+	// Writes of a load whose rows are not yet in the image.
+	Backlog       []*Write `protobuf:"bytes,9,rep,name=backlog,proto3" json:"backlog,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2889,6 +2891,13 @@ func (x *GraphHead) GetIndexes() []*Index {
 func (x *GraphHead) GetStaged() []byte {
 	if x != nil {
 		return x.Staged
+	}
+	return nil
+}
+
+func (x *GraphHead) GetBacklog() []*Write {
+	if x != nil {
+		return x.Backlog
 	}
 	return nil
 }
@@ -3207,7 +3216,7 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"clockBound\x12!\n" +
 	"\frequests_now\x18\a \x01(\x10R\vrequestsNow\x12:\n" +
 	"\brequests\x18\b \x03(\v2\x1e.yoregraph.shard.v1.RememberedR\brequests\x12#\n" +
-	"\rdropped_bound\x18\t \x01(\x10R\fdroppedBound\"\xee\x02\n" +
+	"\rdropped_bound\x18\t \x01(\x10R\fdroppedBound\"\xa3\x03\n" +
 	"\tGraphHead\x122\n" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12\x14\n" +
 	"\x05bound\x18\x02 \x01(\x10R\x05bound\x12\x16\n" +
@@ -3216,7 +3225,8 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\bprepared\x18\x05 \x03(\v2\x1b.yoregraph.shard.v1.PrepareR\bprepared\x12<\n" +
 	"\vundelivered\x18\x06 \x03(\v2\x1a.yoregraph.shard.v1.CommitR\vundelivered\x123\n" +
 	"\aindexes\x18\a \x03(\v2\x19.yoregraph.shard.v1.IndexR\aindexes\x12\x16\n" +
-	"\x06staged\x18\b \x01(\fR\x06staged\"l\n" +
+	"\x06staged\x18\b \x01(\fR\x06staged\x123\n" +
+	"\abacklog\x18\t \x03(\v2\x19.yoregraph.shard.v1.WriteR\abacklog\"l\n" +
 	"\x06Commit\x12\x18\n" +
 	"\aattempt\x18\x01 \x01(\fR\aattempt\x12\x12\n" +
 	"\x04time\x18\x02 \x01(\x10R\x04time\x124\n" +
@@ -3382,13 +3392,14 @@ var file_shardrpc_log_proto_depIdxs = []int32{
 	17, // 57: yoregraph.shard.v1.GraphHead.prepared:type_name -> yoregraph.shard.v1.Prepare
 	37, // 58: yoregraph.shard.v1.GraphHead.undelivered:type_name -> yoregraph.shard.v1.Commit
 	23, // 59: yoregraph.shard.v1.GraphHead.indexes:type_name -> yoregraph.shard.v1.Index
-	16, // 60: yoregraph.shard.v1.Commit.members:type_name -> yoregraph.shard.v1.Member
-	27, // 61: yoregraph.shard.v1.Remembered.result:type_name -> yoregraph.shard.v1.Result
-	62, // [62:62] is the sub-list for method output_type
-	62, // [62:62] is the sub-list for method input_type
-	62, // [62:62] is the sub-list for extension type_name
-	62, // [62:62] is the sub-list for extension extendee
-	0,  // [0:62] is the sub-list for field type_name
+	15, // 60: yoregraph.shard.v1.GraphHead.backlog:type_name -> yoregraph.shard.v1.Write
+	16, // 61: yoregraph.shard.v1.Commit.members:type_name -> yoregraph.shard.v1.Member
+	27, // 62: yoregraph.shard.v1.Remembered.result:type_name -> yoregraph.shard.v1.Result
+	63, // [63:63] is the sub-list for method output_type
+	63, // [63:63] is the sub-list for method input_type
+	63, // [63:63] is the sub-list for extension type_name
+	63, // [63:63] is the sub-list for extension extendee
+	0,  // [0:63] is the sub-list for field type_name
 }
 
 func init() { file_shardrpc_log_proto_init() }

@@ -2402,6 +2402,18 @@ func (m *GraphHead) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
+	if len(m.Backlog) > 0 {
+		for iNdEx := len(m.Backlog) - 1; iNdEx >= 0; iNdEx-- {
+			size, err := m.Backlog[iNdEx].MarshalToSizedBufferVT(dAtA[:i])
+			if err != nil {
+				return 0, err
+			}
+			i -= size
+			i = protohelpers.EncodeVarint(dAtA, i, uint64(size))
+			i--
+			dAtA[i] = 0x4a
+		}
+	}
 	if len(m.Staged) > 0 {
 		i -= len(m.Staged)
 		copy(dAtA[i:], m.Staged)
@@ -3582,6 +3594,12 @@ func (m *GraphHead) SizeVT() (n int) {
 	l = len(m.Staged)
 	if l > 0 {
 		n += 1 + l + protohelpers.SizeOfVarint(uint64(l))
+	}
+	if len(m.Backlog) > 0 {
+		for _, e := range m.Backlog {
+			l = e.SizeVT()
+			n += 1 + l + protohelpers.SizeOfVarint(uint64(l))
+		}
 	}
 	n += len(m.unknownFields)
 	return n
@@ -9695,6 +9713,40 @@ func (m *GraphHead) UnmarshalVT(dAtA []byte) error {
 			m.Staged = append(m.Staged[:0], dAtA[iNdEx:postIndex]...)
 			if m.Staged == nil {
 				m.Staged = []byte{}
+			}
+			iNdEx = postIndex
+		case 9:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Backlog", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return protohelpers.ErrInvalidLength
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return protohelpers.ErrInvalidLength
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Backlog = append(m.Backlog, &Write{})
+			if err := m.Backlog[len(m.Backlog)-1].UnmarshalVT(dAtA[iNdEx:postIndex]); err != nil {
+				return err
 			}
 			iNdEx = postIndex
 		default:

@@ -495,7 +495,7 @@ class ScanResponse(_message.Message):
     def __init__(self, page: _Optional[_Union[Page, _Mapping]] = ..., vertices: _Optional[_Iterable[_Union[Vertex, _Mapping]]] = ..., edges: _Optional[_Iterable[_Union[Edge, _Mapping]]] = ...) -> None: ...
 
 class BFSRequest(_message.Message):
-    __slots__ = ("view", "starts", "radius", "algorithm", "count_only", "direction", "types", "limit", "with_properties", "with_edges", "explain")
+    __slots__ = ("view", "starts", "radius", "algorithm", "count_only", "direction", "types", "limit", "with_properties", "with_edges", "explain", "as_columns")
     VIEW_FIELD_NUMBER: _ClassVar[int]
     STARTS_FIELD_NUMBER: _ClassVar[int]
     RADIUS_FIELD_NUMBER: _ClassVar[int]
@@ -507,6 +507,7 @@ class BFSRequest(_message.Message):
     WITH_PROPERTIES_FIELD_NUMBER: _ClassVar[int]
     WITH_EDGES_FIELD_NUMBER: _ClassVar[int]
     EXPLAIN_FIELD_NUMBER: _ClassVar[int]
+    AS_COLUMNS_FIELD_NUMBER: _ClassVar[int]
     view: View
     starts: _containers.RepeatedCompositeFieldContainer[VertexRef]
     radius: int
@@ -518,7 +519,8 @@ class BFSRequest(_message.Message):
     with_properties: bool
     with_edges: bool
     explain: bool
-    def __init__(self, view: _Optional[_Union[View, _Mapping]] = ..., starts: _Optional[_Iterable[_Union[VertexRef, _Mapping]]] = ..., radius: _Optional[int] = ..., algorithm: _Optional[_Union[Algorithm, str]] = ..., count_only: bool = ..., direction: _Optional[_Union[Direction, str]] = ..., types: _Optional[_Iterable[str]] = ..., limit: _Optional[int] = ..., with_properties: bool = ..., with_edges: bool = ..., explain: bool = ...) -> None: ...
+    as_columns: bool
+    def __init__(self, view: _Optional[_Union[View, _Mapping]] = ..., starts: _Optional[_Iterable[_Union[VertexRef, _Mapping]]] = ..., radius: _Optional[int] = ..., algorithm: _Optional[_Union[Algorithm, str]] = ..., count_only: bool = ..., direction: _Optional[_Union[Direction, str]] = ..., types: _Optional[_Iterable[str]] = ..., limit: _Optional[int] = ..., with_properties: bool = ..., with_edges: bool = ..., explain: bool = ..., as_columns: bool = ...) -> None: ...
 
 class Visit(_message.Message):
     __slots__ = ("id", "key", "depth", "labels", "properties")
@@ -542,20 +544,36 @@ class Visit(_message.Message):
     def __init__(self, id: _Optional[str] = ..., key: _Optional[str] = ..., depth: _Optional[int] = ..., labels: _Optional[_Iterable[str]] = ..., properties: _Optional[_Mapping[str, Value]] = ...) -> None: ...
 
 class BFSResponse(_message.Message):
-    __slots__ = ("page", "count", "vertices", "truncated", "edges", "explanation")
+    __slots__ = ("page", "count", "vertices", "truncated", "edges", "explanation", "columns")
     PAGE_FIELD_NUMBER: _ClassVar[int]
     COUNT_FIELD_NUMBER: _ClassVar[int]
     VERTICES_FIELD_NUMBER: _ClassVar[int]
     TRUNCATED_FIELD_NUMBER: _ClassVar[int]
     EDGES_FIELD_NUMBER: _ClassVar[int]
     EXPLANATION_FIELD_NUMBER: _ClassVar[int]
+    COLUMNS_FIELD_NUMBER: _ClassVar[int]
     page: Page
     count: int
     vertices: _containers.RepeatedCompositeFieldContainer[Visit]
     truncated: bool
     edges: _containers.RepeatedCompositeFieldContainer[Edge]
     explanation: Explanation
-    def __init__(self, page: _Optional[_Union[Page, _Mapping]] = ..., count: _Optional[int] = ..., vertices: _Optional[_Iterable[_Union[Visit, _Mapping]]] = ..., truncated: bool = ..., edges: _Optional[_Iterable[_Union[Edge, _Mapping]]] = ..., explanation: _Optional[_Union[Explanation, _Mapping]] = ...) -> None: ...
+    columns: VisitColumns
+    def __init__(self, page: _Optional[_Union[Page, _Mapping]] = ..., count: _Optional[int] = ..., vertices: _Optional[_Iterable[_Union[Visit, _Mapping]]] = ..., truncated: bool = ..., edges: _Optional[_Iterable[_Union[Edge, _Mapping]]] = ..., explanation: _Optional[_Union[Explanation, _Mapping]] = ..., columns: _Optional[_Union[VisitColumns, _Mapping]] = ...) -> None: ...
+
+class VisitColumns(_message.Message):
+    __slots__ = ("shards", "uuids", "keys", "key_lengths", "depths")
+    SHARDS_FIELD_NUMBER: _ClassVar[int]
+    UUIDS_FIELD_NUMBER: _ClassVar[int]
+    KEYS_FIELD_NUMBER: _ClassVar[int]
+    KEY_LENGTHS_FIELD_NUMBER: _ClassVar[int]
+    DEPTHS_FIELD_NUMBER: _ClassVar[int]
+    shards: _containers.RepeatedScalarFieldContainer[int]
+    uuids: bytes
+    keys: str
+    key_lengths: _containers.RepeatedScalarFieldContainer[int]
+    depths: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, shards: _Optional[_Iterable[int]] = ..., uuids: _Optional[bytes] = ..., keys: _Optional[str] = ..., key_lengths: _Optional[_Iterable[int]] = ..., depths: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class Explanation(_message.Message):
     __slots__ = ("algorithm", "levels", "shards")

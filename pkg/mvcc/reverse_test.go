@@ -1,0 +1,123 @@
+package mvcc
+
+import (
+	"math/rand/v2"
+	"reflect"
+	"slices"
+	"testing"
+
+	"github.com/google/uuid"
+
+	"github.com/yoregraph/yoregraph/internal/handle"
+	"github.com/yoregraph/yoregraph/internal/instant"
+)
+
+// TestTheReverseIndexAtSize has enough links for runs, tails, merges and both sorts.
+func TestTheReverseIndexAtSize(t *testing.T) {
+	const vertices = 50
+	far := []handle.Handle{0, 1, 63, 64, 65, 1 << 19, 1<<19 + 1, 1<<20 + 64}
+	for seed := range uint64(8) {
+		random := rand.New(rand.NewPCG(seed, 0))
+		g, model := withVertices(vertices), newNaive()
+		write := func(after instant.Time) {
+			from, at := handle.Handle(random.IntN(vertices)), after+instant.Time(1+random.IntN(int(seed%4)+1))
+			if seed%2 == 0 || random.IntN(3) > 0 {
+				ends := []handle.Handle{far[random.IntN(len(far))], handle.Handle(random.IntN(200)), handle.Handle(random.IntN(20)), handle.Handle(random.IntN(20))}
+				for _, to := range ends {
+					model.edges[Edge{from, to, ""}] = append(model.edges[Edge{from, to, ""}], event(at, Add))
+				}
+				g.AddEdges(from, at, ends)
+				return
+			}
+			e, change := Edge{from, handle.Handle(random.IntN(20)), []string{"", "t"}[random.IntN(2)]}, event(at, []Op{Add, Delete, Delete}[random.IntN(3)])
+			model.edges[e] = append(model.edges[e], change)
+			g.ApplyEdges(from, EdgeEvent{e.To, e.Type, change})
+		}
+		for horizon := instant.Time(0); horizon < 9; horizon += 3 {
+			g.Bulk(0, func() {
+				for range 300 {
+					write(horizon)
+				}
+			})
+			for range 100 {
+				write(horizon)
+			}
+			for _, graph := range []*Graph{g, must(decode(encode(g)))} {
+				for at := horizon; at < horizon+5; at++ {
+					compareReverse(t, graph.At(at), model, handle.Convert[handle.Handle]([]uint32{random.Uint32N(vertices), random.Uint32N(vertices)}))
+				}
+			}
+			g.Collect(horizon + 3)
+		}
+	}
+}
+
+func compareReverse(t *testing.T, view View, model *naive, some []handle.Handle) {
+	t.Helper()
+	list := func(s *handle.Set) []handle.Handle { return slices.Sorted(slices.Values(s.Batch().Handles())) }
+	frontier, visited, ahead, behind := handle.NewSet(), handle.NewSet(), handle.NewSet(), handle.NewSet()
+	frontier.AddAll(some)
+	visited.AddAll([]handle.Handle{1, 64, some[0]})
+	for e := range model.edgesAt(view.t, func(e Edge) bool { return frontier.Has(e.From) || frontier.Has(e.To) }) {
+		if frontier.Has(e.From) && !visited.Has(e.To) {
+			ahead.Add(e.To)
+		}
+		if frontier.Has(e.To) {
+			behind.Add(e.From)
+		}
+	}
+	up, back := handle.NewSet(), handle.NewSet()
+	view.ExpandBottomUp(frontier, visited, up)
+	view.Expand(some, Walk{Backwards: true}, back)
+	if !slices.Equal(list(up), list(ahead)) || !slices.Equal(list(back), list(behind)) {
+		t.Fatalf("at %d, from %v: ahead are %v, not %v; behind are %v, not %v", view.t, some, list(up), list(ahead), list(back), list(behind))
+	}
+}
+
+func TestAddsOfOneSizeAndOfMany(t *testing.T) {
+	g, values := withVertices(1), []string{"aa", "bb", "cc", "", "d", "ee"}
+	sequences := []uint32{64, 1 << 13, 1<<20 - 1, 0, 1 << 20, 1<<32 - 1}
+	for n, value := range values {
+		add := event(1, Add, "w", value)
+		if add.Sequence = sequences[n]; value == "" {
+			add.Properties = nil
+		}
+		g.ApplyEdges(0, EdgeEvent{To: handle.Handle(n), Event: add})
+		a := must(decode(encode(g))).adjacency(0)
+		for i := range n + 1 {
+			got := a.plainAdd(i, &g.names)
+			if !reflect.DeepEqual(got, g.adjacency(0).plainAdd(i, &g.names)) || got.Sequence != sequences[i] || asMap(got.Properties, true)["w"] != values[i] {
+				t.Fatalf("of %d adds, number %d reads as %v", n+1, i, got)
+			}
+		}
+		if offsets := len(a.extra.rare.addEnds); offsets > 0 != (n > 3) {
+			t.Errorf("%d adds have %d offsets", n+1, offsets)
+		}
+	}
+}
+
+func TestNamesAreFoundBesideTheWriter(t *testing.T) {
+	g, ids := New(layout, 0), make([]uuid.UUID, 5000)
+	done := make(chan struct{})
+	for i := range ids {
+		ids[i] = uuid.UUID{1, byte(i), byte(i >> 8)}
+	}
+	go func() {
+		defer close(done)
+		for _, id := range ids {
+			g.Claim(Claim{Key: id.String(), UUID: id})
+			g.Register(id, "", instant.Min)
+		}
+	}()
+	for slot, id := range ids {
+		if g.FindID(id) == handle.None {
+			<-done
+		}
+		if c, ok := g.FindKey(id.String()); !ok || c.UUID != id || g.FindID(id) != layout.Handle(0, uint32(slot)) {
+			t.Fatalf("vertex %d is found as %v, with the handle %d", slot, c, g.FindID(id))
+		}
+	}
+	if _, ok := g.FindKey("other"); ok || g.FindID(uuid.Max) != handle.None {
+		t.Error("a name that was never given is found")
+	}
+}
