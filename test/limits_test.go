@@ -28,6 +28,22 @@ func TestAFullShardRefusesWritesAndStillReads(t *testing.T) {
 	fails(t, err, client.ErrOverloaded, "limits.shard_memory_bytes")
 	equal(t, "the edges", ask(t, cluster.Addresses(), "-graph", "g", "stats").Edges, written-1)
 	must(g.DeleteEdge(ctx, key(0), key(1)))
+
+	cluster.QMs[0].Kill() // so that it must ask the shard about the keys
+	check(cluster.Revive(ctx))
+	var batch client.Batch
+	for i := 1; i < 5; i++ {
+		batch.DeleteEdge(key(i), key(i+1))
+	}
+	must(g.Apply(ctx, &batch))
+
+	heap := func() uint64 { return must(db.MeasureHeap(ctx)).Shards[0].Replicas[0].HeapBytes }
+	before := heap()
+	for i := range 2500 { // 10 MB of keys, of which a few may fit
+		_, err = g.AddVertex(ctx, key(i)+client.Key(strings.Repeat("k", 4000)))
+	}
+	fails(t, err, client.ErrOverloaded, "limits.shard_memory_bytes")
+	equal(t, "whether refused writes have taken memory", heap() > before+5<<20, false)
 }
 
 func TestWatchesAreLimited(t *testing.T) {

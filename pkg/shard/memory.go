@@ -28,19 +28,40 @@ func liveHeap() uint64 {
 
 // grows reports whether a command adds data. Deletes, and all that frees memory or
 // finishes a transaction, go on at any size.
-func grows(c *shardrpc.Command) bool {
+func (s *state) grows(c *shardrpc.Command) bool {
 	w := c.GetWrite()
 	if w == nil {
 		w = c.GetPrepare().GetWrite()
 	}
-	return c.GetInstall() != nil || c.GetSetIndex() != nil && !c.GetSetIndex().GetDrop() || len(c.GetBind().GetKeys()) > 2 || w.GetRows() != nil || w.GetBirths() != nil ||
+	return c.GetInstall() != nil || c.GetSetIndex() != nil && !c.GetSetIndex().GetDrop() || s.bindsMore(c.GetBind()) || w.GetRows() != nil || w.GetBirths() != nil ||
 		slices.ContainsFunc(w.GetOps(), func(op *shardrpc.Op) bool { return op.GetKind() != shardrpc.OpKind_OP_KIND_DELETE })
 }
 
-func (c *ceiling) admit(commands []*shardrpc.Command) error {
-	if !slices.ContainsFunc(commands, grows) {
-		return nil
+// bindsMore reports whether b has a name that is new here. Even a delete asks for bindings.
+func (s *state) bindsMore(b *shardrpc.Bind) bool {
+	if len(b.GetKeys()) == 0 {
+		return false
 	}
+	p, err := s.part(b.GetGraph())
+	if err != nil {
+		return false // the log refuses it
+	}
+	if b.GetClaim() {
+		_, complete := p.findKeys(b.GetKeys())
+		return !complete
+	}
+	_, complete := p.findIDs(b.GetUuids())
+	return !complete
+}
+
+func (c *ceiling) admit(s *state, commands []*shardrpc.Command) error {
+	if c.reached() && slices.ContainsFunc(commands, s.grows) {
+		return fault.New(fault.Overloaded, "a shard has reached limits.shard_memory_bytes, which is %d; drop a graph, forget some history, or raise it", c.bytes)
+	}
+	return nil
+}
+
+func (c *ceiling) reached() bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if since := time.Since(c.checked); since > time.Second || !c.over && since > 20*time.Millisecond {
@@ -49,8 +70,5 @@ func (c *ceiling) admit(commands []*shardrpc.Command) error {
 		}
 		c.checked, c.over = time.Now(), liveHeap() > c.bytes
 	}
-	if c.over {
-		return fault.New(fault.Overloaded, "a shard has reached limits.shard_memory_bytes, which is %d; drop a graph, forget some history, or raise it", c.bytes)
-	}
-	return nil
+	return c.over
 }

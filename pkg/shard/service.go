@@ -38,7 +38,7 @@ func (r *replica) Submit(ctx context.Context, request *shardrpc.SubmitRequest) (
 		return nil, r.translate(raftnode.ErrNotLogged)
 	}
 	if r.ceiling.bytes > 0 {
-		if err := r.ceiling.admit(request.GetCommands()); err != nil {
+		if err := r.ceiling.admit(r.state, request.GetCommands()); err != nil {
 			return nil, err
 		}
 	}
