@@ -1,11 +1,6 @@
 package handle
 
-import (
-	"errors"
-	"math/bits"
-
-	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
-)
+import "math/bits"
 
 // Batch is a set of handles as it travels: a list when sparse, and a bitset
 // when dense. Words[i] is word First + i*Stride of the graph's bitset, so one
@@ -84,17 +79,3 @@ func (b Batch) AppendTo(handles []Handle) []Handle {
 }
 
 func (b Batch) word(i int) int { return int(b.First) + i*int(b.Stride) }
-
-// Proto converts b for a message.
-func (b Batch) Proto() *shardrpc.Handles {
-	return &shardrpc.Handles{List: Convert[uint32](b.List), Words: b.Words, First: b.First, Stride: b.Stride}
-}
-
-// FromProto converts the handles in a message.
-func FromProto(m *shardrpc.Handles) (Batch, error) {
-	b := Batch{List: Convert[Handle](m.GetList()), Words: m.GetWords(), First: m.GetFirst(), Stride: m.GetStride()}
-	if n := len(b.Words); n > 0 && (b.Stride == 0 || uint64(b.First)+uint64(n-1)*uint64(b.Stride) > uint64(None/Block)) {
-		return Batch{}, errors.New("a bitset of handles is out of range")
-	}
-	return b, nil
-}

@@ -25,9 +25,9 @@ func TestSetsAndBatchesAgreeWithAMap(t *testing.T) {
 			}
 			received := NewSet()
 			for _, part := range layout.Split(slices.Sorted(slices.Values(found.Batch().Handles()))) {
-				batch, err := FromProto(layout.Pack(part).Proto())
-				if received.AddBatch(batch); err != nil || !slices.Equal(batch.Handles(), part) {
-					t.Fatalf("%v travelled as %v (%v)", part, batch.Handles(), err)
+				batch := layout.Pack(part)
+				if received.AddBatch(batch); !slices.Equal(batch.Handles(), part) {
+					t.Fatalf("%v travelled as %v", part, batch.Handles())
 				}
 			}
 			got, want := visited.Absorb(received), slices.Sorted(maps.Keys(fresh))

@@ -9,7 +9,6 @@ import (
 
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
-	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
 
 // The first byte of a sort key is the value's kind.
@@ -92,9 +91,9 @@ func Range(r *rpc.FindRequest) (low, high string, err error) {
 	return low, high, nil
 }
 
-// Top sorts elements by a property, and returns the first few, or all if the limit
-// is zero. Those that lack it come last either way, and equals keep their order.
-func Top[T any](all iter.Seq[T], properties func(T) []*shardrpc.Property, name string, descending bool, limit int) []T {
+// Top sorts elements by their sort keys, and returns the first few, or all if the limit
+// is zero. Those whose key is empty come last either way, and equals keep their order.
+func Top[T any](all iter.Seq[T], key func(T) string, descending bool, limit int) []T {
 	type keyed struct {
 		key  string
 		item T
@@ -112,7 +111,7 @@ func Top[T any](all iter.Seq[T], properties func(T) []*shardrpc.Property, name s
 		}
 	}
 	for item := range all {
-		if best = append(best, keyed{KeyOf(properties(item), name), item}); limit > 0 && len(best) > 2*limit+64 {
+		if best = append(best, keyed{key(item), item}); limit > 0 && len(best) > 2*limit+64 {
 			trim()
 		}
 	}
@@ -122,14 +121,4 @@ func Top[T any](all iter.Seq[T], properties func(T) []*shardrpc.Property, name s
 		top[i] = best[i].item
 	}
 	return top
-}
-
-// KeyOf returns the sort key of a property among some, or "" if it is not there.
-func KeyOf(stored []*shardrpc.Property, name string) string {
-	for _, p := range stored {
-		if p.GetName() == name {
-			return SortKey(string(p.GetValue()))
-		}
-	}
-	return ""
 }

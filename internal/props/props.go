@@ -1,19 +1,16 @@
-// Package props converts between the properties and labels of the public API and
-// the opaque pairs that shards store.
+// Package props has the limits on keys, properties and labels, and the stored form and
+// the order of values.
 //
 // A stored value is the protobuf encoding of an rpc.Value, so null is empty. A
 // label is a property whose name starts with a zero byte, which no user's does.
 package props
 
 import (
-	"cmp"
-	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
-	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
 
 // The limits on one element's data.
@@ -30,8 +27,6 @@ const NoKey = "\xff"
 
 // LabelPrefix starts the stored name of every label.
 const LabelPrefix = "\x00"
-
-var present = []byte{0x08, 0x01} // the value true
 
 // CheckName checks a property name, a label or an edge type.
 func CheckName(what, name string) error {
@@ -87,65 +82,4 @@ func CheckSize(size int) error {
 		return fault.New(fault.Invalid, "properties of %d bytes are over the limit of %d for one write to one element; split them", size, MaxBytes)
 	}
 	return nil
-}
-
-// Encode returns the stored form of a mutation's changes, in order of name.
-func Encode(m *rpc.Mutation) ([]*shardrpc.Property, error) {
-	var stored []*shardrpc.Property
-	for name, v := range m.GetProperties() {
-		value, err := EncodeValue(name, v)
-		if err = cmp.Or(CheckName("property name", name), err); err != nil {
-			return nil, err
-		}
-		stored = append(stored, &shardrpc.Property{Name: name, Value: value})
-	}
-	labels := map[string][]byte{}
-	for _, label := range m.GetRemoveLabels() {
-		labels[label] = nil
-	}
-	for _, label := range m.GetLabels() {
-		if value, ok := labels[label]; ok && value == nil {
-			return nil, fault.New(fault.Invalid, "the label %q is both given and removed", label)
-		}
-		labels[label] = present
-	}
-	for label, value := range labels {
-		if err := CheckName("label", label); err != nil {
-			return nil, err
-		}
-		stored = append(stored, &shardrpc.Property{Name: LabelPrefix + label, Value: value})
-	}
-	slices.SortFunc(stored, func(a, b *shardrpc.Property) int { return cmp.Compare(a.GetName(), b.GetName()) })
-	size := 0
-	for _, p := range stored {
-		size += len(p.GetName()) + len(p.GetValue())
-	}
-	return stored, CheckSize(size)
-}
-
-// Decode returns an element's properties and its sorted labels.
-func Decode(stored []*shardrpc.Property) (properties map[string]*rpc.Value, labels []string, err error) {
-	for _, p := range stored {
-		if label, ok := strings.CutPrefix(p.GetName(), LabelPrefix); ok {
-			labels = append(labels, label)
-			continue
-		}
-		value := new(rpc.Value)
-		if err := value.UnmarshalVT(p.GetValue()); err != nil {
-			return nil, nil, fmt.Errorf("the stored property %q is unreadable: %w", p.GetName(), err)
-		}
-		if properties == nil {
-			properties = make(map[string]*rpc.Value, len(stored))
-		}
-		properties[p.GetName()] = value
-	}
-	slices.Sort(labels)
-	return properties, labels, nil
-}
-
-// Equal compares two states, whose properties are in order of name. Nil is absence.
-func Equal(a, b *shardrpc.State) bool {
-	return (a == nil) == (b == nil) && slices.EqualFunc(a.GetProperties(), b.GetProperties(), func(p, q *shardrpc.Property) bool {
-		return p.GetName() == q.GetName() && string(p.GetValue()) == string(q.GetValue())
-	})
 }

@@ -10,7 +10,6 @@ import (
 
 	"github.com/yoregraph/yoregraph/internal/props"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
-	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
 
 // open begins a call, and returns the canonical names of its vertices.
@@ -131,14 +130,14 @@ func (tx *Tx) Neighbors(ctx context.Context, vertices Refs, options ...ReadOptio
 		}
 		o := gatherRead(options)
 		edges, err := tx.neighbors(ctx, names, o)
-		stored := func(e Edge) []*shardrpc.Property {
+		key := func(e Edge) string {
 			value, _ := encodeValue(o.orderBy, e.Props[o.orderBy]) // it was read, or has been checked
 			if encoded, _ := value.MarshalVT(); len(encoded) > 0 {
-				return []*shardrpc.Property{{Name: o.orderBy, Value: encoded}}
+				return props.SortKey(string(encoded))
 			}
-			return nil
+			return ""
 		}
-		return props.Top(slices.Values(edges), stored, o.orderBy, o.descending, int(o.limit)), err
+		return props.Top(slices.Values(edges), key, o.descending, int(o.limit)), err
 	})
 }
 

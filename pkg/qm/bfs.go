@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/yoregraph/yoregraph/internal/handle"
+	"github.com/yoregraph/yoregraph/internal/handle/handlerpc"
 	"github.com/yoregraph/yoregraph/internal/wire"
 	"github.com/yoregraph/yoregraph/pkg/bfs"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
@@ -78,7 +79,7 @@ func (t *traversal) answer(ctx context.Context, asked *rpc.BFSRequest, r reach, 
 }
 
 func (t *traversal) edgesAmong(ctx context.Context, sorted []handle.Handle, deliver func(*rpc.Edge) error) error {
-	within := handle.Layout(1).Pack(sorted).Proto()
+	within := handlerpc.Encode(handle.Layout(1).Pack(sorted))
 	for shard, sources := range t.layout.Split(sorted) {
 		if len(sources) == 0 {
 			continue

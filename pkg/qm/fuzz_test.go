@@ -13,6 +13,7 @@ import (
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/handle"
 	"github.com/yoregraph/yoregraph/internal/instant"
+	"github.com/yoregraph/yoregraph/internal/pairs"
 	"github.com/yoregraph/yoregraph/internal/props"
 	"github.com/yoregraph/yoregraph/internal/route"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
@@ -108,7 +109,7 @@ func FuzzParseMutation(f *testing.F) {
 		if again, _ := parseMutation(m, stamped); !proto.Equal(again, op) || op.GetKind() == 0 || op.GetMustExist() && op.GetMustNotExist() {
 			t.Fatalf("it gives %v, and then %v", op, again)
 		}
-		properties, labels, err := props.Decode(op.GetProperties())
+		properties, labels, err := pairs.Decode(op.GetProperties())
 		if want := slices.Compact(slices.Sorted(slices.Values(slices.Concat(m.GetLabels(), m.GetRemoveLabels())))); err != nil || !slices.Equal(labels, want) {
 			t.Fatalf("the labels read back as %q (%v)", labels, err)
 		}

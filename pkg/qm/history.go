@@ -7,8 +7,9 @@ import (
 
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/handle"
+	"github.com/yoregraph/yoregraph/internal/handle/handlerpc"
 	"github.com/yoregraph/yoregraph/internal/instant"
-	"github.com/yoregraph/yoregraph/internal/props"
+	"github.com/yoregraph/yoregraph/internal/pairs"
 	"github.com/yoregraph/yoregraph/internal/route"
 	"github.com/yoregraph/yoregraph/internal/wire"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
@@ -23,7 +24,7 @@ func kindOf(c *shardrpc.Change) rpc.ChangeKind {
 		return rpc.ChangeKind_CHANGE_KIND_ADDED
 	case c.GetAfter() == nil:
 		return rpc.ChangeKind_CHANGE_KIND_REMOVED
-	case props.Equal(c.GetBefore(), c.GetAfter()):
+	case pairs.Equal(c.GetBefore(), c.GetAfter()):
 		return rpc.ChangeKind_CHANGE_KIND_REPEATED
 	}
 	return rpc.ChangeKind_CHANGE_KIND_CHANGED
@@ -34,14 +35,14 @@ func (g *graph) nameChanges(ctx context.Context, changes []*shardrpc.Change, del
 	ends, err := g.nameEnds(ctx, len(changes), func(i int) (uint32, uint32) { return changes[i].GetFrom(), changes[i].GetTo() })
 	for i := 0; i < len(changes) && err == nil; i++ {
 		c, from := changes[i], ends[changes[i].GetFrom()]
-		properties, labels, decodeErr := props.Decode(c.GetAfter().GetProperties())
+		properties, labels, decodeErr := pairs.Decode(c.GetAfter().GetProperties())
 		public := &rpc.Change{Kind: kindOf(c), At: instant.Time(c.GetTime()).Proto()}
 		if to := ends[c.GetTo()]; to != nil {
 			public.Element = &rpc.Change_Edge{Edge: &rpc.Edge{From: from, To: to, Type: c.GetType(), Properties: properties}}
 		} else {
 			public.Element = &rpc.Change_Vertex{Vertex: &rpc.Vertex{Id: from.GetId(), Key: from.GetKey(), Labels: labels, Properties: properties}}
 		}
-		public.OldProperties, public.OldLabels, err = props.Decode(c.GetBefore().GetProperties())
+		public.OldProperties, public.OldLabels, err = pairs.Decode(c.GetBefore().GetProperties())
 		if err = cmp.Or(err, decodeErr); err == nil {
 			err = deliver(public)
 		}
@@ -164,7 +165,7 @@ func (s *snapshot) diffReach(ctx context.Context, since instant.Time, refs []*rp
 func (s *snapshot) existing(ctx context.Context, all vertexSet) (vertexSet, error) {
 	some := vertexSet{names: all.names}
 	for shard, part := range s.layout.Split(all.handles) {
-		request := &shardrpc.ExpandRequest{Read: s.on(shard), Frontier: handle.Batch{List: part}.Proto(), Verify: true, Stay: true}
+		request := &shardrpc.ExpandRequest{Read: s.on(shard), Frontier: handlerpc.Encode(handle.Batch{List: part}), Verify: true, Stay: true}
 		response, err := route.Unary(ctx, s.shards[shard], shardrpc.ShardServiceClient.Expand, request)
 		if err != nil {
 			return some, err

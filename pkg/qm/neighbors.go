@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/yoregraph/yoregraph/internal/handle"
+	"github.com/yoregraph/yoregraph/internal/pairs"
 	"github.com/yoregraph/yoregraph/internal/props"
 	"github.com/yoregraph/yoregraph/internal/wire"
 	"github.com/yoregraph/yoregraph/pkg/bfs"
@@ -70,7 +71,7 @@ func (s *snapshot) topNeighbors(ctx context.Context, asked *rpc.NeighborsRequest
 		all = append(all, page...)
 		return nil
 	})
-	top := props.Top(slices.Values(all), (*shardrpc.Edge).GetProperties, asked.GetOrderBy(), asked.GetDescending(), int(asked.GetLimit()))
+	top := props.Top(slices.Values(all), pairs.By(asked.GetOrderBy()), asked.GetDescending(), int(asked.GetLimit()))
 	for page := range slices.Chunk(top, 8192) {
 		if err == nil {
 			err = deliver(page)

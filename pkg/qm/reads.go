@@ -7,6 +7,7 @@ import (
 
 	"github.com/yoregraph/yoregraph/internal/fanout"
 	"github.com/yoregraph/yoregraph/internal/handle"
+	"github.com/yoregraph/yoregraph/internal/pairs"
 	"github.com/yoregraph/yoregraph/internal/props"
 	"github.com/yoregraph/yoregraph/internal/route"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
@@ -60,7 +61,7 @@ func (s *snapshot) get(ctx context.Context, edgeType string, refs ...*rpc.Vertex
 		}
 		e.ends = append(e.ends, identities[0].proto())
 	}
-	e.properties, e.labels, err = props.Decode(got.GetProperties())
+	e.properties, e.labels, err = pairs.Decode(got.GetProperties())
 	return e, err
 }
 

@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/yoregraph/yoregraph/internal/handle"
-	"github.com/yoregraph/yoregraph/internal/props"
+	"github.com/yoregraph/yoregraph/internal/pairs"
 	"github.com/yoregraph/yoregraph/internal/route"
 	"github.com/yoregraph/yoregraph/internal/vertexid"
 	"github.com/yoregraph/yoregraph/internal/wire"
@@ -56,7 +56,7 @@ func (s *snapshot) vertices(ctx context.Context, shard int, request *shardrpc.Ve
 	return route.Stream(ctx, s.shards[shard], shardrpc.ShardServiceClient.Vertices, request, items, func(page []*shardrpc.Vertex) (err error) {
 		for i := 0; i < len(page) && err == nil; i++ {
 			v := &rpc.Vertex{Id: string(vertexid.Append(nil, s.shards[shard].ID, page[i].GetUuid())), Key: page[i].GetKey()}
-			if v.Properties, v.Labels, err = props.Decode(page[i].GetProperties()); err == nil {
+			if v.Properties, v.Labels, err = pairs.Decode(page[i].GetProperties()); err == nil {
 				err = deliver(v)
 			}
 		}
@@ -85,7 +85,7 @@ func (g *graph) nameEdges(ctx context.Context, edges []*shardrpc.Edge, deliver f
 	ends, err := g.nameEnds(ctx, len(edges), func(i int) (uint32, uint32) { return edges[i].GetFrom(), edges[i].GetTo() })
 	for i := 0; i < len(edges) && err == nil; i++ {
 		e := &rpc.Edge{From: ends[edges[i].GetFrom()], To: ends[edges[i].GetTo()], Type: edges[i].GetType()}
-		if e.Properties, _, err = props.Decode(edges[i].GetProperties()); err == nil {
+		if e.Properties, _, err = pairs.Decode(edges[i].GetProperties()); err == nil {
 			err = deliver(e)
 		}
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/handle"
+	"github.com/yoregraph/yoregraph/internal/handle/handlerpc"
 	"github.com/yoregraph/yoregraph/internal/props"
 	"github.com/yoregraph/yoregraph/internal/route"
 	"github.com/yoregraph/yoregraph/pkg/bfs"
@@ -62,9 +63,9 @@ func (t *traversal) query() bfs.Query {
 
 // Expand implements bfs.Shards.
 func (t *traversal) Expand(ctx context.Context, shard int, step bfs.Step) (handle.Batch, error) {
-	request := &shardrpc.ExpandRequest{Read: t.on(shard), Frontier: step.Frontier.Proto(), Verify: step.Verify, Stay: step.Stay, Walk: t.toward(step.Direction)}
+	request := &shardrpc.ExpandRequest{Read: t.on(shard), Frontier: handlerpc.Encode(step.Frontier), Verify: step.Verify, Stay: step.Stay, Walk: t.toward(step.Direction)}
 	if len(step.Visited.Words) > 0 && len(t.types) == 0 {
-		request.Visited = step.Visited.Proto()
+		request.Visited = handlerpc.Encode(step.Visited)
 	}
 	began := time.Now()
 	response, err := route.Unary(ctx, t.shards[shard], shardrpc.ShardServiceClient.Expand, request)
@@ -74,7 +75,7 @@ func (t *traversal) Expand(ctx context.Context, shard int, step bfs.Step) (handl
 	if err = cmp.Or(err, t.checkMissing(t.starts, response.GetMissing())); err != nil {
 		return handle.Batch{}, err
 	}
-	return handle.FromProto(response.GetFound())
+	return handlerpc.Decode(response.GetFound())
 }
 
 func (t *traversal) charge(shard, calls, bytes int, spent time.Duration) {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/instant"
+	"github.com/yoregraph/yoregraph/internal/pairs"
 	"github.com/yoregraph/yoregraph/internal/props"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
@@ -167,7 +168,7 @@ func parseMutation(m *rpc.Mutation, timing shardrpc.Timing) (*shardrpc.Op, error
 		}
 	}
 	var err error
-	op.Properties, err = props.Encode(m)
+	op.Properties, err = pairs.Encode(m)
 	return op, cmp.Or(err, props.CheckType(edge.GetType()))
 }
 

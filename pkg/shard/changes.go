@@ -11,7 +11,7 @@ import (
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/handle"
 	"github.com/yoregraph/yoregraph/internal/instant"
-	"github.com/yoregraph/yoregraph/internal/props"
+	"github.com/yoregraph/yoregraph/internal/pairs"
 	"github.com/yoregraph/yoregraph/pkg/mvcc"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
@@ -30,7 +30,7 @@ func (p *part) change(e mvcc.Edge, before, after instant.Time) *shardrpc.Change 
 	return &shardrpc.Change{Time: int64(after), From: uint32(e.From), To: uint32(e.To), Type: e.Type, Before: p.stateAt(e, before), After: p.stateAt(e, after)}
 }
 
-func differs(c *shardrpc.Change) bool { return !props.Equal(c.GetBefore(), c.GetAfter()) }
+func differs(c *shardrpc.Change) bool { return !pairs.Equal(c.GetBefore(), c.GetAfter()) }
 
 // Changes implements shardrpc.ShardServiceServer.
 func (r *replica) Changes(request *shardrpc.ChangesRequest, stream shardrpc.ShardService_ChangesServer) error {

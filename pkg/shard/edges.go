@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"github.com/yoregraph/yoregraph/internal/handle"
+	"github.com/yoregraph/yoregraph/internal/handle/handlerpc"
+	"github.com/yoregraph/yoregraph/internal/pairs"
 	"github.com/yoregraph/yoregraph/internal/props"
 	"github.com/yoregraph/yoregraph/pkg/mvcc"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
@@ -34,13 +36,13 @@ func (r *replica) Edges(request *shardrpc.EdgesRequest, stream shardrpc.ShardSer
 	if request.GetSearch() != nil {
 		chosen, err = r.search(v, true, request.GetSearch())
 	}
-	within, withinErr := handle.FromProto(request.GetWithin())
+	within, withinErr := handlerpc.Decode(request.GetWithin())
 	if err = cmp.Or(err, withinErr); err != nil {
 		return err
 	}
 	edges := encodeEdges(chosen, within)
 	if request.GetOrderBy() != "" {
-		edges = slices.Values(props.Top(edges, (*shardrpc.Edge).GetProperties, request.GetOrderBy(), request.GetDescending(), int(request.GetLimit())))
+		edges = slices.Values(props.Top(edges, pairs.By(request.GetOrderBy()), request.GetDescending(), int(request.GetLimit())))
 	}
 	n := uint32(0)
 	for edge := range edges {

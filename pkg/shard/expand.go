@@ -6,13 +6,14 @@ import (
 	"slices"
 
 	"github.com/yoregraph/yoregraph/internal/handle"
+	"github.com/yoregraph/yoregraph/internal/handle/handlerpc"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
 
 // Expand implements shardrpc.ShardServiceServer.
 func (r *replica) Expand(ctx context.Context, request *shardrpc.ExpandRequest) (*shardrpc.ExpandResponse, error) {
-	frontier, frontierErr := handle.FromProto(request.GetFrontier())
-	visited, err := handle.FromProto(request.GetVisited())
+	frontier, frontierErr := handlerpc.Decode(request.GetFrontier())
+	visited, err := handlerpc.Decode(request.GetVisited())
 	if err = cmp.Or(frontierErr, err); err != nil {
 		return nil, err
 	}
@@ -39,7 +40,7 @@ func (r *replica) Expand(ctx context.Context, request *shardrpc.ExpandRequest) (
 			v.Expand(some, walkOf(request.GetWalk()), found)
 		}
 	}
-	response.Found = found.Batch().Proto()
+	response.Found = handlerpc.Encode(found.Batch())
 	return response, v.intact()
 }
 

@@ -6,7 +6,7 @@ import (
 
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/handle"
-	"github.com/yoregraph/yoregraph/internal/props"
+	"github.com/yoregraph/yoregraph/internal/pairs"
 	"github.com/yoregraph/yoregraph/internal/raftnode"
 	"github.com/yoregraph/yoregraph/internal/wire"
 	"github.com/yoregraph/yoregraph/pkg/mvcc"
@@ -74,7 +74,7 @@ func (r *replica) search(v reading, edges bool, searches ...*shardrpc.Search) (e
 		for e := range v.Find(index(searches[i]), string(searches[i].GetLow()), string(searches[i].GetHigh())) {
 			properties, _ := v.Element(e)
 			unmet := func(s *shardrpc.Search) bool {
-				key := props.KeyOf(encodeProperties(properties), s.GetProperty())
+				key := pairs.KeyOf(encodeProperties(properties), s.GetProperty())
 				return key == "" || key < string(s.GetLow()) || key >= string(s.GetHigh())
 			}
 			if !slices.ContainsFunc(searches, unmet) && !yield(e, properties) {
