@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"net/http"
 	"os"
 	"path/filepath"
 	"slices"
@@ -95,6 +96,43 @@ func TestAWipedReplicaNeverVotesAsItsOldSelf(t *testing.T) {
 	check(cluster.Revive(ctx))
 	nodes[1].Kill() // the last of those that took the write
 	equal(t, "the vertices", must(g.Stats(ctx)).Vertices, 2)
+}
+
+func TestAWipedReplicaIsJoiningUntilItHasCaughtUp(t *testing.T) {
+	t.Parallel()
+	defer ok(t)
+	ctx := t.Context()
+	cluster, db := start(t, testbed.Shape{Shards: 1, Replicas: 3})
+	g, nodes, victim := db.Graph("g"), cluster.Replicas[0], cluster.Replicas[0][2]
+	for i := range 20 {
+		must(g.AddVertex(ctx, key(i)))
+	}
+	for i := range 12 {
+		must(g.AddVertex(ctx, key(i), client.Props{"text": strings.Repeat("x", 100_000)}))
+	}
+	leader, _ := must(db.Status(ctx)).Shards[0].Leader()
+	victim.Stop()
+	check(os.RemoveAll(victim.Dir))
+
+	// A full disk leaves it with the start of the log, by which it has a vote.
+	victim.Env = []string{testbed.FileLimitVariable + "=1000000"}
+	check(victim.Start())
+	check(testbed.Await(ctx, "its disk to fill", func() bool { return !victim.Running() }))
+	nodes[0].Kill()
+	nodes[1].Kill()
+	victim.Env = nil
+	check(victim.Start())
+	status := must(cluster.AwaitStatus(ctx, "it to answer", func(s client.Status) bool { return s.Shards[0].Replicas[2].Role != client.Down }))
+	equal(t, "whether it is joining", status.Shards[0].Replicas[2].Joining, true)
+
+	check(errors.Join(nodes[0].Start(), nodes[1].Start()))
+	ready := "http://" + cluster.Config.Shards[0].Replicas[2].HTTPAddress() + "/readyz"
+	check(testbed.Await(ctx, "it to be ready", func() bool {
+		code, _ := fetch(t, "GET", ready, "")
+		return code == http.StatusOK
+	}))
+	status = must(cluster.AwaitStatus(ctx, "it to answer", func(s client.Status) bool { return s.Shards[0].Replicas[2].Role != client.Down }))
+	equal(t, "whether it has caught up", status.Shards[0].Replicas[2].AppliedIndex >= leader.AppliedIndex, true)
 }
 
 func TestTwentyColdStartsAtOnce(t *testing.T) {

@@ -105,7 +105,11 @@ func (n *Node) enter() error {
 	if !n.folder.isEmpty() {
 		return nil
 	}
-	if found, err := n.options.Enter(); err != nil || !found {
+	found, err := n.options.Enter()
+	if err == nil {
+		err = n.SetJoining(!found)
+	}
+	if err != nil || !found {
 		return err
 	}
 	return n.folder.bootstrap(n.options.Identity.Replicas)

@@ -10,6 +10,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/yoregraph/yoregraph/internal/config"
+	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/raftnode"
 	"github.com/yoregraph/yoregraph/internal/route"
 	"github.com/yoregraph/yoregraph/internal/wire"
@@ -84,23 +85,50 @@ func (r *replica) askPeers(ctx context.Context, shard *route.Shard) (founded, al
 	return founded, allAnswered
 }
 
-// seekVote asks for a vote whenever the log says that this replica has none.
+// seekVote asks for a vote whenever this replica has none. It has joined once it has
+// applied all that the leader had when it gave one.
 func (r *replica) seekVote(ctx context.Context, shard *route.Shard) {
 	for wire.Sleep(ctx, janitorTick) == nil {
-		if !r.node.Votes() && r.node.Founded() {
-			request := &shardrpc.JoinRequest{Replica: r.id, HasIndex: new(r.node.LastIndex())}
-			_, _ = route.Unary(ctx, shard, shardrpc.ShardServiceClient.Join, request) // it asks again
+		if r.node.Votes() || !r.node.Founded() {
+			continue
+		}
+		goal, err := r.askForVote(ctx, shard)
+		for err == nil && r.state.index.Load() < goal {
+			err = wire.Sleep(ctx, 20*time.Millisecond)
+		}
+		if err != nil {
+			continue
+		}
+		if err := r.node.SetJoining(false); err != nil {
+			r.log.Warn("this replica has caught up, but cannot record that in its folder", "error", err)
 		}
 	}
 }
 
-// Join implements shardrpc.ShardServiceServer.
+// askForVote returns the last entry that the leader has applied, if this replica now has a vote.
+func (r *replica) askForVote(ctx context.Context, shard *route.Shard) (applied uint64, err error) {
+	err = shard.Do(ctx, func(ctx context.Context, c shardrpc.ShardServiceClient) error {
+		if _, err := c.Join(ctx, &shardrpc.JoinRequest{Replica: r.id, HasIndex: new(r.node.LastIndex())}); err != nil {
+			return err
+		}
+		leader, err := c.Status(ctx, new(shardrpc.StatusRequest))
+		applied = leader.GetReplica().GetAppliedIndex()
+		return err
+	})
+	return applied, err
+}
+
+// Join implements shardrpc.ShardServiceServer. A request for a vote fails unless the replica then has one.
 func (r *replica) Join(_ context.Context, request *shardrpc.JoinRequest) (*shardrpc.JoinResponse, error) {
 	if r.reign.Load() == nil {
 		return nil, r.translate(raftnode.ErrNotLogged)
 	}
-	if request.HasIndex != nil {
-		return new(shardrpc.JoinResponse), r.translate(r.node.Promote(int(request.GetReplica()), request.GetHasIndex()))
+	if request.HasIndex == nil {
+		return new(shardrpc.JoinResponse), r.translate(r.node.Demote(int(request.GetReplica())))
 	}
-	return new(shardrpc.JoinResponse), r.translate(r.node.Demote(int(request.GetReplica())))
+	votes, err := r.node.Promote(int(request.GetReplica()), request.GetHasIndex())
+	if err == nil && !votes {
+		return nil, fault.New(fault.Unavailable, "replica %d is too far behind to have a vote", request.GetReplica())
+	}
+	return new(shardrpc.JoinResponse), r.translate(err)
 }
