@@ -2,17 +2,28 @@ package test
 
 import (
 	"bytes"
+	"context"
+	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/status"
 
 	"github.com/yoregraph/yoregraph/internal/config"
 	"github.com/yoregraph/yoregraph/internal/model"
 	"github.com/yoregraph/yoregraph/internal/testbed"
+	"github.com/yoregraph/yoregraph/internal/wire"
 	"github.com/yoregraph/yoregraph/pkg/client"
+	"github.com/yoregraph/yoregraph/pkg/rpc"
 )
 
 func TestARestoreGivesTheSameAnswersAtEveryTime(t *testing.T) {
@@ -119,4 +130,59 @@ func TestARestoreKeepsIDsOrRefuses(t *testing.T) {
 		_, other := start(t, shape)
 		fails(t, errorOf(other.Restore(ctx, bytes.NewReader(file), int64(len(file)), "")), client.ErrInvalid, "shards [1 2]")
 	}
+}
+
+// restoring is a restore of the graph g, made call by call, that has only begun.
+type restoring struct {
+	rpc.GraphServiceClient
+	token  []byte
+	pieces []*rpc.Piece
+}
+
+// beginRestore backs up the graph, drops it, and begins to restore it.
+func beginRestore(ctx context.Context, conn *grpc.ClientConn) restoring {
+	r := restoring{GraphServiceClient: rpc.NewGraphServiceClient(conn)}
+	backup := must(r.Backup(ctx, new(rpc.BackupRequest)))
+	head := must(backup.Recv())
+	for m := must(backup.Recv()); !m.GetLast(); m = must(backup.Recv()) {
+		r.pieces = append(r.pieces, m.GetPiece())
+	}
+	must(r.DropGraph(ctx, &rpc.DropGraphRequest{Graph: "g"}))
+	r.token = must(r.BeginRestore(ctx, &rpc.BeginRestoreRequest{Original: head.GetGraph(), At: head.GetAt()})).GetToken()
+	return r
+}
+
+func TestAWriterCannotDisturbARestore(t *testing.T) {
+	t.Parallel()
+	defer ok(t)
+	ctx, dir := t.Context(), filepath.Join(t.TempDir(), "credentials")
+	run(t, "localhost:1", "credentials", dir)
+	read := func(name string) string {
+		return strings.TrimSpace(string(must(os.ReadFile(filepath.Join(dir, name)))))
+	}
+	ca, settings := []byte(read("ca.pem")), &tls.Config{RootCAs: x509.NewCertPool(), MinVersion: tls.VersionTLS12}
+	settings.RootCAs.AppendCertsFromPEM(ca)
+	cluster := prepare(t, testbed.Shape{Shards: 1, Replicas: 1, Edit: func(c *config.Config) { c.Credentials = dir }})
+	cluster.Options = []client.Option{client.Credentials(ca, read("write.token"))}
+	check(cluster.Revive(ctx))
+	db, conn := connect(t, cluster.Addresses(), cluster.Options...), must(wire.Dial(cluster.Addresses(), settings))
+	defer func() { _ = conn.Close() }()
+	as := func(right string) context.Context {
+		return metadata.AppendToOutgoingContext(ctx, "authorization", "Bearer "+read(right+".token"))
+	}
+	must(db.Graph("g").Load(ctx, chain(10)))
+	r := beginRestore(as("admin"), conn)
+
+	fails(t, errorOf(db.Graph("g").Load(ctx, chain(3))), client.ErrGraphExists, "being restored")
+	fails(t, errorOf(db.Graph("g").AddEdge(ctx, x, y)), client.ErrGraphExists, "being restored")
+	rows := &rpc.LoadBatchRequest{Token: r.token, Keys: []string{"a"}, From: []uint32{0}, To: []uint32{0}}
+	equal(t, "the answer to rows", status.Code(errorOf(r.LoadBatch(as("write"), rows))), codes.InvalidArgument)
+	equal(t, "the answer to an abort", status.Code(errorOf(r.AbortLoad(as("write"), &rpc.AbortLoadRequest{Token: r.token}))), codes.PermissionDenied)
+	for _, piece := range r.pieces {
+		must(r.RestorePiece(as("admin"), &rpc.RestorePieceRequest{Token: r.token, Piece: piece}))
+	}
+	finish := &rpc.FinishLoadRequest{Token: r.token}
+	equal(t, "the answer to a finish", status.Code(errorOf(r.FinishLoad(as("write"), finish))), codes.PermissionDenied)
+	equal(t, "the edges restored", must(r.FinishLoad(as("admin"), finish)).GetEdges(), 10)
+	must(db.Graph("g").Load(ctx, chain(11)))
 }

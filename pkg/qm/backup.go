@@ -1,6 +1,7 @@
 package qm
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"io"
@@ -9,6 +10,7 @@ import (
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/instant"
 	"github.com/yoregraph/yoregraph/internal/route"
+	"github.com/yoregraph/yoregraph/internal/secure"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
@@ -82,7 +84,7 @@ func (m *manager) BeginRestore(ctx context.Context, asked *rpc.BeginRestoreReque
 	if err != nil {
 		return nil, err
 	}
-	entry, created, err := m.create(ctx, r, from, loading)
+	entry, created, err := m.create(ctx, r, from, toRestore)
 	if err != nil {
 		return nil, err
 	} else if !created {
@@ -90,6 +92,22 @@ func (m *manager) BeginRestore(ctx context.Context, asked *rpc.BeginRestoreReque
 	}
 	token, err := entry.MarshalVT()
 	return &rpc.BeginRestoreResponse{Token: token}, err
+}
+
+// restoreOf returns the entry of the unfinished restore that a token is for, or nil. It fails
+// if there is one and the caller is no admin. A token can be edited, so it asks the catalog.
+func (m *manager) restoreOf(ctx context.Context, token []byte) (*shardrpc.CatalogEntry, error) {
+	begun, err := parseToken(token)
+	if err != nil || begun.GetState() != loading {
+		return nil, err
+	}
+	entries, err := m.listEntries(ctx)
+	for _, entry := range entries {
+		if bytes.Equal(entry.GetId(), begun.GetId()) && entry.GetState() == loading && entry.GetRestoring() {
+			return entry, m.require(ctx, secure.Admin)
+		}
+	}
+	return nil, err
 }
 
 // checkShards fails unless the cluster's first shards, on which a graph is restored, have
@@ -109,7 +127,7 @@ func (m *manager) RestorePiece(ctx context.Context, asked *rpc.RestorePieceReque
 	piece := asked.GetPiece()
 	if err != nil {
 		return nil, err
-	} else if !l.creates || int(piece.GetShard()) >= len(l.shards) || len(piece.GetData()) > maxCommand {
+	} else if !l.entry.GetRestoring() || int(piece.GetShard()) >= len(l.shards) || len(piece.GetData()) > maxCommand {
 		return nil, fault.New(fault.Invalid, "the piece, or its token, is not from a backup")
 	}
 	_, err = submit(ctx, l.shards[piece.GetShard()], &shardrpc.Command{Kind: &shardrpc.Command_Install{

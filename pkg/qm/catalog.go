@@ -21,6 +21,16 @@ const (
 	dropping = shardrpc.GraphState_GRAPH_STATE_DROPPING
 )
 
+// purpose is why a graph is created. One that is still being filled gives up its
+// name only to a purpose as great as its own, so that a writer cannot end a restore.
+type purpose int
+
+const (
+	toUse purpose = iota
+	toLoad
+	toRestore
+)
+
 // changeCatalog logs a change. Without a request, it must be harmless to repeat.
 func (m *manager) changeCatalog(ctx context.Context, r *request, op shardrpc.CatalogOp, entry *shardrpc.CatalogEntry) (*shardrpc.Result, error) {
 	change := &shardrpc.CatalogChange{Op: op, Entry: entry}
@@ -94,18 +104,18 @@ func graphNotFound(name string, entries []*shardrpc.CatalogEntry) error {
 // findOrCreate returns the finder for a write that may create its graph.
 func (m *manager) findOrCreate(eventTimed bool) finder {
 	return func(ctx context.Context, name string) (*shardrpc.CatalogEntry, error) {
-		entry, _, err := m.create(ctx, nil, &rpc.Graph{Name: name, Options: &rpc.GraphOptions{EventTimed: eventTimed}}, live)
+		entry, _, err := m.create(ctx, nil, &rpc.Graph{Name: name, Options: &rpc.GraphOptions{EventTimed: eventTimed}}, toUse)
 		return entry, err
 	}
 }
 
-// create adds a graph in the given state, or returns the live one of that name.
+// create adds a graph, hidden if it is to be filled, or returns the live one of that name.
 // It clears away whatever else has the name: a graph half dropped, or half
 // loaded by a load that has been abandoned or that this one replaces.
-func (m *manager) create(ctx context.Context, r *request, like *rpc.Graph, state shardrpc.GraphState) (_ *shardrpc.CatalogEntry, created bool, err error) {
+func (m *manager) create(ctx context.Context, r *request, like *rpc.Graph, why purpose) (_ *shardrpc.CatalogEntry, created bool, err error) {
 	name := like.GetName()
 	for {
-		entry, err := m.newEntry(ctx, like, state)
+		entry, err := m.newEntry(ctx, like, why)
 		if err != nil {
 			return nil, false, err
 		}
@@ -117,10 +127,12 @@ func (m *manager) create(ctx context.Context, r *request, like *rpc.Graph, state
 			return nil, false, errReusedID
 		}
 		found, created := result.GetGraphs()[0], result.GetOutcome() == shardrpc.Outcome_OUTCOME_APPLIED
-		switch {
+		switch filling := found.GetState() == loading && found.GetExpires() > entry.GetCreated(); {
 		case created || found.GetState() == live:
 			return found, created, nil
-		case found.GetState() == loading && state != loading && found.GetExpires() > entry.GetCreated():
+		case filling && found.GetRestoring() && why < toRestore:
+			return nil, false, fault.New(fault.GraphExists, "the graph %q is being restored; wait for the restore, or drop the graph", name)
+		case filling && why < toLoad:
 			return nil, false, fault.New(fault.GraphExists, "the graph %q is being loaded; wait for the load, or drop the graph", name)
 		}
 		if err := m.discard(ctx, found); err != nil {
@@ -129,7 +141,7 @@ func (m *manager) create(ctx context.Context, r *request, like *rpc.Graph, state
 	}
 }
 
-func (m *manager) newEntry(ctx context.Context, like *rpc.Graph, state shardrpc.GraphState) (*shardrpc.CatalogEntry, error) {
+func (m *manager) newEntry(ctx context.Context, like *rpc.Graph, why purpose) (*shardrpc.CatalogEntry, error) {
 	name, options := like.GetName(), like.GetOptions()
 	partitioner := cmp.Or(strings.ToLower(options.GetPartitioner()), m.config.Partitioning.Algorithm)
 	if _, err := partition.New(partitioner); err != nil {
@@ -143,10 +155,10 @@ func (m *manager) newEntry(ctx context.Context, like *rpc.Graph, state shardrpc.
 		return nil, err
 	}
 	id := uuid.New()
-	entry := &shardrpc.CatalogEntry{Name: name, Id: id[:], Partitioner: partitioner, State: state, Created: int64(now), EventTimed: options.GetEventTimed()}
+	entry := &shardrpc.CatalogEntry{Name: name, Id: id[:], Partitioner: partitioner, State: live, Created: int64(now), EventTimed: options.GetEventTimed()}
 	entry.Retention, err = parseRetention(options.GetRetention(), now)
-	if state == loading {
-		entry.Expires = int64(now.Add(loadLease))
+	if why != toUse {
+		entry.State, entry.Expires, entry.Restoring = loading, int64(now.Add(loadLease)), why == toRestore
 	}
 	for _, shard := range m.cluster.Shards[:cmp.Or(len(like.GetShards()), len(m.cluster.Shards))] {
 		entry.Shards = append(entry.Shards, shard.ID)
@@ -191,7 +203,7 @@ func (m *manager) CreateGraph(ctx context.Context, asked *rpc.CreateGraphRequest
 	if err != nil {
 		return nil, err
 	}
-	entry, created, err := m.create(ctx, r, &rpc.Graph{Name: asked.GetGraph(), Options: asked.GetOptions()}, live)
+	entry, created, err := m.create(ctx, r, &rpc.Graph{Name: asked.GetGraph(), Options: asked.GetOptions()}, toUse)
 	if err != nil {
 		return nil, err
 	}

@@ -36,7 +36,7 @@ func (m *manager) BeginLoad(ctx context.Context, asked *rpc.BeginLoadRequest) (*
 	if err := m.sweep(ctx); err != nil {
 		return nil, err
 	}
-	entry, created, err := m.create(ctx, r, &rpc.Graph{Name: asked.GetGraph(), Options: asked.GetOptions()}, loading)
+	entry, created, err := m.create(ctx, r, &rpc.Graph{Name: asked.GetGraph(), Options: asked.GetOptions()}, toLoad)
 	if err != nil {
 		return nil, err
 	}
@@ -119,21 +119,30 @@ func (m *manager) LoadBatch(ctx context.Context, batch *rpc.LoadBatchRequest) (*
 	l, err := m.resume(ctx, batch.GetToken(), shardrpc.CatalogOp_CATALOG_OP_RENEW)
 	if err != nil {
 		return nil, err
+	} else if l.entry.GetRestoring() {
+		return nil, fault.New(fault.Invalid, "the graph %q is being restored, and takes no rows until that has finished", l.name())
 	}
 	return new(rpc.LoadBatchResponse), r.explain(l.add(ctx, r, table))
 }
 
 // FinishLoad implements rpc.GraphServiceServer.
 func (m *manager) FinishLoad(ctx context.Context, asked *rpc.FinishLoadRequest) (*rpc.FinishLoadResponse, error) {
-	l, err := m.resume(ctx, asked.GetToken(), shardrpc.CatalogOp_CATALOG_OP_PUBLISH)
-	var response *rpc.FinishLoadResponse
-	if err == nil {
-		response, err = m.summarize(ctx, l)
-	}
+	response, err := m.finishLoad(ctx, asked.GetToken())
 	if fault.Is(err, fault.Unavailable) {
 		return nil, fault.New(fault.OutcomeUnknown, "every row is stored, but the load may not have been published: %v", err)
 	}
 	return response, err
+}
+
+func (m *manager) finishLoad(ctx context.Context, token []byte) (*rpc.FinishLoadResponse, error) {
+	if _, err := m.restoreOf(ctx, token); err != nil {
+		return nil, err
+	}
+	l, err := m.resume(ctx, token, shardrpc.CatalogOp_CATALOG_OP_PUBLISH)
+	if err != nil {
+		return nil, err
+	}
+	return m.summarize(ctx, l)
 }
 
 func (m *manager) summarize(ctx context.Context, l load) (*rpc.FinishLoadResponse, error) {
@@ -155,6 +164,9 @@ func (m *manager) summarize(ctx context.Context, l load) (*rpc.FinishLoadRespons
 
 // AbortLoad implements rpc.GraphServiceServer.
 func (m *manager) AbortLoad(ctx context.Context, asked *rpc.AbortLoadRequest) (*rpc.AbortLoadResponse, error) {
+	if _, err := m.restoreOf(ctx, asked.GetToken()); err != nil {
+		return nil, err
+	}
 	begun, err := parseToken(asked.GetToken())
 	if err == nil && begun.GetState() == loading {
 		err = m.discard(ctx, begun)

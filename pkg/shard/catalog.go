@@ -53,7 +53,7 @@ func (c catalog) advance(op shardrpc.CatalogOp, entry, asked *shardrpc.CatalogEn
 	case op == shardrpc.CatalogOp_CATALOG_OP_RENEW && state == loading:
 		entry.Expires = max(entry.GetExpires(), asked.GetExpires())
 	case op == shardrpc.CatalogOp_CATALOG_OP_PUBLISH && state != dropping:
-		entry.State, entry.Expires = live, 0
+		entry.State, entry.Expires, entry.Restoring = live, 0, false
 	case op == shardrpc.CatalogOp_CATALOG_OP_RETAIN && state == live:
 		entry.Retention = later(entry.GetRetention(), asked.GetRetention())
 	case op == shardrpc.CatalogOp_CATALOG_OP_HIDE && (asked.Id == nil || state != live):

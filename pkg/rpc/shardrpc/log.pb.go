@@ -2520,9 +2520,11 @@ type CatalogEntry struct {
 	// While loading: the load is abandoned if this time passes.
 	Expires int64 `protobuf:"fixed64,6,opt,name=expires,proto3" json:"expires,omitempty"`
 	// From the clock. A load that creates the graph writes all its rows at it.
-	Created       int64      `protobuf:"fixed64,7,opt,name=created,proto3" json:"created,omitempty"`
-	EventTimed    bool       `protobuf:"varint,8,opt,name=event_timed,json=eventTimed,proto3" json:"event_timed,omitempty"`
-	Retention     *Retention `protobuf:"bytes,9,opt,name=retention,proto3" json:"retention,omitempty"`
+	Created    int64      `protobuf:"fixed64,7,opt,name=created,proto3" json:"created,omitempty"`
+	EventTimed bool       `protobuf:"varint,8,opt,name=event_timed,json=eventTimed,proto3" json:"event_timed,omitempty"`
+	Retention  *Retention `protobuf:"bytes,9,opt,name=retention,proto3" json:"retention,omitempty"`
+	// While loading: it is a restore that fills it.
+	Restoring     bool `protobuf:"varint,10,opt,name=restoring,proto3" json:"restoring,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2618,6 +2620,13 @@ func (x *CatalogEntry) GetRetention() *Retention {
 		return x.Retention
 	}
 	return nil
+}
+
+func (x *CatalogEntry) GetRestoring() bool {
+	if x != nil {
+		return x.Restoring
+	}
+	return false
 }
 
 type CatalogChange struct {
@@ -3190,7 +3199,7 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\"\"\n" +
 	"\n" +
 	"RaiseClock\x12\x14\n" +
-	"\x05bound\x18\x01 \x01(\x10R\x05bound\"\xb4\x02\n" +
+	"\x05bound\x18\x01 \x01(\x10R\x05bound\"\xd2\x02\n" +
 	"\fCatalogEntry\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\fR\x02id\x12\x16\n" +
@@ -3201,7 +3210,9 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\acreated\x18\a \x01(\x10R\acreated\x12\x1f\n" +
 	"\vevent_timed\x18\b \x01(\bR\n" +
 	"eventTimed\x12;\n" +
-	"\tretention\x18\t \x01(\v2\x1d.yoregraph.shard.v1.RetentionR\tretention\"\xad\x01\n" +
+	"\tretention\x18\t \x01(\v2\x1d.yoregraph.shard.v1.RetentionR\tretention\x12\x1c\n" +
+	"\trestoring\x18\n" +
+	" \x01(\bR\trestoring\"\xad\x01\n" +
 	"\rCatalogChange\x12-\n" +
 	"\x02op\x18\x01 \x01(\x0e2\x1d.yoregraph.shard.v1.CatalogOpR\x02op\x126\n" +
 	"\x05entry\x18\x02 \x01(\v2 .yoregraph.shard.v1.CatalogEntryR\x05entry\x125\n" +
