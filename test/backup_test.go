@@ -186,3 +186,23 @@ func TestAWriterCannotDisturbARestore(t *testing.T) {
 	equal(t, "the edges restored", must(r.FinishLoad(as("admin"), finish)).GetEdges(), 10)
 	must(db.Graph("g").Load(ctx, chain(11)))
 }
+
+func TestARestoreIsPublishedOnlyOnceWhole(t *testing.T) {
+	t.Parallel()
+	defer ok(t)
+	ctx := t.Context()
+	cluster, db := start(t, testbed.Shape{Shards: 2, Replicas: 1})
+	conn := must(wire.Dial(cluster.Addresses(), nil))
+	defer func() { _ = conn.Close() }()
+	must(db.Graph("g").Load(ctx, chain(10)))
+	r := beginRestore(ctx, conn)
+	finish := &rpc.FinishLoadRequest{Token: r.token}
+	for _, piece := range r.pieces {
+		equal(t, "the answer to an early finish", status.Code(errorOf(r.FinishLoad(ctx, finish))), codes.InvalidArgument)
+		equal(t, "the graphs", len(must(db.Graphs(ctx))), 0)
+		must(r.RestorePiece(ctx, &rpc.RestorePieceRequest{Token: r.token, Piece: piece}))
+	}
+	for range 2 { // its answer may be lost
+		equal(t, "the edges restored", must(r.FinishLoad(ctx, finish)).GetEdges(), 10)
+	}
+}

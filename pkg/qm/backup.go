@@ -7,6 +7,7 @@ import (
 	"io"
 	"slices"
 
+	"github.com/yoregraph/yoregraph/internal/fanout"
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/instant"
 	"github.com/yoregraph/yoregraph/internal/route"
@@ -108,6 +109,21 @@ func (m *manager) restoreOf(ctx context.Context, token []byte) (*shardrpc.Catalo
 		}
 	}
 	return nil, err
+}
+
+// checkWhole fails unless every shard has had all its pieces of a restore.
+func (m *manager) checkWhole(ctx context.Context, restore *shardrpc.CatalogEntry) error {
+	g, err := m.newGraph(restore)
+	if err != nil {
+		return err
+	}
+	return fanout.Each(ctx, len(g.shards), func(ctx context.Context, i int) error {
+		result, err := submit(ctx, g.shards[i], &shardrpc.Command{Kind: &shardrpc.Command_Install{Install: &shardrpc.Install{Graph: g.refs[i], OnlyAsk: true}}})
+		if result.GetOutcome() == shardrpc.Outcome_OUTCOME_MISSING {
+			return fault.New(fault.Invalid, "the restore of %q is not whole: shard %d has not had its last piece; send every piece first, or abort it", g.name(), g.shards[i].ID)
+		}
+		return err
+	})
 }
 
 // checkShards fails unless the cluster's first shards, on which a graph is restored, have

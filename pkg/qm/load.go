@@ -135,7 +135,11 @@ func (m *manager) FinishLoad(ctx context.Context, asked *rpc.FinishLoadRequest) 
 }
 
 func (m *manager) finishLoad(ctx context.Context, token []byte) (*rpc.FinishLoadResponse, error) {
-	if _, err := m.restoreOf(ctx, token); err != nil {
+	restore, err := m.restoreOf(ctx, token)
+	if err == nil && restore != nil {
+		err = m.checkWhole(ctx, restore)
+	}
+	if err != nil {
 		return nil, err
 	}
 	l, err := m.resume(ctx, token, shardrpc.CatalogOp_CATALOG_OP_PUBLISH)

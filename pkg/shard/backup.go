@@ -53,7 +53,10 @@ func (w dumpWriter) Write(p []byte) (n int, err error) {
 // install gathers a dump, and at its end makes it the graph's contents. A piece that
 // it has had already changes nothing.
 func (s *state) install(p *part, piece *shardrpc.Install) *shardrpc.Result {
-	if vertices, _ := p.store.Size(); vertices > 0 || piece.GetOffset() < uint64(len(p.staged)) || p.bound.Load() > instant.Min {
+	if piece.GetOnlyAsk() && !p.installed {
+		return outcome(shardrpc.Outcome_OUTCOME_MISSING)
+	}
+	if vertices, _ := p.store.Size(); p.installed || vertices > 0 || piece.GetOffset() < uint64(len(p.staged)) || p.bound.Load() > instant.Min {
 		return new(shardrpc.Result)
 	} else if piece.GetOffset() > uint64(len(p.staged)) {
 		return outcome(shardrpc.Outcome_OUTCOME_MALFORMED)
@@ -65,7 +68,7 @@ func (s *state) install(p *part, piece *shardrpc.Install) *shardrpc.Result {
 	if protodelim.UnmarshalFrom(in, head) != nil {
 		return outcome(shardrpc.Outcome_OUTCOME_MALFORMED)
 	}
-	whole, err := restorePart(&shardrpc.GraphHead{Graph: p.ref, Bound: head.GetBound(), Closed: head.GetClosed(), Indexes: head.GetIndexes()}, in)
+	whole, err := restorePart(&shardrpc.GraphHead{Graph: p.ref, Bound: head.GetBound(), Closed: head.GetClosed(), Indexes: head.GetIndexes(), Installed: true}, in)
 	if _, end := in.ReadByte(); err != nil || !errors.Is(end, io.EOF) {
 		return outcome(shardrpc.Outcome_OUTCOME_MALFORMED)
 	}

@@ -30,10 +30,11 @@ type part struct {
 	txns      transactions
 
 	// These are touched only by the goroutine that applies the log.
-	locks   locks
-	backlog backlog
-	staged  []byte // a dump that is being restored
-	logged  bool   // false while only this replica's callers have mentioned it
+	locks     locks
+	backlog   backlog
+	staged    []byte // a dump that is being restored
+	installed bool   // that dump has ended, and this is what it held
+	logged    bool   // false while only this replica's callers have mentioned it
 }
 
 func newPart(ref *shardrpc.GraphRef) (*part, error) {

@@ -55,6 +55,7 @@ func (p *part) head() *shardrpc.GraphHead {
 	head := &shardrpc.GraphHead{Graph: p.ref, Bound: int64(p.bound.Load()), Closed: int64(p.closed.Load()), Retention: p.retention.Load()}
 	head.Prepared, head.Undelivered = p.txns.list()
 	head.Indexes, head.Staged, head.Backlog = p.indexes(), p.staged, slices.Clone(p.backlog.writes)
+	head.Installed = p.installed
 	return head
 }
 
@@ -63,7 +64,7 @@ func restorePart(head *shardrpc.GraphHead, in *bufio.Reader) (*part, error) {
 	if err != nil {
 		return nil, err
 	}
-	p.logged, p.staged = true, head.GetStaged()
+	p.logged, p.staged, p.installed = true, head.GetStaged(), head.GetInstalled()
 	p.bound.Raise(instant.Time(head.GetBound()))
 	p.closed.Raise(instant.Time(head.GetClosed()))
 	p.retention.Store(head.GetRetention())

@@ -1,11 +1,16 @@
 package shard
 
 import (
+	"bytes"
 	"testing"
 	"time"
 
+	"github.com/google/uuid"
+	"google.golang.org/protobuf/encoding/protodelim"
+
 	"github.com/yoregraph/yoregraph/internal/instant"
 	"github.com/yoregraph/yoregraph/internal/requestid"
+	"github.com/yoregraph/yoregraph/pkg/mvcc"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
 
@@ -53,5 +58,25 @@ func TestNonsenseIsRefused(t *testing.T) {
 	ragged.GetWrite().Rows = &shardrpc.Rows{From: []uint32{0, 1}, To: []uint32{1}}
 	for _, command := range []*shardrpc.Command{{}, write(clockTime, 1000, addEdge(9, 1)), write(ownTime, 1, new(shardrpc.Op)), ragged} {
 		b.expect(command, shardrpc.Outcome_OUTCOME_MALFORMED, 0)
+	}
+}
+
+func TestASnapshotKnowsWhetherADumpHasEnded(t *testing.T) {
+	b, ref := newBench(t), &shardrpc.GraphRef{Id: uuid.NameSpaceURL[:], Shards: 1}
+	install := func(piece *shardrpc.Install, want shardrpc.Outcome) {
+		piece.Graph = ref
+		b.expect(&shardrpc.Command{Kind: &shardrpc.Command_Install{Install: piece}}, want, 0)
+		b.restart()
+	}
+	var dump bytes.Buffer
+	empty := &shardrpc.GraphHead{Bound: int64(instant.Min), Closed: int64(instant.Min)}
+	if _, err := protodelim.MarshalTo(&dump, empty); err != nil || mvcc.New(1, 0).Capture().Encode(&dump) != nil {
+		t.Fatal("cannot make a dump")
+	}
+	install(&shardrpc.Install{Data: dump.Bytes()}, done)
+	install(&shardrpc.Install{OnlyAsk: true}, shardrpc.Outcome_OUTCOME_MISSING)
+	for range 2 {
+		install(&shardrpc.Install{Offset: uint64(dump.Len())}, done)
+		install(&shardrpc.Install{OnlyAsk: true}, done)
 	}
 }

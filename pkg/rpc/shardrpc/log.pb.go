@@ -1943,10 +1943,12 @@ func (x *SetIndex) GetDrop() bool {
 
 // Install is a piece of a dump, for an empty graph. One with no data ends it.
 type Install struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Graph         *GraphRef              `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
-	Offset        uint64                 `protobuf:"varint,2,opt,name=offset,proto3" json:"offset,omitempty"`
-	Data          []byte                 `protobuf:"bytes,3,opt,name=data,proto3" json:"data,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Graph  *GraphRef              `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+	Offset uint64                 `protobuf:"varint,2,opt,name=offset,proto3" json:"offset,omitempty"`
+	Data   []byte                 `protobuf:"bytes,3,opt,name=data,proto3" json:"data,omitempty"`
+	// Only ask whether the dump has ended. If it has not, the outcome is MISSING.
+	OnlyAsk       bool `protobuf:"varint,4,opt,name=only_ask,json=onlyAsk,proto3" json:"only_ask,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2000,6 +2002,13 @@ func (x *Install) GetData() []byte {
 		return x.Data
 	}
 	return nil
+}
+
+func (x *Install) GetOnlyAsk() bool {
+	if x != nil {
+		return x.OnlyAsk
+	}
+	return false
 }
 
 // Newest asks for the time of a graph's newest event. Going through the log makes
@@ -2813,7 +2822,9 @@ type GraphHead struct {
 	// The pieces of a dump that has not ended.
 	Staged []byte `protobuf:"bytes,8,opt,name=staged,proto3" json:"staged,omitempty"`
 	// Writes of a load whose rows are not yet in the image.
-	Backlog       []*Write `protobuf:"bytes,9,rep,name=backlog,proto3" json:"backlog,omitempty"`
+	Backlog []*Write `protobuf:"bytes,9,rep,name=backlog,proto3" json:"backlog,omitempty"`
+	// It was made from a dump, which has ended.
+	Installed     bool `protobuf:"varint,10,opt,name=installed,proto3" json:"installed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2909,6 +2920,13 @@ func (x *GraphHead) GetBacklog() []*Write {
 		return x.Backlog
 	}
 	return nil
+}
+
+func (x *GraphHead) GetInstalled() bool {
+	if x != nil {
+		return x.Installed
+	}
+	return false
 }
 
 // Commit is a decision that some member may not have heard yet.
@@ -3156,11 +3174,12 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\bSetIndex\x122\n" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12/\n" +
 	"\x05index\x18\x02 \x01(\v2\x19.yoregraph.shard.v1.IndexR\x05index\x12\x12\n" +
-	"\x04drop\x18\x03 \x01(\bR\x04drop\"i\n" +
+	"\x04drop\x18\x03 \x01(\bR\x04drop\"\x84\x01\n" +
 	"\aInstall\x122\n" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12\x16\n" +
 	"\x06offset\x18\x02 \x01(\x04R\x06offset\x12\x12\n" +
-	"\x04data\x18\x03 \x01(\fR\x04data\"<\n" +
+	"\x04data\x18\x03 \x01(\fR\x04data\x12\x19\n" +
+	"\bonly_ask\x18\x04 \x01(\bR\aonlyAsk\"<\n" +
 	"\x06Newest\x122\n" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\"\xe3\x02\n" +
 	"\x06Result\x125\n" +
@@ -3227,7 +3246,7 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"clockBound\x12!\n" +
 	"\frequests_now\x18\a \x01(\x10R\vrequestsNow\x12:\n" +
 	"\brequests\x18\b \x03(\v2\x1e.yoregraph.shard.v1.RememberedR\brequests\x12#\n" +
-	"\rdropped_bound\x18\t \x01(\x10R\fdroppedBound\"\xa3\x03\n" +
+	"\rdropped_bound\x18\t \x01(\x10R\fdroppedBound\"\xc1\x03\n" +
 	"\tGraphHead\x122\n" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12\x14\n" +
 	"\x05bound\x18\x02 \x01(\x10R\x05bound\x12\x16\n" +
@@ -3237,7 +3256,9 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\vundelivered\x18\x06 \x03(\v2\x1a.yoregraph.shard.v1.CommitR\vundelivered\x123\n" +
 	"\aindexes\x18\a \x03(\v2\x19.yoregraph.shard.v1.IndexR\aindexes\x12\x16\n" +
 	"\x06staged\x18\b \x01(\fR\x06staged\x123\n" +
-	"\abacklog\x18\t \x03(\v2\x19.yoregraph.shard.v1.WriteR\abacklog\"l\n" +
+	"\abacklog\x18\t \x03(\v2\x19.yoregraph.shard.v1.WriteR\abacklog\x12\x1c\n" +
+	"\tinstalled\x18\n" +
+	" \x01(\bR\tinstalled\"l\n" +
 	"\x06Commit\x12\x18\n" +
 	"\aattempt\x18\x01 \x01(\fR\aattempt\x12\x12\n" +
 	"\x04time\x18\x02 \x01(\x10R\x04time\x124\n" +
