@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -133,6 +134,83 @@ func TestAWipedReplicaIsJoiningUntilItHasCaughtUp(t *testing.T) {
 	}))
 	status = must(cluster.AwaitStatus(ctx, "it to answer", func(s client.Status) bool { return s.Shards[0].Replicas[2].Role != client.Down }))
 	equal(t, "whether it has caught up", status.Shards[0].Replicas[2].AppliedIndex >= leader.AppliedIndex, true)
+}
+
+func TestALostShardIsNotFoundedAgain(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct{ shard, replicas int }{"the first": {0, 1}, "unreplicated": {1, 1}, "replicated": {1, 3}} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			defer ok(t)
+			ctx := t.Context()
+			cluster, db := start(t, testbed.Shape{Shards: 2, Replicas: c.replicas})
+			g, nodes, message := db.Graph("g"), cluster.Replicas[c.shard], fmt.Sprintf("shard %d has lost its data", c.shard)
+			must(g.Load(ctx, chain(20)))
+			must(cluster.AwaitStatus(ctx, "every replica to have the graph", func(s client.Status) bool {
+				leader, _ := s.Shards[c.shard].Leader()
+				return !slices.ContainsFunc(s.Shards[c.shard].Replicas, func(r client.ReplicaStatus) bool { return r.AppliedIndex != leader.AppliedIndex })
+			}))
+			for _, n := range nodes {
+				n.Kill()
+				check(os.Rename(n.Dir, n.Dir+".away"))
+			}
+			for _, n := range nodes {
+				check(n.Start())
+			}
+			must(cluster.AwaitStatus(ctx, "it to refuse or to serve", func(s client.Status) bool {
+				_, led := s.Shards[c.shard].Leader()
+				return led || !slices.ContainsFunc(nodes, func(n *testbed.Node) bool { return !strings.Contains(n.Log(), message) })
+			}))
+			fails(t, errorOf(g.Stats(ctx)), client.ErrUnavailable, message)
+
+			for _, n := range nodes[:len(nodes)/2+1] {
+				n.Kill()
+				check(errors.Join(os.RemoveAll(n.Dir), os.Rename(n.Dir+".away", n.Dir)))
+			}
+			check(cluster.Revive(ctx))
+			equal(t, "the edges", must(g.Stats(ctx)).Edges, 20)
+		})
+	}
+}
+
+func TestAClusterThatLosesEveryShardHasNoGraphs(t *testing.T) {
+	t.Parallel()
+	defer ok(t)
+	ctx := t.Context()
+	for shards := 1; shards <= 2; shards++ {
+		cluster, db := start(t, testbed.Shape{Shards: shards, Replicas: 1})
+		g := db.Graph("g")
+		must(g.AddEdge(ctx, x, y)) // the query manager now remembers the graph
+		for _, n := range slices.Concat(cluster.Replicas...) {
+			n.Kill()
+			check(os.RemoveAll(n.Dir))
+		}
+		check(cluster.Revive(ctx))
+		fails(t, errorOf(g.Stats(ctx)), client.ErrGraphNotFound, "there is no graph")
+	}
+}
+
+func TestAShardSurvivesACrashWhileItIsFounded(t *testing.T) {
+	t.Parallel()
+	defer ok(t)
+	ctx := t.Context()
+	cluster := prepare(t, testbed.Shape{Shards: 2, Replicas: 1})
+	first, second := cluster.Replicas[0][0], cluster.Replicas[1][0]
+	check(errors.Join(first.Start(), cluster.QMs[0].Start()))
+	for _, moment := range []string{"founded", "enrolled"} {
+		check(errors.Join(second.Sabotage(ctx, 0, moment), second.Start()))
+		check(testbed.Await(ctx, "a crash once it is "+moment, func() bool { return !second.Running() }))
+		if moment == "founded" { // it has served nothing, so it may yet be lost
+			check(os.RemoveAll(second.Dir))
+		}
+	}
+	check(errors.Join(second.Sabotage(ctx, 0, ""), cluster.Revive(ctx)))
+	must(connect(t, cluster.Addresses()).Graph("g").Load(ctx, chain(20)))
+
+	first.Kill() // which it no longer needs in order to lead
+	second.Kill()
+	check(second.Start())
+	must(cluster.Leader(ctx, 1))
 }
 
 func TestTwentyColdStartsAtOnce(t *testing.T) {

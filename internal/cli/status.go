@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/urfave/cli/v3"
 
@@ -40,7 +41,10 @@ func (c call) status(ctx context.Context) error {
 	}
 	var stuck error
 	for _, s := range status.Shards {
-		if _, led := s.Leader(); !led {
+		if !slices.ContainsFunc(s.Replicas, func(r client.ReplicaStatus) bool { return r.Role != client.Down || !r.Joining }) {
+			stuck = errors.Join(stuck, fmt.Errorf("shard %d cannot serve: every replica's folder is empty; it is new and waits for other shards, "+
+				"or has lost its data, and their logs say which", s.ID))
+		} else if _, led := s.Leader(); !led {
 			stuck = errors.Join(stuck, fmt.Errorf("shard %d cannot serve: it has no leader; start its replicas that are down", s.ID))
 		}
 	}

@@ -160,8 +160,8 @@ func (p *plan) settleShape(w wishes) (saved *config.Config, err error) {
 }
 
 // checkNoShardIsLost fails if a shard that has run before has none of its folders, while
-// others may have theirs. Its replicas would found it anew, and it would give new vertices
-// the handles that the other shards' edges hold.
+// others may have theirs. Its replicas would refuse to found it anew, and the cluster
+// would never be ready.
 func (p *plan) checkNoShardIsLost(saved *config.Config) error {
 	c := p.config
 	mayHaveData := func(s config.Shard) bool {
@@ -172,7 +172,7 @@ func (p *plan) checkNoShardIsLost(saved *config.Config) error {
 	}
 	for _, s := range c.Shards {
 		if !mayHaveData(s) && slices.Contains(saved.ShardIDs(), s.ID) {
-			return fmt.Errorf("shard %d has lost the data folder of every replica, such as %s, and the cluster would give wrong answers without it; "+
+			return fmt.Errorf("shard %d has lost the data folder of every replica, such as %s, and the cluster cannot run without it; "+
 				"put them back, or start a new cluster with another -data and restore a backup", s.ID, c.Dir(s.Replicas[0]))
 		}
 	}

@@ -51,7 +51,7 @@ func (m *manager) newGraph(entry *shardrpc.CatalogEntry) (_ *graph, err error) {
 			return nil, err
 		}
 		g.shards = append(g.shards, shard)
-		g.refs = append(g.refs, &shardrpc.GraphRef{Id: entry.GetId(), Shards: uint32(g.layout), Index: uint32(i), EventTimed: entry.GetEventTimed()})
+		g.refs = append(g.refs, &shardrpc.GraphRef{Id: entry.GetId(), Shards: uint32(g.layout), Index: uint32(i), EventTimed: entry.GetEventTimed(), Founding: entry.GetFounding()})
 	}
 	return g, nil
 }

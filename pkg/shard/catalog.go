@@ -28,7 +28,7 @@ func (c catalog) list() []*shardrpc.CatalogEntry {
 	return entries
 }
 
-func (c catalog) change(change *shardrpc.CatalogChange) *shardrpc.Result {
+func (c catalog) change(change *shardrpc.CatalogChange, founding uint64) *shardrpc.Result {
 	asked := change.GetEntry()
 	entry := c[asked.GetName()]
 	switch op := change.GetOp(); {
@@ -37,6 +37,7 @@ func (c catalog) change(change *shardrpc.CatalogChange) *shardrpc.Result {
 	case asked == nil:
 		return outcome(shardrpc.Outcome_OUTCOME_MALFORMED)
 	case op == shardrpc.CatalogOp_CATALOG_OP_CREATE && entry == nil:
+		asked.Founding = founding
 		return c.put(asked)
 	case op == shardrpc.CatalogOp_CATALOG_OP_CREATE:
 		return &shardrpc.Result{Outcome: shardrpc.Outcome_OUTCOME_EXISTS, Graphs: []*shardrpc.CatalogEntry{entry}}

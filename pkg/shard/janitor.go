@@ -76,7 +76,7 @@ func (j *janitor) sweep(ctx context.Context) {
 }
 
 func (p *part) refAt(m *shardrpc.Member) *shardrpc.GraphRef {
-	return &shardrpc.GraphRef{Id: p.ref.GetId(), Shards: p.ref.GetShards(), Index: m.GetIndex(), EventTimed: p.ref.GetEventTimed()}
+	return &shardrpc.GraphRef{Id: p.ref.GetId(), Shards: p.ref.GetShards(), Index: m.GetIndex(), EventTimed: p.ref.GetEventTimed(), Founding: p.ref.GetFounding()}
 }
 
 func resolveCommand(ref *shardrpc.GraphRef, attempt []byte, commit *int64) *shardrpc.Command {

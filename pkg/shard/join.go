@@ -4,6 +4,7 @@ import (
 	"context"
 	"os"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"google.golang.org/grpc/codes"
@@ -21,8 +22,9 @@ import (
 // A replica with an empty folder may be new, or may have lost its disk, and with it
 // votes that it gave and writes that it acknowledged. It cannot tell which, so it
 // stays out of Raft until it has asked. If every other replica says that the shard
-// has never had a leader, they found it together. If any says that it has, the
-// leader first takes this one's vote away, and gives it back once it has caught up.
+// has never had a leader, and the rest of the cluster agrees, they found it together.
+// If any says that it has, the leader first takes this one's vote away, and gives it
+// back once it has caught up.
 
 // newcomer serves for a replica that is waiting to enter.
 type newcomer struct {
@@ -36,53 +38,53 @@ func (n newcomer) Status(context.Context, *shardrpc.StatusRequest) (*shardrpc.St
 }
 
 func (r *replica) enter(ctx context.Context, c *config.Config, self config.Replica, shard *route.Shard) (found bool, _ error) {
-	if len(shard.Replicas) == 1 {
+	if len(r.peers.Shards) == 1 && len(shard.Replicas) == 1 {
 		return true, nil
 	}
 	listener, err := r.listen(self)
 	if err != nil {
 		return false, err
 	}
+	var lost atomic.Bool
 	guard := route.Guard(c, int(shard.ID))
 	server := wire.NewServer(r.log, false, r.credentials.Internal, wire.Guard(func(ctx context.Context, method string) error {
-		if !strings.HasSuffix(method, "/Status") {
-			return status.Error(codes.Unavailable, "this replica has yet to join its shard")
+		if strings.HasSuffix(method, "/Status") {
+			return guard(ctx, method)
+		} else if lost.Load() {
+			return errLost(shard.ID)
 		}
-		return guard(ctx, method)
+		return status.Error(codes.Unavailable, "this replica has yet to join its shard")
 	}).Layer())
 	shardrpc.RegisterShardServiceServer(server, newcomer{id: r.id})
 	go func() { _ = server.Serve(listener) }() // it ends with Stop
 	defer wire.Stop(server)
 	defer time.AfterFunc(5*time.Second, func() {
-		r.log.Warn("this replica's folder is empty, and it is waiting to join: a new shard needs all its replicas up, and an old one a leader without this one")
+		if !lost.Load() {
+			r.log.Warn("this replica's folder is empty, and it is waiting to join: a new cluster needs every replica of every shard up, " +
+				"a new shard all its own and a leader of the first shard, and an old shard a leader without this replica")
+		}
 	}).Stop()
-	for {
-		switch founded, all := r.askPeers(ctx, shard); {
-		case founded:
+	for known := historyUnknown; ; {
+		known = r.inquire(ctx, shard, known)
+		pause, wasLost := 20*time.Millisecond, lost.Swap(known == historyLost)
+		switch known {
+		case historyNone:
+			return true, nil
+		case historyKept:
 			if _, err := route.Unary(ctx, shard, shardrpc.ShardServiceClient.Join, &shardrpc.JoinRequest{Replica: r.id}); err == nil {
 				r.log.Info("joining with an empty folder; it will have a vote once it has copied the shard's data")
 				return false, nil
 			}
-		case all:
-			return true, nil
+		case historyLost: // it stays up, to tell callers why, and in case the other folders come back
+			if pause = janitorTick; !wasLost {
+				r.log.Error(errLost(shard.ID).Error())
+			}
+		case historyUnknown:
 		}
-		if err := wire.Sleep(ctx, 20*time.Millisecond); err != nil {
+		if err := wire.Sleep(ctx, pause); err != nil {
 			return false, err
 		}
 	}
-}
-
-func (r *replica) askPeers(ctx context.Context, shard *route.Shard) (founded, allAnswered bool) {
-	allAnswered = true
-	for _, peer := range shard.Replicas {
-		err := peer.Do(ctx, func(ctx context.Context, c shardrpc.ShardServiceClient) error {
-			response, err := c.Status(ctx, new(shardrpc.StatusRequest))
-			founded = founded || response.GetFounded()
-			return err
-		})
-		allAnswered = allAnswered && err == nil
-	}
-	return founded, allAnswered
 }
 
 // seekVote asks for a vote whenever this replica has none. It has joined once it has

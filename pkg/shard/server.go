@@ -27,7 +27,7 @@ import (
 // replica serves shardrpc.ShardService.
 type replica struct {
 	shardrpc.UnimplementedShardServiceServer
-	id          uint32
+	id, shardID uint32
 	log         *slog.Logger
 	node        *raftnode.Node
 	state       *state
@@ -47,7 +47,7 @@ func Run(ctx context.Context, c *config.Config, shardID, replicaID int, log *slo
 	if err != nil {
 		return err
 	}
-	r := &replica{id: uint32(replicaID), log: log.With("shard", shardID, "replica", replicaID), state: newState()}
+	r := &replica{id: uint32(replicaID), shardID: uint32(shardID), log: log.With("shard", shardID, "replica", replicaID), state: newState()}
 	r.ceiling.bytes = uint64(c.Limits.ShardMemory)
 	if r.credentials, err = secure.Load(c); err != nil {
 		return err
@@ -122,7 +122,7 @@ func (r *replica) listen(self config.Replica) (net.Listener, error) {
 func (r *replica) lead(ctx context.Context) {
 	for ctx.Err() == nil {
 		if _, elected := r.node.Leading(); elected {
-			if reign, err := openReign(r.state, r.node.Propose); err == nil {
+			if reign, err := openReign(r.state, r.node.Propose); err == nil && r.enrol(ctx, reign) {
 				r.serve(ctx, reign)
 				continue
 			}

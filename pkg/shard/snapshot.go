@@ -40,6 +40,7 @@ func (s *state) Capture() func(io.Writer) error {
 	for _, id := range sortedIDs(s.dropped) {
 		head.Dropped = append(head.Dropped, id[:]...)
 	}
+	head.Enrolled, head.Founding = slices.Sorted(maps.Keys(s.enrolled)), s.founding.Load()
 	remembered := s.requests.capture()
 	return func(w io.Writer) error {
 		head.Requests = remembered()
@@ -118,8 +119,9 @@ func (s *state) Restore(r io.Reader) error {
 		return err
 	}
 	s.term.Store(head.GetTerm())
+	s.founding.Store(head.GetFounding())
 	s.mu.Lock()
-	s.parts, s.dropped, s.catalog = next.parts, next.dropped, next.catalog
+	s.parts, s.dropped, s.catalog, s.enrolled = next.parts, next.dropped, next.catalog, next.enrolled
 	s.mu.Unlock()
 	s.requests, s.droppedBound = next.requests, instant.Time(head.GetDroppedBound())
 	s.clockBound.Raise(instant.Time(head.GetClockBound()))
@@ -137,6 +139,9 @@ func (s *state) restoreHead(head *shardrpc.SnapshotHead) error {
 	}
 	for _, entry := range head.GetCatalog() {
 		s.catalog.put(entry)
+	}
+	for _, id := range head.GetEnrolled() {
+		s.enrolled[id] = true
 	}
 	s.requests.now = instant.Time(head.GetRequestsNow())
 	for _, request := range head.GetRequests() {

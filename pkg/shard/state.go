@@ -25,13 +25,15 @@ var (
 type state struct {
 	index      atomic.Uint64 // of the last entry applied
 	term       atomic.Uint64 // of the last entry begun
+	founding   atomic.Uint64 // the cluster's; zero until this shard is enrolled
 	clockBound instant.Atomic
 	applying   sync.Mutex // lets a backup capture a graph between two entries
 
-	mu      sync.RWMutex // guards the three maps
-	catalog catalog
-	parts   map[uuid.UUID]*part
-	dropped map[uuid.UUID]bool
+	mu       sync.RWMutex // guards the four maps
+	catalog  catalog
+	parts    map[uuid.UUID]*part
+	dropped  map[uuid.UUID]bool
+	enrolled map[uint32]bool // by shard ID
 
 	// The rest is touched only by the goroutine that applies the log.
 	droppedBound instant.Time
@@ -40,7 +42,7 @@ type state struct {
 
 func newState() *state {
 	return &state{
-		parts: map[uuid.UUID]*part{}, dropped: map[uuid.UUID]bool{},
+		parts: map[uuid.UUID]*part{}, dropped: map[uuid.UUID]bool{}, enrolled: map[uint32]bool{},
 		droppedBound: instant.Min, catalog: catalog{}, requests: newRequests(),
 	}
 }
@@ -51,6 +53,9 @@ func (s *state) part(ref *shardrpc.GraphRef) (*part, error) {
 	id, err := uuid.FromBytes(ref.GetId())
 	if err != nil {
 		return nil, errMalformed
+	}
+	if own := s.founding.Load(); ref.GetFounding() != own && ref.GetFounding() != 0 && own != 0 {
+		return nil, errDropped
 	}
 	s.mu.RLock()
 	p := s.parts[id]
@@ -152,13 +157,15 @@ func (s *state) execute(command *shardrpc.Command) *shardrpc.Result {
 		})
 	case *shardrpc.Command_Drop:
 		return s.drop(c.Drop.GetGraph())
+	case *shardrpc.Command_Enrol:
+		return s.enrol(c.Enrol)
 	case *shardrpc.Command_RaiseClock:
 		s.clockBound.Raise(instant.Time(c.RaiseClock.GetBound()))
 		return new(shardrpc.Result)
 	case *shardrpc.Command_Catalog:
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		return s.requests.once(c.Catalog.GetRequest(), func() *shardrpc.Result { return s.catalog.change(c.Catalog) })
+		return s.requests.once(c.Catalog.GetRequest(), func() *shardrpc.Result { return s.catalog.change(c.Catalog, s.founding.Load()) })
 	}
 	return outcome(shardrpc.Outcome_OUTCOME_MALFORMED)
 }

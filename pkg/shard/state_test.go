@@ -52,6 +52,17 @@ func TestADropIsForGood(t *testing.T) {
 	b.expect(write(clockTime, hour, addEdge(0, 1)), shardrpc.Outcome_OUTCOME_DROPPED, 0)
 }
 
+func TestAnEnrolmentIsForGood(t *testing.T) {
+	b := newBench(t)
+	b.expect(enrolment(&shardrpc.Enrol{Shard: 7, OnlyAsk: true}), done, 0)
+	b.expect(enrolment(&shardrpc.Enrol{Shard: 7, Founding: 5}), done, 0)
+	b.restart()
+	b.expect(enrolment(&shardrpc.Enrol{Shard: 7, OnlyAsk: true}), shardrpc.Outcome_OUTCOME_EXISTS, 0)
+	if result := b.run(enrolment(&shardrpc.Enrol{Shard: 8, Founding: 6})); result.GetOutcome() != done || result.GetFounding() != 5 {
+		t.Errorf("another shard's enrolment gives %v", result)
+	}
+}
+
 func TestNonsenseIsRefused(t *testing.T) {
 	b := newBench(t)
 	ragged := write(clockTime, 1000)

@@ -424,6 +424,7 @@ type Command struct {
 	//	*Command_Newest
 	//	*Command_SetIndex
 	//	*Command_Install
+	//	*Command_Enrol
 	Kind          isCommand_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -592,6 +593,15 @@ func (x *Command) GetInstall() *Install {
 	return nil
 }
 
+func (x *Command) GetEnrol() *Enrol {
+	if x != nil {
+		if x, ok := x.Kind.(*Command_Enrol); ok {
+			return x.Enrol
+		}
+	}
+	return nil
+}
+
 type isCommand_Kind interface {
 	isCommand_Kind()
 }
@@ -652,6 +662,10 @@ type Command_Install struct {
 	Install *Install `protobuf:"bytes,14,opt,name=install,proto3,oneof"`
 }
 
+type Command_Enrol struct {
+	Enrol *Enrol `protobuf:"bytes,15,opt,name=enrol,proto3,oneof"`
+}
+
 func (*Command_Write) isCommand_Kind() {}
 
 func (*Command_Bind) isCommand_Kind() {}
@@ -680,15 +694,19 @@ func (*Command_SetIndex) isCommand_Kind() {}
 
 func (*Command_Install) isCommand_Kind() {}
 
+func (*Command_Enrol) isCommand_Kind() {}
+
 // GraphRef names one shard's part of one graph.
 type GraphRef struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The graph's incarnation, a UUID.
 	Id []byte `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
 	// How many shards the graph has, and this shard's position among them.
-	Shards        uint32 `protobuf:"varint,2,opt,name=shards,proto3" json:"shards,omitempty"`
-	Index         uint32 `protobuf:"varint,3,opt,name=index,proto3" json:"index,omitempty"`
-	EventTimed    bool   `protobuf:"varint,4,opt,name=event_timed,json=eventTimed,proto3" json:"event_timed,omitempty"`
+	Shards     uint32 `protobuf:"varint,2,opt,name=shards,proto3" json:"shards,omitempty"`
+	Index      uint32 `protobuf:"varint,3,opt,name=index,proto3" json:"index,omitempty"`
+	EventTimed bool   `protobuf:"varint,4,opt,name=event_timed,json=eventTimed,proto3" json:"event_timed,omitempty"`
+	// As in its CatalogEntry. To a shard with another, the graph has been dropped.
+	Founding      uint64 `protobuf:"fixed64,5,opt,name=founding,proto3" json:"founding,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -749,6 +767,13 @@ func (x *GraphRef) GetEventTimed() bool {
 		return x.EventTimed
 	}
 	return false
+}
+
+func (x *GraphRef) GetFounding() uint64 {
+	if x != nil {
+		return x.Founding
+	}
+	return 0
 }
 
 // Request identifies a write, so that it applies once.
@@ -2057,6 +2082,71 @@ func (x *Newest) GetGraph() *GraphRef {
 	return nil
 }
 
+// Enrol records that a shard may hold data, and so must never be founded again.
+// The first shard logs it, and then the shard itself, which need not ask again.
+type Enrol struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Shard uint32                 `protobuf:"varint,1,opt,name=shard,proto3" json:"shard,omitempty"`
+	// Only ask. The outcome is EXISTS if the shard has been enrolled.
+	OnlyAsk bool `protobuf:"varint,2,opt,name=only_ask,json=onlyAsk,proto3" json:"only_ask,omitempty"`
+	// A random number that the first shard draws once, and tells the others. It sets
+	// this cluster apart from one that had its place and lost every shard.
+	Founding      uint64 `protobuf:"fixed64,3,opt,name=founding,proto3" json:"founding,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Enrol) Reset() {
+	*x = Enrol{}
+	mi := &file_shardrpc_log_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Enrol) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Enrol) ProtoMessage() {}
+
+func (x *Enrol) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_log_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Enrol.ProtoReflect.Descriptor instead.
+func (*Enrol) Descriptor() ([]byte, []int) {
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *Enrol) GetShard() uint32 {
+	if x != nil {
+		return x.Shard
+	}
+	return 0
+}
+
+func (x *Enrol) GetOnlyAsk() bool {
+	if x != nil {
+		return x.OnlyAsk
+	}
+	return false
+}
+
+func (x *Enrol) GetFounding() uint64 {
+	if x != nil {
+		return x.Founding
+	}
+	return 0
+}
+
 // Result is the state machine's answer to a command.
 type Result struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
@@ -2076,14 +2166,16 @@ type Result struct {
 	// For a decision, whether it is this very attempt that committed.
 	Committed bool `protobuf:"varint,8,opt,name=committed,proto3" json:"committed,omitempty"`
 	// It is the remembered result of an earlier try, which had this digest.
-	Recalled      *uint32 `protobuf:"fixed32,9,opt,name=recalled,proto3,oneof" json:"recalled,omitempty"`
+	Recalled *uint32 `protobuf:"fixed32,9,opt,name=recalled,proto3,oneof" json:"recalled,omitempty"`
+	// For an enrolment, the cluster's.
+	Founding      uint64 `protobuf:"fixed64,10,opt,name=founding,proto3" json:"founding,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_shardrpc_log_proto_msgTypes[22]
+	mi := &file_shardrpc_log_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2095,7 +2187,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[22]
+	mi := &file_shardrpc_log_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2108,7 +2200,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{22}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Result) GetOutcome() Outcome {
@@ -2174,6 +2266,13 @@ func (x *Result) GetRecalled() uint32 {
 	return 0
 }
 
+func (x *Result) GetFounding() uint64 {
+	if x != nil {
+		return x.Founding
+	}
+	return 0
+}
+
 // Bind ties keys to IDs, and IDs to handles. The lists run in parallel.
 type Bind struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -2199,7 +2298,7 @@ type Bind struct {
 
 func (x *Bind) Reset() {
 	*x = Bind{}
-	mi := &file_shardrpc_log_proto_msgTypes[23]
+	mi := &file_shardrpc_log_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2211,7 +2310,7 @@ func (x *Bind) String() string {
 func (*Bind) ProtoMessage() {}
 
 func (x *Bind) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[23]
+	mi := &file_shardrpc_log_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2224,7 +2323,7 @@ func (x *Bind) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Bind.ProtoReflect.Descriptor instead.
 func (*Bind) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{23}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Bind) GetGraph() *GraphRef {
@@ -2295,7 +2394,7 @@ type Bindings struct {
 
 func (x *Bindings) Reset() {
 	*x = Bindings{}
-	mi := &file_shardrpc_log_proto_msgTypes[24]
+	mi := &file_shardrpc_log_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2307,7 +2406,7 @@ func (x *Bindings) String() string {
 func (*Bindings) ProtoMessage() {}
 
 func (x *Bindings) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[24]
+	mi := &file_shardrpc_log_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2320,7 +2419,7 @@ func (x *Bindings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Bindings.ProtoReflect.Descriptor instead.
 func (*Bindings) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{24}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Bindings) GetUuids() []byte {
@@ -2380,7 +2479,7 @@ type RaiseBound struct {
 
 func (x *RaiseBound) Reset() {
 	*x = RaiseBound{}
-	mi := &file_shardrpc_log_proto_msgTypes[25]
+	mi := &file_shardrpc_log_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2392,7 +2491,7 @@ func (x *RaiseBound) String() string {
 func (*RaiseBound) ProtoMessage() {}
 
 func (x *RaiseBound) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[25]
+	mi := &file_shardrpc_log_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2405,7 +2504,7 @@ func (x *RaiseBound) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RaiseBound.ProtoReflect.Descriptor instead.
 func (*RaiseBound) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{25}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *RaiseBound) GetGraph() *GraphRef {
@@ -2439,7 +2538,7 @@ type Drop struct {
 
 func (x *Drop) Reset() {
 	*x = Drop{}
-	mi := &file_shardrpc_log_proto_msgTypes[26]
+	mi := &file_shardrpc_log_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2451,7 +2550,7 @@ func (x *Drop) String() string {
 func (*Drop) ProtoMessage() {}
 
 func (x *Drop) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[26]
+	mi := &file_shardrpc_log_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2464,7 +2563,7 @@ func (x *Drop) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Drop.ProtoReflect.Descriptor instead.
 func (*Drop) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{26}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Drop) GetGraph() *GraphRef {
@@ -2484,7 +2583,7 @@ type RaiseClock struct {
 
 func (x *RaiseClock) Reset() {
 	*x = RaiseClock{}
-	mi := &file_shardrpc_log_proto_msgTypes[27]
+	mi := &file_shardrpc_log_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2496,7 +2595,7 @@ func (x *RaiseClock) String() string {
 func (*RaiseClock) ProtoMessage() {}
 
 func (x *RaiseClock) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[27]
+	mi := &file_shardrpc_log_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2509,7 +2608,7 @@ func (x *RaiseClock) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RaiseClock.ProtoReflect.Descriptor instead.
 func (*RaiseClock) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{27}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *RaiseClock) GetBound() int64 {
@@ -2533,14 +2632,16 @@ type CatalogEntry struct {
 	EventTimed bool       `protobuf:"varint,8,opt,name=event_timed,json=eventTimed,proto3" json:"event_timed,omitempty"`
 	Retention  *Retention `protobuf:"bytes,9,opt,name=retention,proto3" json:"retention,omitempty"`
 	// While loading: it is a restore that fills it.
-	Restoring     bool `protobuf:"varint,10,opt,name=restoring,proto3" json:"restoring,omitempty"`
+	Restoring bool `protobuf:"varint,10,opt,name=restoring,proto3" json:"restoring,omitempty"`
+	// That of the cluster, as in Enrol. The first shard sets it. Zero matches any.
+	Founding      uint64 `protobuf:"fixed64,11,opt,name=founding,proto3" json:"founding,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CatalogEntry) Reset() {
 	*x = CatalogEntry{}
-	mi := &file_shardrpc_log_proto_msgTypes[28]
+	mi := &file_shardrpc_log_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2552,7 +2653,7 @@ func (x *CatalogEntry) String() string {
 func (*CatalogEntry) ProtoMessage() {}
 
 func (x *CatalogEntry) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[28]
+	mi := &file_shardrpc_log_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2565,7 +2666,7 @@ func (x *CatalogEntry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CatalogEntry.ProtoReflect.Descriptor instead.
 func (*CatalogEntry) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{28}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *CatalogEntry) GetName() string {
@@ -2638,6 +2739,13 @@ func (x *CatalogEntry) GetRestoring() bool {
 	return false
 }
 
+func (x *CatalogEntry) GetFounding() uint64 {
+	if x != nil {
+		return x.Founding
+	}
+	return 0
+}
+
 type CatalogChange struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Op            CatalogOp              `protobuf:"varint,1,opt,name=op,proto3,enum=yoregraph.shard.v1.CatalogOp" json:"op,omitempty"`
@@ -2649,7 +2757,7 @@ type CatalogChange struct {
 
 func (x *CatalogChange) Reset() {
 	*x = CatalogChange{}
-	mi := &file_shardrpc_log_proto_msgTypes[29]
+	mi := &file_shardrpc_log_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2661,7 +2769,7 @@ func (x *CatalogChange) String() string {
 func (*CatalogChange) ProtoMessage() {}
 
 func (x *CatalogChange) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[29]
+	mi := &file_shardrpc_log_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2674,7 +2782,7 @@ func (x *CatalogChange) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CatalogChange.ProtoReflect.Descriptor instead.
 func (*CatalogChange) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{29}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *CatalogChange) GetOp() CatalogOp {
@@ -2712,14 +2820,16 @@ type SnapshotHead struct {
 	RequestsNow int64           `protobuf:"fixed64,7,opt,name=requests_now,json=requestsNow,proto3" json:"requests_now,omitempty"`
 	Requests    []*Remembered   `protobuf:"bytes,8,rep,name=requests,proto3" json:"requests,omitempty"`
 	// The greatest bound of any graph dropped.
-	DroppedBound  int64 `protobuf:"fixed64,9,opt,name=dropped_bound,json=droppedBound,proto3" json:"dropped_bound,omitempty"`
+	DroppedBound  int64    `protobuf:"fixed64,9,opt,name=dropped_bound,json=droppedBound,proto3" json:"dropped_bound,omitempty"`
+	Enrolled      []uint32 `protobuf:"varint,10,rep,packed,name=enrolled,proto3" json:"enrolled,omitempty"`
+	Founding      uint64   `protobuf:"fixed64,11,opt,name=founding,proto3" json:"founding,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *SnapshotHead) Reset() {
 	*x = SnapshotHead{}
-	mi := &file_shardrpc_log_proto_msgTypes[30]
+	mi := &file_shardrpc_log_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2731,7 +2841,7 @@ func (x *SnapshotHead) String() string {
 func (*SnapshotHead) ProtoMessage() {}
 
 func (x *SnapshotHead) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[30]
+	mi := &file_shardrpc_log_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2744,7 +2854,7 @@ func (x *SnapshotHead) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotHead.ProtoReflect.Descriptor instead.
 func (*SnapshotHead) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{30}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *SnapshotHead) GetIndex() uint64 {
@@ -2810,6 +2920,20 @@ func (x *SnapshotHead) GetDroppedBound() int64 {
 	return 0
 }
 
+func (x *SnapshotHead) GetEnrolled() []uint32 {
+	if x != nil {
+		return x.Enrolled
+	}
+	return nil
+}
+
+func (x *SnapshotHead) GetFounding() uint64 {
+	if x != nil {
+		return x.Founding
+	}
+	return 0
+}
+
 type GraphHead struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
 	Graph       *GraphRef              `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
@@ -2831,7 +2955,7 @@ type GraphHead struct {
 
 func (x *GraphHead) Reset() {
 	*x = GraphHead{}
-	mi := &file_shardrpc_log_proto_msgTypes[31]
+	mi := &file_shardrpc_log_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2843,7 +2967,7 @@ func (x *GraphHead) String() string {
 func (*GraphHead) ProtoMessage() {}
 
 func (x *GraphHead) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[31]
+	mi := &file_shardrpc_log_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2856,7 +2980,7 @@ func (x *GraphHead) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GraphHead.ProtoReflect.Descriptor instead.
 func (*GraphHead) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{31}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *GraphHead) GetGraph() *GraphRef {
@@ -2941,7 +3065,7 @@ type Commit struct {
 
 func (x *Commit) Reset() {
 	*x = Commit{}
-	mi := &file_shardrpc_log_proto_msgTypes[32]
+	mi := &file_shardrpc_log_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2953,7 +3077,7 @@ func (x *Commit) String() string {
 func (*Commit) ProtoMessage() {}
 
 func (x *Commit) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[32]
+	mi := &file_shardrpc_log_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2966,7 +3090,7 @@ func (x *Commit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Commit.ProtoReflect.Descriptor instead.
 func (*Commit) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{32}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *Commit) GetAttempt() []byte {
@@ -3001,7 +3125,7 @@ type Remembered struct {
 
 func (x *Remembered) Reset() {
 	*x = Remembered{}
-	mi := &file_shardrpc_log_proto_msgTypes[33]
+	mi := &file_shardrpc_log_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3013,7 +3137,7 @@ func (x *Remembered) String() string {
 func (*Remembered) ProtoMessage() {}
 
 func (x *Remembered) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[33]
+	mi := &file_shardrpc_log_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3026,7 +3150,7 @@ func (x *Remembered) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Remembered.ProtoReflect.Descriptor instead.
 func (*Remembered) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{33}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *Remembered) GetId() []byte {
@@ -3050,7 +3174,7 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\x12shardrpc/log.proto\x12\x12yoregraph.shard.v1\"T\n" +
 	"\x05Entry\x12\x12\n" +
 	"\x04term\x18\x01 \x01(\x04R\x04term\x127\n" +
-	"\bcommands\x18\x02 \x03(\v2\x1b.yoregraph.shard.v1.CommandR\bcommands\"\xb2\x06\n" +
+	"\bcommands\x18\x02 \x03(\v2\x1b.yoregraph.shard.v1.CommandR\bcommands\"\xe5\x06\n" +
 	"\aCommand\x121\n" +
 	"\x05write\x18\x01 \x01(\v2\x19.yoregraph.shard.v1.WriteH\x00R\x05write\x12.\n" +
 	"\x04bind\x18\x02 \x01(\v2\x18.yoregraph.shard.v1.BindH\x00R\x04bind\x12A\n" +
@@ -3068,14 +3192,16 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\x06retain\x18\v \x01(\v2\x1a.yoregraph.shard.v1.RetainH\x00R\x06retain\x124\n" +
 	"\x06newest\x18\f \x01(\v2\x1a.yoregraph.shard.v1.NewestH\x00R\x06newest\x12;\n" +
 	"\tset_index\x18\r \x01(\v2\x1c.yoregraph.shard.v1.SetIndexH\x00R\bsetIndex\x127\n" +
-	"\ainstall\x18\x0e \x01(\v2\x1b.yoregraph.shard.v1.InstallH\x00R\ainstallB\x06\n" +
-	"\x04kind\"i\n" +
+	"\ainstall\x18\x0e \x01(\v2\x1b.yoregraph.shard.v1.InstallH\x00R\ainstall\x121\n" +
+	"\x05enrol\x18\x0f \x01(\v2\x19.yoregraph.shard.v1.EnrolH\x00R\x05enrolB\x06\n" +
+	"\x04kind\"\x85\x01\n" +
 	"\bGraphRef\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x16\n" +
 	"\x06shards\x18\x02 \x01(\rR\x06shards\x12\x14\n" +
 	"\x05index\x18\x03 \x01(\rR\x05index\x12\x1f\n" +
 	"\vevent_timed\x18\x04 \x01(\bR\n" +
-	"eventTimed\"C\n" +
+	"eventTimed\x12\x1a\n" +
+	"\bfounding\x18\x05 \x01(\x06R\bfounding\"C\n" +
 	"\aRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x10\n" +
 	"\x03now\x18\x02 \x01(\x10R\x03now\x12\x16\n" +
@@ -3181,7 +3307,11 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\x04data\x18\x03 \x01(\fR\x04data\x12\x19\n" +
 	"\bonly_ask\x18\x04 \x01(\bR\aonlyAsk\"<\n" +
 	"\x06Newest\x122\n" +
-	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\"\xe3\x02\n" +
+	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\"T\n" +
+	"\x05Enrol\x12\x14\n" +
+	"\x05shard\x18\x01 \x01(\rR\x05shard\x12\x19\n" +
+	"\bonly_ask\x18\x02 \x01(\bR\aonlyAsk\x12\x1a\n" +
+	"\bfounding\x18\x03 \x01(\x06R\bfounding\"\xff\x02\n" +
 	"\x06Result\x125\n" +
 	"\aoutcome\x18\x01 \x01(\x0e2\x1b.yoregraph.shard.v1.OutcomeR\aoutcome\x12\x12\n" +
 	"\x04time\x18\x02 \x01(\x10R\x04time\x12&\n" +
@@ -3191,7 +3321,9 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\x06graphs\x18\x06 \x03(\v2 .yoregraph.shard.v1.CatalogEntryR\x06graphs\x12\x12\n" +
 	"\x04dead\x18\a \x03(\aR\x04dead\x12\x1c\n" +
 	"\tcommitted\x18\b \x01(\bR\tcommitted\x12\x1f\n" +
-	"\brecalled\x18\t \x01(\aH\x00R\brecalled\x88\x01\x01B\v\n" +
+	"\brecalled\x18\t \x01(\aH\x00R\brecalled\x88\x01\x01\x12\x1a\n" +
+	"\bfounding\x18\n" +
+	" \x01(\x06R\bfoundingB\v\n" +
 	"\t_recalled\"\xc5\x01\n" +
 	"\x04Bind\x122\n" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12\x12\n" +
@@ -3218,7 +3350,7 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\"\"\n" +
 	"\n" +
 	"RaiseClock\x12\x14\n" +
-	"\x05bound\x18\x01 \x01(\x10R\x05bound\"\xd2\x02\n" +
+	"\x05bound\x18\x01 \x01(\x10R\x05bound\"\xee\x02\n" +
 	"\fCatalogEntry\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\fR\x02id\x12\x16\n" +
@@ -3231,11 +3363,12 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"eventTimed\x12;\n" +
 	"\tretention\x18\t \x01(\v2\x1d.yoregraph.shard.v1.RetentionR\tretention\x12\x1c\n" +
 	"\trestoring\x18\n" +
-	" \x01(\bR\trestoring\"\xad\x01\n" +
+	" \x01(\bR\trestoring\x12\x1a\n" +
+	"\bfounding\x18\v \x01(\x06R\bfounding\"\xad\x01\n" +
 	"\rCatalogChange\x12-\n" +
 	"\x02op\x18\x01 \x01(\x0e2\x1d.yoregraph.shard.v1.CatalogOpR\x02op\x126\n" +
 	"\x05entry\x18\x02 \x01(\v2 .yoregraph.shard.v1.CatalogEntryR\x05entry\x125\n" +
-	"\arequest\x18\x03 \x01(\v2\x1b.yoregraph.shard.v1.RequestR\arequest\"\xea\x02\n" +
+	"\arequest\x18\x03 \x01(\v2\x1b.yoregraph.shard.v1.RequestR\arequest\"\xa2\x03\n" +
 	"\fSnapshotHead\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x04R\x05index\x12\x12\n" +
 	"\x04term\x18\x02 \x01(\x04R\x04term\x125\n" +
@@ -3246,7 +3379,10 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"clockBound\x12!\n" +
 	"\frequests_now\x18\a \x01(\x10R\vrequestsNow\x12:\n" +
 	"\brequests\x18\b \x03(\v2\x1e.yoregraph.shard.v1.RememberedR\brequests\x12#\n" +
-	"\rdropped_bound\x18\t \x01(\x10R\fdroppedBound\"\xc1\x03\n" +
+	"\rdropped_bound\x18\t \x01(\x10R\fdroppedBound\x12\x1a\n" +
+	"\benrolled\x18\n" +
+	" \x03(\rR\benrolled\x12\x1a\n" +
+	"\bfounding\x18\v \x01(\x06R\bfounding\"\xc1\x03\n" +
 	"\tGraphHead\x122\n" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12\x14\n" +
 	"\x05bound\x18\x02 \x01(\x10R\x05bound\x12\x16\n" +
@@ -3321,7 +3457,7 @@ func file_shardrpc_log_proto_rawDescGZIP() []byte {
 }
 
 var file_shardrpc_log_proto_enumTypes = make([]protoimpl.EnumInfo, 5)
-var file_shardrpc_log_proto_msgTypes = make([]protoimpl.MessageInfo, 34)
+var file_shardrpc_log_proto_msgTypes = make([]protoimpl.MessageInfo, 35)
 var file_shardrpc_log_proto_goTypes = []any{
 	(OpKind)(0),           // 0: yoregraph.shard.v1.OpKind
 	(Timing)(0),           // 1: yoregraph.shard.v1.Timing
@@ -3350,27 +3486,28 @@ var file_shardrpc_log_proto_goTypes = []any{
 	(*SetIndex)(nil),      // 24: yoregraph.shard.v1.SetIndex
 	(*Install)(nil),       // 25: yoregraph.shard.v1.Install
 	(*Newest)(nil),        // 26: yoregraph.shard.v1.Newest
-	(*Result)(nil),        // 27: yoregraph.shard.v1.Result
-	(*Bind)(nil),          // 28: yoregraph.shard.v1.Bind
-	(*Bindings)(nil),      // 29: yoregraph.shard.v1.Bindings
-	(*RaiseBound)(nil),    // 30: yoregraph.shard.v1.RaiseBound
-	(*Drop)(nil),          // 31: yoregraph.shard.v1.Drop
-	(*RaiseClock)(nil),    // 32: yoregraph.shard.v1.RaiseClock
-	(*CatalogEntry)(nil),  // 33: yoregraph.shard.v1.CatalogEntry
-	(*CatalogChange)(nil), // 34: yoregraph.shard.v1.CatalogChange
-	(*SnapshotHead)(nil),  // 35: yoregraph.shard.v1.SnapshotHead
-	(*GraphHead)(nil),     // 36: yoregraph.shard.v1.GraphHead
-	(*Commit)(nil),        // 37: yoregraph.shard.v1.Commit
-	(*Remembered)(nil),    // 38: yoregraph.shard.v1.Remembered
+	(*Enrol)(nil),         // 27: yoregraph.shard.v1.Enrol
+	(*Result)(nil),        // 28: yoregraph.shard.v1.Result
+	(*Bind)(nil),          // 29: yoregraph.shard.v1.Bind
+	(*Bindings)(nil),      // 30: yoregraph.shard.v1.Bindings
+	(*RaiseBound)(nil),    // 31: yoregraph.shard.v1.RaiseBound
+	(*Drop)(nil),          // 32: yoregraph.shard.v1.Drop
+	(*RaiseClock)(nil),    // 33: yoregraph.shard.v1.RaiseClock
+	(*CatalogEntry)(nil),  // 34: yoregraph.shard.v1.CatalogEntry
+	(*CatalogChange)(nil), // 35: yoregraph.shard.v1.CatalogChange
+	(*SnapshotHead)(nil),  // 36: yoregraph.shard.v1.SnapshotHead
+	(*GraphHead)(nil),     // 37: yoregraph.shard.v1.GraphHead
+	(*Commit)(nil),        // 38: yoregraph.shard.v1.Commit
+	(*Remembered)(nil),    // 39: yoregraph.shard.v1.Remembered
 }
 var file_shardrpc_log_proto_depIdxs = []int32{
 	6,  // 0: yoregraph.shard.v1.Entry.commands:type_name -> yoregraph.shard.v1.Command
 	15, // 1: yoregraph.shard.v1.Command.write:type_name -> yoregraph.shard.v1.Write
-	28, // 2: yoregraph.shard.v1.Command.bind:type_name -> yoregraph.shard.v1.Bind
-	30, // 3: yoregraph.shard.v1.Command.raise_bound:type_name -> yoregraph.shard.v1.RaiseBound
-	31, // 4: yoregraph.shard.v1.Command.drop:type_name -> yoregraph.shard.v1.Drop
-	32, // 5: yoregraph.shard.v1.Command.raise_clock:type_name -> yoregraph.shard.v1.RaiseClock
-	34, // 6: yoregraph.shard.v1.Command.catalog:type_name -> yoregraph.shard.v1.CatalogChange
+	29, // 2: yoregraph.shard.v1.Command.bind:type_name -> yoregraph.shard.v1.Bind
+	31, // 3: yoregraph.shard.v1.Command.raise_bound:type_name -> yoregraph.shard.v1.RaiseBound
+	32, // 4: yoregraph.shard.v1.Command.drop:type_name -> yoregraph.shard.v1.Drop
+	33, // 5: yoregraph.shard.v1.Command.raise_clock:type_name -> yoregraph.shard.v1.RaiseClock
+	35, // 6: yoregraph.shard.v1.Command.catalog:type_name -> yoregraph.shard.v1.CatalogChange
 	17, // 7: yoregraph.shard.v1.Command.prepare:type_name -> yoregraph.shard.v1.Prepare
 	18, // 8: yoregraph.shard.v1.Command.decide:type_name -> yoregraph.shard.v1.Decide
 	19, // 9: yoregraph.shard.v1.Command.resolve:type_name -> yoregraph.shard.v1.Resolve
@@ -3379,59 +3516,60 @@ var file_shardrpc_log_proto_depIdxs = []int32{
 	26, // 12: yoregraph.shard.v1.Command.newest:type_name -> yoregraph.shard.v1.Newest
 	24, // 13: yoregraph.shard.v1.Command.set_index:type_name -> yoregraph.shard.v1.SetIndex
 	25, // 14: yoregraph.shard.v1.Command.install:type_name -> yoregraph.shard.v1.Install
-	0,  // 15: yoregraph.shard.v1.Op.kind:type_name -> yoregraph.shard.v1.OpKind
-	9,  // 16: yoregraph.shard.v1.Op.properties:type_name -> yoregraph.shard.v1.Property
-	12, // 17: yoregraph.shard.v1.Rows.columns:type_name -> yoregraph.shard.v1.Column
-	10, // 18: yoregraph.shard.v1.ReadSet.elements:type_name -> yoregraph.shard.v1.Op
-	7,  // 19: yoregraph.shard.v1.Write.graph:type_name -> yoregraph.shard.v1.GraphRef
-	8,  // 20: yoregraph.shard.v1.Write.request:type_name -> yoregraph.shard.v1.Request
-	1,  // 21: yoregraph.shard.v1.Write.timing:type_name -> yoregraph.shard.v1.Timing
-	11, // 22: yoregraph.shard.v1.Write.births:type_name -> yoregraph.shard.v1.Births
-	10, // 23: yoregraph.shard.v1.Write.ops:type_name -> yoregraph.shard.v1.Op
-	13, // 24: yoregraph.shard.v1.Write.rows:type_name -> yoregraph.shard.v1.Rows
-	14, // 25: yoregraph.shard.v1.Write.reads:type_name -> yoregraph.shard.v1.ReadSet
-	15, // 26: yoregraph.shard.v1.Prepare.write:type_name -> yoregraph.shard.v1.Write
-	8,  // 27: yoregraph.shard.v1.Prepare.attempt:type_name -> yoregraph.shard.v1.Request
-	16, // 28: yoregraph.shard.v1.Prepare.members:type_name -> yoregraph.shard.v1.Member
-	7,  // 29: yoregraph.shard.v1.Decide.graph:type_name -> yoregraph.shard.v1.GraphRef
-	8,  // 30: yoregraph.shard.v1.Decide.request:type_name -> yoregraph.shard.v1.Request
-	27, // 31: yoregraph.shard.v1.Decide.failure:type_name -> yoregraph.shard.v1.Result
-	7,  // 32: yoregraph.shard.v1.Resolve.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 33: yoregraph.shard.v1.Delivered.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 34: yoregraph.shard.v1.Retain.graph:type_name -> yoregraph.shard.v1.GraphRef
-	21, // 35: yoregraph.shard.v1.Retain.retention:type_name -> yoregraph.shard.v1.Retention
-	7,  // 36: yoregraph.shard.v1.SetIndex.graph:type_name -> yoregraph.shard.v1.GraphRef
-	23, // 37: yoregraph.shard.v1.SetIndex.index:type_name -> yoregraph.shard.v1.Index
-	7,  // 38: yoregraph.shard.v1.Install.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 39: yoregraph.shard.v1.Newest.graph:type_name -> yoregraph.shard.v1.GraphRef
-	2,  // 40: yoregraph.shard.v1.Result.outcome:type_name -> yoregraph.shard.v1.Outcome
-	10, // 41: yoregraph.shard.v1.Result.op:type_name -> yoregraph.shard.v1.Op
-	29, // 42: yoregraph.shard.v1.Result.bindings:type_name -> yoregraph.shard.v1.Bindings
-	33, // 43: yoregraph.shard.v1.Result.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
-	7,  // 44: yoregraph.shard.v1.Bind.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 45: yoregraph.shard.v1.RaiseBound.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 46: yoregraph.shard.v1.Drop.graph:type_name -> yoregraph.shard.v1.GraphRef
-	3,  // 47: yoregraph.shard.v1.CatalogEntry.state:type_name -> yoregraph.shard.v1.GraphState
-	21, // 48: yoregraph.shard.v1.CatalogEntry.retention:type_name -> yoregraph.shard.v1.Retention
-	4,  // 49: yoregraph.shard.v1.CatalogChange.op:type_name -> yoregraph.shard.v1.CatalogOp
-	33, // 50: yoregraph.shard.v1.CatalogChange.entry:type_name -> yoregraph.shard.v1.CatalogEntry
-	8,  // 51: yoregraph.shard.v1.CatalogChange.request:type_name -> yoregraph.shard.v1.Request
-	36, // 52: yoregraph.shard.v1.SnapshotHead.graphs:type_name -> yoregraph.shard.v1.GraphHead
-	33, // 53: yoregraph.shard.v1.SnapshotHead.catalog:type_name -> yoregraph.shard.v1.CatalogEntry
-	38, // 54: yoregraph.shard.v1.SnapshotHead.requests:type_name -> yoregraph.shard.v1.Remembered
-	7,  // 55: yoregraph.shard.v1.GraphHead.graph:type_name -> yoregraph.shard.v1.GraphRef
-	21, // 56: yoregraph.shard.v1.GraphHead.retention:type_name -> yoregraph.shard.v1.Retention
-	17, // 57: yoregraph.shard.v1.GraphHead.prepared:type_name -> yoregraph.shard.v1.Prepare
-	37, // 58: yoregraph.shard.v1.GraphHead.undelivered:type_name -> yoregraph.shard.v1.Commit
-	23, // 59: yoregraph.shard.v1.GraphHead.indexes:type_name -> yoregraph.shard.v1.Index
-	15, // 60: yoregraph.shard.v1.GraphHead.backlog:type_name -> yoregraph.shard.v1.Write
-	16, // 61: yoregraph.shard.v1.Commit.members:type_name -> yoregraph.shard.v1.Member
-	27, // 62: yoregraph.shard.v1.Remembered.result:type_name -> yoregraph.shard.v1.Result
-	63, // [63:63] is the sub-list for method output_type
-	63, // [63:63] is the sub-list for method input_type
-	63, // [63:63] is the sub-list for extension type_name
-	63, // [63:63] is the sub-list for extension extendee
-	0,  // [0:63] is the sub-list for field type_name
+	27, // 15: yoregraph.shard.v1.Command.enrol:type_name -> yoregraph.shard.v1.Enrol
+	0,  // 16: yoregraph.shard.v1.Op.kind:type_name -> yoregraph.shard.v1.OpKind
+	9,  // 17: yoregraph.shard.v1.Op.properties:type_name -> yoregraph.shard.v1.Property
+	12, // 18: yoregraph.shard.v1.Rows.columns:type_name -> yoregraph.shard.v1.Column
+	10, // 19: yoregraph.shard.v1.ReadSet.elements:type_name -> yoregraph.shard.v1.Op
+	7,  // 20: yoregraph.shard.v1.Write.graph:type_name -> yoregraph.shard.v1.GraphRef
+	8,  // 21: yoregraph.shard.v1.Write.request:type_name -> yoregraph.shard.v1.Request
+	1,  // 22: yoregraph.shard.v1.Write.timing:type_name -> yoregraph.shard.v1.Timing
+	11, // 23: yoregraph.shard.v1.Write.births:type_name -> yoregraph.shard.v1.Births
+	10, // 24: yoregraph.shard.v1.Write.ops:type_name -> yoregraph.shard.v1.Op
+	13, // 25: yoregraph.shard.v1.Write.rows:type_name -> yoregraph.shard.v1.Rows
+	14, // 26: yoregraph.shard.v1.Write.reads:type_name -> yoregraph.shard.v1.ReadSet
+	15, // 27: yoregraph.shard.v1.Prepare.write:type_name -> yoregraph.shard.v1.Write
+	8,  // 28: yoregraph.shard.v1.Prepare.attempt:type_name -> yoregraph.shard.v1.Request
+	16, // 29: yoregraph.shard.v1.Prepare.members:type_name -> yoregraph.shard.v1.Member
+	7,  // 30: yoregraph.shard.v1.Decide.graph:type_name -> yoregraph.shard.v1.GraphRef
+	8,  // 31: yoregraph.shard.v1.Decide.request:type_name -> yoregraph.shard.v1.Request
+	28, // 32: yoregraph.shard.v1.Decide.failure:type_name -> yoregraph.shard.v1.Result
+	7,  // 33: yoregraph.shard.v1.Resolve.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 34: yoregraph.shard.v1.Delivered.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 35: yoregraph.shard.v1.Retain.graph:type_name -> yoregraph.shard.v1.GraphRef
+	21, // 36: yoregraph.shard.v1.Retain.retention:type_name -> yoregraph.shard.v1.Retention
+	7,  // 37: yoregraph.shard.v1.SetIndex.graph:type_name -> yoregraph.shard.v1.GraphRef
+	23, // 38: yoregraph.shard.v1.SetIndex.index:type_name -> yoregraph.shard.v1.Index
+	7,  // 39: yoregraph.shard.v1.Install.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 40: yoregraph.shard.v1.Newest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	2,  // 41: yoregraph.shard.v1.Result.outcome:type_name -> yoregraph.shard.v1.Outcome
+	10, // 42: yoregraph.shard.v1.Result.op:type_name -> yoregraph.shard.v1.Op
+	30, // 43: yoregraph.shard.v1.Result.bindings:type_name -> yoregraph.shard.v1.Bindings
+	34, // 44: yoregraph.shard.v1.Result.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
+	7,  // 45: yoregraph.shard.v1.Bind.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 46: yoregraph.shard.v1.RaiseBound.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 47: yoregraph.shard.v1.Drop.graph:type_name -> yoregraph.shard.v1.GraphRef
+	3,  // 48: yoregraph.shard.v1.CatalogEntry.state:type_name -> yoregraph.shard.v1.GraphState
+	21, // 49: yoregraph.shard.v1.CatalogEntry.retention:type_name -> yoregraph.shard.v1.Retention
+	4,  // 50: yoregraph.shard.v1.CatalogChange.op:type_name -> yoregraph.shard.v1.CatalogOp
+	34, // 51: yoregraph.shard.v1.CatalogChange.entry:type_name -> yoregraph.shard.v1.CatalogEntry
+	8,  // 52: yoregraph.shard.v1.CatalogChange.request:type_name -> yoregraph.shard.v1.Request
+	37, // 53: yoregraph.shard.v1.SnapshotHead.graphs:type_name -> yoregraph.shard.v1.GraphHead
+	34, // 54: yoregraph.shard.v1.SnapshotHead.catalog:type_name -> yoregraph.shard.v1.CatalogEntry
+	39, // 55: yoregraph.shard.v1.SnapshotHead.requests:type_name -> yoregraph.shard.v1.Remembered
+	7,  // 56: yoregraph.shard.v1.GraphHead.graph:type_name -> yoregraph.shard.v1.GraphRef
+	21, // 57: yoregraph.shard.v1.GraphHead.retention:type_name -> yoregraph.shard.v1.Retention
+	17, // 58: yoregraph.shard.v1.GraphHead.prepared:type_name -> yoregraph.shard.v1.Prepare
+	38, // 59: yoregraph.shard.v1.GraphHead.undelivered:type_name -> yoregraph.shard.v1.Commit
+	23, // 60: yoregraph.shard.v1.GraphHead.indexes:type_name -> yoregraph.shard.v1.Index
+	15, // 61: yoregraph.shard.v1.GraphHead.backlog:type_name -> yoregraph.shard.v1.Write
+	16, // 62: yoregraph.shard.v1.Commit.members:type_name -> yoregraph.shard.v1.Member
+	28, // 63: yoregraph.shard.v1.Remembered.result:type_name -> yoregraph.shard.v1.Result
+	64, // [64:64] is the sub-list for method output_type
+	64, // [64:64] is the sub-list for method input_type
+	64, // [64:64] is the sub-list for extension type_name
+	64, // [64:64] is the sub-list for extension extendee
+	0,  // [0:64] is the sub-list for field type_name
 }
 
 func init() { file_shardrpc_log_proto_init() }
@@ -3454,21 +3592,22 @@ func file_shardrpc_log_proto_init() {
 		(*Command_Newest)(nil),
 		(*Command_SetIndex)(nil),
 		(*Command_Install)(nil),
+		(*Command_Enrol)(nil),
 	}
 	file_shardrpc_log_proto_msgTypes[5].OneofWrappers = []any{}
 	file_shardrpc_log_proto_msgTypes[10].OneofWrappers = []any{}
 	file_shardrpc_log_proto_msgTypes[13].OneofWrappers = []any{}
 	file_shardrpc_log_proto_msgTypes[14].OneofWrappers = []any{}
 	file_shardrpc_log_proto_msgTypes[17].OneofWrappers = []any{}
-	file_shardrpc_log_proto_msgTypes[22].OneofWrappers = []any{}
-	file_shardrpc_log_proto_msgTypes[25].OneofWrappers = []any{}
+	file_shardrpc_log_proto_msgTypes[23].OneofWrappers = []any{}
+	file_shardrpc_log_proto_msgTypes[26].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_shardrpc_log_proto_rawDesc), len(file_shardrpc_log_proto_rawDesc)),
 			NumEnums:      5,
-			NumMessages:   34,
+			NumMessages:   35,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
