@@ -1,0 +1,144 @@
+package wire
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math"
+	"net"
+	"runtime"
+	"runtime/debug"
+	"slices"
+	"syscall"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+)
+
+// Guard decides whether a call may proceed.
+type Guard func(ctx context.Context, method string) error
+
+// Layer wraps every call that a server takes.
+type Layer func(ctx context.Context, method string, next func(context.Context) error) error
+
+// Layer makes g one.
+func (g Guard) Layer() Layer {
+	return func(ctx context.Context, method string, next func(context.Context) error) error {
+		if err := g(ctx, method); err != nil {
+			return err
+		}
+		return next(ctx)
+	}
+}
+
+func through(ctx context.Context, layers []Layer, method string, handler func(context.Context) error) error {
+	if len(layers) == 0 {
+		return handler(ctx)
+	}
+	return layers[0](ctx, method, func(ctx context.Context) error { return through(ctx, layers[1:], method, handler) })
+}
+
+type layeredStream struct {
+	grpc.ServerStream
+	ctx context.Context
+}
+
+func (s layeredStream) Context() context.Context { return s.ctx }
+
+// Server is a gRPC server whose handlers cannot bring it down by panicking.
+type Server struct {
+	*grpc.Server
+	log    *slog.Logger
+	layers []Layer
+	public bool
+}
+
+// NewServer returns one. A public one limits and checks what it decodes.
+func NewServer(log *slog.Logger, public bool, security *tls.Config, layers ...Layer) *Server {
+	s, maxRequest := &Server{log: log, layers: layers, public: public}, math.MaxInt32
+	if public {
+		maxRequest = MaxRequest
+	}
+	s.Server = grpc.NewServer(
+		grpc.Creds(transport(security)),
+		grpc.ForceServerCodecV2(codec{strict: public}),
+		grpc.MaxRecvMsgSize(maxRequest),
+		grpc.StaticStreamWindowSize(streamWindow),
+		grpc.StaticConnWindowSize(connectionWindow),
+		// Workers keep their grown stacks, which a new goroutine for each call would not.
+		grpc.NumStreamWorkers(uint32(max(64, 4*runtime.GOMAXPROCS(0)))),
+		grpc.UnaryInterceptor(s.unary),
+		grpc.StreamInterceptor(s.stream),
+	)
+	return s
+}
+
+// RegisterService implements grpc.ServiceRegistrar.
+func (s *Server) RegisterService(service *grpc.ServiceDesc, implementation any) {
+	if s.public {
+		service = asStreams(service)
+	}
+	s.Server.RegisterService(service, implementation)
+}
+
+// asStreams has a service's unary methods served as streams, which are the same on the
+// wire. gRPC reads a unary request whole before any layer can refuse its sender.
+func asStreams(service *grpc.ServiceDesc) *grpc.ServiceDesc {
+	streamed := *service
+	streamed.Methods, streamed.Streams = nil, slices.Clone(service.Streams)
+	for _, method := range service.Methods {
+		// Without ServerStreams, gRPC would call neither interceptor.
+		streamed.Streams = append(streamed.Streams, grpc.StreamDesc{StreamName: method.MethodName, ServerStreams: true, Handler: func(implementation any, stream grpc.ServerStream) error {
+			response, err := method.Handler(implementation, stream.Context(), stream.RecvMsg, nil)
+			if err != nil {
+				return err
+			}
+			return stream.SendMsg(response)
+		}})
+	}
+	return &streamed
+}
+
+func (s *Server) unary(ctx context.Context, request any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (response any, err error) {
+	err = s.run(ctx, info.FullMethod, func(ctx context.Context) error {
+		response, err = handler(ctx, request)
+		return err
+	})
+	return response, err
+}
+
+func (s *Server) stream(service any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) error {
+	return s.run(stream.Context(), info.FullMethod, func(ctx context.Context) error { return handler(service, layeredStream{stream, ctx}) })
+}
+
+func (s *Server) run(ctx context.Context, method string, handler func(context.Context) error) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			s.log.Error("a handler panicked", "method", method, "cause", cause, "stack", string(debug.Stack()))
+			err = status.Errorf(codes.Internal, "internal error in %s: %v", method, cause)
+		}
+	}()
+	return through(ctx, s.layers, method, handler)
+}
+
+// Stop lets calls finish for a moment, and then ends those that remain.
+func Stop(s *Server) {
+	impatient := time.AfterFunc(time.Second, s.Stop)
+	defer impatient.Stop()
+	s.GracefulStop()
+}
+
+// Listen opens the port that the named setting gives.
+func Listen(address, setting string) (net.Listener, error) {
+	listener, err := new(net.ListenConfig).Listen(context.Background(), "tcp", address)
+	if errors.Is(err, syscall.EADDRINUSE) {
+		return nil, fmt.Errorf("the port of %s is already in use; stop the program that has it, or change %s", address, setting)
+	} else if err != nil {
+		return nil, fmt.Errorf("cannot listen on %s, as %s asks: %w", address, setting, err)
+	}
+	return listener, nil
+}
