@@ -124,6 +124,9 @@ func (g *gate) read(ctx context.Context, at instant.Time, raise func()) (mvcc.Vi
 		raise()
 		write, bound := g.lastPending(at), g.cover(at)
 		g.mu.Unlock()
+		if write != nil {
+			g.reign.hurry(write)
+		}
 		if err := write.wait(ctx); err != nil {
 			return mvcc.View{}, err
 		}

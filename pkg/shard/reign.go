@@ -1,8 +1,8 @@
 package shard
 
 import (
-	"context"
 	"sync"
+	"time"
 
 	"github.com/google/uuid"
 
@@ -29,21 +29,15 @@ type reign struct {
 
 	mu      sync.Mutex
 	queue   []*proposal
+	queued  int  // bytes
 	logging bool // whether a goroutine is emptying the queue
+	urgent  bool // whether something in the queue must not linger
+	awaited int  // the length of queue that ends a linger, if there is one
+	enough  chan struct{}
 	over    bool
 
 	gatesMu sync.RWMutex
 	gates   map[uuid.UUID]*gate
-}
-
-// proposal is a command on its way through the log.
-type proposal struct {
-	command     *shardrpc.Command
-	size        int
-	done        chan struct{}
-	result      *shardrpc.Result
-	beforeReply func() // optional; for whoever admitted it to run, once it has succeeded
-	err         error  // raftnode.ErrNotLogged or raftnode.ErrUncertain
 }
 
 func openReign(s *state, log func([]byte) (any, error)) (*reign, error) {
@@ -51,7 +45,7 @@ func openReign(s *state, log func([]byte) (any, error)) (*reign, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &reign{term: answer.(applied).term, state: s, log: log, closed: make(chan struct{}), gates: map[uuid.UUID]*gate{}}
+	r := &reign{term: answer.(applied).term, state: s, log: log, closed: make(chan struct{}), enough: make(chan struct{}, 1), gates: map[uuid.UUID]*gate{}}
 	r.clock = newClock(r.propose, s.clockBound.Load())
 	return r, nil
 }
@@ -66,20 +60,21 @@ func (r *reign) close() {
 	for _, p := range r.queue {
 		p.finish(nil, raftnode.ErrNotLogged)
 	}
-	r.over, r.queue = true, nil
+	r.over, r.queue, r.queued = true, nil, 0
 }
 
 // propose queues a command. It never blocks.
 func (r *reign) propose(command *shardrpc.Command) *proposal {
-	p := &proposal{command: command, size: command.SizeVT(), done: make(chan struct{})}
+	p := &proposal{command: command, size: command.SizeVT(), queued: true, done: make(chan struct{})}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.over {
 		p.finish(nil, raftnode.ErrNotLogged)
 		return p
 	}
-	r.queue = append(r.queue, p)
-	if !r.logging {
+	r.queue, r.queued = append(r.queue, p), r.queued+p.size
+	r.urgent = r.urgent || command.GetWrite() == nil // readers may wait for anything else
+	if r.checkLinger(); !r.logging {
 		r.logging = true
 		go r.drain()
 	}
@@ -88,13 +83,18 @@ func (r *reign) propose(command *shardrpc.Command) *proposal {
 
 func (r *reign) drain() {
 	for batch := r.take(); len(batch) > 0; batch = r.take() {
+		began := time.Now()
 		results, err := r.commit(batch)
 		if err != nil {
 			r.close()
 			results = make([]*shardrpc.Result, len(batch))
 		}
+		linger := r.expect(len(batch))
 		for i, p := range batch {
 			p.finish(results[i], err)
+		}
+		if linger {
+			r.linger(min(time.Since(began), maxLinger))
 		}
 	}
 }
@@ -103,12 +103,17 @@ func (r *reign) drain() {
 func (r *reign) take() []*proposal {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	n := 0
-	for size := 0; n < len(r.queue) && (n == 0 || size+r.queue[n].size <= maxEntry); n++ {
-		size += r.queue[n].size
+	n, size := 0, 0
+	for ; n < len(r.queue) && (n == 0 || size+r.queue[n].size <= maxEntry); n++ {
+		size, r.queue[n].queued = size+r.queue[n].size, false
 	}
 	batch := r.queue[:n:n]
-	r.queue, r.logging = append([]*proposal(nil), r.queue[n:]...), n > 0
+	r.queue, r.queued, r.logging = append([]*proposal(nil), r.queue[n:]...), r.queued-size, n > 0
+	r.urgent, r.awaited = r.urgent && len(r.queue) > 0, 0
+	select {
+	case <-r.enough: // it came as the linger ran out
+	default:
+	}
 	return batch
 }
 
@@ -129,38 +134,4 @@ func (r *reign) commit(batch []*proposal) ([]*shardrpc.Result, error) {
 		return a.results, nil
 	}
 	return nil, raftnode.ErrNotLogged // logged in a later term, and so skipped
-}
-
-// answered returns a proposal that needs no logging.
-func answered(result *shardrpc.Result, err error) *proposal {
-	p := &proposal{done: make(chan struct{})}
-	p.finish(result, err)
-	return p
-}
-
-func (p *proposal) finish(result *shardrpc.Result, err error) {
-	p.command, p.result, p.err = nil, result, err
-	close(p.done)
-}
-
-func (p *proposal) succeeded() bool {
-	select {
-	case <-p.done:
-		return p.err == nil
-	default:
-		return false
-	}
-}
-
-// wait returns once p, if there is one, has been applied.
-func (p *proposal) wait(ctx context.Context) error {
-	if p == nil {
-		return nil
-	}
-	select {
-	case <-p.done:
-		return p.err
-	case <-ctx.Done():
-		return ctx.Err()
-	}
 }
