@@ -117,5 +117,5 @@ func TestABackfillAppearsAsLate(t *testing.T) {
 
 	check(g.ForgetBefore(t.Context(), must(g.AddVertex(t.Context(), z))))
 	fails(t, errorOf(client.Collect(g.Watch(t.Context(), moment.Token))), client.ErrTooOld, "oldest readable time")
-	fails(t, errorOf(client.Collect(g.Watch(t.Context(), client.Token("x")))), client.ErrInvalid, "token")
+	fails(t, errorOf(client.Collect(g.Watch(t.Context(), client.WatchToken("x")))), client.ErrInvalid, "token")
 }

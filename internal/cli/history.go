@@ -167,7 +167,7 @@ func (c call) watchStart() (client.WatchStart, error) {
 	case c.IsSet("from"):
 		return c.time("from")
 	}
-	return client.Token(c.String("token")), nil
+	return client.WatchToken(c.String("token")), nil
 }
 
 func (c call) watch(ctx context.Context) error {
@@ -179,7 +179,7 @@ func (c call) watch(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	var token client.Token
+	var token client.WatchToken
 	defer func() {
 		if token != "" {
 			c.notef("to go on from here: %s watch -token %s", c.again(g.Name()), token)

@@ -19,17 +19,17 @@ type Moment struct {
 	// Late means that they were written after the feed had passed their time: by a
 	// backfill, or on an event-timed graph. Later moments are not sent again.
 	Late  bool
-	Token Token
+	Token WatchToken
 }
 
-// WatchStart is where a feed starts: after a [Time], or after a [Token].
+// WatchStart is where a feed starts: after a [Time], or after a [WatchToken].
 type WatchStart interface{ applyWatch(*rpc.WatchRequest) }
 
-// Token is a place in a feed. It can be stored, and used by any client.
-type Token string
+// WatchToken is a place in a feed. It can be stored, and used by any client.
+type WatchToken string
 
-func (t Token) applyWatch(r *rpc.WatchRequest) { r.From, r.Token = nil, string(t) }
-func (t Time) applyWatch(r *rpc.WatchRequest)  { r.From, r.Token = t.proto(), "" }
+func (t WatchToken) applyWatch(r *rpc.WatchRequest) { r.From, r.Token = nil, string(t) }
+func (t Time) applyWatch(r *rpc.WatchRequest)       { r.From, r.Token = t.proto(), "" }
 
 // Watch yields the graph's changes in order of time, with no gap and no repeat,
 // until ctx ends or there is an error. A nil start means now. The first moment has
@@ -83,7 +83,7 @@ func (w *watcher) listen(ctx context.Context, s rpc.GraphServiceClient) error {
 		for _, c := range response.GetChanges() {
 			moment.At, moment.Changes = timeOf(c.GetAt()), append(moment.Changes, changeOf(c, 0))
 		}
-		if moment.Token, moment.Late = Token(response.GetToken()), response.GetLate(); moment.Token == "" {
+		if moment.Token, moment.Late = WatchToken(response.GetToken()), response.GetLate(); moment.Token == "" {
 			continue
 		}
 		if moment.Token.applyWatch(w.request); len(moment.Changes) > 0 || !w.started {
