@@ -30,7 +30,7 @@ func (l *lab) interpreter(ctx context.Context) (string, error) {
 	dir := filepath.Join(cache, "yoregraph", fmt.Sprintf("peers-%.6x", sha256.Sum256(requirements)))
 	python := filepath.Join(dir, "bin", "python")
 	if _, err := os.Stat(filepath.Join(dir, "bin", "pip")); err != nil && !makeEnvironment(ctx, dir) {
-		return "", errors.New("no Python with venv was found; install Python 3.12 or later, or name one with -python")
+		return "", errors.New("no Python with venv was found; install Python 3.11 or later, or name one with -python")
 	}
 	for line := range strings.Lines(string(requirements)) {
 		if line = strings.TrimSpace(line); line == "" || line[0] == '#' {
@@ -38,20 +38,19 @@ func (l *lab) interpreter(ctx context.Context) (string, error) {
 		}
 		// One that fails is reported when its peer is asked, and must not stop the rest.
 		if out, err := exec.CommandContext(ctx, python, "-m", "pip", "install", "-q", line).CombinedOutput(); err != nil {
-			progress("cannot install %s: %s", line, bytes.TrimSpace(out))
+			progress("cannot install %s: %s", line, lastLine(out))
 		}
 	}
 	l.python = python
 	return python, ctx.Err()
 }
 
-// makeEnvironment prefers a Python that is new enough for FalkorDB.
+func lastLine(text []byte) []byte {
+	text = bytes.TrimSpace(text)
+	return text[bytes.LastIndexByte(text, '\n')+1:]
+}
+
 func makeEnvironment(ctx context.Context, dir string) bool {
 	progress("installing the peers in %s", dir)
-	for _, python := range []string{"python3.12", "python3.13", "python3"} {
-		if exec.CommandContext(ctx, python, "-m", "venv", "--clear", dir).Run() == nil {
-			return true
-		}
-	}
-	return false
+	return exec.CommandContext(ctx, "python3", "-m", "venv", "--clear", dir).Run() == nil
 }
