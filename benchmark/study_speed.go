@@ -126,10 +126,11 @@ func (s *speedStudy) hops(ctx context.Context, _ *rig, g *subject) (err error) {
 
 func (s *speedStudy) readCosts(ctx context.Context, r *rig, g *subject) error {
 	_, wholeErr := s.chargeTraffic(ctx, r, "unbounded count", 1, g.counter(s.whole))
+	_, listErr := s.chargeTraffic(ctx, r, "keys and depths", 1, g.lister(s.whole))
 	_, inErr := s.chargeTraffic(ctx, r, "one hop backwards", 1, s.backwards(g))
 	_, oneErr := s.chargeTraffic(ctx, r, "one hop", 1, g.counter(s.oneHop))
 	_, manyErr := s.chargeTraffic(ctx, r, fmt.Sprintf("one hop, %d clients", clients), clients, g.counter(s.oneHop))
-	return errors.Join(wholeErr, inErr, oneErr, manyErr)
+	return errors.Join(wholeErr, listErr, inErr, oneErr, manyErr)
 }
 
 // backwards returns the operation that counts who points at a vertex, which asks every shard.

@@ -54,6 +54,19 @@ func (s *subject) counter(queries []query, options ...client.ReadOption) operati
 	}
 }
 
+// lister returns the operation that lists the vertices of some queries in turn.
+func (s *subject) lister(queries []query) operation {
+	return func(ctx context.Context, _, n int) error {
+		q, count := queries[n%len(queries)], 0
+		for _, err := range s.BFS(ctx, s.reference.keys[q.start]) {
+			if count++; err != nil {
+				return err
+			}
+		}
+		return q.check(count)
+	}
+}
+
 // timeListing times a BFS that gives every key and depth, and then checks them all.
 func (s *subject) timeListing(ctx context.Context, q query, times *samples) error {
 	keys, depths := make([]client.Key, 0, q.want), make([]int, 0, q.want)
@@ -108,7 +121,7 @@ func (s *subject) checkWrites(ctx context.Context) error {
 	for range s.added.Range {
 		want++
 	}
-	stats, err := s.Stats(ctx)
+	stats, err := s.With(client.Strong).Stats(ctx)
 	if err == nil && stats.Edges != want {
 		err = fmt.Errorf("after the writes the graph has %d edges, not %d", stats.Edges, want)
 	}

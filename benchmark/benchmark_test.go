@@ -1,0 +1,143 @@
+package main
+
+import (
+	"bufio"
+	"encoding/json"
+	"io"
+	"os"
+	"path/filepath"
+	"reflect"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/yoregraph/yoregraph/benchmark/internal/report"
+	"github.com/yoregraph/yoregraph/internal/program"
+	"github.com/yoregraph/yoregraph/internal/testbed"
+	"github.com/yoregraph/yoregraph/pkg/client"
+)
+
+func TestMain(m *testing.M) {
+	testbed.Main()
+	serveEcho()
+	os.Exit(m.Run())
+}
+
+func smallLab(t *testing.T, file string) *lab {
+	t.Helper()
+	s := settings{rmatScale: 6, span: 50 * time.Millisecond, starts: 4, out: t.TempDir()}
+	s.files.main = file
+	l, err := newLab(t.Context(), s)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(l.close)
+	return l
+}
+
+func TestEveryStudyOnAUsersFile(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it starts twenty clusters")
+	}
+	file := filepath.Join(t.TempDir(), "mine.csv")
+	if err := os.WriteFile(file, []byte("\ufefffrom,to\r\nann,\"bo, jr\"\r\n\"bo, jr\",cy\r\ncy,ann\r\ncy,ann\r\ncy,di\r\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	l := smallLab(t, file)
+	for _, s := range studies {
+		if err := s.run(l, t.Context()); err != nil {
+			t.Fatalf("the %s study: %v", s.name, err)
+		}
+	}
+	var saved report.Report
+	err := l.report.Save(l.out)
+	text, _ := os.ReadFile(filepath.Join(l.out, "results.json"))
+	if err != nil || json.Unmarshal(text, &saved) != nil {
+		t.Fatalf("saving gave %v, and %s", err, text)
+	}
+	if got := saved.Setting["graph"]; got != "mine: 4 vertices and 4 edges, in 5 rows" {
+		t.Errorf("the graph is %q", got)
+	}
+	rows := map[string]int{}
+	for _, table := range saved.Tables {
+		rows[table.Name] = len(table.Rows)
+	}
+	for name, want := range map[string]int{"replication": 3, "placement": 12, "bfs": 11, "timestamps": 6, "scale": 7} {
+		if _, err := os.Stat(filepath.Join(l.out, name+".png")); err != nil || rows[name] != want {
+			t.Errorf("%s has %d rows, not %d; its plot: %v", name, rows[name], want, err)
+		}
+	}
+}
+
+func TestTheReference(t *testing.T) {
+	g := newCSR(numbered(6), []edge{{0, 2}, {0, 1}, {0, 1}, {1, 3}, {2, 3}, {3, 0}, {4, 0}})
+	if got := g.bfs(0, unbounded); !reflect.DeepEqual(got, [][]uint32{{0}, {1, 2}, {3}}) {
+		t.Errorf("from 0: %v", got)
+	}
+	if got := g.bfs(4, 1); !reflect.DeepEqual(got, [][]uint32{{4}, {0}}) {
+		t.Errorf("one hop from 4: %v", got)
+	}
+	if len(g.vertices()) != 5 || len(g.edges()) != 6 {
+		t.Errorf("it has %v and %v", g.vertices(), g.edges())
+	}
+}
+
+func TestAWrongAnswerFailsTheRun(t *testing.T) {
+	chain := newCSR(numbered(3), []edge{{0, 1}, {1, 2}})
+	if err := smallLab(t, "").withRig(t.Context(), testbed.Shape{Shards: 1, Replicas: 1}, func(r *rig) error {
+		g, err := r.loadRows(t.Context(), "chain", chain, chain.rowsOf(chain.edges(), func(int, *client.Row) {}))
+		if err == nil {
+			_, err = g.AddEdge(t.Context(), chain.keys[0], chain.keys[2]) // the reference does not know
+		}
+		_, countErr := g.timeCounts(t.Context(), []query{{start: 0, radius: 1, want: 2}})
+		for want, got := range map[string]error{
+			"found 3 vertices, not 2":  countErr,
+			`wrongly has "2" at depth`: g.timeListing(t.Context(), query{start: 0, radius: unbounded, want: 3}, new(samples)),
+			"has 3 edges, not 2":       g.checkWrites(t.Context()),
+		} {
+			if got == nil || !strings.Contains(got.Error(), want) {
+				t.Errorf("got %v; want %q", got, want)
+			}
+		}
+		return err
+	}); err != nil {
+		t.Fatal(err)
+	}
+}
+
+type discard struct{ io.Writer }
+
+func (discard) Close() error { return nil }
+
+func TestAPeersWrongAnswerGetsANoteAndNoFigure(t *testing.T) {
+	for answers, want := range map[string]string{
+		`{"count":2,"seconds":9}` + "\n" + `{"count":2,"seconds":0.5}`: "",
+		`{"count":2}` + "\n" + `{"count":3}`:                           "found 3 vertices, not 2",
+		`{"error":"out of memory"}`:                                    "out of memory",
+		`{"count":2}`:                                                  "its process ended",
+	} {
+		p := &peer{requests: discard{io.Discard}, answers: bufio.NewReader(strings.NewReader(answers + "\n")), table: new(report.Table)}
+		times, err := p.timeCounts(t.Context(), "one hop", []query{{radius: 1, want: 2}}, nil)
+		notes, wantTimes := strings.Join(p.table.Notes, ""), samples(nil)
+		if want == "" {
+			wantTimes = samples{500}
+		}
+		if err != nil || !reflect.DeepEqual(times, wantTimes) || !strings.Contains(notes, want) {
+			t.Errorf("%s gave %v, %v and the note %q", answers, times, err, notes)
+		}
+	}
+}
+
+func TestBadFlags(t *testing.T) {
+	for flags, want := range map[string]string{
+		"-study sped":      "choose from speed, past",
+		"-peers neo":       "choose from kuzu",
+		"-scale 40":        "from 6 to 24",
+		"-file absent.csv": "absent.csv",
+	} {
+		err := program.Run(t.Context(), command(), append([]string{"benchmark", "-out", t.TempDir()}, strings.Fields(flags)...))
+		if err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s gave %v; want %q", flags, err, want)
+		}
+	}
+}
