@@ -140,6 +140,10 @@ func (a *adjacency) targetsAt(t instant.Time, scratch *[]handle.Handle) []handle
 	if n, ok := a.prefix(t); ok {
 		return a.targets[:n]
 	}
+	if t < a.irregular {
+		*scratch = a.arrivedBy(t, *scratch)
+		return *scratch
+	}
 	live := (*scratch)[:0]
 	for i, target := range a.targets {
 		if a.exists(i, t) {
@@ -148,6 +152,21 @@ func (a *adjacency) targetsAt(t instant.Time, scratch *[]handle.Handle) []handle
 	}
 	*scratch = live
 	return live
+}
+
+// arrivedBy overwrites a buffer with the targets that had their positions by t.
+func (a *adjacency) arrivedBy(t instant.Time, buffer []handle.Handle) []handle.Handle {
+	buffer = slices.Grow(buffer[:0], len(a.targets))[:len(a.targets)]
+	n := 0
+	if a.firstTime <= t {
+		n = copy(buffer, a.targets[:a.shared])
+	}
+	for i, target := range a.targets[a.shared:] {
+		if buffer[n] = target; a.times[i] <= t { // this compiles to no branch, which could not be predicted
+			n++
+		}
+	}
+	return buffer[:n]
 }
 
 // search calls match with the position of each edge to target, of any type,

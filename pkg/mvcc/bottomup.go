@@ -50,15 +50,17 @@ func (v View) ExpandBottomUp(frontier, visited, found *handle.Set) {
 
 // reached returns those of the wanted targets that have a link from the frontier by t.
 func (r *run) reached(wanted uint64, frontier *handle.Set, t instant.Time) (reached uint64) {
-	if r == nil || r.times == nil && t < r.newest {
+	if r == nil || t < r.oldest {
 		return 0
 	}
-	all := t >= r.newest
+	all, now := t >= r.newest, r.tick(t)
+	if !all {
+		wanted &= r.begun(now)
+	}
 	for wanted &= r.present; wanted != 0; wanted &= wanted - 1 {
 		target := bits.TrailingZeros64(wanted) % handle.Block
-		first := r.starts[target]
-		for i, source := range r.sources[first:r.starts[target+1]] {
-			if frontier.Has(source) && (all || r.times[int(first)+i] <= t) {
+		for i, end := r.starts[target], r.starts[target+1]; i < end; i++ {
+			if frontier.Has(r.sources[i]) && (all || r.ticks[i] < now || r.ticks[i] == now && r.times[i] <= t) {
 				reached |= 1 << target
 				break
 			}

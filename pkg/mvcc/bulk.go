@@ -9,17 +9,19 @@ import (
 	"github.com/yoregraph/yoregraph/internal/instant"
 )
 
-// Bulk runs a write of about so many edges, and links them back all together at its
-// end, which costs a tenth of doing so one by one. Until then nothing in it may
-// look for the edges to a vertex, as a deletion or a collection does.
+// Bulk runs a write of about so many edges, and links them back and journals them all
+// together at its end, which costs a tenth of doing so one by one. Until then nothing in it
+// may read the journal or look for the edges to a vertex, as a deletion or a collection does.
 func (g *Graph) Bulk(edges int, write func()) {
 	g.bulk, g.unlinked = true, make([]link, 0, edges)
 	write()
-	g.linkAll()
-	g.bulk, g.unlinked = false, nil
+	g.settle()
+	g.bulk, g.unlinked, g.unrecorded = false, nil, nil
 }
 
-func (g *Graph) linkAll() {
+// settle does what a bulk write has put off.
+func (g *Graph) settle() {
+	g.recordInOrder()
 	for links := range byBlock(g.unlinked) {
 		g.editIncoming(links[0].target, func(in *incoming) { in.add(links) })
 	}

@@ -36,9 +36,10 @@ type Graph struct {
 	byKey   directory[string]
 
 	// These are the writer's.
-	bulk     bool
-	unlinked []link // waiting for the end of a Bulk
-	scratch  []byte
+	bulk       bool
+	unlinked   []link  // waiting for the end of a Bulk
+	unrecorded []entry // likewise
+	scratch    []byte
 }
 
 // New returns an empty part for the given shard of a layout.

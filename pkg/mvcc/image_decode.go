@@ -49,8 +49,8 @@ func (g *Graph) decode(r *bufio.Reader) error {
 		if g.decodeRecord(kind, &d); d.err != nil || len(d.rest) > 0 {
 			return fmt.Errorf("%w in a record of kind %d", errMalformed, kind)
 		}
-		if len(g.unlinked) >= mostUnlinked {
-			g.linkAll()
+		if len(g.unlinked)+len(g.unrecorded) >= mostUnlinked {
+			g.settle()
 		}
 	}
 }

@@ -3,6 +3,7 @@ package mvcc
 import (
 	"cmp"
 	"iter"
+	"slices"
 
 	"github.com/tidwall/btree"
 
@@ -24,21 +25,37 @@ type entry struct {
 	from, to handle.Handle
 }
 
+func (e entry) compare(other entry) int {
+	if e.time != other.time {
+		return cmp.Compare(e.time, other.time)
+	}
+	return cmp.Compare(uint64(e.from)<<32|uint64(e.to), uint64(other.from)<<32|uint64(other.to))
+}
+
 func newJournal() *journal {
-	return btree.NewBTreeG(func(a, b entry) bool {
-		if a.time != b.time {
-			return a.time < b.time
-		}
-		return uint64(a.from)<<32|uint64(a.to) < uint64(b.from)<<32|uint64(b.to)
-	})
+	return btree.NewBTreeG(func(a, b entry) bool { return a.compare(b) < 0 })
 }
 
 // record notes an event.
 func (g *Graph) record(t instant.Time, from, to handle.Handle) {
 	g.newest.Raise(t)
-	if t > g.Horizon() {
+	switch {
+	case t <= g.Horizon():
+	case g.bulk:
+		g.unrecorded = append(g.unrecorded, entry{t, from, to})
+	default:
 		g.journal.Load(entry{t, from, to}) // which is Set, but faster for the greatest
 	}
+}
+
+// recordInOrder enters what a bulk write has put off. Each entry then goes beside the last.
+func (g *Graph) recordInOrder() {
+	slices.SortFunc(g.unrecorded, entry.compare)
+	var hint btree.PathHint
+	for _, e := range g.unrecorded {
+		g.journal.SetHint(e, &hint)
+	}
+	g.unrecorded = g.unrecorded[:0]
 }
 
 func (g *Graph) recordAll(h *history, from, to handle.Handle) {

@@ -121,3 +121,47 @@ func TestNamesAreFoundBesideTheWriter(t *testing.T) {
 		t.Error("a name that was never given is found")
 	}
 }
+
+func TestARunAtAnySpreadOfTimes(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 1))
+	for _, spread := range []int64{1, 60, 70, 1000, 1 << 40, 1<<63 - 1} {
+		var r *run
+		var all []link
+		for range 3 {
+			var links []link
+			for range 60 {
+				since := instant.Time(random.Int64N(spread) * (1 - 2*random.Int64N(2)))
+				links = append(links, link{since, handle.Handle(random.IntN(handle.Block)), handle.Handle(random.IntN(3))})
+			}
+			r, all = r.with(links), append(all, links...)
+		}
+		frontier := handle.NewSet()
+		frontier.Add(1)
+		for _, around := range all {
+			for _, at := range []instant.Time{around.since - 1, around.since} {
+				var want uint64
+				for _, l := range all {
+					if l.source == 1 && l.since <= at {
+						want |= l.target.Bit()
+					}
+				}
+				if got := r.reached(^uint64(0), frontier, at); got != want {
+					t.Fatalf("with a spread of %d, at %d: reached %x, not %x", spread, at, got, want)
+				}
+			}
+		}
+	}
+}
+
+func TestListsOutOfOrderInThePast(t *testing.T) {
+	g := withVertices(1)
+	g.AddEdges(0, 5, []handle.Handle{10, 11})
+	for to, at := range []instant.Time{9, 2, 7} {
+		g.ApplyEdges(0, EdgeEvent{To: handle.Handle(to), Event: event(at, Add)})
+	}
+	for at, want := range map[instant.Time][]handle.Handle{1: {}, 2: {1}, 5: {10, 11, 1}, 8: {10, 11, 1, 2}, 9: {10, 11, 0, 1, 2}} {
+		if got := g.adjacency(0).targetsAt(at, new([]handle.Handle)); !slices.Equal(got, want) {
+			t.Errorf("at %d the targets are %v, not %v", at, got, want)
+		}
+	}
+}
