@@ -1,17 +1,53 @@
 // Package vertexid spells a vertex's ID: its shard's number, a colon and its UUID.
 package vertexid
 
-import "strconv"
+import (
+	"encoding/binary"
+	"slices"
+	"strconv"
+)
 
 // UUIDSize is in bytes.
 const UUIDSize = 16
 
+// tail is the length of the colon and the UUID.
+const tail = 37
+
+// Length returns that of the IDs of a shard's vertices.
+func Length(shard uint32) int {
+	length := 1 + tail
+	for ; shard >= 10; shard /= 10 {
+		length++
+	}
+	return length
+}
+
 // Append takes the first UUIDSize bytes of uuid. A large answer spends much of its time here.
 func Append(to []byte, shard uint32, uuid []byte) []byte {
-	const digits = "0123456789abcdef"
-	text := [...]byte{0: ':', 9: '-', 14: '-', 19: '-', 24: '-', 36: 0}
-	for i, at := range [UUIDSize]uint8{1, 3, 5, 7, 10, 12, 15, 17, 20, 22, 25, 27, 29, 31, 33, 35} {
-		text[at], text[at+1] = digits[uuid[i]>>4], digits[uuid[i]&15]
+	if shard < 10 {
+		to = append(to, '0'+byte(shard))
+	} else {
+		to = strconv.AppendUint(to, uint64(shard), 10)
 	}
-	return append(strconv.AppendUint(to, uint64(shard), 10), text[:]...)
+	to = slices.Grow(to, tail)[:len(to)+tail]
+	text, big := (*[tail]byte)(to[len(to)-tail:]), binary.BigEndian
+	second, third := hex(big.Uint32(uuid[4:])), hex(big.Uint32(uuid[8:]))
+	big.PutUint64(text[1:], hex(big.Uint32(uuid)))
+	big.PutUint32(text[10:], uint32(second>>32))
+	big.PutUint32(text[15:], uint32(second))
+	big.PutUint32(text[20:], uint32(third>>32))
+	big.PutUint32(text[25:], uint32(third))
+	big.PutUint64(text[29:], hex(big.Uint32(uuid[12:])))
+	text[0], text[9], text[14], text[19], text[24] = ':', '-', '-', '-', '-'
+	return to
+}
+
+// hex spells eight digits at once: it gives each a byte, and then moves those above 9 to the letters.
+func hex(n uint32) uint64 {
+	const ones = 0x0101010101010101
+	x := uint64(n)
+	x = (x | x<<16) & 0x0000ffff0000ffff
+	x = (x | x<<8) & 0x00ff00ff00ff00ff
+	x = (x | x<<4) & (0x0f * ones)
+	return x + '0'*ones + (x+6*ones)>>4&ones*('a'-'9'-1)
 }

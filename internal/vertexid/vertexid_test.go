@@ -1,15 +1,24 @@
 package vertexid
 
 import (
+	"fmt"
+	"math"
+	"math/rand/v2"
 	"testing"
 
 	"github.com/google/uuid"
 )
 
-func TestAppend(t *testing.T) {
-	const text = "01234567-89ab-cdef-fedc-ba9876543210"
-	id := uuid.MustParse(text)
-	if got := string(Append([]byte("x"), 120, id[:])); got != "x120:"+text {
-		t.Errorf("got %s", got)
+func TestAppendAgreesWithTheUUIDPackage(t *testing.T) {
+	random := rand.NewChaCha8([32]byte{})
+	for range 100 {
+		for _, shard := range []uint32{0, 9, 10, 99, 100, math.MaxUint32} {
+			var id uuid.UUID
+			_, _ = random.Read(id[:])
+			want := fmt.Sprintf("%d:%s", shard, id)
+			if got := string(Append([]byte("x"), shard, id[:])); got != "x"+want || Length(shard) != len(want) {
+				t.Fatalf("got %s, and the length %d; want x%s", got, Length(shard), want)
+			}
+		}
 	}
 }

@@ -13,6 +13,9 @@ type codec struct {
 	strict bool
 }
 
+// A pool clears a whole buffer before each use, and gRPC's own has no size between 32 KiB and 1 MiB.
+var buffers, _ = mem.NewBinaryTieredBufferPool(8, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20) // only a size too large for an int fails
+
 type generated interface {
 	SizeVT() int
 	MarshalToSizedBufferVT([]byte) (int, error)
@@ -30,10 +33,9 @@ func (codec) Marshal(v any) (mem.BufferSlice, error) {
 			_, err := m.MarshalToSizedBufferVT(data)
 			return mem.BufferSlice{mem.SliceBuffer(data)}, err
 		}
-		pool := mem.DefaultBufferPool()
-		data := pool.Get(size)
+		data := buffers.Get(size)
 		_, err := m.MarshalToSizedBufferVT(*data)
-		return mem.BufferSlice{mem.NewBuffer(data, pool)}, err
+		return mem.BufferSlice{mem.NewBuffer(data, buffers)}, err
 	case proto.Message:
 		data, err := proto.Marshal(m)
 		return mem.BufferSlice{mem.SliceBuffer(data)}, err
@@ -42,7 +44,7 @@ func (codec) Marshal(v any) (mem.BufferSlice, error) {
 }
 
 func (c codec) Unmarshal(data mem.BufferSlice, v any) error {
-	buffer := data.MaterializeToBuffer(mem.DefaultBufferPool())
+	buffer := data.MaterializeToBuffer(buffers)
 	defer buffer.Free()
 	if m, ok := v.(generated); ok && !c.strict {
 		return m.UnmarshalVT(buffer.ReadOnlyData())

@@ -3,6 +3,7 @@ package client
 import (
 	"context"
 	"iter"
+	"slices"
 	"time"
 
 	"github.com/yoregraph/yoregraph/pkg/rpc"
@@ -56,12 +57,15 @@ func (r *Reader) BFS(ctx context.Context, starts Refs, options ...ReadOption) it
 	}
 	o.withEdges = false
 	return func(yield func(Visit, error) bool) {
-		var visits []Visit
-		list := func(page *rpc.BFSResponse) []Visit {
-			visits = appendVisits(visits[:0], page)
-			return visits
+		var visits visitPager
+		if err := pages(ctx, r, rpc.GraphServiceClient.BFS, bfsRequest(starts, o, false), func(page *rpc.BFSResponse, first bool) bool {
+			if first {
+				visits.resume.Restart()
+			}
+			return visits.each(page, yield)
+		}); err != nil {
+			yield(Visit{}, err)
 		}
-		items(ctx, r, rpc.GraphServiceClient.BFS, bfsRequest(starts, o, false), list, func(v Visit, _ Time) Visit { return v })(yield)
 	}
 }
 
@@ -83,7 +87,11 @@ func (r *Reader) traverse(ctx context.Context, starts Refs, o readOptions, count
 				t = Traversal{}
 			}
 			t.Reach = Reach{int(page.GetCount()), timeOf(page.GetPage().GetAt()), page.GetTruncated(), explanationOf(page.GetExplanation())}
-			t.Visits = appendVisits(t.Visits, page)
+			t.Visits = slices.Grow(t.Visits, len(page.GetVertices())+len(page.GetColumns().GetDepths()))
+			new(visitPager).each(page, func(v Visit, _ error) bool {
+				t.Visits = append(t.Visits, v)
+				return true
+			})
 			for _, e := range page.GetEdges() {
 				t.Edges = append(t.Edges, edgeOf(e, t.At))
 			}

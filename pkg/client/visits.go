@@ -1,10 +1,8 @@
 package client
 
 import (
-	"slices"
-	"strings"
-
 	"github.com/yoregraph/yoregraph/internal/vertexid"
+	"github.com/yoregraph/yoregraph/internal/wire"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 )
 
@@ -18,22 +16,33 @@ type Visit struct {
 	Truncated bool // whether a [Limit] left other vertices out of the answer
 }
 
-// appendVisits takes a page in either of its forms.
-func appendVisits(visits []Visit, page *rpc.BFSResponse) []Visit {
-	at, truncated, columns := timeOf(page.GetPage().GetAt()), page.GetTruncated(), page.GetColumns()
-	visits = slices.Grow(visits, len(page.GetVertices())+len(columns.GetDepths()))
-	for _, v := range page.GetVertices() {
-		visits = append(visits, Visit{Name{ID(v.GetId()), Key(v.GetKey())}, int(v.GetDepth()), v.GetLabels(), propsOf(v.GetProperties()), at, truncated})
+// visitPager hands out the visits of pages, in either of their forms.
+type visitPager struct {
+	resume wire.Resume
+	ids    []byte
+}
+
+// each yields those of a page that no earlier attempt has, and reports whether to go on.
+func (p *visitPager) each(page *rpc.BFSResponse, yield func(Visit, error) bool) bool {
+	visit, columns := Visit{At: timeOf(page.GetPage().GetAt()), Truncated: page.GetTruncated()}, page.GetColumns()
+	for _, v := range wire.Fresh(&p.resume, page.GetVertices()) {
+		visit.Name, visit.Depth, visit.Labels, visit.Props = Name{ID(v.GetId()), Key(v.GetKey())}, int(v.GetDepth()), v.GetLabels(), propsOf(v.GetProperties())
+		if !yield(visit, nil) {
+			return false
+		}
 	}
-	var ids strings.Builder // one allocation for all of them
-	var id [48]byte
-	ids.Grow(len(columns.GetDepths()) * 39)
-	keys, uuids := columns.GetKeys(), columns.GetUuids()
+	p.ids = p.ids[:0]
+	for i, shard := range columns.GetShards() {
+		p.ids = vertexid.Append(p.ids, shard, columns.Uuids[i*vertexid.UUIDSize:])
+	}
+	ids, keys := ID(p.ids), Key(columns.GetKeys()) // one allocation for all of them
+	repeats := len(columns.GetDepths()) - len(wire.Fresh(&p.resume, columns.GetDepths()))
 	for i, depth := range columns.GetDepths() {
-		first, length := ids.Len(), columns.GetKeyLengths()[i]
-		ids.Write(vertexid.Append(id[:0], columns.GetShards()[i], uuids[i*vertexid.UUIDSize:]))
-		visits = append(visits, Visit{Name: Name{ID(ids.String()[first:]), Key(keys[:length])}, Depth: int(depth), At: at, Truncated: truncated})
-		keys = keys[length:]
+		idLength, keyLength := vertexid.Length(columns.Shards[i]), columns.KeyLengths[i]
+		visit.ID, visit.Key, visit.Depth, ids, keys = ids[:idLength], keys[:keyLength], int(depth), ids[idLength:], keys[keyLength:]
+		if i >= repeats && !yield(visit, nil) {
+			return false
+		}
 	}
-	return visits
+	return true
 }

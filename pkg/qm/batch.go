@@ -106,10 +106,14 @@ func (l load) add(ctx context.Context, r *request, t table) error {
 	if timing == stamped {
 		at = max(at, latest)
 	}
+	handles := make([]uint32, len(vertices)) // far fewer cache misses than a binding for each row
+	for i, b := range vertices {
+		handles[i] = uint32(b.handle)
+	}
 	err = fanout.Parts(ctx, l.group(t, vertices), func(ctx context.Context, shard int, rest []uint32) error {
 		for part := 1; len(rest) > 0; part++ {
 			n := fitting(len(rest), func(i int) int { return t.rowBytes(int(rest[i])) })
-			w := &shardrpc.Write{Time: int64(at), Timing: timing, Rows: t.rows(rest[:n], vertices)}
+			w := &shardrpc.Write{Time: int64(at), Timing: timing, Rows: t.rows(rest[:n], handles)}
 			if !l.creates {
 				w.Request = r.part(part)
 			}
@@ -224,10 +228,10 @@ func (t table) rowBytes(row int) int {
 	return size
 }
 
-func (t table) rows(chosen []uint32, vertices []*binding) *shardrpc.Rows {
+func (t table) rows(chosen, handles []uint32) *shardrpc.Rows {
 	rows := &shardrpc.Rows{From: make([]uint32, len(chosen)), To: make([]uint32, len(chosen)), Types: pick(t.GetTypes(), chosen), Times: pick(t.GetTimes(), chosen)}
 	for i, row := range chosen {
-		rows.From[i], rows.To[i] = uint32(vertices[t.GetFrom()[row]].handle), uint32(vertices[t.GetTo()[row]].handle)
+		rows.From[i], rows.To[i] = handles[t.GetFrom()[row]], handles[t.GetTo()[row]]
 		if len(t.columns) > 0 {
 			rows.Sequence = append(rows.Sequence, t.GetFirstRow()+row)
 		}

@@ -130,9 +130,9 @@ func FuzzCheckBatch(f *testing.F) {
 		if !accepted(t, err) {
 			return
 		}
-		vertices := make([]*binding, len(batch.GetKeys()))
+		vertices, handles := make([]*binding, len(batch.GetKeys())), make([]uint32, len(batch.GetKeys()))
 		for i := range vertices {
-			vertices[i] = &binding{name: name{home: i % 2}, handle: handle.Handle(i)}
+			vertices[i], handles[i] = &binding{name: name{home: i % 2}, handle: handle.Handle(i)}, uint32(i)
 			vertices[i].born.Store(int64(instant.Max))
 		}
 		if births := l.births(table, vertices, 1); len(births) != len(vertices) {
@@ -140,7 +140,7 @@ func FuzzCheckBatch(f *testing.F) {
 		}
 		var all []uint32
 		for shard, chosen := range l.group(table, vertices) {
-			for i, from := range table.rows(chosen, vertices).GetFrom() {
+			for i, from := range table.rows(chosen, handles).GetFrom() {
 				if vertices[from].home != shard || table.rowBytes(int(chosen[i])) <= 0 {
 					t.Errorf("row %d goes to shard %d", chosen[i], shard)
 				}

@@ -1,21 +1,16 @@
 package qm
 
 import (
-	"context"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/google/uuid"
 
-	"github.com/yoregraph/yoregraph/internal/fanout"
 	"github.com/yoregraph/yoregraph/internal/fault"
-	"github.com/yoregraph/yoregraph/internal/handle"
 	"github.com/yoregraph/yoregraph/internal/props"
-	"github.com/yoregraph/yoregraph/internal/route"
 	"github.com/yoregraph/yoregraph/internal/vertexid"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
-	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
 
 const uuidSize = len(uuid.Nil)
@@ -59,42 +54,4 @@ func (g *graph) quote(n name) string {
 		return g.vertexID(n)
 	}
 	return strconv.Quote(n.key)
-}
-
-// identity is the ID and the key of a vertex in an answer.
-type identity struct{ id, key string }
-
-func (i identity) proto() *rpc.Vertex { return &rpc.Vertex{Id: i.id, Key: i.key} }
-
-func (g *graph) identify(ctx context.Context, handles []handle.Handle) ([]identity, error) {
-	identities := make([]identity, 0, len(handles))
-	var ids strings.Builder // one allocation for all of them
-	var id [48]byte
-	ids.Grow(len(handles) * 39)
-	err := g.eachName(ctx, handles, func(shard uint32, uuid []byte, key string) error {
-		first := ids.Len()
-		ids.Write(vertexid.Append(id[:0], shard, uuid))
-		identities = append(identities, identity{ids.String()[first:], key})
-		return nil
-	})
-	return identities, err
-}
-
-// eachName asks their homes what vertices are called, and delivers that in their order.
-func (g *graph) eachName(ctx context.Context, handles []handle.Handle, deliver func(shard uint32, uuid []byte, key string) error) error {
-	answers := make([]*shardrpc.NamesResponse, g.layout)
-	err := fanout.Parts(ctx, g.layout.Split(handles), func(ctx context.Context, shard int, part []handle.Handle) (err error) {
-		request := &shardrpc.NamesRequest{Graph: g.refs[shard], Vertices: handle.Convert[uint32](part)}
-		answers[shard], err = route.Unary(ctx, g.shards[shard], shardrpc.ShardServiceClient.Names, request)
-		return err
-	})
-	used := make([]struct{ names, bytes uint32 }, g.layout)
-	for i := 0; i < len(handles) && err == nil; i++ {
-		home := g.layout.Shard(handles[i])
-		answer, u := answers[home], &used[home]
-		length := answer.KeyLengths[u.names]
-		err = deliver(g.shards[home].ID, answer.Uuids[int(u.names)*uuidSize:][:uuidSize], answer.Keys[u.bytes:][:length])
-		u.names, u.bytes = u.names+1, u.bytes+length
-	}
-	return err
 }

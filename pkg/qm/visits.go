@@ -1,9 +1,11 @@
 package qm
 
 import (
+	"cmp"
 	"context"
 	"slices"
-	"strings"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/yoregraph/yoregraph/internal/fanout"
 	"github.com/yoregraph/yoregraph/internal/handle"
@@ -30,36 +32,66 @@ func (d *depths) next() uint32 {
 	return uint32(d.begun - 1)
 }
 
-// visitInColumns sends the vertices of a traversal, with no allocation for each.
+// visitInColumns sends the vertices of a traversal, with no allocation for each. A page
+// is reused once send has returned.
 func (s *snapshot) visitInColumns(ctx context.Context, levels bfs.Levels, send func(page *rpc.VisitColumns, last bool) error) error {
 	const fixedBytes = uuidSize + 4
 	page, depth := new(rpc.VisitColumns), depths{rest: levels}
-	var keys strings.Builder
+	var keys []byte
 	flush := func(last bool) error {
-		page.Keys = keys.String()
+		page.Keys = string(keys)
 		err := send(page, last)
-		n := len(page.GetDepths())
-		if keys.Reset(); !last {
-			keys.Grow(len(page.GetKeys()))
-			page = &rpc.VisitColumns{Shards: make([]uint32, 0, n), Uuids: make([]byte, 0, n*uuidSize), KeyLengths: make([]uint32, 0, n), Depths: make([]uint32, 0, n)}
-		}
+		page.Shards, page.Uuids, page.KeyLengths, page.Depths, keys = page.Shards[:0], page.Uuids[:0], page.KeyLengths[:0], page.Depths[:0], keys[:0]
 		return err
 	}
-	add := func(shard uint32, uuid []byte, key string) (err error) {
-		if n := len(page.Depths); n == wire.PageItems || n*fixedBytes+keys.Len()+len(key) > wire.PageBytes {
+	err := s.eachRun(ctx, levels.Handles(), func(run nameRun) (err error) {
+		if n := len(page.Depths) + len(run.keyLengths); n > wire.PageItems || n*fixedBytes+len(keys)+len(run.keys) > wire.PageBytes {
 			err = flush(false)
 		}
-		page.Shards, page.Uuids = append(page.Shards, shard), append(page.Uuids, uuid...)
-		page.KeyLengths, page.Depths = append(page.KeyLengths, uint32(len(key))), append(page.Depths, depth.next())
-		keys.WriteString(key)
+		page.Uuids, page.KeyLengths, keys = append(page.Uuids, run.uuids...), append(page.KeyLengths, run.keyLengths...), append(keys, run.keys...)
+		for range run.keyLengths {
+			page.Shards, page.Depths = append(page.Shards, run.shard), append(page.Depths, depth.next())
+		}
+		return err
+	})
+	if err != nil {
 		return err
 	}
-	for handles := range slices.Chunk(levels.Handles(), namesAtOnce) {
-		if err := s.eachName(ctx, handles, add); err != nil {
+	return flush(true)
+}
+
+// eachRun delivers the names of vertices in order, while it fetches the next of them.
+func (g *graph) eachRun(ctx context.Context, handles []handle.Handle, deliver func(nameRun) error) error {
+	var ready []handle.Handle
+	var answers []*shardrpc.NamesResponse
+	pass := func() error {
+		for run := range g.inOrder(ready, answers) {
+			if err := deliver(run); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	for next := range slices.Chunk(handles, namesAtOnce) {
+		var fetched []*shardrpc.NamesResponse
+		var fetching errgroup.Group
+		fetch := func() (err error) {
+			fetched, err = g.askNames(ctx, next)
 			return err
 		}
+		var err error
+		if len(ready) == 0 { // a small answer is spared the goroutine
+			err = fetch()
+		} else {
+			fetching.Go(fetch)
+			err = pass()
+		}
+		if err = cmp.Or(err, fetching.Wait()); err != nil {
+			return err
+		}
+		ready, answers = next, fetched
 	}
-	return flush(true)
+	return pass()
 }
 
 // visit delivers the vertices of a traversal with their names, fetched a page at
