@@ -97,6 +97,9 @@ func (l *lab) publish() error {
 	return err
 }
 
+// fullScale is the default size of R-MAT.
+const fullScale = 18
+
 // goal is the range that a ratio should be in.
 type goal struct{ least, most float64 }
 
@@ -114,5 +117,8 @@ func (l *lab) target(work string, ratio float64, g goal) {
 	} else if ratio < g.least || ratio > g.most {
 		verdict = "missed"
 	}
-	l.report.Table("targets", "Targets", "Work", "Measured", "Target", "Verdict").Add(work, ratio, wanted, verdict)
+	if l.files.main != "" || l.rmatScale != fullScale {
+		verdict = "" // fixed costs swamp the ratios of a small graph
+	}
+	l.report.Table("targets", fmt.Sprintf("Targets, which are set for R-MAT %d", fullScale), "Work", "Measured", "Target", "Verdict").Add(work, ratio, wanted, verdict)
 }

@@ -49,7 +49,7 @@ func command() *cli.Command {
 			&cli.StringFlag{Name: "file", Usage: "measure on the edges in this `FILE`", DefaultText: "R-MAT"},
 			&cli.StringFlag{Name: "social", Usage: "the social graph, an undirected `FILE`", DefaultText: "generated"},
 			&cli.StringFlag{Name: "road", Usage: "the road network, an undirected `FILE`", DefaultText: "generated"},
-			program.Int("scale", 18, "R-MAT has 2^`N` vertices, and 16 times as many rows; 14 with -quick"),
+			program.Int("scale", fullScale, "R-MAT has 2^`N` vertices, and 16 times as many rows; 14 with -quick"),
 			&cli.StringFlag{Name: "peers", Usage: "compare with these `DATABASES`, or none", Value: strings.Join(peerNames, ",")},
 			&cli.StringFlag{Name: "python", Usage: "an `INTERPRETER` that has the peers", DefaultText: "install them in the user's cache folder"},
 			&cli.StringFlag{Name: "out", Value: "benchmark-results", Usage: "the `FOLDER` for the JSON, the tables and the plots"},

@@ -10,7 +10,7 @@ import (
 // even at second hand.
 func TestImportsRunOneWay(t *testing.T) {
 	const own = "github.com/yoregraph/yoregraph/"
-	network := []string{"net", "google.golang.org/grpc", "github.com/hashicorp/raft"}
+	network := []string{"net/http", "google.golang.org/grpc", "github.com/hashicorp/raft"} // the UUID package brings in net itself
 	servers := []string{own + "pkg/shard", own + "pkg/qm", own + "pkg/mvcc", own + "pkg/rpc/shardrpc"}
 	for name, strangers := range map[string][]string{
 		"pkg/mvcc":         network,
