@@ -142,9 +142,19 @@ func testLargeAnswers(t *testing.T, _ pair, a, b *client.Graph) {
 	const leaves = 30_000
 	long := client.Key(strings.Repeat("k", 200)) // so that the answers are over gRPC's 4 MiB
 	must(a.Load(t.Context(), rows(leaves, func(i int) client.Row { return client.Row{From: "hub", To: long + key(i)} })))
-	equal(t, "the BFS's size", len(must(client.Collect(b.BFS(t.Context(), client.Key("hub"))))), leaves+1)
 	equal(t, "the neighbours", len(must(client.Collect(b.Neighbors(t.Context(), client.Key("hub"))))), leaves)
-	equal(t, "the vertices", len(must(client.Collect(b.Vertices(t.Context())))), leaves+1)
+	depths := map[client.Name]int{}
+	for _, v := range must(client.Collect(b.Vertices(t.Context()))) {
+		depths[v.Name] = strings.Count(string(v.Key), string(long))
+	}
+	equal(t, "the vertices", len(depths), leaves+1)
+	for _, v := range must(client.Collect(b.BFS(t.Context(), client.Key("hub")))) {
+		if depth, known := depths[v.Name]; !known || v.Depth != depth {
+			t.Fatalf("the BFS wrongly has %v", v)
+		}
+		delete(depths, v.Name)
+	}
+	equal(t, "the vertices that the BFS missed", len(depths), 0)
 }
 
 func testFailedLoad(t *testing.T, _ pair, a, b *client.Graph) {
