@@ -145,7 +145,7 @@ func (l *lab) profile(ctx context.Context, processes []process, name string) fun
 	ownErr, done := pprof.StartCPUProfile(&own), make(chan error, 1)
 	go func() {
 		done <- fanout.Each(ctx, len(processes), func(ctx context.Context, i int) error {
-			profile, err := processes[i].get(ctx, fmt.Sprintf("/debug/pprof/profile?seconds=%.0f", l.span.Seconds()))
+			profile, err := processes[i].get(ctx, fmt.Sprintf("/debug/pprof/profile?seconds=%.0f", max(l.span.Seconds(), 1)))
 			return errors.Join(err, os.WriteFile(fmt.Sprintf("%s.%s-%d.pprof", name, roleNames[processes[i].role], i), profile, 0o644))
 		})
 	}()

@@ -79,7 +79,7 @@ func settingsOf(c *cli.Command) (s settings, err error) {
 	s = settings{rmatScale: c.Int("scale"), span: 5 * time.Second, starts: 40, out: c.String("out"), pprof: c.Bool("pprof"), python: c.String("python")}
 	s.files.main, s.files.social, s.files.road = c.String("file"), c.String("social"), c.String("road")
 	if c.Bool("quick") {
-		if s.span, s.starts = time.Second, 10; !c.IsSet("scale") {
+		if s.span, s.starts = time.Second/2, 10; !c.IsSet("scale") {
 			s.rmatScale = 14
 		}
 	}

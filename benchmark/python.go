@@ -28,10 +28,14 @@ func (l *lab) interpreter(ctx context.Context) (string, error) {
 		return "", err
 	}
 	dir := filepath.Join(cache, "yoregraph", fmt.Sprintf("peers-%.6x", sha256.Sum256(requirements)))
-	python := filepath.Join(dir, "bin", "python")
+	python, complete := filepath.Join(dir, "bin", "python"), filepath.Join(dir, "complete")
+	if _, err := os.Stat(complete); err == nil {
+		return python, nil
+	}
 	if _, err := os.Stat(filepath.Join(dir, "bin", "pip")); err != nil && !makeEnvironment(ctx, dir) {
 		return "", errors.New("no Python with venv was found; install Python 3.11 or later, or name one with -python")
 	}
+	failed := false
 	for line := range strings.Lines(string(requirements)) {
 		if line = strings.TrimSpace(line); line == "" || line[0] == '#' {
 			continue
@@ -39,10 +43,13 @@ func (l *lab) interpreter(ctx context.Context) (string, error) {
 		// One that fails is reported when its peer is asked, and must not stop the rest.
 		if out, err := exec.CommandContext(ctx, python, "-m", "pip", "install", "-q", line).CombinedOutput(); err != nil {
 			progress("cannot install %s: %s", line, lastLine(out))
+			failed = true
 		}
 	}
-	l.python = python
-	return python, ctx.Err()
+	if l.python = python; failed {
+		return python, ctx.Err()
+	}
+	return python, os.WriteFile(complete, nil, 0o644)
 }
 
 func lastLine(text []byte) []byte {

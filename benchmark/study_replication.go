@@ -68,7 +68,7 @@ func (l *lab) staleness(ctx context.Context, g *client.Graph) (stale samples, er
 		return nil, err
 	}
 	_, err = beside(ctx, 200, read, func() error {
-		_, err := drive(ctx, 1, 200, after(l.span), raise)
+		_, err := drive(ctx, 1, 200, after(3*l.span), raise) // a quick run must outlast max_staleness too
 		return err
 	})
 	return stale, err
