@@ -55,6 +55,9 @@ func (l *lab) withRig(ctx context.Context, shape testbed.Shape, work func(*rig) 
 func (l *lab) withGraph(ctx context.Context, shape testbed.Shape, work func(*rig, *subject) error) error {
 	return l.withRig(ctx, shape, func(r *rig) error {
 		s, err := r.load(ctx, "main", l.graph)
+		if err == nil {
+			_, err = r.heap(ctx) // which ends the load's garbage
+		}
 		if err != nil {
 			return err
 		}

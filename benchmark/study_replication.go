@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/yoregraph/yoregraph/benchmark/internal/report"
 	"github.com/yoregraph/yoregraph/internal/config"
 	"github.com/yoregraph/yoregraph/internal/testbed"
 	"github.com/yoregraph/yoregraph/pkg/client"
@@ -16,28 +17,53 @@ func (l *lab) replication(ctx context.Context) error {
 	table := l.report.Table("replication", fmt.Sprintf("Replication: one-hop counts and single-edge writes from %d clients", clients), "Mode",
 		"Reads a second", "Read p50 (ms)", "Read p99 (ms)", "Writes a second", "Write p50 (ms)", "Write p99 (ms)", "Staleness p50 (ms)", "Staleness p99 (ms)",
 	).Bars(1, "", "Reads a second", "Read p99 (ms)", "Staleness p99 (ms)", "Writes a second", "Write p99 (ms)")
-	queries, edges := l.graph.queries(25*l.starts, 1), l.graph.shortcuts(1<<18, nil)
-	for _, mode := range []struct {
-		name, strategy, reads string
-		replicas              int
-	}{{"none", "none", "strong", 1}, {"strong", "raft", "strong", 3}, {"eventual", "raft", "eventual", 3}} {
-		shape := testbed.Shape{Shards: standard.Shards, Replicas: mode.replicas, Edit: func(c *config.Config) {
-			c.Replication.Strategy, c.Replication.Reads = mode.strategy, mode.reads
-		}}
-		if err := l.withGraph(ctx, shape, func(r *rig, g *subject) error {
-			reads, readErr := l.chargeTraffic(ctx, r, fmt.Sprintf("one hop, %d clients, replication %s", clients, mode.name), clients, g.counter(queries))
-			writes, writeErr := saturate(ctx, l.span, g.adder(edges))
-			stale, err := l.staleness(ctx, r.db.Graph("counter"))
-			if err == nil && mode.reads == "strong" && stale.quantile(1) > 0 {
-				err = fmt.Errorf("a strong read was %.1f ms stale", stale.quantile(1))
-			}
-			table.Add(mode.name, reads.rate(), reads.median(), reads.quantile(0.99), writes.rate(), writes.median(), writes.quantile(0.99), stale.median(), stale.quantile(0.99))
-			return errors.Join(readErr, writeErr, err, g.checkWrites(ctx))
-		}); err != nil {
-			return err
-		}
+	none := testbed.Shape{Shards: standard.Shards, Replicas: 1, Edit: func(c *config.Config) { c.Replication.Strategy = "none" }}
+	if err := l.compareModes(ctx, table, none, &mode{name: "none", view: client.Strong}); err != nil {
+		return err
 	}
-	return nil
+	return l.compareModes(ctx, table, standard, &mode{name: "strong", view: client.Strong}, &mode{name: "eventual", view: client.Eventual})
+}
+
+// mode is one way of reading, and what it got done.
+type mode struct {
+	name          string
+	view          client.Reads
+	reads, writes traffic
+}
+
+// compareModes has the modes take turns on one cluster, so that they meet the same noise.
+func (l *lab) compareModes(ctx context.Context, table *report.Table, shape testbed.Shape, modes ...*mode) error {
+	const turns = 5
+	queries := l.graph.queries(25*l.starts, 1)
+	return l.withGraph(ctx, shape, func(r *rig, g *subject) (err error) {
+		counter := func(m *mode) operation {
+			return (&subject{Graph: g.With(m.view), reference: g.reference}).counter(queries)
+		}
+		for i := 0; i < len(modes) && err == nil; i++ {
+			_, err = l.chargeTraffic(ctx, r, fmt.Sprintf("one hop, %d clients, replication %s", clients, modes[i].name), clients, counter(modes[i]))
+		}
+		for i := 0; i < turns*len(modes) && err == nil; i++ {
+			m := modes[i%len(modes)]
+			err = m.reads.saturate(ctx, l.span/turns, counter(m))
+		}
+		add := g.adder(l.graph.shortcuts(1<<18, nil))
+		for i := 0; i < turns*len(modes) && err == nil; i++ {
+			err = modes[i%len(modes)].writes.saturate(ctx, l.span/turns, add)
+		}
+		for i := 0; i < len(modes) && err == nil; i++ {
+			err = l.reportMode(ctx, table, r, modes[i])
+		}
+		return errors.Join(err, g.checkWrites(ctx))
+	})
+}
+
+func (l *lab) reportMode(ctx context.Context, table *report.Table, r *rig, m *mode) error {
+	stale, err := l.staleness(ctx, r.db.Graph(m.name).With(m.view))
+	if err == nil && m.view == client.Strong && stale.quantile(1) > 0 {
+		return fmt.Errorf("a strong read was %.1f ms stale", stale.quantile(1))
+	}
+	table.Add(m.name, m.reads.rate(), m.reads.median(), m.reads.quantile(0.99), m.writes.rate(), m.writes.median(), m.writes.quantile(0.99), stale.median(), stale.quantile(0.99))
+	return err
 }
 
 // staleness reads a counter while it is raised 200 times a second. A read is as stale

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"math/rand/v2"
 	"strconv"
 
 	"github.com/yoregraph/yoregraph/pkg/client"
@@ -76,12 +77,10 @@ func (l *lab) algorithms(ctx context.Context) error {
 			for i := 0; i < len(c.radii) && err == nil; i++ {
 				queries := c.queries(l.starts/2, c.radii[i])
 				row := []any{fmt.Sprintf("%s by %s", c.name, c.partitioner), radiusName(c.radii[i]), typicalSize(queries)}
-				for j := 0; j < len(algorithms) && err == nil; j++ {
-					var times samples
-					if algorithms[j] != client.Naive || l.naiveIsBearable(c.csr, queries) {
-						times, err = g.timeCounts(ctx, queries, algorithms[j])
-					}
-					row = append(row, times.median())
+				times := make([]samples, len(algorithms))
+				err = l.takeTurns(ctx, g, queries, algorithms, times)
+				for _, t := range times {
+					row = append(row, t.median())
 				}
 				if err == nil {
 					table.Add(row...)
@@ -94,6 +93,20 @@ func (l *lab) algorithms(ctx context.Context) error {
 		table.Notef("Naive is left out where it would make more than %d calls in all.", l.mostNaiveCalls())
 		return nil
 	})
+}
+
+// takeTurns asks each query with each algorithm, so that all meet the same noise.
+func (l *lab) takeTurns(ctx context.Context, g *subject, queries []query, algorithms []client.Algorithm, times []samples) (err error) {
+	naive, random := l.naiveIsBearable(g.reference, queries), rand.New(rand.NewPCG(7, 7))
+	for n := 0; n < len(queries) && err == nil; n++ {
+		err = g.counter(queries)(ctx, 0, n) // or the first would warm the caches for the rest
+		for _, i := range random.Perm(len(algorithms)) {
+			if err == nil && (naive || algorithms[i] != client.Naive) {
+				err = times[i].take(func() error { return g.counter(queries, algorithms[i])(ctx, 0, n) })
+			}
+		}
+	}
+	return err
 }
 
 func (l *lab) mostNaiveCalls() int { return int(l.span.Seconds() * 20_000) }

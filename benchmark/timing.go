@@ -53,6 +53,13 @@ func saturate(ctx context.Context, span time.Duration, op operation) (traffic, e
 	return drive(ctx, clients, 0, after(span), op)
 }
 
+// saturate adds another span to t.
+func (t *traffic) saturate(ctx context.Context, span time.Duration, op operation) error {
+	more, err := saturate(ctx, span, op)
+	t.samples, t.elapsed = append(t.samples, more.samples...), t.elapsed+more.elapsed
+	return err
+}
+
 // after returns a function that reports whether a span has passed.
 func after(span time.Duration) func() bool {
 	began := time.Now()
