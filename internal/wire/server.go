@@ -52,6 +52,10 @@ func (s layeredStream) Context() context.Context { return s.ctx }
 // Server is a gRPC server whose handlers cannot bring it down by panicking.
 type Server struct {
 	*grpc.Server
+	// Inner is for a public server. These layers follow the rest, and wait until a unary
+	// request has arrived whole, so that an upload that stalls holds nothing of theirs.
+	Inner []Layer
+
 	log    *slog.Logger
 	layers []Layer
 	public bool
@@ -80,20 +84,26 @@ func NewServer(log *slog.Logger, public bool, security *tls.Config, layers ...La
 // RegisterService implements grpc.ServiceRegistrar.
 func (s *Server) RegisterService(service *grpc.ServiceDesc, implementation any) {
 	if s.public {
-		service = asStreams(service)
+		service = s.asStreams(service)
 	}
 	s.Server.RegisterService(service, implementation)
 }
 
 // asStreams has a service's unary methods served as streams, which are the same on the
 // wire. gRPC reads a unary request whole before any layer can refuse its sender.
-func asStreams(service *grpc.ServiceDesc) *grpc.ServiceDesc {
+func (s *Server) asStreams(service *grpc.ServiceDesc) *grpc.ServiceDesc {
 	streamed := *service
 	streamed.Methods, streamed.Streams = nil, slices.Clone(service.Streams)
+	for i, method := range service.Streams {
+		name := "/" + service.ServiceName + "/" + method.StreamName
+		streamed.Streams[i].Handler = func(implementation any, stream grpc.ServerStream) error {
+			return through(stream.Context(), s.Inner, name, func(ctx context.Context) error { return method.Handler(implementation, layeredStream{stream, ctx}) })
+		}
+	}
 	for _, method := range service.Methods {
 		// Without ServerStreams, gRPC would call neither interceptor.
 		streamed.Streams = append(streamed.Streams, grpc.StreamDesc{StreamName: method.MethodName, ServerStreams: true, Handler: func(implementation any, stream grpc.ServerStream) error {
-			response, err := method.Handler(implementation, stream.Context(), stream.RecvMsg, nil)
+			response, err := method.Handler(implementation, stream.Context(), stream.RecvMsg, s.afterReading)
 			if err != nil {
 				return err
 			}
@@ -101,6 +111,14 @@ func asStreams(service *grpc.ServiceDesc) *grpc.ServiceDesc {
 		}})
 	}
 	return &streamed
+}
+
+func (s *Server) afterReading(ctx context.Context, request any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (response any, err error) {
+	err = through(ctx, s.Inner, info.FullMethod, func(ctx context.Context) error {
+		response, err = handler(ctx, request)
+		return err
+	})
+	return response, err
 }
 
 func (s *Server) unary(ctx context.Context, request any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (response any, err error) {

@@ -92,7 +92,8 @@ func (m *manager) serve(ctx context.Context, self config.QueryManager) error {
 	if security != nil { // so that it knows another query manager
 		security.ClientAuth, security.ClientCAs = tls.VerifyClientCertIfGiven, m.credentials.Internal.ClientCAs
 	}
-	grpcServer := wire.NewServer(m.log, true, security, site.Metrics.Measure, wire.Guard(m.authorize).Layer(), limit(m.config.Limits))
+	grpcServer := wire.NewServer(m.log, true, security, site.Metrics.Measure, wire.Guard(m.authorize).Layer())
+	grpcServer.Inner = append(grpcServer.Inner, limit(m.config.Limits))
 	rpc.RegisterGraphServiceServer(grpcServer, m)
 	grpc_health_v1.RegisterHealthServer(grpcServer, health{m: m})
 	reflection.Register(grpcServer)
