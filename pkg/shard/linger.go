@@ -9,9 +9,15 @@ const maxLinger = 5 * time.Millisecond
 //
 // An entry costs every replica two syncs, whatever it holds. Logging the queue at once
 // would split busy writers into two crowds that take turns. So the next entry waits
-// for as many commands as are about to be answered, though for no longer than their
+// for as many writes as are about to be answered, though for no longer than their
 // own entry took. A lone writer never waits, and nor does a reader.
-func (r *reign) expect(answers int) bool {
+func (r *reign) expect(batch []*proposal) bool {
+	answers := 0
+	for _, p := range batch {
+		if p.command.GetWrite() != nil {
+			answers++
+		}
+	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if writers := answers + len(r.queue); writers > 1 {

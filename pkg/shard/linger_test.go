@@ -47,3 +47,10 @@ func TestWhoWaitsForAFullerEntry(t *testing.T) {
 		})
 	}
 }
+
+func TestOtherCommandsAreNotWriters(t *testing.T) {
+	write := &proposal{command: &shardrpc.Command{Kind: &shardrpc.Command_Write{Write: new(shardrpc.Write)}}}
+	if r := (&reign{queue: []*proposal{write}}); r.expect([]*proposal{{command: claim("a")}}) {
+		t.Error("a lone writer lingers for a second that does not exist")
+	}
+}

@@ -89,7 +89,7 @@ func (r *reign) drain() {
 			r.close()
 			results = make([]*shardrpc.Result, len(batch))
 		}
-		linger := r.expect(len(batch))
+		linger := r.expect(batch)
 		for i, p := range batch {
 			p.finish(results[i], err)
 		}
