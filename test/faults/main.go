@@ -102,6 +102,9 @@ func (s *suite) run(ctx context.Context, span time.Duration) error {
 	deck := newDeck(rand.New(rand.NewPCG(s.seed, 0)))
 	for n := 1; time.Since(began) < span; n++ {
 		history, err := s.round(ctx, n, deck.draw(faultsPerRound))
+		if ctx.Err() != nil {
+			return fmt.Errorf("round %d was interrupted, and half a history cannot be checked", n)
+		}
 		if violations := check(history); err != nil || len(violations) > 0 {
 			encoded, _ := json.MarshalIndent(history, "", " ") // it has nothing that could fail
 			return errors.Join(err, errors.Join(violations...), os.WriteFile(filepath.Join(s.dir, "history.json"), encoded, 0o600))
