@@ -128,6 +128,21 @@ func TestAPeersWrongAnswerGetsANoteAndNoFigure(t *testing.T) {
 	}
 }
 
+func TestOnlyAdviceToUseAFlagIsCorrected(t *testing.T) {
+	dir := t.TempDir()
+	for name, text := range map[string]string{"empty.txt": "", "wide.txt": "1 2 3 4 5\n2 3 4 5 6\n"} {
+		if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	for name, want := range map[string]bool{"absent.txt": false, ".": false, "empty.txt": false, "wide.txt": true} {
+		_, err := readDataset(t.Context(), filepath.Join(dir, name), false)
+		if err == nil || strings.Contains(err.Error(), "takes none of the flags") != want {
+			t.Errorf("%s gave %v", name, err)
+		}
+	}
+}
+
 func TestBadFlags(t *testing.T) {
 	for flags, want := range map[string]string{
 		"-study sped":      "choose from speed, past",

@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strconv"
 	"strings"
 
@@ -79,11 +80,16 @@ func generateRoads(scale int) *dataset {
 	return newDataset("generated grid", numbered(int(side*side)), rows)
 }
 
+var advisesFlag = regexp.MustCompile(` -[a-z]`)
+
 // readDataset keeps only the ends of a file's edges: no times, types or properties.
 func readDataset(ctx context.Context, path string, undirected bool) (*dataset, error) {
 	file, err := graphfile.Open(ctx, path, graphfile.Options{Undirected: undirected})
 	if err != nil {
-		return nil, fmt.Errorf("%w\nThe benchmark takes none of the flags of `client load`; give it a file of two columns, from and to", err)
+		if advisesFlag.MatchString(err.Error()) {
+			err = fmt.Errorf("%w\nThe benchmark takes none of the flags of `client load`; give it a file of two columns, from and to", err)
+		}
+		return nil, err
 	}
 	defer file.Close()
 	var keys []client.Key
