@@ -67,7 +67,7 @@ func (g *Graph) recordAll(h *history, from, to handle.Handle) {
 }
 
 // Versions returns about how many changes are retained.
-func (g *Graph) Versions() int { return g.journal.Len() }
+func (g *Graph) Versions() int { return g.journal.Copy().Len() } // Len alone takes no lock
 
 // Activity yields the time of each entry, which is about one for each change.
 func (g *Graph) Activity() iter.Seq[instant.Time] {
