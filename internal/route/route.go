@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -52,13 +53,13 @@ type Replica struct {
 }
 
 // Dial prepares the connections. None needs to be up.
-func Dial(c *config.Config, security *tls.Config) (*Cluster, error) {
+func Dial(c *config.Config, security *tls.Config, options ...grpc.DialOption) (*Cluster, error) {
 	cluster := &Cluster{byID: map[uint32]*Shard{}}
 	for _, s := range c.Shards {
 		shard := &Shard{ID: uint32(s.ID)}
 		cluster.Shards, cluster.byID[shard.ID] = append(cluster.Shards, shard), shard
 		for _, r := range s.Replicas {
-			conn, err := wire.Dial(r.RPCAddress(), security, grpc.WithUserAgent(recipient(c, s.ID)))
+			conn, err := wire.Dial(r.RPCAddress(), security, append(slices.Clip(options), grpc.WithUserAgent(recipient(c, s.ID)))...)
 			if err != nil {
 				cluster.Close()
 				return nil, err

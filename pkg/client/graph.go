@@ -44,7 +44,7 @@ func (g *Graph) DeleteVertex(ctx context.Context, vertex Ref, options ...WriteOp
 }
 
 // AddEdge creates an edge, and its ends if they are missing, or merges into the
-// edge that exists.
+// edge that exists. One that fails may leave an end behind; in [Graph.Apply] it cannot.
 func (g *Graph) AddEdge(ctx context.Context, from, to Ref, options ...WriteOption) (Time, error) {
 	return written(g.write(ctx, edgeMutation(rpc.Op_OP_ADD, from, to), options))
 }

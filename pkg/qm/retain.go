@@ -61,8 +61,12 @@ func (m *manager) Retain(ctx context.Context, asked *rpc.RetainRequest) (*rpc.Re
 		if err != nil || retention == nil {
 			return err
 		}
-		if _, err = g.retain(ctx, retention, nil); err == nil {
-			_, err = m.changeCatalog(ctx, nil, shardrpc.CatalogOp_CATALOG_OP_RETAIN, &shardrpc.CatalogEntry{Name: g.name(), Id: g.id[:], Retention: retention})
+		if _, err = g.retain(ctx, retention, nil); err != nil {
+			return err
+		}
+		_, err = m.changeCatalog(ctx, nil, shardrpc.CatalogOp_CATALOG_OP_RETAIN, &shardrpc.CatalogEntry{Name: g.name(), Id: g.id[:], Retention: retention})
+		if fault.Is(err, fault.Unavailable) {
+			return fault.New(fault.OutcomeUnknown, "the shards of %q have its new retention, but the list of graphs may show the old; set it again: %v", g.name(), err)
 		}
 		return err
 	})

@@ -105,8 +105,11 @@ func (g *graph) nameEnds(ctx context.Context, n int, endsOf func(i int) (from, t
 		}
 	}
 	identities, err := g.identify(ctx, handles)
+	if err != nil {
+		return nil, err
+	}
 	for i, h := range handles {
 		ends[uint32(h)] = identities[i].proto()
 	}
-	return ends, err
+	return ends, nil
 }

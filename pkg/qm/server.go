@@ -14,6 +14,7 @@ import (
 	"net"
 	"sync"
 
+	"google.golang.org/grpc"
 	"google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/reflection"
 
@@ -42,6 +43,10 @@ type manager struct {
 
 // Run serves as one query manager until ctx ends. The shards need not be up.
 func Run(ctx context.Context, c *config.Config, id int, log *slog.Logger) error {
+	return run(ctx, c, id, log)
+}
+
+func run(ctx context.Context, c *config.Config, id int, log *slog.Logger, toShards ...grpc.DialOption) error {
 	all := c.QueryManagers()
 	if id < 0 || id >= len(all) {
 		return fmt.Errorf("the config has no query manager %d; their IDs run from 0 to %d", id, len(all)-1)
@@ -50,7 +55,7 @@ func Run(ctx context.Context, c *config.Config, id int, log *slog.Logger) error 
 	if err != nil {
 		return err
 	}
-	cluster, err := route.Dial(c, credentials.Internal)
+	cluster, err := route.Dial(c, credentials.Internal, toShards...)
 	if err != nil {
 		return err
 	}
