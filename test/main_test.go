@@ -66,7 +66,7 @@ func prepare(t *testing.T, shape testbed.Shape) *testbed.Cluster {
 		cluster.Close()
 		for _, n := range cluster.Nodes() {
 			log := n.Log()
-			if strings.Contains(log, "DATA RACE") || strings.Contains(log, "panic") {
+			if strings.Contains(log, "DATA RACE") || strings.Contains(log, "panic") || strings.Contains(log, "fatal error") {
 				t.Errorf("%s misbehaved", n.Name)
 			}
 			if t.Failed() && log != "" {

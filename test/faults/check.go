@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -187,4 +188,13 @@ func feedIsExact(h byKind) string {
 		return slices.Equal(slices.Sorted(slices.Values(fed)), slices.Sorted(slices.Values(slices.Concat(final.Sets...)))) &&
 			!slices.ContainsFunc(h.ok("transfer"), split)
 	})(h)
+}
+
+var trouble = regexp.MustCompile(`(?m)^.*(panic|fatal error|damaged|DATA RACE)(?s:.*)`)
+
+// troubleIn quotes a server's log from the first line that no fault excuses, if there is one.
+// The log may be on a machine that is gone by the time that anyone reads the failure.
+func troubleIn(log string) string {
+	found := trouble.FindString(log)
+	return found[:min(len(found), 4000)]
 }

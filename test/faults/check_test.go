@@ -77,3 +77,15 @@ func TestEveryCheckerPassesATrueHistoryAndFailsADoctoredOne(t *testing.T) {
 		}
 	}
 }
+
+func TestTroubleInALogIsQuoted(t *testing.T) {
+	const usual = "level=INFO msg=\"no longer leading\"\nlevel=ERROR msg=\"raft: failed to get log\"\n"
+	for _, want := range []string{
+		"", "level=ERROR msg=\"a handler panicked\" method=Scan\n", "panic: boom\n\ngoroutine 1 [running]:\n",
+		"fatal error: concurrent map writes\n", "WARNING: DATA RACE\n", "shard: the log is damaged\n",
+	} {
+		if got := troubleIn(usual + want); got != want {
+			t.Errorf("got %q; want %q", got, want)
+		}
+	}
+}

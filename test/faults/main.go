@@ -14,7 +14,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/urfave/cli/v3"
@@ -105,6 +104,11 @@ func (s *suite) run(ctx context.Context, span time.Duration) error {
 		if ctx.Err() != nil {
 			return fmt.Errorf("round %d was interrupted, and half a history cannot be checked", n)
 		}
+		for _, node := range s.cluster.Nodes() {
+			if trouble := troubleIn(node.Log()); trouble != "" {
+				err = errors.Join(err, fmt.Errorf("%s failed by itself; its log says:\n%s", node.Name, trouble))
+			}
+		}
 		if violations := check(history); err != nil || len(violations) > 0 {
 			encoded, _ := json.MarshalIndent(history, "", " ") // it has nothing that could fail
 			return errors.Join(err, errors.Join(violations...), os.WriteFile(filepath.Join(s.dir, "history.json"), encoded, 0o600))
@@ -113,11 +117,6 @@ func (s *suite) run(ctx context.Context, span time.Duration) error {
 			outcomes[o.Outcome]++
 		}
 		_, _ = fmt.Fprintf(s.out, "round %d: %d operations, no violation, at %v\n", n, len(history), time.Since(began).Round(time.Second))
-	}
-	for _, n := range s.cluster.Nodes() {
-		if log := n.Log(); strings.Contains(log, "panic") || strings.Contains(log, "damaged") || strings.Contains(log, "DATA RACE") {
-			return fmt.Errorf("%s crashed by itself; see its log", n.Name)
-		}
 	}
 	total := 0
 	for _, name := range slices.Sorted(maps.Keys(s.faults)) {
