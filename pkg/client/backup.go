@@ -103,7 +103,7 @@ func (c *Client) Restore(ctx context.Context, file io.ReaderAt, size int64, grap
 			return err
 		}
 		if current != nil {
-			if _, err = call(ctx, c, rpc.GraphServiceClient.FinishLoad, &rpc.FinishLoadRequest{Token: l.token}); err != nil {
+			if _, err = callChange(ctx, c, rpc.GraphServiceClient.FinishLoad, &rpc.FinishLoadRequest{Token: l.token}); err != nil {
 				return err
 			}
 			restored, current, l.creates = append(restored, infoOf(current)), nil, false

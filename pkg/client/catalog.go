@@ -61,13 +61,13 @@ func Retention(keep time.Duration) GraphOption {
 
 // SetRetention makes the graph forget what is older than keep. Zero keeps all that is left.
 func (g *Graph) SetRetention(ctx context.Context, keep time.Duration) error {
-	_, err := call(ctx, g.client, rpc.GraphServiceClient.Retain, &rpc.RetainRequest{Graph: g.graph, Retention: durationpb.New(keep)})
+	_, err := callChange(ctx, g.client, rpc.GraphServiceClient.Retain, &rpc.RetainRequest{Graph: g.graph, Retention: durationpb.New(keep)})
 	return err
 }
 
 // ForgetBefore frees the graph's past before a time, for good.
 func (g *Graph) ForgetBefore(ctx context.Context, t Time) error {
-	_, err := call(ctx, g.client, rpc.GraphServiceClient.Retain, &rpc.RetainRequest{Graph: g.graph, ForgetBefore: t.proto()})
+	_, err := callChange(ctx, g.client, rpc.GraphServiceClient.Retain, &rpc.RetainRequest{Graph: g.graph, ForgetBefore: t.proto()})
 	return err
 }
 

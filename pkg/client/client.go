@@ -185,7 +185,7 @@ func (c *Client) down(last error) error {
 // method is a unary method of rpc.GraphServiceClient.
 type method[Request, Response any] func(rpc.GraphServiceClient, context.Context, Request, ...grpc.CallOption) (Response, error)
 
-// call makes a call that is harmless to repeat.
+// call makes a call that changes nothing that a user can see.
 func call[Request, Response any](ctx context.Context, c *Client, m method[Request, Response], request Request) (response Response, err error) {
 	err = c.try(ctx, callPatience, func(ctx context.Context, s rpc.GraphServiceClient) (err error) {
 		response, err = m(s, ctx, request)

@@ -25,7 +25,7 @@ var (
 	// ErrUnavailable means that part of the cluster cannot serve. It is safe to retry.
 	ErrUnavailable = errors.New("cluster unavailable")
 	// ErrOutcomeUnknown means that a write may or may not have been applied. It is
-	// safe to retry only with the same [RequestID].
+	// safe to retry only with the same [RequestID], if the call takes one.
 	ErrOutcomeUnknown = errors.New("outcome unknown")
 	// ErrTooEarly means that a write's own time lies in a past that has been read.
 	// [Error.Time] is the earliest that would do.

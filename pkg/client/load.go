@@ -74,7 +74,7 @@ func (g *Graph) Load(ctx context.Context, rows iter.Seq2[Row, error], options ..
 		l.abort(ctx)
 		return Loaded{}, err
 	}
-	finished, err := call(ctx, g.client, rpc.GraphServiceClient.FinishLoad, &rpc.FinishLoadRequest{Token: l.token})
+	finished, err := callChange(ctx, g.client, rpc.GraphServiceClient.FinishLoad, &rpc.FinishLoadRequest{Token: l.token})
 	if err != nil {
 		return Loaded{}, err
 	}

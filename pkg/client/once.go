@@ -37,12 +37,7 @@ func callOnce[Request, Response any](ctx context.Context, c *Client, m method[Re
 		if mint {
 			*id = string(c.NewRequestID())
 		}
-		err = c.try(ctx, callPatience, func(ctx context.Context, s rpc.GraphServiceClient) (err error) {
-			var reached peer.Peer
-			response, err = m(s, ctx, request, grpc.Peer(&reached))
-			uncertain = uncertain || reached.Addr != nil && (wire.Unreachable(err) || timedOut(err) || err != nil && ctx.Err() != nil)
-			return err
-		})
+		response, uncertain, err = tryChange(ctx, c, m, request)
 		// A wrong clock here gets the ID refused. If nothing was sent under it before, a new one is safe.
 		e := fault.As(err)
 		if e == nil || e.Reason != fault.OutcomeUnknown || e.Time == nil || uncertain || !mint {
@@ -50,11 +45,32 @@ func callOnce[Request, Response any](ctx context.Context, c *Client, m method[Re
 		}
 		c.skew.Store(int64(time.Until(e.Time.AsTime())))
 	}
+	return response, explain(ctx, err, uncertain)
+}
+
+// callChange makes a call that changes something, and is harmless to repeat.
+func callChange[Request, Response any](ctx context.Context, c *Client, m method[Request, Response], request Request) (Response, error) {
+	response, uncertain, err := tryChange(ctx, c, m, request)
+	return response, explain(ctx, err, uncertain)
+}
+
+// tryChange also reports whether an attempt that got no answer may have been applied.
+func tryChange[Request, Response any](ctx context.Context, c *Client, m method[Request, Response], request Request) (response Response, uncertain bool, err error) {
+	err = c.try(ctx, callPatience, func(ctx context.Context, s rpc.GraphServiceClient) (err error) {
+		var reached peer.Peer
+		response, err = m(s, ctx, request, grpc.Peer(&reached))
+		uncertain = uncertain || reached.Addr != nil && (wire.Unreachable(err) || timedOut(err) || err != nil && ctx.Err() != nil)
+		return err
+	})
+	return response, uncertain, err
+}
+
+// explain is translate for a change, whose failure to get an answer may leave its outcome unknown.
+func explain(ctx context.Context, err error, uncertain bool) error {
 	if uncertain && err != nil && (fault.Is(err, fault.Unavailable) || fault.Is(err, fault.Overloaded) || timedOut(err) || errors.Is(err, ctx.Err())) {
-		message := fmt.Sprintf("the write may or may not have been applied: %v", err)
-		return response, &Error{kind: ErrOutcomeUnknown, cause: ctx.Err(), message: message}
+		return &Error{kind: ErrOutcomeUnknown, cause: ctx.Err(), message: fmt.Sprintf("the write may or may not have been applied: %v", err)}
 	}
-	return response, translate(err)
+	return translate(err)
 }
 
 // timedOut reports whether a deadline ended the call. That may be a proxy's, or the

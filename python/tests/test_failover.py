@@ -4,6 +4,7 @@ import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from datetime import timedelta
 from threading import Event
 
 import pytest
@@ -116,3 +117,28 @@ def test_a_refusal_after_a_lost_answer_leaves_the_outcome_unknown(g, monkeypatch
             g.new_vertex()
     g.new_vertex(request_id=unknown.value.request_id)
     assert len(list(g.vertices())) == 1
+
+
+@pytest.mark.parametrize(
+    ("method", "change"),
+    [
+        ("Retain", lambda g: g.set_retention(timedelta(hours=1))),
+        ("Retain", lambda g: g.forget_before(g.now().time)),
+        ("CreateIndex", lambda g: g.create_index("p")),
+        ("DropIndex", lambda g: g.drop_index("p")),
+        ("FinishLoad", lambda g: g.load([yg.Row("a", "b")])),
+    ],
+)
+@pytest.mark.parametrize(("losses", "want"), [(0, yg.UnavailableError), (1, yg.OutcomeUnknownError)])
+def test_a_change_with_no_request_id_tells_a_lost_answer_from_a_refusal(g, monkeypatch, method, change, losses, want):
+    g.add_vertex("first")
+    call, failures = Manager.call, iter([Lost()] * losses + [yg.UnavailableError("a shard has no quorum")])
+
+    def fail(manager, name, request):
+        if name == method:
+            raise next(failures)
+        return call(manager, name, request)
+
+    monkeypatch.setattr(Manager, "call", fail)
+    with pytest.raises(want):
+        change(g)

@@ -11,7 +11,7 @@ from typing import Any, Literal, TypeVar, Unpack, get_args
 from . import _encode as encode
 from ._load import load
 from ._model import ID, Index, Isolation, Loaded, Moment, Props, Reads
-from ._once import call_once
+from ._once import call_change, call_once
 from ._proto import yoregraph_pb2 as pb
 from ._reader import Reader, Snapshot, snapshot_now
 from ._rows import Columns, rows_of
@@ -114,21 +114,22 @@ class Graph(Reader, Writes[Time]):
 
     def set_retention(self, keep: timedelta | None) -> None:
         """Forget what is older than `keep`. None keeps all that is left."""
-        self._transport.call("Retain", pb.RetainRequest(graph=self.name, retention=duration(keep or timedelta())))
+        request = pb.RetainRequest(graph=self.name, retention=duration(keep or timedelta()))
+        call_change(self._transport, "Retain", request)
 
     def forget_before(self, time: datetime) -> None:
         """Free the past before a time, for good."""
-        self._transport.call("Retain", pb.RetainRequest(graph=self.name, forget_before=stamp(time)))
+        call_change(self._transport, "Retain", pb.RetainRequest(graph=self.name, forget_before=stamp(time)))
 
     def create_index(self, property: str, *, edges: bool = False) -> None:
         """Let searches use a property, at every time that the graph remembers."""
         index = pb.Index(property=property, edges=edges)
-        self._transport.call("CreateIndex", pb.CreateIndexRequest(graph=self.name, index=index))
+        call_change(self._transport, "CreateIndex", pb.CreateIndexRequest(graph=self.name, index=index))
 
     def drop_index(self, property: str, *, edges: bool = False) -> None:
         """Remove an index, if there is one."""
         index = pb.Index(property=property, edges=edges)
-        self._transport.call("DropIndex", pb.DropIndexRequest(graph=self.name, index=index))
+        call_change(self._transport, "DropIndex", pb.DropIndexRequest(graph=self.name, index=index))
 
     def indexes(self) -> list[Index]:
         """List the property indexes. Labels always have one."""

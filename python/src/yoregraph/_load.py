@@ -7,7 +7,7 @@ from itertools import chain
 
 from ._chunk import chunks
 from ._model import Loaded
-from ._once import call_once
+from ._once import call_change, call_once
 from ._proto import yoregraph_pb2 as pb
 from ._rows import Row
 from ._time import time_of
@@ -46,7 +46,7 @@ def load(
         raise
     finally:
         ended.set()
-    finished = transport.call("FinishLoad", pb.FinishLoadRequest(token=begun.token))
+    finished = call_change(transport, "FinishLoad", pb.FinishLoadRequest(token=begun.token))
     return Loaded(stored, begun.creates, time_of(finished.at), finished.vertices, finished.edges)
 
 

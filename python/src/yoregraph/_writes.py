@@ -106,7 +106,10 @@ class Writes(ABC, Generic[_Result]):
     def add_edge(
         self, source: Ref, target: Ref, props: Props | None = None, *, type: str = "", **options: Unpack[WriteOptions]
     ) -> _Result:
-        """Create an edge, and its ends if they are missing, or merge into the edge that exists."""
+        """Create an edge, and its ends if they are missing, or merge into the edge that exists.
+
+        Outside a batch or a transaction, one that fails may leave an end behind.
+        """
         return self._make(pb.OP_ADD, encode.edge_ref(source, target, type), props, options)
 
     def update_edge(

@@ -86,6 +86,6 @@ class UnavailableError(Error):
 
 
 class OutcomeUnknownError(Error):
-    """A write may or may not have been applied. Retry only with `request_id`, within two minutes."""
+    """A write may or may not have been applied. Retry only with `request_id`, if it has one, within two minutes."""
 
     request_id = ""
