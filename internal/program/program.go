@@ -36,7 +36,7 @@ func Report(name string, err error) int {
 	if errors.Is(err, context.Canceled) && err.Error() == context.Canceled.Error() {
 		err = errors.New("interrupted")
 	}
-	fmt.Fprintf(os.Stderr, "%s: %v\n", name, err)
+	fmt.Fprintf(os.Stderr, "%s: %s\n", name, withAdvice(err))
 	if errors.As(err, new(usageError)) {
 		return 2
 	}

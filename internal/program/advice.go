@@ -1,0 +1,31 @@
+package program
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+)
+
+// withAdvice words an error, and adds a remedy if it ends in the system's bare complaint about a file.
+func withAdvice(err error) string {
+	text := err.Error()
+	var complaint *fs.PathError
+	if !errors.As(err, &complaint) || !strings.HasSuffix(text, complaint.Error()) {
+		return text
+	}
+	switch {
+	case errors.Is(complaint, fs.ErrNotExist):
+		if here, err := os.Getwd(); err == nil && !filepath.IsAbs(complaint.Path) {
+			return text + "; check the path, which starts from " + here
+		}
+		return text + "; check the path"
+	case errors.Is(complaint, fs.ErrPermission):
+		return text + "; check its permissions, and those of its folder"
+	case errors.Is(complaint, syscall.EISDIR):
+		return text + "; name a file"
+	}
+	return text
+}
