@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -20,11 +21,13 @@ func statusJSON(status client.Status) object {
 		return object{
 			"id": r.ID, "role": r.Role, "pid": r.PID, "address": r.Address, "http": r.HTTP, "joining": r.Joining,
 			"term": r.Term, "appliedIndex": r.AppliedIndex, "snapshotIndex": r.SnapshotIndex, "reads": r.Reads,
+			"supportedVersion": r.Versions.Supported, "trouble": r.Trouble,
 		}
 	}
 	return object{
+		"clusterVersion": status.ClusterVersion,
 		"queryManagers": each(status.QueryManagers, func(q client.QueryManagerStatus) object {
-			return object{"id": q.ID, "grpc": q.GRPC, "http": q.HTTP, "up": q.Up, "pid": q.PID}
+			return object{"id": q.ID, "grpc": q.GRPC, "http": q.HTTP, "up": q.Up, "pid": q.PID, "supportedVersion": q.Versions.Supported, "trouble": q.Trouble}
 		}),
 		"shards": each(status.Shards, func(s client.ShardStatus) object { return object{"id": s.ID, "replicas": each(s.Replicas, replica)} }),
 	}
@@ -45,19 +48,19 @@ func (c call) status(ctx context.Context) error {
 			stuck = errors.Join(stuck, fmt.Errorf("shard %d cannot serve: every replica's folder is empty; it is new and waits for other shards, "+
 				"or has lost its data, and their logs say which", s.ID))
 		} else if _, led := s.Leader(); !led {
-			stuck = errors.Join(stuck, fmt.Errorf("shard %d cannot serve: it has no leader; start its replicas that are down", s.ID))
+			stuck = errors.Join(stuck, fmt.Errorf("shard %d cannot serve: it has no leader%s; start its replicas that are down", s.ID, causes(s)))
 		}
 	}
 	return errors.Join(c.show(statusJSON(status), func() { c.printStatus(status) }), stuck)
 }
 
 func (c call) printStatus(status client.Status) {
-	c.table("QM STATE GRPC HTTP PID", func(row func(...any)) {
+	c.table("QM STATE GRPC HTTP PID NOTE", func(row func(...any)) {
 		for _, q := range status.QueryManagers {
 			if q.Up {
-				row(q.ID, "up", q.GRPC, q.HTTP, q.PID)
+				row(q.ID, "up", q.GRPC, q.HTTP, q.PID, versionNote(status, q.Versions))
 			} else {
-				row(q.ID, "down", q.GRPC)
+				row(q.ID, "down", q.GRPC, "", "", printable(q.Trouble))
 			}
 		}
 	})
@@ -68,17 +71,53 @@ func (c call) printStatus(status client.Status) {
 				if r.Role == client.Down {
 					row(s.ID, r.ID, r.Role, r.Address, "", "", "", trouble(s, r))
 				} else {
-					row(s.ID, r.ID, r.Role, r.Address, r.PID, r.Term, r.AppliedIndex, trouble(s, r))
+					row(s.ID, r.ID, r.Role, r.Address, r.PID, r.Term, r.AppliedIndex, cmp.Or(trouble(s, r), versionNote(status, r.Versions)))
 				}
 			}
 		}
 	})
+	if status.ClusterVersion > 0 {
+		c.printf("\ncluster version %d\n", status.ClusterVersion)
+	}
+}
+
+func causes(s client.ShardStatus) (text string) {
+	for _, r := range s.Replicas {
+		if r.Trouble != "" {
+			text += fmt.Sprintf("; replica %d %s", r.ID, printable(r.Trouble))
+		}
+	}
+	return text
+}
+
+// versionNote says why a process holds the cluster version back, or has been left behind by it.
+func versionNote(status client.Status, own client.Versions) string {
+	newest := 0
+	for _, q := range status.QueryManagers {
+		newest = max(newest, q.Versions.Supported)
+	}
+	for _, s := range status.Shards {
+		for _, r := range s.Replicas {
+			newest = max(newest, r.Versions.Supported)
+		}
+	}
+	switch {
+	case own.Supported < status.ClusterVersion:
+		return fmt.Sprintf("TURNED AWAY: its program supports only cluster version %d; upgrade it", own.Supported)
+	case own.Supported < newest:
+		return fmt.Sprintf("its program supports only cluster version %d", own.Supported)
+	case own.Allowed < newest && status.ClusterVersion < newest:
+		return fmt.Sprintf("its config holds the cluster at version %d", own.Allowed)
+	}
+	return ""
 }
 
 // trouble says what is wrong with a replica, if anything.
 func trouble(s client.ShardStatus, r client.ReplicaStatus) string {
 	const far = 100
 	switch leader, led := s.Leader(); {
+	case r.Trouble != "":
+		return printable(r.Trouble)
 	case r.Joining:
 		return "joining; it has no vote yet"
 	case r.Role == client.Down:

@@ -30,6 +30,7 @@ func (c *Config) Complete() error {
 	k.require(c.Storage.SnapshotBytes > 0, "storage.snapshot_bytes must be above 0")
 	k.require(min(c.Limits.Requests, c.Limits.Traversals, c.Limits.Watches) > 0 && c.Limits.ShardMemory > 0, "everything under limits must be above 0")
 	k.require(c.Credentials == "" || !c.Insecure, "credentials and insecure are both set; remove one")
+	k.require(c.MaxClusterVersion >= 0, "max_cluster_version is %d; give 1 or more, or leave it out", c.MaxClusterVersion)
 	k.shards(c)
 	k.ports(c)
 	k.folders(c)

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/yoregraph/yoregraph/internal/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/instant"
 )
 
@@ -26,6 +27,7 @@ type Config struct {
 	Credentials        string         `yaml:"credentials,omitempty"`
 	Insecure           bool           `yaml:"insecure,omitempty"`
 	Grow               bool           `yaml:"grow,omitempty"`
+	MaxClusterVersion  int            `yaml:"max_cluster_version,omitempty"`
 	Pprof              bool           `yaml:"pprof,omitempty"`
 	Logging            Logging        `yaml:"logging"`
 
@@ -101,6 +103,14 @@ func (c *Config) CredentialsDir() string {
 		return c.Credentials
 	}
 	return filepath.Join(c.folder, c.Credentials)
+}
+
+// AllowedVersion returns the greatest cluster version to which this process agrees to rise.
+func (c *Config) AllowedVersion() clusterversion.Version {
+	if c.MaxClusterVersion > 0 && c.MaxClusterVersion < int(clusterversion.Supported) {
+		return clusterversion.Version(c.MaxClusterVersion)
+	}
+	return clusterversion.Supported
 }
 
 // Bind returns where to listen for an address that others are given.

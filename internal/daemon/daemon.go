@@ -21,9 +21,14 @@ func Shard() *cli.Command {
 			if !c.IsSet("shard-id") || !c.IsSet("replica-id") {
 				return program.Usagef("say which replica to run, with -shard-id and -replica-id")
 			}
-			return shard.Run(ctx, cluster, c.Int("shard-id"), c.Int("replica-id"), logging.New(os.Stderr, cluster.Logging.Level))
+			var options []shard.Option
+			if c.Bool("accept-loss") {
+				options = append(options, shard.AcceptLoss)
+			}
+			return shard.Run(ctx, cluster, c.Int("shard-id"), c.Int("replica-id"), logging.New(os.Stderr, cluster.Logging.Level), options...)
 		},
-		program.Int("shard-id", 0, "the shard's `ID` in the config"), program.Int("replica-id", 0, "the replica's `ID` in that shard"))
+		program.Int("shard-id", 0, "the shard's `ID` in the config"), program.Int("replica-id", 0, "the replica's `ID` in that shard"),
+		&cli.BoolFlag{Name: "accept-loss", Usage: "run on a data folder that is known to have lost writes, when no better one is left; give it for one start only"})
 }
 
 // QM returns the command that runs one query manager.

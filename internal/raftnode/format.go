@@ -8,29 +8,30 @@ import (
 	"io"
 
 	"github.com/klauspost/compress/s2"
-)
 
-// FormatVersion is the version of everything in a data folder. Raise it whenever
-// an older program would misread what a newer one writes.
-const FormatVersion = 1
+	"github.com/yoregraph/yoregraph/internal/clusterversion"
+)
 
 var (
 	castagnoli  = crc32.MakeTable(crc32.Castagnoli)
 	errChecksum = errors.New("its checksum is wrong")
 )
 
-func checkVersion(version int) error {
-	if version < 1 || version > FormatVersion {
-		return fmt.Errorf("it is in format version %d, and this program reads up to version %d; use a newer Yoregraph", version, FormatVersion)
+// newerError is for data that may be sound, but is in a format that this program does not know.
+type newerError struct{ error }
+
+func checkFormat(format clusterversion.Version) error {
+	if err := format.Check(); err != nil {
+		return newerError{err}
 	}
 	return nil
 }
 
-// An entry is a CRC-32C of the rest, a version byte, and the machine's data.
+// An entry is a CRC-32C of the rest, a format version byte, and the machine's data.
 const entryHead = 5
 
-func sealEntry(data []byte) []byte {
-	entry := append(append(make([]byte, 4, entryHead+len(data)), FormatVersion), data...)
+func sealEntry(format clusterversion.Version, data []byte) []byte {
+	entry := append(append(make([]byte, 4, entryHead+len(data)), byte(format)), data...)
 	binary.LittleEndian.PutUint32(entry, crc32.Checksum(entry[4:], castagnoli))
 	return entry
 }
@@ -39,27 +40,41 @@ func openEntry(entry []byte) ([]byte, error) {
 	if len(entry) < entryHead || binary.LittleEndian.Uint32(entry) != crc32.Checksum(entry[4:], castagnoli) {
 		return nil, errChecksum
 	}
-	return entry[entryHead:], checkVersion(int(entry[4]))
+	return entry[entryHead:], checkFormat(entryFormat(entry))
 }
 
-// A snapshot is this mark, a version byte, and the machine's data as an S2
+// entryFormat does not check the entry.
+func entryFormat(entry []byte) clusterversion.Version {
+	if len(entry) < entryHead {
+		return 0
+	}
+	return clusterversion.Version(entry[entryHead-1])
+}
+
+// A snapshot is this mark, a format version byte, and the machine's data as an S2
 // stream, whose every block has a CRC-32C that is checked before it is used.
 const snapshotMark = "yoregraph snapshot\n"
 
-func writeSnapshot(w io.Writer, write func(io.Writer) error) error {
-	if _, err := w.Write(append([]byte(snapshotMark), FormatVersion)); err != nil {
+func writeSnapshot(w io.Writer, format clusterversion.Version, write func(io.Writer) error) error {
+	if _, err := w.Write(append([]byte(snapshotMark), byte(format))); err != nil {
 		return err
 	}
 	stream := s2.NewWriter(w, s2.WriterConcurrency(1))
 	return errors.Join(write(stream), stream.Close())
 }
 
-func readSnapshot(r io.Reader, read func(io.Reader) error) error {
+// readSnapshotFormat reads what comes before the machine's data.
+func readSnapshotFormat(r io.Reader) (clusterversion.Version, error) {
 	head := make([]byte, len(snapshotMark)+1)
 	if _, err := io.ReadFull(r, head); err != nil || string(head[:len(snapshotMark)]) != snapshotMark {
-		return errors.New("the snapshot does not start as one should")
+		return 0, errors.New("it does not start as a snapshot should")
 	}
-	err := checkVersion(int(head[len(snapshotMark)]))
+	format := clusterversion.Version(head[len(snapshotMark)])
+	return format, checkFormat(format)
+}
+
+func readSnapshot(r io.Reader, read func(io.Reader) error) error {
+	_, err := readSnapshotFormat(r)
 	if err == nil {
 		err = read(s2.NewReader(r))
 	}

@@ -13,7 +13,7 @@ import (
 func TestNoFlippedBitGoesUnnoticed(t *testing.T) {
 	const data = "the state of a shard"
 	var snapshot bytes.Buffer
-	if err := writeSnapshot(&snapshot, func(w io.Writer) error { _, err := io.WriteString(w, data); return err }); err != nil {
+	if err := writeSnapshot(&snapshot, 1, func(w io.Writer) error { _, err := io.WriteString(w, data); return err }); err != nil {
 		t.Fatal(err)
 	}
 	openSnapshot := func(stored []byte) (got []byte, err error) {
@@ -23,7 +23,7 @@ func TestNoFlippedBitGoesUnnoticed(t *testing.T) {
 	for _, format := range []struct {
 		stored []byte
 		open   func([]byte) ([]byte, error)
-	}{{sealEntry([]byte(data)), openEntry}, {snapshot.Bytes(), openSnapshot}} {
+	}{{sealEntry(1, []byte(data)), openEntry}, {snapshot.Bytes(), openSnapshot}} {
 		if got, err := format.open(format.stored); err != nil || string(got) != data {
 			t.Fatalf("read back %q (%v)", got, err)
 		}
@@ -39,7 +39,7 @@ func TestNoFlippedBitGoesUnnoticed(t *testing.T) {
 }
 
 func TestANewerFormatIsRefusedByName(t *testing.T) {
-	entry := sealEntry(nil)
+	entry := sealEntry(1, nil)
 	entry[4] = 99
 	binary.LittleEndian.PutUint32(entry, crc32.Checksum(entry[4:], castagnoli))
 	_, entryErr := openEntry(entry)

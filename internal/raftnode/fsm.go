@@ -8,6 +8,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"github.com/yoregraph/yoregraph/internal/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/failpoint"
 )
 
@@ -17,7 +18,7 @@ const entryOverhead = 128
 // fsm adapts a Machine to Raft, and measures the log.
 type fsm struct {
 	machine Machine
-	fail    func(error)
+	node    *Node
 	grown   chan struct{}
 	broken  error // once set, nothing more is applied or saved
 
@@ -43,7 +44,7 @@ func (f *fsm) Apply(entry *raft.Log) any {
 	}
 	if err != nil {
 		f.broken = fmt.Errorf("cannot apply log entry %d: %w", entry.Index, err)
-		f.fail(f.broken)
+		f.node.fail(f.broken)
 		return f.broken
 	}
 	f.mu.Lock()
@@ -61,18 +62,26 @@ func (f *fsm) Snapshot() (raft.FSMSnapshot, error) {
 	f.mu.Lock()
 	f.growth.entries, f.growth.bytes = 0, 0
 	f.mu.Unlock()
-	return &snapshot{fsm: f, write: f.machine.Capture()}, nil
+	return &snapshot{fsm: f, format: f.machine.Format(), write: f.machine.Capture()}, nil
 }
 
 func (f *fsm) Restore(source io.ReadCloser) error {
 	counted := &counter{Reader: source}
 	err := readSnapshot(counted, f.machine.Restore)
 	f.mu.Lock()
-	defer f.mu.Unlock()
-	if f.restoreErr = err; err == nil {
-		f.growth = growth{snapshotBytes: counted.n}
+	f.restoreErr = err
+	f.growth = growth{snapshotBytes: counted.n}
+	f.mu.Unlock()
+	select {
+	case <-f.node.ready:
+	default:
+		return err // it is the folder's own snapshot, and the start will fail
 	}
-	return err
+	if err != nil { // Raft would only ask for it again
+		f.broken = fmt.Errorf("cannot use the leader's snapshot: %w", err)
+		return f.node.folder.stop(f.broken)
+	}
+	return f.node.folder.dropSuperseded()
 }
 
 // restoreError returns the reason that Raft only logs.
@@ -83,13 +92,14 @@ func (f *fsm) restoreError() error {
 }
 
 type snapshot struct {
-	fsm   *fsm
-	write func(io.Writer) error
+	fsm    *fsm
+	format clusterversion.Version
+	write  func(io.Writer) error
 }
 
 func (s *snapshot) Persist(sink raft.SnapshotSink) error {
 	counted := &counter{Writer: sink}
-	if err := writeSnapshot(counted, s.write); err != nil {
+	if err := writeSnapshot(counted, s.format, s.write); err != nil {
 		return errors.Join(err, sink.Cancel())
 	}
 	failpoint.Reach("snapshot")
@@ -119,34 +129,8 @@ func (c *counter) Write(p []byte) (int, error) {
 	return n, err
 }
 
-// compact takes a snapshot when the log has grown by SnapshotBytes, or by the
-// size of the last snapshot if that is more, which keeps the cost of snapshots in
-// proportion to the writes. Raft's own trigger counts entries, whatever their size.
-func (n *Node) compact() {
-	for {
-		select {
-		case <-n.fsm.grown:
-		case <-n.stop:
-			return
-		}
-		n.fsm.mu.Lock()
-		g := n.fsm.growth
-		n.fsm.mu.Unlock()
-		if g.bytes < max(n.options.SnapshotBytes, g.snapshotBytes) {
-			continue
-		}
-		// Keep about a quarter of SnapshotBytes, for followers that are just behind.
-		settings := n.raft.ReloadableConfig()
-		settings.TrailingLogs = uint64(n.options.SnapshotBytes/4/(g.bytes/g.entries)) + 1
-		done := make(chan error, 1)
-		go func() { done <- errors.Join(n.raft.ReloadConfig(settings), n.raft.Snapshot().Error()) }()
-		select {
-		case err := <-done:
-			if err != nil && !errors.Is(err, raft.ErrRaftShutdown) {
-				n.options.Log.Warn("could not take a snapshot; the log keeps growing", "error", err)
-			}
-		case <-n.stop:
-			return
-		}
-	}
+func (f *fsm) measure() growth {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.growth
 }

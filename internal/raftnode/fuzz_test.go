@@ -8,13 +8,13 @@ import (
 
 func FuzzOpenEntry(f *testing.F) {
 	f.Add([]byte{})
-	f.Add(sealEntry(nil))
-	f.Add(sealEntry([]byte("a command")))
+	f.Add(sealEntry(1, nil))
+	f.Add(sealEntry(1, []byte("a command")))
 	f.Fuzz(func(t *testing.T, entry []byte) {
-		if data, err := openEntry(entry); err == nil && !bytes.Equal(sealEntry(data), entry) {
+		if data, err := openEntry(entry); err == nil && !bytes.Equal(sealEntry(entryFormat(entry), data), entry) {
 			t.Errorf("it opens as %q, which is sealed otherwise", data)
 		}
-		if data, err := openEntry(sealEntry(entry)); err != nil || !bytes.Equal(data, entry) {
+		if data, err := openEntry(sealEntry(1, entry)); err != nil || !bytes.Equal(data, entry) {
 			t.Errorf("once sealed, it opens as %q (%v)", data, err)
 		}
 	})
@@ -23,7 +23,7 @@ func FuzzOpenEntry(f *testing.F) {
 func FuzzReadSnapshot(f *testing.F) {
 	store := func(data []byte) []byte {
 		var stored bytes.Buffer
-		_ = writeSnapshot(&stored, func(w io.Writer) error { _, err := w.Write(data); return err }) // a buffer never fails
+		_ = writeSnapshot(&stored, 1, func(w io.Writer) error { _, err := w.Write(data); return err }) // a buffer never fails
 		return stored.Bytes()
 	}
 	load := func(stored []byte) (data []byte, err error) {

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/yoregraph/yoregraph/internal/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/config"
 	"github.com/yoregraph/yoregraph/internal/durable"
 )
@@ -17,7 +18,10 @@ const identityFile = "identity.json"
 
 // Identity says whose data a folder holds.
 type Identity struct {
-	Format   int    `json:"format"`
+	// Format is the newest format of anything in the folder. A program that does not
+	// know it refuses the folder.
+	Format clusterversion.Version `json:"format"`
+
 	Cluster  string `json:"cluster"`
 	Shard    int    `json:"shard"`
 	Replica  int    `json:"replica"`
@@ -29,29 +33,40 @@ type Identity struct {
 
 // IdentityOf returns the identity that a config gives a replica.
 func IdentityOf(c *config.Config, s config.Shard, r config.Replica) Identity {
-	return Identity{Format: FormatVersion, Cluster: c.ClusterID, Shard: s.ID, Replica: r.ID, Shards: c.ShardIDs(), Replicas: s.ReplicaIDs(), grow: c.Grow}
+	return Identity{Cluster: c.ClusterID, Shard: s.ID, Replica: r.ID, Shards: c.ShardIDs(), Replicas: s.ReplicaIDs(), grow: c.Grow}
 }
 
 // Check reports whether dir is new or belongs to id. It changes nothing.
 func (id Identity) Check(dir string) error {
+	_, err := id.read(dir)
+	return err
+}
+
+// read returns the format of a folder that belongs to id, or zero if the folder is new.
+func (id Identity) read(dir string) (clusterversion.Version, error) {
 	text, err := os.ReadFile(filepath.Join(dir, identityFile))
 	if errors.Is(err, fs.ErrNotExist) {
-		if _, err := os.Stat(filepath.Join(dir, logFile)); err == nil {
-			return fmt.Errorf("the data folder %s has a log but no %s, so its owner is unknown; restore that file, or use another folder", dir, identityFile)
+		if config.Exists(filepath.Join(dir, logFile)) {
+			return 0, fmt.Errorf("the data folder %s has a log but no %s, so its owner is unknown; restore that file, or use another folder", dir, identityFile)
 		}
-		return nil
+		return 0, nil
 	}
 	var found Identity
 	if err == nil {
 		err = json.Unmarshal(text, &found)
 	}
 	if err == nil {
-		err = checkVersion(found.Format)
+		err = found.Format.Check()
 	}
+	if err != nil {
+		return 0, fmt.Errorf("cannot use the data folder %s: %s: %w", dir, identityFile, err)
+	}
+	return found.Format, id.matches(found, dir)
+}
+
+func (id Identity) matches(found Identity, dir string) error {
 	const remedy = "start it with the config that made it, or use another folder"
 	switch {
-	case err != nil:
-		return fmt.Errorf("cannot use the data folder %s: %s: %w", dir, identityFile, err)
 	case !id.fits(found.Shards, id.Shards) || !id.fits(found.Replicas, id.Replicas):
 		return fmt.Errorf("the data folder %s belongs to a cluster of another shape: shards %v with replicas %v, not shards %v with replicas %v; %s",
 			dir, found.Shards, found.Replicas, id.Shards, id.Replicas, remedy+"; to add shards or replicas, give them greater IDs and set `grow: true`")
@@ -68,11 +83,8 @@ func (id Identity) fits(had, has []int) bool {
 	return slices.Equal(had, has) || id.grow && len(had) < len(has) && slices.Equal(had, has[:len(had)])
 }
 
-// claim makes dir belong to id, unless it belongs to another.
-func (id Identity) claim(dir string) error {
-	if err := id.Check(dir); err != nil {
-		return err
-	}
+func (id Identity) write(dir string, format clusterversion.Version) error {
+	id.Format = format
 	text, err := json.Marshal(id)
 	if err != nil {
 		return err

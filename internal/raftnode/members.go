@@ -2,7 +2,6 @@ package raftnode
 
 import (
 	"errors"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -14,16 +13,19 @@ import (
 	"github.com/yoregraph/yoregraph/internal/durable"
 )
 
-// joiningFile is in a folder from before it is given the first entry of a group that
-// others founded, until it has caught up. The log cannot say as much: the part
-// that has come so far may end at a time when this replica's former self had a vote.
+// joiningFile is in the folder of a replica that is joining. Bolt holds the same fact, so that
+// the loss of either does not give the replica its vote back. Programs of cluster version 1
+// know only the file.
 const joiningFile = "joining"
 
-// Founded reports whether the log shows that the group has ever had a leader.
-func (n *Node) Founded() bool { return n.raft.LastIndex() > 1 }
+// Founded reports whether the folder shows that the group has ever had a leader.
+func (n *Node) Founded() bool { return n.LastIndex() > 1 }
 
 // LastIndex returns the last entry that the replica has on disk.
-func (n *Node) LastIndex() uint64 { return n.raft.LastIndex() }
+func (n *Node) LastIndex() uint64 { return n.folder.lastIndex() }
+
+// Members returns how many replicas the log names, with a vote or without.
+func (n *Node) Members() int { return len(n.raft.GetConfiguration().Configuration().Servers) }
 
 func (n *Node) member(replica int) (server raft.Server, ok bool) {
 	servers := n.raft.GetConfiguration().Configuration().Servers
@@ -35,22 +37,65 @@ func (n *Node) member(replica int) (server raft.Server, ok bool) {
 
 // Votes reports whether this replica has joined, and its log gives it a vote.
 func (n *Node) Votes() bool {
-	if config.Exists(filepath.Join(n.options.Dir, joiningFile)) {
-		return false
-	}
 	self, ok := n.member(n.options.Identity.Replica)
-	return ok && self.Suffrage == raft.Voter
+	return ok && self.Suffrage == raft.Voter && !n.Joining()
 }
 
-// SetJoining records whether this replica has yet to catch up with its group.
-func (n *Node) SetJoining(joining bool) error {
-	path := filepath.Join(n.options.Dir, joiningFile)
+// Joining reports whether the replica may lack something that it once promised to keep.
+func (n *Node) Joining() bool { return n.standing.isJoining() }
+
+func (f *folder) isJoining() bool {
+	stored, _ := f.store.Get([]byte(joiningKey)) // none if it has never joined
+	return len(stored) > 0 || config.Exists(filepath.Join(f.dir, joiningFile))
+}
+
+func (f *folder) setJoining(joining bool) error {
+	path := filepath.Join(f.dir, joiningFile)
+	var value []byte
+	var err error
 	if joining {
-		return durable.WriteFile(path, nil)
+		value, err = []byte{1}, durable.WriteFile(path, nil)
+	} else if config.Exists(path) {
+		err = errors.Join(os.Remove(path), durable.SyncDir(f.dir))
 	}
-	if err := os.Remove(path); !errors.Is(err, fs.ErrNotExist) {
-		return errors.Join(err, durable.SyncDir(n.options.Dir))
+	if err != nil {
+		return f.unwritable(err)
 	}
+	return f.store.Set([]byte(joiningKey), value)
+}
+
+func (n *Node) beginJoining() error {
+	n.standing.change(func() {
+		n.standing.joining = true
+		n.standing.admitted, n.standing.votes = false, false
+	})
+	n.setTimers()
+	return n.folder.setJoining(true)
+}
+
+// Admit lets a joining replica follow the leaders of a given term and later ones. The
+// leader of that term must have committed a configuration in which the replica has no vote.
+func (n *Node) Admit(term uint64) {
+	n.standing.change(func() {
+		n.standing.admitted = true
+		n.standing.fromTerm = max(n.standing.fromTerm, term)
+	})
+}
+
+// AdmitToPair lets a joining replica follow, and vote for, the only other replica of its
+// group. Nothing was ever committed without that one, and no other can be elected.
+func (n *Node) AdmitToPair() {
+	n.standing.change(func() { n.standing.admitted, n.standing.votes = true, true })
+}
+
+// FinishJoining is for a replica that has applied an entry from after its admission. Its log
+// then holds all that its former self acknowledged, and says truly that it has no vote.
+func (n *Node) FinishJoining() error {
+	if err := n.folder.setJoining(false); err != nil {
+		return n.folder.stop(err)
+	}
+	n.standing.change(func() { n.standing.joining, n.standing.repaired = false, true })
+	n.setTimers()
 	return nil
 }
 
@@ -98,4 +143,11 @@ func (n *Node) await(future raft.Future) error {
 	case <-n.stop:
 		return ErrNotLogged
 	}
+}
+
+// Waiting reports whether the replica is joining, and has yet to be admitted.
+func (n *Node) Waiting() bool {
+	n.standing.mu.RLock()
+	defer n.standing.mu.RUnlock()
+	return n.standing.joining && !n.standing.admitted
 }

@@ -4,6 +4,7 @@ package raftnode
 
 import (
 	"cmp"
+	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -14,7 +15,10 @@ import (
 	"sync"
 	"time"
 
+	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
+
+	"github.com/yoregraph/yoregraph/internal/clusterversion"
 )
 
 // ElectionTimeout is the silence after which a follower stands for election.
@@ -33,6 +37,8 @@ type Machine interface {
 	// Capture returns a function that writes the present state, and that may run
 	// beside later calls.
 	Capture() func(io.Writer) error
+	// Format returns the format in which the present state is written.
+	Format() clusterversion.Version
 	// Restore replaces the state, or leaves it alone and fails.
 	Restore(io.Reader) error
 }
@@ -42,80 +48,107 @@ type Options struct {
 	Dir      string
 	Identity Identity
 	Peers    map[int]string // the Raft address of every replica, this one included
-	// Enter is called if the folder is empty, before the replica takes any part. It
-	// returns once that is safe, and says whether the group is being founded.
-	Enter         func() (found bool, err error)
+	// Ask has a peer witness a position that this replica has reached, and returns what
+	// the peer recalls of this replica.
+	Ask           func(ctx context.Context, peer int, reached Position) (recalled Position, err error)
 	Listen        func() (net.Listener, error)
 	TLS           *tls.Config // nil for none
 	SnapshotBytes int64       // the least growth of the log between snapshots
-	Log           *slog.Logger
+	// AcceptLoss makes the replica trust its folder, although that is known to have lost writes.
+	AcceptLoss bool
+	Log        *slog.Logger
 }
 
-// Node is a running replica.
+// Node is a replica. Until it has been started, only the methods that describe its
+// folder may be called: Empty, Founded, Joining, LastIndex, SnapshotIndex, Recall and Witness.
 type Node struct {
 	raft      *raft.Raft
 	options   Options
+	logger    hclog.Logger
 	folder    *folder
+	startedAt Position
+	standing  *standing
 	transport *transport
 	fsm       *fsm
+	reloading sync.Mutex // held while Raft's settings are read, changed and put back
 	changed   chan struct{}
 	failed    chan error
-	stop      chan struct{}
+	ready     chan struct{} // closed once raft is set
+	stop      <-chan struct{}
+	life      context.Context
+	end       context.CancelFunc
 	workers   sync.WaitGroup
 }
 
-// Open starts a replica. The others need not be up.
+// Open opens a replica's folder, and checks it.
 func Open(options Options, machine Machine) (_ *Node, err error) {
-	n := &Node{options: options, changed: make(chan struct{}, 1), failed: make(chan error, 1), stop: make(chan struct{})}
-	n.fsm = &fsm{machine: machine, fail: n.fail, grown: make(chan struct{}, 1)}
-	logger := newLogger(options.Log)
-	if n.folder, err = openFolder(options.Dir, options.Identity, logger, n.fail); err != nil {
+	n := &Node{options: options, logger: newLogger(options.Log), changed: make(chan struct{}, 1), failed: make(chan error, 1), ready: make(chan struct{})}
+	if n.folder, err = openFolder(options, n.logger, n.fail); err != nil {
 		return nil, err
 	}
-	if err := n.enter(); err != nil {
-		return nil, errors.Join(err, n.folder.close())
+	n.life, n.end = context.WithCancel(context.Background())
+	n.stop = n.life.Done()
+	n.fsm = &fsm{machine: machine, node: n, grown: make(chan struct{}, 1)}
+	n.startedAt = n.folder.position()
+	n.standing = &standing{heard: map[int]bool{}, joining: n.folder.isJoining()}
+	if options.AcceptLoss && n.standing.joining && !n.Empty() {
+		n.standing.joining = false
+		if err := n.folder.setJoining(false); err != nil {
+			return nil, errors.Join(err, n.Close())
+		}
 	}
-	if n.transport, err = listen(options, logger); err != nil {
-		return nil, errors.Join(err, n.folder.close())
-	}
-	settings := raft.DefaultConfig()
-	settings.LocalID = serverID(options.Identity.Replica)
-	settings.Logger = logger
-	settings.NoLegacyTelemetry = true
-	settings.HeartbeatTimeout, settings.ElectionTimeout, settings.LeaderLeaseTimeout = ElectionTimeout, ElectionTimeout, ElectionTimeout
-	settings.ShutdownOnRemove = false
-	if len(options.Peers) == 1 {
-		const alone = 20 * time.Millisecond // there is nobody to wait for
-		settings.HeartbeatTimeout, settings.LeaderLeaseTimeout = alone, alone
-	}
-	settings.MaxAppendEntries = 16 // entries are batches already, of up to a megabyte
-	settings.SnapshotThreshold = 1 << 62
-	if err := n.start(settings); err != nil {
-		return nil, errors.Join(err, n.transport.Close(), n.folder.close())
-	}
-	n.transport.raft.Store(n.raft)
-	n.workers.Go(n.relayLeadership)
-	n.workers.Go(n.compact)
 	return n, nil
 }
 
-func (n *Node) enter() error {
-	// The test is for entries, not for a term: a crash between the two writes of a
-	// bootstrap leaves a term and nothing else.
-	if !n.folder.isEmpty() {
-		return nil
-	}
-	found, err := n.options.Enter()
-	if err == nil {
-		err = n.SetJoining(!found)
-	}
-	if err != nil || !found {
+// Empty reports whether the folder holds no entry and no snapshot. The test is not for a
+// term: a crash between the two writes of a bootstrap leaves a term and nothing else.
+func (n *Node) Empty() bool { return n.LastIndex() == 0 }
+
+// Found makes an empty replica one of the first members of a new group.
+func (n *Node) Found() error {
+	if err := n.folder.setJoining(false); err != nil {
 		return err
 	}
-	return n.folder.bootstrap(n.options.Identity.Replicas)
+	n.standing.change(func() { n.standing.joining = false })
+	return n.folder.bootstrap()
 }
 
-func (n *Node) start(settings *raft.Config) (err error) {
+// Start loads the replica's snapshot, and has it take part in Raft. The others need not be
+// up. A replica that is still empty joins a group that others have founded.
+func (n *Node) Start() (err error) {
+	if n.Empty() {
+		n.standing.change(func() { n.standing.joining = true })
+		if err := n.folder.setJoining(true); err != nil {
+			return err
+		}
+	}
+	if n.transport, err = listen(n, n.logger); err != nil {
+		return err
+	}
+	settings := raft.DefaultConfig()
+	settings.LocalID = serverID(n.options.Identity.Replica)
+	settings.Logger = n.logger
+	settings.NoLegacyTelemetry = true
+	settings.HeartbeatTimeout, settings.ElectionTimeout = never, never
+	settings.LeaderLeaseTimeout = n.heartbeatTimeout()
+	settings.ShutdownOnRemove = false
+	settings.MaxAppendEntries = entriesAtOnce
+	settings.SnapshotThreshold = 1 << 62
+	if err := n.startRaft(settings); err != nil {
+		return err
+	}
+	n.workers.Go(n.transport.receive)
+	n.workers.Go(n.relayLeadership)
+	n.workers.Go(n.compact)
+	n.workers.Go(func() { n.survey(n.life) })
+	n.workers.Go(func() { n.logEvents(n.life) })
+	return nil
+}
+
+// entriesAtOnce is how many a leader reads for one follower. Entries are batches already.
+const entriesAtOnce = 16
+
+func (n *Node) startRaft(settings *raft.Config) (err error) {
 	f := n.folder
 	defer func() {
 		if cause := recover(); cause != nil { // NewRaft panics on a log that it cannot read
@@ -125,8 +158,42 @@ func (n *Node) start(settings *raft.Config) (err error) {
 			err = f.damaged(cmp.Or(n.fsm.restoreError(), err))
 		}
 	}()
-	n.raft, err = raft.NewRaft(settings, n.fsm, f.log, checkedVotes{f.bolt, f}, f.snapshots, n.transport)
+	n.raft, err = raft.NewRaft(settings, n.fsm, f.log, f.store, f.snapshots, n.transport)
+	if err == nil {
+		close(n.ready)
+	}
 	return err
+}
+
+// never is a timeout that does not run out. It is the only way to keep a replica from
+// electing itself, which takes no message.
+const never = 100_000 * time.Hour
+
+func (n *Node) heartbeatTimeout() time.Duration {
+	if len(n.options.Peers) == 1 {
+		return 20 * time.Millisecond // there is nobody to wait for
+	}
+	return ElectionTimeout
+}
+
+// setTimers makes Raft's timers agree with the replica's standing.
+func (n *Node) setTimers() {
+	n.reload(func(settings *raft.ReloadableConfig) {
+		settings.HeartbeatTimeout, settings.ElectionTimeout = never, never
+		if n.standing.mayStand() {
+			settings.HeartbeatTimeout, settings.ElectionTimeout = n.heartbeatTimeout(), ElectionTimeout
+		}
+	})
+}
+
+func (n *Node) reload(change func(*raft.ReloadableConfig)) {
+	n.reloading.Lock()
+	defer n.reloading.Unlock()
+	settings := n.raft.ReloadableConfig()
+	change(&settings)
+	if err := n.raft.ReloadConfig(settings); err != nil {
+		n.fail(fmt.Errorf("cannot change Raft's settings: %w", err))
+	}
 }
 
 // A replica's ID is its Raft address too, and the transport looks up the real
@@ -136,7 +203,10 @@ func serverID(replica int) raft.ServerID { return raft.ServerID(strconv.Itoa(rep
 func (n *Node) relayLeadership() {
 	for {
 		select {
-		case <-n.raft.LeaderCh():
+		case elected := <-n.raft.LeaderCh():
+			if elected && n.Joining() { // it learned that its folder is old while its election was under way
+				n.fail(errors.New("this replica was elected with an old copy of its data folder; start it again, and it will copy the other replicas' data"))
+			}
 			nudge(n.changed)
 		case <-n.stop:
 			return
@@ -157,7 +227,7 @@ func (n *Node) Changed() <-chan struct{} { return n.changed }
 // Leading returns the current term, and whether Raft has elected this replica.
 // Its state machine may still be behind.
 func (n *Node) Leading() (term uint64, elected bool) {
-	return n.raft.CurrentTerm(), n.raft.State() == raft.Leader
+	return n.raft.CurrentTerm(), n.raft.State() == raft.Leader && !n.Joining()
 }
 
 // Leader returns the replica believed to lead.
@@ -168,23 +238,20 @@ func (n *Node) Leader() (replica int, known bool) {
 }
 
 // SnapshotIndex returns the last entry that the newest snapshot covers.
-func (n *Node) SnapshotIndex() uint64 {
-	index, _ := strconv.ParseUint(n.raft.Stats()["last_snapshot_index"], 10, 64) // 0 if there is none
-	return index
-}
+func (n *Node) SnapshotIndex() uint64 { return n.folder.snapshots.covered().index }
 
 // Appends returns how many messages this replica has sent to followers, heartbeats included.
 func (n *Node) Appends() uint64 { return n.transport.appends.Load() }
 
-// Propose logs data, and returns what the machine made of it.
-func (n *Node) Propose(data []byte) (any, error) {
+// Propose logs data of a given format, and returns what the machine made of it.
+func (n *Node) Propose(format clusterversion.Version, data []byte) (any, error) {
 	type outcome struct {
 		response any
 		err      error
 	}
 	// A future can hang for ever around a shutdown, so wait for it at one remove.
 	done := make(chan outcome, 1)
-	future := n.raft.Apply(sealEntry(data), 0)
+	future := n.raft.Apply(sealEntry(format, data), 0)
 	go func() {
 		if err := future.Error(); err != nil {
 			done <- outcome{err: err}
@@ -218,11 +285,18 @@ func (n *Node) fail(err error) {
 }
 
 // Close stops the replica.
-func (n *Node) Close() error {
-	close(n.stop)
-	stopped := n.raft.Shutdown()
-	// Closing the transport first ends calls to silent peers, which Raft waits for.
-	err := errors.Join(n.transport.Close(), stopped.Error())
+func (n *Node) Close() (err error) {
+	n.end()
+	var stopped raft.Future
+	if n.raft != nil {
+		stopped = n.raft.Shutdown()
+	}
+	if n.transport != nil {
+		err = n.transport.Close() // which ends the calls to silent peers that Raft waits for
+	}
+	if stopped != nil {
+		err = errors.Join(err, stopped.Error())
+	}
 	n.workers.Wait()
 	return errors.Join(err, n.folder.close())
 }

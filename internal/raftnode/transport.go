@@ -3,10 +3,8 @@ package raftnode
 import (
 	"context"
 	"crypto/tls"
-	"fmt"
+	"errors"
 	"io"
-	"log/slog"
-	"net"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -16,14 +14,35 @@ import (
 	"github.com/hashicorp/raft"
 )
 
-// transport is Raft's own, less two of its habits.
+const (
+	pooledConnections = 3
+	// maxAppend is the size, in bytes, past which no more entries join a message.
+	maxAppend = 1 << 20
+)
+
+// transport is Raft's own, less some of its habits. It passes on only the messages that the
+// replica's standing allows, and records the positions that they show. This file has what
+// it sends, and inbound.go what it receives.
 type transport struct {
 	*raft.NetworkTransport
-	raft    atomic.Pointer[raft.Raft]
+	node    *Node
+	inbox   chan raft.RPC
 	appends atomic.Uint64
+
+	mu        sync.Mutex
+	followers map[int]*follower
 }
 
-func listen(options Options, logger hclog.Logger) (*transport, error) {
+// follower is what this replica has heard from another, while leading.
+type follower struct {
+	term     uint64    // in which it was last called
+	answered time.Time // or when the calls of that term began
+	failure  error     // of the last call
+	needs    uint64    // the first entry that it does not have yet, or zero if that is not known
+}
+
+func listen(n *Node, logger hclog.Logger) (*transport, error) {
+	options := n.options
 	listener, err := options.Listen()
 	if err != nil {
 		return nil, err
@@ -31,125 +50,170 @@ func listen(options Options, logger hclog.Logger) (*transport, error) {
 	if options.TLS != nil {
 		listener = tls.NewListener(listener, options.TLS)
 	}
-	s := &streams{Listener: listener, tls: options.TLS, id: options.Identity, peers: options.Peers, log: options.Log}
+	s := &streams{Listener: listener, tls: options.TLS, id: options.Identity, format: n.folder.currentFormat, peers: options.Peers, stall: stallLimit, log: options.Log}
 	s.open, s.closeAll = context.WithCancel(context.Background())
-	return &transport{NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
-		Stream: s, Logger: logger, MaxPool: 3, Timeout: 10 * time.Second, MsgpackUseNewTimeFormat: true,
+	network := raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
+		Stream: s, Logger: logger, MaxPool: pooledConnections, MsgpackUseNewTimeFormat: true,
+		Timeout:         0, // the streams have their own deadlines
 		MaxRPCsInFlight: 1, // the pipeline can deadlock
-	})}, nil
+	})
+	return &transport{NetworkTransport: network, node: n, inbox: make(chan raft.RPC), followers: map[int]*follower{}}, nil
 }
 
 // SetHeartbeatHandler declines the fast path, which changes the term outside
 // Raft's main goroutine.
 func (*transport) SetHeartbeatHandler(func(raft.RPC)) {}
 
-// AppendEntries keeps trying for as long as the request's term lasts. Left to
-// itself Raft backs off to ten seconds, and a replica that has just come back
-// would be no use to the quorum for that long.
+func replicaOf[T ~string | ~[]byte](id T) int {
+	replica, err := strconv.Atoi(string(id))
+	if err != nil {
+		return -1
+	}
+	return replica
+}
+
+// call sends one request. Each connection in the pool may have outlived its peer's
+// process, and a vote that was lost on one would cost a whole election.
+func (t *transport) call(peer int, send func() error) error {
+	if err := t.node.standing.maySend(peer); err != nil {
+		return err
+	}
+	began := time.Now()
+	err := send()
+	for range pooledConnections {
+		if _, unreachable := errors.AsType[dialError](err); err == nil || unreachable || time.Since(began) > ElectionTimeout/2 {
+			break
+		}
+		err = send()
+	}
+	return err
+}
+
+// AppendEntries sends a batch in messages of bounded size, so that a follower on a slow link
+// keeps what has arrived.
 func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) error {
-	heartbeat := request.PrevLogEntry == 0 && len(request.Entries) == 0
+	part := *request
+	for rest := request.Entries; ; {
+		part.Entries = rest[:fitting(rest)]
+		rest = rest[len(part.Entries):]
+		if err := t.appendPart(id, target, &part, response); err != nil || !response.Success || len(rest) == 0 {
+			return err
+		}
+		last := lastOf(&part)
+		part.PrevLogTerm, part.PrevLogEntry = last.term, last.index
+	}
+}
+
+// fitting returns how many entries go into one message. It is at least one, if there is one.
+func fitting(entries []*raft.Log) int {
+	size := 0
+	for i, entry := range entries {
+		size += len(entry.Data)
+		if size > maxAppend && i > 0 {
+			return i
+		}
+	}
+	return len(entries)
+}
+
+// lastOf returns the entry up to which a follower that accepts a request has the leader's log.
+func lastOf(request *raft.AppendEntriesRequest) entryID {
+	if n := len(request.Entries); n > 0 {
+		return entryID{request.Entries[n-1].Term, request.Entries[n-1].Index}
+	}
+	return entryID{request.PrevLogTerm, request.PrevLogEntry}
+}
+
+// appendPart keeps trying for as long as the request's term lasts. Left to itself Raft
+// backs off to ten seconds, and a replica that has just come back would be no use to the
+// quorum for that long.
+func (t *transport) appendPart(id raft.ServerID, target raft.ServerAddress, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) error {
+	peer, last := replicaOf(id), lastOf(request)
 	for {
 		t.appends.Add(1)
-		err := t.NetworkTransport.AppendEntries(id, target, request, response)
-		r := t.raft.Load()
-		if err == nil || heartbeat || r == nil || r.State() != raft.Leader || r.CurrentTerm() != request.Term {
+		*response = raft.AppendEntriesResponse{}
+		err := t.call(peer, func() error { return t.NetworkTransport.AppendEntries(id, target, request, response) })
+		t.noteCall(peer, request.Term, err)
+		if err == nil && response.Success && last.index > 0 {
+			t.noteNeed(peer, last.index+1)
+			t.node.Witness(peer, positionOf(request.Term, last.term, last.index))
+		} else if err == nil {
+			t.node.Witness(peer, Position{Term: response.Term})
+		}
+		term, leading := t.node.Leading()
+		if heartbeat := last.index == 0; err == nil || heartbeat || !leading || term != request.Term {
 			return err
 		}
 		time.Sleep(50 * time.Millisecond)
 	}
 }
 
-// streams connects replicas by ID. Raft's messages name no cluster, shard or
-// recipient, so each connection opens with a greeting that does.
-type streams struct {
-	net.Listener
-	id       Identity
-	tls      *tls.Config
-	peers    map[int]string
-	log      *slog.Logger
-	open     context.Context
-	closeAll context.CancelFunc
-	warn     sync.Once
-}
-
-func (s *streams) greeting(recipient int) string {
-	return fmt.Sprintf("yoregraph raft 1 cluster %q shard %d replica %d\n", s.id.Cluster, s.id.Shard, recipient)
-}
-
-type replicaAddress string
-
-func (replicaAddress) Network() string  { return "replica" }
-func (a replicaAddress) String() string { return string(a) }
-
-func (s *streams) Addr() net.Addr { return replicaAddress(serverID(s.id.Replica)) }
-
-func (s *streams) Dial(address raft.ServerAddress, timeout time.Duration) (net.Conn, error) {
-	replica, err := strconv.Atoi(string(address))
-	if err != nil || s.peers[replica] == "" {
-		return nil, fmt.Errorf("replica %s is not in the config", address)
+// InstallSnapshot implements raft.Transport.
+func (t *transport) InstallSnapshot(id raft.ServerID, target raft.ServerAddress, request *raft.InstallSnapshotRequest, response *raft.InstallSnapshotResponse, data io.Reader) error {
+	peer := replicaOf(id)
+	if err := t.node.standing.maySend(peer); err != nil {
+		return err
 	}
-	dialer := &net.Dialer{Timeout: timeout}
-	dial := dialer.DialContext
-	if s.tls != nil {
-		dial = (&tls.Dialer{NetDialer: dialer, Config: s.tls}).DialContext
+	t.noteNeed(peer, request.LastLogIndex+1)
+	// A heartbeat finds out whether a pooled connection is sound, which the data could do only once.
+	heartbeat := &raft.AppendEntriesRequest{RPCHeader: request.RPCHeader, Term: request.Term}
+	if err := t.appendPart(id, target, heartbeat, new(raft.AppendEntriesResponse)); err != nil {
+		return err
 	}
-	raw, err := dial(s.open, "tcp", s.peers[replica])
-	if err != nil {
-		return nil, err
+	err := t.NetworkTransport.InstallSnapshot(id, target, request, response, data)
+	if err == nil && response.Success {
+		t.node.Witness(peer, positionOf(request.Term, request.LastLogTerm, request.LastLogIndex))
 	}
-	c := s.track(raw, "")
-	if _, err := io.WriteString(c, s.greeting(replica)); err != nil {
-		_ = c.Close()
-		return nil, err
+	return err
+}
+
+// RequestVote implements raft.Transport.
+func (t *transport) RequestVote(id raft.ServerID, target raft.ServerAddress, request *raft.RequestVoteRequest, response *raft.RequestVoteResponse) error {
+	err := t.call(replicaOf(id), func() error { return t.NetworkTransport.RequestVote(id, target, request, response) })
+	if err == nil {
+		t.node.Witness(replicaOf(id), Position{Term: response.Term})
 	}
-	return c, nil
+	return err
 }
 
-func (s *streams) Accept() (net.Conn, error) {
-	raw, err := s.Listener.Accept()
-	if err != nil {
-		return nil, err
+// RequestPreVote implements raft.WithPreVote.
+func (t *transport) RequestPreVote(id raft.ServerID, target raft.ServerAddress, request *raft.RequestPreVoteRequest, response *raft.RequestPreVoteResponse) error {
+	return t.call(replicaOf(id), func() error { return t.NetworkTransport.RequestPreVote(id, target, request, response) })
+}
+
+// follower returns the record of a peer. The lock is held.
+func (t *transport) follower(peer int) *follower {
+	if t.followers[peer] == nil {
+		t.followers[peer] = new(follower)
 	}
-	return s.track(raw, s.greeting(s.id.Replica)), nil
+	return t.followers[peer]
 }
 
-func (s *streams) Close() error {
-	s.closeAll()
-	return s.Listener.Close()
+func (t *transport) noteCall(peer int, term uint64, err error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	f := t.follower(peer)
+	if err == nil || term > f.term {
+		f.answered = time.Now()
+	}
+	f.term, f.failure = max(f.term, term), err
 }
 
-func (s *streams) track(raw net.Conn, expect string) *conn {
-	return &conn{Conn: raw, streams: s, expect: expect, forget: context.AfterFunc(s.open, func() { _ = raw.Close() })}
+func (t *transport) noteNeed(peer int, needs uint64) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.follower(peer).needs = needs
 }
 
-// conn checks the greeting at its first read, so that a silent caller holds up
-// nobody else.
-type conn struct {
-	net.Conn
-	streams *streams
-	expect  string
-	forget  func() bool
-}
-
-func (c *conn) Read(p []byte) (int, error) {
-	if c.expect != "" {
-		got := make([]byte, len(c.expect))
-		if _, err := io.ReadFull(c.Conn, got); err != nil {
-			return 0, err
+// followersIn returns a copy of the records of those that have been called in a term.
+func (t *transport) followersIn(term uint64) map[int]follower {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	called := map[int]follower{}
+	for peer, f := range t.followers {
+		if f.term == term {
+			called[peer] = *f
 		}
-		if string(got) != c.expect {
-			c.streams.warn.Do(func() {
-				c.streams.log.Warn("refused a Raft connection meant for another replica or cluster; check that all configs agree",
-					"from", c.RemoteAddr().String())
-			})
-			return 0, io.EOF
-		}
-		c.expect = ""
 	}
-	return c.Conn.Read(p)
-}
-
-func (c *conn) Close() error {
-	c.forget()
-	return c.Conn.Close()
+	return called
 }

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strconv"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -17,6 +18,7 @@ import (
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/peer"
 
+	"github.com/yoregraph/yoregraph/internal/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/config"
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/wire"
@@ -50,6 +52,7 @@ type Replica struct {
 	conn    *grpc.ClientConn
 	watch   wire.Watchdog
 	lost    moment
+	trouble atomic.Pointer[trouble]
 }
 
 // Dial prepares the connections. None needs to be up.
@@ -59,7 +62,7 @@ func Dial(c *config.Config, security *tls.Config, options ...grpc.DialOption) (*
 		shard := &Shard{ID: uint32(s.ID)}
 		cluster.Shards, cluster.byID[shard.ID] = append(cluster.Shards, shard), shard
 		for _, r := range s.Replicas {
-			conn, err := wire.Dial(r.RPCAddress(), security, append(slices.Clip(options), grpc.WithUserAgent(recipient(c, s.ID)))...)
+			conn, err := wire.Dial(r.RPCAddress(), security, append(slices.Clip(options), grpc.WithUserAgent(recipient(c, s.ID)+versionTag))...)
 			if err != nil {
 				cluster.Close()
 				return nil, err
@@ -76,6 +79,17 @@ func Dial(c *config.Config, security *tls.Config, options ...grpc.DialOption) (*
 // user agent, which costs a call nothing.
 func recipient(c *config.Config, shardID int) string {
 	return fmt.Sprintf("yoregraph/%x/shard-%d;", c.ClusterID, shardID)
+}
+
+// versionTag follows the recipient, and names the newest cluster version that the caller supports.
+var versionTag = fmt.Sprintf("version-%d;", clusterversion.Supported)
+
+// CallerVersion returns the newest cluster version that the caller's program supports.
+func CallerVersion(ctx context.Context) clusterversion.Version {
+	_, tag, _ := strings.Cut(cmp.Or(metadata.ValueFromIncomingContext(ctx, "user-agent")...), ";version-")
+	number, _, _ := strings.Cut(tag, ";")
+	version, _ := strconv.ParseUint(number, 10, 32) // zero from a program that knows only the first
+	return clusterversion.Of(uint32(version))
 }
 
 // Guard refuses calls that were meant for another shard or cluster.
@@ -164,6 +178,7 @@ func (s *Shard) Do(ctx context.Context, call Call) error {
 		replica := s.Replicas[guess]
 		err := replica.Do(ctx, call)
 		if err == nil {
+			replica.NoteWell()
 			return nil
 		}
 		if ctx.Err() != nil {
@@ -173,9 +188,11 @@ func (s *Shard) Do(ctx context.Context, call Call) error {
 		if !refused && !wire.Unreachable(err) {
 			return err
 		}
-		if answered[replica.ID] = refused; !refused {
+		answered[replica.ID] = refused && refusal.GetUnfit() == ""
+		if !answered[replica.ID] {
 			replica.lost.note()
 		}
+		replica.noteFailure(err, refusal)
 		next := s.follow(guess, refusal)
 		if refused && refusal.Leader != nil && next == guess {
 			wait.Renew() // elected, and replaying its log
@@ -207,20 +224,6 @@ func (s *Shard) follow(failed int32, refusal *shardrpc.NotLeader) int32 {
 	return (failed + 1) % int32(len(s.Replicas))
 }
 
-func (s *Shard) leaderless(answered map[uint32]bool) error {
-	up := 0
-	for _, ok := range answered {
-		if ok {
-			up++
-		}
-	}
-	if need := len(s.Replicas)/2 + 1; up < need {
-		return fault.New(fault.Unavailable, "shard %d has no quorum: %d of its %d replicas answer, and it needs %d; see `client status`, and restart those that are down",
-			s.ID, up, len(s.Replicas), need)
-	}
-	return fault.New(fault.Unavailable, "shard %d has had no leader for %v; check that its replicas can reach each other", s.ID, patience)
-}
-
 // Unary is Do for a method of shardrpc.ShardServiceClient.
 func Unary[Request, Response any](
 	ctx context.Context, s *Shard,
@@ -236,9 +239,14 @@ func Unary[Request, Response any](
 // Submit logs commands, each of which must be safe to repeat. It also reports
 // whether an attempt whose answer was lost may have been applied, or may yet be.
 func (s *Shard) Submit(ctx context.Context, commands ...*shardrpc.Command) (results []*shardrpc.Result, uncertain bool, err error) {
+	return s.Send(ctx, &shardrpc.SubmitRequest{Commands: commands})
+}
+
+// Send is Submit for a whole request.
+func (s *Shard) Send(ctx context.Context, request *shardrpc.SubmitRequest) (results []*shardrpc.Result, uncertain bool, err error) {
 	err = s.Do(ctx, func(ctx context.Context, c shardrpc.ShardServiceClient) error {
 		var reached peer.Peer
-		response, err := c.Submit(ctx, &shardrpc.SubmitRequest{Commands: commands}, grpc.Peer(&reached))
+		response, err := c.Submit(ctx, request, grpc.Peer(&reached))
 		if err == nil {
 			results = response.GetResults()
 		} else if refusal, ok := fault.Detail[*shardrpc.NotLeader](err); ok {

@@ -13,25 +13,21 @@ import (
 	"github.com/klauspost/compress/s2"
 	"google.golang.org/protobuf/encoding/protodelim"
 
+	"github.com/yoregraph/yoregraph/internal/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 )
 
-// A backup is this mark, a version byte, an S2 stream of BackupResponse messages, each
-// after its length, and the SHA-256 of all that. Stored backups depend on this.
-const (
-	backupMark    = "yoregraph backup\n"
-	backupVersion = 1
-)
+// A backup is this mark, a format version byte, an S2 stream of BackupResponse messages, each
+// after its length, and the SHA-256 of all that. Stored backups depend on this. The format is
+// the cluster version at the time of the backup.
+const backupMark = "yoregraph backup\n"
 
 // Backup writes every graph, or one if it is named, with all its retained history,
 // IDs, keys and indexes. It runs beside writes, and captures one instant; for an
 // event-timed graph that is its newest write. If it fails, discard what it wrote.
 func (c *Client) Backup(ctx context.Context, w io.Writer, graph string) (saved []GraphInfo, err error) {
 	sum := sha256.New()
-	if _, err := io.MultiWriter(w, sum).Write(append([]byte(backupMark), backupVersion)); err != nil {
-		return nil, err
-	}
 	out, begun := s2.NewWriter(io.MultiWriter(w, sum), s2.WriterConcurrency(1)), false
 	err = c.try(ctx, callPatience, func(ctx context.Context, s rpc.GraphServiceClient) error {
 		if begun {
@@ -39,8 +35,11 @@ func (c *Client) Backup(ctx context.Context, w io.Writer, graph string) (saved [
 		}
 		stream, err := s.Backup(ctx, &rpc.BackupRequest{Graph: graph})
 		for message := new(rpc.BackupResponse); err == nil && !message.GetLast(); {
-			if message, err = stream.Recv(); err == nil {
+			if message, err = stream.Recv(); err == nil && !begun {
 				begun = true
+				_, err = io.MultiWriter(w, sum).Write(append([]byte(backupMark), byte(clusterversion.Of(message.GetFormat()))))
+			}
+			if err == nil {
 				_, err = protodelim.MarshalTo(out, message)
 			}
 			if message.GetGraph() != nil {
@@ -59,8 +58,8 @@ func checkBackup(file io.ReaderAt, size int64) error {
 	head, stored, sum := make([]byte, len(backupMark)+1), make([]byte, sha256.Size), sha256.New()
 	if _, err := file.ReadAt(head, 0); err != nil || !bytes.HasPrefix(head, []byte(backupMark)) {
 		return invalid("this is not a Yoregraph backup")
-	} else if version := head[len(backupMark)]; version != backupVersion {
-		return invalid("the backup is in format version %d, and this program reads up to version %d; use a newer Yoregraph", version, backupVersion)
+	} else if err := clusterversion.Version(head[len(backupMark)]).Check(); err != nil {
+		return invalid("cannot read the backup: %v", err)
 	}
 	_, readErr := file.ReadAt(stored, max(size-sha256.Size, 0))
 	if _, err := io.Copy(sum, io.NewSectionReader(file, 0, size-sha256.Size)); err != nil || readErr != nil || !bytes.Equal(stored, sum.Sum(nil)) {
@@ -109,7 +108,7 @@ func (c *Client) Restore(ctx context.Context, file io.ReaderAt, size int64, grap
 			restored, current, l.creates = append(restored, infoOf(current)), nil, false
 		}
 		if m.GetGraph() != nil && (graph == "" || graph == m.GetGraph().GetName()) {
-			request := &rpc.BeginRestoreRequest{Original: m.GetGraph(), At: m.GetAt()}
+			request := &rpc.BeginRestoreRequest{Original: m.GetGraph(), At: m.GetAt(), Format: m.GetFormat()}
 			begun, err := callOnce(ctx, c, rpc.GraphServiceClient.BeginRestore, request, &request.RequestId)
 			current, l.token, l.creates = m.GetGraph(), begun.GetToken(), err == nil
 			return err

@@ -112,3 +112,29 @@ func (c *Client) Graphs(ctx context.Context) ([]GraphInfo, error) {
 	}
 	return graphs, err
 }
+
+// UnfinishedGraph is a graph whose load, restore or drop is under way, or was interrupted.
+// It cannot be used, but it holds its name and its memory until it is finished or dropped.
+type UnfinishedGraph struct {
+	GraphInfo
+	Work    string // "loading", "restoring" or "dropping"
+	Expires Time   // when the cluster will drop it unless its client is heard from; zero for a drop
+}
+
+var graphWork = map[rpc.GraphWork]string{
+	rpc.GraphWork_GRAPH_WORK_LOADING: "loading", rpc.GraphWork_GRAPH_WORK_RESTORING: "restoring", rpc.GraphWork_GRAPH_WORK_DROPPING: "dropping",
+}
+
+// UnfinishedGraphs lists the graphs that [Client.Graphs] leaves out, in order of name.
+func (c *Client) UnfinishedGraphs(ctx context.Context) ([]UnfinishedGraph, error) {
+	response, err := call(ctx, c, rpc.GraphServiceClient.ListGraphs, new(rpc.ListGraphsRequest))
+	var graphs []UnfinishedGraph
+	for _, g := range response.GetUnfinished() {
+		unfinished := UnfinishedGraph{GraphInfo: infoOf(g.GetGraph()), Work: graphWork[g.GetWork()]}
+		if g.GetExpires() != nil {
+			unfinished.Expires = timeOf(g.GetExpires())
+		}
+		graphs = append(graphs, unfinished)
+	}
+	return graphs, err
+}

@@ -9,6 +9,10 @@ import (
 
 // Status describes every process of a cluster.
 type Status struct {
+	// ClusterVersion is the format in which the servers store and exchange data. It rises once
+	// all of them have been upgraded. It is zero if no replica answers.
+	ClusterVersion int
+
 	QueryManagers []QueryManagerStatus
 	Shards        []ShardStatus
 }
@@ -19,6 +23,22 @@ type QueryManagerStatus struct {
 	GRPC, HTTP string
 	Up         bool
 	PID        int
+	Versions   Versions
+	Trouble    string // why it is down, if that is known
+}
+
+// Versions says which cluster versions a process can work in. Both are zero for one that does not answer.
+type Versions struct {
+	Supported int // the greatest that its program knows
+	Allowed   int // the greatest to which its config lets the cluster rise
+}
+
+// versionsOf allows for programs of the first cluster version, which report none.
+func versionsOf(v *rpc.Versions, answers bool) Versions {
+	if !answers {
+		return Versions{}
+	}
+	return Versions{Supported: max(int(v.GetSupported()), 1), Allowed: max(int(v.GetAllowed()), 1)}
 }
 
 // ShardStatus describes a shard.
@@ -50,6 +70,8 @@ type ReplicaStatus struct {
 	Traversals    int    // the asynchronous ones that it is taking part in
 	Joining       bool   // it is copying the shard's data, and has no vote until it has
 	HeapBytes     uint64 // only from [Client.MeasureHeap]
+	Versions      Versions
+	Trouble       string // why it is down or cannot do its work, if that is known
 }
 
 // Leader returns the replica that leads the shard, if one does.
@@ -75,6 +97,7 @@ func (c *Client) status(ctx context.Context, request *rpc.StatusRequest) (status
 	for _, q := range response.GetQueryManagers() {
 		status.QueryManagers = append(status.QueryManagers, QueryManagerStatus{
 			ID: int(q.GetId()), GRPC: q.GetGrpc(), HTTP: q.GetHttp(), Up: q.GetUp(), PID: int(q.GetPid()),
+			Versions: versionsOf(q.GetVersions(), q.GetUp()), Trouble: q.GetTrouble(),
 		})
 	}
 	for _, s := range response.GetShards() {
@@ -83,6 +106,9 @@ func (c *Client) status(ctx context.Context, request *rpc.StatusRequest) (status
 			shard.Replicas = append(shard.Replicas, replicaOf(r))
 		}
 		status.Shards = append(status.Shards, shard)
+		if slices.ContainsFunc(shard.Replicas, func(r ReplicaStatus) bool { return r.Role != Down }) {
+			status.ClusterVersion = max(int(response.GetClusterVersion()), 1)
+		}
 	}
 	return status, err
 }
@@ -93,5 +119,6 @@ func replicaOf(r *rpc.ReplicaStatus) ReplicaStatus {
 	return ReplicaStatus{
 		ID: int(r.GetId()), Role: roles[r.GetRole()], Address: r.GetAddress(), HTTP: r.GetHttp(), PID: int(r.GetPid()), Term: r.GetTerm(),
 		AppliedIndex: r.GetAppliedIndex(), SnapshotIndex: r.GetSnapshotIndex(), HeapBytes: r.GetHeapBytes(), Reads: r.GetReads(), Joining: r.GetJoining(), Traversals: int(r.GetTraversals()),
+		Versions: versionsOf(r.GetVersions(), r.GetPid() != 0), Trouble: r.GetTrouble(),
 	}
 }

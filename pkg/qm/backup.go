@@ -4,12 +4,11 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"io"
 	"slices"
 
+	"github.com/yoregraph/yoregraph/internal/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/fanout"
 	"github.com/yoregraph/yoregraph/internal/fault"
-	"github.com/yoregraph/yoregraph/internal/instant"
 	"github.com/yoregraph/yoregraph/internal/route"
 	"github.com/yoregraph/yoregraph/internal/secure"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
@@ -19,58 +18,101 @@ import (
 // Backup implements rpc.GraphServiceServer.
 func (m *manager) Backup(asked *rpc.BackupRequest, stream rpc.GraphService_BackupServer) error {
 	ctx := stream.Context()
-	entries, err := m.listEntries(ctx)
-	if err != nil {
-		return err
-	}
-	now, err := m.clock.stamp(ctx)
-	if asked.GetGraph() != "" && liveEntry(asked.GetGraph(), entries) == nil {
-		return graphNotFound(asked.GetGraph(), entries)
-	}
-	for i := 0; i < len(entries) && err == nil; i++ {
-		if entries[i].GetState() == live && (asked.GetGraph() == "" || asked.GetGraph() == entries[i].GetName()) {
-			err = m.dump(ctx, entries[i], now, stream.Send)
+	// A graph may be dropped, or its retention may pass the chosen time, before the shards
+	// have their images. Nothing has been sent by then, so a new try is harmless.
+	const tries = 3
+	for try := 1; ; try++ {
+		snapshots, err := m.chooseSnapshots(ctx, asked.GetGraph())
+		if err != nil {
+			return err
+		}
+		c, err := takeCapture(ctx, snapshots)
+		if err == nil {
+			defer c.close()
+			return sendBackup(ctx, c, snapshots, stream.Send)
+		}
+		if again := fault.Is(err, fault.TooOld) || fault.Is(err, fault.GraphNotFound) || errors.Is(err, errLeaderLost); !again || try == tries {
+			return err
 		}
 	}
-	if err != nil {
-		return err
-	}
-	return stream.Send(&rpc.BackupResponse{Last: true})
 }
 
-func (m *manager) dump(ctx context.Context, entry *shardrpc.CatalogEntry, now instant.Time, send func(*rpc.BackupResponse) error) error {
-	g, err := m.newGraph(entry)
-	if err == nil && entry.GetEventTimed() {
-		now, err = g.now(ctx)
+// chooseSnapshots returns the named graph, or all, each at the time that a backup is to hold.
+func (m *manager) chooseSnapshots(ctx context.Context, name string) (snapshots []*snapshot, _ error) {
+	entries, err := m.listEntries(ctx)
+	if err != nil {
+		return nil, err
 	}
-	if err == nil {
-		err = send(&rpc.BackupResponse{Graph: describeGraph(entry), At: now.Proto()})
+	if name != "" && liveEntry(name, entries) == nil {
+		return nil, graphNotFound(name, entries)
 	}
-	for shard := 0; shard < len(entry.GetShards()) && err == nil; shard++ {
-		var offset uint64
-		err = g.shards[shard].Do(ctx, func(ctx context.Context, c shardrpc.ShardServiceClient) error {
-			if offset > 0 { // replicas may have collected differently, so their bytes cannot be joined
-				return fault.New(fault.Unavailable, "a shard changed its leader during the backup; run it again")
-			}
-			dump, err := c.Dump(ctx, &shardrpc.DumpRequest{Read: &shardrpc.Read{Graph: g.refs[shard], At: int64(now)}})
-			for err == nil {
-				var piece *shardrpc.DumpResponse
-				if piece, err = dump.Recv(); errors.Is(err, io.EOF) {
-					return send(&rpc.BackupResponse{Piece: &rpc.Piece{Shard: uint32(shard), Offset: offset}})
-				} else if err == nil {
-					err = send(&rpc.BackupResponse{Piece: &rpc.Piece{Shard: uint32(shard), Offset: offset, Data: piece.GetData()}})
-					offset += uint64(len(piece.GetData()))
-				}
-			}
+	for _, entry := range entries {
+		if entry.GetState() != live || name != "" && name != entry.GetName() {
+			continue
+		}
+		g, err := m.newGraph(entry)
+		if err != nil {
+			return nil, err
+		}
+		snapshots = append(snapshots, &snapshot{graph: g})
+	}
+	err = fanout.Each(ctx, len(snapshots), func(ctx context.Context, i int) (err error) {
+		if s := snapshots[i]; s.entry.GetEventTimed() {
+			s.at, err = s.now(ctx)
+		}
+		return err
+	})
+	if fault.Is(err, fault.GraphNotFound) { // one has just been dropped
+		return m.chooseSnapshots(ctx, name)
+	} else if err != nil {
+		return nil, err
+	}
+	now, err := m.clock.stamp(ctx)
+	for _, s := range snapshots {
+		if !s.entry.GetEventTimed() {
+			s.at = now
+		}
+	}
+	return snapshots, err
+}
+
+func sendBackup(ctx context.Context, c *capture, snapshots []*snapshot, send func(*rpc.BackupResponse) error) error {
+	var format uint32
+	if c.format > clusterversion.First {
+		format = uint32(c.format)
+	}
+	for _, s := range snapshots {
+		if err := send(&rpc.BackupResponse{Graph: describeGraph(s.entry), At: s.at.Proto(), Format: format}); err != nil {
 			return err
-		})
+		}
+		for i, shard := range s.shards {
+			var offset uint64
+			sendPiece := func(data []byte) error {
+				piece := &rpc.Piece{Shard: uint32(i), Offset: offset, Data: data}
+				offset += uint64(len(data))
+				return send(&rpc.BackupResponse{Piece: piece})
+			}
+			if err := c.dumpNext(ctx, shard, sendPiece); err != nil {
+				return err
+			}
+			if err := sendPiece(nil); err != nil {
+				return err
+			}
+		}
 	}
-	return err
+	return send(&rpc.BackupResponse{Last: true, Format: format})
 }
 
 // BeginRestore implements rpc.GraphServiceServer.
 func (m *manager) BeginRestore(ctx context.Context, asked *rpc.BeginRestoreRequest) (*rpc.BeginRestoreResponse, error) {
-	r, err := m.newRequest(asked.GetRequestId())
+	format := clusterversion.Of(asked.GetFormat())
+	if err := format.Check(); err != nil {
+		return nil, fault.New(fault.Invalid, "this cluster cannot restore the backup: %v", err)
+	}
+	if err := m.version.require(ctx, format, "restoring this backup"); err != nil {
+		return nil, err
+	}
+	r, err := m.signedRequest(ctx, asked.GetRequestId(), digestOf("restore", asked.GetOriginal().GetName(), asked.GetOriginal()))
 	if err != nil {
 		return nil, err
 	}

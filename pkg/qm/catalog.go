@@ -28,6 +28,7 @@ type purpose int
 const (
 	toUse purpose = iota
 	toLoad
+	toLoadKeptAlive
 	toRestore
 )
 
@@ -43,7 +44,24 @@ func (m *manager) changeCatalog(ctx context.Context, r *request, op shardrpc.Cat
 	if change.Request != nil {
 		err = r.explain(err)
 	}
+	if err == nil && result.Recalled != nil && !couldAnswer(result, change) {
+		return nil, errReusedID
+	}
 	return result, err
+}
+
+// couldAnswer reports whether a remembered result can be that of an earlier try at a change.
+// It does not rely on the digest, which a request of the first cluster version lacks.
+func couldAnswer(result *shardrpc.Result, change *shardrpc.CatalogChange) bool {
+	if len(result.GetGraphs()) == 0 {
+		return change.GetOp() == shardrpc.CatalogOp_CATALOG_OP_HIDE && result.GetOutcome() == shardrpc.Outcome_OUTCOME_MISSING
+	}
+	found, asked := result.GetGraphs()[0], change.GetEntry()
+	if change.GetOp() == shardrpc.CatalogOp_CATALOG_OP_HIDE {
+		return found.GetName() == asked.GetName() && found.GetState() == dropping
+	}
+	return found.GetName() == asked.GetName() && found.GetState() == asked.GetState() && found.GetRestoring() == asked.GetRestoring() &&
+		found.GetEventTimed() == asked.GetEventTimed() && found.GetRetention().GetKeep() == asked.GetRetention().GetKeep()
 }
 
 func (m *manager) listEntries(ctx context.Context) ([]*shardrpc.CatalogEntry, error) {
@@ -123,14 +141,11 @@ func (m *manager) create(ctx context.Context, r *request, like *rpc.Graph, why p
 		if err != nil {
 			return nil, false, err
 		}
-		if len(result.GetGraphs()) == 0 {
-			return nil, false, errReusedID
-		}
 		found, created := result.GetGraphs()[0], result.GetOutcome() == shardrpc.Outcome_OUTCOME_APPLIED
 		switch filling := found.GetState() == loading && found.GetExpires() > entry.GetCreated(); {
 		case created || found.GetState() == live:
 			return found, created, nil
-		case filling && found.GetRestoring() && why < toRestore:
+		case filling && found.GetRestoring() && why != toRestore:
 			return nil, false, fault.New(fault.GraphExists, "the graph %q is being restored; wait for the restore, or drop the graph", name)
 		case filling && why < toLoad:
 			return nil, false, fault.New(fault.GraphExists, "the graph %q is being loaded; wait for the load, or drop the graph", name)
@@ -159,6 +174,7 @@ func (m *manager) newEntry(ctx context.Context, like *rpc.Graph, why purpose) (*
 	entry.Retention, err = parseRetention(options.GetRetention(), now)
 	if why != toUse {
 		entry.State, entry.Expires, entry.Restoring = loading, int64(now.Add(loadLease)), why == toRestore
+		entry.KeptAlive = why == toLoadKeptAlive
 	}
 	for _, shard := range m.cluster.Shards[:cmp.Or(len(like.GetShards()), len(m.cluster.Shards))] {
 		entry.Shards = append(entry.Shards, shard.ID)
@@ -168,7 +184,7 @@ func (m *manager) newEntry(ctx context.Context, like *rpc.Graph, why purpose) (*
 
 // discard removes an entry that is not live, unless it has become so.
 func (m *manager) discard(ctx context.Context, entry *shardrpc.CatalogEntry) error {
-	result, err := m.changeCatalog(ctx, nil, shardrpc.CatalogOp_CATALOG_OP_HIDE, entry)
+	result, err := m.changeCatalog(ctx, nil, shardrpc.CatalogOp_CATALOG_OP_HIDE, &shardrpc.CatalogEntry{Name: entry.GetName(), Id: entry.GetId()})
 	if err != nil || len(result.GetGraphs()) == 0 {
 		return err
 	}
@@ -199,7 +215,7 @@ func (m *manager) finishDrop(ctx context.Context, entry *shardrpc.CatalogEntry) 
 
 // CreateGraph implements rpc.GraphServiceServer.
 func (m *manager) CreateGraph(ctx context.Context, asked *rpc.CreateGraphRequest) (*rpc.CreateGraphResponse, error) {
-	r, err := m.newRequest(asked.GetRequestId())
+	r, err := m.signedRequest(ctx, asked.GetRequestId(), digestOf("create", asked.GetGraph(), asked.GetOptions()))
 	if err != nil {
 		return nil, err
 	}
@@ -215,7 +231,7 @@ func (m *manager) CreateGraph(ctx context.Context, asked *rpc.CreateGraphRequest
 
 // DropGraph implements rpc.GraphServiceServer.
 func (m *manager) DropGraph(ctx context.Context, asked *rpc.DropGraphRequest) (*rpc.DropGraphResponse, error) {
-	r, err := m.newRequest(asked.GetRequestId())
+	r, err := m.signedRequest(ctx, asked.GetRequestId(), digestOf("drop", asked.GetGraph()))
 	if err = cmp.Or(err, checkGraphName(asked.GetGraph())); err != nil {
 		return nil, err
 	}
@@ -230,6 +246,9 @@ func (m *manager) DropGraph(ctx context.Context, asked *rpc.DropGraphRequest) (*
 	if err := m.finishDrop(ctx, result.GetGraphs()[0]); err != nil {
 		return nil, fault.New(fault.OutcomeUnknown, "the graph %q is hidden, but not yet dropped from every shard; drop it again: %v", asked.GetGraph(), err)
 	}
+	if result.Recalled == nil {
+		m.log.Info("dropped a graph", "graph", asked.GetGraph())
+	}
 	return new(rpc.DropGraphResponse), nil
 }
 
@@ -240,6 +259,8 @@ func (m *manager) ListGraphs(ctx context.Context, _ *rpc.ListGraphsRequest) (*rp
 	for _, entry := range entries {
 		if entry.GetState() == live {
 			response.Graphs = append(response.Graphs, describeGraph(entry))
+		} else {
+			response.Unfinished = append(response.Unfinished, describeUnfinished(entry))
 		}
 	}
 	return response, err

@@ -36,7 +36,8 @@ func parseEvents(events []*rpc.Event) (changes []change, err error) {
 // addEvents is add for a batch's events, the earliest of which is at the given time.
 func (l load) addEvents(ctx context.Context, r *request, t table, at instant.Time, timing shardrpc.Timing) error {
 	// Its own request, so that its parts are not taken for those of the rows.
-	own := &request{id: requestid.Part(r.id, 0), madeBy: r.madeBy}
+	own := r.aside()
+	own.id = requestid.Part(r.id, 0)
 	defer func() { r.uncertain.Store(r.uncertain.Load() || own.uncertain.Load()) }()
 	all := &transaction{graph: l.graph, request: own, timing: timing, changes: t.events}
 	asked := new(rpc.CommitRequest)

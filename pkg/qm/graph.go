@@ -32,13 +32,14 @@ type graph struct {
 	refs        []*shardrpc.GraphRef
 	partitioner partition.Partitioner
 	clock       *clock
+	version     *versionCache
 	bindings    *bindingCache
 	census      *census
 	recent      *atomic.Pointer[recentTime]
 }
 
 func (m *manager) newGraph(entry *shardrpc.CatalogEntry) (_ *graph, err error) {
-	g := &graph{entry: entry, layout: handle.Layout(len(entry.GetShards())), clock: m.clock, bindings: &m.bindings, census: new(census), recent: new(atomic.Pointer[recentTime])}
+	g := &graph{entry: entry, layout: handle.Layout(len(entry.GetShards())), clock: m.clock, version: m.version, bindings: &m.bindings, census: new(census), recent: new(atomic.Pointer[recentTime])}
 	if g.id, err = uuid.FromBytes(entry.GetId()); err != nil {
 		return nil, err
 	}

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/yoregraph/yoregraph/internal/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/instant"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
@@ -29,14 +30,21 @@ type load struct {
 
 // BeginLoad implements rpc.GraphServiceServer.
 func (m *manager) BeginLoad(ctx context.Context, asked *rpc.BeginLoadRequest) (*rpc.BeginLoadResponse, error) {
-	r, err := m.newRequest(asked.GetRequestId())
+	r, err := m.signedRequest(ctx, asked.GetRequestId(), digestOf("load", asked.GetGraph(), asked.GetOptions()))
 	if err != nil {
 		return nil, err
 	}
-	if err := m.sweep(ctx); err != nil {
+	// A new load may need the memory of any that has let its lease run out.
+	if err := m.sweep(ctx, func(e *shardrpc.CatalogEntry) instant.Time { return instant.Time(e.GetExpires()) }); err != nil {
 		return nil, err
 	}
-	entry, created, err := m.create(ctx, r, &rpc.Graph{Name: asked.GetGraph(), Options: asked.GetOptions()}, toLoad)
+	why := toLoad
+	if canRecord, err := m.version.reached(ctx, clusterversion.Second); err != nil {
+		return nil, err
+	} else if canRecord && asked.GetKeepAlive() {
+		why = toLoadKeptAlive
+	}
+	entry, created, err := m.create(ctx, r, &rpc.Graph{Name: asked.GetGraph(), Options: asked.GetOptions()}, why)
 	if err != nil {
 		return nil, err
 	}
@@ -53,21 +61,6 @@ func (m *manager) BeginLoad(ctx context.Context, asked *rpc.BeginLoadRequest) (*
 	stats, err := g.peek().stats(ctx)
 	response.Edges = stats.GetEdges()
 	return response, err
-}
-
-// sweep discards what crashed loads and drops have left behind.
-func (m *manager) sweep(ctx context.Context) error {
-	entries, err := m.listEntries(ctx)
-	if err != nil {
-		return err
-	}
-	now, err := m.clock.stamp(ctx)
-	for i := 0; i < len(entries) && err == nil; i++ {
-		if e := entries[i]; e.GetState() == dropping || e.GetState() == loading && instant.Time(e.GetExpires()) < now {
-			err = m.discard(ctx, e)
-		}
-	}
-	return err
 }
 
 func parseToken(token []byte) (*shardrpc.CatalogEntry, error) {
@@ -121,6 +114,11 @@ func (m *manager) LoadBatch(ctx context.Context, batch *rpc.LoadBatchRequest) (*
 		return nil, err
 	} else if l.entry.GetRestoring() {
 		return nil, fault.New(fault.Invalid, "the graph %q is being restored, and takes no rows until that has finished", l.name())
+	}
+	if !l.creates || len(table.events) > 0 { // the other rows of a hidden graph are harmless to repeat, and take no ID
+		if err := m.sign(ctx, r, table.digest(l.id[:])); err != nil {
+			return nil, err
+		}
 	}
 	return new(rpc.LoadBatchResponse), r.explain(l.add(ctx, r, table))
 }

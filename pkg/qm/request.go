@@ -22,7 +22,9 @@ var errDropped = fault.New(fault.GraphNotFound, "the graph has been dropped")
 type request struct {
 	id     uuid.UUID
 	digest uint32
-	madeBy *clock // nil if the ID is the user's
+	// mayBeUnsigned is set if another try at the request may have no digest.
+	mayBeUnsigned bool
+	madeBy        *clock // nil if the ID is the user's
 	// uncertain is set once an attempt may have been applied without saying so.
 	uncertain atomic.Bool
 }
@@ -54,11 +56,23 @@ func (r *request) part(n int) *shardrpc.Request {
 }
 
 // aside returns the same request, for commands that cannot be what applies it.
-func (r *request) aside() *request { return &request{id: r.id, digest: r.digest, madeBy: r.madeBy} }
+func (r *request) aside() *request {
+	return &request{id: r.id, digest: r.digest, mayBeUnsigned: r.mayBeUnsigned, madeBy: r.madeBy}
+}
+
+// matches reports whether an earlier use of the request's ID, with a given digest, was a try at it.
+func (r *request) matches(earlier uint32) bool {
+	return earlier == r.digest || r.mayBeUnsigned && earlier == 0
+}
 
 // submit logs one of the request's commands.
 func (r *request) submit(ctx context.Context, shard *route.Shard, command *shardrpc.Command) (*shardrpc.Result, error) {
-	results, uncertain, err := shard.Submit(ctx, command)
+	return r.send(ctx, shard, &shardrpc.SubmitRequest{Commands: []*shardrpc.Command{command}})
+}
+
+// send is submit for a request that has one command.
+func (r *request) send(ctx context.Context, shard *route.Shard, request *shardrpc.SubmitRequest) (*shardrpc.Result, error) {
+	results, uncertain, err := shard.Send(ctx, request)
 	if uncertain {
 		r.uncertain.Store(true)
 	}
@@ -68,7 +82,7 @@ func (r *request) submit(ctx context.Context, shard *route.Shard, command *shard
 	if result := results[0]; result.GetOutcome() == shardrpc.Outcome_OUTCOME_EXPIRED {
 		return nil, r.expired(instant.Time(result.GetTime()))
 	}
-	if earlier := results[0].Recalled; earlier != nil && *earlier != r.digest {
+	if earlier := results[0].Recalled; earlier != nil && !r.matches(*earlier) {
 		return nil, errReusedID
 	}
 	return results[0], refusal(shard, results[0])

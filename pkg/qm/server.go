@@ -18,12 +18,14 @@ import (
 	"google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/reflection"
 
+	"github.com/yoregraph/yoregraph/internal/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/config"
 	"github.com/yoregraph/yoregraph/internal/observe"
 	"github.com/yoregraph/yoregraph/internal/route"
 	"github.com/yoregraph/yoregraph/internal/secure"
 	"github.com/yoregraph/yoregraph/internal/wire"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
+	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
 
 // manager serves rpc.GraphService.
@@ -37,6 +39,7 @@ type manager struct {
 	cluster     *route.Cluster
 	peers       []rpc.GraphServiceClient // every query manager, by ID
 	clock       *clock
+	version     *versionCache
 	graphs      sync.Map // name to *graph
 	bindings    bindingCache
 }
@@ -63,6 +66,7 @@ func run(ctx context.Context, c *config.Config, id int, log *slog.Logger, toShar
 	life, stop := context.WithCancel(context.WithoutCancel(ctx)) // its last calls still need the clock
 	defer stop()
 	m := &manager{config: c, credentials: credentials, id: id, log: log.With("qm", id), cluster: cluster, clock: newClock(life, cluster.Shards[0])}
+	m.version = &versionCache{first: cluster.Shards[0]}
 	if c.Clock == "local" {
 		m.clock = newLocalClock(life)
 	}
@@ -97,9 +101,10 @@ func (m *manager) serve(ctx context.Context, self config.QueryManager) error {
 	if security != nil { // so that it knows another query manager
 		security.ClientAuth, security.ClientCAs = tls.VerifyClientCertIfGiven, m.credentials.Internal.ClientCAs
 	}
-	grpcServer := wire.NewServer(m.log, true, security, site.Metrics.Measure, wire.Guard(m.authorize).Layer())
+	grpcServer := wire.NewServer(m.log, true, security, site.Metrics.Measure, wire.Guard(m.guard).Layer())
 	grpcServer.Inner = append(grpcServer.Inner, limit(m.config.Limits))
 	rpc.RegisterGraphServiceServer(grpcServer, m)
+	shardrpc.RegisterManagerServiceServer(grpcServer, replicaNews{m: m})
 	grpc_health_v1.RegisterHealthServer(grpcServer, health{m: m})
 	reflection.Register(grpcServer)
 
@@ -110,7 +115,8 @@ func (m *manager) serve(ctx context.Context, self config.QueryManager) error {
 	served := make(chan error, 2)
 	workers.Go(func() { served <- grpcServer.Serve(grpcListener) })
 	workers.Go(func() { served <- site.Serve(serving, httpListener, m.log) })
-	m.log.Debug("serving", "grpc", self.Address(), "http", m.http)
+	workers.Go(func() { m.keepSweeping(serving) })
+	m.log.Info("started", "grpc", self.Address(), "http", m.http, "supported_version", clusterversion.Supported)
 	select {
 	case <-ctx.Done():
 	case err = <-served:

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/yoregraph/yoregraph/internal/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/route"
 	"github.com/yoregraph/yoregraph/internal/secure"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
@@ -20,6 +21,7 @@ const statusTimeout = time.Second
 func (m *manager) Ping(context.Context, *rpc.PingRequest) (*rpc.PingResponse, error) {
 	peers := m.config.Addresses()
 	self := &rpc.QueryManagerStatus{Id: uint32(m.id), Grpc: peers[m.id], Http: m.http, Up: true, Pid: int64(os.Getpid())}
+	self.Versions = &rpc.Versions{Supported: uint32(clusterversion.Supported), Allowed: uint32(m.config.AllowedVersion())}
 	return &rpc.PingResponse{Self: self, Peers: peers, ClusterId: m.config.ClusterID}, nil
 }
 
@@ -46,6 +48,13 @@ func (m *manager) Status(ctx context.Context, request *rpc.StatusRequest) (*rpc.
 		calls.Go(func() { response.Shards[i] = shardStatus(ctx, shard, request.GetMeasureHeap()) })
 	}
 	calls.Wait()
+	for _, shard := range response.GetShards() {
+		for _, replica := range shard.GetReplicas() {
+			if replica.GetRole() != rpc.Role_ROLE_DOWN {
+				response.ClusterVersion = max(response.GetClusterVersion(), uint32(clusterversion.Of(replica.GetClusterVersion())))
+			}
+		}
+	}
 	return response, nil
 }
 
@@ -65,13 +74,7 @@ func shardStatus(ctx context.Context, shard *route.Shard, measureHeap bool) *rpc
 	replicas := make([]*rpc.ReplicaStatus, len(shard.Replicas))
 	var calls sync.WaitGroup
 	for i, replica := range shard.Replicas {
-		calls.Go(func() {
-			replicas[i] = &rpc.ReplicaStatus{Id: replica.ID, Role: rpc.Role_ROLE_DOWN}
-			if response, err := replica.Client.Status(ctx, &shardrpc.StatusRequest{MeasureHeap: measureHeap}); err == nil {
-				replicas[i] = response.GetReplica()
-			}
-			replicas[i].Address = replica.Address
-		})
+		calls.Go(func() { replicas[i] = replicaStatus(ctx, replica, measureHeap) })
 	}
 	calls.Wait()
 	for _, r := range replicas {
@@ -81,6 +84,42 @@ func shardStatus(ctx context.Context, shard *route.Shard, measureHeap bool) *rpc
 		}
 	}
 	return &rpc.ShardStatus{Id: shard.ID, Replicas: replicas}
+}
+
+func replicaStatus(ctx context.Context, replica *route.Replica, measureHeap bool) *rpc.ReplicaStatus {
+	response, err := replica.Client.Status(ctx, &shardrpc.StatusRequest{MeasureHeap: measureHeap})
+	if err != nil {
+		return &rpc.ReplicaStatus{Id: replica.ID, Role: rpc.Role_ROLE_DOWN, Address: replica.Address, Trouble: replica.Trouble(err)}
+	}
+	status := response.GetReplica()
+	status.Address = replica.Address
+	if status.GetRole() != rpc.Role_ROLE_DOWN {
+		replica.NoteWell()
+	}
+	return status
+}
+
+// replicaNews serves shardrpc.ManagerService.
+type replicaNews struct {
+	shardrpc.UnimplementedManagerServiceServer
+	m *manager
+}
+
+// guard is authorize, and lets the cluster's own servers report a replica's end.
+func (m *manager) guard(ctx context.Context, method string) error {
+	if method == shardrpc.ManagerService_Stopped_FullMethodName && fromServer(ctx) {
+		return nil
+	}
+	return m.authorize(ctx, method)
+}
+
+// Stopped implements shardrpc.ManagerServiceServer.
+func (n replicaNews) Stopped(_ context.Context, request *shardrpc.StoppedRequest) (*shardrpc.StoppedResponse, error) {
+	replica, err := n.m.cluster.Replica(request.GetShard(), request.GetReplica())
+	if err == nil && request.GetClusterId() == n.m.config.ClusterID {
+		replica.NoteStopped(request.GetCause())
+	}
+	return new(shardrpc.StoppedResponse), err
 }
 
 func isLeader(r *rpc.ReplicaStatus) bool { return r.GetRole() == rpc.Role_ROLE_LEADER }

@@ -31,6 +31,7 @@ type transaction struct {
 	reads      []change // with no op for a list of outgoing edges
 	everything bool
 	revive     map[handle.Handle]bool // the vertices that shards have said are dead
+	patience   time.Duration          // how long shards are asked to wait for the next attempt
 }
 
 // change is an op, and what it is on.

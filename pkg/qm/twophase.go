@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
-	"errors"
 	"slices"
 	"sync"
 	"time"
@@ -28,6 +27,7 @@ func (t *transaction) commitAcross(ctx context.Context, p *plan, members []int, 
 	a := &attempt{plan: p, id: t.request.part(0), members: members, votes: make([]*shardrpc.Result, t.layout)}
 	_, _ = rand.Read(a.id.GetId()[9:]) // it never fails
 	decision := &shardrpc.Decide{Graph: t.refs[p.decider()], Attempt: a.id.GetId(), Request: t.request.part(0)}
+	began := time.Now()
 	err := a.prepareAll(ctx, contended)
 	failpoint.Reach("commit: prepared")
 	obstacle := a.obstacle()
@@ -43,13 +43,20 @@ func (t *transaction) commitAcross(ctx context.Context, p *plan, members []int, 
 	}
 	result, err := a.decide(ctx, decision)
 	if err == nil && result.GetOutcome() == shardrpc.Outcome_OUTCOME_ABORTED {
+		// If the shards gave up on it for being slow, they must wait longer for the next.
+		t.patience = max(t.patience, 2*time.Since(began))
 		return cmp.Or(obstacle, result), nil
 	}
 	return result, err
 }
 
-// prepareAll asks all members at once. Two transactions can then each lock a shard
-// and both give up, so after that it goes shard by shard and waits its turn.
+// queueFor bounds the time that a contended attempt spends going from shard to shard. It is
+// a quarter of the time after which shards abort an attempt.
+const queueFor = 250 * time.Millisecond
+
+// prepareAll asks all members at once. Two transactions can then each lock a shard and both
+// give up. So after that it goes shard by shard, and waits its turn at each. Shards that are far
+// away leave no time for that, and those that remain are then asked at once.
 func (a *attempt) prepareAll(ctx context.Context, contended bool) error {
 	var members []*shardrpc.Member
 	for _, shard := range a.members {
@@ -57,27 +64,32 @@ func (a *attempt) prepareAll(ctx context.Context, contended bool) error {
 			members[0], members[len(members)-1] = members[len(members)-1], members[0]
 		}
 	}
-	if !contended {
-		errs := make([]error, len(a.members))
-		var calls sync.WaitGroup
-		for i, shard := range a.members {
-			calls.Go(func() { errs[i] = a.prepare(ctx, shard, members) })
-		}
-		calls.Wait()
-		return cmp.Or(errs...)
-	}
-	const turns = 8 // about a tenth of the time after which shards abort an attempt
+	const turns = 8
 	var wait backoff
-	for _, shard := range a.members {
-		err := a.prepare(ctx, shard, members)
-		for err == nil && a.votes[shard].GetOutcome() == shardrpc.Outcome_OUTCOME_LOCKED && wait.tries < turns {
-			err = errors.Join(wait.pause(ctx), a.prepare(ctx, shard, members))
-		}
-		if err != nil || a.obstacle() != nil {
+	rest := a.members
+	for began := time.Now(); contended && len(rest) > 0 && time.Since(began) < queueFor; {
+		shard := rest[0]
+		if err := a.prepare(ctx, shard, members); err != nil {
 			return err
 		}
+		switch locked := a.votes[shard].GetOutcome() == shardrpc.Outcome_OUTCOME_LOCKED; {
+		case locked && wait.tries < turns:
+			if err := wait.pause(ctx); err != nil {
+				return err
+			}
+		case a.obstacle() != nil:
+			return nil
+		default:
+			rest = rest[1:]
+		}
 	}
-	return nil
+	errs := make([]error, len(rest))
+	var calls sync.WaitGroup
+	for i, shard := range rest {
+		calls.Go(func() { errs[i] = a.prepare(ctx, shard, members) })
+	}
+	calls.Wait()
+	return cmp.Or(errs...)
 }
 
 func (a *attempt) prepare(ctx context.Context, shard int, members []*shardrpc.Member) (err error) {
@@ -87,9 +99,8 @@ func (a *attempt) prepare(ctx context.Context, shard int, members []*shardrpc.Me
 	}
 	// A prepare that gets no answer commits nothing, so it leaves the request certain.
 	r := a.request.aside()
-	a.votes[shard], err = r.submit(ctx, a.shards[shard], &shardrpc.Command{Kind: &shardrpc.Command_Prepare{
-		Prepare: &shardrpc.Prepare{Write: w, Attempt: a.id, Members: members},
-	}})
+	command := &shardrpc.Command{Kind: &shardrpc.Command_Prepare{Prepare: &shardrpc.Prepare{Write: w, Attempt: a.id, Members: members}}}
+	a.votes[shard], err = r.send(ctx, a.shards[shard], &shardrpc.SubmitRequest{Commands: []*shardrpc.Command{command}, Patience: int64(a.patience)})
 	failpoint.Reach("commit: one prepared")
 	return err
 }

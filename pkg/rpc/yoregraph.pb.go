@@ -127,6 +127,58 @@ func (Reason) EnumDescriptor() ([]byte, []int) {
 	return file_yoregraph_proto_rawDescGZIP(), []int{0}
 }
 
+type GraphWork int32
+
+const (
+	GraphWork_GRAPH_WORK_UNSPECIFIED GraphWork = 0
+	GraphWork_GRAPH_WORK_LOADING     GraphWork = 1
+	GraphWork_GRAPH_WORK_RESTORING   GraphWork = 2
+	GraphWork_GRAPH_WORK_DROPPING    GraphWork = 3
+)
+
+// Enum value maps for GraphWork.
+var (
+	GraphWork_name = map[int32]string{
+		0: "GRAPH_WORK_UNSPECIFIED",
+		1: "GRAPH_WORK_LOADING",
+		2: "GRAPH_WORK_RESTORING",
+		3: "GRAPH_WORK_DROPPING",
+	}
+	GraphWork_value = map[string]int32{
+		"GRAPH_WORK_UNSPECIFIED": 0,
+		"GRAPH_WORK_LOADING":     1,
+		"GRAPH_WORK_RESTORING":   2,
+		"GRAPH_WORK_DROPPING":    3,
+	}
+)
+
+func (x GraphWork) Enum() *GraphWork {
+	p := new(GraphWork)
+	*p = x
+	return p
+}
+
+func (x GraphWork) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (GraphWork) Descriptor() protoreflect.EnumDescriptor {
+	return file_yoregraph_proto_enumTypes[1].Descriptor()
+}
+
+func (GraphWork) Type() protoreflect.EnumType {
+	return &file_yoregraph_proto_enumTypes[1]
+}
+
+func (x GraphWork) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use GraphWork.Descriptor instead.
+func (GraphWork) EnumDescriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{1}
+}
+
 // Op is what a mutation does.
 type Op int32
 
@@ -169,11 +221,11 @@ func (x Op) String() string {
 }
 
 func (Op) Descriptor() protoreflect.EnumDescriptor {
-	return file_yoregraph_proto_enumTypes[1].Descriptor()
+	return file_yoregraph_proto_enumTypes[2].Descriptor()
 }
 
 func (Op) Type() protoreflect.EnumType {
-	return &file_yoregraph_proto_enumTypes[1]
+	return &file_yoregraph_proto_enumTypes[2]
 }
 
 func (x Op) Number() protoreflect.EnumNumber {
@@ -182,7 +234,7 @@ func (x Op) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Op.Descriptor instead.
 func (Op) EnumDescriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{1}
+	return file_yoregraph_proto_rawDescGZIP(), []int{2}
 }
 
 // Reads says which replicas serve a read, and how fresh its "now" is.
@@ -222,11 +274,11 @@ func (x Reads) String() string {
 }
 
 func (Reads) Descriptor() protoreflect.EnumDescriptor {
-	return file_yoregraph_proto_enumTypes[2].Descriptor()
+	return file_yoregraph_proto_enumTypes[3].Descriptor()
 }
 
 func (Reads) Type() protoreflect.EnumType {
-	return &file_yoregraph_proto_enumTypes[2]
+	return &file_yoregraph_proto_enumTypes[3]
 }
 
 func (x Reads) Number() protoreflect.EnumNumber {
@@ -235,7 +287,7 @@ func (x Reads) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Reads.Descriptor instead.
 func (Reads) EnumDescriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{2}
+	return file_yoregraph_proto_rawDescGZIP(), []int{3}
 }
 
 // Direction says which way edges are followed.
@@ -276,11 +328,11 @@ func (x Direction) String() string {
 }
 
 func (Direction) Descriptor() protoreflect.EnumDescriptor {
-	return file_yoregraph_proto_enumTypes[3].Descriptor()
+	return file_yoregraph_proto_enumTypes[4].Descriptor()
 }
 
 func (Direction) Type() protoreflect.EnumType {
-	return &file_yoregraph_proto_enumTypes[3]
+	return &file_yoregraph_proto_enumTypes[4]
 }
 
 func (x Direction) Number() protoreflect.EnumNumber {
@@ -289,7 +341,7 @@ func (x Direction) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Direction.Descriptor instead.
 func (Direction) EnumDescriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{3}
+	return file_yoregraph_proto_rawDescGZIP(), []int{4}
 }
 
 // Algorithm is a way to run a BFS. All give the same answer.
@@ -337,11 +389,11 @@ func (x Algorithm) String() string {
 }
 
 func (Algorithm) Descriptor() protoreflect.EnumDescriptor {
-	return file_yoregraph_proto_enumTypes[4].Descriptor()
+	return file_yoregraph_proto_enumTypes[5].Descriptor()
 }
 
 func (Algorithm) Type() protoreflect.EnumType {
-	return &file_yoregraph_proto_enumTypes[4]
+	return &file_yoregraph_proto_enumTypes[5]
 }
 
 func (x Algorithm) Number() protoreflect.EnumNumber {
@@ -350,7 +402,7 @@ func (x Algorithm) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Algorithm.Descriptor instead.
 func (Algorithm) EnumDescriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{4}
+	return file_yoregraph_proto_rawDescGZIP(), []int{5}
 }
 
 type ChangeKind int32
@@ -397,11 +449,11 @@ func (x ChangeKind) String() string {
 }
 
 func (ChangeKind) Descriptor() protoreflect.EnumDescriptor {
-	return file_yoregraph_proto_enumTypes[5].Descriptor()
+	return file_yoregraph_proto_enumTypes[6].Descriptor()
 }
 
 func (ChangeKind) Type() protoreflect.EnumType {
-	return &file_yoregraph_proto_enumTypes[5]
+	return &file_yoregraph_proto_enumTypes[6]
 }
 
 func (x ChangeKind) Number() protoreflect.EnumNumber {
@@ -410,7 +462,7 @@ func (x ChangeKind) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use ChangeKind.Descriptor instead.
 func (ChangeKind) EnumDescriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{5}
+	return file_yoregraph_proto_rawDescGZIP(), []int{6}
 }
 
 type Role int32
@@ -449,11 +501,11 @@ func (x Role) String() string {
 }
 
 func (Role) Descriptor() protoreflect.EnumDescriptor {
-	return file_yoregraph_proto_enumTypes[6].Descriptor()
+	return file_yoregraph_proto_enumTypes[7].Descriptor()
 }
 
 func (Role) Type() protoreflect.EnumType {
-	return &file_yoregraph_proto_enumTypes[6]
+	return &file_yoregraph_proto_enumTypes[7]
 }
 
 func (x Role) Number() protoreflect.EnumNumber {
@@ -462,7 +514,7 @@ func (x Role) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Role.Descriptor instead.
 func (Role) EnumDescriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{6}
+	return file_yoregraph_proto_rawDescGZIP(), []int{7}
 }
 
 // ErrorDetail is attached to the gRPC status of a failed call.
@@ -1374,8 +1426,10 @@ func (*ListGraphsRequest) Descriptor() ([]byte, []int) {
 }
 
 type ListGraphsResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Graphs        []*Graph               `protobuf:"bytes,1,rep,name=graphs,proto3" json:"graphs,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Graphs []*Graph               `protobuf:"bytes,1,rep,name=graphs,proto3" json:"graphs,omitempty"`
+	// Graphs that cannot be used, but hold a name and memory.
+	Unfinished    []*UnfinishedGraph `protobuf:"bytes,2,rep,name=unfinished,proto3" json:"unfinished,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1417,6 +1471,75 @@ func (x *ListGraphsResponse) GetGraphs() []*Graph {
 	return nil
 }
 
+func (x *ListGraphsResponse) GetUnfinished() []*UnfinishedGraph {
+	if x != nil {
+		return x.Unfinished
+	}
+	return nil
+}
+
+// UnfinishedGraph is one whose load, restore or drop is under way, or was interrupted.
+type UnfinishedGraph struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Graph *Graph                 `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+	Work  GraphWork              `protobuf:"varint,2,opt,name=work,proto3,enum=yoregraph.v1.GraphWork" json:"work,omitempty"`
+	// When the cluster will drop it, unless its client is heard from again.
+	Expires       *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=expires,proto3" json:"expires,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *UnfinishedGraph) Reset() {
+	*x = UnfinishedGraph{}
+	mi := &file_yoregraph_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *UnfinishedGraph) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*UnfinishedGraph) ProtoMessage() {}
+
+func (x *UnfinishedGraph) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use UnfinishedGraph.ProtoReflect.Descriptor instead.
+func (*UnfinishedGraph) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *UnfinishedGraph) GetGraph() *Graph {
+	if x != nil {
+		return x.Graph
+	}
+	return nil
+}
+
+func (x *UnfinishedGraph) GetWork() GraphWork {
+	if x != nil {
+		return x.Work
+	}
+	return GraphWork_GRAPH_WORK_UNSPECIFIED
+}
+
+func (x *UnfinishedGraph) GetExpires() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Expires
+	}
+	return nil
+}
+
 type RetainRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Graph string                 `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
@@ -1430,7 +1553,7 @@ type RetainRequest struct {
 
 func (x *RetainRequest) Reset() {
 	*x = RetainRequest{}
-	mi := &file_yoregraph_proto_msgTypes[15]
+	mi := &file_yoregraph_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1442,7 +1565,7 @@ func (x *RetainRequest) String() string {
 func (*RetainRequest) ProtoMessage() {}
 
 func (x *RetainRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[15]
+	mi := &file_yoregraph_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1455,7 +1578,7 @@ func (x *RetainRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RetainRequest.ProtoReflect.Descriptor instead.
 func (*RetainRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{15}
+	return file_yoregraph_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *RetainRequest) GetGraph() string {
@@ -1487,7 +1610,7 @@ type RetainResponse struct {
 
 func (x *RetainResponse) Reset() {
 	*x = RetainResponse{}
-	mi := &file_yoregraph_proto_msgTypes[16]
+	mi := &file_yoregraph_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1499,7 +1622,7 @@ func (x *RetainResponse) String() string {
 func (*RetainResponse) ProtoMessage() {}
 
 func (x *RetainResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[16]
+	mi := &file_yoregraph_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1512,7 +1635,7 @@ func (x *RetainResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RetainResponse.ProtoReflect.Descriptor instead.
 func (*RetainResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{16}
+	return file_yoregraph_proto_rawDescGZIP(), []int{17}
 }
 
 // Mutation changes one vertex or one edge.
@@ -1545,7 +1668,7 @@ type Mutation struct {
 
 func (x *Mutation) Reset() {
 	*x = Mutation{}
-	mi := &file_yoregraph_proto_msgTypes[17]
+	mi := &file_yoregraph_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1557,7 +1680,7 @@ func (x *Mutation) String() string {
 func (*Mutation) ProtoMessage() {}
 
 func (x *Mutation) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[17]
+	mi := &file_yoregraph_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1570,7 +1693,7 @@ func (x *Mutation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Mutation.ProtoReflect.Descriptor instead.
 func (*Mutation) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{17}
+	return file_yoregraph_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Mutation) GetOp() Op {
@@ -1685,7 +1808,7 @@ type OwnTime struct {
 
 func (x *OwnTime) Reset() {
 	*x = OwnTime{}
-	mi := &file_yoregraph_proto_msgTypes[18]
+	mi := &file_yoregraph_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1697,7 +1820,7 @@ func (x *OwnTime) String() string {
 func (*OwnTime) ProtoMessage() {}
 
 func (x *OwnTime) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[18]
+	mi := &file_yoregraph_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1710,7 +1833,7 @@ func (x *OwnTime) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OwnTime.ProtoReflect.Descriptor instead.
 func (*OwnTime) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{18}
+	return file_yoregraph_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *OwnTime) GetAt() *timestamppb.Timestamp {
@@ -1749,7 +1872,7 @@ type WriteRequest struct {
 
 func (x *WriteRequest) Reset() {
 	*x = WriteRequest{}
-	mi := &file_yoregraph_proto_msgTypes[19]
+	mi := &file_yoregraph_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1761,7 +1884,7 @@ func (x *WriteRequest) String() string {
 func (*WriteRequest) ProtoMessage() {}
 
 func (x *WriteRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[19]
+	mi := &file_yoregraph_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1774,7 +1897,7 @@ func (x *WriteRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteRequest.ProtoReflect.Descriptor instead.
 func (*WriteRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{19}
+	return file_yoregraph_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *WriteRequest) GetGraph() string {
@@ -1817,7 +1940,7 @@ type WriteResponse struct {
 
 func (x *WriteResponse) Reset() {
 	*x = WriteResponse{}
-	mi := &file_yoregraph_proto_msgTypes[20]
+	mi := &file_yoregraph_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1829,7 +1952,7 @@ func (x *WriteResponse) String() string {
 func (*WriteResponse) ProtoMessage() {}
 
 func (x *WriteResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[20]
+	mi := &file_yoregraph_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1842,7 +1965,7 @@ func (x *WriteResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteResponse.ProtoReflect.Descriptor instead.
 func (*WriteResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{20}
+	return file_yoregraph_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *WriteResponse) GetAt() *timestamppb.Timestamp {
@@ -1874,7 +1997,7 @@ type ReadSet struct {
 
 func (x *ReadSet) Reset() {
 	*x = ReadSet{}
-	mi := &file_yoregraph_proto_msgTypes[21]
+	mi := &file_yoregraph_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1886,7 +2009,7 @@ func (x *ReadSet) String() string {
 func (*ReadSet) ProtoMessage() {}
 
 func (x *ReadSet) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[21]
+	mi := &file_yoregraph_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1899,7 +2022,7 @@ func (x *ReadSet) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadSet.ProtoReflect.Descriptor instead.
 func (*ReadSet) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{21}
+	return file_yoregraph_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *ReadSet) GetVertices() []*VertexRef {
@@ -1951,7 +2074,7 @@ type CommitRequest struct {
 
 func (x *CommitRequest) Reset() {
 	*x = CommitRequest{}
-	mi := &file_yoregraph_proto_msgTypes[22]
+	mi := &file_yoregraph_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1963,7 +2086,7 @@ func (x *CommitRequest) String() string {
 func (*CommitRequest) ProtoMessage() {}
 
 func (x *CommitRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[22]
+	mi := &file_yoregraph_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1976,7 +2099,7 @@ func (x *CommitRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CommitRequest.ProtoReflect.Descriptor instead.
 func (*CommitRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{22}
+	return file_yoregraph_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *CommitRequest) GetGraph() string {
@@ -2039,7 +2162,7 @@ type CommitResponse struct {
 
 func (x *CommitResponse) Reset() {
 	*x = CommitResponse{}
-	mi := &file_yoregraph_proto_msgTypes[23]
+	mi := &file_yoregraph_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2051,7 +2174,7 @@ func (x *CommitResponse) String() string {
 func (*CommitResponse) ProtoMessage() {}
 
 func (x *CommitResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[23]
+	mi := &file_yoregraph_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2064,7 +2187,7 @@ func (x *CommitResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CommitResponse.ProtoReflect.Descriptor instead.
 func (*CommitResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{23}
+	return file_yoregraph_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *CommitResponse) GetAt() *timestamppb.Timestamp {
@@ -2098,7 +2221,7 @@ type View struct {
 
 func (x *View) Reset() {
 	*x = View{}
-	mi := &file_yoregraph_proto_msgTypes[24]
+	mi := &file_yoregraph_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2110,7 +2233,7 @@ func (x *View) String() string {
 func (*View) ProtoMessage() {}
 
 func (x *View) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[24]
+	mi := &file_yoregraph_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2123,7 +2246,7 @@ func (x *View) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use View.ProtoReflect.Descriptor instead.
 func (*View) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{24}
+	return file_yoregraph_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *View) GetGraph() string {
@@ -2176,7 +2299,7 @@ type Page struct {
 
 func (x *Page) Reset() {
 	*x = Page{}
-	mi := &file_yoregraph_proto_msgTypes[25]
+	mi := &file_yoregraph_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2188,7 +2311,7 @@ func (x *Page) String() string {
 func (*Page) ProtoMessage() {}
 
 func (x *Page) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[25]
+	mi := &file_yoregraph_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2201,7 +2324,7 @@ func (x *Page) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Page.ProtoReflect.Descriptor instead.
 func (*Page) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{25}
+	return file_yoregraph_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Page) GetAt() *timestamppb.Timestamp {
@@ -2234,7 +2357,7 @@ type NowRequest struct {
 
 func (x *NowRequest) Reset() {
 	*x = NowRequest{}
-	mi := &file_yoregraph_proto_msgTypes[26]
+	mi := &file_yoregraph_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2246,7 +2369,7 @@ func (x *NowRequest) String() string {
 func (*NowRequest) ProtoMessage() {}
 
 func (x *NowRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[26]
+	mi := &file_yoregraph_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2259,7 +2382,7 @@ func (x *NowRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NowRequest.ProtoReflect.Descriptor instead.
 func (*NowRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{26}
+	return file_yoregraph_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *NowRequest) GetView() *View {
@@ -2279,7 +2402,7 @@ type NowResponse struct {
 
 func (x *NowResponse) Reset() {
 	*x = NowResponse{}
-	mi := &file_yoregraph_proto_msgTypes[27]
+	mi := &file_yoregraph_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2291,7 +2414,7 @@ func (x *NowResponse) String() string {
 func (*NowResponse) ProtoMessage() {}
 
 func (x *NowResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[27]
+	mi := &file_yoregraph_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2304,7 +2427,7 @@ func (x *NowResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NowResponse.ProtoReflect.Descriptor instead.
 func (*NowResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{27}
+	return file_yoregraph_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *NowResponse) GetAt() *timestamppb.Timestamp {
@@ -2331,7 +2454,7 @@ type GetVertexRequest struct {
 
 func (x *GetVertexRequest) Reset() {
 	*x = GetVertexRequest{}
-	mi := &file_yoregraph_proto_msgTypes[28]
+	mi := &file_yoregraph_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2343,7 +2466,7 @@ func (x *GetVertexRequest) String() string {
 func (*GetVertexRequest) ProtoMessage() {}
 
 func (x *GetVertexRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[28]
+	mi := &file_yoregraph_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2356,7 +2479,7 @@ func (x *GetVertexRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetVertexRequest.ProtoReflect.Descriptor instead.
 func (*GetVertexRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{28}
+	return file_yoregraph_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *GetVertexRequest) GetView() *View {
@@ -2383,7 +2506,7 @@ type GetVertexResponse struct {
 
 func (x *GetVertexResponse) Reset() {
 	*x = GetVertexResponse{}
-	mi := &file_yoregraph_proto_msgTypes[29]
+	mi := &file_yoregraph_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2395,7 +2518,7 @@ func (x *GetVertexResponse) String() string {
 func (*GetVertexResponse) ProtoMessage() {}
 
 func (x *GetVertexResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[29]
+	mi := &file_yoregraph_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2408,7 +2531,7 @@ func (x *GetVertexResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetVertexResponse.ProtoReflect.Descriptor instead.
 func (*GetVertexResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{29}
+	return file_yoregraph_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *GetVertexResponse) GetAt() *timestamppb.Timestamp {
@@ -2435,7 +2558,7 @@ type GetEdgeRequest struct {
 
 func (x *GetEdgeRequest) Reset() {
 	*x = GetEdgeRequest{}
-	mi := &file_yoregraph_proto_msgTypes[30]
+	mi := &file_yoregraph_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2447,7 +2570,7 @@ func (x *GetEdgeRequest) String() string {
 func (*GetEdgeRequest) ProtoMessage() {}
 
 func (x *GetEdgeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[30]
+	mi := &file_yoregraph_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2460,7 +2583,7 @@ func (x *GetEdgeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetEdgeRequest.ProtoReflect.Descriptor instead.
 func (*GetEdgeRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{30}
+	return file_yoregraph_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *GetEdgeRequest) GetView() *View {
@@ -2487,7 +2610,7 @@ type GetEdgeResponse struct {
 
 func (x *GetEdgeResponse) Reset() {
 	*x = GetEdgeResponse{}
-	mi := &file_yoregraph_proto_msgTypes[31]
+	mi := &file_yoregraph_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2499,7 +2622,7 @@ func (x *GetEdgeResponse) String() string {
 func (*GetEdgeResponse) ProtoMessage() {}
 
 func (x *GetEdgeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[31]
+	mi := &file_yoregraph_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2512,7 +2635,7 @@ func (x *GetEdgeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetEdgeResponse.ProtoReflect.Descriptor instead.
 func (*GetEdgeResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{31}
+	return file_yoregraph_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *GetEdgeResponse) GetAt() *timestamppb.Timestamp {
@@ -2551,7 +2674,7 @@ type NeighborsRequest struct {
 
 func (x *NeighborsRequest) Reset() {
 	*x = NeighborsRequest{}
-	mi := &file_yoregraph_proto_msgTypes[32]
+	mi := &file_yoregraph_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2563,7 +2686,7 @@ func (x *NeighborsRequest) String() string {
 func (*NeighborsRequest) ProtoMessage() {}
 
 func (x *NeighborsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[32]
+	mi := &file_yoregraph_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2576,7 +2699,7 @@ func (x *NeighborsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NeighborsRequest.ProtoReflect.Descriptor instead.
 func (*NeighborsRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{32}
+	return file_yoregraph_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *NeighborsRequest) GetView() *View {
@@ -2654,7 +2777,7 @@ type NeighborsResponse struct {
 
 func (x *NeighborsResponse) Reset() {
 	*x = NeighborsResponse{}
-	mi := &file_yoregraph_proto_msgTypes[33]
+	mi := &file_yoregraph_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2666,7 +2789,7 @@ func (x *NeighborsResponse) String() string {
 func (*NeighborsResponse) ProtoMessage() {}
 
 func (x *NeighborsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[33]
+	mi := &file_yoregraph_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2679,7 +2802,7 @@ func (x *NeighborsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NeighborsResponse.ProtoReflect.Descriptor instead.
 func (*NeighborsResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{33}
+	return file_yoregraph_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *NeighborsResponse) GetPage() *Page {
@@ -2714,7 +2837,7 @@ type ScanRequest struct {
 
 func (x *ScanRequest) Reset() {
 	*x = ScanRequest{}
-	mi := &file_yoregraph_proto_msgTypes[34]
+	mi := &file_yoregraph_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2726,7 +2849,7 @@ func (x *ScanRequest) String() string {
 func (*ScanRequest) ProtoMessage() {}
 
 func (x *ScanRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[34]
+	mi := &file_yoregraph_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2739,7 +2862,7 @@ func (x *ScanRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ScanRequest.ProtoReflect.Descriptor instead.
 func (*ScanRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{34}
+	return file_yoregraph_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *ScanRequest) GetView() *View {
@@ -2774,7 +2897,7 @@ type ScanResponse struct {
 
 func (x *ScanResponse) Reset() {
 	*x = ScanResponse{}
-	mi := &file_yoregraph_proto_msgTypes[35]
+	mi := &file_yoregraph_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2786,7 +2909,7 @@ func (x *ScanResponse) String() string {
 func (*ScanResponse) ProtoMessage() {}
 
 func (x *ScanResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[35]
+	mi := &file_yoregraph_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2799,7 +2922,7 @@ func (x *ScanResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ScanResponse.ProtoReflect.Descriptor instead.
 func (*ScanResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{35}
+	return file_yoregraph_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *ScanResponse) GetPage() *Page {
@@ -2853,7 +2976,7 @@ type BFSRequest struct {
 
 func (x *BFSRequest) Reset() {
 	*x = BFSRequest{}
-	mi := &file_yoregraph_proto_msgTypes[36]
+	mi := &file_yoregraph_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2865,7 +2988,7 @@ func (x *BFSRequest) String() string {
 func (*BFSRequest) ProtoMessage() {}
 
 func (x *BFSRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[36]
+	mi := &file_yoregraph_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2878,7 +3001,7 @@ func (x *BFSRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BFSRequest.ProtoReflect.Descriptor instead.
 func (*BFSRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{36}
+	return file_yoregraph_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *BFSRequest) GetView() *View {
@@ -2979,7 +3102,7 @@ type Visit struct {
 
 func (x *Visit) Reset() {
 	*x = Visit{}
-	mi := &file_yoregraph_proto_msgTypes[37]
+	mi := &file_yoregraph_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2991,7 +3114,7 @@ func (x *Visit) String() string {
 func (*Visit) ProtoMessage() {}
 
 func (x *Visit) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[37]
+	mi := &file_yoregraph_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3004,7 +3127,7 @@ func (x *Visit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Visit.ProtoReflect.Descriptor instead.
 func (*Visit) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{37}
+	return file_yoregraph_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *Visit) GetId() string {
@@ -3061,7 +3184,7 @@ type BFSResponse struct {
 
 func (x *BFSResponse) Reset() {
 	*x = BFSResponse{}
-	mi := &file_yoregraph_proto_msgTypes[38]
+	mi := &file_yoregraph_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3073,7 +3196,7 @@ func (x *BFSResponse) String() string {
 func (*BFSResponse) ProtoMessage() {}
 
 func (x *BFSResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[38]
+	mi := &file_yoregraph_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3086,7 +3209,7 @@ func (x *BFSResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BFSResponse.ProtoReflect.Descriptor instead.
 func (*BFSResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{38}
+	return file_yoregraph_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *BFSResponse) GetPage() *Page {
@@ -3155,7 +3278,7 @@ type VisitColumns struct {
 
 func (x *VisitColumns) Reset() {
 	*x = VisitColumns{}
-	mi := &file_yoregraph_proto_msgTypes[39]
+	mi := &file_yoregraph_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3167,7 +3290,7 @@ func (x *VisitColumns) String() string {
 func (*VisitColumns) ProtoMessage() {}
 
 func (x *VisitColumns) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[39]
+	mi := &file_yoregraph_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3180,7 +3303,7 @@ func (x *VisitColumns) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VisitColumns.ProtoReflect.Descriptor instead.
 func (*VisitColumns) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{39}
+	return file_yoregraph_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *VisitColumns) GetShards() []uint32 {
@@ -3232,7 +3355,7 @@ type Explanation struct {
 
 func (x *Explanation) Reset() {
 	*x = Explanation{}
-	mi := &file_yoregraph_proto_msgTypes[40]
+	mi := &file_yoregraph_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3244,7 +3367,7 @@ func (x *Explanation) String() string {
 func (*Explanation) ProtoMessage() {}
 
 func (x *Explanation) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[40]
+	mi := &file_yoregraph_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3257,7 +3380,7 @@ func (x *Explanation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Explanation.ProtoReflect.Descriptor instead.
 func (*Explanation) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{40}
+	return file_yoregraph_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *Explanation) GetAlgorithm() Algorithm {
@@ -3295,7 +3418,7 @@ type ShardCost struct {
 
 func (x *ShardCost) Reset() {
 	*x = ShardCost{}
-	mi := &file_yoregraph_proto_msgTypes[41]
+	mi := &file_yoregraph_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3307,7 +3430,7 @@ func (x *ShardCost) String() string {
 func (*ShardCost) ProtoMessage() {}
 
 func (x *ShardCost) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[41]
+	mi := &file_yoregraph_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3320,7 +3443,7 @@ func (x *ShardCost) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShardCost.ProtoReflect.Descriptor instead.
 func (*ShardCost) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{41}
+	return file_yoregraph_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *ShardCost) GetId() uint32 {
@@ -3366,7 +3489,7 @@ type PathRequest struct {
 
 func (x *PathRequest) Reset() {
 	*x = PathRequest{}
-	mi := &file_yoregraph_proto_msgTypes[42]
+	mi := &file_yoregraph_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3378,7 +3501,7 @@ func (x *PathRequest) String() string {
 func (*PathRequest) ProtoMessage() {}
 
 func (x *PathRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[42]
+	mi := &file_yoregraph_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3391,7 +3514,7 @@ func (x *PathRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PathRequest.ProtoReflect.Descriptor instead.
 func (*PathRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{42}
+	return file_yoregraph_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *PathRequest) GetView() *View {
@@ -3447,7 +3570,7 @@ type PathResponse struct {
 
 func (x *PathResponse) Reset() {
 	*x = PathResponse{}
-	mi := &file_yoregraph_proto_msgTypes[43]
+	mi := &file_yoregraph_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3459,7 +3582,7 @@ func (x *PathResponse) String() string {
 func (*PathResponse) ProtoMessage() {}
 
 func (x *PathResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[43]
+	mi := &file_yoregraph_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3472,7 +3595,7 @@ func (x *PathResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PathResponse.ProtoReflect.Descriptor instead.
 func (*PathResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{43}
+	return file_yoregraph_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *PathResponse) GetAt() *timestamppb.Timestamp {
@@ -3500,7 +3623,7 @@ type Index struct {
 
 func (x *Index) Reset() {
 	*x = Index{}
-	mi := &file_yoregraph_proto_msgTypes[44]
+	mi := &file_yoregraph_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3512,7 +3635,7 @@ func (x *Index) String() string {
 func (*Index) ProtoMessage() {}
 
 func (x *Index) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[44]
+	mi := &file_yoregraph_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3525,7 +3648,7 @@ func (x *Index) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Index.ProtoReflect.Descriptor instead.
 func (*Index) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{44}
+	return file_yoregraph_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *Index) GetProperty() string {
@@ -3552,7 +3675,7 @@ type CreateIndexRequest struct {
 
 func (x *CreateIndexRequest) Reset() {
 	*x = CreateIndexRequest{}
-	mi := &file_yoregraph_proto_msgTypes[45]
+	mi := &file_yoregraph_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3564,7 +3687,7 @@ func (x *CreateIndexRequest) String() string {
 func (*CreateIndexRequest) ProtoMessage() {}
 
 func (x *CreateIndexRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[45]
+	mi := &file_yoregraph_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3577,7 +3700,7 @@ func (x *CreateIndexRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateIndexRequest.ProtoReflect.Descriptor instead.
 func (*CreateIndexRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{45}
+	return file_yoregraph_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *CreateIndexRequest) GetGraph() string {
@@ -3602,7 +3725,7 @@ type CreateIndexResponse struct {
 
 func (x *CreateIndexResponse) Reset() {
 	*x = CreateIndexResponse{}
-	mi := &file_yoregraph_proto_msgTypes[46]
+	mi := &file_yoregraph_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3614,7 +3737,7 @@ func (x *CreateIndexResponse) String() string {
 func (*CreateIndexResponse) ProtoMessage() {}
 
 func (x *CreateIndexResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[46]
+	mi := &file_yoregraph_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3627,7 +3750,7 @@ func (x *CreateIndexResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateIndexResponse.ProtoReflect.Descriptor instead.
 func (*CreateIndexResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{46}
+	return file_yoregraph_proto_rawDescGZIP(), []int{47}
 }
 
 type DropIndexRequest struct {
@@ -3640,7 +3763,7 @@ type DropIndexRequest struct {
 
 func (x *DropIndexRequest) Reset() {
 	*x = DropIndexRequest{}
-	mi := &file_yoregraph_proto_msgTypes[47]
+	mi := &file_yoregraph_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3652,7 +3775,7 @@ func (x *DropIndexRequest) String() string {
 func (*DropIndexRequest) ProtoMessage() {}
 
 func (x *DropIndexRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[47]
+	mi := &file_yoregraph_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3665,7 +3788,7 @@ func (x *DropIndexRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DropIndexRequest.ProtoReflect.Descriptor instead.
 func (*DropIndexRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{47}
+	return file_yoregraph_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *DropIndexRequest) GetGraph() string {
@@ -3690,7 +3813,7 @@ type DropIndexResponse struct {
 
 func (x *DropIndexResponse) Reset() {
 	*x = DropIndexResponse{}
-	mi := &file_yoregraph_proto_msgTypes[48]
+	mi := &file_yoregraph_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3702,7 +3825,7 @@ func (x *DropIndexResponse) String() string {
 func (*DropIndexResponse) ProtoMessage() {}
 
 func (x *DropIndexResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[48]
+	mi := &file_yoregraph_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3715,7 +3838,7 @@ func (x *DropIndexResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DropIndexResponse.ProtoReflect.Descriptor instead.
 func (*DropIndexResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{48}
+	return file_yoregraph_proto_rawDescGZIP(), []int{49}
 }
 
 type ListIndexesRequest struct {
@@ -3727,7 +3850,7 @@ type ListIndexesRequest struct {
 
 func (x *ListIndexesRequest) Reset() {
 	*x = ListIndexesRequest{}
-	mi := &file_yoregraph_proto_msgTypes[49]
+	mi := &file_yoregraph_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3739,7 +3862,7 @@ func (x *ListIndexesRequest) String() string {
 func (*ListIndexesRequest) ProtoMessage() {}
 
 func (x *ListIndexesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[49]
+	mi := &file_yoregraph_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3752,7 +3875,7 @@ func (x *ListIndexesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListIndexesRequest.ProtoReflect.Descriptor instead.
 func (*ListIndexesRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{49}
+	return file_yoregraph_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *ListIndexesRequest) GetGraph() string {
@@ -3771,7 +3894,7 @@ type ListIndexesResponse struct {
 
 func (x *ListIndexesResponse) Reset() {
 	*x = ListIndexesResponse{}
-	mi := &file_yoregraph_proto_msgTypes[50]
+	mi := &file_yoregraph_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3783,7 +3906,7 @@ func (x *ListIndexesResponse) String() string {
 func (*ListIndexesResponse) ProtoMessage() {}
 
 func (x *ListIndexesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[50]
+	mi := &file_yoregraph_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3796,7 +3919,7 @@ func (x *ListIndexesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListIndexesResponse.ProtoReflect.Descriptor instead.
 func (*ListIndexesResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{50}
+	return file_yoregraph_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *ListIndexesResponse) GetIndexes() []*Index {
@@ -3826,7 +3949,7 @@ type FindRequest struct {
 
 func (x *FindRequest) Reset() {
 	*x = FindRequest{}
-	mi := &file_yoregraph_proto_msgTypes[51]
+	mi := &file_yoregraph_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3838,7 +3961,7 @@ func (x *FindRequest) String() string {
 func (*FindRequest) ProtoMessage() {}
 
 func (x *FindRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[51]
+	mi := &file_yoregraph_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3851,7 +3974,7 @@ func (x *FindRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindRequest.ProtoReflect.Descriptor instead.
 func (*FindRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{51}
+	return file_yoregraph_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *FindRequest) GetView() *View {
@@ -3921,7 +4044,7 @@ type FindResponse struct {
 
 func (x *FindResponse) Reset() {
 	*x = FindResponse{}
-	mi := &file_yoregraph_proto_msgTypes[52]
+	mi := &file_yoregraph_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3933,7 +4056,7 @@ func (x *FindResponse) String() string {
 func (*FindResponse) ProtoMessage() {}
 
 func (x *FindResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[52]
+	mi := &file_yoregraph_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3946,7 +4069,7 @@ func (x *FindResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindResponse.ProtoReflect.Descriptor instead.
 func (*FindResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{52}
+	return file_yoregraph_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *FindResponse) GetPage() *Page {
@@ -3990,7 +4113,7 @@ type Change struct {
 
 func (x *Change) Reset() {
 	*x = Change{}
-	mi := &file_yoregraph_proto_msgTypes[53]
+	mi := &file_yoregraph_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4002,7 +4125,7 @@ func (x *Change) String() string {
 func (*Change) ProtoMessage() {}
 
 func (x *Change) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[53]
+	mi := &file_yoregraph_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4015,7 +4138,7 @@ func (x *Change) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Change.ProtoReflect.Descriptor instead.
 func (*Change) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{53}
+	return file_yoregraph_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *Change) GetKind() ChangeKind {
@@ -4102,7 +4225,7 @@ type HistoryRequest struct {
 
 func (x *HistoryRequest) Reset() {
 	*x = HistoryRequest{}
-	mi := &file_yoregraph_proto_msgTypes[54]
+	mi := &file_yoregraph_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4114,7 +4237,7 @@ func (x *HistoryRequest) String() string {
 func (*HistoryRequest) ProtoMessage() {}
 
 func (x *HistoryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[54]
+	mi := &file_yoregraph_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4127,7 +4250,7 @@ func (x *HistoryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HistoryRequest.ProtoReflect.Descriptor instead.
 func (*HistoryRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{54}
+	return file_yoregraph_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *HistoryRequest) GetView() *View {
@@ -4189,7 +4312,7 @@ type HistoryResponse struct {
 
 func (x *HistoryResponse) Reset() {
 	*x = HistoryResponse{}
-	mi := &file_yoregraph_proto_msgTypes[55]
+	mi := &file_yoregraph_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4201,7 +4324,7 @@ func (x *HistoryResponse) String() string {
 func (*HistoryResponse) ProtoMessage() {}
 
 func (x *HistoryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[55]
+	mi := &file_yoregraph_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4214,7 +4337,7 @@ func (x *HistoryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HistoryResponse.ProtoReflect.Descriptor instead.
 func (*HistoryResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{55}
+	return file_yoregraph_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *HistoryResponse) GetPage() *Page {
@@ -4247,7 +4370,7 @@ type DiffRequest struct {
 
 func (x *DiffRequest) Reset() {
 	*x = DiffRequest{}
-	mi := &file_yoregraph_proto_msgTypes[56]
+	mi := &file_yoregraph_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4259,7 +4382,7 @@ func (x *DiffRequest) String() string {
 func (*DiffRequest) ProtoMessage() {}
 
 func (x *DiffRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[56]
+	mi := &file_yoregraph_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4272,7 +4395,7 @@ func (x *DiffRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffRequest.ProtoReflect.Descriptor instead.
 func (*DiffRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{56}
+	return file_yoregraph_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *DiffRequest) GetView() *View {
@@ -4328,7 +4451,7 @@ type DiffResponse struct {
 
 func (x *DiffResponse) Reset() {
 	*x = DiffResponse{}
-	mi := &file_yoregraph_proto_msgTypes[57]
+	mi := &file_yoregraph_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4340,7 +4463,7 @@ func (x *DiffResponse) String() string {
 func (*DiffResponse) ProtoMessage() {}
 
 func (x *DiffResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[57]
+	mi := &file_yoregraph_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4353,7 +4476,7 @@ func (x *DiffResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffResponse.ProtoReflect.Descriptor instead.
 func (*DiffResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{57}
+	return file_yoregraph_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *DiffResponse) GetPage() *Page {
@@ -4386,7 +4509,7 @@ type WatchRequest struct {
 
 func (x *WatchRequest) Reset() {
 	*x = WatchRequest{}
-	mi := &file_yoregraph_proto_msgTypes[58]
+	mi := &file_yoregraph_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4398,7 +4521,7 @@ func (x *WatchRequest) String() string {
 func (*WatchRequest) ProtoMessage() {}
 
 func (x *WatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[58]
+	mi := &file_yoregraph_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4411,7 +4534,7 @@ func (x *WatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchRequest.ProtoReflect.Descriptor instead.
 func (*WatchRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{58}
+	return file_yoregraph_proto_rawDescGZIP(), []int{59}
 }
 
 func (x *WatchRequest) GetGraph() string {
@@ -4460,7 +4583,7 @@ type WatchResponse struct {
 
 func (x *WatchResponse) Reset() {
 	*x = WatchResponse{}
-	mi := &file_yoregraph_proto_msgTypes[59]
+	mi := &file_yoregraph_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4472,7 +4595,7 @@ func (x *WatchResponse) String() string {
 func (*WatchResponse) ProtoMessage() {}
 
 func (x *WatchResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[59]
+	mi := &file_yoregraph_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4485,7 +4608,7 @@ func (x *WatchResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchResponse.ProtoReflect.Descriptor instead.
 func (*WatchResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{59}
+	return file_yoregraph_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *WatchResponse) GetChanges() []*Change {
@@ -4527,7 +4650,7 @@ type ActivityRequest struct {
 
 func (x *ActivityRequest) Reset() {
 	*x = ActivityRequest{}
-	mi := &file_yoregraph_proto_msgTypes[60]
+	mi := &file_yoregraph_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4539,7 +4662,7 @@ func (x *ActivityRequest) String() string {
 func (*ActivityRequest) ProtoMessage() {}
 
 func (x *ActivityRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[60]
+	mi := &file_yoregraph_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4552,7 +4675,7 @@ func (x *ActivityRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActivityRequest.ProtoReflect.Descriptor instead.
 func (*ActivityRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{60}
+	return file_yoregraph_proto_rawDescGZIP(), []int{61}
 }
 
 func (x *ActivityRequest) GetGraph() string {
@@ -4584,7 +4707,7 @@ type ActivityResponse struct {
 
 func (x *ActivityResponse) Reset() {
 	*x = ActivityResponse{}
-	mi := &file_yoregraph_proto_msgTypes[61]
+	mi := &file_yoregraph_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4596,7 +4719,7 @@ func (x *ActivityResponse) String() string {
 func (*ActivityResponse) ProtoMessage() {}
 
 func (x *ActivityResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[61]
+	mi := &file_yoregraph_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4609,7 +4732,7 @@ func (x *ActivityResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActivityResponse.ProtoReflect.Descriptor instead.
 func (*ActivityResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{61}
+	return file_yoregraph_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *ActivityResponse) GetFirst() *timestamppb.Timestamp {
@@ -4649,7 +4772,7 @@ type StatsRequest struct {
 
 func (x *StatsRequest) Reset() {
 	*x = StatsRequest{}
-	mi := &file_yoregraph_proto_msgTypes[62]
+	mi := &file_yoregraph_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4661,7 +4784,7 @@ func (x *StatsRequest) String() string {
 func (*StatsRequest) ProtoMessage() {}
 
 func (x *StatsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[62]
+	mi := &file_yoregraph_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4674,7 +4797,7 @@ func (x *StatsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatsRequest.ProtoReflect.Descriptor instead.
 func (*StatsRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{62}
+	return file_yoregraph_proto_rawDescGZIP(), []int{63}
 }
 
 func (x *StatsRequest) GetView() *View {
@@ -4696,7 +4819,7 @@ type ShardStats struct {
 
 func (x *ShardStats) Reset() {
 	*x = ShardStats{}
-	mi := &file_yoregraph_proto_msgTypes[63]
+	mi := &file_yoregraph_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4708,7 +4831,7 @@ func (x *ShardStats) String() string {
 func (*ShardStats) ProtoMessage() {}
 
 func (x *ShardStats) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[63]
+	mi := &file_yoregraph_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4721,7 +4844,7 @@ func (x *ShardStats) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShardStats.ProtoReflect.Descriptor instead.
 func (*ShardStats) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{63}
+	return file_yoregraph_proto_rawDescGZIP(), []int{64}
 }
 
 func (x *ShardStats) GetId() uint32 {
@@ -4759,7 +4882,7 @@ type StatsResponse struct {
 
 func (x *StatsResponse) Reset() {
 	*x = StatsResponse{}
-	mi := &file_yoregraph_proto_msgTypes[64]
+	mi := &file_yoregraph_proto_msgTypes[65]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4771,7 +4894,7 @@ func (x *StatsResponse) String() string {
 func (*StatsResponse) ProtoMessage() {}
 
 func (x *StatsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[64]
+	mi := &file_yoregraph_proto_msgTypes[65]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4784,7 +4907,7 @@ func (x *StatsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatsResponse.ProtoReflect.Descriptor instead.
 func (*StatsResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{64}
+	return file_yoregraph_proto_rawDescGZIP(), []int{65}
 }
 
 func (x *StatsResponse) GetAt() *timestamppb.Timestamp {
@@ -4828,14 +4951,18 @@ type BeginLoadRequest struct {
 	// Used if the load creates the graph; otherwise they must be the graph's.
 	Options *GraphOptions `protobuf:"bytes,2,opt,name=options,proto3" json:"options,omitempty"`
 	// As in WriteRequest.
-	RequestId     string `protobuf:"bytes,3,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	RequestId string `protobuf:"bytes,3,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	// A promise to send a batch, with no rows if need be, at least every 20 seconds. If the
+	// load creates its graph and then falls silent, the cluster drops it after a minute
+	// instead of an hour.
+	KeepAlive     bool `protobuf:"varint,4,opt,name=keep_alive,json=keepAlive,proto3" json:"keep_alive,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *BeginLoadRequest) Reset() {
 	*x = BeginLoadRequest{}
-	mi := &file_yoregraph_proto_msgTypes[65]
+	mi := &file_yoregraph_proto_msgTypes[66]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4847,7 +4974,7 @@ func (x *BeginLoadRequest) String() string {
 func (*BeginLoadRequest) ProtoMessage() {}
 
 func (x *BeginLoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[65]
+	mi := &file_yoregraph_proto_msgTypes[66]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4860,7 +4987,7 @@ func (x *BeginLoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginLoadRequest.ProtoReflect.Descriptor instead.
 func (*BeginLoadRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{65}
+	return file_yoregraph_proto_rawDescGZIP(), []int{66}
 }
 
 func (x *BeginLoadRequest) GetGraph() string {
@@ -4884,6 +5011,13 @@ func (x *BeginLoadRequest) GetRequestId() string {
 	return ""
 }
 
+func (x *BeginLoadRequest) GetKeepAlive() bool {
+	if x != nil {
+		return x.KeepAlive
+	}
+	return false
+}
+
 type BeginLoadResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Names the load in the calls that follow.
@@ -4899,7 +5033,7 @@ type BeginLoadResponse struct {
 
 func (x *BeginLoadResponse) Reset() {
 	*x = BeginLoadResponse{}
-	mi := &file_yoregraph_proto_msgTypes[66]
+	mi := &file_yoregraph_proto_msgTypes[67]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4911,7 +5045,7 @@ func (x *BeginLoadResponse) String() string {
 func (*BeginLoadResponse) ProtoMessage() {}
 
 func (x *BeginLoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[66]
+	mi := &file_yoregraph_proto_msgTypes[67]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4924,7 +5058,7 @@ func (x *BeginLoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginLoadResponse.ProtoReflect.Descriptor instead.
 func (*BeginLoadResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{66}
+	return file_yoregraph_proto_rawDescGZIP(), []int{67}
 }
 
 func (x *BeginLoadResponse) GetToken() []byte {
@@ -4966,7 +5100,7 @@ type Column struct {
 
 func (x *Column) Reset() {
 	*x = Column{}
-	mi := &file_yoregraph_proto_msgTypes[67]
+	mi := &file_yoregraph_proto_msgTypes[68]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4978,7 +5112,7 @@ func (x *Column) String() string {
 func (*Column) ProtoMessage() {}
 
 func (x *Column) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[67]
+	mi := &file_yoregraph_proto_msgTypes[68]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4991,7 +5125,7 @@ func (x *Column) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Column.ProtoReflect.Descriptor instead.
 func (*Column) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{67}
+	return file_yoregraph_proto_rawDescGZIP(), []int{68}
 }
 
 func (x *Column) GetName() string {
@@ -5041,7 +5175,7 @@ type LoadBatchRequest struct {
 
 func (x *LoadBatchRequest) Reset() {
 	*x = LoadBatchRequest{}
-	mi := &file_yoregraph_proto_msgTypes[68]
+	mi := &file_yoregraph_proto_msgTypes[69]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5053,7 +5187,7 @@ func (x *LoadBatchRequest) String() string {
 func (*LoadBatchRequest) ProtoMessage() {}
 
 func (x *LoadBatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[68]
+	mi := &file_yoregraph_proto_msgTypes[69]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5066,7 +5200,7 @@ func (x *LoadBatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoadBatchRequest.ProtoReflect.Descriptor instead.
 func (*LoadBatchRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{68}
+	return file_yoregraph_proto_rawDescGZIP(), []int{69}
 }
 
 func (x *LoadBatchRequest) GetToken() []byte {
@@ -5166,7 +5300,7 @@ type Event struct {
 
 func (x *Event) Reset() {
 	*x = Event{}
-	mi := &file_yoregraph_proto_msgTypes[69]
+	mi := &file_yoregraph_proto_msgTypes[70]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5178,7 +5312,7 @@ func (x *Event) String() string {
 func (*Event) ProtoMessage() {}
 
 func (x *Event) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[69]
+	mi := &file_yoregraph_proto_msgTypes[70]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5191,7 +5325,7 @@ func (x *Event) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Event.ProtoReflect.Descriptor instead.
 func (*Event) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{69}
+	return file_yoregraph_proto_rawDescGZIP(), []int{70}
 }
 
 func (x *Event) GetMutation() *Mutation {
@@ -5216,7 +5350,7 @@ type LoadBatchResponse struct {
 
 func (x *LoadBatchResponse) Reset() {
 	*x = LoadBatchResponse{}
-	mi := &file_yoregraph_proto_msgTypes[70]
+	mi := &file_yoregraph_proto_msgTypes[71]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5228,7 +5362,7 @@ func (x *LoadBatchResponse) String() string {
 func (*LoadBatchResponse) ProtoMessage() {}
 
 func (x *LoadBatchResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[70]
+	mi := &file_yoregraph_proto_msgTypes[71]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5241,7 +5375,7 @@ func (x *LoadBatchResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoadBatchResponse.ProtoReflect.Descriptor instead.
 func (*LoadBatchResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{70}
+	return file_yoregraph_proto_rawDescGZIP(), []int{71}
 }
 
 type FinishLoadRequest struct {
@@ -5253,7 +5387,7 @@ type FinishLoadRequest struct {
 
 func (x *FinishLoadRequest) Reset() {
 	*x = FinishLoadRequest{}
-	mi := &file_yoregraph_proto_msgTypes[71]
+	mi := &file_yoregraph_proto_msgTypes[72]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5265,7 +5399,7 @@ func (x *FinishLoadRequest) String() string {
 func (*FinishLoadRequest) ProtoMessage() {}
 
 func (x *FinishLoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[71]
+	mi := &file_yoregraph_proto_msgTypes[72]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5278,7 +5412,7 @@ func (x *FinishLoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FinishLoadRequest.ProtoReflect.Descriptor instead.
 func (*FinishLoadRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{71}
+	return file_yoregraph_proto_rawDescGZIP(), []int{72}
 }
 
 func (x *FinishLoadRequest) GetToken() []byte {
@@ -5301,7 +5435,7 @@ type FinishLoadResponse struct {
 
 func (x *FinishLoadResponse) Reset() {
 	*x = FinishLoadResponse{}
-	mi := &file_yoregraph_proto_msgTypes[72]
+	mi := &file_yoregraph_proto_msgTypes[73]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5313,7 +5447,7 @@ func (x *FinishLoadResponse) String() string {
 func (*FinishLoadResponse) ProtoMessage() {}
 
 func (x *FinishLoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[72]
+	mi := &file_yoregraph_proto_msgTypes[73]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5326,7 +5460,7 @@ func (x *FinishLoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FinishLoadResponse.ProtoReflect.Descriptor instead.
 func (*FinishLoadResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{72}
+	return file_yoregraph_proto_rawDescGZIP(), []int{73}
 }
 
 func (x *FinishLoadResponse) GetAt() *timestamppb.Timestamp {
@@ -5359,7 +5493,7 @@ type AbortLoadRequest struct {
 
 func (x *AbortLoadRequest) Reset() {
 	*x = AbortLoadRequest{}
-	mi := &file_yoregraph_proto_msgTypes[73]
+	mi := &file_yoregraph_proto_msgTypes[74]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5371,7 +5505,7 @@ func (x *AbortLoadRequest) String() string {
 func (*AbortLoadRequest) ProtoMessage() {}
 
 func (x *AbortLoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[73]
+	mi := &file_yoregraph_proto_msgTypes[74]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5384,7 +5518,7 @@ func (x *AbortLoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AbortLoadRequest.ProtoReflect.Descriptor instead.
 func (*AbortLoadRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{73}
+	return file_yoregraph_proto_rawDescGZIP(), []int{74}
 }
 
 func (x *AbortLoadRequest) GetToken() []byte {
@@ -5402,7 +5536,7 @@ type AbortLoadResponse struct {
 
 func (x *AbortLoadResponse) Reset() {
 	*x = AbortLoadResponse{}
-	mi := &file_yoregraph_proto_msgTypes[74]
+	mi := &file_yoregraph_proto_msgTypes[75]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5414,7 +5548,7 @@ func (x *AbortLoadResponse) String() string {
 func (*AbortLoadResponse) ProtoMessage() {}
 
 func (x *AbortLoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[74]
+	mi := &file_yoregraph_proto_msgTypes[75]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5427,7 +5561,7 @@ func (x *AbortLoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AbortLoadResponse.ProtoReflect.Descriptor instead.
 func (*AbortLoadResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{74}
+	return file_yoregraph_proto_rawDescGZIP(), []int{75}
 }
 
 type BackupRequest struct {
@@ -5440,7 +5574,7 @@ type BackupRequest struct {
 
 func (x *BackupRequest) Reset() {
 	*x = BackupRequest{}
-	mi := &file_yoregraph_proto_msgTypes[75]
+	mi := &file_yoregraph_proto_msgTypes[76]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5452,7 +5586,7 @@ func (x *BackupRequest) String() string {
 func (*BackupRequest) ProtoMessage() {}
 
 func (x *BackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[75]
+	mi := &file_yoregraph_proto_msgTypes[76]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5465,7 +5599,7 @@ func (x *BackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupRequest.ProtoReflect.Descriptor instead.
 func (*BackupRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{75}
+	return file_yoregraph_proto_rawDescGZIP(), []int{76}
 }
 
 func (x *BackupRequest) GetGraph() string {
@@ -5477,18 +5611,20 @@ func (x *BackupRequest) GetGraph() string {
 
 // BackupResponse starts a graph, is a piece of it, or is the last.
 type BackupResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Graph         *Graph                 `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
-	At            *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=at,proto3" json:"at,omitempty"`
-	Piece         *Piece                 `protobuf:"bytes,3,opt,name=piece,proto3" json:"piece,omitempty"`
-	Last          bool                   `protobuf:"varint,4,opt,name=last,proto3" json:"last,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Graph *Graph                 `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+	At    *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=at,proto3" json:"at,omitempty"`
+	Piece *Piece                 `protobuf:"bytes,3,opt,name=piece,proto3" json:"piece,omitempty"`
+	Last  bool                   `protobuf:"varint,4,opt,name=last,proto3" json:"last,omitempty"`
+	// With a graph, and with the last: the cluster version whose format the pieces have. Zero means 1.
+	Format        uint32 `protobuf:"varint,5,opt,name=format,proto3" json:"format,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *BackupResponse) Reset() {
 	*x = BackupResponse{}
-	mi := &file_yoregraph_proto_msgTypes[76]
+	mi := &file_yoregraph_proto_msgTypes[77]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5500,7 +5636,7 @@ func (x *BackupResponse) String() string {
 func (*BackupResponse) ProtoMessage() {}
 
 func (x *BackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[76]
+	mi := &file_yoregraph_proto_msgTypes[77]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5513,7 +5649,7 @@ func (x *BackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupResponse.ProtoReflect.Descriptor instead.
 func (*BackupResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{76}
+	return file_yoregraph_proto_rawDescGZIP(), []int{77}
 }
 
 func (x *BackupResponse) GetGraph() *Graph {
@@ -5544,6 +5680,13 @@ func (x *BackupResponse) GetLast() bool {
 	return false
 }
 
+func (x *BackupResponse) GetFormat() uint32 {
+	if x != nil {
+		return x.Format
+	}
+	return 0
+}
+
 // Piece is some of one shard's part of a graph. One with no data ends that part.
 type Piece struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -5556,7 +5699,7 @@ type Piece struct {
 
 func (x *Piece) Reset() {
 	*x = Piece{}
-	mi := &file_yoregraph_proto_msgTypes[77]
+	mi := &file_yoregraph_proto_msgTypes[78]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5568,7 +5711,7 @@ func (x *Piece) String() string {
 func (*Piece) ProtoMessage() {}
 
 func (x *Piece) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[77]
+	mi := &file_yoregraph_proto_msgTypes[78]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5581,7 +5724,7 @@ func (x *Piece) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Piece.ProtoReflect.Descriptor instead.
 func (*Piece) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{77}
+	return file_yoregraph_proto_rawDescGZIP(), []int{78}
 }
 
 func (x *Piece) GetShard() uint32 {
@@ -5611,14 +5754,16 @@ type BeginRestoreRequest struct {
 	Original *Graph                 `protobuf:"bytes,1,opt,name=original,proto3" json:"original,omitempty"`
 	At       *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=at,proto3" json:"at,omitempty"`
 	// As in WriteRequest.
-	RequestId     string `protobuf:"bytes,3,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	RequestId string `protobuf:"bytes,3,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	// As in that BackupResponse. The cluster version must be at least this.
+	Format        uint32 `protobuf:"varint,4,opt,name=format,proto3" json:"format,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *BeginRestoreRequest) Reset() {
 	*x = BeginRestoreRequest{}
-	mi := &file_yoregraph_proto_msgTypes[78]
+	mi := &file_yoregraph_proto_msgTypes[79]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5630,7 +5775,7 @@ func (x *BeginRestoreRequest) String() string {
 func (*BeginRestoreRequest) ProtoMessage() {}
 
 func (x *BeginRestoreRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[78]
+	mi := &file_yoregraph_proto_msgTypes[79]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5643,7 +5788,7 @@ func (x *BeginRestoreRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginRestoreRequest.ProtoReflect.Descriptor instead.
 func (*BeginRestoreRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{78}
+	return file_yoregraph_proto_rawDescGZIP(), []int{79}
 }
 
 func (x *BeginRestoreRequest) GetOriginal() *Graph {
@@ -5667,6 +5812,13 @@ func (x *BeginRestoreRequest) GetRequestId() string {
 	return ""
 }
 
+func (x *BeginRestoreRequest) GetFormat() uint32 {
+	if x != nil {
+		return x.Format
+	}
+	return 0
+}
+
 type BeginRestoreResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Token         []byte                 `protobuf:"bytes,1,opt,name=token,proto3" json:"token,omitempty"`
@@ -5676,7 +5828,7 @@ type BeginRestoreResponse struct {
 
 func (x *BeginRestoreResponse) Reset() {
 	*x = BeginRestoreResponse{}
-	mi := &file_yoregraph_proto_msgTypes[79]
+	mi := &file_yoregraph_proto_msgTypes[80]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5688,7 +5840,7 @@ func (x *BeginRestoreResponse) String() string {
 func (*BeginRestoreResponse) ProtoMessage() {}
 
 func (x *BeginRestoreResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[79]
+	mi := &file_yoregraph_proto_msgTypes[80]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5701,7 +5853,7 @@ func (x *BeginRestoreResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginRestoreResponse.ProtoReflect.Descriptor instead.
 func (*BeginRestoreResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{79}
+	return file_yoregraph_proto_rawDescGZIP(), []int{80}
 }
 
 func (x *BeginRestoreResponse) GetToken() []byte {
@@ -5721,7 +5873,7 @@ type RestorePieceRequest struct {
 
 func (x *RestorePieceRequest) Reset() {
 	*x = RestorePieceRequest{}
-	mi := &file_yoregraph_proto_msgTypes[80]
+	mi := &file_yoregraph_proto_msgTypes[81]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5733,7 +5885,7 @@ func (x *RestorePieceRequest) String() string {
 func (*RestorePieceRequest) ProtoMessage() {}
 
 func (x *RestorePieceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[80]
+	mi := &file_yoregraph_proto_msgTypes[81]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5746,7 +5898,7 @@ func (x *RestorePieceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestorePieceRequest.ProtoReflect.Descriptor instead.
 func (*RestorePieceRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{80}
+	return file_yoregraph_proto_rawDescGZIP(), []int{81}
 }
 
 func (x *RestorePieceRequest) GetToken() []byte {
@@ -5771,7 +5923,7 @@ type RestorePieceResponse struct {
 
 func (x *RestorePieceResponse) Reset() {
 	*x = RestorePieceResponse{}
-	mi := &file_yoregraph_proto_msgTypes[81]
+	mi := &file_yoregraph_proto_msgTypes[82]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5783,7 +5935,7 @@ func (x *RestorePieceResponse) String() string {
 func (*RestorePieceResponse) ProtoMessage() {}
 
 func (x *RestorePieceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[81]
+	mi := &file_yoregraph_proto_msgTypes[82]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5796,7 +5948,7 @@ func (x *RestorePieceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestorePieceResponse.ProtoReflect.Descriptor instead.
 func (*RestorePieceResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{81}
+	return file_yoregraph_proto_rawDescGZIP(), []int{82}
 }
 
 type StatusRequest struct {
@@ -5809,7 +5961,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_yoregraph_proto_msgTypes[82]
+	mi := &file_yoregraph_proto_msgTypes[83]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5821,7 +5973,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[82]
+	mi := &file_yoregraph_proto_msgTypes[83]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5834,7 +5986,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{82}
+	return file_yoregraph_proto_rawDescGZIP(), []int{83}
 }
 
 func (x *StatusRequest) GetMeasureHeap() bool {
@@ -5845,19 +5997,22 @@ func (x *StatusRequest) GetMeasureHeap() bool {
 }
 
 type QueryManagerStatus struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Id            uint32                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
-	Grpc          string                 `protobuf:"bytes,2,opt,name=grpc,proto3" json:"grpc,omitempty"`
-	Http          string                 `protobuf:"bytes,3,opt,name=http,proto3" json:"http,omitempty"`
-	Up            bool                   `protobuf:"varint,4,opt,name=up,proto3" json:"up,omitempty"`
-	Pid           int64                  `protobuf:"varint,5,opt,name=pid,proto3" json:"pid,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Id       uint32                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	Grpc     string                 `protobuf:"bytes,2,opt,name=grpc,proto3" json:"grpc,omitempty"`
+	Http     string                 `protobuf:"bytes,3,opt,name=http,proto3" json:"http,omitempty"`
+	Up       bool                   `protobuf:"varint,4,opt,name=up,proto3" json:"up,omitempty"`
+	Pid      int64                  `protobuf:"varint,5,opt,name=pid,proto3" json:"pid,omitempty"`
+	Versions *Versions              `protobuf:"bytes,6,opt,name=versions,proto3" json:"versions,omitempty"`
+	// Why it is down, if that is known.
+	Trouble       string `protobuf:"bytes,7,opt,name=trouble,proto3" json:"trouble,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *QueryManagerStatus) Reset() {
 	*x = QueryManagerStatus{}
-	mi := &file_yoregraph_proto_msgTypes[83]
+	mi := &file_yoregraph_proto_msgTypes[84]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5869,7 +6024,7 @@ func (x *QueryManagerStatus) String() string {
 func (*QueryManagerStatus) ProtoMessage() {}
 
 func (x *QueryManagerStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[83]
+	mi := &file_yoregraph_proto_msgTypes[84]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5882,7 +6037,7 @@ func (x *QueryManagerStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use QueryManagerStatus.ProtoReflect.Descriptor instead.
 func (*QueryManagerStatus) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{83}
+	return file_yoregraph_proto_rawDescGZIP(), []int{84}
 }
 
 func (x *QueryManagerStatus) GetId() uint32 {
@@ -5920,6 +6075,76 @@ func (x *QueryManagerStatus) GetPid() int64 {
 	return 0
 }
 
+func (x *QueryManagerStatus) GetVersions() *Versions {
+	if x != nil {
+		return x.Versions
+	}
+	return nil
+}
+
+func (x *QueryManagerStatus) GetTrouble() string {
+	if x != nil {
+		return x.Trouble
+	}
+	return ""
+}
+
+// Versions says which cluster versions a process can work in. A program that
+// reports none supports version 1 only.
+type Versions struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The greatest that its program supports.
+	Supported uint32 `protobuf:"varint,1,opt,name=supported,proto3" json:"supported,omitempty"`
+	// The greatest to which its config lets the cluster rise.
+	Allowed       uint32 `protobuf:"varint,2,opt,name=allowed,proto3" json:"allowed,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Versions) Reset() {
+	*x = Versions{}
+	mi := &file_yoregraph_proto_msgTypes[85]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Versions) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Versions) ProtoMessage() {}
+
+func (x *Versions) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[85]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Versions.ProtoReflect.Descriptor instead.
+func (*Versions) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{85}
+}
+
+func (x *Versions) GetSupported() uint32 {
+	if x != nil {
+		return x.Supported
+	}
+	return 0
+}
+
+func (x *Versions) GetAllowed() uint32 {
+	if x != nil {
+		return x.Allowed
+	}
+	return 0
+}
+
 type ReplicaStatus struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Id      uint32                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -5940,14 +6165,19 @@ type ReplicaStatus struct {
 	// It is copying the shard's data, and has no vote until it has.
 	Joining bool `protobuf:"varint,11,opt,name=joining,proto3" json:"joining,omitempty"`
 	// Where it serves metrics.
-	Http          string `protobuf:"bytes,12,opt,name=http,proto3" json:"http,omitempty"`
+	Http     string    `protobuf:"bytes,12,opt,name=http,proto3" json:"http,omitempty"`
+	Versions *Versions `protobuf:"bytes,13,opt,name=versions,proto3" json:"versions,omitempty"`
+	// The cluster version that it has applied.
+	ClusterVersion uint32 `protobuf:"varint,14,opt,name=cluster_version,json=clusterVersion,proto3" json:"cluster_version,omitempty"`
+	// Why it is down or cannot do its work, if that is known.
+	Trouble       string `protobuf:"bytes,15,opt,name=trouble,proto3" json:"trouble,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ReplicaStatus) Reset() {
 	*x = ReplicaStatus{}
-	mi := &file_yoregraph_proto_msgTypes[84]
+	mi := &file_yoregraph_proto_msgTypes[86]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5959,7 +6189,7 @@ func (x *ReplicaStatus) String() string {
 func (*ReplicaStatus) ProtoMessage() {}
 
 func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[84]
+	mi := &file_yoregraph_proto_msgTypes[86]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5972,7 +6202,7 @@ func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplicaStatus.ProtoReflect.Descriptor instead.
 func (*ReplicaStatus) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{84}
+	return file_yoregraph_proto_rawDescGZIP(), []int{86}
 }
 
 func (x *ReplicaStatus) GetId() uint32 {
@@ -6059,6 +6289,27 @@ func (x *ReplicaStatus) GetHttp() string {
 	return ""
 }
 
+func (x *ReplicaStatus) GetVersions() *Versions {
+	if x != nil {
+		return x.Versions
+	}
+	return nil
+}
+
+func (x *ReplicaStatus) GetClusterVersion() uint32 {
+	if x != nil {
+		return x.ClusterVersion
+	}
+	return 0
+}
+
+func (x *ReplicaStatus) GetTrouble() string {
+	if x != nil {
+		return x.Trouble
+	}
+	return ""
+}
+
 type ShardStatus struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Id            uint32                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -6069,7 +6320,7 @@ type ShardStatus struct {
 
 func (x *ShardStatus) Reset() {
 	*x = ShardStatus{}
-	mi := &file_yoregraph_proto_msgTypes[85]
+	mi := &file_yoregraph_proto_msgTypes[87]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6081,7 +6332,7 @@ func (x *ShardStatus) String() string {
 func (*ShardStatus) ProtoMessage() {}
 
 func (x *ShardStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[85]
+	mi := &file_yoregraph_proto_msgTypes[87]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6094,7 +6345,7 @@ func (x *ShardStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShardStatus.ProtoReflect.Descriptor instead.
 func (*ShardStatus) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{85}
+	return file_yoregraph_proto_rawDescGZIP(), []int{87}
 }
 
 func (x *ShardStatus) GetId() uint32 {
@@ -6115,13 +6366,15 @@ type StatusResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	QueryManagers []*QueryManagerStatus  `protobuf:"bytes,1,rep,name=query_managers,json=queryManagers,proto3" json:"query_managers,omitempty"`
 	Shards        []*ShardStatus         `protobuf:"bytes,2,rep,name=shards,proto3" json:"shards,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	// The greatest that any replica reports, or zero if none answers.
+	ClusterVersion uint32 `protobuf:"varint,3,opt,name=cluster_version,json=clusterVersion,proto3" json:"cluster_version,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_yoregraph_proto_msgTypes[86]
+	mi := &file_yoregraph_proto_msgTypes[88]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6133,7 +6386,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[86]
+	mi := &file_yoregraph_proto_msgTypes[88]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6146,7 +6399,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{86}
+	return file_yoregraph_proto_rawDescGZIP(), []int{88}
 }
 
 func (x *StatusResponse) GetQueryManagers() []*QueryManagerStatus {
@@ -6163,6 +6416,13 @@ func (x *StatusResponse) GetShards() []*ShardStatus {
 	return nil
 }
 
+func (x *StatusResponse) GetClusterVersion() uint32 {
+	if x != nil {
+		return x.ClusterVersion
+	}
+	return 0
+}
+
 type PingRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -6171,7 +6431,7 @@ type PingRequest struct {
 
 func (x *PingRequest) Reset() {
 	*x = PingRequest{}
-	mi := &file_yoregraph_proto_msgTypes[87]
+	mi := &file_yoregraph_proto_msgTypes[89]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6183,7 +6443,7 @@ func (x *PingRequest) String() string {
 func (*PingRequest) ProtoMessage() {}
 
 func (x *PingRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[87]
+	mi := &file_yoregraph_proto_msgTypes[89]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6196,7 +6456,7 @@ func (x *PingRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PingRequest.ProtoReflect.Descriptor instead.
 func (*PingRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{87}
+	return file_yoregraph_proto_rawDescGZIP(), []int{89}
 }
 
 type PingResponse struct {
@@ -6212,7 +6472,7 @@ type PingResponse struct {
 
 func (x *PingResponse) Reset() {
 	*x = PingResponse{}
-	mi := &file_yoregraph_proto_msgTypes[88]
+	mi := &file_yoregraph_proto_msgTypes[90]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6224,7 +6484,7 @@ func (x *PingResponse) String() string {
 func (*PingResponse) ProtoMessage() {}
 
 func (x *PingResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[88]
+	mi := &file_yoregraph_proto_msgTypes[90]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6237,7 +6497,7 @@ func (x *PingResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PingResponse.ProtoReflect.Descriptor instead.
 func (*PingResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{88}
+	return file_yoregraph_proto_rawDescGZIP(), []int{90}
 }
 
 func (x *PingResponse) GetSelf() *QueryManagerStatus {
@@ -6334,9 +6594,16 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\n" +
 	"request_id\x18\x02 \x01(\tR\trequestId\"\x13\n" +
 	"\x11DropGraphResponse\"\x13\n" +
-	"\x11ListGraphsRequest\"A\n" +
+	"\x11ListGraphsRequest\"\x80\x01\n" +
 	"\x12ListGraphsResponse\x12+\n" +
-	"\x06graphs\x18\x01 \x03(\v2\x13.yoregraph.v1.GraphR\x06graphs\"\x9f\x01\n" +
+	"\x06graphs\x18\x01 \x03(\v2\x13.yoregraph.v1.GraphR\x06graphs\x12=\n" +
+	"\n" +
+	"unfinished\x18\x02 \x03(\v2\x1d.yoregraph.v1.UnfinishedGraphR\n" +
+	"unfinished\"\x9f\x01\n" +
+	"\x0fUnfinishedGraph\x12)\n" +
+	"\x05graph\x18\x01 \x01(\v2\x13.yoregraph.v1.GraphR\x05graph\x12+\n" +
+	"\x04work\x18\x02 \x01(\x0e2\x17.yoregraph.v1.GraphWorkR\x04work\x124\n" +
+	"\aexpires\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\aexpires\"\x9f\x01\n" +
 	"\rRetainRequest\x12\x14\n" +
 	"\x05graph\x18\x01 \x01(\tR\x05graph\x127\n" +
 	"\tretention\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\tretention\x12?\n" +
@@ -6603,12 +6870,14 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\bvertices\x18\x02 \x01(\x04R\bvertices\x12\x14\n" +
 	"\x05edges\x18\x03 \x01(\x04R\x05edges\x12\x1b\n" +
 	"\tcut_edges\x18\x04 \x01(\x04R\bcutEdges\x120\n" +
-	"\x06shards\x18\x05 \x03(\v2\x18.yoregraph.v1.ShardStatsR\x06shards\"}\n" +
+	"\x06shards\x18\x05 \x03(\v2\x18.yoregraph.v1.ShardStatsR\x06shards\"\x9c\x01\n" +
 	"\x10BeginLoadRequest\x12\x14\n" +
 	"\x05graph\x18\x01 \x01(\tR\x05graph\x124\n" +
 	"\aoptions\x18\x02 \x01(\v2\x1a.yoregraph.v1.GraphOptionsR\aoptions\x12\x1d\n" +
 	"\n" +
-	"request_id\x18\x03 \x01(\tR\trequestId\"\x84\x01\n" +
+	"request_id\x18\x03 \x01(\tR\trequestId\x12\x1d\n" +
+	"\n" +
+	"keep_alive\x18\x04 \x01(\bR\tkeepAlive\"\x84\x01\n" +
 	"\x11BeginLoadResponse\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\fR\x05token\x12\x18\n" +
 	"\acreates\x18\x02 \x01(\bR\acreates\x12)\n" +
@@ -6647,21 +6916,23 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x05token\x18\x01 \x01(\fR\x05token\"\x13\n" +
 	"\x11AbortLoadResponse\"%\n" +
 	"\rBackupRequest\x12\x14\n" +
-	"\x05graph\x18\x01 \x01(\tR\x05graph\"\xa6\x01\n" +
+	"\x05graph\x18\x01 \x01(\tR\x05graph\"\xbe\x01\n" +
 	"\x0eBackupResponse\x12)\n" +
 	"\x05graph\x18\x01 \x01(\v2\x13.yoregraph.v1.GraphR\x05graph\x12*\n" +
 	"\x02at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\x12)\n" +
 	"\x05piece\x18\x03 \x01(\v2\x13.yoregraph.v1.PieceR\x05piece\x12\x12\n" +
-	"\x04last\x18\x04 \x01(\bR\x04last\"I\n" +
+	"\x04last\x18\x04 \x01(\bR\x04last\x12\x16\n" +
+	"\x06format\x18\x05 \x01(\rR\x06format\"I\n" +
 	"\x05Piece\x12\x14\n" +
 	"\x05shard\x18\x01 \x01(\rR\x05shard\x12\x16\n" +
 	"\x06offset\x18\x02 \x01(\x04R\x06offset\x12\x12\n" +
-	"\x04data\x18\x03 \x01(\fR\x04data\"\x91\x01\n" +
+	"\x04data\x18\x03 \x01(\fR\x04data\"\xa9\x01\n" +
 	"\x13BeginRestoreRequest\x12/\n" +
 	"\boriginal\x18\x01 \x01(\v2\x13.yoregraph.v1.GraphR\boriginal\x12*\n" +
 	"\x02at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\x12\x1d\n" +
 	"\n" +
-	"request_id\x18\x03 \x01(\tR\trequestId\",\n" +
+	"request_id\x18\x03 \x01(\tR\trequestId\x12\x16\n" +
+	"\x06format\x18\x04 \x01(\rR\x06format\",\n" +
 	"\x14BeginRestoreResponse\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\fR\x05token\"V\n" +
 	"\x13RestorePieceRequest\x12\x14\n" +
@@ -6669,13 +6940,18 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x05piece\x18\x02 \x01(\v2\x13.yoregraph.v1.PieceR\x05piece\"\x16\n" +
 	"\x14RestorePieceResponse\"2\n" +
 	"\rStatusRequest\x12!\n" +
-	"\fmeasure_heap\x18\x01 \x01(\bR\vmeasureHeap\"n\n" +
+	"\fmeasure_heap\x18\x01 \x01(\bR\vmeasureHeap\"\xbc\x01\n" +
 	"\x12QueryManagerStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x12\n" +
 	"\x04grpc\x18\x02 \x01(\tR\x04grpc\x12\x12\n" +
 	"\x04http\x18\x03 \x01(\tR\x04http\x12\x0e\n" +
 	"\x02up\x18\x04 \x01(\bR\x02up\x12\x10\n" +
-	"\x03pid\x18\x05 \x01(\x03R\x03pid\"\xd6\x02\n" +
+	"\x03pid\x18\x05 \x01(\x03R\x03pid\x122\n" +
+	"\bversions\x18\x06 \x01(\v2\x16.yoregraph.v1.VersionsR\bversions\x12\x18\n" +
+	"\atrouble\x18\a \x01(\tR\atrouble\"B\n" +
+	"\bVersions\x12\x1c\n" +
+	"\tsupported\x18\x01 \x01(\rR\tsupported\x12\x18\n" +
+	"\aallowed\x18\x02 \x01(\rR\aallowed\"\xcd\x03\n" +
 	"\rReplicaStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12&\n" +
 	"\x04role\x18\x02 \x01(\x0e2\x12.yoregraph.v1.RoleR\x04role\x12\x10\n" +
@@ -6692,13 +6968,17 @@ const file_yoregraph_proto_rawDesc = "" +
 	" \x01(\x04R\n" +
 	"traversals\x12\x18\n" +
 	"\ajoining\x18\v \x01(\bR\ajoining\x12\x12\n" +
-	"\x04http\x18\f \x01(\tR\x04http\"V\n" +
+	"\x04http\x18\f \x01(\tR\x04http\x122\n" +
+	"\bversions\x18\r \x01(\v2\x16.yoregraph.v1.VersionsR\bversions\x12'\n" +
+	"\x0fcluster_version\x18\x0e \x01(\rR\x0eclusterVersion\x12\x18\n" +
+	"\atrouble\x18\x0f \x01(\tR\atrouble\"V\n" +
 	"\vShardStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x127\n" +
-	"\breplicas\x18\x02 \x03(\v2\x1b.yoregraph.v1.ReplicaStatusR\breplicas\"\x8c\x01\n" +
+	"\breplicas\x18\x02 \x03(\v2\x1b.yoregraph.v1.ReplicaStatusR\breplicas\"\xb5\x01\n" +
 	"\x0eStatusResponse\x12G\n" +
 	"\x0equery_managers\x18\x01 \x03(\v2 .yoregraph.v1.QueryManagerStatusR\rqueryManagers\x121\n" +
-	"\x06shards\x18\x02 \x03(\v2\x19.yoregraph.v1.ShardStatusR\x06shards\"\r\n" +
+	"\x06shards\x18\x02 \x03(\v2\x19.yoregraph.v1.ShardStatusR\x06shards\x12'\n" +
+	"\x0fcluster_version\x18\x03 \x01(\rR\x0eclusterVersion\"\r\n" +
 	"\vPingRequest\"y\n" +
 	"\fPingResponse\x124\n" +
 	"\x04self\x18\x01 \x01(\v2 .yoregraph.v1.QueryManagerStatusR\x04self\x12\x14\n" +
@@ -6722,7 +7002,12 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x15REASON_ELEMENT_EXISTS\x10\f\x12\x1a\n" +
 	"\x16REASON_UNAUTHENTICATED\x10\r\x12\x14\n" +
 	"\x10REASON_FORBIDDEN\x10\x0e\x12\x15\n" +
-	"\x11REASON_OVERLOADED\x10\x0f*B\n" +
+	"\x11REASON_OVERLOADED\x10\x0f*r\n" +
+	"\tGraphWork\x12\x1a\n" +
+	"\x16GRAPH_WORK_UNSPECIFIED\x10\x00\x12\x16\n" +
+	"\x12GRAPH_WORK_LOADING\x10\x01\x12\x18\n" +
+	"\x14GRAPH_WORK_RESTORING\x10\x02\x12\x17\n" +
+	"\x13GRAPH_WORK_DROPPING\x10\x03*B\n" +
 	"\x02Op\x12\x12\n" +
 	"\x0eOP_UNSPECIFIED\x10\x00\x12\n" +
 	"\n" +
@@ -6804,316 +7089,325 @@ func file_yoregraph_proto_rawDescGZIP() []byte {
 	return file_yoregraph_proto_rawDescData
 }
 
-var file_yoregraph_proto_enumTypes = make([]protoimpl.EnumInfo, 7)
-var file_yoregraph_proto_msgTypes = make([]protoimpl.MessageInfo, 94)
+var file_yoregraph_proto_enumTypes = make([]protoimpl.EnumInfo, 8)
+var file_yoregraph_proto_msgTypes = make([]protoimpl.MessageInfo, 96)
 var file_yoregraph_proto_goTypes = []any{
 	(Reason)(0),                   // 0: yoregraph.v1.Reason
-	(Op)(0),                       // 1: yoregraph.v1.Op
-	(Reads)(0),                    // 2: yoregraph.v1.Reads
-	(Direction)(0),                // 3: yoregraph.v1.Direction
-	(Algorithm)(0),                // 4: yoregraph.v1.Algorithm
-	(ChangeKind)(0),               // 5: yoregraph.v1.ChangeKind
-	(Role)(0),                     // 6: yoregraph.v1.Role
-	(*ErrorDetail)(nil),           // 7: yoregraph.v1.ErrorDetail
-	(*Value)(nil),                 // 8: yoregraph.v1.Value
-	(*ValueList)(nil),             // 9: yoregraph.v1.ValueList
-	(*VertexRef)(nil),             // 10: yoregraph.v1.VertexRef
-	(*Vertex)(nil),                // 11: yoregraph.v1.Vertex
-	(*EdgeRef)(nil),               // 12: yoregraph.v1.EdgeRef
-	(*Edge)(nil),                  // 13: yoregraph.v1.Edge
-	(*GraphOptions)(nil),          // 14: yoregraph.v1.GraphOptions
-	(*Graph)(nil),                 // 15: yoregraph.v1.Graph
-	(*CreateGraphRequest)(nil),    // 16: yoregraph.v1.CreateGraphRequest
-	(*CreateGraphResponse)(nil),   // 17: yoregraph.v1.CreateGraphResponse
-	(*DropGraphRequest)(nil),      // 18: yoregraph.v1.DropGraphRequest
-	(*DropGraphResponse)(nil),     // 19: yoregraph.v1.DropGraphResponse
-	(*ListGraphsRequest)(nil),     // 20: yoregraph.v1.ListGraphsRequest
-	(*ListGraphsResponse)(nil),    // 21: yoregraph.v1.ListGraphsResponse
-	(*RetainRequest)(nil),         // 22: yoregraph.v1.RetainRequest
-	(*RetainResponse)(nil),        // 23: yoregraph.v1.RetainResponse
-	(*Mutation)(nil),              // 24: yoregraph.v1.Mutation
-	(*OwnTime)(nil),               // 25: yoregraph.v1.OwnTime
-	(*WriteRequest)(nil),          // 26: yoregraph.v1.WriteRequest
-	(*WriteResponse)(nil),         // 27: yoregraph.v1.WriteResponse
-	(*ReadSet)(nil),               // 28: yoregraph.v1.ReadSet
-	(*CommitRequest)(nil),         // 29: yoregraph.v1.CommitRequest
-	(*CommitResponse)(nil),        // 30: yoregraph.v1.CommitResponse
-	(*View)(nil),                  // 31: yoregraph.v1.View
-	(*Page)(nil),                  // 32: yoregraph.v1.Page
-	(*NowRequest)(nil),            // 33: yoregraph.v1.NowRequest
-	(*NowResponse)(nil),           // 34: yoregraph.v1.NowResponse
-	(*GetVertexRequest)(nil),      // 35: yoregraph.v1.GetVertexRequest
-	(*GetVertexResponse)(nil),     // 36: yoregraph.v1.GetVertexResponse
-	(*GetEdgeRequest)(nil),        // 37: yoregraph.v1.GetEdgeRequest
-	(*GetEdgeResponse)(nil),       // 38: yoregraph.v1.GetEdgeResponse
-	(*NeighborsRequest)(nil),      // 39: yoregraph.v1.NeighborsRequest
-	(*NeighborsResponse)(nil),     // 40: yoregraph.v1.NeighborsResponse
-	(*ScanRequest)(nil),           // 41: yoregraph.v1.ScanRequest
-	(*ScanResponse)(nil),          // 42: yoregraph.v1.ScanResponse
-	(*BFSRequest)(nil),            // 43: yoregraph.v1.BFSRequest
-	(*Visit)(nil),                 // 44: yoregraph.v1.Visit
-	(*BFSResponse)(nil),           // 45: yoregraph.v1.BFSResponse
-	(*VisitColumns)(nil),          // 46: yoregraph.v1.VisitColumns
-	(*Explanation)(nil),           // 47: yoregraph.v1.Explanation
-	(*ShardCost)(nil),             // 48: yoregraph.v1.ShardCost
-	(*PathRequest)(nil),           // 49: yoregraph.v1.PathRequest
-	(*PathResponse)(nil),          // 50: yoregraph.v1.PathResponse
-	(*Index)(nil),                 // 51: yoregraph.v1.Index
-	(*CreateIndexRequest)(nil),    // 52: yoregraph.v1.CreateIndexRequest
-	(*CreateIndexResponse)(nil),   // 53: yoregraph.v1.CreateIndexResponse
-	(*DropIndexRequest)(nil),      // 54: yoregraph.v1.DropIndexRequest
-	(*DropIndexResponse)(nil),     // 55: yoregraph.v1.DropIndexResponse
-	(*ListIndexesRequest)(nil),    // 56: yoregraph.v1.ListIndexesRequest
-	(*ListIndexesResponse)(nil),   // 57: yoregraph.v1.ListIndexesResponse
-	(*FindRequest)(nil),           // 58: yoregraph.v1.FindRequest
-	(*FindResponse)(nil),          // 59: yoregraph.v1.FindResponse
-	(*Change)(nil),                // 60: yoregraph.v1.Change
-	(*HistoryRequest)(nil),        // 61: yoregraph.v1.HistoryRequest
-	(*HistoryResponse)(nil),       // 62: yoregraph.v1.HistoryResponse
-	(*DiffRequest)(nil),           // 63: yoregraph.v1.DiffRequest
-	(*DiffResponse)(nil),          // 64: yoregraph.v1.DiffResponse
-	(*WatchRequest)(nil),          // 65: yoregraph.v1.WatchRequest
-	(*WatchResponse)(nil),         // 66: yoregraph.v1.WatchResponse
-	(*ActivityRequest)(nil),       // 67: yoregraph.v1.ActivityRequest
-	(*ActivityResponse)(nil),      // 68: yoregraph.v1.ActivityResponse
-	(*StatsRequest)(nil),          // 69: yoregraph.v1.StatsRequest
-	(*ShardStats)(nil),            // 70: yoregraph.v1.ShardStats
-	(*StatsResponse)(nil),         // 71: yoregraph.v1.StatsResponse
-	(*BeginLoadRequest)(nil),      // 72: yoregraph.v1.BeginLoadRequest
-	(*BeginLoadResponse)(nil),     // 73: yoregraph.v1.BeginLoadResponse
-	(*Column)(nil),                // 74: yoregraph.v1.Column
-	(*LoadBatchRequest)(nil),      // 75: yoregraph.v1.LoadBatchRequest
-	(*Event)(nil),                 // 76: yoregraph.v1.Event
-	(*LoadBatchResponse)(nil),     // 77: yoregraph.v1.LoadBatchResponse
-	(*FinishLoadRequest)(nil),     // 78: yoregraph.v1.FinishLoadRequest
-	(*FinishLoadResponse)(nil),    // 79: yoregraph.v1.FinishLoadResponse
-	(*AbortLoadRequest)(nil),      // 80: yoregraph.v1.AbortLoadRequest
-	(*AbortLoadResponse)(nil),     // 81: yoregraph.v1.AbortLoadResponse
-	(*BackupRequest)(nil),         // 82: yoregraph.v1.BackupRequest
-	(*BackupResponse)(nil),        // 83: yoregraph.v1.BackupResponse
-	(*Piece)(nil),                 // 84: yoregraph.v1.Piece
-	(*BeginRestoreRequest)(nil),   // 85: yoregraph.v1.BeginRestoreRequest
-	(*BeginRestoreResponse)(nil),  // 86: yoregraph.v1.BeginRestoreResponse
-	(*RestorePieceRequest)(nil),   // 87: yoregraph.v1.RestorePieceRequest
-	(*RestorePieceResponse)(nil),  // 88: yoregraph.v1.RestorePieceResponse
-	(*StatusRequest)(nil),         // 89: yoregraph.v1.StatusRequest
-	(*QueryManagerStatus)(nil),    // 90: yoregraph.v1.QueryManagerStatus
-	(*ReplicaStatus)(nil),         // 91: yoregraph.v1.ReplicaStatus
-	(*ShardStatus)(nil),           // 92: yoregraph.v1.ShardStatus
-	(*StatusResponse)(nil),        // 93: yoregraph.v1.StatusResponse
-	(*PingRequest)(nil),           // 94: yoregraph.v1.PingRequest
-	(*PingResponse)(nil),          // 95: yoregraph.v1.PingResponse
-	nil,                           // 96: yoregraph.v1.Vertex.PropertiesEntry
-	nil,                           // 97: yoregraph.v1.Edge.PropertiesEntry
-	nil,                           // 98: yoregraph.v1.Mutation.PropertiesEntry
-	nil,                           // 99: yoregraph.v1.Visit.PropertiesEntry
-	nil,                           // 100: yoregraph.v1.Change.OldPropertiesEntry
-	(*timestamppb.Timestamp)(nil), // 101: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),   // 102: google.protobuf.Duration
+	(GraphWork)(0),                // 1: yoregraph.v1.GraphWork
+	(Op)(0),                       // 2: yoregraph.v1.Op
+	(Reads)(0),                    // 3: yoregraph.v1.Reads
+	(Direction)(0),                // 4: yoregraph.v1.Direction
+	(Algorithm)(0),                // 5: yoregraph.v1.Algorithm
+	(ChangeKind)(0),               // 6: yoregraph.v1.ChangeKind
+	(Role)(0),                     // 7: yoregraph.v1.Role
+	(*ErrorDetail)(nil),           // 8: yoregraph.v1.ErrorDetail
+	(*Value)(nil),                 // 9: yoregraph.v1.Value
+	(*ValueList)(nil),             // 10: yoregraph.v1.ValueList
+	(*VertexRef)(nil),             // 11: yoregraph.v1.VertexRef
+	(*Vertex)(nil),                // 12: yoregraph.v1.Vertex
+	(*EdgeRef)(nil),               // 13: yoregraph.v1.EdgeRef
+	(*Edge)(nil),                  // 14: yoregraph.v1.Edge
+	(*GraphOptions)(nil),          // 15: yoregraph.v1.GraphOptions
+	(*Graph)(nil),                 // 16: yoregraph.v1.Graph
+	(*CreateGraphRequest)(nil),    // 17: yoregraph.v1.CreateGraphRequest
+	(*CreateGraphResponse)(nil),   // 18: yoregraph.v1.CreateGraphResponse
+	(*DropGraphRequest)(nil),      // 19: yoregraph.v1.DropGraphRequest
+	(*DropGraphResponse)(nil),     // 20: yoregraph.v1.DropGraphResponse
+	(*ListGraphsRequest)(nil),     // 21: yoregraph.v1.ListGraphsRequest
+	(*ListGraphsResponse)(nil),    // 22: yoregraph.v1.ListGraphsResponse
+	(*UnfinishedGraph)(nil),       // 23: yoregraph.v1.UnfinishedGraph
+	(*RetainRequest)(nil),         // 24: yoregraph.v1.RetainRequest
+	(*RetainResponse)(nil),        // 25: yoregraph.v1.RetainResponse
+	(*Mutation)(nil),              // 26: yoregraph.v1.Mutation
+	(*OwnTime)(nil),               // 27: yoregraph.v1.OwnTime
+	(*WriteRequest)(nil),          // 28: yoregraph.v1.WriteRequest
+	(*WriteResponse)(nil),         // 29: yoregraph.v1.WriteResponse
+	(*ReadSet)(nil),               // 30: yoregraph.v1.ReadSet
+	(*CommitRequest)(nil),         // 31: yoregraph.v1.CommitRequest
+	(*CommitResponse)(nil),        // 32: yoregraph.v1.CommitResponse
+	(*View)(nil),                  // 33: yoregraph.v1.View
+	(*Page)(nil),                  // 34: yoregraph.v1.Page
+	(*NowRequest)(nil),            // 35: yoregraph.v1.NowRequest
+	(*NowResponse)(nil),           // 36: yoregraph.v1.NowResponse
+	(*GetVertexRequest)(nil),      // 37: yoregraph.v1.GetVertexRequest
+	(*GetVertexResponse)(nil),     // 38: yoregraph.v1.GetVertexResponse
+	(*GetEdgeRequest)(nil),        // 39: yoregraph.v1.GetEdgeRequest
+	(*GetEdgeResponse)(nil),       // 40: yoregraph.v1.GetEdgeResponse
+	(*NeighborsRequest)(nil),      // 41: yoregraph.v1.NeighborsRequest
+	(*NeighborsResponse)(nil),     // 42: yoregraph.v1.NeighborsResponse
+	(*ScanRequest)(nil),           // 43: yoregraph.v1.ScanRequest
+	(*ScanResponse)(nil),          // 44: yoregraph.v1.ScanResponse
+	(*BFSRequest)(nil),            // 45: yoregraph.v1.BFSRequest
+	(*Visit)(nil),                 // 46: yoregraph.v1.Visit
+	(*BFSResponse)(nil),           // 47: yoregraph.v1.BFSResponse
+	(*VisitColumns)(nil),          // 48: yoregraph.v1.VisitColumns
+	(*Explanation)(nil),           // 49: yoregraph.v1.Explanation
+	(*ShardCost)(nil),             // 50: yoregraph.v1.ShardCost
+	(*PathRequest)(nil),           // 51: yoregraph.v1.PathRequest
+	(*PathResponse)(nil),          // 52: yoregraph.v1.PathResponse
+	(*Index)(nil),                 // 53: yoregraph.v1.Index
+	(*CreateIndexRequest)(nil),    // 54: yoregraph.v1.CreateIndexRequest
+	(*CreateIndexResponse)(nil),   // 55: yoregraph.v1.CreateIndexResponse
+	(*DropIndexRequest)(nil),      // 56: yoregraph.v1.DropIndexRequest
+	(*DropIndexResponse)(nil),     // 57: yoregraph.v1.DropIndexResponse
+	(*ListIndexesRequest)(nil),    // 58: yoregraph.v1.ListIndexesRequest
+	(*ListIndexesResponse)(nil),   // 59: yoregraph.v1.ListIndexesResponse
+	(*FindRequest)(nil),           // 60: yoregraph.v1.FindRequest
+	(*FindResponse)(nil),          // 61: yoregraph.v1.FindResponse
+	(*Change)(nil),                // 62: yoregraph.v1.Change
+	(*HistoryRequest)(nil),        // 63: yoregraph.v1.HistoryRequest
+	(*HistoryResponse)(nil),       // 64: yoregraph.v1.HistoryResponse
+	(*DiffRequest)(nil),           // 65: yoregraph.v1.DiffRequest
+	(*DiffResponse)(nil),          // 66: yoregraph.v1.DiffResponse
+	(*WatchRequest)(nil),          // 67: yoregraph.v1.WatchRequest
+	(*WatchResponse)(nil),         // 68: yoregraph.v1.WatchResponse
+	(*ActivityRequest)(nil),       // 69: yoregraph.v1.ActivityRequest
+	(*ActivityResponse)(nil),      // 70: yoregraph.v1.ActivityResponse
+	(*StatsRequest)(nil),          // 71: yoregraph.v1.StatsRequest
+	(*ShardStats)(nil),            // 72: yoregraph.v1.ShardStats
+	(*StatsResponse)(nil),         // 73: yoregraph.v1.StatsResponse
+	(*BeginLoadRequest)(nil),      // 74: yoregraph.v1.BeginLoadRequest
+	(*BeginLoadResponse)(nil),     // 75: yoregraph.v1.BeginLoadResponse
+	(*Column)(nil),                // 76: yoregraph.v1.Column
+	(*LoadBatchRequest)(nil),      // 77: yoregraph.v1.LoadBatchRequest
+	(*Event)(nil),                 // 78: yoregraph.v1.Event
+	(*LoadBatchResponse)(nil),     // 79: yoregraph.v1.LoadBatchResponse
+	(*FinishLoadRequest)(nil),     // 80: yoregraph.v1.FinishLoadRequest
+	(*FinishLoadResponse)(nil),    // 81: yoregraph.v1.FinishLoadResponse
+	(*AbortLoadRequest)(nil),      // 82: yoregraph.v1.AbortLoadRequest
+	(*AbortLoadResponse)(nil),     // 83: yoregraph.v1.AbortLoadResponse
+	(*BackupRequest)(nil),         // 84: yoregraph.v1.BackupRequest
+	(*BackupResponse)(nil),        // 85: yoregraph.v1.BackupResponse
+	(*Piece)(nil),                 // 86: yoregraph.v1.Piece
+	(*BeginRestoreRequest)(nil),   // 87: yoregraph.v1.BeginRestoreRequest
+	(*BeginRestoreResponse)(nil),  // 88: yoregraph.v1.BeginRestoreResponse
+	(*RestorePieceRequest)(nil),   // 89: yoregraph.v1.RestorePieceRequest
+	(*RestorePieceResponse)(nil),  // 90: yoregraph.v1.RestorePieceResponse
+	(*StatusRequest)(nil),         // 91: yoregraph.v1.StatusRequest
+	(*QueryManagerStatus)(nil),    // 92: yoregraph.v1.QueryManagerStatus
+	(*Versions)(nil),              // 93: yoregraph.v1.Versions
+	(*ReplicaStatus)(nil),         // 94: yoregraph.v1.ReplicaStatus
+	(*ShardStatus)(nil),           // 95: yoregraph.v1.ShardStatus
+	(*StatusResponse)(nil),        // 96: yoregraph.v1.StatusResponse
+	(*PingRequest)(nil),           // 97: yoregraph.v1.PingRequest
+	(*PingResponse)(nil),          // 98: yoregraph.v1.PingResponse
+	nil,                           // 99: yoregraph.v1.Vertex.PropertiesEntry
+	nil,                           // 100: yoregraph.v1.Edge.PropertiesEntry
+	nil,                           // 101: yoregraph.v1.Mutation.PropertiesEntry
+	nil,                           // 102: yoregraph.v1.Visit.PropertiesEntry
+	nil,                           // 103: yoregraph.v1.Change.OldPropertiesEntry
+	(*timestamppb.Timestamp)(nil), // 104: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),   // 105: google.protobuf.Duration
 }
 var file_yoregraph_proto_depIdxs = []int32{
 	0,   // 0: yoregraph.v1.ErrorDetail.reason:type_name -> yoregraph.v1.Reason
-	101, // 1: yoregraph.v1.ErrorDetail.time:type_name -> google.protobuf.Timestamp
-	9,   // 2: yoregraph.v1.Value.list_value:type_name -> yoregraph.v1.ValueList
-	8,   // 3: yoregraph.v1.ValueList.values:type_name -> yoregraph.v1.Value
-	96,  // 4: yoregraph.v1.Vertex.properties:type_name -> yoregraph.v1.Vertex.PropertiesEntry
-	10,  // 5: yoregraph.v1.EdgeRef.from:type_name -> yoregraph.v1.VertexRef
-	10,  // 6: yoregraph.v1.EdgeRef.to:type_name -> yoregraph.v1.VertexRef
-	11,  // 7: yoregraph.v1.Edge.from:type_name -> yoregraph.v1.Vertex
-	11,  // 8: yoregraph.v1.Edge.to:type_name -> yoregraph.v1.Vertex
-	97,  // 9: yoregraph.v1.Edge.properties:type_name -> yoregraph.v1.Edge.PropertiesEntry
-	102, // 10: yoregraph.v1.GraphOptions.retention:type_name -> google.protobuf.Duration
-	14,  // 11: yoregraph.v1.Graph.options:type_name -> yoregraph.v1.GraphOptions
-	101, // 12: yoregraph.v1.Graph.created:type_name -> google.protobuf.Timestamp
-	14,  // 13: yoregraph.v1.CreateGraphRequest.options:type_name -> yoregraph.v1.GraphOptions
-	15,  // 14: yoregraph.v1.CreateGraphResponse.graph:type_name -> yoregraph.v1.Graph
-	15,  // 15: yoregraph.v1.ListGraphsResponse.graphs:type_name -> yoregraph.v1.Graph
-	102, // 16: yoregraph.v1.RetainRequest.retention:type_name -> google.protobuf.Duration
-	101, // 17: yoregraph.v1.RetainRequest.forget_before:type_name -> google.protobuf.Timestamp
-	1,   // 18: yoregraph.v1.Mutation.op:type_name -> yoregraph.v1.Op
-	10,  // 19: yoregraph.v1.Mutation.vertex:type_name -> yoregraph.v1.VertexRef
-	12,  // 20: yoregraph.v1.Mutation.edge:type_name -> yoregraph.v1.EdgeRef
-	98,  // 21: yoregraph.v1.Mutation.properties:type_name -> yoregraph.v1.Mutation.PropertiesEntry
-	101, // 22: yoregraph.v1.Mutation.if_unchanged_since:type_name -> google.protobuf.Timestamp
-	10,  // 23: yoregraph.v1.Mutation.near:type_name -> yoregraph.v1.VertexRef
-	101, // 24: yoregraph.v1.OwnTime.at:type_name -> google.protobuf.Timestamp
-	24,  // 25: yoregraph.v1.WriteRequest.mutation:type_name -> yoregraph.v1.Mutation
-	25,  // 26: yoregraph.v1.WriteRequest.own_time:type_name -> yoregraph.v1.OwnTime
-	101, // 27: yoregraph.v1.WriteResponse.at:type_name -> google.protobuf.Timestamp
-	10,  // 28: yoregraph.v1.ReadSet.vertices:type_name -> yoregraph.v1.VertexRef
-	12,  // 29: yoregraph.v1.ReadSet.edges:type_name -> yoregraph.v1.EdgeRef
-	10,  // 30: yoregraph.v1.ReadSet.neighbors:type_name -> yoregraph.v1.VertexRef
-	24,  // 31: yoregraph.v1.CommitRequest.mutations:type_name -> yoregraph.v1.Mutation
-	25,  // 32: yoregraph.v1.CommitRequest.own_time:type_name -> yoregraph.v1.OwnTime
-	101, // 33: yoregraph.v1.CommitRequest.start:type_name -> google.protobuf.Timestamp
-	28,  // 34: yoregraph.v1.CommitRequest.reads:type_name -> yoregraph.v1.ReadSet
-	101, // 35: yoregraph.v1.CommitResponse.at:type_name -> google.protobuf.Timestamp
-	101, // 36: yoregraph.v1.View.at:type_name -> google.protobuf.Timestamp
-	2,   // 37: yoregraph.v1.View.reads:type_name -> yoregraph.v1.Reads
-	101, // 38: yoregraph.v1.View.at_least:type_name -> google.protobuf.Timestamp
-	101, // 39: yoregraph.v1.Page.at:type_name -> google.protobuf.Timestamp
-	31,  // 40: yoregraph.v1.NowRequest.view:type_name -> yoregraph.v1.View
-	101, // 41: yoregraph.v1.NowResponse.at:type_name -> google.protobuf.Timestamp
-	31,  // 42: yoregraph.v1.GetVertexRequest.view:type_name -> yoregraph.v1.View
-	10,  // 43: yoregraph.v1.GetVertexRequest.vertex:type_name -> yoregraph.v1.VertexRef
-	101, // 44: yoregraph.v1.GetVertexResponse.at:type_name -> google.protobuf.Timestamp
-	11,  // 45: yoregraph.v1.GetVertexResponse.vertex:type_name -> yoregraph.v1.Vertex
-	31,  // 46: yoregraph.v1.GetEdgeRequest.view:type_name -> yoregraph.v1.View
-	12,  // 47: yoregraph.v1.GetEdgeRequest.edge:type_name -> yoregraph.v1.EdgeRef
-	101, // 48: yoregraph.v1.GetEdgeResponse.at:type_name -> google.protobuf.Timestamp
-	13,  // 49: yoregraph.v1.GetEdgeResponse.edge:type_name -> yoregraph.v1.Edge
-	31,  // 50: yoregraph.v1.NeighborsRequest.view:type_name -> yoregraph.v1.View
-	10,  // 51: yoregraph.v1.NeighborsRequest.vertices:type_name -> yoregraph.v1.VertexRef
-	3,   // 52: yoregraph.v1.NeighborsRequest.direction:type_name -> yoregraph.v1.Direction
-	32,  // 53: yoregraph.v1.NeighborsResponse.page:type_name -> yoregraph.v1.Page
-	13,  // 54: yoregraph.v1.NeighborsResponse.edges:type_name -> yoregraph.v1.Edge
-	31,  // 55: yoregraph.v1.ScanRequest.view:type_name -> yoregraph.v1.View
-	32,  // 56: yoregraph.v1.ScanResponse.page:type_name -> yoregraph.v1.Page
-	11,  // 57: yoregraph.v1.ScanResponse.vertices:type_name -> yoregraph.v1.Vertex
-	13,  // 58: yoregraph.v1.ScanResponse.edges:type_name -> yoregraph.v1.Edge
-	31,  // 59: yoregraph.v1.BFSRequest.view:type_name -> yoregraph.v1.View
-	10,  // 60: yoregraph.v1.BFSRequest.starts:type_name -> yoregraph.v1.VertexRef
-	4,   // 61: yoregraph.v1.BFSRequest.algorithm:type_name -> yoregraph.v1.Algorithm
-	3,   // 62: yoregraph.v1.BFSRequest.direction:type_name -> yoregraph.v1.Direction
-	99,  // 63: yoregraph.v1.Visit.properties:type_name -> yoregraph.v1.Visit.PropertiesEntry
-	32,  // 64: yoregraph.v1.BFSResponse.page:type_name -> yoregraph.v1.Page
-	44,  // 65: yoregraph.v1.BFSResponse.vertices:type_name -> yoregraph.v1.Visit
-	13,  // 66: yoregraph.v1.BFSResponse.edges:type_name -> yoregraph.v1.Edge
-	47,  // 67: yoregraph.v1.BFSResponse.explanation:type_name -> yoregraph.v1.Explanation
-	46,  // 68: yoregraph.v1.BFSResponse.columns:type_name -> yoregraph.v1.VisitColumns
-	4,   // 69: yoregraph.v1.Explanation.algorithm:type_name -> yoregraph.v1.Algorithm
-	48,  // 70: yoregraph.v1.Explanation.shards:type_name -> yoregraph.v1.ShardCost
-	102, // 71: yoregraph.v1.ShardCost.time:type_name -> google.protobuf.Duration
-	31,  // 72: yoregraph.v1.PathRequest.view:type_name -> yoregraph.v1.View
-	10,  // 73: yoregraph.v1.PathRequest.from:type_name -> yoregraph.v1.VertexRef
-	10,  // 74: yoregraph.v1.PathRequest.to:type_name -> yoregraph.v1.VertexRef
-	3,   // 75: yoregraph.v1.PathRequest.direction:type_name -> yoregraph.v1.Direction
-	101, // 76: yoregraph.v1.PathResponse.at:type_name -> google.protobuf.Timestamp
-	11,  // 77: yoregraph.v1.PathResponse.vertices:type_name -> yoregraph.v1.Vertex
-	51,  // 78: yoregraph.v1.CreateIndexRequest.index:type_name -> yoregraph.v1.Index
-	51,  // 79: yoregraph.v1.DropIndexRequest.index:type_name -> yoregraph.v1.Index
-	51,  // 80: yoregraph.v1.ListIndexesResponse.indexes:type_name -> yoregraph.v1.Index
-	31,  // 81: yoregraph.v1.FindRequest.view:type_name -> yoregraph.v1.View
-	8,   // 82: yoregraph.v1.FindRequest.min:type_name -> yoregraph.v1.Value
-	8,   // 83: yoregraph.v1.FindRequest.max:type_name -> yoregraph.v1.Value
-	32,  // 84: yoregraph.v1.FindResponse.page:type_name -> yoregraph.v1.Page
-	11,  // 85: yoregraph.v1.FindResponse.vertices:type_name -> yoregraph.v1.Vertex
-	13,  // 86: yoregraph.v1.FindResponse.edges:type_name -> yoregraph.v1.Edge
-	5,   // 87: yoregraph.v1.Change.kind:type_name -> yoregraph.v1.ChangeKind
-	101, // 88: yoregraph.v1.Change.at:type_name -> google.protobuf.Timestamp
-	11,  // 89: yoregraph.v1.Change.vertex:type_name -> yoregraph.v1.Vertex
-	13,  // 90: yoregraph.v1.Change.edge:type_name -> yoregraph.v1.Edge
-	100, // 91: yoregraph.v1.Change.old_properties:type_name -> yoregraph.v1.Change.OldPropertiesEntry
-	31,  // 92: yoregraph.v1.HistoryRequest.view:type_name -> yoregraph.v1.View
-	10,  // 93: yoregraph.v1.HistoryRequest.vertex:type_name -> yoregraph.v1.VertexRef
-	12,  // 94: yoregraph.v1.HistoryRequest.edge:type_name -> yoregraph.v1.EdgeRef
-	32,  // 95: yoregraph.v1.HistoryResponse.page:type_name -> yoregraph.v1.Page
-	60,  // 96: yoregraph.v1.HistoryResponse.changes:type_name -> yoregraph.v1.Change
-	31,  // 97: yoregraph.v1.DiffRequest.view:type_name -> yoregraph.v1.View
-	101, // 98: yoregraph.v1.DiffRequest.from:type_name -> google.protobuf.Timestamp
-	10,  // 99: yoregraph.v1.DiffRequest.starts:type_name -> yoregraph.v1.VertexRef
-	3,   // 100: yoregraph.v1.DiffRequest.direction:type_name -> yoregraph.v1.Direction
-	32,  // 101: yoregraph.v1.DiffResponse.page:type_name -> yoregraph.v1.Page
-	60,  // 102: yoregraph.v1.DiffResponse.changes:type_name -> yoregraph.v1.Change
-	101, // 103: yoregraph.v1.WatchRequest.from:type_name -> google.protobuf.Timestamp
-	101, // 104: yoregraph.v1.WatchRequest.until:type_name -> google.protobuf.Timestamp
-	60,  // 105: yoregraph.v1.WatchResponse.changes:type_name -> yoregraph.v1.Change
-	101, // 106: yoregraph.v1.ActivityResponse.first:type_name -> google.protobuf.Timestamp
-	101, // 107: yoregraph.v1.ActivityResponse.last:type_name -> google.protobuf.Timestamp
-	11,  // 108: yoregraph.v1.ActivityResponse.hubs:type_name -> yoregraph.v1.Vertex
-	31,  // 109: yoregraph.v1.StatsRequest.view:type_name -> yoregraph.v1.View
-	101, // 110: yoregraph.v1.StatsResponse.at:type_name -> google.protobuf.Timestamp
-	70,  // 111: yoregraph.v1.StatsResponse.shards:type_name -> yoregraph.v1.ShardStats
-	14,  // 112: yoregraph.v1.BeginLoadRequest.options:type_name -> yoregraph.v1.GraphOptions
-	15,  // 113: yoregraph.v1.BeginLoadResponse.graph:type_name -> yoregraph.v1.Graph
-	8,   // 114: yoregraph.v1.Column.values:type_name -> yoregraph.v1.Value
-	74,  // 115: yoregraph.v1.LoadBatchRequest.columns:type_name -> yoregraph.v1.Column
-	76,  // 116: yoregraph.v1.LoadBatchRequest.events:type_name -> yoregraph.v1.Event
-	24,  // 117: yoregraph.v1.Event.mutation:type_name -> yoregraph.v1.Mutation
-	101, // 118: yoregraph.v1.FinishLoadResponse.at:type_name -> google.protobuf.Timestamp
-	15,  // 119: yoregraph.v1.BackupResponse.graph:type_name -> yoregraph.v1.Graph
-	101, // 120: yoregraph.v1.BackupResponse.at:type_name -> google.protobuf.Timestamp
-	84,  // 121: yoregraph.v1.BackupResponse.piece:type_name -> yoregraph.v1.Piece
-	15,  // 122: yoregraph.v1.BeginRestoreRequest.original:type_name -> yoregraph.v1.Graph
-	101, // 123: yoregraph.v1.BeginRestoreRequest.at:type_name -> google.protobuf.Timestamp
-	84,  // 124: yoregraph.v1.RestorePieceRequest.piece:type_name -> yoregraph.v1.Piece
-	6,   // 125: yoregraph.v1.ReplicaStatus.role:type_name -> yoregraph.v1.Role
-	91,  // 126: yoregraph.v1.ShardStatus.replicas:type_name -> yoregraph.v1.ReplicaStatus
-	90,  // 127: yoregraph.v1.StatusResponse.query_managers:type_name -> yoregraph.v1.QueryManagerStatus
-	92,  // 128: yoregraph.v1.StatusResponse.shards:type_name -> yoregraph.v1.ShardStatus
-	90,  // 129: yoregraph.v1.PingResponse.self:type_name -> yoregraph.v1.QueryManagerStatus
-	8,   // 130: yoregraph.v1.Vertex.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	8,   // 131: yoregraph.v1.Edge.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	8,   // 132: yoregraph.v1.Mutation.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	8,   // 133: yoregraph.v1.Visit.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	8,   // 134: yoregraph.v1.Change.OldPropertiesEntry.value:type_name -> yoregraph.v1.Value
-	16,  // 135: yoregraph.v1.GraphService.CreateGraph:input_type -> yoregraph.v1.CreateGraphRequest
-	18,  // 136: yoregraph.v1.GraphService.DropGraph:input_type -> yoregraph.v1.DropGraphRequest
-	20,  // 137: yoregraph.v1.GraphService.ListGraphs:input_type -> yoregraph.v1.ListGraphsRequest
-	22,  // 138: yoregraph.v1.GraphService.Retain:input_type -> yoregraph.v1.RetainRequest
-	52,  // 139: yoregraph.v1.GraphService.CreateIndex:input_type -> yoregraph.v1.CreateIndexRequest
-	54,  // 140: yoregraph.v1.GraphService.DropIndex:input_type -> yoregraph.v1.DropIndexRequest
-	56,  // 141: yoregraph.v1.GraphService.ListIndexes:input_type -> yoregraph.v1.ListIndexesRequest
-	26,  // 142: yoregraph.v1.GraphService.Write:input_type -> yoregraph.v1.WriteRequest
-	29,  // 143: yoregraph.v1.GraphService.Commit:input_type -> yoregraph.v1.CommitRequest
-	33,  // 144: yoregraph.v1.GraphService.Now:input_type -> yoregraph.v1.NowRequest
-	35,  // 145: yoregraph.v1.GraphService.GetVertex:input_type -> yoregraph.v1.GetVertexRequest
-	37,  // 146: yoregraph.v1.GraphService.GetEdge:input_type -> yoregraph.v1.GetEdgeRequest
-	39,  // 147: yoregraph.v1.GraphService.Neighbors:input_type -> yoregraph.v1.NeighborsRequest
-	41,  // 148: yoregraph.v1.GraphService.Scan:input_type -> yoregraph.v1.ScanRequest
-	43,  // 149: yoregraph.v1.GraphService.BFS:input_type -> yoregraph.v1.BFSRequest
-	49,  // 150: yoregraph.v1.GraphService.Path:input_type -> yoregraph.v1.PathRequest
-	58,  // 151: yoregraph.v1.GraphService.Find:input_type -> yoregraph.v1.FindRequest
-	61,  // 152: yoregraph.v1.GraphService.History:input_type -> yoregraph.v1.HistoryRequest
-	63,  // 153: yoregraph.v1.GraphService.Diff:input_type -> yoregraph.v1.DiffRequest
-	65,  // 154: yoregraph.v1.GraphService.Watch:input_type -> yoregraph.v1.WatchRequest
-	67,  // 155: yoregraph.v1.GraphService.Activity:input_type -> yoregraph.v1.ActivityRequest
-	69,  // 156: yoregraph.v1.GraphService.Stats:input_type -> yoregraph.v1.StatsRequest
-	72,  // 157: yoregraph.v1.GraphService.BeginLoad:input_type -> yoregraph.v1.BeginLoadRequest
-	75,  // 158: yoregraph.v1.GraphService.LoadBatch:input_type -> yoregraph.v1.LoadBatchRequest
-	78,  // 159: yoregraph.v1.GraphService.FinishLoad:input_type -> yoregraph.v1.FinishLoadRequest
-	80,  // 160: yoregraph.v1.GraphService.AbortLoad:input_type -> yoregraph.v1.AbortLoadRequest
-	82,  // 161: yoregraph.v1.GraphService.Backup:input_type -> yoregraph.v1.BackupRequest
-	85,  // 162: yoregraph.v1.GraphService.BeginRestore:input_type -> yoregraph.v1.BeginRestoreRequest
-	87,  // 163: yoregraph.v1.GraphService.RestorePiece:input_type -> yoregraph.v1.RestorePieceRequest
-	89,  // 164: yoregraph.v1.GraphService.Status:input_type -> yoregraph.v1.StatusRequest
-	94,  // 165: yoregraph.v1.GraphService.Ping:input_type -> yoregraph.v1.PingRequest
-	17,  // 166: yoregraph.v1.GraphService.CreateGraph:output_type -> yoregraph.v1.CreateGraphResponse
-	19,  // 167: yoregraph.v1.GraphService.DropGraph:output_type -> yoregraph.v1.DropGraphResponse
-	21,  // 168: yoregraph.v1.GraphService.ListGraphs:output_type -> yoregraph.v1.ListGraphsResponse
-	23,  // 169: yoregraph.v1.GraphService.Retain:output_type -> yoregraph.v1.RetainResponse
-	53,  // 170: yoregraph.v1.GraphService.CreateIndex:output_type -> yoregraph.v1.CreateIndexResponse
-	55,  // 171: yoregraph.v1.GraphService.DropIndex:output_type -> yoregraph.v1.DropIndexResponse
-	57,  // 172: yoregraph.v1.GraphService.ListIndexes:output_type -> yoregraph.v1.ListIndexesResponse
-	27,  // 173: yoregraph.v1.GraphService.Write:output_type -> yoregraph.v1.WriteResponse
-	30,  // 174: yoregraph.v1.GraphService.Commit:output_type -> yoregraph.v1.CommitResponse
-	34,  // 175: yoregraph.v1.GraphService.Now:output_type -> yoregraph.v1.NowResponse
-	36,  // 176: yoregraph.v1.GraphService.GetVertex:output_type -> yoregraph.v1.GetVertexResponse
-	38,  // 177: yoregraph.v1.GraphService.GetEdge:output_type -> yoregraph.v1.GetEdgeResponse
-	40,  // 178: yoregraph.v1.GraphService.Neighbors:output_type -> yoregraph.v1.NeighborsResponse
-	42,  // 179: yoregraph.v1.GraphService.Scan:output_type -> yoregraph.v1.ScanResponse
-	45,  // 180: yoregraph.v1.GraphService.BFS:output_type -> yoregraph.v1.BFSResponse
-	50,  // 181: yoregraph.v1.GraphService.Path:output_type -> yoregraph.v1.PathResponse
-	59,  // 182: yoregraph.v1.GraphService.Find:output_type -> yoregraph.v1.FindResponse
-	62,  // 183: yoregraph.v1.GraphService.History:output_type -> yoregraph.v1.HistoryResponse
-	64,  // 184: yoregraph.v1.GraphService.Diff:output_type -> yoregraph.v1.DiffResponse
-	66,  // 185: yoregraph.v1.GraphService.Watch:output_type -> yoregraph.v1.WatchResponse
-	68,  // 186: yoregraph.v1.GraphService.Activity:output_type -> yoregraph.v1.ActivityResponse
-	71,  // 187: yoregraph.v1.GraphService.Stats:output_type -> yoregraph.v1.StatsResponse
-	73,  // 188: yoregraph.v1.GraphService.BeginLoad:output_type -> yoregraph.v1.BeginLoadResponse
-	77,  // 189: yoregraph.v1.GraphService.LoadBatch:output_type -> yoregraph.v1.LoadBatchResponse
-	79,  // 190: yoregraph.v1.GraphService.FinishLoad:output_type -> yoregraph.v1.FinishLoadResponse
-	81,  // 191: yoregraph.v1.GraphService.AbortLoad:output_type -> yoregraph.v1.AbortLoadResponse
-	83,  // 192: yoregraph.v1.GraphService.Backup:output_type -> yoregraph.v1.BackupResponse
-	86,  // 193: yoregraph.v1.GraphService.BeginRestore:output_type -> yoregraph.v1.BeginRestoreResponse
-	88,  // 194: yoregraph.v1.GraphService.RestorePiece:output_type -> yoregraph.v1.RestorePieceResponse
-	93,  // 195: yoregraph.v1.GraphService.Status:output_type -> yoregraph.v1.StatusResponse
-	95,  // 196: yoregraph.v1.GraphService.Ping:output_type -> yoregraph.v1.PingResponse
-	166, // [166:197] is the sub-list for method output_type
-	135, // [135:166] is the sub-list for method input_type
-	135, // [135:135] is the sub-list for extension type_name
-	135, // [135:135] is the sub-list for extension extendee
-	0,   // [0:135] is the sub-list for field type_name
+	104, // 1: yoregraph.v1.ErrorDetail.time:type_name -> google.protobuf.Timestamp
+	10,  // 2: yoregraph.v1.Value.list_value:type_name -> yoregraph.v1.ValueList
+	9,   // 3: yoregraph.v1.ValueList.values:type_name -> yoregraph.v1.Value
+	99,  // 4: yoregraph.v1.Vertex.properties:type_name -> yoregraph.v1.Vertex.PropertiesEntry
+	11,  // 5: yoregraph.v1.EdgeRef.from:type_name -> yoregraph.v1.VertexRef
+	11,  // 6: yoregraph.v1.EdgeRef.to:type_name -> yoregraph.v1.VertexRef
+	12,  // 7: yoregraph.v1.Edge.from:type_name -> yoregraph.v1.Vertex
+	12,  // 8: yoregraph.v1.Edge.to:type_name -> yoregraph.v1.Vertex
+	100, // 9: yoregraph.v1.Edge.properties:type_name -> yoregraph.v1.Edge.PropertiesEntry
+	105, // 10: yoregraph.v1.GraphOptions.retention:type_name -> google.protobuf.Duration
+	15,  // 11: yoregraph.v1.Graph.options:type_name -> yoregraph.v1.GraphOptions
+	104, // 12: yoregraph.v1.Graph.created:type_name -> google.protobuf.Timestamp
+	15,  // 13: yoregraph.v1.CreateGraphRequest.options:type_name -> yoregraph.v1.GraphOptions
+	16,  // 14: yoregraph.v1.CreateGraphResponse.graph:type_name -> yoregraph.v1.Graph
+	16,  // 15: yoregraph.v1.ListGraphsResponse.graphs:type_name -> yoregraph.v1.Graph
+	23,  // 16: yoregraph.v1.ListGraphsResponse.unfinished:type_name -> yoregraph.v1.UnfinishedGraph
+	16,  // 17: yoregraph.v1.UnfinishedGraph.graph:type_name -> yoregraph.v1.Graph
+	1,   // 18: yoregraph.v1.UnfinishedGraph.work:type_name -> yoregraph.v1.GraphWork
+	104, // 19: yoregraph.v1.UnfinishedGraph.expires:type_name -> google.protobuf.Timestamp
+	105, // 20: yoregraph.v1.RetainRequest.retention:type_name -> google.protobuf.Duration
+	104, // 21: yoregraph.v1.RetainRequest.forget_before:type_name -> google.protobuf.Timestamp
+	2,   // 22: yoregraph.v1.Mutation.op:type_name -> yoregraph.v1.Op
+	11,  // 23: yoregraph.v1.Mutation.vertex:type_name -> yoregraph.v1.VertexRef
+	13,  // 24: yoregraph.v1.Mutation.edge:type_name -> yoregraph.v1.EdgeRef
+	101, // 25: yoregraph.v1.Mutation.properties:type_name -> yoregraph.v1.Mutation.PropertiesEntry
+	104, // 26: yoregraph.v1.Mutation.if_unchanged_since:type_name -> google.protobuf.Timestamp
+	11,  // 27: yoregraph.v1.Mutation.near:type_name -> yoregraph.v1.VertexRef
+	104, // 28: yoregraph.v1.OwnTime.at:type_name -> google.protobuf.Timestamp
+	26,  // 29: yoregraph.v1.WriteRequest.mutation:type_name -> yoregraph.v1.Mutation
+	27,  // 30: yoregraph.v1.WriteRequest.own_time:type_name -> yoregraph.v1.OwnTime
+	104, // 31: yoregraph.v1.WriteResponse.at:type_name -> google.protobuf.Timestamp
+	11,  // 32: yoregraph.v1.ReadSet.vertices:type_name -> yoregraph.v1.VertexRef
+	13,  // 33: yoregraph.v1.ReadSet.edges:type_name -> yoregraph.v1.EdgeRef
+	11,  // 34: yoregraph.v1.ReadSet.neighbors:type_name -> yoregraph.v1.VertexRef
+	26,  // 35: yoregraph.v1.CommitRequest.mutations:type_name -> yoregraph.v1.Mutation
+	27,  // 36: yoregraph.v1.CommitRequest.own_time:type_name -> yoregraph.v1.OwnTime
+	104, // 37: yoregraph.v1.CommitRequest.start:type_name -> google.protobuf.Timestamp
+	30,  // 38: yoregraph.v1.CommitRequest.reads:type_name -> yoregraph.v1.ReadSet
+	104, // 39: yoregraph.v1.CommitResponse.at:type_name -> google.protobuf.Timestamp
+	104, // 40: yoregraph.v1.View.at:type_name -> google.protobuf.Timestamp
+	3,   // 41: yoregraph.v1.View.reads:type_name -> yoregraph.v1.Reads
+	104, // 42: yoregraph.v1.View.at_least:type_name -> google.protobuf.Timestamp
+	104, // 43: yoregraph.v1.Page.at:type_name -> google.protobuf.Timestamp
+	33,  // 44: yoregraph.v1.NowRequest.view:type_name -> yoregraph.v1.View
+	104, // 45: yoregraph.v1.NowResponse.at:type_name -> google.protobuf.Timestamp
+	33,  // 46: yoregraph.v1.GetVertexRequest.view:type_name -> yoregraph.v1.View
+	11,  // 47: yoregraph.v1.GetVertexRequest.vertex:type_name -> yoregraph.v1.VertexRef
+	104, // 48: yoregraph.v1.GetVertexResponse.at:type_name -> google.protobuf.Timestamp
+	12,  // 49: yoregraph.v1.GetVertexResponse.vertex:type_name -> yoregraph.v1.Vertex
+	33,  // 50: yoregraph.v1.GetEdgeRequest.view:type_name -> yoregraph.v1.View
+	13,  // 51: yoregraph.v1.GetEdgeRequest.edge:type_name -> yoregraph.v1.EdgeRef
+	104, // 52: yoregraph.v1.GetEdgeResponse.at:type_name -> google.protobuf.Timestamp
+	14,  // 53: yoregraph.v1.GetEdgeResponse.edge:type_name -> yoregraph.v1.Edge
+	33,  // 54: yoregraph.v1.NeighborsRequest.view:type_name -> yoregraph.v1.View
+	11,  // 55: yoregraph.v1.NeighborsRequest.vertices:type_name -> yoregraph.v1.VertexRef
+	4,   // 56: yoregraph.v1.NeighborsRequest.direction:type_name -> yoregraph.v1.Direction
+	34,  // 57: yoregraph.v1.NeighborsResponse.page:type_name -> yoregraph.v1.Page
+	14,  // 58: yoregraph.v1.NeighborsResponse.edges:type_name -> yoregraph.v1.Edge
+	33,  // 59: yoregraph.v1.ScanRequest.view:type_name -> yoregraph.v1.View
+	34,  // 60: yoregraph.v1.ScanResponse.page:type_name -> yoregraph.v1.Page
+	12,  // 61: yoregraph.v1.ScanResponse.vertices:type_name -> yoregraph.v1.Vertex
+	14,  // 62: yoregraph.v1.ScanResponse.edges:type_name -> yoregraph.v1.Edge
+	33,  // 63: yoregraph.v1.BFSRequest.view:type_name -> yoregraph.v1.View
+	11,  // 64: yoregraph.v1.BFSRequest.starts:type_name -> yoregraph.v1.VertexRef
+	5,   // 65: yoregraph.v1.BFSRequest.algorithm:type_name -> yoregraph.v1.Algorithm
+	4,   // 66: yoregraph.v1.BFSRequest.direction:type_name -> yoregraph.v1.Direction
+	102, // 67: yoregraph.v1.Visit.properties:type_name -> yoregraph.v1.Visit.PropertiesEntry
+	34,  // 68: yoregraph.v1.BFSResponse.page:type_name -> yoregraph.v1.Page
+	46,  // 69: yoregraph.v1.BFSResponse.vertices:type_name -> yoregraph.v1.Visit
+	14,  // 70: yoregraph.v1.BFSResponse.edges:type_name -> yoregraph.v1.Edge
+	49,  // 71: yoregraph.v1.BFSResponse.explanation:type_name -> yoregraph.v1.Explanation
+	48,  // 72: yoregraph.v1.BFSResponse.columns:type_name -> yoregraph.v1.VisitColumns
+	5,   // 73: yoregraph.v1.Explanation.algorithm:type_name -> yoregraph.v1.Algorithm
+	50,  // 74: yoregraph.v1.Explanation.shards:type_name -> yoregraph.v1.ShardCost
+	105, // 75: yoregraph.v1.ShardCost.time:type_name -> google.protobuf.Duration
+	33,  // 76: yoregraph.v1.PathRequest.view:type_name -> yoregraph.v1.View
+	11,  // 77: yoregraph.v1.PathRequest.from:type_name -> yoregraph.v1.VertexRef
+	11,  // 78: yoregraph.v1.PathRequest.to:type_name -> yoregraph.v1.VertexRef
+	4,   // 79: yoregraph.v1.PathRequest.direction:type_name -> yoregraph.v1.Direction
+	104, // 80: yoregraph.v1.PathResponse.at:type_name -> google.protobuf.Timestamp
+	12,  // 81: yoregraph.v1.PathResponse.vertices:type_name -> yoregraph.v1.Vertex
+	53,  // 82: yoregraph.v1.CreateIndexRequest.index:type_name -> yoregraph.v1.Index
+	53,  // 83: yoregraph.v1.DropIndexRequest.index:type_name -> yoregraph.v1.Index
+	53,  // 84: yoregraph.v1.ListIndexesResponse.indexes:type_name -> yoregraph.v1.Index
+	33,  // 85: yoregraph.v1.FindRequest.view:type_name -> yoregraph.v1.View
+	9,   // 86: yoregraph.v1.FindRequest.min:type_name -> yoregraph.v1.Value
+	9,   // 87: yoregraph.v1.FindRequest.max:type_name -> yoregraph.v1.Value
+	34,  // 88: yoregraph.v1.FindResponse.page:type_name -> yoregraph.v1.Page
+	12,  // 89: yoregraph.v1.FindResponse.vertices:type_name -> yoregraph.v1.Vertex
+	14,  // 90: yoregraph.v1.FindResponse.edges:type_name -> yoregraph.v1.Edge
+	6,   // 91: yoregraph.v1.Change.kind:type_name -> yoregraph.v1.ChangeKind
+	104, // 92: yoregraph.v1.Change.at:type_name -> google.protobuf.Timestamp
+	12,  // 93: yoregraph.v1.Change.vertex:type_name -> yoregraph.v1.Vertex
+	14,  // 94: yoregraph.v1.Change.edge:type_name -> yoregraph.v1.Edge
+	103, // 95: yoregraph.v1.Change.old_properties:type_name -> yoregraph.v1.Change.OldPropertiesEntry
+	33,  // 96: yoregraph.v1.HistoryRequest.view:type_name -> yoregraph.v1.View
+	11,  // 97: yoregraph.v1.HistoryRequest.vertex:type_name -> yoregraph.v1.VertexRef
+	13,  // 98: yoregraph.v1.HistoryRequest.edge:type_name -> yoregraph.v1.EdgeRef
+	34,  // 99: yoregraph.v1.HistoryResponse.page:type_name -> yoregraph.v1.Page
+	62,  // 100: yoregraph.v1.HistoryResponse.changes:type_name -> yoregraph.v1.Change
+	33,  // 101: yoregraph.v1.DiffRequest.view:type_name -> yoregraph.v1.View
+	104, // 102: yoregraph.v1.DiffRequest.from:type_name -> google.protobuf.Timestamp
+	11,  // 103: yoregraph.v1.DiffRequest.starts:type_name -> yoregraph.v1.VertexRef
+	4,   // 104: yoregraph.v1.DiffRequest.direction:type_name -> yoregraph.v1.Direction
+	34,  // 105: yoregraph.v1.DiffResponse.page:type_name -> yoregraph.v1.Page
+	62,  // 106: yoregraph.v1.DiffResponse.changes:type_name -> yoregraph.v1.Change
+	104, // 107: yoregraph.v1.WatchRequest.from:type_name -> google.protobuf.Timestamp
+	104, // 108: yoregraph.v1.WatchRequest.until:type_name -> google.protobuf.Timestamp
+	62,  // 109: yoregraph.v1.WatchResponse.changes:type_name -> yoregraph.v1.Change
+	104, // 110: yoregraph.v1.ActivityResponse.first:type_name -> google.protobuf.Timestamp
+	104, // 111: yoregraph.v1.ActivityResponse.last:type_name -> google.protobuf.Timestamp
+	12,  // 112: yoregraph.v1.ActivityResponse.hubs:type_name -> yoregraph.v1.Vertex
+	33,  // 113: yoregraph.v1.StatsRequest.view:type_name -> yoregraph.v1.View
+	104, // 114: yoregraph.v1.StatsResponse.at:type_name -> google.protobuf.Timestamp
+	72,  // 115: yoregraph.v1.StatsResponse.shards:type_name -> yoregraph.v1.ShardStats
+	15,  // 116: yoregraph.v1.BeginLoadRequest.options:type_name -> yoregraph.v1.GraphOptions
+	16,  // 117: yoregraph.v1.BeginLoadResponse.graph:type_name -> yoregraph.v1.Graph
+	9,   // 118: yoregraph.v1.Column.values:type_name -> yoregraph.v1.Value
+	76,  // 119: yoregraph.v1.LoadBatchRequest.columns:type_name -> yoregraph.v1.Column
+	78,  // 120: yoregraph.v1.LoadBatchRequest.events:type_name -> yoregraph.v1.Event
+	26,  // 121: yoregraph.v1.Event.mutation:type_name -> yoregraph.v1.Mutation
+	104, // 122: yoregraph.v1.FinishLoadResponse.at:type_name -> google.protobuf.Timestamp
+	16,  // 123: yoregraph.v1.BackupResponse.graph:type_name -> yoregraph.v1.Graph
+	104, // 124: yoregraph.v1.BackupResponse.at:type_name -> google.protobuf.Timestamp
+	86,  // 125: yoregraph.v1.BackupResponse.piece:type_name -> yoregraph.v1.Piece
+	16,  // 126: yoregraph.v1.BeginRestoreRequest.original:type_name -> yoregraph.v1.Graph
+	104, // 127: yoregraph.v1.BeginRestoreRequest.at:type_name -> google.protobuf.Timestamp
+	86,  // 128: yoregraph.v1.RestorePieceRequest.piece:type_name -> yoregraph.v1.Piece
+	93,  // 129: yoregraph.v1.QueryManagerStatus.versions:type_name -> yoregraph.v1.Versions
+	7,   // 130: yoregraph.v1.ReplicaStatus.role:type_name -> yoregraph.v1.Role
+	93,  // 131: yoregraph.v1.ReplicaStatus.versions:type_name -> yoregraph.v1.Versions
+	94,  // 132: yoregraph.v1.ShardStatus.replicas:type_name -> yoregraph.v1.ReplicaStatus
+	92,  // 133: yoregraph.v1.StatusResponse.query_managers:type_name -> yoregraph.v1.QueryManagerStatus
+	95,  // 134: yoregraph.v1.StatusResponse.shards:type_name -> yoregraph.v1.ShardStatus
+	92,  // 135: yoregraph.v1.PingResponse.self:type_name -> yoregraph.v1.QueryManagerStatus
+	9,   // 136: yoregraph.v1.Vertex.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	9,   // 137: yoregraph.v1.Edge.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	9,   // 138: yoregraph.v1.Mutation.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	9,   // 139: yoregraph.v1.Visit.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	9,   // 140: yoregraph.v1.Change.OldPropertiesEntry.value:type_name -> yoregraph.v1.Value
+	17,  // 141: yoregraph.v1.GraphService.CreateGraph:input_type -> yoregraph.v1.CreateGraphRequest
+	19,  // 142: yoregraph.v1.GraphService.DropGraph:input_type -> yoregraph.v1.DropGraphRequest
+	21,  // 143: yoregraph.v1.GraphService.ListGraphs:input_type -> yoregraph.v1.ListGraphsRequest
+	24,  // 144: yoregraph.v1.GraphService.Retain:input_type -> yoregraph.v1.RetainRequest
+	54,  // 145: yoregraph.v1.GraphService.CreateIndex:input_type -> yoregraph.v1.CreateIndexRequest
+	56,  // 146: yoregraph.v1.GraphService.DropIndex:input_type -> yoregraph.v1.DropIndexRequest
+	58,  // 147: yoregraph.v1.GraphService.ListIndexes:input_type -> yoregraph.v1.ListIndexesRequest
+	28,  // 148: yoregraph.v1.GraphService.Write:input_type -> yoregraph.v1.WriteRequest
+	31,  // 149: yoregraph.v1.GraphService.Commit:input_type -> yoregraph.v1.CommitRequest
+	35,  // 150: yoregraph.v1.GraphService.Now:input_type -> yoregraph.v1.NowRequest
+	37,  // 151: yoregraph.v1.GraphService.GetVertex:input_type -> yoregraph.v1.GetVertexRequest
+	39,  // 152: yoregraph.v1.GraphService.GetEdge:input_type -> yoregraph.v1.GetEdgeRequest
+	41,  // 153: yoregraph.v1.GraphService.Neighbors:input_type -> yoregraph.v1.NeighborsRequest
+	43,  // 154: yoregraph.v1.GraphService.Scan:input_type -> yoregraph.v1.ScanRequest
+	45,  // 155: yoregraph.v1.GraphService.BFS:input_type -> yoregraph.v1.BFSRequest
+	51,  // 156: yoregraph.v1.GraphService.Path:input_type -> yoregraph.v1.PathRequest
+	60,  // 157: yoregraph.v1.GraphService.Find:input_type -> yoregraph.v1.FindRequest
+	63,  // 158: yoregraph.v1.GraphService.History:input_type -> yoregraph.v1.HistoryRequest
+	65,  // 159: yoregraph.v1.GraphService.Diff:input_type -> yoregraph.v1.DiffRequest
+	67,  // 160: yoregraph.v1.GraphService.Watch:input_type -> yoregraph.v1.WatchRequest
+	69,  // 161: yoregraph.v1.GraphService.Activity:input_type -> yoregraph.v1.ActivityRequest
+	71,  // 162: yoregraph.v1.GraphService.Stats:input_type -> yoregraph.v1.StatsRequest
+	74,  // 163: yoregraph.v1.GraphService.BeginLoad:input_type -> yoregraph.v1.BeginLoadRequest
+	77,  // 164: yoregraph.v1.GraphService.LoadBatch:input_type -> yoregraph.v1.LoadBatchRequest
+	80,  // 165: yoregraph.v1.GraphService.FinishLoad:input_type -> yoregraph.v1.FinishLoadRequest
+	82,  // 166: yoregraph.v1.GraphService.AbortLoad:input_type -> yoregraph.v1.AbortLoadRequest
+	84,  // 167: yoregraph.v1.GraphService.Backup:input_type -> yoregraph.v1.BackupRequest
+	87,  // 168: yoregraph.v1.GraphService.BeginRestore:input_type -> yoregraph.v1.BeginRestoreRequest
+	89,  // 169: yoregraph.v1.GraphService.RestorePiece:input_type -> yoregraph.v1.RestorePieceRequest
+	91,  // 170: yoregraph.v1.GraphService.Status:input_type -> yoregraph.v1.StatusRequest
+	97,  // 171: yoregraph.v1.GraphService.Ping:input_type -> yoregraph.v1.PingRequest
+	18,  // 172: yoregraph.v1.GraphService.CreateGraph:output_type -> yoregraph.v1.CreateGraphResponse
+	20,  // 173: yoregraph.v1.GraphService.DropGraph:output_type -> yoregraph.v1.DropGraphResponse
+	22,  // 174: yoregraph.v1.GraphService.ListGraphs:output_type -> yoregraph.v1.ListGraphsResponse
+	25,  // 175: yoregraph.v1.GraphService.Retain:output_type -> yoregraph.v1.RetainResponse
+	55,  // 176: yoregraph.v1.GraphService.CreateIndex:output_type -> yoregraph.v1.CreateIndexResponse
+	57,  // 177: yoregraph.v1.GraphService.DropIndex:output_type -> yoregraph.v1.DropIndexResponse
+	59,  // 178: yoregraph.v1.GraphService.ListIndexes:output_type -> yoregraph.v1.ListIndexesResponse
+	29,  // 179: yoregraph.v1.GraphService.Write:output_type -> yoregraph.v1.WriteResponse
+	32,  // 180: yoregraph.v1.GraphService.Commit:output_type -> yoregraph.v1.CommitResponse
+	36,  // 181: yoregraph.v1.GraphService.Now:output_type -> yoregraph.v1.NowResponse
+	38,  // 182: yoregraph.v1.GraphService.GetVertex:output_type -> yoregraph.v1.GetVertexResponse
+	40,  // 183: yoregraph.v1.GraphService.GetEdge:output_type -> yoregraph.v1.GetEdgeResponse
+	42,  // 184: yoregraph.v1.GraphService.Neighbors:output_type -> yoregraph.v1.NeighborsResponse
+	44,  // 185: yoregraph.v1.GraphService.Scan:output_type -> yoregraph.v1.ScanResponse
+	47,  // 186: yoregraph.v1.GraphService.BFS:output_type -> yoregraph.v1.BFSResponse
+	52,  // 187: yoregraph.v1.GraphService.Path:output_type -> yoregraph.v1.PathResponse
+	61,  // 188: yoregraph.v1.GraphService.Find:output_type -> yoregraph.v1.FindResponse
+	64,  // 189: yoregraph.v1.GraphService.History:output_type -> yoregraph.v1.HistoryResponse
+	66,  // 190: yoregraph.v1.GraphService.Diff:output_type -> yoregraph.v1.DiffResponse
+	68,  // 191: yoregraph.v1.GraphService.Watch:output_type -> yoregraph.v1.WatchResponse
+	70,  // 192: yoregraph.v1.GraphService.Activity:output_type -> yoregraph.v1.ActivityResponse
+	73,  // 193: yoregraph.v1.GraphService.Stats:output_type -> yoregraph.v1.StatsResponse
+	75,  // 194: yoregraph.v1.GraphService.BeginLoad:output_type -> yoregraph.v1.BeginLoadResponse
+	79,  // 195: yoregraph.v1.GraphService.LoadBatch:output_type -> yoregraph.v1.LoadBatchResponse
+	81,  // 196: yoregraph.v1.GraphService.FinishLoad:output_type -> yoregraph.v1.FinishLoadResponse
+	83,  // 197: yoregraph.v1.GraphService.AbortLoad:output_type -> yoregraph.v1.AbortLoadResponse
+	85,  // 198: yoregraph.v1.GraphService.Backup:output_type -> yoregraph.v1.BackupResponse
+	88,  // 199: yoregraph.v1.GraphService.BeginRestore:output_type -> yoregraph.v1.BeginRestoreResponse
+	90,  // 200: yoregraph.v1.GraphService.RestorePiece:output_type -> yoregraph.v1.RestorePieceResponse
+	96,  // 201: yoregraph.v1.GraphService.Status:output_type -> yoregraph.v1.StatusResponse
+	98,  // 202: yoregraph.v1.GraphService.Ping:output_type -> yoregraph.v1.PingResponse
+	172, // [172:203] is the sub-list for method output_type
+	141, // [141:172] is the sub-list for method input_type
+	141, // [141:141] is the sub-list for extension type_name
+	141, // [141:141] is the sub-list for extension extendee
+	0,   // [0:141] is the sub-list for field type_name
 }
 
 func init() { file_yoregraph_proto_init() }
@@ -7133,29 +7427,29 @@ func file_yoregraph_proto_init() {
 		(*VertexRef_Key)(nil),
 		(*VertexRef_Id)(nil),
 	}
-	file_yoregraph_proto_msgTypes[17].OneofWrappers = []any{
+	file_yoregraph_proto_msgTypes[18].OneofWrappers = []any{
 		(*Mutation_Vertex)(nil),
 		(*Mutation_Edge)(nil),
 	}
-	file_yoregraph_proto_msgTypes[36].OneofWrappers = []any{}
-	file_yoregraph_proto_msgTypes[42].OneofWrappers = []any{}
-	file_yoregraph_proto_msgTypes[53].OneofWrappers = []any{
+	file_yoregraph_proto_msgTypes[37].OneofWrappers = []any{}
+	file_yoregraph_proto_msgTypes[43].OneofWrappers = []any{}
+	file_yoregraph_proto_msgTypes[54].OneofWrappers = []any{
 		(*Change_Vertex)(nil),
 		(*Change_Edge)(nil),
 	}
-	file_yoregraph_proto_msgTypes[54].OneofWrappers = []any{
+	file_yoregraph_proto_msgTypes[55].OneofWrappers = []any{
 		(*HistoryRequest_Vertex)(nil),
 		(*HistoryRequest_Edge)(nil),
 	}
-	file_yoregraph_proto_msgTypes[56].OneofWrappers = []any{}
-	file_yoregraph_proto_msgTypes[69].OneofWrappers = []any{}
+	file_yoregraph_proto_msgTypes[57].OneofWrappers = []any{}
+	file_yoregraph_proto_msgTypes[70].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_yoregraph_proto_rawDesc), len(file_yoregraph_proto_rawDesc)),
-			NumEnums:      7,
-			NumMessages:   94,
+			NumEnums:      8,
+			NumMessages:   96,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -25,7 +25,7 @@ func (r *reign) admit(command *shardrpc.Command) *proposal {
 	case *shardrpc.Command_Retain:
 		return r.through(c.Retain.GetGraph(), command, func(g *gate) *proposal { return g.admitRetain(command, c.Retain) })
 	case *shardrpc.Command_Drop, *shardrpc.Command_Catalog, *shardrpc.Command_Delivered, *shardrpc.Command_Newest, *shardrpc.Command_SetIndex, *shardrpc.Command_Install,
-		*shardrpc.Command_Enrol:
+		*shardrpc.Command_Enrol, *shardrpc.Command_RaiseVersion:
 		return r.propose(command)
 	}
 	return answered(outcome(shardrpc.Outcome_OUTCOME_MALFORMED), nil)

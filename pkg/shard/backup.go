@@ -9,45 +9,63 @@ import (
 	"github.com/google/uuid"
 	"google.golang.org/protobuf/encoding/protodelim"
 
+	"github.com/yoregraph/yoregraph/internal/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/instant"
+	"github.com/yoregraph/yoregraph/pkg/mvcc"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
 
-// Dump implements shardrpc.ShardServiceServer. A dump is a GraphHead, after its
+// dump is one shard's part of a graph, for a backup. It is encoded as a GraphHead, after its
 // length, and an image.
-func (r *replica) Dump(request *shardrpc.DumpRequest, stream shardrpc.ShardService_DumpServer) error {
-	v, err := r.open(stream.Context(), request.GetRead(), nil)
-	if err != nil {
+type dump struct {
+	head  *shardrpc.GraphHead
+	image *mvcc.Image
+}
+
+// dump takes the graph as it is between two entries.
+func (s *state) dump(v reading) (dump, error) {
+	s.applying.Lock()
+	defer s.applying.Unlock()
+	if v.dropped.Load() {
+		return dump{}, errDropped
+	}
+	head := &shardrpc.GraphHead{Bound: int64(v.at), Closed: int64(v.at), Indexes: v.indexes()}
+	return dump{head, v.store.Capture()}, v.intact()
+}
+
+const dumpChunk = 256 << 10
+
+func (d dump) encode(send func(piece []byte) error) error {
+	out := bufio.NewWriterSize(pieceWriter(send), dumpChunk)
+	if _, err := protodelim.MarshalTo(out, d.head); err != nil {
 		return err
 	}
-	r.state.applying.Lock()
-	image, head := v.store.Capture(), &shardrpc.GraphHead{Bound: int64(v.at), Closed: int64(v.at), Indexes: v.indexes()}
-	err = v.intact()
-	r.state.applying.Unlock()
-	out := bufio.NewWriterSize(dumpWriter{stream}, dumpChunk)
-	if err == nil {
-		_, err = protodelim.MarshalTo(out, head)
-	}
-	if err == nil {
-		err = image.Until(v.at).Encode(out)
-	}
-	if err != nil {
+	if err := d.image.Until(instant.Time(d.head.GetBound())).Encode(out); err != nil {
 		return err
 	}
 	return out.Flush()
 }
 
-const dumpChunk = 256 << 10
+type pieceWriter func(piece []byte) error
 
-type dumpWriter struct {
-	shardrpc.ShardService_DumpServer
-}
-
-func (w dumpWriter) Write(p []byte) (n int, err error) {
+func (send pieceWriter) Write(p []byte) (n int, err error) {
 	for ; n < len(p) && err == nil; n = min(n+dumpChunk, len(p)) {
-		err = w.Send(&shardrpc.DumpResponse{Data: p[n:min(n+dumpChunk, len(p))]})
+		err = send(p[n:min(n+dumpChunk, len(p))])
 	}
 	return n, err
+}
+
+// Dump implements shardrpc.ShardServiceServer.
+func (r *replica) Dump(request *shardrpc.DumpRequest, stream shardrpc.ShardService_DumpServer) error {
+	v, err := r.open(stream.Context(), request.GetRead(), nil)
+	if err != nil {
+		return err
+	}
+	d, err := r.state.dump(v)
+	if err != nil {
+		return err
+	}
+	return d.encode(func(piece []byte) error { return stream.Send(&shardrpc.DumpResponse{Data: piece}) })
 }
 
 // install gathers a dump, and at its end makes it the graph's contents. A piece that
@@ -65,7 +83,7 @@ func (s *state) install(p *part, piece *shardrpc.Install) *shardrpc.Result {
 		return new(shardrpc.Result)
 	}
 	in, head := bufio.NewReader(bytes.NewReader(p.staged)), new(shardrpc.GraphHead)
-	if protodelim.UnmarshalFrom(in, head) != nil {
+	if protodelim.UnmarshalFrom(in, head) != nil || !s.knowsAllOf(head) {
 		return outcome(shardrpc.Outcome_OUTCOME_MALFORMED)
 	}
 	whole, err := restorePart(&shardrpc.GraphHead{Graph: p.ref, Bound: head.GetBound(), Closed: head.GetClosed(), Indexes: head.GetIndexes(), Installed: true}, in)
@@ -76,4 +94,11 @@ func (s *state) install(p *part, piece *shardrpc.Install) *shardrpc.Result {
 	defer s.mu.Unlock()
 	s.parts[uuid.UUID(p.ref.GetId())] = whole
 	return new(shardrpc.Result)
+}
+
+// knowsAllOf reports whether the head of a dump is of this shard's version or an older one.
+// A program of the first version skips what it does not know, so until then this one does too.
+func (s *state) knowsAllOf(head *shardrpc.GraphHead) bool {
+	encoded, err := head.MarshalVT()
+	return s.Format() == clusterversion.First || err == nil && graphHeadSchema.check(encoded, s.Format()) == nil
 }

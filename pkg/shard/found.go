@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"sync"
 
+	"github.com/yoregraph/yoregraph/internal/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/failpoint"
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/route"
@@ -37,7 +38,7 @@ func (s *state) enrol(e *shardrpc.Enrol) *shardrpc.Result {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.founding.CompareAndSwap(0, e.GetFounding())
-	result := &shardrpc.Result{Founding: s.founding.Load()}
+	result := &shardrpc.Result{Founding: s.founding.Load(), Version: field(s.Format())}
 	if s.enrolled[e.GetShard()] {
 		result.Outcome = shardrpc.Outcome_OUTCOME_EXISTS
 	} else if !e.GetOnlyAsk() {
@@ -67,7 +68,7 @@ func (r *replica) enrol(ctx context.Context, reign *reign) bool {
 	if r.state.founding.Load() != 0 {
 		return true
 	} else if r.isFirst() {
-		return record(rand.Uint64() | 1)
+		return r.raiseNewCluster(ctx, reign) == nil && record(rand.Uint64()|1)
 	}
 	failpoint.Reach("founded")
 	var warn sync.Once
@@ -75,7 +76,7 @@ func (r *replica) enrol(ctx context.Context, reign *reign) bool {
 		result, err := r.tellFirst(ctx, false)
 		if err == nil {
 			failpoint.Reach("enrolled")
-			return record(result.GetFounding())
+			return reign.raiseVersion(ctx, clusterversion.Of(result.GetVersion()), false) == nil && record(result.GetFounding())
 		}
 		if term, elected := r.node.Leading(); !elected || term != reign.term || wire.Sleep(ctx, janitorTick) != nil {
 			return false

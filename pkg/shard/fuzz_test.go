@@ -13,6 +13,7 @@ import (
 	"github.com/google/uuid"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/yoregraph/yoregraph/internal/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/handle"
 	"github.com/yoregraph/yoregraph/internal/instant"
 	"github.com/yoregraph/yoregraph/internal/props"
@@ -351,7 +352,7 @@ func FuzzCommands(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		s, leader, follower := newScript(data), newState(), newState()
 		var index, term uint64
-		log := func(entry []byte) (any, error) {
+		log := func(_ clusterversion.Version, entry []byte) (any, error) {
 			index++
 			answer, err := leader.Apply(index, term, entry)
 			echo, echoErr := follower.Apply(index, term, entry)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/yoregraph/yoregraph/internal/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/handle"
 	"github.com/yoregraph/yoregraph/internal/instant"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
@@ -51,7 +52,7 @@ func (b *bench) hold() chan<- error {
 	return b.held
 }
 
-func (b *bench) log(data []byte) (any, error) {
+func (b *bench) log(_ clusterversion.Version, data []byte) (any, error) {
 	b.mu.Lock()
 	held := b.held
 	b.mu.Unlock()

@@ -16,6 +16,37 @@ const (
 	abandonedAfter = time.Second
 )
 
+// maxPatience bounds how long a query manager that has died can hold up readers.
+const maxPatience = 15 * time.Second
+
+// patience is the time that a query manager has asked for, to finish one attempt at a commit.
+type patience struct {
+	asked time.Time
+	span  time.Duration
+}
+
+func (r *reign) notePatience(prepare *shardrpc.Prepare, span time.Duration) {
+	if prepare != nil && span > abandonedAfter {
+		r.patience.Store(string(prepare.GetAttempt().GetId()), patience{time.Now(), min(span, maxPatience)})
+	}
+}
+
+func (r *reign) patienceFor(attempt string) time.Duration {
+	if p, ok := r.patience.Load(attempt); ok {
+		return p.(patience).span
+	}
+	return abandonedAfter
+}
+
+func (r *reign) forgetPatience(now time.Time) {
+	r.patience.Range(func(attempt, p any) bool {
+		if now.Sub(p.(patience).asked) > maxPatience {
+			r.patience.Delete(attempt)
+		}
+		return true
+	})
+}
+
 // submitter logs commands on any shard.
 type submitter func(ctx context.Context, shard uint32, commands ...*shardrpc.Command) ([]*shardrpc.Result, error)
 
@@ -57,7 +88,7 @@ func (j *janitor) sweep(ctx context.Context) {
 			attempt := string(prepare.GetAttempt().GetId())
 			// What an earlier leader left has waited through an election already.
 			if due[attempt] = j.due[attempt]; due[attempt].IsZero() && j.round > 0 {
-				due[attempt] = now.Add(abandonedAfter)
+				due[attempt] = now.Add(j.reign.patienceFor(attempt))
 			}
 			if due[attempt].Before(now) {
 				due[attempt] = now
@@ -72,6 +103,7 @@ func (j *janitor) sweep(ctx context.Context) {
 		}
 	}
 	j.due = due
+	j.reign.forgetPatience(now)
 	j.round++
 }
 

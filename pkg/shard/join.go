@@ -2,15 +2,10 @@ package shard
 
 import (
 	"context"
-	"os"
-	"strings"
-	"sync/atomic"
+	"slices"
 	"time"
 
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
-
-	"github.com/yoregraph/yoregraph/internal/config"
+	"github.com/yoregraph/yoregraph/internal/failpoint"
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/raftnode"
 	"github.com/yoregraph/yoregraph/internal/route"
@@ -19,105 +14,131 @@ import (
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
 
-// A replica with an empty folder may be new, or may have lost its disk, and with it
-// votes that it gave and writes that it acknowledged. It cannot tell which, so it
-// stays out of Raft until it has asked. If every other replica says that the shard
+// How a replica joins its shard. tla/Joining.tla is a model of it.
+//
+// A replica with an empty folder may be new, or may have lost its disk, and with it votes
+// that it gave and writes that it acknowledged. If every other replica says that the shard
 // has never had a leader, and the rest of the cluster agrees, they found it together.
-// If any says that it has, the leader first takes this one's vote away, and gives it
-// back once it has caught up.
+// Otherwise the replica is joining, and so is one whose peers show its folder to be an old copy.
+//
+// A joining replica does not stand, vote or serve. First the leader commits a configuration in
+// which it has no vote, and then one more entry. Only then does it take Raft's messages. Once it
+// has applied that entry, it has all that it ever acknowledged, and is an ordinary non-voter.
+// Last, the leader promotes it.
+//
+// A shard of two replicas has no leader without the lost one. But the other has every committed
+// entry, so there the joining replica may vote for it, and follow it.
 
-// newcomer serves for a replica that is waiting to enter.
-type newcomer struct {
-	shardrpc.UnimplementedShardServiceServer
-	id uint32
-}
+const joinPoll = 20 * time.Millisecond
 
-// Status implements shardrpc.ShardServiceServer.
-func (n newcomer) Status(context.Context, *shardrpc.StatusRequest) (*shardrpc.StatusResponse, error) {
-	return &shardrpc.StatusResponse{Replica: &rpc.ReplicaStatus{Id: n.id, Role: rpc.Role_ROLE_DOWN, Pid: int64(os.Getpid()), Joining: true}}, nil
-}
-
-func (r *replica) enter(ctx context.Context, c *config.Config, self config.Replica, shard *route.Shard) (found bool, _ error) {
-	if len(r.peers.Shards) == 1 && len(shard.Replicas) == 1 {
-		return true, nil
+// enter returns once a replica with an empty folder has founded its shard, or knows that it must join it.
+func (r *replica) enter(ctx context.Context) error {
+	if len(r.peers.Shards) == 1 && len(r.own.Replicas) == 1 {
+		return r.node.Found()
 	}
-	listener, err := r.listen(self)
-	if err != nil {
-		return false, err
-	}
-	var lost atomic.Bool
-	guard := route.Guard(c, int(shard.ID))
-	server := wire.NewServer(r.log, false, r.credentials.Internal, wire.Guard(func(ctx context.Context, method string) error {
-		if strings.HasSuffix(method, "/Status") {
-			return guard(ctx, method)
-		} else if lost.Load() {
-			return errLost(shard.ID)
-		}
-		return status.Error(codes.Unavailable, "this replica has yet to join its shard")
-	}).Layer())
-	shardrpc.RegisterShardServiceServer(server, newcomer{id: r.id})
-	go func() { _ = server.Serve(listener) }() // it ends with Stop
-	defer wire.Stop(server)
 	defer time.AfterFunc(5*time.Second, func() {
-		if !lost.Load() {
+		if !r.lost.Load() {
 			r.log.Warn("this replica's folder is empty, and it is waiting to join: a new cluster needs every replica of every shard up, " +
-				"a new shard all its own and a leader of the first shard, and an old shard a leader without this replica")
+				"a new shard all its own and a leader of the first shard, and an old shard one replica that has its data")
 		}
 	}).Stop()
 	for known := historyUnknown; ; {
-		known = r.inquire(ctx, shard, known)
-		pause, wasLost := 20*time.Millisecond, lost.Swap(known == historyLost)
+		known = r.inquire(ctx, r.own, known)
+		wasLost := r.lost.Swap(known == historyLost)
+		pause := joinPoll
 		switch known {
 		case historyNone:
-			return true, nil
+			return r.node.Found()
 		case historyKept:
-			if _, err := route.Unary(ctx, shard, shardrpc.ShardServiceClient.Join, &shardrpc.JoinRequest{Replica: r.id}); err == nil {
-				r.log.Info("joining with an empty folder; it will have a vote once it has copied the shard's data")
-				return false, nil
-			}
+			return nil
 		case historyLost: // it stays up, to tell callers why, and in case the other folders come back
-			if pause = janitorTick; !wasLost {
-				r.log.Error(errLost(shard.ID).Error())
+			pause = janitorTick
+			if !wasLost {
+				r.log.Error(errLost(r.shardID).Error())
 			}
 		case historyUnknown:
 		}
-		if err := wire.Sleep(ctx, pause); err != nil {
-			return false, err
+		if wire.Sleep(ctx, pause) != nil {
+			return nil // it has been asked to stop
 		}
 	}
 }
 
-// seekVote asks for a vote whenever this replica has none. It has joined once it has
-// applied all that the leader had when it gave one.
-func (r *replica) seekVote(ctx context.Context, shard *route.Shard) {
-	for wire.Sleep(ctx, janitorTick) == nil {
-		if r.node.Votes() || !r.node.Founded() {
-			continue
-		}
-		goal, err := r.askForVote(ctx, shard)
-		for err == nil && r.state.index.Load() < goal {
-			err = wire.Sleep(ctx, 20*time.Millisecond)
-		}
-		if err != nil {
-			continue
-		}
-		if err := r.node.SetJoining(false); err != nil {
-			r.log.Warn("this replica has caught up, but cannot record that in its folder", "error", err)
+// keepVote joins the shard whenever this replica must, and asks for a vote whenever it has none.
+// A step that fails is tried again.
+func (r *replica) keepVote(ctx context.Context) {
+	for pause := time.Duration(0); wire.Sleep(ctx, pause) == nil; {
+		pause = janitorTick
+		switch {
+		case r.node.Joining():
+			pause = joinPoll
+			r.join(ctx)
+		case !r.node.Votes():
+			_, _ = route.Unary(ctx, r.own, shardrpc.ShardServiceClient.Join, &shardrpc.JoinRequest{Replica: r.id, HasIndex: new(r.node.LastIndex())})
 		}
 	}
 }
 
-// askForVote returns the last entry that the leader has applied, if this replica now has a vote.
-func (r *replica) askForVote(ctx context.Context, shard *route.Shard) (applied uint64, err error) {
-	err = shard.Do(ctx, func(ctx context.Context, c shardrpc.ShardServiceClient) error {
-		if _, err := c.Join(ctx, &shardrpc.JoinRequest{Replica: r.id, HasIndex: new(r.node.LastIndex())}); err != nil {
-			return err
+func (r *replica) join(ctx context.Context) {
+	if r.node.Waiting() && r.partnerHasAll(ctx) {
+		r.node.AdmitToPair()
+	}
+	leader, err := r.giveUpVote(ctx)
+	if err != nil {
+		return
+	}
+	r.log.Info("joining; this replica will have a vote once it has copied the shard's data")
+	r.node.Admit(leader.GetTerm())
+	for r.state.index.Load() < leader.GetAppliedIndex() {
+		if wire.Sleep(ctx, joinPoll) != nil {
+			return
 		}
-		leader, err := c.Status(ctx, new(shardrpc.StatusRequest))
-		applied = leader.GetReplica().GetAppliedIndex()
+	}
+	failpoint.Reach("caught up")
+	if r.node.FinishJoining() == nil {
+		r.log.Info("joined")
+	}
+}
+
+// partnerHasAll reports whether the shard has exactly one other replica, which is sound.
+func (r *replica) partnerHasAll(ctx context.Context) (sound bool) {
+	if len(r.own.Replicas) != 2 {
+		return false
+	}
+	partner := r.own.Replicas[slices.IndexFunc(r.own.Replicas, func(peer *route.Replica) bool { return peer.ID != r.id })]
+	_ = partner.Do(ctx, func(ctx context.Context, c shardrpc.ShardServiceClient) error { // one that does not answer is not sound
+		status, err := c.Status(ctx, new(shardrpc.StatusRequest))
+		self := status.GetReplica()
+		// More members would mean that this process has the config from before the shard grew.
+		sound = status.GetFounded() && self.GetRole() != rpc.Role_ROLE_DOWN && !self.GetJoining() && status.GetMembers() <= 2
 		return err
 	})
-	return applied, err
+	return sound
+}
+
+// giveUpVote has the leader make this replica a non-voter. It returns the leader's status as of
+// a later command, since the state machine does not see a change of members.
+func (r *replica) giveUpVote(ctx context.Context) (leader *rpc.ReplicaStatus, err error) {
+	harmless := &shardrpc.SubmitRequest{Commands: []*shardrpc.Command{enrolment(&shardrpc.Enrol{Shard: r.shardID, OnlyAsk: true})}}
+	err = r.own.Do(ctx, func(ctx context.Context, c shardrpc.ShardServiceClient) error {
+		before, err := c.Status(ctx, new(shardrpc.StatusRequest))
+		if err != nil {
+			return err
+		}
+		if _, err := c.Join(ctx, &shardrpc.JoinRequest{Replica: r.id}); err != nil {
+			return err
+		}
+		if _, err := c.Submit(ctx, harmless); err != nil {
+			return err
+		}
+		after, err := c.Status(ctx, new(shardrpc.StatusRequest))
+		leader = after.GetReplica()
+		if err == nil && (leader.GetRole() != rpc.Role_ROLE_LEADER || leader.GetTerm() != before.GetReplica().GetTerm()) {
+			return fault.New(fault.Unavailable, "the leader changed") // and may have restarted, with less applied
+		}
+		return err
+	})
+	return leader, err
 }
 
 // Join implements shardrpc.ShardServiceServer. A request for a vote fails unless the replica then has one.

@@ -5,6 +5,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/yoregraph/yoregraph/internal/clusterversion"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
 
@@ -26,9 +27,9 @@ func TestWhoWaitsForAFullerEntry(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				b := &bench{t: t, state: newState(), term: 1}
-				r, _ := openReign(b.state, func(entry []byte) (any, error) {
+				r, _ := openReign(b.state, func(format clusterversion.Version, entry []byte) (any, error) {
 					<-time.After(round)
-					return b.log(entry)
+					return b.log(format, entry)
 				})
 				r.logging = true // so that the first writers share an entry
 				var first *proposal

@@ -29,6 +29,7 @@ func (r *replica) metrics() *observe.Metrics {
 		return float64(term)
 	})
 	m.Add("raft_applied_index", "The last entry applied. A replica lags by the difference from its leader's.", func() float64 { return float64(r.state.index.Load()) })
+	m.Add("cluster_version", "The cluster version that this replica has applied.", func() float64 { return float64(r.state.Format()) })
 	m.Add("elections_won_total", "How often this replica has become leader.", func() float64 { return float64(r.reigns.Load()) })
 	m.Add("versions", "About how many changes are retained.", total(func(p *part) int { return p.store.Versions() }))
 	m.Add("edges", "The edges held, past ones included.", total(func(p *part) int {

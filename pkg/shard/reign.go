@@ -6,6 +6,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/yoregraph/yoregraph/internal/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/raftnode"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
@@ -23,7 +24,7 @@ const maxEntry = 512 << 10
 type reign struct {
 	term   uint64
 	state  *state
-	log    func(entry []byte) (any, error)
+	log    logger
 	clock  *clock
 	closed chan struct{}
 
@@ -36,12 +37,18 @@ type reign struct {
 	enough  chan struct{}
 	over    bool
 
+	patience sync.Map // by attempt, for the prepares that the janitor must give longer than usual
+	holds    holds
+
 	gatesMu sync.RWMutex
 	gates   map[uuid.UUID]*gate
 }
 
-func openReign(s *state, log func([]byte) (any, error)) (*reign, error) {
-	answer, err := log(nil)
+// logger puts an entry through Raft, and returns what the state machine made of it.
+type logger func(format clusterversion.Version, entry []byte) (any, error)
+
+func openReign(s *state, log logger) (*reign, error) {
+	answer, err := log(s.Format(), nil)
 	if err != nil {
 		return nil, err
 	}
@@ -126,7 +133,7 @@ func (r *reign) commit(batch []*proposal) ([]*shardrpc.Result, error) {
 	if err != nil {
 		return nil, raftnode.ErrNotLogged
 	}
-	answer, err := r.log(data)
+	answer, err := r.log(r.state.formatOf(entry), data)
 	if err != nil {
 		return nil, err
 	}

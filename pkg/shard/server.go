@@ -15,7 +15,9 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/yoregraph/yoregraph/internal/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/config"
+	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/observe"
 	"github.com/yoregraph/yoregraph/internal/raftnode"
 	"github.com/yoregraph/yoregraph/internal/route"
@@ -28,11 +30,15 @@ import (
 type replica struct {
 	shardrpc.UnimplementedShardServiceServer
 	id, shardID uint32
+	config      *config.Config
 	log         *slog.Logger
 	node        *raftnode.Node
 	state       *state
+	started     atomic.Bool           // whether its node has been; until then it answers only Status
+	lost        atomic.Bool           // whether it has found that its shard has lost every folder
 	reign       atomic.Pointer[reign] // nil unless it can serve as leader
 	peers       *route.Cluster
+	own         *route.Shard
 	http        string // its address
 	credentials *secure.Server
 	ceiling     ceiling
@@ -41,13 +47,19 @@ type replica struct {
 	traversals  sync.Map // by ID
 }
 
+// Option changes how a replica runs.
+type Option func(*raftnode.Options)
+
+// AcceptLoss makes a replica run on its data folder although that is known to have lost writes.
+func AcceptLoss(options *raftnode.Options) { options.AcceptLoss = true }
+
 // Run serves as one replica until ctx ends or the replica fails.
-func Run(ctx context.Context, c *config.Config, shardID, replicaID int, log *slog.Logger) (err error) {
+func Run(ctx context.Context, c *config.Config, shardID, replicaID int, log *slog.Logger, options ...Option) (err error) {
 	shard, self, err := c.Find(shardID, replicaID)
 	if err != nil {
 		return err
 	}
-	r := &replica{id: uint32(replicaID), shardID: uint32(shardID), log: log.With("shard", shardID, "replica", replicaID), state: newState()}
+	r := &replica{id: uint32(replicaID), shardID: uint32(shardID), config: c, log: log.With("shard", shardID, "replica", replicaID), state: newState()}
 	r.ceiling.bytes = uint64(c.Limits.ShardMemory)
 	if r.credentials, err = secure.Load(c); err != nil {
 		return err
@@ -56,29 +68,40 @@ func Run(ctx context.Context, c *config.Config, shardID, replicaID int, log *slo
 		return err
 	}
 	defer r.peers.Close()
-	own, err := r.peers.Shard(uint32(shardID))
-	if err != nil {
+	if r.own, err = r.peers.Shard(r.shardID); err != nil {
 		return err
 	}
+	settings := r.nodeOptions(shard, self)
+	for _, option := range options {
+		option(&settings)
+	}
+	if r.node, err = raftnode.Open(settings, r.state); err == nil {
+		err = r.run(ctx, self)
+	}
+	if err != nil && !errors.Is(err, raftnode.ErrLocked) { // which means that this replica is running already
+		r.tellCause(ctx, err)
+	}
+	return err
+}
+
+func (r *replica) nodeOptions(shard config.Shard, self config.Replica) raftnode.Options {
 	peers := map[int]string{}
 	for _, peer := range shard.Replicas {
 		peers[peer.ID] = peer.RaftAddress()
 	}
-	r.node, err = raftnode.Open(raftnode.Options{
-		Dir: c.Dir(self), Identity: raftnode.IdentityOf(c, shard, self), Peers: peers,
+	return raftnode.Options{
+		Dir: r.config.Dir(self), Identity: raftnode.IdentityOf(r.config, shard, self), Peers: peers, Ask: r.askPeer,
 		Listen: func() (net.Listener, error) {
 			return r.credentials.Listen(config.Bind(self.Listen, self.RaftAddress()), "raft_port")
 		},
-		TLS:   r.credentials.Internal,
-		Enter: func() (bool, error) { return r.enter(ctx, c, self, own) }, SnapshotBytes: c.Storage.SnapshotBytes, Log: r.log,
-	}, r.state)
-	if ctx.Err() != nil && r.node == nil {
-		return nil
-	} else if err != nil {
-		return err
+		TLS: r.credentials.Internal, SnapshotBytes: r.config.Storage.SnapshotBytes, Log: r.log,
 	}
-	asked := ctx
-	ctx, stop := context.WithCancel(context.WithoutCancel(ctx)) // it serves on while it hands over
+}
+
+// run serves on an open folder, and closes it. The replica answers Status from the first,
+// since its peers may need to hear from it before it has loaded its data, or has any.
+func (r *replica) run(asked context.Context, self config.Replica) (err error) {
+	ctx, stop := context.WithCancel(context.WithoutCancel(asked)) // it serves on while it hands over
 	var workers sync.WaitGroup
 	defer func() {
 		stop()
@@ -89,22 +112,33 @@ func Run(ctx context.Context, c *config.Config, shardID, replicaID int, log *slo
 	if err != nil {
 		return err
 	}
-	site := observe.Site{ServeMux: http.NewServeMux(), Host: self.RPCHost, Metrics: r.metrics(), Credentials: r.credentials, Pprof: c.Pprof, Ready: r.ready}
 	web, err := r.credentials.Listen(config.Bind(self.Listen, self.HTTPAddress()), "http_port")
 	if err != nil {
 		return errors.Join(err, listener.Close())
 	}
+	defer func() { _ = web.Close() }() // unless its server has
 	self.HTTPPort = web.Addr().(*net.TCPAddr).Port
 	r.http = self.HTTPAddress()
-	server := wire.NewServer(r.log, false, r.credentials.Internal, site.Metrics.Measure, route.Guard(c, shardID).Layer())
+	site := observe.Site{ServeMux: http.NewServeMux(), Host: self.RPCHost, Metrics: r.metrics(), Credentials: r.credentials, Pprof: r.config.Pprof, Ready: r.ready}
+	server := wire.NewServer(r.log, false, r.credentials.Internal, site.Metrics.Measure, route.Guard(r.config, int(r.shardID)).Layer(), wire.Guard(r.guard).Layer())
 	shardrpc.RegisterShardServiceServer(server, r)
 	defer wire.Stop(server)
 	served := make(chan error, 2)
-	workers.Go(func() { served <- site.Serve(ctx, web, r.log) })
 	workers.Go(func() { served <- server.Serve(listener) })
+	r.log.Info("started", "address", self.RPCAddress(), "folder", r.config.Dir(self), "supported_version", clusterversion.Supported)
+
+	if r.node.Empty() {
+		if err := r.enter(asked); err != nil || asked.Err() != nil {
+			return err
+		}
+	}
+	if err := r.node.Start(); err != nil {
+		return err
+	}
+	r.started.Store(true)
+	workers.Go(func() { served <- site.Serve(ctx, web, r.log) })
 	workers.Go(func() { r.lead(ctx) })
-	workers.Go(func() { r.seekVote(ctx, own) })
-	r.log.Debug("serving", "address", self.RPCAddress())
+	workers.Go(func() { r.keepVote(ctx) })
 	select {
 	case <-asked.Done():
 		r.node.HandOver()
@@ -112,6 +146,25 @@ func Run(ctx context.Context, c *config.Config, shardID, replicaID int, log *slo
 	case err = <-r.node.Failed():
 	}
 	return err
+}
+
+// guard turns away callers whose program is too old, and every call but Status while this
+// replica is in no state to serve.
+func (r *replica) guard(ctx context.Context, method string) error {
+	switch version := r.state.Format(); {
+	case method == shardrpc.ShardService_Status_FullMethodName:
+		return nil
+	case r.lost.Load():
+		return errLost(r.shardID)
+	case r.node.Joining() || !r.started.Load() && r.node.Empty():
+		return refuse("this replica has yet to join its shard", &shardrpc.NotLeader{Unfit: "is joining, and has no vote yet"})
+	case !r.started.Load():
+		return refuse("this replica is starting", &shardrpc.NotLeader{Unfit: "is starting"})
+	case route.CallerVersion(ctx) < version:
+		return fault.New(fault.Unavailable, "the cluster is at version %d, and the server that took this request runs a program "+
+			"that supports only version %d; upgrade it", version, route.CallerVersion(ctx))
+	}
+	return nil
 }
 
 func (r *replica) listen(self config.Replica) (net.Listener, error) {
@@ -149,6 +202,9 @@ func (r *replica) serve(ctx context.Context, reign *reign) {
 	defer stop()
 	defer reign.close()
 	chores.Go(func() { newJanitor(reign, r.submitTo).run(ctx) })
+	if r.isFirst() {
+		chores.Go(func() { r.keepVersion(ctx, reign) })
+	}
 	for {
 		select {
 		case <-r.node.Changed():

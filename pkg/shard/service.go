@@ -3,14 +3,12 @@ package shard
 import (
 	"context"
 	"errors"
-	"os"
-	"runtime"
+	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	"github.com/yoregraph/yoregraph/internal/raftnode"
-	"github.com/yoregraph/yoregraph/pkg/rpc"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
 
@@ -24,9 +22,13 @@ func (r *replica) translate(err error) error {
 	if leader, known := r.node.Leader(); known {
 		refusal.Leader = new(uint32(leader))
 	}
-	detailed, detailErr := status.New(codes.Unavailable, err.Error()).WithDetails(refusal)
-	if detailErr != nil {
-		return detailErr
+	return refuse(err.Error(), refusal)
+}
+
+func refuse(message string, refusal *shardrpc.NotLeader) error {
+	detailed, err := status.New(codes.Unavailable, message).WithDetails(refusal)
+	if err != nil {
+		return err
 	}
 	return detailed.Err()
 }
@@ -37,6 +39,9 @@ func (r *replica) Submit(ctx context.Context, request *shardrpc.SubmitRequest) (
 	if reign == nil {
 		return nil, r.translate(raftnode.ErrNotLogged)
 	}
+	if err := reign.state.mayLog(request.GetCommands()); err != nil {
+		return nil, err
+	}
 	if r.ceiling.bytes > 0 {
 		if err := r.ceiling.admit(r.state, request.GetCommands()); err != nil {
 			return nil, err
@@ -44,7 +49,8 @@ func (r *replica) Submit(ctx context.Context, request *shardrpc.SubmitRequest) (
 	}
 	proposals := make([]*proposal, len(request.GetCommands()))
 	for i, command := range request.GetCommands() {
-		proposals[i] = reign.admit(command)
+		reign.notePatience(command.GetPrepare(), time.Duration(request.GetPatience()))
+		proposals[i] = reign.admitUnlessHeld(ctx, command)
 	}
 	response := &shardrpc.SubmitResponse{Results: make([]*shardrpc.Result, len(proposals))}
 	for i, p := range proposals {
@@ -90,28 +96,4 @@ func (r *replica) Catalog(context.Context, *shardrpc.CatalogRequest) (*shardrpc.
 	r.state.mu.RLock()
 	defer r.state.mu.RUnlock()
 	return &shardrpc.CatalogResponse{Graphs: r.state.catalog.list()}, nil
-}
-
-// Status implements shardrpc.ShardServiceServer.
-func (r *replica) Status(_ context.Context, request *shardrpc.StatusRequest) (*shardrpc.StatusResponse, error) {
-	term, _ := r.node.Leading()
-	self := &rpc.ReplicaStatus{
-		Id: r.id, Role: rpc.Role_ROLE_FOLLOWER, Pid: int64(os.Getpid()), Term: term,
-		AppliedIndex: r.state.index.Load(), SnapshotIndex: r.node.SnapshotIndex(), Reads: r.reads.Load(), Http: r.http, Joining: !r.node.Votes(),
-	}
-	r.traversals.Range(func(_, _ any) bool {
-		self.Traversals++
-		return true
-	})
-	if r.reign.Load() != nil {
-		self.Role = rpc.Role_ROLE_LEADER
-	}
-	if request.GetMeasureHeap() {
-		runtime.GC()
-		runtime.GC() // the second empties the pools
-		var memory runtime.MemStats
-		runtime.ReadMemStats(&memory)
-		self.HeapBytes = memory.HeapAlloc
-	}
-	return &shardrpc.StatusResponse{Replica: self, Founded: r.node.Founded()}, nil
 }

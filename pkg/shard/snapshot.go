@@ -12,6 +12,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/yoregraph/yoregraph/internal/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/instant"
 	"github.com/yoregraph/yoregraph/internal/props"
 	"github.com/yoregraph/yoregraph/pkg/mvcc"
@@ -41,6 +42,7 @@ func (s *state) Capture() func(io.Writer) error {
 		head.Dropped = append(head.Dropped, id[:]...)
 	}
 	head.Enrolled, head.Founding = slices.Sorted(maps.Keys(s.enrolled)), s.founding.Load()
+	s.versions.save(head)
 	remembered := s.requests.capture()
 	return func(w io.Writer) error {
 		head.Requests = remembered()
@@ -120,6 +122,7 @@ func (s *state) Restore(r io.Reader) error {
 	}
 	s.term.Store(head.GetTerm())
 	s.founding.Store(head.GetFounding())
+	s.versions.restore(head)
 	s.mu.Lock()
 	s.parts, s.dropped, s.catalog, s.enrolled = next.parts, next.dropped, next.catalog, next.enrolled
 	s.mu.Unlock()
@@ -175,5 +178,12 @@ func readHead(in *bufio.Reader) (*shardrpc.SnapshotHead, error) {
 		return nil, err
 	}
 	head := new(shardrpc.SnapshotHead)
-	return head, head.UnmarshalVT(encoded.Bytes())
+	if err := head.UnmarshalVT(encoded.Bytes()); err != nil {
+		return nil, err
+	}
+	version := clusterversion.Of(head.GetVersion())
+	if err := version.Check(); err != nil {
+		return nil, err
+	}
+	return head, snapshotSchema.check(encoded.Bytes(), version)
 }

@@ -27,6 +27,7 @@ type state struct {
 	term       atomic.Uint64 // of the last entry begun
 	founding   atomic.Uint64 // the cluster's; zero until this shard is enrolled
 	clockBound instant.Atomic
+	versions   versions
 	applying   sync.Mutex // lets a backup capture a graph between two entries
 
 	mu       sync.RWMutex // guards the four maps
@@ -104,6 +105,9 @@ func (s *state) Apply(index, term uint64, data []byte) (any, error) {
 	if err := entry.UnmarshalVT(data); err != nil {
 		return nil, fmt.Errorf("it is unreadable: %w", err)
 	}
+	if err := s.understands(&entry, data); err != nil {
+		return nil, err
+	}
 	s.applying.Lock()
 	defer s.applying.Unlock()
 	if s.term.Swap(term) != term { // a new leader learns from the store what times have been written
@@ -159,6 +163,8 @@ func (s *state) execute(command *shardrpc.Command) *shardrpc.Result {
 		return s.drop(c.Drop.GetGraph())
 	case *shardrpc.Command_Enrol:
 		return s.enrol(c.Enrol)
+	case *shardrpc.Command_RaiseVersion:
+		return s.versions.raise(c.RaiseVersion)
 	case *shardrpc.Command_RaiseClock:
 		s.clockBound.Raise(instant.Time(c.RaiseClock.GetBound()))
 		return new(shardrpc.Result)

@@ -113,3 +113,15 @@ func (ts *transactions) list() (prepared []*shardrpc.Prepare, undelivered []*sha
 	}
 	return prepared, undelivered
 }
+
+// backfills returns a signal for each prepared transaction that is a backfill.
+func (ts *transactions) backfills() (resolved []chan struct{}) {
+	ts.mu.Lock()
+	defer ts.mu.Unlock()
+	for _, t := range ts.prepared {
+		if isBackfill(t.GetWrite()) {
+			resolved = append(resolved, t.resolved)
+		}
+	}
+	return resolved
+}

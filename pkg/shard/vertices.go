@@ -1,6 +1,7 @@
 package shard
 
 import (
+	"cmp"
 	"iter"
 	"slices"
 
@@ -57,7 +58,8 @@ func (r *replica) Vertices(request *shardrpc.VerticesRequest, stream shardrpc.Sh
 // elements is vertices or edges, with their properties.
 type elements = iter.Seq2[mvcc.Edge, []mvcc.Property]
 
-// search uses the first index that there is, and checks the other searches itself.
+// search uses the first index that there is, and checks the other searches itself. Its order is
+// always that of the first search: a stream may be resumed on a replica that has other indexes.
 func (r *replica) search(v reading, edges bool, searches ...*shardrpc.Search) (elements, error) {
 	index := func(s *shardrpc.Search) mvcc.Index { return mvcc.Index{Edges: edges, Name: s.GetProperty()} }
 	i := slices.IndexFunc(searches, func(s *shardrpc.Search) bool { return v.store.HasIndex(index(s)) })
@@ -70,7 +72,7 @@ func (r *replica) search(v reading, edges bool, searches ...*shardrpc.Search) (e
 		}
 		return nil, fault.New(fault.Invalid, "there is no index on the property %q of %s; make one with `client index create`", searches[0].GetProperty(), of)
 	}
-	return func(yield func(mvcc.Edge, []mvcc.Property) bool) {
+	found := func(yield func(mvcc.Edge, []mvcc.Property) bool) {
 		for e := range v.Find(index(searches[i]), string(searches[i].GetLow()), string(searches[i].GetHigh())) {
 			properties, _ := v.Element(e)
 			unmet := func(s *shardrpc.Search) bool {
@@ -81,5 +83,30 @@ func (r *replica) search(v reading, edges bool, searches ...*shardrpc.Search) (e
 				return
 			}
 		}
-	}, nil
+	}
+	if i == 0 {
+		return found, nil
+	}
+	return v.sortedBy(searches[0].GetProperty(), found), nil
+}
+
+// sortedBy puts elements in the order that an index on a property would give them.
+func (v reading) sortedBy(property string, unsorted elements) elements {
+	type keyed struct {
+		key     string
+		element mvcc.Edge
+	}
+	return func(yield func(mvcc.Edge, []mvcc.Property) bool) {
+		var all []keyed
+		for e, properties := range unsorted {
+			all = append(all, keyed{pairs.KeyOf(encodeProperties(properties), property), e})
+		}
+		slices.SortFunc(all, func(a, b keyed) int { return cmp.Or(cmp.Compare(a.key, b.key), a.element.Compare(b.element)) })
+		for _, one := range all {
+			properties, _ := v.Element(one.element)
+			if !yield(one.element, properties) {
+				return
+			}
+		}
+	}
 }

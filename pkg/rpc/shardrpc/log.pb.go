@@ -1,5 +1,6 @@
 // What a shard keeps on disk: log entries, and the head of a snapshot.
-// Stored data depends on these field numbers. Add fields; never reuse one.
+// Stored data depends on these field numbers. Add fields; never reuse one. Give each
+// new field or enum value the option that names its cluster version.
 //
 // Times are nanoseconds since 1970. Handles are those of internal/handle.
 
@@ -14,6 +15,7 @@ package shardrpc
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	descriptorpb "google.golang.org/protobuf/types/descriptorpb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -425,6 +427,7 @@ type Command struct {
 	//	*Command_SetIndex
 	//	*Command_Install
 	//	*Command_Enrol
+	//	*Command_RaiseVersion
 	Kind          isCommand_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -602,6 +605,15 @@ func (x *Command) GetEnrol() *Enrol {
 	return nil
 }
 
+func (x *Command) GetRaiseVersion() *RaiseVersion {
+	if x != nil {
+		if x, ok := x.Kind.(*Command_RaiseVersion); ok {
+			return x.RaiseVersion
+		}
+	}
+	return nil
+}
+
 type isCommand_Kind interface {
 	isCommand_Kind()
 }
@@ -666,6 +678,10 @@ type Command_Enrol struct {
 	Enrol *Enrol `protobuf:"bytes,15,opt,name=enrol,proto3,oneof"`
 }
 
+type Command_RaiseVersion struct {
+	RaiseVersion *RaiseVersion `protobuf:"bytes,16,opt,name=raise_version,json=raiseVersion,proto3,oneof"`
+}
+
 func (*Command_Write) isCommand_Kind() {}
 
 func (*Command_Bind) isCommand_Kind() {}
@@ -695,6 +711,8 @@ func (*Command_SetIndex) isCommand_Kind() {}
 func (*Command_Install) isCommand_Kind() {}
 
 func (*Command_Enrol) isCommand_Kind() {}
+
+func (*Command_RaiseVersion) isCommand_Kind() {}
 
 // GraphRef names one shard's part of one graph.
 type GraphRef struct {
@@ -2147,6 +2165,61 @@ func (x *Enrol) GetFounding() uint64 {
 	return 0
 }
 
+// RaiseVersion makes a shard apply every later command by the rules of a cluster
+// version. The first shard logs it first, and the others then follow.
+type RaiseVersion struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Version uint32                 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
+	// For the first shard: every other shard has logged this version too.
+	Everywhere    bool `protobuf:"varint,2,opt,name=everywhere,proto3" json:"everywhere,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RaiseVersion) Reset() {
+	*x = RaiseVersion{}
+	mi := &file_shardrpc_log_proto_msgTypes[23]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RaiseVersion) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RaiseVersion) ProtoMessage() {}
+
+func (x *RaiseVersion) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_log_proto_msgTypes[23]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RaiseVersion.ProtoReflect.Descriptor instead.
+func (*RaiseVersion) Descriptor() ([]byte, []int) {
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{23}
+}
+
+func (x *RaiseVersion) GetVersion() uint32 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *RaiseVersion) GetEverywhere() bool {
+	if x != nil {
+		return x.Everywhere
+	}
+	return false
+}
+
 // Result is the state machine's answer to a command.
 type Result struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
@@ -2168,14 +2241,16 @@ type Result struct {
 	// It is the remembered result of an earlier try, which had this digest.
 	Recalled *uint32 `protobuf:"fixed32,9,opt,name=recalled,proto3,oneof" json:"recalled,omitempty"`
 	// For an enrolment, the cluster's.
-	Founding      uint64 `protobuf:"fixed64,10,opt,name=founding,proto3" json:"founding,omitempty"`
+	Founding uint64 `protobuf:"fixed64,10,opt,name=founding,proto3" json:"founding,omitempty"`
+	// For an enrolment, the cluster version, if that is above 1.
+	Version       uint32 `protobuf:"varint,11,opt,name=version,proto3" json:"version,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_shardrpc_log_proto_msgTypes[23]
+	mi := &file_shardrpc_log_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2187,7 +2262,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[23]
+	mi := &file_shardrpc_log_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2200,7 +2275,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{23}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Result) GetOutcome() Outcome {
@@ -2273,6 +2348,13 @@ func (x *Result) GetFounding() uint64 {
 	return 0
 }
 
+func (x *Result) GetVersion() uint32 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
 // Bind ties keys to IDs, and IDs to handles. The lists run in parallel.
 type Bind struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -2298,7 +2380,7 @@ type Bind struct {
 
 func (x *Bind) Reset() {
 	*x = Bind{}
-	mi := &file_shardrpc_log_proto_msgTypes[24]
+	mi := &file_shardrpc_log_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2310,7 +2392,7 @@ func (x *Bind) String() string {
 func (*Bind) ProtoMessage() {}
 
 func (x *Bind) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[24]
+	mi := &file_shardrpc_log_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2323,7 +2405,7 @@ func (x *Bind) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Bind.ProtoReflect.Descriptor instead.
 func (*Bind) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{24}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Bind) GetGraph() *GraphRef {
@@ -2394,7 +2476,7 @@ type Bindings struct {
 
 func (x *Bindings) Reset() {
 	*x = Bindings{}
-	mi := &file_shardrpc_log_proto_msgTypes[25]
+	mi := &file_shardrpc_log_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2406,7 +2488,7 @@ func (x *Bindings) String() string {
 func (*Bindings) ProtoMessage() {}
 
 func (x *Bindings) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[25]
+	mi := &file_shardrpc_log_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2419,7 +2501,7 @@ func (x *Bindings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Bindings.ProtoReflect.Descriptor instead.
 func (*Bindings) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{25}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Bindings) GetUuids() []byte {
@@ -2479,7 +2561,7 @@ type RaiseBound struct {
 
 func (x *RaiseBound) Reset() {
 	*x = RaiseBound{}
-	mi := &file_shardrpc_log_proto_msgTypes[26]
+	mi := &file_shardrpc_log_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2491,7 +2573,7 @@ func (x *RaiseBound) String() string {
 func (*RaiseBound) ProtoMessage() {}
 
 func (x *RaiseBound) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[26]
+	mi := &file_shardrpc_log_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2504,7 +2586,7 @@ func (x *RaiseBound) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RaiseBound.ProtoReflect.Descriptor instead.
 func (*RaiseBound) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{26}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *RaiseBound) GetGraph() *GraphRef {
@@ -2538,7 +2620,7 @@ type Drop struct {
 
 func (x *Drop) Reset() {
 	*x = Drop{}
-	mi := &file_shardrpc_log_proto_msgTypes[27]
+	mi := &file_shardrpc_log_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2550,7 +2632,7 @@ func (x *Drop) String() string {
 func (*Drop) ProtoMessage() {}
 
 func (x *Drop) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[27]
+	mi := &file_shardrpc_log_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2563,7 +2645,7 @@ func (x *Drop) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Drop.ProtoReflect.Descriptor instead.
 func (*Drop) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{27}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Drop) GetGraph() *GraphRef {
@@ -2583,7 +2665,7 @@ type RaiseClock struct {
 
 func (x *RaiseClock) Reset() {
 	*x = RaiseClock{}
-	mi := &file_shardrpc_log_proto_msgTypes[28]
+	mi := &file_shardrpc_log_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2595,7 +2677,7 @@ func (x *RaiseClock) String() string {
 func (*RaiseClock) ProtoMessage() {}
 
 func (x *RaiseClock) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[28]
+	mi := &file_shardrpc_log_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2608,7 +2690,7 @@ func (x *RaiseClock) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RaiseClock.ProtoReflect.Descriptor instead.
 func (*RaiseClock) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{28}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *RaiseClock) GetBound() int64 {
@@ -2634,14 +2716,17 @@ type CatalogEntry struct {
 	// While loading: it is a restore that fills it.
 	Restoring bool `protobuf:"varint,10,opt,name=restoring,proto3" json:"restoring,omitempty"`
 	// That of the cluster, as in Enrol. The first shard sets it. Zero matches any.
-	Founding      uint64 `protobuf:"fixed64,11,opt,name=founding,proto3" json:"founding,omitempty"`
+	Founding uint64 `protobuf:"fixed64,11,opt,name=founding,proto3" json:"founding,omitempty"`
+	// While loading: its client renews the load even when it has no rows to send, so
+	// silence means that the client has died.
+	KeptAlive     bool `protobuf:"varint,12,opt,name=kept_alive,json=keptAlive,proto3" json:"kept_alive,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CatalogEntry) Reset() {
 	*x = CatalogEntry{}
-	mi := &file_shardrpc_log_proto_msgTypes[29]
+	mi := &file_shardrpc_log_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2653,7 +2738,7 @@ func (x *CatalogEntry) String() string {
 func (*CatalogEntry) ProtoMessage() {}
 
 func (x *CatalogEntry) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[29]
+	mi := &file_shardrpc_log_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2666,7 +2751,7 @@ func (x *CatalogEntry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CatalogEntry.ProtoReflect.Descriptor instead.
 func (*CatalogEntry) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{29}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *CatalogEntry) GetName() string {
@@ -2746,6 +2831,13 @@ func (x *CatalogEntry) GetFounding() uint64 {
 	return 0
 }
 
+func (x *CatalogEntry) GetKeptAlive() bool {
+	if x != nil {
+		return x.KeptAlive
+	}
+	return false
+}
+
 type CatalogChange struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Op            CatalogOp              `protobuf:"varint,1,opt,name=op,proto3,enum=yoregraph.shard.v1.CatalogOp" json:"op,omitempty"`
@@ -2757,7 +2849,7 @@ type CatalogChange struct {
 
 func (x *CatalogChange) Reset() {
 	*x = CatalogChange{}
-	mi := &file_shardrpc_log_proto_msgTypes[30]
+	mi := &file_shardrpc_log_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2769,7 +2861,7 @@ func (x *CatalogChange) String() string {
 func (*CatalogChange) ProtoMessage() {}
 
 func (x *CatalogChange) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[30]
+	mi := &file_shardrpc_log_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2782,7 +2874,7 @@ func (x *CatalogChange) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CatalogChange.ProtoReflect.Descriptor instead.
 func (*CatalogChange) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{30}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *CatalogChange) GetOp() CatalogOp {
@@ -2820,16 +2912,19 @@ type SnapshotHead struct {
 	RequestsNow int64           `protobuf:"fixed64,7,opt,name=requests_now,json=requestsNow,proto3" json:"requests_now,omitempty"`
 	Requests    []*Remembered   `protobuf:"bytes,8,rep,name=requests,proto3" json:"requests,omitempty"`
 	// The greatest bound of any graph dropped.
-	DroppedBound  int64    `protobuf:"fixed64,9,opt,name=dropped_bound,json=droppedBound,proto3" json:"dropped_bound,omitempty"`
-	Enrolled      []uint32 `protobuf:"varint,10,rep,packed,name=enrolled,proto3" json:"enrolled,omitempty"`
-	Founding      uint64   `protobuf:"fixed64,11,opt,name=founding,proto3" json:"founding,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	DroppedBound int64    `protobuf:"fixed64,9,opt,name=dropped_bound,json=droppedBound,proto3" json:"dropped_bound,omitempty"`
+	Enrolled     []uint32 `protobuf:"varint,10,rep,packed,name=enrolled,proto3" json:"enrolled,omitempty"`
+	Founding     uint64   `protobuf:"fixed64,11,opt,name=founding,proto3" json:"founding,omitempty"`
+	// The shard's cluster version, and the one that every shard is known to have. Zero means 1.
+	Version           uint32 `protobuf:"varint,12,opt,name=version,proto3" json:"version,omitempty"`
+	VersionEverywhere uint32 `protobuf:"varint,13,opt,name=version_everywhere,json=versionEverywhere,proto3" json:"version_everywhere,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *SnapshotHead) Reset() {
 	*x = SnapshotHead{}
-	mi := &file_shardrpc_log_proto_msgTypes[31]
+	mi := &file_shardrpc_log_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2841,7 +2936,7 @@ func (x *SnapshotHead) String() string {
 func (*SnapshotHead) ProtoMessage() {}
 
 func (x *SnapshotHead) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[31]
+	mi := &file_shardrpc_log_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2854,7 +2949,7 @@ func (x *SnapshotHead) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotHead.ProtoReflect.Descriptor instead.
 func (*SnapshotHead) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{31}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *SnapshotHead) GetIndex() uint64 {
@@ -2934,6 +3029,20 @@ func (x *SnapshotHead) GetFounding() uint64 {
 	return 0
 }
 
+func (x *SnapshotHead) GetVersion() uint32 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *SnapshotHead) GetVersionEverywhere() uint32 {
+	if x != nil {
+		return x.VersionEverywhere
+	}
+	return 0
+}
+
 type GraphHead struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
 	Graph       *GraphRef              `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
@@ -2955,7 +3064,7 @@ type GraphHead struct {
 
 func (x *GraphHead) Reset() {
 	*x = GraphHead{}
-	mi := &file_shardrpc_log_proto_msgTypes[32]
+	mi := &file_shardrpc_log_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2967,7 +3076,7 @@ func (x *GraphHead) String() string {
 func (*GraphHead) ProtoMessage() {}
 
 func (x *GraphHead) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[32]
+	mi := &file_shardrpc_log_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2980,7 +3089,7 @@ func (x *GraphHead) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GraphHead.ProtoReflect.Descriptor instead.
 func (*GraphHead) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{32}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *GraphHead) GetGraph() *GraphRef {
@@ -3065,7 +3174,7 @@ type Commit struct {
 
 func (x *Commit) Reset() {
 	*x = Commit{}
-	mi := &file_shardrpc_log_proto_msgTypes[33]
+	mi := &file_shardrpc_log_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3077,7 +3186,7 @@ func (x *Commit) String() string {
 func (*Commit) ProtoMessage() {}
 
 func (x *Commit) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[33]
+	mi := &file_shardrpc_log_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3090,7 +3199,7 @@ func (x *Commit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Commit.ProtoReflect.Descriptor instead.
 func (*Commit) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{33}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *Commit) GetAttempt() []byte {
@@ -3125,7 +3234,7 @@ type Remembered struct {
 
 func (x *Remembered) Reset() {
 	*x = Remembered{}
-	mi := &file_shardrpc_log_proto_msgTypes[34]
+	mi := &file_shardrpc_log_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3137,7 +3246,7 @@ func (x *Remembered) String() string {
 func (*Remembered) ProtoMessage() {}
 
 func (x *Remembered) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[34]
+	mi := &file_shardrpc_log_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3150,7 +3259,7 @@ func (x *Remembered) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Remembered.ProtoReflect.Descriptor instead.
 func (*Remembered) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{34}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *Remembered) GetId() []byte {
@@ -3167,14 +3276,49 @@ func (x *Remembered) GetResult() *Result {
 	return nil
 }
 
+var file_shardrpc_log_proto_extTypes = []protoimpl.ExtensionInfo{
+	{
+		ExtendedType:  (*descriptorpb.FieldOptions)(nil),
+		ExtensionType: (*uint32)(nil),
+		Field:         51001,
+		Name:          "yoregraph.shard.v1.since",
+		Tag:           "varint,51001,opt,name=since",
+		Filename:      "shardrpc/log.proto",
+	},
+	{
+		ExtendedType:  (*descriptorpb.EnumValueOptions)(nil),
+		ExtensionType: (*uint32)(nil),
+		Field:         51001,
+		Name:          "yoregraph.shard.v1.value_since",
+		Tag:           "varint,51001,opt,name=value_since",
+		Filename:      "shardrpc/log.proto",
+	},
+}
+
+// Extension fields to descriptorpb.FieldOptions.
+var (
+	// The first cluster version in which a field may be logged. Without it, that is 1.
+	//
+	// optional uint32 since = 51001;
+	E_Since = &file_shardrpc_log_proto_extTypes[0]
+)
+
+// Extension fields to descriptorpb.EnumValueOptions.
+var (
+	// The same for a value of an enum.
+	//
+	// optional uint32 value_since = 51001;
+	E_ValueSince = &file_shardrpc_log_proto_extTypes[1]
+)
+
 var File_shardrpc_log_proto protoreflect.FileDescriptor
 
 const file_shardrpc_log_proto_rawDesc = "" +
 	"\n" +
-	"\x12shardrpc/log.proto\x12\x12yoregraph.shard.v1\"T\n" +
+	"\x12shardrpc/log.proto\x12\x12yoregraph.shard.v1\x1a google/protobuf/descriptor.proto\"T\n" +
 	"\x05Entry\x12\x12\n" +
 	"\x04term\x18\x01 \x01(\x04R\x04term\x127\n" +
-	"\bcommands\x18\x02 \x03(\v2\x1b.yoregraph.shard.v1.CommandR\bcommands\"\xe5\x06\n" +
+	"\bcommands\x18\x02 \x03(\v2\x1b.yoregraph.shard.v1.CommandR\bcommands\"\xb4\a\n" +
 	"\aCommand\x121\n" +
 	"\x05write\x18\x01 \x01(\v2\x19.yoregraph.shard.v1.WriteH\x00R\x05write\x12.\n" +
 	"\x04bind\x18\x02 \x01(\v2\x18.yoregraph.shard.v1.BindH\x00R\x04bind\x12A\n" +
@@ -3193,7 +3337,8 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\x06newest\x18\f \x01(\v2\x1a.yoregraph.shard.v1.NewestH\x00R\x06newest\x12;\n" +
 	"\tset_index\x18\r \x01(\v2\x1c.yoregraph.shard.v1.SetIndexH\x00R\bsetIndex\x127\n" +
 	"\ainstall\x18\x0e \x01(\v2\x1b.yoregraph.shard.v1.InstallH\x00R\ainstall\x121\n" +
-	"\x05enrol\x18\x0f \x01(\v2\x19.yoregraph.shard.v1.EnrolH\x00R\x05enrolB\x06\n" +
+	"\x05enrol\x18\x0f \x01(\v2\x19.yoregraph.shard.v1.EnrolH\x00R\x05enrol\x12M\n" +
+	"\rraise_version\x18\x10 \x01(\v2 .yoregraph.shard.v1.RaiseVersionB\x04\xc8\xf3\x18\x02H\x00R\fraiseVersionB\x06\n" +
 	"\x04kind\"\x85\x01\n" +
 	"\bGraphRef\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x16\n" +
@@ -3311,7 +3456,12 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\x05Enrol\x12\x14\n" +
 	"\x05shard\x18\x01 \x01(\rR\x05shard\x12\x19\n" +
 	"\bonly_ask\x18\x02 \x01(\bR\aonlyAsk\x12\x1a\n" +
-	"\bfounding\x18\x03 \x01(\x06R\bfounding\"\xff\x02\n" +
+	"\bfounding\x18\x03 \x01(\x06R\bfounding\"T\n" +
+	"\fRaiseVersion\x12\x1e\n" +
+	"\aversion\x18\x01 \x01(\rB\x04\xc8\xf3\x18\x02R\aversion\x12$\n" +
+	"\n" +
+	"everywhere\x18\x02 \x01(\bB\x04\xc8\xf3\x18\x02R\n" +
+	"everywhere\"\x9f\x03\n" +
 	"\x06Result\x125\n" +
 	"\aoutcome\x18\x01 \x01(\x0e2\x1b.yoregraph.shard.v1.OutcomeR\aoutcome\x12\x12\n" +
 	"\x04time\x18\x02 \x01(\x10R\x04time\x12&\n" +
@@ -3323,7 +3473,8 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\tcommitted\x18\b \x01(\bR\tcommitted\x12\x1f\n" +
 	"\brecalled\x18\t \x01(\aH\x00R\brecalled\x88\x01\x01\x12\x1a\n" +
 	"\bfounding\x18\n" +
-	" \x01(\x06R\bfoundingB\v\n" +
+	" \x01(\x06R\bfounding\x12\x1e\n" +
+	"\aversion\x18\v \x01(\rB\x04\xc8\xf3\x18\x02R\aversionB\v\n" +
 	"\t_recalled\"\xc5\x01\n" +
 	"\x04Bind\x122\n" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12\x12\n" +
@@ -3350,7 +3501,7 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\"\"\n" +
 	"\n" +
 	"RaiseClock\x12\x14\n" +
-	"\x05bound\x18\x01 \x01(\x10R\x05bound\"\xee\x02\n" +
+	"\x05bound\x18\x01 \x01(\x10R\x05bound\"\x93\x03\n" +
 	"\fCatalogEntry\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\fR\x02id\x12\x16\n" +
@@ -3364,11 +3515,13 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\tretention\x18\t \x01(\v2\x1d.yoregraph.shard.v1.RetentionR\tretention\x12\x1c\n" +
 	"\trestoring\x18\n" +
 	" \x01(\bR\trestoring\x12\x1a\n" +
-	"\bfounding\x18\v \x01(\x06R\bfounding\"\xad\x01\n" +
+	"\bfounding\x18\v \x01(\x06R\bfounding\x12#\n" +
+	"\n" +
+	"kept_alive\x18\f \x01(\bB\x04\xc8\xf3\x18\x02R\tkeptAlive\"\xad\x01\n" +
 	"\rCatalogChange\x12-\n" +
 	"\x02op\x18\x01 \x01(\x0e2\x1d.yoregraph.shard.v1.CatalogOpR\x02op\x126\n" +
 	"\x05entry\x18\x02 \x01(\v2 .yoregraph.shard.v1.CatalogEntryR\x05entry\x125\n" +
-	"\arequest\x18\x03 \x01(\v2\x1b.yoregraph.shard.v1.RequestR\arequest\"\xa2\x03\n" +
+	"\arequest\x18\x03 \x01(\v2\x1b.yoregraph.shard.v1.RequestR\arequest\"\xf7\x03\n" +
 	"\fSnapshotHead\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x04R\x05index\x12\x12\n" +
 	"\x04term\x18\x02 \x01(\x04R\x04term\x125\n" +
@@ -3382,7 +3535,9 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\rdropped_bound\x18\t \x01(\x10R\fdroppedBound\x12\x1a\n" +
 	"\benrolled\x18\n" +
 	" \x03(\rR\benrolled\x12\x1a\n" +
-	"\bfounding\x18\v \x01(\x06R\bfounding\"\xc1\x03\n" +
+	"\bfounding\x18\v \x01(\x06R\bfounding\x12\x1e\n" +
+	"\aversion\x18\f \x01(\rB\x04\xc8\xf3\x18\x02R\aversion\x123\n" +
+	"\x12version_everywhere\x18\r \x01(\rB\x04\xc8\xf3\x18\x02R\x11versionEverywhere\"\xc1\x03\n" +
 	"\tGraphHead\x122\n" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12\x14\n" +
 	"\x05bound\x18\x02 \x01(\x10R\x05bound\x12\x16\n" +
@@ -3442,7 +3597,10 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\x12CATALOG_OP_PUBLISH\x10\x03\x12\x13\n" +
 	"\x0fCATALOG_OP_HIDE\x10\x04\x12\x15\n" +
 	"\x11CATALOG_OP_REMOVE\x10\x05\x12\x15\n" +
-	"\x11CATALOG_OP_RETAIN\x10\x06B1Z/github.com/yoregraph/yoregraph/pkg/rpc/shardrpcb\x06proto3"
+	"\x11CATALOG_OP_RETAIN\x10\x06:5\n" +
+	"\x05since\x12\x1d.google.protobuf.FieldOptions\x18\xb9\x8e\x03 \x01(\rR\x05since:D\n" +
+	"\vvalue_since\x12!.google.protobuf.EnumValueOptions\x18\xb9\x8e\x03 \x01(\rR\n" +
+	"valueSinceB1Z/github.com/yoregraph/yoregraph/pkg/rpc/shardrpcb\x06proto3"
 
 var (
 	file_shardrpc_log_proto_rawDescOnce sync.Once
@@ -3457,57 +3615,60 @@ func file_shardrpc_log_proto_rawDescGZIP() []byte {
 }
 
 var file_shardrpc_log_proto_enumTypes = make([]protoimpl.EnumInfo, 5)
-var file_shardrpc_log_proto_msgTypes = make([]protoimpl.MessageInfo, 35)
+var file_shardrpc_log_proto_msgTypes = make([]protoimpl.MessageInfo, 36)
 var file_shardrpc_log_proto_goTypes = []any{
-	(OpKind)(0),           // 0: yoregraph.shard.v1.OpKind
-	(Timing)(0),           // 1: yoregraph.shard.v1.Timing
-	(Outcome)(0),          // 2: yoregraph.shard.v1.Outcome
-	(GraphState)(0),       // 3: yoregraph.shard.v1.GraphState
-	(CatalogOp)(0),        // 4: yoregraph.shard.v1.CatalogOp
-	(*Entry)(nil),         // 5: yoregraph.shard.v1.Entry
-	(*Command)(nil),       // 6: yoregraph.shard.v1.Command
-	(*GraphRef)(nil),      // 7: yoregraph.shard.v1.GraphRef
-	(*Request)(nil),       // 8: yoregraph.shard.v1.Request
-	(*Property)(nil),      // 9: yoregraph.shard.v1.Property
-	(*Op)(nil),            // 10: yoregraph.shard.v1.Op
-	(*Births)(nil),        // 11: yoregraph.shard.v1.Births
-	(*Column)(nil),        // 12: yoregraph.shard.v1.Column
-	(*Rows)(nil),          // 13: yoregraph.shard.v1.Rows
-	(*ReadSet)(nil),       // 14: yoregraph.shard.v1.ReadSet
-	(*Write)(nil),         // 15: yoregraph.shard.v1.Write
-	(*Member)(nil),        // 16: yoregraph.shard.v1.Member
-	(*Prepare)(nil),       // 17: yoregraph.shard.v1.Prepare
-	(*Decide)(nil),        // 18: yoregraph.shard.v1.Decide
-	(*Resolve)(nil),       // 19: yoregraph.shard.v1.Resolve
-	(*Delivered)(nil),     // 20: yoregraph.shard.v1.Delivered
-	(*Retention)(nil),     // 21: yoregraph.shard.v1.Retention
-	(*Retain)(nil),        // 22: yoregraph.shard.v1.Retain
-	(*Index)(nil),         // 23: yoregraph.shard.v1.Index
-	(*SetIndex)(nil),      // 24: yoregraph.shard.v1.SetIndex
-	(*Install)(nil),       // 25: yoregraph.shard.v1.Install
-	(*Newest)(nil),        // 26: yoregraph.shard.v1.Newest
-	(*Enrol)(nil),         // 27: yoregraph.shard.v1.Enrol
-	(*Result)(nil),        // 28: yoregraph.shard.v1.Result
-	(*Bind)(nil),          // 29: yoregraph.shard.v1.Bind
-	(*Bindings)(nil),      // 30: yoregraph.shard.v1.Bindings
-	(*RaiseBound)(nil),    // 31: yoregraph.shard.v1.RaiseBound
-	(*Drop)(nil),          // 32: yoregraph.shard.v1.Drop
-	(*RaiseClock)(nil),    // 33: yoregraph.shard.v1.RaiseClock
-	(*CatalogEntry)(nil),  // 34: yoregraph.shard.v1.CatalogEntry
-	(*CatalogChange)(nil), // 35: yoregraph.shard.v1.CatalogChange
-	(*SnapshotHead)(nil),  // 36: yoregraph.shard.v1.SnapshotHead
-	(*GraphHead)(nil),     // 37: yoregraph.shard.v1.GraphHead
-	(*Commit)(nil),        // 38: yoregraph.shard.v1.Commit
-	(*Remembered)(nil),    // 39: yoregraph.shard.v1.Remembered
+	(OpKind)(0),                           // 0: yoregraph.shard.v1.OpKind
+	(Timing)(0),                           // 1: yoregraph.shard.v1.Timing
+	(Outcome)(0),                          // 2: yoregraph.shard.v1.Outcome
+	(GraphState)(0),                       // 3: yoregraph.shard.v1.GraphState
+	(CatalogOp)(0),                        // 4: yoregraph.shard.v1.CatalogOp
+	(*Entry)(nil),                         // 5: yoregraph.shard.v1.Entry
+	(*Command)(nil),                       // 6: yoregraph.shard.v1.Command
+	(*GraphRef)(nil),                      // 7: yoregraph.shard.v1.GraphRef
+	(*Request)(nil),                       // 8: yoregraph.shard.v1.Request
+	(*Property)(nil),                      // 9: yoregraph.shard.v1.Property
+	(*Op)(nil),                            // 10: yoregraph.shard.v1.Op
+	(*Births)(nil),                        // 11: yoregraph.shard.v1.Births
+	(*Column)(nil),                        // 12: yoregraph.shard.v1.Column
+	(*Rows)(nil),                          // 13: yoregraph.shard.v1.Rows
+	(*ReadSet)(nil),                       // 14: yoregraph.shard.v1.ReadSet
+	(*Write)(nil),                         // 15: yoregraph.shard.v1.Write
+	(*Member)(nil),                        // 16: yoregraph.shard.v1.Member
+	(*Prepare)(nil),                       // 17: yoregraph.shard.v1.Prepare
+	(*Decide)(nil),                        // 18: yoregraph.shard.v1.Decide
+	(*Resolve)(nil),                       // 19: yoregraph.shard.v1.Resolve
+	(*Delivered)(nil),                     // 20: yoregraph.shard.v1.Delivered
+	(*Retention)(nil),                     // 21: yoregraph.shard.v1.Retention
+	(*Retain)(nil),                        // 22: yoregraph.shard.v1.Retain
+	(*Index)(nil),                         // 23: yoregraph.shard.v1.Index
+	(*SetIndex)(nil),                      // 24: yoregraph.shard.v1.SetIndex
+	(*Install)(nil),                       // 25: yoregraph.shard.v1.Install
+	(*Newest)(nil),                        // 26: yoregraph.shard.v1.Newest
+	(*Enrol)(nil),                         // 27: yoregraph.shard.v1.Enrol
+	(*RaiseVersion)(nil),                  // 28: yoregraph.shard.v1.RaiseVersion
+	(*Result)(nil),                        // 29: yoregraph.shard.v1.Result
+	(*Bind)(nil),                          // 30: yoregraph.shard.v1.Bind
+	(*Bindings)(nil),                      // 31: yoregraph.shard.v1.Bindings
+	(*RaiseBound)(nil),                    // 32: yoregraph.shard.v1.RaiseBound
+	(*Drop)(nil),                          // 33: yoregraph.shard.v1.Drop
+	(*RaiseClock)(nil),                    // 34: yoregraph.shard.v1.RaiseClock
+	(*CatalogEntry)(nil),                  // 35: yoregraph.shard.v1.CatalogEntry
+	(*CatalogChange)(nil),                 // 36: yoregraph.shard.v1.CatalogChange
+	(*SnapshotHead)(nil),                  // 37: yoregraph.shard.v1.SnapshotHead
+	(*GraphHead)(nil),                     // 38: yoregraph.shard.v1.GraphHead
+	(*Commit)(nil),                        // 39: yoregraph.shard.v1.Commit
+	(*Remembered)(nil),                    // 40: yoregraph.shard.v1.Remembered
+	(*descriptorpb.FieldOptions)(nil),     // 41: google.protobuf.FieldOptions
+	(*descriptorpb.EnumValueOptions)(nil), // 42: google.protobuf.EnumValueOptions
 }
 var file_shardrpc_log_proto_depIdxs = []int32{
 	6,  // 0: yoregraph.shard.v1.Entry.commands:type_name -> yoregraph.shard.v1.Command
 	15, // 1: yoregraph.shard.v1.Command.write:type_name -> yoregraph.shard.v1.Write
-	29, // 2: yoregraph.shard.v1.Command.bind:type_name -> yoregraph.shard.v1.Bind
-	31, // 3: yoregraph.shard.v1.Command.raise_bound:type_name -> yoregraph.shard.v1.RaiseBound
-	32, // 4: yoregraph.shard.v1.Command.drop:type_name -> yoregraph.shard.v1.Drop
-	33, // 5: yoregraph.shard.v1.Command.raise_clock:type_name -> yoregraph.shard.v1.RaiseClock
-	35, // 6: yoregraph.shard.v1.Command.catalog:type_name -> yoregraph.shard.v1.CatalogChange
+	30, // 2: yoregraph.shard.v1.Command.bind:type_name -> yoregraph.shard.v1.Bind
+	32, // 3: yoregraph.shard.v1.Command.raise_bound:type_name -> yoregraph.shard.v1.RaiseBound
+	33, // 4: yoregraph.shard.v1.Command.drop:type_name -> yoregraph.shard.v1.Drop
+	34, // 5: yoregraph.shard.v1.Command.raise_clock:type_name -> yoregraph.shard.v1.RaiseClock
+	36, // 6: yoregraph.shard.v1.Command.catalog:type_name -> yoregraph.shard.v1.CatalogChange
 	17, // 7: yoregraph.shard.v1.Command.prepare:type_name -> yoregraph.shard.v1.Prepare
 	18, // 8: yoregraph.shard.v1.Command.decide:type_name -> yoregraph.shard.v1.Decide
 	19, // 9: yoregraph.shard.v1.Command.resolve:type_name -> yoregraph.shard.v1.Resolve
@@ -3517,59 +3678,62 @@ var file_shardrpc_log_proto_depIdxs = []int32{
 	24, // 13: yoregraph.shard.v1.Command.set_index:type_name -> yoregraph.shard.v1.SetIndex
 	25, // 14: yoregraph.shard.v1.Command.install:type_name -> yoregraph.shard.v1.Install
 	27, // 15: yoregraph.shard.v1.Command.enrol:type_name -> yoregraph.shard.v1.Enrol
-	0,  // 16: yoregraph.shard.v1.Op.kind:type_name -> yoregraph.shard.v1.OpKind
-	9,  // 17: yoregraph.shard.v1.Op.properties:type_name -> yoregraph.shard.v1.Property
-	12, // 18: yoregraph.shard.v1.Rows.columns:type_name -> yoregraph.shard.v1.Column
-	10, // 19: yoregraph.shard.v1.ReadSet.elements:type_name -> yoregraph.shard.v1.Op
-	7,  // 20: yoregraph.shard.v1.Write.graph:type_name -> yoregraph.shard.v1.GraphRef
-	8,  // 21: yoregraph.shard.v1.Write.request:type_name -> yoregraph.shard.v1.Request
-	1,  // 22: yoregraph.shard.v1.Write.timing:type_name -> yoregraph.shard.v1.Timing
-	11, // 23: yoregraph.shard.v1.Write.births:type_name -> yoregraph.shard.v1.Births
-	10, // 24: yoregraph.shard.v1.Write.ops:type_name -> yoregraph.shard.v1.Op
-	13, // 25: yoregraph.shard.v1.Write.rows:type_name -> yoregraph.shard.v1.Rows
-	14, // 26: yoregraph.shard.v1.Write.reads:type_name -> yoregraph.shard.v1.ReadSet
-	15, // 27: yoregraph.shard.v1.Prepare.write:type_name -> yoregraph.shard.v1.Write
-	8,  // 28: yoregraph.shard.v1.Prepare.attempt:type_name -> yoregraph.shard.v1.Request
-	16, // 29: yoregraph.shard.v1.Prepare.members:type_name -> yoregraph.shard.v1.Member
-	7,  // 30: yoregraph.shard.v1.Decide.graph:type_name -> yoregraph.shard.v1.GraphRef
-	8,  // 31: yoregraph.shard.v1.Decide.request:type_name -> yoregraph.shard.v1.Request
-	28, // 32: yoregraph.shard.v1.Decide.failure:type_name -> yoregraph.shard.v1.Result
-	7,  // 33: yoregraph.shard.v1.Resolve.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 34: yoregraph.shard.v1.Delivered.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 35: yoregraph.shard.v1.Retain.graph:type_name -> yoregraph.shard.v1.GraphRef
-	21, // 36: yoregraph.shard.v1.Retain.retention:type_name -> yoregraph.shard.v1.Retention
-	7,  // 37: yoregraph.shard.v1.SetIndex.graph:type_name -> yoregraph.shard.v1.GraphRef
-	23, // 38: yoregraph.shard.v1.SetIndex.index:type_name -> yoregraph.shard.v1.Index
-	7,  // 39: yoregraph.shard.v1.Install.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 40: yoregraph.shard.v1.Newest.graph:type_name -> yoregraph.shard.v1.GraphRef
-	2,  // 41: yoregraph.shard.v1.Result.outcome:type_name -> yoregraph.shard.v1.Outcome
-	10, // 42: yoregraph.shard.v1.Result.op:type_name -> yoregraph.shard.v1.Op
-	30, // 43: yoregraph.shard.v1.Result.bindings:type_name -> yoregraph.shard.v1.Bindings
-	34, // 44: yoregraph.shard.v1.Result.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
-	7,  // 45: yoregraph.shard.v1.Bind.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 46: yoregraph.shard.v1.RaiseBound.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 47: yoregraph.shard.v1.Drop.graph:type_name -> yoregraph.shard.v1.GraphRef
-	3,  // 48: yoregraph.shard.v1.CatalogEntry.state:type_name -> yoregraph.shard.v1.GraphState
-	21, // 49: yoregraph.shard.v1.CatalogEntry.retention:type_name -> yoregraph.shard.v1.Retention
-	4,  // 50: yoregraph.shard.v1.CatalogChange.op:type_name -> yoregraph.shard.v1.CatalogOp
-	34, // 51: yoregraph.shard.v1.CatalogChange.entry:type_name -> yoregraph.shard.v1.CatalogEntry
-	8,  // 52: yoregraph.shard.v1.CatalogChange.request:type_name -> yoregraph.shard.v1.Request
-	37, // 53: yoregraph.shard.v1.SnapshotHead.graphs:type_name -> yoregraph.shard.v1.GraphHead
-	34, // 54: yoregraph.shard.v1.SnapshotHead.catalog:type_name -> yoregraph.shard.v1.CatalogEntry
-	39, // 55: yoregraph.shard.v1.SnapshotHead.requests:type_name -> yoregraph.shard.v1.Remembered
-	7,  // 56: yoregraph.shard.v1.GraphHead.graph:type_name -> yoregraph.shard.v1.GraphRef
-	21, // 57: yoregraph.shard.v1.GraphHead.retention:type_name -> yoregraph.shard.v1.Retention
-	17, // 58: yoregraph.shard.v1.GraphHead.prepared:type_name -> yoregraph.shard.v1.Prepare
-	38, // 59: yoregraph.shard.v1.GraphHead.undelivered:type_name -> yoregraph.shard.v1.Commit
-	23, // 60: yoregraph.shard.v1.GraphHead.indexes:type_name -> yoregraph.shard.v1.Index
-	15, // 61: yoregraph.shard.v1.GraphHead.backlog:type_name -> yoregraph.shard.v1.Write
-	16, // 62: yoregraph.shard.v1.Commit.members:type_name -> yoregraph.shard.v1.Member
-	28, // 63: yoregraph.shard.v1.Remembered.result:type_name -> yoregraph.shard.v1.Result
-	64, // [64:64] is the sub-list for method output_type
-	64, // [64:64] is the sub-list for method input_type
-	64, // [64:64] is the sub-list for extension type_name
-	64, // [64:64] is the sub-list for extension extendee
-	0,  // [0:64] is the sub-list for field type_name
+	28, // 16: yoregraph.shard.v1.Command.raise_version:type_name -> yoregraph.shard.v1.RaiseVersion
+	0,  // 17: yoregraph.shard.v1.Op.kind:type_name -> yoregraph.shard.v1.OpKind
+	9,  // 18: yoregraph.shard.v1.Op.properties:type_name -> yoregraph.shard.v1.Property
+	12, // 19: yoregraph.shard.v1.Rows.columns:type_name -> yoregraph.shard.v1.Column
+	10, // 20: yoregraph.shard.v1.ReadSet.elements:type_name -> yoregraph.shard.v1.Op
+	7,  // 21: yoregraph.shard.v1.Write.graph:type_name -> yoregraph.shard.v1.GraphRef
+	8,  // 22: yoregraph.shard.v1.Write.request:type_name -> yoregraph.shard.v1.Request
+	1,  // 23: yoregraph.shard.v1.Write.timing:type_name -> yoregraph.shard.v1.Timing
+	11, // 24: yoregraph.shard.v1.Write.births:type_name -> yoregraph.shard.v1.Births
+	10, // 25: yoregraph.shard.v1.Write.ops:type_name -> yoregraph.shard.v1.Op
+	13, // 26: yoregraph.shard.v1.Write.rows:type_name -> yoregraph.shard.v1.Rows
+	14, // 27: yoregraph.shard.v1.Write.reads:type_name -> yoregraph.shard.v1.ReadSet
+	15, // 28: yoregraph.shard.v1.Prepare.write:type_name -> yoregraph.shard.v1.Write
+	8,  // 29: yoregraph.shard.v1.Prepare.attempt:type_name -> yoregraph.shard.v1.Request
+	16, // 30: yoregraph.shard.v1.Prepare.members:type_name -> yoregraph.shard.v1.Member
+	7,  // 31: yoregraph.shard.v1.Decide.graph:type_name -> yoregraph.shard.v1.GraphRef
+	8,  // 32: yoregraph.shard.v1.Decide.request:type_name -> yoregraph.shard.v1.Request
+	29, // 33: yoregraph.shard.v1.Decide.failure:type_name -> yoregraph.shard.v1.Result
+	7,  // 34: yoregraph.shard.v1.Resolve.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 35: yoregraph.shard.v1.Delivered.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 36: yoregraph.shard.v1.Retain.graph:type_name -> yoregraph.shard.v1.GraphRef
+	21, // 37: yoregraph.shard.v1.Retain.retention:type_name -> yoregraph.shard.v1.Retention
+	7,  // 38: yoregraph.shard.v1.SetIndex.graph:type_name -> yoregraph.shard.v1.GraphRef
+	23, // 39: yoregraph.shard.v1.SetIndex.index:type_name -> yoregraph.shard.v1.Index
+	7,  // 40: yoregraph.shard.v1.Install.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 41: yoregraph.shard.v1.Newest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	2,  // 42: yoregraph.shard.v1.Result.outcome:type_name -> yoregraph.shard.v1.Outcome
+	10, // 43: yoregraph.shard.v1.Result.op:type_name -> yoregraph.shard.v1.Op
+	31, // 44: yoregraph.shard.v1.Result.bindings:type_name -> yoregraph.shard.v1.Bindings
+	35, // 45: yoregraph.shard.v1.Result.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
+	7,  // 46: yoregraph.shard.v1.Bind.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 47: yoregraph.shard.v1.RaiseBound.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 48: yoregraph.shard.v1.Drop.graph:type_name -> yoregraph.shard.v1.GraphRef
+	3,  // 49: yoregraph.shard.v1.CatalogEntry.state:type_name -> yoregraph.shard.v1.GraphState
+	21, // 50: yoregraph.shard.v1.CatalogEntry.retention:type_name -> yoregraph.shard.v1.Retention
+	4,  // 51: yoregraph.shard.v1.CatalogChange.op:type_name -> yoregraph.shard.v1.CatalogOp
+	35, // 52: yoregraph.shard.v1.CatalogChange.entry:type_name -> yoregraph.shard.v1.CatalogEntry
+	8,  // 53: yoregraph.shard.v1.CatalogChange.request:type_name -> yoregraph.shard.v1.Request
+	38, // 54: yoregraph.shard.v1.SnapshotHead.graphs:type_name -> yoregraph.shard.v1.GraphHead
+	35, // 55: yoregraph.shard.v1.SnapshotHead.catalog:type_name -> yoregraph.shard.v1.CatalogEntry
+	40, // 56: yoregraph.shard.v1.SnapshotHead.requests:type_name -> yoregraph.shard.v1.Remembered
+	7,  // 57: yoregraph.shard.v1.GraphHead.graph:type_name -> yoregraph.shard.v1.GraphRef
+	21, // 58: yoregraph.shard.v1.GraphHead.retention:type_name -> yoregraph.shard.v1.Retention
+	17, // 59: yoregraph.shard.v1.GraphHead.prepared:type_name -> yoregraph.shard.v1.Prepare
+	39, // 60: yoregraph.shard.v1.GraphHead.undelivered:type_name -> yoregraph.shard.v1.Commit
+	23, // 61: yoregraph.shard.v1.GraphHead.indexes:type_name -> yoregraph.shard.v1.Index
+	15, // 62: yoregraph.shard.v1.GraphHead.backlog:type_name -> yoregraph.shard.v1.Write
+	16, // 63: yoregraph.shard.v1.Commit.members:type_name -> yoregraph.shard.v1.Member
+	29, // 64: yoregraph.shard.v1.Remembered.result:type_name -> yoregraph.shard.v1.Result
+	41, // 65: yoregraph.shard.v1.since:extendee -> google.protobuf.FieldOptions
+	42, // 66: yoregraph.shard.v1.value_since:extendee -> google.protobuf.EnumValueOptions
+	67, // [67:67] is the sub-list for method output_type
+	67, // [67:67] is the sub-list for method input_type
+	67, // [67:67] is the sub-list for extension type_name
+	65, // [65:67] is the sub-list for extension extendee
+	0,  // [0:65] is the sub-list for field type_name
 }
 
 func init() { file_shardrpc_log_proto_init() }
@@ -3593,28 +3757,30 @@ func file_shardrpc_log_proto_init() {
 		(*Command_SetIndex)(nil),
 		(*Command_Install)(nil),
 		(*Command_Enrol)(nil),
+		(*Command_RaiseVersion)(nil),
 	}
 	file_shardrpc_log_proto_msgTypes[5].OneofWrappers = []any{}
 	file_shardrpc_log_proto_msgTypes[10].OneofWrappers = []any{}
 	file_shardrpc_log_proto_msgTypes[13].OneofWrappers = []any{}
 	file_shardrpc_log_proto_msgTypes[14].OneofWrappers = []any{}
 	file_shardrpc_log_proto_msgTypes[17].OneofWrappers = []any{}
-	file_shardrpc_log_proto_msgTypes[23].OneofWrappers = []any{}
-	file_shardrpc_log_proto_msgTypes[26].OneofWrappers = []any{}
+	file_shardrpc_log_proto_msgTypes[24].OneofWrappers = []any{}
+	file_shardrpc_log_proto_msgTypes[27].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_shardrpc_log_proto_rawDesc), len(file_shardrpc_log_proto_rawDesc)),
 			NumEnums:      5,
-			NumMessages:   35,
-			NumExtensions: 0,
+			NumMessages:   36,
+			NumExtensions: 2,
 			NumServices:   0,
 		},
 		GoTypes:           file_shardrpc_log_proto_goTypes,
 		DependencyIndexes: file_shardrpc_log_proto_depIdxs,
 		EnumInfos:         file_shardrpc_log_proto_enumTypes,
 		MessageInfos:      file_shardrpc_log_proto_msgTypes,
+		ExtensionInfos:    file_shardrpc_log_proto_extTypes,
 	}.Build()
 	File_shardrpc_log_proto = out.File
 	file_shardrpc_log_proto_goTypes = nil

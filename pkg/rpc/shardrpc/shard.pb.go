@@ -82,6 +82,247 @@ func (Access) EnumDescriptor() ([]byte, []int) {
 	return file_shardrpc_shard_proto_rawDescGZIP(), []int{0}
 }
 
+// CaptureStep is one step of a backup. Every shard finishes a step before any begins the next.
+type CaptureStep int32
+
+const (
+	// Fix the past that the reads name.
+	CaptureStep_CAPTURE_STEP_READ CaptureStep = 0
+	// Hold back what could still change that past, and take an image of each graph.
+	CaptureStep_CAPTURE_STEP_HOLD CaptureStep = 1
+	// Stop holding back. This fails if the hold did not last until now.
+	CaptureStep_CAPTURE_STEP_RELEASE CaptureStep = 2
+	// Send the dump of the next graph.
+	CaptureStep_CAPTURE_STEP_DUMP CaptureStep = 3
+)
+
+// Enum value maps for CaptureStep.
+var (
+	CaptureStep_name = map[int32]string{
+		0: "CAPTURE_STEP_READ",
+		1: "CAPTURE_STEP_HOLD",
+		2: "CAPTURE_STEP_RELEASE",
+		3: "CAPTURE_STEP_DUMP",
+	}
+	CaptureStep_value = map[string]int32{
+		"CAPTURE_STEP_READ":    0,
+		"CAPTURE_STEP_HOLD":    1,
+		"CAPTURE_STEP_RELEASE": 2,
+		"CAPTURE_STEP_DUMP":    3,
+	}
+)
+
+func (x CaptureStep) Enum() *CaptureStep {
+	p := new(CaptureStep)
+	*p = x
+	return p
+}
+
+func (x CaptureStep) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (CaptureStep) Descriptor() protoreflect.EnumDescriptor {
+	return file_shardrpc_shard_proto_enumTypes[1].Descriptor()
+}
+
+func (CaptureStep) Type() protoreflect.EnumType {
+	return &file_shardrpc_shard_proto_enumTypes[1]
+}
+
+func (x CaptureStep) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use CaptureStep.Descriptor instead.
+func (CaptureStep) EnumDescriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{1}
+}
+
+type StoppedRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	ClusterId     string                 `protobuf:"bytes,1,opt,name=cluster_id,json=clusterId,proto3" json:"cluster_id,omitempty"`
+	Shard         uint32                 `protobuf:"varint,2,opt,name=shard,proto3" json:"shard,omitempty"`
+	Replica       uint32                 `protobuf:"varint,3,opt,name=replica,proto3" json:"replica,omitempty"`
+	Cause         string                 `protobuf:"bytes,4,opt,name=cause,proto3" json:"cause,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *StoppedRequest) Reset() {
+	*x = StoppedRequest{}
+	mi := &file_shardrpc_shard_proto_msgTypes[0]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StoppedRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StoppedRequest) ProtoMessage() {}
+
+func (x *StoppedRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[0]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StoppedRequest.ProtoReflect.Descriptor instead.
+func (*StoppedRequest) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{0}
+}
+
+func (x *StoppedRequest) GetClusterId() string {
+	if x != nil {
+		return x.ClusterId
+	}
+	return ""
+}
+
+func (x *StoppedRequest) GetShard() uint32 {
+	if x != nil {
+		return x.Shard
+	}
+	return 0
+}
+
+func (x *StoppedRequest) GetReplica() uint32 {
+	if x != nil {
+		return x.Replica
+	}
+	return 0
+}
+
+func (x *StoppedRequest) GetCause() string {
+	if x != nil {
+		return x.Cause
+	}
+	return ""
+}
+
+type StoppedResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *StoppedResponse) Reset() {
+	*x = StoppedResponse{}
+	mi := &file_shardrpc_shard_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StoppedResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StoppedResponse) ProtoMessage() {}
+
+func (x *StoppedResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StoppedResponse.ProtoReflect.Descriptor instead.
+func (*StoppedResponse) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{1}
+}
+
+type VersionRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *VersionRequest) Reset() {
+	*x = VersionRequest{}
+	mi := &file_shardrpc_shard_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VersionRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VersionRequest) ProtoMessage() {}
+
+func (x *VersionRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VersionRequest.ProtoReflect.Descriptor instead.
+func (*VersionRequest) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{2}
+}
+
+type VersionResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Version       uint32                 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *VersionResponse) Reset() {
+	*x = VersionResponse{}
+	mi := &file_shardrpc_shard_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VersionResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VersionResponse) ProtoMessage() {}
+
+func (x *VersionResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VersionResponse.ProtoReflect.Descriptor instead.
+func (*VersionResponse) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *VersionResponse) GetVersion() uint32 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
 // NotLeader is the error detail of a replica that cannot serve.
 type NotLeader struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -89,14 +330,16 @@ type NotLeader struct {
 	// been elected and is catching up.
 	Leader *uint32 `protobuf:"varint,1,opt,name=leader,proto3,oneof" json:"leader,omitempty"`
 	// Whether a command of the call may yet be applied.
-	Uncertain     bool `protobuf:"varint,2,opt,name=uncertain,proto3" json:"uncertain,omitempty"`
+	Uncertain bool `protobuf:"varint,2,opt,name=uncertain,proto3" json:"uncertain,omitempty"`
+	// Set if it takes no part in a quorum at the moment, to a phrase such as "is joining".
+	Unfit         string `protobuf:"bytes,3,opt,name=unfit,proto3" json:"unfit,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *NotLeader) Reset() {
 	*x = NotLeader{}
-	mi := &file_shardrpc_shard_proto_msgTypes[0]
+	mi := &file_shardrpc_shard_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -108,7 +351,7 @@ func (x *NotLeader) String() string {
 func (*NotLeader) ProtoMessage() {}
 
 func (x *NotLeader) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[0]
+	mi := &file_shardrpc_shard_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -121,7 +364,7 @@ func (x *NotLeader) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NotLeader.ProtoReflect.Descriptor instead.
 func (*NotLeader) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{0}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *NotLeader) GetLeader() uint32 {
@@ -138,6 +381,13 @@ func (x *NotLeader) GetUncertain() bool {
 	return false
 }
 
+func (x *NotLeader) GetUnfit() string {
+	if x != nil {
+		return x.Unfit
+	}
+	return ""
+}
+
 // Read says what to read, and as of when.
 type Read struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -150,7 +400,7 @@ type Read struct {
 
 func (x *Read) Reset() {
 	*x = Read{}
-	mi := &file_shardrpc_shard_proto_msgTypes[1]
+	mi := &file_shardrpc_shard_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -162,7 +412,7 @@ func (x *Read) String() string {
 func (*Read) ProtoMessage() {}
 
 func (x *Read) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[1]
+	mi := &file_shardrpc_shard_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -175,7 +425,7 @@ func (x *Read) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Read.ProtoReflect.Descriptor instead.
 func (*Read) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{1}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Read) GetGraph() *GraphRef {
@@ -211,7 +461,7 @@ type InspectRequest struct {
 
 func (x *InspectRequest) Reset() {
 	*x = InspectRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[2]
+	mi := &file_shardrpc_shard_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -223,7 +473,7 @@ func (x *InspectRequest) String() string {
 func (*InspectRequest) ProtoMessage() {}
 
 func (x *InspectRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[2]
+	mi := &file_shardrpc_shard_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -236,7 +486,7 @@ func (x *InspectRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InspectRequest.ProtoReflect.Descriptor instead.
 func (*InspectRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{2}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *InspectRequest) GetGraph() *GraphRef {
@@ -274,7 +524,7 @@ type InspectResponse struct {
 
 func (x *InspectResponse) Reset() {
 	*x = InspectResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[3]
+	mi := &file_shardrpc_shard_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -286,7 +536,7 @@ func (x *InspectResponse) String() string {
 func (*InspectResponse) ProtoMessage() {}
 
 func (x *InspectResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[3]
+	mi := &file_shardrpc_shard_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -299,7 +549,7 @@ func (x *InspectResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InspectResponse.ProtoReflect.Descriptor instead.
 func (*InspectResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{3}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *InspectResponse) GetFloor() int64 {
@@ -369,7 +619,7 @@ type Arrival struct {
 
 func (x *Arrival) Reset() {
 	*x = Arrival{}
-	mi := &file_shardrpc_shard_proto_msgTypes[4]
+	mi := &file_shardrpc_shard_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -381,7 +631,7 @@ func (x *Arrival) String() string {
 func (*Arrival) ProtoMessage() {}
 
 func (x *Arrival) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[4]
+	mi := &file_shardrpc_shard_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -394,7 +644,7 @@ func (x *Arrival) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Arrival.ProtoReflect.Descriptor instead.
 func (*Arrival) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{4}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Arrival) GetTransaction() uint64 {
@@ -419,7 +669,7 @@ type CatalogRequest struct {
 
 func (x *CatalogRequest) Reset() {
 	*x = CatalogRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[5]
+	mi := &file_shardrpc_shard_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -431,7 +681,7 @@ func (x *CatalogRequest) String() string {
 func (*CatalogRequest) ProtoMessage() {}
 
 func (x *CatalogRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[5]
+	mi := &file_shardrpc_shard_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -444,7 +694,7 @@ func (x *CatalogRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CatalogRequest.ProtoReflect.Descriptor instead.
 func (*CatalogRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{5}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{9}
 }
 
 type CatalogResponse struct {
@@ -456,7 +706,7 @@ type CatalogResponse struct {
 
 func (x *CatalogResponse) Reset() {
 	*x = CatalogResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[6]
+	mi := &file_shardrpc_shard_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -468,7 +718,7 @@ func (x *CatalogResponse) String() string {
 func (*CatalogResponse) ProtoMessage() {}
 
 func (x *CatalogResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[6]
+	mi := &file_shardrpc_shard_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -481,7 +731,7 @@ func (x *CatalogResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CatalogResponse.ProtoReflect.Descriptor instead.
 func (*CatalogResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{6}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *CatalogResponse) GetGraphs() []*CatalogEntry {
@@ -505,7 +755,7 @@ type Handles struct {
 
 func (x *Handles) Reset() {
 	*x = Handles{}
-	mi := &file_shardrpc_shard_proto_msgTypes[7]
+	mi := &file_shardrpc_shard_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -517,7 +767,7 @@ func (x *Handles) String() string {
 func (*Handles) ProtoMessage() {}
 
 func (x *Handles) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[7]
+	mi := &file_shardrpc_shard_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -530,7 +780,7 @@ func (x *Handles) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Handles.ProtoReflect.Descriptor instead.
 func (*Handles) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{7}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Handles) GetList() []uint32 {
@@ -562,15 +812,18 @@ func (x *Handles) GetStride() uint32 {
 }
 
 type SubmitRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Commands      []*Command             `protobuf:"bytes,1,rep,name=commands,proto3" json:"commands,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Commands []*Command             `protobuf:"bytes,1,rep,name=commands,proto3" json:"commands,omitempty"`
+	// For a prepare: how long, in nanoseconds, the query manager expects to need for the
+	// commit, if that is longer than a leader would usually wait.
+	Patience      int64 `protobuf:"varint,2,opt,name=patience,proto3" json:"patience,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *SubmitRequest) Reset() {
 	*x = SubmitRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[8]
+	mi := &file_shardrpc_shard_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -582,7 +835,7 @@ func (x *SubmitRequest) String() string {
 func (*SubmitRequest) ProtoMessage() {}
 
 func (x *SubmitRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[8]
+	mi := &file_shardrpc_shard_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -595,7 +848,7 @@ func (x *SubmitRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SubmitRequest.ProtoReflect.Descriptor instead.
 func (*SubmitRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{8}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *SubmitRequest) GetCommands() []*Command {
@@ -603,6 +856,13 @@ func (x *SubmitRequest) GetCommands() []*Command {
 		return x.Commands
 	}
 	return nil
+}
+
+func (x *SubmitRequest) GetPatience() int64 {
+	if x != nil {
+		return x.Patience
+	}
+	return 0
 }
 
 type SubmitResponse struct {
@@ -614,7 +874,7 @@ type SubmitResponse struct {
 
 func (x *SubmitResponse) Reset() {
 	*x = SubmitResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[9]
+	mi := &file_shardrpc_shard_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -626,7 +886,7 @@ func (x *SubmitResponse) String() string {
 func (*SubmitResponse) ProtoMessage() {}
 
 func (x *SubmitResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[9]
+	mi := &file_shardrpc_shard_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -639,7 +899,7 @@ func (x *SubmitResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SubmitResponse.ProtoReflect.Descriptor instead.
 func (*SubmitResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{9}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *SubmitResponse) GetResults() []*Result {
@@ -658,7 +918,7 @@ type StampRequest struct {
 
 func (x *StampRequest) Reset() {
 	*x = StampRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[10]
+	mi := &file_shardrpc_shard_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -670,7 +930,7 @@ func (x *StampRequest) String() string {
 func (*StampRequest) ProtoMessage() {}
 
 func (x *StampRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[10]
+	mi := &file_shardrpc_shard_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -683,7 +943,7 @@ func (x *StampRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StampRequest.ProtoReflect.Descriptor instead.
 func (*StampRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{10}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *StampRequest) GetCount() uint32 {
@@ -703,7 +963,7 @@ type StampResponse struct {
 
 func (x *StampResponse) Reset() {
 	*x = StampResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[11]
+	mi := &file_shardrpc_shard_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -715,7 +975,7 @@ func (x *StampResponse) String() string {
 func (*StampResponse) ProtoMessage() {}
 
 func (x *StampResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[11]
+	mi := &file_shardrpc_shard_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -728,7 +988,7 @@ func (x *StampResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StampResponse.ProtoReflect.Descriptor instead.
 func (*StampResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{11}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *StampResponse) GetFirst() int64 {
@@ -750,7 +1010,7 @@ type LookupRequest struct {
 
 func (x *LookupRequest) Reset() {
 	*x = LookupRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[12]
+	mi := &file_shardrpc_shard_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -762,7 +1022,7 @@ func (x *LookupRequest) String() string {
 func (*LookupRequest) ProtoMessage() {}
 
 func (x *LookupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[12]
+	mi := &file_shardrpc_shard_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -775,7 +1035,7 @@ func (x *LookupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LookupRequest.ProtoReflect.Descriptor instead.
 func (*LookupRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{12}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *LookupRequest) GetRead() *Read {
@@ -808,7 +1068,7 @@ type LookupResponse struct {
 
 func (x *LookupResponse) Reset() {
 	*x = LookupResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[13]
+	mi := &file_shardrpc_shard_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -820,7 +1080,7 @@ func (x *LookupResponse) String() string {
 func (*LookupResponse) ProtoMessage() {}
 
 func (x *LookupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[13]
+	mi := &file_shardrpc_shard_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -833,7 +1093,7 @@ func (x *LookupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LookupResponse.ProtoReflect.Descriptor instead.
 func (*LookupResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{13}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *LookupResponse) GetBindings() *Bindings {
@@ -853,7 +1113,7 @@ type NamesRequest struct {
 
 func (x *NamesRequest) Reset() {
 	*x = NamesRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[14]
+	mi := &file_shardrpc_shard_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -865,7 +1125,7 @@ func (x *NamesRequest) String() string {
 func (*NamesRequest) ProtoMessage() {}
 
 func (x *NamesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[14]
+	mi := &file_shardrpc_shard_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -878,7 +1138,7 @@ func (x *NamesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NamesRequest.ProtoReflect.Descriptor instead.
 func (*NamesRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{14}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *NamesRequest) GetGraph() *GraphRef {
@@ -907,7 +1167,7 @@ type NamesResponse struct {
 
 func (x *NamesResponse) Reset() {
 	*x = NamesResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[15]
+	mi := &file_shardrpc_shard_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -919,7 +1179,7 @@ func (x *NamesResponse) String() string {
 func (*NamesResponse) ProtoMessage() {}
 
 func (x *NamesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[15]
+	mi := &file_shardrpc_shard_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -932,7 +1192,7 @@ func (x *NamesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NamesResponse.ProtoReflect.Descriptor instead.
 func (*NamesResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{15}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *NamesResponse) GetUuids() []byte {
@@ -969,7 +1229,7 @@ type GetRequest struct {
 
 func (x *GetRequest) Reset() {
 	*x = GetRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[16]
+	mi := &file_shardrpc_shard_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -981,7 +1241,7 @@ func (x *GetRequest) String() string {
 func (*GetRequest) ProtoMessage() {}
 
 func (x *GetRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[16]
+	mi := &file_shardrpc_shard_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -994,7 +1254,7 @@ func (x *GetRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetRequest.ProtoReflect.Descriptor instead.
 func (*GetRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{16}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *GetRequest) GetRead() *Read {
@@ -1035,7 +1295,7 @@ type GetResponse struct {
 
 func (x *GetResponse) Reset() {
 	*x = GetResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[17]
+	mi := &file_shardrpc_shard_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1047,7 +1307,7 @@ func (x *GetResponse) String() string {
 func (*GetResponse) ProtoMessage() {}
 
 func (x *GetResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[17]
+	mi := &file_shardrpc_shard_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1060,7 +1320,7 @@ func (x *GetResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetResponse.ProtoReflect.Descriptor instead.
 func (*GetResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{17}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *GetResponse) GetFound() bool {
@@ -1089,7 +1349,7 @@ type Search struct {
 
 func (x *Search) Reset() {
 	*x = Search{}
-	mi := &file_shardrpc_shard_proto_msgTypes[18]
+	mi := &file_shardrpc_shard_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1101,7 +1361,7 @@ func (x *Search) String() string {
 func (*Search) ProtoMessage() {}
 
 func (x *Search) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[18]
+	mi := &file_shardrpc_shard_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1114,7 +1374,7 @@ func (x *Search) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Search.ProtoReflect.Descriptor instead.
 func (*Search) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{18}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Search) GetProperty() string {
@@ -1151,7 +1411,7 @@ type VerticesRequest struct {
 
 func (x *VerticesRequest) Reset() {
 	*x = VerticesRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[19]
+	mi := &file_shardrpc_shard_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1163,7 +1423,7 @@ func (x *VerticesRequest) String() string {
 func (*VerticesRequest) ProtoMessage() {}
 
 func (x *VerticesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[19]
+	mi := &file_shardrpc_shard_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1176,7 +1436,7 @@ func (x *VerticesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerticesRequest.ProtoReflect.Descriptor instead.
 func (*VerticesRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{19}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *VerticesRequest) GetRead() *Read {
@@ -1213,7 +1473,7 @@ type Walk struct {
 
 func (x *Walk) Reset() {
 	*x = Walk{}
-	mi := &file_shardrpc_shard_proto_msgTypes[20]
+	mi := &file_shardrpc_shard_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1225,7 +1485,7 @@ func (x *Walk) String() string {
 func (*Walk) ProtoMessage() {}
 
 func (x *Walk) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[20]
+	mi := &file_shardrpc_shard_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1238,7 +1498,7 @@ func (x *Walk) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Walk.ProtoReflect.Descriptor instead.
 func (*Walk) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{20}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Walk) GetForwards() bool {
@@ -1273,7 +1533,7 @@ type Vertex struct {
 
 func (x *Vertex) Reset() {
 	*x = Vertex{}
-	mi := &file_shardrpc_shard_proto_msgTypes[21]
+	mi := &file_shardrpc_shard_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1285,7 +1545,7 @@ func (x *Vertex) String() string {
 func (*Vertex) ProtoMessage() {}
 
 func (x *Vertex) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[21]
+	mi := &file_shardrpc_shard_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1298,7 +1558,7 @@ func (x *Vertex) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Vertex.ProtoReflect.Descriptor instead.
 func (*Vertex) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{21}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Vertex) GetUuid() []byte {
@@ -1331,7 +1591,7 @@ type VerticesResponse struct {
 
 func (x *VerticesResponse) Reset() {
 	*x = VerticesResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[22]
+	mi := &file_shardrpc_shard_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1343,7 +1603,7 @@ func (x *VerticesResponse) String() string {
 func (*VerticesResponse) ProtoMessage() {}
 
 func (x *VerticesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[22]
+	mi := &file_shardrpc_shard_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1356,7 +1616,7 @@ func (x *VerticesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerticesResponse.ProtoReflect.Descriptor instead.
 func (*VerticesResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{22}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *VerticesResponse) GetVertices() []*Vertex {
@@ -1388,7 +1648,7 @@ type EdgesRequest struct {
 
 func (x *EdgesRequest) Reset() {
 	*x = EdgesRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[23]
+	mi := &file_shardrpc_shard_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1400,7 +1660,7 @@ func (x *EdgesRequest) String() string {
 func (*EdgesRequest) ProtoMessage() {}
 
 func (x *EdgesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[23]
+	mi := &file_shardrpc_shard_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1413,7 +1673,7 @@ func (x *EdgesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EdgesRequest.ProtoReflect.Descriptor instead.
 func (*EdgesRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{23}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *EdgesRequest) GetRead() *Read {
@@ -1498,7 +1758,7 @@ type Edge struct {
 
 func (x *Edge) Reset() {
 	*x = Edge{}
-	mi := &file_shardrpc_shard_proto_msgTypes[24]
+	mi := &file_shardrpc_shard_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1510,7 +1770,7 @@ func (x *Edge) String() string {
 func (*Edge) ProtoMessage() {}
 
 func (x *Edge) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[24]
+	mi := &file_shardrpc_shard_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1523,7 +1783,7 @@ func (x *Edge) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Edge.ProtoReflect.Descriptor instead.
 func (*Edge) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{24}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Edge) GetFrom() uint32 {
@@ -1566,7 +1826,7 @@ type EdgesResponse struct {
 
 func (x *EdgesResponse) Reset() {
 	*x = EdgesResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[25]
+	mi := &file_shardrpc_shard_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1578,7 +1838,7 @@ func (x *EdgesResponse) String() string {
 func (*EdgesResponse) ProtoMessage() {}
 
 func (x *EdgesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[25]
+	mi := &file_shardrpc_shard_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1591,7 +1851,7 @@ func (x *EdgesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EdgesResponse.ProtoReflect.Descriptor instead.
 func (*EdgesResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{25}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *EdgesResponse) GetEdges() []*Edge {
@@ -1632,7 +1892,7 @@ type ExpandRequest struct {
 
 func (x *ExpandRequest) Reset() {
 	*x = ExpandRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[26]
+	mi := &file_shardrpc_shard_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1644,7 +1904,7 @@ func (x *ExpandRequest) String() string {
 func (*ExpandRequest) ProtoMessage() {}
 
 func (x *ExpandRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[26]
+	mi := &file_shardrpc_shard_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1657,7 +1917,7 @@ func (x *ExpandRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExpandRequest.ProtoReflect.Descriptor instead.
 func (*ExpandRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{26}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *ExpandRequest) GetRead() *Read {
@@ -1712,7 +1972,7 @@ type ExpandResponse struct {
 
 func (x *ExpandResponse) Reset() {
 	*x = ExpandResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[27]
+	mi := &file_shardrpc_shard_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1724,7 +1984,7 @@ func (x *ExpandResponse) String() string {
 func (*ExpandResponse) ProtoMessage() {}
 
 func (x *ExpandResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[27]
+	mi := &file_shardrpc_shard_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1737,7 +1997,7 @@ func (x *ExpandResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExpandResponse.ProtoReflect.Descriptor instead.
 func (*ExpandResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{27}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *ExpandResponse) GetFound() *Handles {
@@ -1765,7 +2025,7 @@ type Depths struct {
 
 func (x *Depths) Reset() {
 	*x = Depths{}
-	mi := &file_shardrpc_shard_proto_msgTypes[28]
+	mi := &file_shardrpc_shard_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1777,7 +2037,7 @@ func (x *Depths) String() string {
 func (*Depths) ProtoMessage() {}
 
 func (x *Depths) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[28]
+	mi := &file_shardrpc_shard_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1790,7 +2050,7 @@ func (x *Depths) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Depths.ProtoReflect.Descriptor instead.
 func (*Depths) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{28}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Depths) GetVertices() []uint32 {
@@ -1826,7 +2086,7 @@ type TraverseRequest struct {
 
 func (x *TraverseRequest) Reset() {
 	*x = TraverseRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[29]
+	mi := &file_shardrpc_shard_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1838,7 +2098,7 @@ func (x *TraverseRequest) String() string {
 func (*TraverseRequest) ProtoMessage() {}
 
 func (x *TraverseRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[29]
+	mi := &file_shardrpc_shard_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1851,7 +2111,7 @@ func (x *TraverseRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TraverseRequest.ProtoReflect.Descriptor instead.
 func (*TraverseRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{29}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *TraverseRequest) GetRead() *Read {
@@ -1913,7 +2173,7 @@ type Peer struct {
 
 func (x *Peer) Reset() {
 	*x = Peer{}
-	mi := &file_shardrpc_shard_proto_msgTypes[30]
+	mi := &file_shardrpc_shard_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1925,7 +2185,7 @@ func (x *Peer) String() string {
 func (*Peer) ProtoMessage() {}
 
 func (x *Peer) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[30]
+	mi := &file_shardrpc_shard_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1938,7 +2198,7 @@ func (x *Peer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Peer.ProtoReflect.Descriptor instead.
 func (*Peer) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{30}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *Peer) GetShard() uint32 {
@@ -1975,7 +2235,7 @@ type TraverseResponse struct {
 
 func (x *TraverseResponse) Reset() {
 	*x = TraverseResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[31]
+	mi := &file_shardrpc_shard_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1987,7 +2247,7 @@ func (x *TraverseResponse) String() string {
 func (*TraverseResponse) ProtoMessage() {}
 
 func (x *TraverseResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[31]
+	mi := &file_shardrpc_shard_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2000,7 +2260,7 @@ func (x *TraverseResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TraverseResponse.ProtoReflect.Descriptor instead.
 func (*TraverseResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{31}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *TraverseResponse) GetReplica() uint32 {
@@ -2071,7 +2331,7 @@ type HandRequest struct {
 
 func (x *HandRequest) Reset() {
 	*x = HandRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[32]
+	mi := &file_shardrpc_shard_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2083,7 +2343,7 @@ func (x *HandRequest) String() string {
 func (*HandRequest) ProtoMessage() {}
 
 func (x *HandRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[32]
+	mi := &file_shardrpc_shard_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2096,7 +2356,7 @@ func (x *HandRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HandRequest.ProtoReflect.Descriptor instead.
 func (*HandRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{32}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *HandRequest) GetTraversal() []byte {
@@ -2128,7 +2388,7 @@ type HandResponse struct {
 
 func (x *HandResponse) Reset() {
 	*x = HandResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[33]
+	mi := &file_shardrpc_shard_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2140,7 +2400,7 @@ func (x *HandResponse) String() string {
 func (*HandResponse) ProtoMessage() {}
 
 func (x *HandResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[33]
+	mi := &file_shardrpc_shard_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2153,7 +2413,7 @@ func (x *HandResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HandResponse.ProtoReflect.Descriptor instead.
 func (*HandResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{33}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{37}
 }
 
 // State is an element that exists.
@@ -2166,7 +2426,7 @@ type State struct {
 
 func (x *State) Reset() {
 	*x = State{}
-	mi := &file_shardrpc_shard_proto_msgTypes[34]
+	mi := &file_shardrpc_shard_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2178,7 +2438,7 @@ func (x *State) String() string {
 func (*State) ProtoMessage() {}
 
 func (x *State) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[34]
+	mi := &file_shardrpc_shard_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2191,7 +2451,7 @@ func (x *State) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use State.ProtoReflect.Descriptor instead.
 func (*State) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{34}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *State) GetProperties() []*Property {
@@ -2218,7 +2478,7 @@ type Change struct {
 
 func (x *Change) Reset() {
 	*x = Change{}
-	mi := &file_shardrpc_shard_proto_msgTypes[35]
+	mi := &file_shardrpc_shard_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2230,7 +2490,7 @@ func (x *Change) String() string {
 func (*Change) ProtoMessage() {}
 
 func (x *Change) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[35]
+	mi := &file_shardrpc_shard_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2243,7 +2503,7 @@ func (x *Change) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Change.ProtoReflect.Descriptor instead.
 func (*Change) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{35}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *Change) GetTime() int64 {
@@ -2308,7 +2568,7 @@ type ChangesRequest struct {
 
 func (x *ChangesRequest) Reset() {
 	*x = ChangesRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[36]
+	mi := &file_shardrpc_shard_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2320,7 +2580,7 @@ func (x *ChangesRequest) String() string {
 func (*ChangesRequest) ProtoMessage() {}
 
 func (x *ChangesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[36]
+	mi := &file_shardrpc_shard_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2333,7 +2593,7 @@ func (x *ChangesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ChangesRequest.ProtoReflect.Descriptor instead.
 func (*ChangesRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{36}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *ChangesRequest) GetRead() *Read {
@@ -2366,7 +2626,7 @@ type ChangesResponse struct {
 
 func (x *ChangesResponse) Reset() {
 	*x = ChangesResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[37]
+	mi := &file_shardrpc_shard_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2378,7 +2638,7 @@ func (x *ChangesResponse) String() string {
 func (*ChangesResponse) ProtoMessage() {}
 
 func (x *ChangesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[37]
+	mi := &file_shardrpc_shard_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2391,7 +2651,7 @@ func (x *ChangesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ChangesResponse.ProtoReflect.Descriptor instead.
 func (*ChangesResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{37}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *ChangesResponse) GetChanges() []*Change {
@@ -2416,7 +2676,7 @@ type FeedRequest struct {
 
 func (x *FeedRequest) Reset() {
 	*x = FeedRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[38]
+	mi := &file_shardrpc_shard_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2428,7 +2688,7 @@ func (x *FeedRequest) String() string {
 func (*FeedRequest) ProtoMessage() {}
 
 func (x *FeedRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[38]
+	mi := &file_shardrpc_shard_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2441,7 +2701,7 @@ func (x *FeedRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FeedRequest.ProtoReflect.Descriptor instead.
 func (*FeedRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{38}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *FeedRequest) GetRead() *Read {
@@ -2490,7 +2750,7 @@ type FeedResponse struct {
 
 func (x *FeedResponse) Reset() {
 	*x = FeedResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[39]
+	mi := &file_shardrpc_shard_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2502,7 +2762,7 @@ func (x *FeedResponse) String() string {
 func (*FeedResponse) ProtoMessage() {}
 
 func (x *FeedResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[39]
+	mi := &file_shardrpc_shard_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2515,7 +2775,7 @@ func (x *FeedResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FeedResponse.ProtoReflect.Descriptor instead.
 func (*FeedResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{39}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *FeedResponse) GetChanges() []*Change {
@@ -2544,7 +2804,7 @@ type ActivityRequest struct {
 
 func (x *ActivityRequest) Reset() {
 	*x = ActivityRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[40]
+	mi := &file_shardrpc_shard_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2556,7 +2816,7 @@ func (x *ActivityRequest) String() string {
 func (*ActivityRequest) ProtoMessage() {}
 
 func (x *ActivityRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[40]
+	mi := &file_shardrpc_shard_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2569,7 +2829,7 @@ func (x *ActivityRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActivityRequest.ProtoReflect.Descriptor instead.
 func (*ActivityRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{40}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *ActivityRequest) GetGraph() *GraphRef {
@@ -2611,7 +2871,7 @@ type ActivityResponse struct {
 
 func (x *ActivityResponse) Reset() {
 	*x = ActivityResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[41]
+	mi := &file_shardrpc_shard_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2623,7 +2883,7 @@ func (x *ActivityResponse) String() string {
 func (*ActivityResponse) ProtoMessage() {}
 
 func (x *ActivityResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[41]
+	mi := &file_shardrpc_shard_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2636,7 +2896,7 @@ func (x *ActivityResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActivityResponse.ProtoReflect.Descriptor instead.
 func (*ActivityResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{41}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *ActivityResponse) GetCounts() []uint64 {
@@ -2660,6 +2920,113 @@ func (x *ActivityResponse) GetDegrees() []uint32 {
 	return nil
 }
 
+type CaptureRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Step  CaptureStep            `protobuf:"varint,1,opt,name=step,proto3,enum=yoregraph.shard.v1.CaptureStep" json:"step,omitempty"`
+	// For the first step: the graphs, in the order in which they will be dumped.
+	Reads         []*Read `protobuf:"bytes,2,rep,name=reads,proto3" json:"reads,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CaptureRequest) Reset() {
+	*x = CaptureRequest{}
+	mi := &file_shardrpc_shard_proto_msgTypes[46]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CaptureRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CaptureRequest) ProtoMessage() {}
+
+func (x *CaptureRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[46]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CaptureRequest.ProtoReflect.Descriptor instead.
+func (*CaptureRequest) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{46}
+}
+
+func (x *CaptureRequest) GetStep() CaptureStep {
+	if x != nil {
+		return x.Step
+	}
+	return CaptureStep_CAPTURE_STEP_READ
+}
+
+func (x *CaptureRequest) GetReads() []*Read {
+	if x != nil {
+		return x.Reads
+	}
+	return nil
+}
+
+// CaptureResponse is a piece of a dump or, with no data, the end of a step.
+type CaptureResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Data  []byte                 `protobuf:"bytes,1,opt,name=data,proto3" json:"data,omitempty"`
+	// The cluster version whose format the dumps have.
+	Format        uint32 `protobuf:"varint,2,opt,name=format,proto3" json:"format,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CaptureResponse) Reset() {
+	*x = CaptureResponse{}
+	mi := &file_shardrpc_shard_proto_msgTypes[47]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CaptureResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CaptureResponse) ProtoMessage() {}
+
+func (x *CaptureResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[47]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CaptureResponse.ProtoReflect.Descriptor instead.
+func (*CaptureResponse) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{47}
+}
+
+func (x *CaptureResponse) GetData() []byte {
+	if x != nil {
+		return x.Data
+	}
+	return nil
+}
+
+func (x *CaptureResponse) GetFormat() uint32 {
+	if x != nil {
+		return x.Format
+	}
+	return 0
+}
+
 type DumpRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Read          *Read                  `protobuf:"bytes,1,opt,name=read,proto3" json:"read,omitempty"`
@@ -2669,7 +3036,7 @@ type DumpRequest struct {
 
 func (x *DumpRequest) Reset() {
 	*x = DumpRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[42]
+	mi := &file_shardrpc_shard_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2681,7 +3048,7 @@ func (x *DumpRequest) String() string {
 func (*DumpRequest) ProtoMessage() {}
 
 func (x *DumpRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[42]
+	mi := &file_shardrpc_shard_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2694,7 +3061,7 @@ func (x *DumpRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DumpRequest.ProtoReflect.Descriptor instead.
 func (*DumpRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{42}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *DumpRequest) GetRead() *Read {
@@ -2713,7 +3080,7 @@ type DumpResponse struct {
 
 func (x *DumpResponse) Reset() {
 	*x = DumpResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[43]
+	mi := &file_shardrpc_shard_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2725,7 +3092,7 @@ func (x *DumpResponse) String() string {
 func (*DumpResponse) ProtoMessage() {}
 
 func (x *DumpResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[43]
+	mi := &file_shardrpc_shard_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2738,7 +3105,7 @@ func (x *DumpResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DumpResponse.ProtoReflect.Descriptor instead.
 func (*DumpResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{43}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *DumpResponse) GetData() []byte {
@@ -2757,7 +3124,7 @@ type CountRequest struct {
 
 func (x *CountRequest) Reset() {
 	*x = CountRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[44]
+	mi := &file_shardrpc_shard_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2769,7 +3136,7 @@ func (x *CountRequest) String() string {
 func (*CountRequest) ProtoMessage() {}
 
 func (x *CountRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[44]
+	mi := &file_shardrpc_shard_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2782,7 +3149,7 @@ func (x *CountRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CountRequest.ProtoReflect.Descriptor instead.
 func (*CountRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{44}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *CountRequest) GetRead() *Read {
@@ -2803,7 +3170,7 @@ type CountResponse struct {
 
 func (x *CountResponse) Reset() {
 	*x = CountResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[45]
+	mi := &file_shardrpc_shard_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2815,7 +3182,7 @@ func (x *CountResponse) String() string {
 func (*CountResponse) ProtoMessage() {}
 
 func (x *CountResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[45]
+	mi := &file_shardrpc_shard_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2828,7 +3195,7 @@ func (x *CountResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CountResponse.ProtoReflect.Descriptor instead.
 func (*CountResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{45}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *CountResponse) GetVertices() uint64 {
@@ -2864,7 +3231,7 @@ type JoinRequest struct {
 
 func (x *JoinRequest) Reset() {
 	*x = JoinRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[46]
+	mi := &file_shardrpc_shard_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2876,7 +3243,7 @@ func (x *JoinRequest) String() string {
 func (*JoinRequest) ProtoMessage() {}
 
 func (x *JoinRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[46]
+	mi := &file_shardrpc_shard_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2889,7 +3256,7 @@ func (x *JoinRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JoinRequest.ProtoReflect.Descriptor instead.
 func (*JoinRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{46}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *JoinRequest) GetReplica() uint32 {
@@ -2914,7 +3281,7 @@ type JoinResponse struct {
 
 func (x *JoinResponse) Reset() {
 	*x = JoinResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[47]
+	mi := &file_shardrpc_shard_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2926,7 +3293,7 @@ func (x *JoinResponse) String() string {
 func (*JoinResponse) ProtoMessage() {}
 
 func (x *JoinResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[47]
+	mi := &file_shardrpc_shard_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2939,19 +3306,23 @@ func (x *JoinResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JoinResponse.ProtoReflect.Descriptor instead.
 func (*JoinResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{47}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{53}
 }
 
 type StatusRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	MeasureHeap   bool                   `protobuf:"varint,1,opt,name=measure_heap,json=measureHeap,proto3" json:"measure_heap,omitempty"`
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	MeasureHeap bool                   `protobuf:"varint,1,opt,name=measure_heap,json=measureHeap,proto3" json:"measure_heap,omitempty"`
+	// Set by another replica of the shard, to ask what this one recalls of it.
+	Asker *uint32 `protobuf:"varint,2,opt,name=asker,proto3,oneof" json:"asker,omitempty"`
+	// How far that replica has come, for this one to record.
+	Reached       *Position `protobuf:"bytes,3,opt,name=reached,proto3" json:"reached,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[48]
+	mi := &file_shardrpc_shard_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2963,7 +3334,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[48]
+	mi := &file_shardrpc_shard_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2976,7 +3347,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{48}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *StatusRequest) GetMeasureHeap() bool {
@@ -2986,18 +3357,89 @@ func (x *StatusRequest) GetMeasureHeap() bool {
 	return false
 }
 
+func (x *StatusRequest) GetAsker() uint32 {
+	if x != nil && x.Asker != nil {
+		return *x.Asker
+	}
+	return 0
+}
+
+func (x *StatusRequest) GetReached() *Position {
+	if x != nil {
+		return x.Reached
+	}
+	return nil
+}
+
+// Position is how far a replica has come on its disk, as in internal/raftnode.
+type Position struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Term          uint64                 `protobuf:"varint,1,opt,name=term,proto3" json:"term,omitempty"`
+	Index         uint64                 `protobuf:"varint,2,opt,name=index,proto3" json:"index,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Position) Reset() {
+	*x = Position{}
+	mi := &file_shardrpc_shard_proto_msgTypes[55]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Position) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Position) ProtoMessage() {}
+
+func (x *Position) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[55]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Position.ProtoReflect.Descriptor instead.
+func (*Position) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{55}
+}
+
+func (x *Position) GetTerm() uint64 {
+	if x != nil {
+		return x.Term
+	}
+	return 0
+}
+
+func (x *Position) GetIndex() uint64 {
+	if x != nil {
+		return x.Index
+	}
+	return 0
+}
+
 type StatusResponse struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Replica *rpc.ReplicaStatus     `protobuf:"bytes,1,opt,name=replica,proto3" json:"replica,omitempty"`
 	// Whether its log shows that the shard has ever had a leader.
-	Founded       bool `protobuf:"varint,2,opt,name=founded,proto3" json:"founded,omitempty"`
+	Founded bool `protobuf:"varint,2,opt,name=founded,proto3" json:"founded,omitempty"`
+	// The greatest position that the asker is known to have reached.
+	Recalled *Position `protobuf:"bytes,3,opt,name=recalled,proto3" json:"recalled,omitempty"`
+	// How many replicas its log names, with a vote or without.
+	Members       uint32 `protobuf:"varint,4,opt,name=members,proto3" json:"members,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[49]
+	mi := &file_shardrpc_shard_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3009,7 +3451,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[49]
+	mi := &file_shardrpc_shard_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3022,7 +3464,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{49}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *StatusResponse) GetReplica() *rpc.ReplicaStatus {
@@ -3039,14 +3481,39 @@ func (x *StatusResponse) GetFounded() bool {
 	return false
 }
 
+func (x *StatusResponse) GetRecalled() *Position {
+	if x != nil {
+		return x.Recalled
+	}
+	return nil
+}
+
+func (x *StatusResponse) GetMembers() uint32 {
+	if x != nil {
+		return x.Members
+	}
+	return 0
+}
+
 var File_shardrpc_shard_proto protoreflect.FileDescriptor
 
 const file_shardrpc_shard_proto_rawDesc = "" +
 	"\n" +
-	"\x14shardrpc/shard.proto\x12\x12yoregraph.shard.v1\x1a\x12shardrpc/log.proto\x1a\x0fyoregraph.proto\"Q\n" +
+	"\x14shardrpc/shard.proto\x12\x12yoregraph.shard.v1\x1a\x12shardrpc/log.proto\x1a\x0fyoregraph.proto\"u\n" +
+	"\x0eStoppedRequest\x12\x1d\n" +
+	"\n" +
+	"cluster_id\x18\x01 \x01(\tR\tclusterId\x12\x14\n" +
+	"\x05shard\x18\x02 \x01(\rR\x05shard\x12\x18\n" +
+	"\areplica\x18\x03 \x01(\rR\areplica\x12\x14\n" +
+	"\x05cause\x18\x04 \x01(\tR\x05cause\"\x11\n" +
+	"\x0fStoppedResponse\"\x10\n" +
+	"\x0eVersionRequest\"+\n" +
+	"\x0fVersionResponse\x12\x18\n" +
+	"\aversion\x18\x01 \x01(\rR\aversion\"g\n" +
 	"\tNotLeader\x12\x1b\n" +
 	"\x06leader\x18\x01 \x01(\rH\x00R\x06leader\x88\x01\x01\x12\x1c\n" +
-	"\tuncertain\x18\x02 \x01(\bR\tuncertainB\t\n" +
+	"\tuncertain\x18\x02 \x01(\bR\tuncertain\x12\x14\n" +
+	"\x05unfit\x18\x03 \x01(\tR\x05unfitB\t\n" +
 	"\a_leader\"~\n" +
 	"\x04Read\x122\n" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12\x0e\n" +
@@ -3076,9 +3543,10 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\x04list\x18\x01 \x03(\aR\x04list\x12\x14\n" +
 	"\x05words\x18\x02 \x03(\x06R\x05words\x12\x14\n" +
 	"\x05first\x18\x03 \x01(\rR\x05first\x12\x16\n" +
-	"\x06stride\x18\x04 \x01(\rR\x06stride\"H\n" +
+	"\x06stride\x18\x04 \x01(\rR\x06stride\"d\n" +
 	"\rSubmitRequest\x127\n" +
-	"\bcommands\x18\x01 \x03(\v2\x1b.yoregraph.shard.v1.CommandR\bcommands\"F\n" +
+	"\bcommands\x18\x01 \x03(\v2\x1b.yoregraph.shard.v1.CommandR\bcommands\x12\x1a\n" +
+	"\bpatience\x18\x02 \x01(\x03R\bpatience\"F\n" +
 	"\x0eSubmitResponse\x124\n" +
 	"\aresults\x18\x01 \x03(\v2\x1a.yoregraph.shard.v1.ResultR\aresults\"$\n" +
 	"\fStampRequest\x12\x14\n" +
@@ -3231,7 +3699,13 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\x10ActivityResponse\x12\x16\n" +
 	"\x06counts\x18\x01 \x03(\x04R\x06counts\x12\x12\n" +
 	"\x04hubs\x18\x02 \x03(\aR\x04hubs\x12\x18\n" +
-	"\adegrees\x18\x03 \x03(\rR\adegrees\";\n" +
+	"\adegrees\x18\x03 \x03(\rR\adegrees\"u\n" +
+	"\x0eCaptureRequest\x123\n" +
+	"\x04step\x18\x01 \x01(\x0e2\x1f.yoregraph.shard.v1.CaptureStepR\x04step\x12.\n" +
+	"\x05reads\x18\x02 \x03(\v2\x18.yoregraph.shard.v1.ReadR\x05reads\"=\n" +
+	"\x0fCaptureResponse\x12\x12\n" +
+	"\x04data\x18\x01 \x01(\fR\x04data\x12\x16\n" +
+	"\x06format\x18\x02 \x01(\rR\x06format\";\n" +
 	"\vDumpRequest\x12,\n" +
 	"\x04read\x18\x01 \x01(\v2\x18.yoregraph.shard.v1.ReadR\x04read\"\"\n" +
 	"\fDumpResponse\x12\x12\n" +
@@ -3247,17 +3721,30 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\thas_index\x18\x02 \x01(\x04H\x00R\bhasIndex\x88\x01\x01B\f\n" +
 	"\n" +
 	"_has_index\"\x0e\n" +
-	"\fJoinResponse\"2\n" +
+	"\fJoinResponse\"\x8f\x01\n" +
 	"\rStatusRequest\x12!\n" +
-	"\fmeasure_heap\x18\x01 \x01(\bR\vmeasureHeap\"a\n" +
+	"\fmeasure_heap\x18\x01 \x01(\bR\vmeasureHeap\x12\x19\n" +
+	"\x05asker\x18\x02 \x01(\rH\x00R\x05asker\x88\x01\x01\x126\n" +
+	"\areached\x18\x03 \x01(\v2\x1c.yoregraph.shard.v1.PositionR\areachedB\b\n" +
+	"\x06_asker\"4\n" +
+	"\bPosition\x12\x12\n" +
+	"\x04term\x18\x01 \x01(\x04R\x04term\x12\x14\n" +
+	"\x05index\x18\x02 \x01(\x04R\x05index\"\xb5\x01\n" +
 	"\x0eStatusResponse\x125\n" +
 	"\areplica\x18\x01 \x01(\v2\x1b.yoregraph.v1.ReplicaStatusR\areplica\x12\x18\n" +
-	"\afounded\x18\x02 \x01(\bR\afounded*V\n" +
+	"\afounded\x18\x02 \x01(\bR\afounded\x128\n" +
+	"\brecalled\x18\x03 \x01(\v2\x1c.yoregraph.shard.v1.PositionR\brecalled\x12\x18\n" +
+	"\amembers\x18\x04 \x01(\rR\amembers*V\n" +
 	"\x06Access\x12\x11\n" +
 	"\rACCESS_LEADER\x10\x00\x12\x10\n" +
 	"\fACCESS_CLOSE\x10\x01\x12\x16\n" +
 	"\x12ACCESS_ONLY_CLOSED\x10\x02\x12\x0f\n" +
-	"\vACCESS_PEEK\x10\x032\x8b\f\n" +
+	"\vACCESS_PEEK\x10\x03*l\n" +
+	"\vCaptureStep\x12\x15\n" +
+	"\x11CAPTURE_STEP_READ\x10\x00\x12\x15\n" +
+	"\x11CAPTURE_STEP_HOLD\x10\x01\x12\x18\n" +
+	"\x14CAPTURE_STEP_RELEASE\x10\x02\x12\x15\n" +
+	"\x11CAPTURE_STEP_DUMP\x10\x032\xb7\r\n" +
 	"\fShardService\x12O\n" +
 	"\x06Submit\x12!.yoregraph.shard.v1.SubmitRequest\x1a\".yoregraph.shard.v1.SubmitResponse\x12L\n" +
 	"\x05Stamp\x12 .yoregraph.shard.v1.StampRequest\x1a!.yoregraph.shard.v1.StampResponse\x12R\n" +
@@ -3273,11 +3760,15 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\x04Hand\x12\x1f.yoregraph.shard.v1.HandRequest\x1a .yoregraph.shard.v1.HandResponse\x12T\n" +
 	"\aChanges\x12\".yoregraph.shard.v1.ChangesRequest\x1a#.yoregraph.shard.v1.ChangesResponse0\x01\x12I\n" +
 	"\x04Feed\x12\x1f.yoregraph.shard.v1.FeedRequest\x1a .yoregraph.shard.v1.FeedResponse\x12U\n" +
-	"\bActivity\x12#.yoregraph.shard.v1.ActivityRequest\x1a$.yoregraph.shard.v1.ActivityResponse\x12K\n" +
+	"\bActivity\x12#.yoregraph.shard.v1.ActivityRequest\x1a$.yoregraph.shard.v1.ActivityResponse\x12V\n" +
+	"\aCapture\x12\".yoregraph.shard.v1.CaptureRequest\x1a#.yoregraph.shard.v1.CaptureResponse(\x010\x01\x12K\n" +
 	"\x04Dump\x12\x1f.yoregraph.shard.v1.DumpRequest\x1a .yoregraph.shard.v1.DumpResponse0\x01\x12L\n" +
 	"\x05Count\x12 .yoregraph.shard.v1.CountRequest\x1a!.yoregraph.shard.v1.CountResponse\x12I\n" +
 	"\x04Join\x12\x1f.yoregraph.shard.v1.JoinRequest\x1a .yoregraph.shard.v1.JoinResponse\x12O\n" +
-	"\x06Status\x12!.yoregraph.shard.v1.StatusRequest\x1a\".yoregraph.shard.v1.StatusResponseB1Z/github.com/yoregraph/yoregraph/pkg/rpc/shardrpcb\x06proto3"
+	"\x06Status\x12!.yoregraph.shard.v1.StatusRequest\x1a\".yoregraph.shard.v1.StatusResponse\x12R\n" +
+	"\aVersion\x12\".yoregraph.shard.v1.VersionRequest\x1a#.yoregraph.shard.v1.VersionResponse2d\n" +
+	"\x0eManagerService\x12R\n" +
+	"\aStopped\x12\".yoregraph.shard.v1.StoppedRequest\x1a#.yoregraph.shard.v1.StoppedResponseB1Z/github.com/yoregraph/yoregraph/pkg/rpc/shardrpcb\x06proto3"
 
 var (
 	file_shardrpc_shard_proto_rawDescOnce sync.Once
@@ -3291,160 +3782,178 @@ func file_shardrpc_shard_proto_rawDescGZIP() []byte {
 	return file_shardrpc_shard_proto_rawDescData
 }
 
-var file_shardrpc_shard_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_shardrpc_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 50)
+var file_shardrpc_shard_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
+var file_shardrpc_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 57)
 var file_shardrpc_shard_proto_goTypes = []any{
 	(Access)(0),               // 0: yoregraph.shard.v1.Access
-	(*NotLeader)(nil),         // 1: yoregraph.shard.v1.NotLeader
-	(*Read)(nil),              // 2: yoregraph.shard.v1.Read
-	(*InspectRequest)(nil),    // 3: yoregraph.shard.v1.InspectRequest
-	(*InspectResponse)(nil),   // 4: yoregraph.shard.v1.InspectResponse
-	(*Arrival)(nil),           // 5: yoregraph.shard.v1.Arrival
-	(*CatalogRequest)(nil),    // 6: yoregraph.shard.v1.CatalogRequest
-	(*CatalogResponse)(nil),   // 7: yoregraph.shard.v1.CatalogResponse
-	(*Handles)(nil),           // 8: yoregraph.shard.v1.Handles
-	(*SubmitRequest)(nil),     // 9: yoregraph.shard.v1.SubmitRequest
-	(*SubmitResponse)(nil),    // 10: yoregraph.shard.v1.SubmitResponse
-	(*StampRequest)(nil),      // 11: yoregraph.shard.v1.StampRequest
-	(*StampResponse)(nil),     // 12: yoregraph.shard.v1.StampResponse
-	(*LookupRequest)(nil),     // 13: yoregraph.shard.v1.LookupRequest
-	(*LookupResponse)(nil),    // 14: yoregraph.shard.v1.LookupResponse
-	(*NamesRequest)(nil),      // 15: yoregraph.shard.v1.NamesRequest
-	(*NamesResponse)(nil),     // 16: yoregraph.shard.v1.NamesResponse
-	(*GetRequest)(nil),        // 17: yoregraph.shard.v1.GetRequest
-	(*GetResponse)(nil),       // 18: yoregraph.shard.v1.GetResponse
-	(*Search)(nil),            // 19: yoregraph.shard.v1.Search
-	(*VerticesRequest)(nil),   // 20: yoregraph.shard.v1.VerticesRequest
-	(*Walk)(nil),              // 21: yoregraph.shard.v1.Walk
-	(*Vertex)(nil),            // 22: yoregraph.shard.v1.Vertex
-	(*VerticesResponse)(nil),  // 23: yoregraph.shard.v1.VerticesResponse
-	(*EdgesRequest)(nil),      // 24: yoregraph.shard.v1.EdgesRequest
-	(*Edge)(nil),              // 25: yoregraph.shard.v1.Edge
-	(*EdgesResponse)(nil),     // 26: yoregraph.shard.v1.EdgesResponse
-	(*ExpandRequest)(nil),     // 27: yoregraph.shard.v1.ExpandRequest
-	(*ExpandResponse)(nil),    // 28: yoregraph.shard.v1.ExpandResponse
-	(*Depths)(nil),            // 29: yoregraph.shard.v1.Depths
-	(*TraverseRequest)(nil),   // 30: yoregraph.shard.v1.TraverseRequest
-	(*Peer)(nil),              // 31: yoregraph.shard.v1.Peer
-	(*TraverseResponse)(nil),  // 32: yoregraph.shard.v1.TraverseResponse
-	(*HandRequest)(nil),       // 33: yoregraph.shard.v1.HandRequest
-	(*HandResponse)(nil),      // 34: yoregraph.shard.v1.HandResponse
-	(*State)(nil),             // 35: yoregraph.shard.v1.State
-	(*Change)(nil),            // 36: yoregraph.shard.v1.Change
-	(*ChangesRequest)(nil),    // 37: yoregraph.shard.v1.ChangesRequest
-	(*ChangesResponse)(nil),   // 38: yoregraph.shard.v1.ChangesResponse
-	(*FeedRequest)(nil),       // 39: yoregraph.shard.v1.FeedRequest
-	(*FeedResponse)(nil),      // 40: yoregraph.shard.v1.FeedResponse
-	(*ActivityRequest)(nil),   // 41: yoregraph.shard.v1.ActivityRequest
-	(*ActivityResponse)(nil),  // 42: yoregraph.shard.v1.ActivityResponse
-	(*DumpRequest)(nil),       // 43: yoregraph.shard.v1.DumpRequest
-	(*DumpResponse)(nil),      // 44: yoregraph.shard.v1.DumpResponse
-	(*CountRequest)(nil),      // 45: yoregraph.shard.v1.CountRequest
-	(*CountResponse)(nil),     // 46: yoregraph.shard.v1.CountResponse
-	(*JoinRequest)(nil),       // 47: yoregraph.shard.v1.JoinRequest
-	(*JoinResponse)(nil),      // 48: yoregraph.shard.v1.JoinResponse
-	(*StatusRequest)(nil),     // 49: yoregraph.shard.v1.StatusRequest
-	(*StatusResponse)(nil),    // 50: yoregraph.shard.v1.StatusResponse
-	(*GraphRef)(nil),          // 51: yoregraph.shard.v1.GraphRef
-	(*Index)(nil),             // 52: yoregraph.shard.v1.Index
-	(*CatalogEntry)(nil),      // 53: yoregraph.shard.v1.CatalogEntry
-	(*Command)(nil),           // 54: yoregraph.shard.v1.Command
-	(*Result)(nil),            // 55: yoregraph.shard.v1.Result
-	(*Bindings)(nil),          // 56: yoregraph.shard.v1.Bindings
-	(*Property)(nil),          // 57: yoregraph.shard.v1.Property
-	(*rpc.ShardCost)(nil),     // 58: yoregraph.v1.ShardCost
-	(*rpc.ReplicaStatus)(nil), // 59: yoregraph.v1.ReplicaStatus
+	(CaptureStep)(0),          // 1: yoregraph.shard.v1.CaptureStep
+	(*StoppedRequest)(nil),    // 2: yoregraph.shard.v1.StoppedRequest
+	(*StoppedResponse)(nil),   // 3: yoregraph.shard.v1.StoppedResponse
+	(*VersionRequest)(nil),    // 4: yoregraph.shard.v1.VersionRequest
+	(*VersionResponse)(nil),   // 5: yoregraph.shard.v1.VersionResponse
+	(*NotLeader)(nil),         // 6: yoregraph.shard.v1.NotLeader
+	(*Read)(nil),              // 7: yoregraph.shard.v1.Read
+	(*InspectRequest)(nil),    // 8: yoregraph.shard.v1.InspectRequest
+	(*InspectResponse)(nil),   // 9: yoregraph.shard.v1.InspectResponse
+	(*Arrival)(nil),           // 10: yoregraph.shard.v1.Arrival
+	(*CatalogRequest)(nil),    // 11: yoregraph.shard.v1.CatalogRequest
+	(*CatalogResponse)(nil),   // 12: yoregraph.shard.v1.CatalogResponse
+	(*Handles)(nil),           // 13: yoregraph.shard.v1.Handles
+	(*SubmitRequest)(nil),     // 14: yoregraph.shard.v1.SubmitRequest
+	(*SubmitResponse)(nil),    // 15: yoregraph.shard.v1.SubmitResponse
+	(*StampRequest)(nil),      // 16: yoregraph.shard.v1.StampRequest
+	(*StampResponse)(nil),     // 17: yoregraph.shard.v1.StampResponse
+	(*LookupRequest)(nil),     // 18: yoregraph.shard.v1.LookupRequest
+	(*LookupResponse)(nil),    // 19: yoregraph.shard.v1.LookupResponse
+	(*NamesRequest)(nil),      // 20: yoregraph.shard.v1.NamesRequest
+	(*NamesResponse)(nil),     // 21: yoregraph.shard.v1.NamesResponse
+	(*GetRequest)(nil),        // 22: yoregraph.shard.v1.GetRequest
+	(*GetResponse)(nil),       // 23: yoregraph.shard.v1.GetResponse
+	(*Search)(nil),            // 24: yoregraph.shard.v1.Search
+	(*VerticesRequest)(nil),   // 25: yoregraph.shard.v1.VerticesRequest
+	(*Walk)(nil),              // 26: yoregraph.shard.v1.Walk
+	(*Vertex)(nil),            // 27: yoregraph.shard.v1.Vertex
+	(*VerticesResponse)(nil),  // 28: yoregraph.shard.v1.VerticesResponse
+	(*EdgesRequest)(nil),      // 29: yoregraph.shard.v1.EdgesRequest
+	(*Edge)(nil),              // 30: yoregraph.shard.v1.Edge
+	(*EdgesResponse)(nil),     // 31: yoregraph.shard.v1.EdgesResponse
+	(*ExpandRequest)(nil),     // 32: yoregraph.shard.v1.ExpandRequest
+	(*ExpandResponse)(nil),    // 33: yoregraph.shard.v1.ExpandResponse
+	(*Depths)(nil),            // 34: yoregraph.shard.v1.Depths
+	(*TraverseRequest)(nil),   // 35: yoregraph.shard.v1.TraverseRequest
+	(*Peer)(nil),              // 36: yoregraph.shard.v1.Peer
+	(*TraverseResponse)(nil),  // 37: yoregraph.shard.v1.TraverseResponse
+	(*HandRequest)(nil),       // 38: yoregraph.shard.v1.HandRequest
+	(*HandResponse)(nil),      // 39: yoregraph.shard.v1.HandResponse
+	(*State)(nil),             // 40: yoregraph.shard.v1.State
+	(*Change)(nil),            // 41: yoregraph.shard.v1.Change
+	(*ChangesRequest)(nil),    // 42: yoregraph.shard.v1.ChangesRequest
+	(*ChangesResponse)(nil),   // 43: yoregraph.shard.v1.ChangesResponse
+	(*FeedRequest)(nil),       // 44: yoregraph.shard.v1.FeedRequest
+	(*FeedResponse)(nil),      // 45: yoregraph.shard.v1.FeedResponse
+	(*ActivityRequest)(nil),   // 46: yoregraph.shard.v1.ActivityRequest
+	(*ActivityResponse)(nil),  // 47: yoregraph.shard.v1.ActivityResponse
+	(*CaptureRequest)(nil),    // 48: yoregraph.shard.v1.CaptureRequest
+	(*CaptureResponse)(nil),   // 49: yoregraph.shard.v1.CaptureResponse
+	(*DumpRequest)(nil),       // 50: yoregraph.shard.v1.DumpRequest
+	(*DumpResponse)(nil),      // 51: yoregraph.shard.v1.DumpResponse
+	(*CountRequest)(nil),      // 52: yoregraph.shard.v1.CountRequest
+	(*CountResponse)(nil),     // 53: yoregraph.shard.v1.CountResponse
+	(*JoinRequest)(nil),       // 54: yoregraph.shard.v1.JoinRequest
+	(*JoinResponse)(nil),      // 55: yoregraph.shard.v1.JoinResponse
+	(*StatusRequest)(nil),     // 56: yoregraph.shard.v1.StatusRequest
+	(*Position)(nil),          // 57: yoregraph.shard.v1.Position
+	(*StatusResponse)(nil),    // 58: yoregraph.shard.v1.StatusResponse
+	(*GraphRef)(nil),          // 59: yoregraph.shard.v1.GraphRef
+	(*Index)(nil),             // 60: yoregraph.shard.v1.Index
+	(*CatalogEntry)(nil),      // 61: yoregraph.shard.v1.CatalogEntry
+	(*Command)(nil),           // 62: yoregraph.shard.v1.Command
+	(*Result)(nil),            // 63: yoregraph.shard.v1.Result
+	(*Bindings)(nil),          // 64: yoregraph.shard.v1.Bindings
+	(*Property)(nil),          // 65: yoregraph.shard.v1.Property
+	(*rpc.ShardCost)(nil),     // 66: yoregraph.v1.ShardCost
+	(*rpc.ReplicaStatus)(nil), // 67: yoregraph.v1.ReplicaStatus
 }
 var file_shardrpc_shard_proto_depIdxs = []int32{
-	51, // 0: yoregraph.shard.v1.Read.graph:type_name -> yoregraph.shard.v1.GraphRef
+	59, // 0: yoregraph.shard.v1.Read.graph:type_name -> yoregraph.shard.v1.GraphRef
 	0,  // 1: yoregraph.shard.v1.Read.access:type_name -> yoregraph.shard.v1.Access
-	51, // 2: yoregraph.shard.v1.InspectRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
-	52, // 3: yoregraph.shard.v1.InspectResponse.indexes:type_name -> yoregraph.shard.v1.Index
-	5,  // 4: yoregraph.shard.v1.InspectResponse.transactions:type_name -> yoregraph.shard.v1.Arrival
-	53, // 5: yoregraph.shard.v1.CatalogResponse.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
-	54, // 6: yoregraph.shard.v1.SubmitRequest.commands:type_name -> yoregraph.shard.v1.Command
-	55, // 7: yoregraph.shard.v1.SubmitResponse.results:type_name -> yoregraph.shard.v1.Result
-	2,  // 8: yoregraph.shard.v1.LookupRequest.read:type_name -> yoregraph.shard.v1.Read
-	56, // 9: yoregraph.shard.v1.LookupResponse.bindings:type_name -> yoregraph.shard.v1.Bindings
-	51, // 10: yoregraph.shard.v1.NamesRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
-	2,  // 11: yoregraph.shard.v1.GetRequest.read:type_name -> yoregraph.shard.v1.Read
-	57, // 12: yoregraph.shard.v1.GetResponse.properties:type_name -> yoregraph.shard.v1.Property
-	2,  // 13: yoregraph.shard.v1.VerticesRequest.read:type_name -> yoregraph.shard.v1.Read
-	19, // 14: yoregraph.shard.v1.VerticesRequest.searches:type_name -> yoregraph.shard.v1.Search
-	57, // 15: yoregraph.shard.v1.Vertex.properties:type_name -> yoregraph.shard.v1.Property
-	22, // 16: yoregraph.shard.v1.VerticesResponse.vertices:type_name -> yoregraph.shard.v1.Vertex
-	2,  // 17: yoregraph.shard.v1.EdgesRequest.read:type_name -> yoregraph.shard.v1.Read
-	21, // 18: yoregraph.shard.v1.EdgesRequest.walk:type_name -> yoregraph.shard.v1.Walk
-	8,  // 19: yoregraph.shard.v1.EdgesRequest.within:type_name -> yoregraph.shard.v1.Handles
-	19, // 20: yoregraph.shard.v1.EdgesRequest.search:type_name -> yoregraph.shard.v1.Search
-	57, // 21: yoregraph.shard.v1.Edge.properties:type_name -> yoregraph.shard.v1.Property
-	25, // 22: yoregraph.shard.v1.EdgesResponse.edges:type_name -> yoregraph.shard.v1.Edge
-	2,  // 23: yoregraph.shard.v1.ExpandRequest.read:type_name -> yoregraph.shard.v1.Read
-	8,  // 24: yoregraph.shard.v1.ExpandRequest.frontier:type_name -> yoregraph.shard.v1.Handles
-	21, // 25: yoregraph.shard.v1.ExpandRequest.walk:type_name -> yoregraph.shard.v1.Walk
-	8,  // 26: yoregraph.shard.v1.ExpandRequest.visited:type_name -> yoregraph.shard.v1.Handles
-	8,  // 27: yoregraph.shard.v1.ExpandResponse.found:type_name -> yoregraph.shard.v1.Handles
-	2,  // 28: yoregraph.shard.v1.TraverseRequest.read:type_name -> yoregraph.shard.v1.Read
-	21, // 29: yoregraph.shard.v1.TraverseRequest.walk:type_name -> yoregraph.shard.v1.Walk
-	31, // 30: yoregraph.shard.v1.TraverseRequest.peers:type_name -> yoregraph.shard.v1.Peer
-	29, // 31: yoregraph.shard.v1.TraverseResponse.found:type_name -> yoregraph.shard.v1.Depths
-	58, // 32: yoregraph.shard.v1.TraverseResponse.cost:type_name -> yoregraph.v1.ShardCost
-	29, // 33: yoregraph.shard.v1.HandRequest.vertices:type_name -> yoregraph.shard.v1.Depths
-	57, // 34: yoregraph.shard.v1.State.properties:type_name -> yoregraph.shard.v1.Property
-	35, // 35: yoregraph.shard.v1.Change.before:type_name -> yoregraph.shard.v1.State
-	35, // 36: yoregraph.shard.v1.Change.after:type_name -> yoregraph.shard.v1.State
-	2,  // 37: yoregraph.shard.v1.ChangesRequest.read:type_name -> yoregraph.shard.v1.Read
-	36, // 38: yoregraph.shard.v1.ChangesRequest.of:type_name -> yoregraph.shard.v1.Change
-	36, // 39: yoregraph.shard.v1.ChangesResponse.changes:type_name -> yoregraph.shard.v1.Change
-	2,  // 40: yoregraph.shard.v1.FeedRequest.read:type_name -> yoregraph.shard.v1.Read
-	36, // 41: yoregraph.shard.v1.FeedResponse.changes:type_name -> yoregraph.shard.v1.Change
-	51, // 42: yoregraph.shard.v1.ActivityRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
-	2,  // 43: yoregraph.shard.v1.DumpRequest.read:type_name -> yoregraph.shard.v1.Read
-	2,  // 44: yoregraph.shard.v1.CountRequest.read:type_name -> yoregraph.shard.v1.Read
-	59, // 45: yoregraph.shard.v1.StatusResponse.replica:type_name -> yoregraph.v1.ReplicaStatus
-	9,  // 46: yoregraph.shard.v1.ShardService.Submit:input_type -> yoregraph.shard.v1.SubmitRequest
-	11, // 47: yoregraph.shard.v1.ShardService.Stamp:input_type -> yoregraph.shard.v1.StampRequest
-	3,  // 48: yoregraph.shard.v1.ShardService.Inspect:input_type -> yoregraph.shard.v1.InspectRequest
-	6,  // 49: yoregraph.shard.v1.ShardService.Catalog:input_type -> yoregraph.shard.v1.CatalogRequest
-	13, // 50: yoregraph.shard.v1.ShardService.Lookup:input_type -> yoregraph.shard.v1.LookupRequest
-	15, // 51: yoregraph.shard.v1.ShardService.Names:input_type -> yoregraph.shard.v1.NamesRequest
-	17, // 52: yoregraph.shard.v1.ShardService.Get:input_type -> yoregraph.shard.v1.GetRequest
-	20, // 53: yoregraph.shard.v1.ShardService.Vertices:input_type -> yoregraph.shard.v1.VerticesRequest
-	24, // 54: yoregraph.shard.v1.ShardService.Edges:input_type -> yoregraph.shard.v1.EdgesRequest
-	27, // 55: yoregraph.shard.v1.ShardService.Expand:input_type -> yoregraph.shard.v1.ExpandRequest
-	30, // 56: yoregraph.shard.v1.ShardService.Traverse:input_type -> yoregraph.shard.v1.TraverseRequest
-	33, // 57: yoregraph.shard.v1.ShardService.Hand:input_type -> yoregraph.shard.v1.HandRequest
-	37, // 58: yoregraph.shard.v1.ShardService.Changes:input_type -> yoregraph.shard.v1.ChangesRequest
-	39, // 59: yoregraph.shard.v1.ShardService.Feed:input_type -> yoregraph.shard.v1.FeedRequest
-	41, // 60: yoregraph.shard.v1.ShardService.Activity:input_type -> yoregraph.shard.v1.ActivityRequest
-	43, // 61: yoregraph.shard.v1.ShardService.Dump:input_type -> yoregraph.shard.v1.DumpRequest
-	45, // 62: yoregraph.shard.v1.ShardService.Count:input_type -> yoregraph.shard.v1.CountRequest
-	47, // 63: yoregraph.shard.v1.ShardService.Join:input_type -> yoregraph.shard.v1.JoinRequest
-	49, // 64: yoregraph.shard.v1.ShardService.Status:input_type -> yoregraph.shard.v1.StatusRequest
-	10, // 65: yoregraph.shard.v1.ShardService.Submit:output_type -> yoregraph.shard.v1.SubmitResponse
-	12, // 66: yoregraph.shard.v1.ShardService.Stamp:output_type -> yoregraph.shard.v1.StampResponse
-	4,  // 67: yoregraph.shard.v1.ShardService.Inspect:output_type -> yoregraph.shard.v1.InspectResponse
-	7,  // 68: yoregraph.shard.v1.ShardService.Catalog:output_type -> yoregraph.shard.v1.CatalogResponse
-	14, // 69: yoregraph.shard.v1.ShardService.Lookup:output_type -> yoregraph.shard.v1.LookupResponse
-	16, // 70: yoregraph.shard.v1.ShardService.Names:output_type -> yoregraph.shard.v1.NamesResponse
-	18, // 71: yoregraph.shard.v1.ShardService.Get:output_type -> yoregraph.shard.v1.GetResponse
-	23, // 72: yoregraph.shard.v1.ShardService.Vertices:output_type -> yoregraph.shard.v1.VerticesResponse
-	26, // 73: yoregraph.shard.v1.ShardService.Edges:output_type -> yoregraph.shard.v1.EdgesResponse
-	28, // 74: yoregraph.shard.v1.ShardService.Expand:output_type -> yoregraph.shard.v1.ExpandResponse
-	32, // 75: yoregraph.shard.v1.ShardService.Traverse:output_type -> yoregraph.shard.v1.TraverseResponse
-	34, // 76: yoregraph.shard.v1.ShardService.Hand:output_type -> yoregraph.shard.v1.HandResponse
-	38, // 77: yoregraph.shard.v1.ShardService.Changes:output_type -> yoregraph.shard.v1.ChangesResponse
-	40, // 78: yoregraph.shard.v1.ShardService.Feed:output_type -> yoregraph.shard.v1.FeedResponse
-	42, // 79: yoregraph.shard.v1.ShardService.Activity:output_type -> yoregraph.shard.v1.ActivityResponse
-	44, // 80: yoregraph.shard.v1.ShardService.Dump:output_type -> yoregraph.shard.v1.DumpResponse
-	46, // 81: yoregraph.shard.v1.ShardService.Count:output_type -> yoregraph.shard.v1.CountResponse
-	48, // 82: yoregraph.shard.v1.ShardService.Join:output_type -> yoregraph.shard.v1.JoinResponse
-	50, // 83: yoregraph.shard.v1.ShardService.Status:output_type -> yoregraph.shard.v1.StatusResponse
-	65, // [65:84] is the sub-list for method output_type
-	46, // [46:65] is the sub-list for method input_type
-	46, // [46:46] is the sub-list for extension type_name
-	46, // [46:46] is the sub-list for extension extendee
-	0,  // [0:46] is the sub-list for field type_name
+	59, // 2: yoregraph.shard.v1.InspectRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	60, // 3: yoregraph.shard.v1.InspectResponse.indexes:type_name -> yoregraph.shard.v1.Index
+	10, // 4: yoregraph.shard.v1.InspectResponse.transactions:type_name -> yoregraph.shard.v1.Arrival
+	61, // 5: yoregraph.shard.v1.CatalogResponse.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
+	62, // 6: yoregraph.shard.v1.SubmitRequest.commands:type_name -> yoregraph.shard.v1.Command
+	63, // 7: yoregraph.shard.v1.SubmitResponse.results:type_name -> yoregraph.shard.v1.Result
+	7,  // 8: yoregraph.shard.v1.LookupRequest.read:type_name -> yoregraph.shard.v1.Read
+	64, // 9: yoregraph.shard.v1.LookupResponse.bindings:type_name -> yoregraph.shard.v1.Bindings
+	59, // 10: yoregraph.shard.v1.NamesRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 11: yoregraph.shard.v1.GetRequest.read:type_name -> yoregraph.shard.v1.Read
+	65, // 12: yoregraph.shard.v1.GetResponse.properties:type_name -> yoregraph.shard.v1.Property
+	7,  // 13: yoregraph.shard.v1.VerticesRequest.read:type_name -> yoregraph.shard.v1.Read
+	24, // 14: yoregraph.shard.v1.VerticesRequest.searches:type_name -> yoregraph.shard.v1.Search
+	65, // 15: yoregraph.shard.v1.Vertex.properties:type_name -> yoregraph.shard.v1.Property
+	27, // 16: yoregraph.shard.v1.VerticesResponse.vertices:type_name -> yoregraph.shard.v1.Vertex
+	7,  // 17: yoregraph.shard.v1.EdgesRequest.read:type_name -> yoregraph.shard.v1.Read
+	26, // 18: yoregraph.shard.v1.EdgesRequest.walk:type_name -> yoregraph.shard.v1.Walk
+	13, // 19: yoregraph.shard.v1.EdgesRequest.within:type_name -> yoregraph.shard.v1.Handles
+	24, // 20: yoregraph.shard.v1.EdgesRequest.search:type_name -> yoregraph.shard.v1.Search
+	65, // 21: yoregraph.shard.v1.Edge.properties:type_name -> yoregraph.shard.v1.Property
+	30, // 22: yoregraph.shard.v1.EdgesResponse.edges:type_name -> yoregraph.shard.v1.Edge
+	7,  // 23: yoregraph.shard.v1.ExpandRequest.read:type_name -> yoregraph.shard.v1.Read
+	13, // 24: yoregraph.shard.v1.ExpandRequest.frontier:type_name -> yoregraph.shard.v1.Handles
+	26, // 25: yoregraph.shard.v1.ExpandRequest.walk:type_name -> yoregraph.shard.v1.Walk
+	13, // 26: yoregraph.shard.v1.ExpandRequest.visited:type_name -> yoregraph.shard.v1.Handles
+	13, // 27: yoregraph.shard.v1.ExpandResponse.found:type_name -> yoregraph.shard.v1.Handles
+	7,  // 28: yoregraph.shard.v1.TraverseRequest.read:type_name -> yoregraph.shard.v1.Read
+	26, // 29: yoregraph.shard.v1.TraverseRequest.walk:type_name -> yoregraph.shard.v1.Walk
+	36, // 30: yoregraph.shard.v1.TraverseRequest.peers:type_name -> yoregraph.shard.v1.Peer
+	34, // 31: yoregraph.shard.v1.TraverseResponse.found:type_name -> yoregraph.shard.v1.Depths
+	66, // 32: yoregraph.shard.v1.TraverseResponse.cost:type_name -> yoregraph.v1.ShardCost
+	34, // 33: yoregraph.shard.v1.HandRequest.vertices:type_name -> yoregraph.shard.v1.Depths
+	65, // 34: yoregraph.shard.v1.State.properties:type_name -> yoregraph.shard.v1.Property
+	40, // 35: yoregraph.shard.v1.Change.before:type_name -> yoregraph.shard.v1.State
+	40, // 36: yoregraph.shard.v1.Change.after:type_name -> yoregraph.shard.v1.State
+	7,  // 37: yoregraph.shard.v1.ChangesRequest.read:type_name -> yoregraph.shard.v1.Read
+	41, // 38: yoregraph.shard.v1.ChangesRequest.of:type_name -> yoregraph.shard.v1.Change
+	41, // 39: yoregraph.shard.v1.ChangesResponse.changes:type_name -> yoregraph.shard.v1.Change
+	7,  // 40: yoregraph.shard.v1.FeedRequest.read:type_name -> yoregraph.shard.v1.Read
+	41, // 41: yoregraph.shard.v1.FeedResponse.changes:type_name -> yoregraph.shard.v1.Change
+	59, // 42: yoregraph.shard.v1.ActivityRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	1,  // 43: yoregraph.shard.v1.CaptureRequest.step:type_name -> yoregraph.shard.v1.CaptureStep
+	7,  // 44: yoregraph.shard.v1.CaptureRequest.reads:type_name -> yoregraph.shard.v1.Read
+	7,  // 45: yoregraph.shard.v1.DumpRequest.read:type_name -> yoregraph.shard.v1.Read
+	7,  // 46: yoregraph.shard.v1.CountRequest.read:type_name -> yoregraph.shard.v1.Read
+	57, // 47: yoregraph.shard.v1.StatusRequest.reached:type_name -> yoregraph.shard.v1.Position
+	67, // 48: yoregraph.shard.v1.StatusResponse.replica:type_name -> yoregraph.v1.ReplicaStatus
+	57, // 49: yoregraph.shard.v1.StatusResponse.recalled:type_name -> yoregraph.shard.v1.Position
+	14, // 50: yoregraph.shard.v1.ShardService.Submit:input_type -> yoregraph.shard.v1.SubmitRequest
+	16, // 51: yoregraph.shard.v1.ShardService.Stamp:input_type -> yoregraph.shard.v1.StampRequest
+	8,  // 52: yoregraph.shard.v1.ShardService.Inspect:input_type -> yoregraph.shard.v1.InspectRequest
+	11, // 53: yoregraph.shard.v1.ShardService.Catalog:input_type -> yoregraph.shard.v1.CatalogRequest
+	18, // 54: yoregraph.shard.v1.ShardService.Lookup:input_type -> yoregraph.shard.v1.LookupRequest
+	20, // 55: yoregraph.shard.v1.ShardService.Names:input_type -> yoregraph.shard.v1.NamesRequest
+	22, // 56: yoregraph.shard.v1.ShardService.Get:input_type -> yoregraph.shard.v1.GetRequest
+	25, // 57: yoregraph.shard.v1.ShardService.Vertices:input_type -> yoregraph.shard.v1.VerticesRequest
+	29, // 58: yoregraph.shard.v1.ShardService.Edges:input_type -> yoregraph.shard.v1.EdgesRequest
+	32, // 59: yoregraph.shard.v1.ShardService.Expand:input_type -> yoregraph.shard.v1.ExpandRequest
+	35, // 60: yoregraph.shard.v1.ShardService.Traverse:input_type -> yoregraph.shard.v1.TraverseRequest
+	38, // 61: yoregraph.shard.v1.ShardService.Hand:input_type -> yoregraph.shard.v1.HandRequest
+	42, // 62: yoregraph.shard.v1.ShardService.Changes:input_type -> yoregraph.shard.v1.ChangesRequest
+	44, // 63: yoregraph.shard.v1.ShardService.Feed:input_type -> yoregraph.shard.v1.FeedRequest
+	46, // 64: yoregraph.shard.v1.ShardService.Activity:input_type -> yoregraph.shard.v1.ActivityRequest
+	48, // 65: yoregraph.shard.v1.ShardService.Capture:input_type -> yoregraph.shard.v1.CaptureRequest
+	50, // 66: yoregraph.shard.v1.ShardService.Dump:input_type -> yoregraph.shard.v1.DumpRequest
+	52, // 67: yoregraph.shard.v1.ShardService.Count:input_type -> yoregraph.shard.v1.CountRequest
+	54, // 68: yoregraph.shard.v1.ShardService.Join:input_type -> yoregraph.shard.v1.JoinRequest
+	56, // 69: yoregraph.shard.v1.ShardService.Status:input_type -> yoregraph.shard.v1.StatusRequest
+	4,  // 70: yoregraph.shard.v1.ShardService.Version:input_type -> yoregraph.shard.v1.VersionRequest
+	2,  // 71: yoregraph.shard.v1.ManagerService.Stopped:input_type -> yoregraph.shard.v1.StoppedRequest
+	15, // 72: yoregraph.shard.v1.ShardService.Submit:output_type -> yoregraph.shard.v1.SubmitResponse
+	17, // 73: yoregraph.shard.v1.ShardService.Stamp:output_type -> yoregraph.shard.v1.StampResponse
+	9,  // 74: yoregraph.shard.v1.ShardService.Inspect:output_type -> yoregraph.shard.v1.InspectResponse
+	12, // 75: yoregraph.shard.v1.ShardService.Catalog:output_type -> yoregraph.shard.v1.CatalogResponse
+	19, // 76: yoregraph.shard.v1.ShardService.Lookup:output_type -> yoregraph.shard.v1.LookupResponse
+	21, // 77: yoregraph.shard.v1.ShardService.Names:output_type -> yoregraph.shard.v1.NamesResponse
+	23, // 78: yoregraph.shard.v1.ShardService.Get:output_type -> yoregraph.shard.v1.GetResponse
+	28, // 79: yoregraph.shard.v1.ShardService.Vertices:output_type -> yoregraph.shard.v1.VerticesResponse
+	31, // 80: yoregraph.shard.v1.ShardService.Edges:output_type -> yoregraph.shard.v1.EdgesResponse
+	33, // 81: yoregraph.shard.v1.ShardService.Expand:output_type -> yoregraph.shard.v1.ExpandResponse
+	37, // 82: yoregraph.shard.v1.ShardService.Traverse:output_type -> yoregraph.shard.v1.TraverseResponse
+	39, // 83: yoregraph.shard.v1.ShardService.Hand:output_type -> yoregraph.shard.v1.HandResponse
+	43, // 84: yoregraph.shard.v1.ShardService.Changes:output_type -> yoregraph.shard.v1.ChangesResponse
+	45, // 85: yoregraph.shard.v1.ShardService.Feed:output_type -> yoregraph.shard.v1.FeedResponse
+	47, // 86: yoregraph.shard.v1.ShardService.Activity:output_type -> yoregraph.shard.v1.ActivityResponse
+	49, // 87: yoregraph.shard.v1.ShardService.Capture:output_type -> yoregraph.shard.v1.CaptureResponse
+	51, // 88: yoregraph.shard.v1.ShardService.Dump:output_type -> yoregraph.shard.v1.DumpResponse
+	53, // 89: yoregraph.shard.v1.ShardService.Count:output_type -> yoregraph.shard.v1.CountResponse
+	55, // 90: yoregraph.shard.v1.ShardService.Join:output_type -> yoregraph.shard.v1.JoinResponse
+	58, // 91: yoregraph.shard.v1.ShardService.Status:output_type -> yoregraph.shard.v1.StatusResponse
+	5,  // 92: yoregraph.shard.v1.ShardService.Version:output_type -> yoregraph.shard.v1.VersionResponse
+	3,  // 93: yoregraph.shard.v1.ManagerService.Stopped:output_type -> yoregraph.shard.v1.StoppedResponse
+	72, // [72:94] is the sub-list for method output_type
+	50, // [50:72] is the sub-list for method input_type
+	50, // [50:50] is the sub-list for extension type_name
+	50, // [50:50] is the sub-list for extension extendee
+	0,  // [0:50] is the sub-list for field type_name
 }
 
 func init() { file_shardrpc_shard_proto_init() }
@@ -3453,19 +3962,20 @@ func file_shardrpc_shard_proto_init() {
 		return
 	}
 	file_shardrpc_log_proto_init()
-	file_shardrpc_shard_proto_msgTypes[0].OneofWrappers = []any{}
-	file_shardrpc_shard_proto_msgTypes[2].OneofWrappers = []any{}
-	file_shardrpc_shard_proto_msgTypes[16].OneofWrappers = []any{}
-	file_shardrpc_shard_proto_msgTypes[46].OneofWrappers = []any{}
+	file_shardrpc_shard_proto_msgTypes[4].OneofWrappers = []any{}
+	file_shardrpc_shard_proto_msgTypes[6].OneofWrappers = []any{}
+	file_shardrpc_shard_proto_msgTypes[20].OneofWrappers = []any{}
+	file_shardrpc_shard_proto_msgTypes[52].OneofWrappers = []any{}
+	file_shardrpc_shard_proto_msgTypes[54].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_shardrpc_shard_proto_rawDesc), len(file_shardrpc_shard_proto_rawDesc)),
-			NumEnums:      1,
-			NumMessages:   50,
+			NumEnums:      2,
+			NumMessages:   57,
 			NumExtensions: 0,
-			NumServices:   1,
+			NumServices:   2,
 		},
 		GoTypes:           file_shardrpc_shard_proto_goTypes,
 		DependencyIndexes: file_shardrpc_shard_proto_depIdxs,

@@ -36,10 +36,12 @@ const (
 	ShardService_Changes_FullMethodName  = "/yoregraph.shard.v1.ShardService/Changes"
 	ShardService_Feed_FullMethodName     = "/yoregraph.shard.v1.ShardService/Feed"
 	ShardService_Activity_FullMethodName = "/yoregraph.shard.v1.ShardService/Activity"
+	ShardService_Capture_FullMethodName  = "/yoregraph.shard.v1.ShardService/Capture"
 	ShardService_Dump_FullMethodName     = "/yoregraph.shard.v1.ShardService/Dump"
 	ShardService_Count_FullMethodName    = "/yoregraph.shard.v1.ShardService/Count"
 	ShardService_Join_FullMethodName     = "/yoregraph.shard.v1.ShardService/Join"
 	ShardService_Status_FullMethodName   = "/yoregraph.shard.v1.ShardService/Status"
+	ShardService_Version_FullMethodName  = "/yoregraph.shard.v1.ShardService/Version"
 )
 
 // ShardServiceClient is the client API for ShardService service.
@@ -79,7 +81,10 @@ type ShardServiceClient interface {
 	Feed(ctx context.Context, in *FeedRequest, opts ...grpc.CallOption) (*FeedResponse, error)
 	// Activity counts changes by time, and fixes nothing.
 	Activity(ctx context.Context, in *ActivityRequest, opts ...grpc.CallOption) (*ActivityResponse, error)
-	// Dump gives a graph with its history up to a time, for a backup.
+	// Capture takes this shard's share of a backup, in step with the other shards.
+	Capture(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[CaptureRequest, CaptureResponse], error)
+	// Dump gives a graph with its history up to a time. Query managers of cluster
+	// version 1 make their backups with it.
 	Dump(ctx context.Context, in *DumpRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[DumpResponse], error)
 	// Count counts vertices and edges.
 	Count(ctx context.Context, in *CountRequest, opts ...grpc.CallOption) (*CountResponse, error)
@@ -87,6 +92,8 @@ type ShardServiceClient interface {
 	Join(ctx context.Context, in *JoinRequest, opts ...grpc.CallOption) (*JoinResponse, error)
 	// Status describes this replica.
 	Status(ctx context.Context, in *StatusRequest, opts ...grpc.CallOption) (*StatusResponse, error)
+	// Version gives the cluster version that every shard has. Only the first shard knows it.
+	Version(ctx context.Context, in *VersionRequest, opts ...grpc.CallOption) (*VersionResponse, error)
 }
 
 type shardServiceClient struct {
@@ -277,9 +284,22 @@ func (c *shardServiceClient) Activity(ctx context.Context, in *ActivityRequest, 
 	return out, nil
 }
 
+func (c *shardServiceClient) Capture(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[CaptureRequest, CaptureResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &ShardService_ServiceDesc.Streams[4], ShardService_Capture_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[CaptureRequest, CaptureResponse]{ClientStream: stream}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ShardService_CaptureClient = grpc.BidiStreamingClient[CaptureRequest, CaptureResponse]
+
 func (c *shardServiceClient) Dump(ctx context.Context, in *DumpRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[DumpResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &ShardService_ServiceDesc.Streams[4], ShardService_Dump_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &ShardService_ServiceDesc.Streams[5], ShardService_Dump_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -326,6 +346,16 @@ func (c *shardServiceClient) Status(ctx context.Context, in *StatusRequest, opts
 	return out, nil
 }
 
+func (c *shardServiceClient) Version(ctx context.Context, in *VersionRequest, opts ...grpc.CallOption) (*VersionResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(VersionResponse)
+	err := c.cc.Invoke(ctx, ShardService_Version_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // ShardServiceServer is the server API for ShardService service.
 // All implementations must embed UnimplementedShardServiceServer
 // for forward compatibility.
@@ -363,7 +393,10 @@ type ShardServiceServer interface {
 	Feed(context.Context, *FeedRequest) (*FeedResponse, error)
 	// Activity counts changes by time, and fixes nothing.
 	Activity(context.Context, *ActivityRequest) (*ActivityResponse, error)
-	// Dump gives a graph with its history up to a time, for a backup.
+	// Capture takes this shard's share of a backup, in step with the other shards.
+	Capture(grpc.BidiStreamingServer[CaptureRequest, CaptureResponse]) error
+	// Dump gives a graph with its history up to a time. Query managers of cluster
+	// version 1 make their backups with it.
 	Dump(*DumpRequest, grpc.ServerStreamingServer[DumpResponse]) error
 	// Count counts vertices and edges.
 	Count(context.Context, *CountRequest) (*CountResponse, error)
@@ -371,6 +404,8 @@ type ShardServiceServer interface {
 	Join(context.Context, *JoinRequest) (*JoinResponse, error)
 	// Status describes this replica.
 	Status(context.Context, *StatusRequest) (*StatusResponse, error)
+	// Version gives the cluster version that every shard has. Only the first shard knows it.
+	Version(context.Context, *VersionRequest) (*VersionResponse, error)
 	mustEmbedUnimplementedShardServiceServer()
 }
 
@@ -426,6 +461,9 @@ func (UnimplementedShardServiceServer) Feed(context.Context, *FeedRequest) (*Fee
 func (UnimplementedShardServiceServer) Activity(context.Context, *ActivityRequest) (*ActivityResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Activity not implemented")
 }
+func (UnimplementedShardServiceServer) Capture(grpc.BidiStreamingServer[CaptureRequest, CaptureResponse]) error {
+	return status.Error(codes.Unimplemented, "method Capture not implemented")
+}
 func (UnimplementedShardServiceServer) Dump(*DumpRequest, grpc.ServerStreamingServer[DumpResponse]) error {
 	return status.Error(codes.Unimplemented, "method Dump not implemented")
 }
@@ -437,6 +475,9 @@ func (UnimplementedShardServiceServer) Join(context.Context, *JoinRequest) (*Joi
 }
 func (UnimplementedShardServiceServer) Status(context.Context, *StatusRequest) (*StatusResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Status not implemented")
+}
+func (UnimplementedShardServiceServer) Version(context.Context, *VersionRequest) (*VersionResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Version not implemented")
 }
 func (UnimplementedShardServiceServer) mustEmbedUnimplementedShardServiceServer() {}
 func (UnimplementedShardServiceServer) testEmbeddedByValue()                      {}
@@ -697,6 +738,13 @@ func _ShardService_Activity_Handler(srv interface{}, ctx context.Context, dec fu
 	return interceptor(ctx, in, info, handler)
 }
 
+func _ShardService_Capture_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(ShardServiceServer).Capture(&grpc.GenericServerStream[CaptureRequest, CaptureResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ShardService_CaptureServer = grpc.BidiStreamingServer[CaptureRequest, CaptureResponse]
+
 func _ShardService_Dump_Handler(srv interface{}, stream grpc.ServerStream) error {
 	m := new(DumpRequest)
 	if err := stream.RecvMsg(m); err != nil {
@@ -758,6 +806,24 @@ func _ShardService_Status_Handler(srv interface{}, ctx context.Context, dec func
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(ShardServiceServer).Status(ctx, req.(*StatusRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _ShardService_Version_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(VersionRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ShardServiceServer).Version(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ShardService_Version_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ShardServiceServer).Version(ctx, req.(*VersionRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -825,6 +891,10 @@ var ShardService_ServiceDesc = grpc.ServiceDesc{
 			MethodName: "Status",
 			Handler:    _ShardService_Status_Handler,
 		},
+		{
+			MethodName: "Version",
+			Handler:    _ShardService_Version_Handler,
+		},
 	},
 	Streams: []grpc.StreamDesc{
 		{
@@ -849,10 +919,124 @@ var ShardService_ServiceDesc = grpc.ServiceDesc{
 			ServerStreams: true,
 		},
 		{
+			StreamName:    "Capture",
+			Handler:       _ShardService_Capture_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
+		},
+		{
 			StreamName:    "Dump",
 			Handler:       _ShardService_Dump_Handler,
 			ServerStreams: true,
 		},
 	},
+	Metadata: "shardrpc/shard.proto",
+}
+
+const (
+	ManagerService_Stopped_FullMethodName = "/yoregraph.shard.v1.ManagerService/Stopped"
+)
+
+// ManagerServiceClient is the client API for ManagerService service.
+//
+// For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
+//
+// ManagerService is served by every query manager, to the cluster's own servers.
+type ManagerServiceClient interface {
+	// Stopped says why a replica is about to exit, so that clients can be told.
+	Stopped(ctx context.Context, in *StoppedRequest, opts ...grpc.CallOption) (*StoppedResponse, error)
+}
+
+type managerServiceClient struct {
+	cc grpc.ClientConnInterface
+}
+
+func NewManagerServiceClient(cc grpc.ClientConnInterface) ManagerServiceClient {
+	return &managerServiceClient{cc}
+}
+
+func (c *managerServiceClient) Stopped(ctx context.Context, in *StoppedRequest, opts ...grpc.CallOption) (*StoppedResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(StoppedResponse)
+	err := c.cc.Invoke(ctx, ManagerService_Stopped_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+// ManagerServiceServer is the server API for ManagerService service.
+// All implementations must embed UnimplementedManagerServiceServer
+// for forward compatibility.
+//
+// ManagerService is served by every query manager, to the cluster's own servers.
+type ManagerServiceServer interface {
+	// Stopped says why a replica is about to exit, so that clients can be told.
+	Stopped(context.Context, *StoppedRequest) (*StoppedResponse, error)
+	mustEmbedUnimplementedManagerServiceServer()
+}
+
+// UnimplementedManagerServiceServer must be embedded to have
+// forward compatible implementations.
+//
+// NOTE: this should be embedded by value instead of pointer to avoid a nil
+// pointer dereference when methods are called.
+type UnimplementedManagerServiceServer struct{}
+
+func (UnimplementedManagerServiceServer) Stopped(context.Context, *StoppedRequest) (*StoppedResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Stopped not implemented")
+}
+func (UnimplementedManagerServiceServer) mustEmbedUnimplementedManagerServiceServer() {}
+func (UnimplementedManagerServiceServer) testEmbeddedByValue()                        {}
+
+// UnsafeManagerServiceServer may be embedded to opt out of forward compatibility for this service.
+// Use of this interface is not recommended, as added methods to ManagerServiceServer will
+// result in compilation errors.
+type UnsafeManagerServiceServer interface {
+	mustEmbedUnimplementedManagerServiceServer()
+}
+
+func RegisterManagerServiceServer(s grpc.ServiceRegistrar, srv ManagerServiceServer) {
+	// If the following call panics, it indicates UnimplementedManagerServiceServer was
+	// embedded by pointer and is nil.  This will cause panics if an
+	// unimplemented method is ever invoked, so we test this at initialization
+	// time to prevent it from happening at runtime later due to I/O.
+	if t, ok := srv.(interface{ testEmbeddedByValue() }); ok {
+		t.testEmbeddedByValue()
+	}
+	s.RegisterService(&ManagerService_ServiceDesc, srv)
+}
+
+func _ManagerService_Stopped_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(StoppedRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ManagerServiceServer).Stopped(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ManagerService_Stopped_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ManagerServiceServer).Stopped(ctx, req.(*StoppedRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+// ManagerService_ServiceDesc is the grpc.ServiceDesc for ManagerService service.
+// It's only intended for direct use with grpc.RegisterService,
+// and not to be introspected or modified (even as a copy)
+var ManagerService_ServiceDesc = grpc.ServiceDesc{
+	ServiceName: "yoregraph.shard.v1.ManagerService",
+	HandlerType: (*ManagerServiceServer)(nil),
+	Methods: []grpc.MethodDesc{
+		{
+			MethodName: "Stopped",
+			Handler:    _ManagerService_Stopped_Handler,
+		},
+	},
+	Streams:  []grpc.StreamDesc{},
 	Metadata: "shardrpc/shard.proto",
 }

@@ -1,0 +1,67 @@
+package raftnode
+
+import (
+	"context"
+	"time"
+)
+
+// lostAfter is the silence that is logged as the loss of a peer or of the quorum. An
+// election takes about half as long.
+const lostAfter = 3 * time.Second
+
+// events is what has been logged, so that each change is logged once.
+type events struct {
+	term       uint64 // the last in which a leader was named
+	led        time.Time
+	leaderless bool
+	lost       map[int]bool // by replica
+}
+
+// logEvents logs elections, and the loss and the return of peers and of the quorum.
+func (n *Node) logEvents(ctx context.Context) {
+	e := events{led: time.Now(), lost: map[int]bool{}}
+	for pause(ctx, ElectionTimeout/2) {
+		n.logLeader(&e)
+		n.logFollowers(&e)
+	}
+}
+
+func (n *Node) logLeader(e *events) {
+	term, leading := n.Leading()
+	leader, known := n.Leader()
+	// A follower that may not stand never forgets its leader, so look at when it last heard from it.
+	if known && (leading || time.Since(n.raft.LastContact()) < lostAfter) {
+		if leading && term != e.term {
+			n.options.Log.Info("elected leader", "term", term)
+		} else if term != e.term || e.leaderless {
+			n.options.Log.Info("following a leader", "leader", leader, "term", term)
+		}
+		*e = events{term: term, led: time.Now(), lost: e.lost}
+		return
+	}
+	if !e.leaderless && time.Since(e.led) > lostAfter {
+		e.leaderless = true
+		n.options.Log.Warn("no quorum: this replica has no leader, and too few of the shard's replicas can be reached to elect one; see `client status`")
+	}
+}
+
+func (n *Node) logFollowers(e *events) {
+	term, leading := n.Leading()
+	if !leading {
+		return
+	}
+	for peer, f := range n.transport.followersIn(term) {
+		lost := time.Since(f.answered) > lostAfter
+		switch {
+		case lost && !e.lost[peer] && f.failure != nil:
+			n.options.Log.Warn("lost contact with a replica", "peer", peer, "error", f.failure)
+		case lost && !e.lost[peer]:
+			n.options.Log.Warn("lost contact with a replica", "peer", peer, "error", "it does not answer")
+		case !lost && e.lost[peer] && f.failure == nil:
+			n.options.Log.Info("regained contact with a replica", "peer", peer)
+		default:
+			continue
+		}
+		e.lost[peer] = lost
+	}
+}

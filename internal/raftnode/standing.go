@@ -1,0 +1,108 @@
+package raftnode
+
+import (
+	"errors"
+	"sync"
+)
+
+// standing is what a replica may do in Raft at the moment.
+//
+// Raft trusts each replica to remember its votes and the entries that it has acknowledged.
+// Two rules keep a replica that may have forgotten them from doing harm.
+//
+// First, a replica that has just started does not know whether its folder is an old copy.
+// It exchanges no message with a peer until that peer has said what it recalls, and none at
+// all until it has tried every peer. It stands and votes only once a majority has answered
+// and the others have had time to. Without that, a copy from when it was its shard's only
+// replica would elect itself.
+//
+// Second, a replica whose folder is empty or old is joining. It takes no message until it has
+// been admitted, and never stands, whatever its log says: the part that has arrived may end
+// at a time when it had a vote, or was alone. Package shard admits it, and ends its joining.
+type standing struct {
+	mu       sync.RWMutex
+	heard    map[int]bool // the peers that have said what they recall
+	tried    bool         // every peer has been asked
+	surveyed bool         // enough have answered
+
+	joining  bool
+	admitted bool
+	fromTerm uint64 // of the leader that admitted it
+	votes    bool   // although it is joining
+	repaired bool   // it has finished joining since its start
+}
+
+var (
+	errUnchecked = errors.New("this replica is still checking its folder with the others")
+	errJoining   = errors.New("this replica is joining its shard")
+)
+
+// mayStand reports whether the replica may stand for election, and lead.
+func (s *standing) mayStand() bool {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	return s.surveyed && !s.joining
+}
+
+// maySend is for the requests of a candidate or a leader.
+func (s *standing) maySend(peer int) error {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	switch {
+	case s.joining:
+		return errJoining
+	case !s.surveyed || !s.heard[peer]:
+		return errUnchecked
+	}
+	return nil
+}
+
+func (s *standing) mayVote(candidate int) error {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	switch {
+	case s.joining && !s.votes:
+		return errJoining
+	case !s.surveyed || !s.heard[candidate]:
+		return errUnchecked
+	}
+	return nil
+}
+
+func (s *standing) mayFollow(leader int, term uint64) error {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	switch {
+	case s.joining && !s.admitted, term < s.fromTerm:
+		return errJoining
+	case !s.tried || !s.heard[leader]:
+		return errUnchecked
+	}
+	return nil
+}
+
+func (s *standing) isJoining() bool {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	return s.joining
+}
+
+// votesInPair reports whether the replica votes for its group's only other, while joining.
+func (s *standing) votesInPair() bool {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	return s.joining && s.votes
+}
+
+// trustsFolder reports whether the replica still relies on what its folder held at the start.
+func (s *standing) trustsFolder() bool {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	return !s.joining && !s.repaired
+}
+
+func (s *standing) change(edit func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	edit()
+}

@@ -1,0 +1,75 @@
+package route
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/yoregraph/yoregraph/internal/fault"
+	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
+)
+
+// trouble is why a replica is of no use, as a phrase that follows its name.
+type trouble struct {
+	phrase string
+	// final is set for the cause that a replica gave as it stopped. That holds until
+	// the replica serves again, even if it has been started again meanwhile.
+	final bool
+}
+
+// NoteStopped records the cause that a replica gave as it exited.
+func (r *Replica) NoteStopped(cause string) {
+	r.trouble.Store(&trouble{phrase: "has stopped: " + cause, final: true})
+}
+
+// NoteWell records that the replica is doing its work.
+func (r *Replica) NoteWell() {
+	if r.trouble.Load() != nil {
+		r.trouble.Store(nil)
+	}
+}
+
+// noteFailure records what a failed call shows of the replica. The refusal may be nil.
+func (r *Replica) noteFailure(err error, refusal *shardrpc.NotLeader) {
+	if refusal != nil && refusal.GetUnfit() == "" {
+		r.NoteWell()
+		return
+	}
+	if known := r.trouble.Load(); known == nil || !known.final {
+		r.trouble.Store(&trouble{phrase: refusal.GetUnfit()})
+	}
+}
+
+// Trouble says why a call to the replica has failed with an error, or returns "" if all
+// that is known is that it does not answer.
+func (r *Replica) Trouble(err error) string {
+	if e := fault.As(err); e != nil {
+		return "refuses: " + e.Message
+	}
+	r.noteFailure(err, nil)
+	return r.knownTrouble()
+}
+
+func (r *Replica) knownTrouble() string {
+	if known := r.trouble.Load(); known != nil {
+		return known.phrase
+	}
+	return ""
+}
+
+// leaderless explains an outage, given which replicas could take part in a quorum.
+func (s *Shard) leaderless(answered map[uint32]bool) error {
+	up := 0
+	var causes strings.Builder
+	for _, r := range s.Replicas {
+		if answered[r.ID] {
+			up++
+		} else if phrase := r.knownTrouble(); phrase != "" {
+			fmt.Fprintf(&causes, "; replica %d %s", r.ID, phrase)
+		}
+	}
+	if need := len(s.Replicas)/2 + 1; up < need {
+		return fault.New(fault.Unavailable, "shard %d has no quorum: %d of its %d replicas answer, and it needs %d%s; see `client status`, and restart those that are down",
+			s.ID, up, len(s.Replicas), need, &causes)
+	}
+	return fault.New(fault.Unavailable, "shard %d has had no leader for %v%s; check that its replicas can reach each other", s.ID, patience, &causes)
+}
