@@ -27,6 +27,13 @@ class Reason(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     REASON_FORBIDDEN: _ClassVar[Reason]
     REASON_OVERLOADED: _ClassVar[Reason]
 
+class GraphWork(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    GRAPH_WORK_UNSPECIFIED: _ClassVar[GraphWork]
+    GRAPH_WORK_LOADING: _ClassVar[GraphWork]
+    GRAPH_WORK_RESTORING: _ClassVar[GraphWork]
+    GRAPH_WORK_DROPPING: _ClassVar[GraphWork]
+
 class Op(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
     OP_UNSPECIFIED: _ClassVar[Op]
@@ -86,6 +93,10 @@ REASON_ELEMENT_EXISTS: Reason
 REASON_UNAUTHENTICATED: Reason
 REASON_FORBIDDEN: Reason
 REASON_OVERLOADED: Reason
+GRAPH_WORK_UNSPECIFIED: GraphWork
+GRAPH_WORK_LOADING: GraphWork
+GRAPH_WORK_RESTORING: GraphWork
+GRAPH_WORK_DROPPING: GraphWork
 OP_UNSPECIFIED: Op
 OP_ADD: Op
 OP_UPDATE: Op
@@ -254,10 +265,22 @@ class ListGraphsRequest(_message.Message):
     def __init__(self) -> None: ...
 
 class ListGraphsResponse(_message.Message):
-    __slots__ = ("graphs",)
+    __slots__ = ("graphs", "unfinished")
     GRAPHS_FIELD_NUMBER: _ClassVar[int]
+    UNFINISHED_FIELD_NUMBER: _ClassVar[int]
     graphs: _containers.RepeatedCompositeFieldContainer[Graph]
-    def __init__(self, graphs: _Optional[_Iterable[_Union[Graph, _Mapping]]] = ...) -> None: ...
+    unfinished: _containers.RepeatedCompositeFieldContainer[UnfinishedGraph]
+    def __init__(self, graphs: _Optional[_Iterable[_Union[Graph, _Mapping]]] = ..., unfinished: _Optional[_Iterable[_Union[UnfinishedGraph, _Mapping]]] = ...) -> None: ...
+
+class UnfinishedGraph(_message.Message):
+    __slots__ = ("graph", "work", "expires")
+    GRAPH_FIELD_NUMBER: _ClassVar[int]
+    WORK_FIELD_NUMBER: _ClassVar[int]
+    EXPIRES_FIELD_NUMBER: _ClassVar[int]
+    graph: Graph
+    work: GraphWork
+    expires: _timestamp_pb2.Timestamp
+    def __init__(self, graph: _Optional[_Union[Graph, _Mapping]] = ..., work: _Optional[_Union[GraphWork, str]] = ..., expires: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class RetainRequest(_message.Message):
     __slots__ = ("graph", "retention", "forget_before")
@@ -832,14 +855,16 @@ class StatsResponse(_message.Message):
     def __init__(self, at: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., vertices: _Optional[int] = ..., edges: _Optional[int] = ..., cut_edges: _Optional[int] = ..., shards: _Optional[_Iterable[_Union[ShardStats, _Mapping]]] = ...) -> None: ...
 
 class BeginLoadRequest(_message.Message):
-    __slots__ = ("graph", "options", "request_id")
+    __slots__ = ("graph", "options", "request_id", "keep_alive")
     GRAPH_FIELD_NUMBER: _ClassVar[int]
     OPTIONS_FIELD_NUMBER: _ClassVar[int]
     REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
+    KEEP_ALIVE_FIELD_NUMBER: _ClassVar[int]
     graph: str
     options: GraphOptions
     request_id: str
-    def __init__(self, graph: _Optional[str] = ..., options: _Optional[_Union[GraphOptions, _Mapping]] = ..., request_id: _Optional[str] = ...) -> None: ...
+    keep_alive: bool
+    def __init__(self, graph: _Optional[str] = ..., options: _Optional[_Union[GraphOptions, _Mapping]] = ..., request_id: _Optional[str] = ..., keep_alive: bool = ...) -> None: ...
 
 class BeginLoadResponse(_message.Message):
     __slots__ = ("token", "creates", "graph", "edges")
@@ -933,16 +958,18 @@ class BackupRequest(_message.Message):
     def __init__(self, graph: _Optional[str] = ...) -> None: ...
 
 class BackupResponse(_message.Message):
-    __slots__ = ("graph", "at", "piece", "last")
+    __slots__ = ("graph", "at", "piece", "last", "format")
     GRAPH_FIELD_NUMBER: _ClassVar[int]
     AT_FIELD_NUMBER: _ClassVar[int]
     PIECE_FIELD_NUMBER: _ClassVar[int]
     LAST_FIELD_NUMBER: _ClassVar[int]
+    FORMAT_FIELD_NUMBER: _ClassVar[int]
     graph: Graph
     at: _timestamp_pb2.Timestamp
     piece: Piece
     last: bool
-    def __init__(self, graph: _Optional[_Union[Graph, _Mapping]] = ..., at: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., piece: _Optional[_Union[Piece, _Mapping]] = ..., last: bool = ...) -> None: ...
+    format: int
+    def __init__(self, graph: _Optional[_Union[Graph, _Mapping]] = ..., at: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., piece: _Optional[_Union[Piece, _Mapping]] = ..., last: bool = ..., format: _Optional[int] = ...) -> None: ...
 
 class Piece(_message.Message):
     __slots__ = ("shard", "offset", "data")
@@ -955,14 +982,16 @@ class Piece(_message.Message):
     def __init__(self, shard: _Optional[int] = ..., offset: _Optional[int] = ..., data: _Optional[bytes] = ...) -> None: ...
 
 class BeginRestoreRequest(_message.Message):
-    __slots__ = ("original", "at", "request_id")
+    __slots__ = ("original", "at", "request_id", "format")
     ORIGINAL_FIELD_NUMBER: _ClassVar[int]
     AT_FIELD_NUMBER: _ClassVar[int]
     REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
+    FORMAT_FIELD_NUMBER: _ClassVar[int]
     original: Graph
     at: _timestamp_pb2.Timestamp
     request_id: str
-    def __init__(self, original: _Optional[_Union[Graph, _Mapping]] = ..., at: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., request_id: _Optional[str] = ...) -> None: ...
+    format: int
+    def __init__(self, original: _Optional[_Union[Graph, _Mapping]] = ..., at: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., request_id: _Optional[str] = ..., format: _Optional[int] = ...) -> None: ...
 
 class BeginRestoreResponse(_message.Message):
     __slots__ = ("token",)
@@ -989,21 +1018,33 @@ class StatusRequest(_message.Message):
     def __init__(self, measure_heap: bool = ...) -> None: ...
 
 class QueryManagerStatus(_message.Message):
-    __slots__ = ("id", "grpc", "http", "up", "pid")
+    __slots__ = ("id", "grpc", "http", "up", "pid", "versions", "trouble")
     ID_FIELD_NUMBER: _ClassVar[int]
     GRPC_FIELD_NUMBER: _ClassVar[int]
     HTTP_FIELD_NUMBER: _ClassVar[int]
     UP_FIELD_NUMBER: _ClassVar[int]
     PID_FIELD_NUMBER: _ClassVar[int]
+    VERSIONS_FIELD_NUMBER: _ClassVar[int]
+    TROUBLE_FIELD_NUMBER: _ClassVar[int]
     id: int
     grpc: str
     http: str
     up: bool
     pid: int
-    def __init__(self, id: _Optional[int] = ..., grpc: _Optional[str] = ..., http: _Optional[str] = ..., up: bool = ..., pid: _Optional[int] = ...) -> None: ...
+    versions: Versions
+    trouble: str
+    def __init__(self, id: _Optional[int] = ..., grpc: _Optional[str] = ..., http: _Optional[str] = ..., up: bool = ..., pid: _Optional[int] = ..., versions: _Optional[_Union[Versions, _Mapping]] = ..., trouble: _Optional[str] = ...) -> None: ...
+
+class Versions(_message.Message):
+    __slots__ = ("supported", "allowed")
+    SUPPORTED_FIELD_NUMBER: _ClassVar[int]
+    ALLOWED_FIELD_NUMBER: _ClassVar[int]
+    supported: int
+    allowed: int
+    def __init__(self, supported: _Optional[int] = ..., allowed: _Optional[int] = ...) -> None: ...
 
 class ReplicaStatus(_message.Message):
-    __slots__ = ("id", "role", "pid", "address", "term", "applied_index", "snapshot_index", "heap_bytes", "reads", "traversals", "joining", "http")
+    __slots__ = ("id", "role", "pid", "address", "term", "applied_index", "snapshot_index", "heap_bytes", "reads", "traversals", "joining", "http", "versions", "cluster_version", "trouble")
     ID_FIELD_NUMBER: _ClassVar[int]
     ROLE_FIELD_NUMBER: _ClassVar[int]
     PID_FIELD_NUMBER: _ClassVar[int]
@@ -1016,6 +1057,9 @@ class ReplicaStatus(_message.Message):
     TRAVERSALS_FIELD_NUMBER: _ClassVar[int]
     JOINING_FIELD_NUMBER: _ClassVar[int]
     HTTP_FIELD_NUMBER: _ClassVar[int]
+    VERSIONS_FIELD_NUMBER: _ClassVar[int]
+    CLUSTER_VERSION_FIELD_NUMBER: _ClassVar[int]
+    TROUBLE_FIELD_NUMBER: _ClassVar[int]
     id: int
     role: Role
     pid: int
@@ -1028,7 +1072,10 @@ class ReplicaStatus(_message.Message):
     traversals: int
     joining: bool
     http: str
-    def __init__(self, id: _Optional[int] = ..., role: _Optional[_Union[Role, str]] = ..., pid: _Optional[int] = ..., address: _Optional[str] = ..., term: _Optional[int] = ..., applied_index: _Optional[int] = ..., snapshot_index: _Optional[int] = ..., heap_bytes: _Optional[int] = ..., reads: _Optional[int] = ..., traversals: _Optional[int] = ..., joining: bool = ..., http: _Optional[str] = ...) -> None: ...
+    versions: Versions
+    cluster_version: int
+    trouble: str
+    def __init__(self, id: _Optional[int] = ..., role: _Optional[_Union[Role, str]] = ..., pid: _Optional[int] = ..., address: _Optional[str] = ..., term: _Optional[int] = ..., applied_index: _Optional[int] = ..., snapshot_index: _Optional[int] = ..., heap_bytes: _Optional[int] = ..., reads: _Optional[int] = ..., traversals: _Optional[int] = ..., joining: bool = ..., http: _Optional[str] = ..., versions: _Optional[_Union[Versions, _Mapping]] = ..., cluster_version: _Optional[int] = ..., trouble: _Optional[str] = ...) -> None: ...
 
 class ShardStatus(_message.Message):
     __slots__ = ("id", "replicas")
@@ -1039,12 +1086,14 @@ class ShardStatus(_message.Message):
     def __init__(self, id: _Optional[int] = ..., replicas: _Optional[_Iterable[_Union[ReplicaStatus, _Mapping]]] = ...) -> None: ...
 
 class StatusResponse(_message.Message):
-    __slots__ = ("query_managers", "shards")
+    __slots__ = ("query_managers", "shards", "cluster_version")
     QUERY_MANAGERS_FIELD_NUMBER: _ClassVar[int]
     SHARDS_FIELD_NUMBER: _ClassVar[int]
+    CLUSTER_VERSION_FIELD_NUMBER: _ClassVar[int]
     query_managers: _containers.RepeatedCompositeFieldContainer[QueryManagerStatus]
     shards: _containers.RepeatedCompositeFieldContainer[ShardStatus]
-    def __init__(self, query_managers: _Optional[_Iterable[_Union[QueryManagerStatus, _Mapping]]] = ..., shards: _Optional[_Iterable[_Union[ShardStatus, _Mapping]]] = ...) -> None: ...
+    cluster_version: int
+    def __init__(self, query_managers: _Optional[_Iterable[_Union[QueryManagerStatus, _Mapping]]] = ..., shards: _Optional[_Iterable[_Union[ShardStatus, _Mapping]]] = ..., cluster_version: _Optional[int] = ...) -> None: ...
 
 class PingRequest(_message.Message):
     __slots__ = ()
