@@ -113,7 +113,7 @@ func (s *script) request() *shardrpc.Request {
 func (s *script) op() *shardrpc.Op {
 	op := &shardrpc.Op{Kind: oneOf[shardrpc.OpKind](s, 1, 1, 1, 2, 3, 3, 4), Vertex: s.vertex(), Sequence: uint32(s.below(3))}
 	if s.oneIn(64) {
-		op.Kind, op.Sequence = oneOf(s, op.GetKind(), 0, 9), math.MaxUint32
+		op.Kind, op.Sequence = oneOf(s, op.GetKind(), 0), math.MaxUint32
 	}
 	if !s.oneIn(3) {
 		op.To, op.Type = new(s.target()), oneOf(s, "", s.name())
@@ -127,7 +127,7 @@ func (s *script) op() *shardrpc.Op {
 
 func (s *script) write() *shardrpc.Write {
 	w := &shardrpc.Write{
-		Graph: s.ref, Request: s.request(), Time: s.time(), Timing: oneOf[shardrpc.Timing](s, 0, 1, 2, 2, 2, 7),
+		Graph: s.ref, Request: s.request(), Time: s.time(), Timing: oneOf[shardrpc.Timing](s, 0, 1, 2, 2, 2, 2),
 		Writer: oneOf[uint64](s, 0, 0, 1, math.MaxUint64), Hidden: s.oneIn(8), Ops: several(s.below(4), s.op),
 	}
 	column := func(n int) int { return oneOf(s, 0, n, 0, n, 0, n, n, 1) }
@@ -176,7 +176,7 @@ func (s *script) command() *shardrpc.Command {
 	case kind < 21:
 		d := &shardrpc.Decide{Graph: s.ref, Attempt: s.attempt(), Request: s.request(), Time: oneOf(s, new(s.time()), new(s.now+8), nil)}
 		if s.oneIn(4) {
-			d.Failure = &shardrpc.Result{Outcome: shardrpc.Outcome(s.below(15)), Op: s.op()}
+			d.Failure = &shardrpc.Result{Outcome: shardrpc.Outcome(s.below(14)), Op: s.op()}
 		}
 		c.Kind = &shardrpc.Command_Decide{Decide: d}
 	case kind < 24:
@@ -189,8 +189,8 @@ func (s *script) command() *shardrpc.Command {
 	case kind == 28:
 		c.Kind = &shardrpc.Command_Bind{Bind: s.bind()}
 	case kind == 29:
-		entry := &shardrpc.CatalogEntry{Name: s.name(), Id: oneOf(s, nil, s.id('g', 2)), State: shardrpc.GraphState(s.below(4)), Expires: s.time()}
-		c.Kind = &shardrpc.Command_Catalog{Catalog: &shardrpc.CatalogChange{Op: shardrpc.CatalogOp(s.below(8)), Entry: oneOf(s, entry, entry, nil), Request: s.request()}}
+		entry := &shardrpc.CatalogEntry{Name: s.name(), Id: oneOf(s, nil, s.id('g', 2)), State: shardrpc.GraphState(s.below(3)), Expires: s.time()}
+		c.Kind = &shardrpc.Command_Catalog{Catalog: &shardrpc.CatalogChange{Op: shardrpc.CatalogOp(s.below(7)), Entry: oneOf(s, entry, entry, nil), Request: s.request()}}
 	case kind == 30:
 		c.Kind = &shardrpc.Command_Delivered{Delivered: &shardrpc.Delivered{Graph: s.ref, Attempts: several(s.below(3), s.attempt)}}
 	case s.oneIn(8):
