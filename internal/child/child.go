@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"runtime"
 	"strconv"
 	"time"
@@ -54,6 +55,7 @@ type Process struct {
 	Done  chan struct{}    // closed once it has exited
 	State *os.ProcessState // set by then
 	leash io.Closer
+	other bool // whether it is another program, which pays no heed to its leash
 }
 
 // Start starts a child, with more settings in its environment if given.
@@ -62,10 +64,19 @@ func Start(args []string, stderr io.Writer, env ...string) (*Process, error) {
 	if err != nil {
 		return nil, err
 	}
-	command := exec.CommandContext(context.Background(), self, args...)
-	command.Env = append(append(os.Environ(), marker+"=1"), env...)
+	return start(new(Process), self, args, stderr, append([]string{marker + "=1"}, env...))
+}
+
+// StartFrom is Start with the `shard` or the `qm` program in a folder.
+func StartFrom(dir string, args []string, stderr io.Writer) (*Process, error) {
+	return start(&Process{other: true}, filepath.Join(dir, args[0]), args[1:], stderr, nil)
+}
+
+func start(p *Process, path string, args []string, stderr io.Writer, env []string) (_ *Process, err error) {
+	command := exec.CommandContext(context.Background(), path, args...)
+	command.Env = append(os.Environ(), env...)
 	command.Stderr, command.SysProcAttr = stderr, attributes()
-	p := &Process{Done: make(chan struct{})}
+	p.Done = make(chan struct{})
 	if p.leash, err = command.StdinPipe(); err != nil {
 		return nil, err
 	}
@@ -87,6 +98,9 @@ func Start(args []string, stderr io.Writer, env ...string) (*Process, error) {
 // Stop asks the child to exit, kills it if it does not, and waits for it.
 func (p *Process) Stop() {
 	_ = p.leash.Close() // it fails only if the child has gone
+	if p.other {
+		_ = p.Signal(os.Interrupt) // likewise
+	}
 	select {
 	case <-p.Done:
 	case <-time.After(5 * time.Second):

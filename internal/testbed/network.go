@@ -6,18 +6,20 @@ import (
 	"net"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/yoregraph/yoregraph/internal/config"
 )
 
 // Network carries a cluster's traffic through proxies, so that any direction between
-// any two processes can be cut. A nil Node stands for the clients.
+// any two processes can be cut or slowed. A nil Node stands for the clients.
 type Network struct {
 	ClientAddresses []string // of the query managers
 
 	mu        sync.Mutex
 	changed   *sync.Cond
 	cut       map[[2]*Node]bool
+	slow      map[[2]*Node]*pace
 	conns     map[*link]bool
 	listeners []net.Listener
 }
@@ -29,10 +31,16 @@ type link struct {
 	broken bool
 }
 
+// pace shares a rate among the connections of one direction.
+type pace struct {
+	bytesPerSecond int
+	free           time.Time // when all that has been taken on will have passed
+}
+
 // Intercept gives each process a config of its own, in which every other is behind
 // a proxy. It is for a cluster that has not started.
 func (c *Cluster) Intercept() (_ *Network, err error) {
-	n := &Network{cut: map[[2]*Node]bool{}, conns: map[*link]bool{}}
+	n := &Network{cut: map[[2]*Node]bool{}, slow: map[[2]*Node]*pace{}, conns: map[*link]bool{}}
 	n.changed = sync.NewCond(&n.mu)
 	via := func(from, to *Node, address string) int {
 		port, proxyErr := n.proxy(from, to, address)
@@ -51,6 +59,7 @@ func (c *Cluster) Intercept() (_ *Network, err error) {
 				}
 			}
 		}
+		from.view = own
 		from.Args[2] = strings.TrimSuffix(c.File, ".yaml") + "-" + from.Name + ".yaml"
 		err = errors.Join(err, own.Save(from.Args[2]))
 	}
@@ -97,7 +106,9 @@ func (n *Network) carry(l *link, from int) {
 		for n.cut[[2]*Node{l.ends[from], l.ends[1-from]}] && !l.broken {
 			n.changed.Wait()
 		}
+		delay := n.delay([2]*Node{l.ends[from], l.ends[1-from]}, size)
 		n.mu.Unlock()
+		time.Sleep(delay)
 		if _, writeErr := l.conns[1-from].Write(buffer[:size]); err != nil || writeErr != nil {
 			n.mu.Lock()
 			defer n.mu.Unlock()
@@ -105,6 +116,19 @@ func (n *Network) carry(l *link, from int) {
 			return
 		}
 	}
+}
+
+// delay returns how long some bytes take in one direction. The lock is held.
+func (n *Network) delay(direction [2]*Node, size int) time.Duration {
+	p := n.slow[direction]
+	if p == nil {
+		return 0
+	}
+	if now := time.Now(); p.free.Before(now) {
+		p.free = now
+	}
+	p.free = p.free.Add(time.Duration(size) * time.Second / time.Duration(p.bytesPerSecond))
+	return time.Until(p.free)
 }
 
 func (n *Network) sever(l *link) {
@@ -121,7 +145,14 @@ func (n *Network) Cut(from, to *Node) {
 	n.cut[[2]*Node{from, to}] = true
 }
 
-// Heal ends every cut. What was held back arrives late, or is lost with its connection.
+// Slow limits the rate of everything that goes from one to another.
+func (n *Network) Slow(from, to *Node, bytesPerSecond int) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.slow[[2]*Node{from, to}] = &pace{bytesPerSecond: bytesPerSecond}
+}
+
+// Heal ends every cut and limit. What was held back arrives late, or is lost with its connection.
 func (n *Network) Heal(lose bool) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
@@ -131,6 +162,7 @@ func (n *Network) Heal(lose bool) {
 		}
 	}
 	clear(n.cut)
+	clear(n.slow)
 	n.changed.Broadcast()
 }
 

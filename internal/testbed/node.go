@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/yoregraph/yoregraph/internal/child"
+	"github.com/yoregraph/yoregraph/internal/config"
 )
 
 // Node is one place in a cluster, and the process that fills it.
@@ -14,7 +15,10 @@ type Node struct {
 	Dir  string   // a replica's data folder
 	Args []string // for its next start
 	Env  []string // likewise
+	// Programs is a folder with another release's `shard` and `qm`, for its next start. They take no orders.
+	Programs string
 
+	view        *config.Config // the whole cluster, as it reaches it
 	log, orders string
 	mu          sync.Mutex
 	process     *child.Process
@@ -53,7 +57,11 @@ func (n *Node) Start() error {
 	defer func() { _ = log.Close() }() // the child has its own copy
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.process, err = child.Start(n.Args, log, append(n.Env, ordersVariable+"="+n.orders)...)
+	if n.Programs != "" {
+		n.process, err = child.StartFrom(n.Programs, n.Args, log)
+	} else {
+		n.process, err = child.Start(n.Args, log, append(n.Env, ordersVariable+"="+n.orders)...)
+	}
 	return err
 }
 

@@ -3,6 +3,7 @@
 package testbed
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -33,6 +34,7 @@ type Cluster struct {
 	QMs      []*Node
 	Options  []client.Option // for its own clients
 	claims   ports.Claims
+	places   [][]*Node // Replicas, with those that Resize has left out
 }
 
 // New prepares a cluster in a folder, and starts nothing.
@@ -57,6 +59,7 @@ func New(dir string, shape Shape) (_ *Cluster, err error) {
 		}
 		c.Replicas = append(c.Replicas, nodes)
 	}
+	c.places = c.Replicas
 	for id := range c.Config.QueryManagers() {
 		c.QMs = append(c.QMs, newNode(dir, fmt.Sprintf("qm-%d", id), child.QMArgs(c.File, id)))
 	}
@@ -78,6 +81,26 @@ func Start(ctx context.Context, dir string, shape Shape) (*Cluster, error) {
 
 // Nodes lists every process, the query managers last.
 func (c *Cluster) Nodes() []*Node { return append(slices.Concat(c.Replicas...), c.QMs...) }
+
+// Resize cuts the configs down to the first so many shards and replicas, or lets them grow again
+// up to the cluster's Shape. A process that is running keeps its old config until its next start.
+func (c *Cluster) Resize(shards, replicas int) (err error) {
+	grows := shards >= len(c.Replicas) && replicas >= len(c.Replicas[0])
+	c.Replicas = nil
+	for _, nodes := range c.places[:shards] {
+		c.Replicas = append(c.Replicas, nodes[:replicas])
+	}
+	for _, n := range c.Nodes() {
+		resized := *cmp.Or(n.view, c.Config)
+		resized.Shards = slices.Clone(resized.Shards[:shards])
+		for i := range resized.Shards {
+			resized.Shards[i].Replicas = resized.Shards[i].Replicas[:replicas]
+		}
+		resized.Replication.Factor, resized.Grow = replicas, grows
+		err = errors.Join(err, resized.Save(n.Args[2]))
+	}
+	return err
+}
 
 // Revive starts whatever is not running, and waits until all is well.
 func (c *Cluster) Revive(ctx context.Context) error {
@@ -130,6 +153,15 @@ func (c *Cluster) AwaitStatus(ctx context.Context, what string, condition func(c
 		return err == nil && condition(status)
 	})
 	return status, err
+}
+
+// AwaitLevel returns once every replica of a shard has applied all that its leader has.
+func (c *Cluster) AwaitLevel(ctx context.Context, shard int) error {
+	_, err := c.AwaitStatus(ctx, fmt.Sprintf("the replicas of shard %d to catch up", shard), func(status client.Status) bool {
+		leader, led := status.Shards[shard].Leader()
+		return led && !slices.ContainsFunc(status.Shards[shard].Replicas, func(r client.ReplicaStatus) bool { return r.AppliedIndex != leader.AppliedIndex })
+	})
+	return err
 }
 
 // Leader returns the replica that leads a shard, once one does.
