@@ -47,7 +47,7 @@ type rareColumns struct {
 	types     []nameID
 	histories []atomic.Pointer[history]
 	addEnds   []uint32 // where each add ends, once their sizes differ
-	index     hubIndex
+	index     *hubIndex
 	gone      int // how many edges have nothing left but their positions
 }
 
@@ -169,11 +169,11 @@ func (a *adjacency) arrivedBy(t instant.Time, buffer []handle.Handle) []handle.H
 	return buffer[:n]
 }
 
-// search calls match with the position of each edge to target, of any type,
-// until it returns true. It returns that position, or -1.
+// search calls match with the position of each edge to target, of any type and in
+// order, until it returns true. It returns that position, or -1.
 func (a *adjacency) search(target handle.Handle, match func(i int) bool) int {
 	if index := a.extra.rare.index; index != nil {
-		return index.search(a.targets, target, match)
+		return index.search(a, target, match)
 	}
 	for i, h := range a.targets {
 		if h == target && match(i) {
@@ -184,6 +184,9 @@ func (a *adjacency) search(target handle.Handle, match func(i int) bool) int {
 }
 
 func (a *adjacency) find(target handle.Handle, edgeType nameID) int {
+	if index := a.extra.rare.index; index != nil {
+		return index.find(a, target, edgeType)
+	}
 	return a.search(target, func(i int) bool { return a.typeOf(i) == edgeType })
 }
 
@@ -195,6 +198,5 @@ func (a *adjacency) positions(target handle.Handle) (found []int) {
 			return false
 		})
 	}
-	slices.Sort(found)
 	return found
 }

@@ -44,9 +44,10 @@ func (g *Graph) InChanged(h handle.Handle) instant.Time {
 	changed := instant.Min
 	for _, source := range g.sources(h) {
 		a := g.adjacency(source)
-		for _, i := range a.positions(h) {
+		a.search(h, func(i int) bool {
 			changed = max(changed, a.lastEvent(i))
-		}
+			return false
+		})
 	}
 	return changed
 }

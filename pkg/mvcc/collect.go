@@ -60,8 +60,8 @@ func (g *Graph) Collect(horizon instant.Time) (visited int) {
 // trim returns a history that is the same from the horizon on, given the life
 // that the element has there. The last delete stays if it is to.
 func (h *history) trim(horizon instant.Time, since Stamp, alive, keepDelete bool) *history {
-	next := new(history)
-	for _, t := range h.tracks {
+	var next tracks
+	for _, t := range h.tracks() {
 		n := countBy(t.versions, horizon)
 		switch {
 		case n == 0:
@@ -75,19 +75,19 @@ func (h *history) trim(horizon instant.Time, since Stamp, alive, keepDelete bool
 			kept = slices.Clone(kept) // or a few versions would hold on to all the memory
 		}
 		if len(kept) > 0 {
-			next.tracks = append(next.tracks, track{t.id, kept})
+			next = append(next, track{t.id, kept})
 		}
 	}
 	if alive {
 		i, _ := next.find(founding)
-		next.tracks = slices.Insert(next.tracks, i, track{founding, []version{{Stamp: since}}})
+		next = slices.Insert(next, i, track{founding, []version{{Stamp: since}}})
 	}
-	return next
+	return newHistory(next)
 }
 
 func (g *Graph) collectVertex(h handle.Handle, horizon instant.Time) {
 	if fate := g.fates[h]; fate != nil {
-		if g.fates[h] = fate.trim(horizon, Stamp{}, false, g.Dead(h, Stamp{horizon, math.MaxUint64, math.MaxUint32})); len(g.fates[h].tracks) == 0 {
+		if g.fates[h] = fate.trim(horizon, Stamp{}, false, g.Dead(h, Stamp{horizon, math.MaxUint64, math.MaxUint32})); g.fates[h].isEmpty() {
 			delete(g.fates, h)
 		}
 	}
@@ -125,13 +125,13 @@ func (g *Graph) collectEdges(from handle.Handle, targets map[handle.Handle]bool,
 // isGone reports whether all the events of edge i have been collected.
 func (a *adjacency) isGone(i int) bool {
 	h := a.history(i)
-	return h != nil && len(h.tracks) == 0
+	return h != nil && h.isEmpty()
 }
 
 // adopt gives edge i a history that was not built from events.
 func (e *edgeEdit) adopt(i int, h *history) {
 	e.setHistory(i, h)
-	if e.changed = max(e.changed, h.newest()); len(h.tracks) == 0 {
+	if e.changed = max(e.changed, h.newest()); h.isEmpty() {
 		e.editRare().gone++
 	}
 }

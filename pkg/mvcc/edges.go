@@ -70,22 +70,23 @@ func (e *edgeEdit) apply(event *EdgeEvent) {
 
 // place returns an edge's position, giving it the next one if it has none.
 func (e *edgeEdit) place(target handle.Handle, edgeType nameID, t instant.Time) int {
-	linked, earliest := false, instant.Max // among the edges of other types
-	i := e.search(target, func(i int) bool {
-		linked, earliest = true, min(earliest, e.arrived(i))
-		return e.typeOf(i) == edgeType
-	})
-	if i >= 0 {
-		return i
+	first := e.search(target, func(int) bool { return true }) // of any type
+	if first >= 0 {
+		if e.typeOf(first) == edgeType {
+			return first
+		}
+		if i := e.find(target, edgeType); i >= 0 {
+			return i
+		}
 	}
 	if n := len(e.targets); n == 0 || e.arrived(n-1) != t {
 		e.graph.record(t, e.from, target)
 	}
 	e.appendEdge(target, edgeType, t)
 	e.graph.edges.Add(1)
-	if !linked {
+	if first < 0 {
 		e.graph.linkBack(link{t, target, e.from})
-	} else if t < earliest {
+	} else if t < e.arrived(first) {
 		e.graph.doubt(target, t)
 	}
 	return len(e.targets) - 1
@@ -122,10 +123,10 @@ func (e *edgeEdit) indexFrom(i int) {
 	switch index := e.extra.rare.index; {
 	case index != nil && index.holds(len(e.targets)):
 		for ; i < len(e.targets); i++ {
-			index.insert(e.targets[i], i)
+			index.insert(e.adjacency, i)
 		}
 	case len(e.targets) >= hubDegree:
-		e.editRare().index = newHubIndex(e.targets, len(e.targets)+max(e.unseen-1, 0))
+		e.editRare().index = newHubIndex(e.adjacency, len(e.targets)+max(e.unseen-1, 0), index)
 	}
 }
 
@@ -171,17 +172,17 @@ func (e *edgeEdit) setHistory(i int, h *history) {
 // noteIrregular accounts for edge i's history in the shortcuts that reads take.
 func (e *edgeEdit) noteIrregular(i int, h *history) {
 	t := instant.Max
-	if deleted := h.track(deletes); len(deleted) > 0 {
-		t = deleted[0].Time
+	if deleted := h.first(deletes, nil); deleted != nil {
+		t = deleted.Time
 	}
-	added := h.track(founding)
-	if len(added) == 0 {
-		added = h.track(adds)
+	added := h.first(founding, nil)
+	if added == nil {
+		added = h.first(adds, nil)
 	}
-	if len(added) == 0 {
+	if added == nil {
 		t = min(t, e.arrived(i))
-	} else if added[0].Time != e.arrived(i) {
-		t = min(t, e.arrived(i), added[0].Time)
+	} else if added.Time != e.arrived(i) {
+		t = min(t, e.arrived(i), added.Time)
 	}
 	if t < instant.Max {
 		e.irregular = min(e.irregular, t)

@@ -52,32 +52,26 @@ func (g *Graph) HasDeletions() bool { return len(g.fates) > 0 }
 // by the end of that stamp's time.
 func (g *Graph) Dead(h handle.Handle, stamp Stamp) bool {
 	fate := g.fates[h]
-	deleted := before(fate.track(deletes), stamp)
-	if len(deleted) == 0 {
+	deleted := fate.lastBefore(deletes, stamp)
+	if deleted == nil {
 		return false
 	}
-	revived := lastBy(fate.track(adds), stamp.Time)
-	return revived == nil || revived.compare(deleted[len(deleted)-1].Stamp) <= 0
+	revived := fate.lastBy(adds, stamp.Time)
+	return revived == nil || revived.compare(deleted.Stamp) <= 0
 }
 
 // DeletedAt reports whether a vertex was deleted at exactly that time.
 func (g *Graph) DeletedAt(h handle.Handle, t instant.Time) bool {
-	deleted := lastBy(g.fates[h].track(deletes), t)
+	deleted := g.fates[h].lastBy(deletes, t)
 	return deleted != nil && deleted.Time == t
-}
-
-func before(versions []version, stamp Stamp) []version {
-	n, _ := slices.BinarySearchFunc(versions, stamp, func(v version, s Stamp) int { return v.compare(s) })
-	return versions[:n]
 }
 
 // endWithEnds gives an add that arrives late the delete that it would have had,
 // if it had been there when one of its ends was deleted.
 func (e *edgeEdit) endWithEnds(add *EdgeEvent) {
 	for _, end := range [...]handle.Handle{e.from, add.To} {
-		deleted := e.graph.fates[end].track(deletes)
-		if later := deleted[len(before(deleted, add.Stamp)):]; len(later) > 0 {
-			e.apply(&EdgeEvent{To: add.To, Type: add.Type, Event: Event{Stamp: later[0].Stamp, Op: Delete}})
+		if deleted := e.graph.fates[end].first(deletes, func(s Stamp) bool { return s.compare(add.Stamp) >= 0 }); deleted != nil {
+			e.apply(&EdgeEvent{To: add.To, Type: add.Type, Event: Event{Stamp: deleted.Stamp, Op: Delete}})
 		}
 	}
 }

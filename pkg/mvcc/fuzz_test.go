@@ -77,7 +77,7 @@ func FuzzDecode(f *testing.F) {
 	}
 	f.Add(imageOf(nil, []byte{recordEdges, 1, hasHistory, 1, 0, 0}))                                                    // a track with no versions
 	f.Add(imageOf(nil, arrivalLog{events: []arrival{{from: 1 << 20, to: handle.None}}}.encode([]byte{recordArrivals}))) // at no vertex
-	f.Add(imageOf(&history{tracks: []track{{founding, []version{{Stamp: Stamp{Time: 9}}}}}}))                           // above the horizon
+	f.Add(imageOf(newHistory(tracks{{founding, []version{{Stamp: Stamp{Time: 9}}}}})))                                  // above the horizon
 	f.Add(binary.AppendUvarint(nil, 1<<40))
 	f.Fuzz(func(t *testing.T, image []byte) {
 		var before, after runtime.MemStats

@@ -1,92 +1,125 @@
 package mvcc
 
 import (
-	"cmp"
 	"slices"
 	"sort"
 
 	"github.com/yoregraph/yoregraph/internal/instant"
 )
 
-// history is the events of one element, sorted into tracks: its adds, its
-// deletes, and the values of each property. A read is a binary search in each
-// track, and an event that arrives late is an insertion, with nothing to fold
-// again. Keeping whole states instead would copy every property at each update.
+// history is the events of one element, sorted into tracks. A read is a binary
+// search in each track, and an event that arrives late is an insertion, with nothing
+// to fold again. Keeping whole states instead would copy every property at each update.
 //
-// A history never changes once it is published. A nil one has no events.
+// A history never changes once it is published, so a write copies the list of tracks,
+// and a late event copies its track as well. Those copies must stay small, or n events
+// would cost n². So when a late event meets a long track, or the list has grown long,
+// the tracks are frozen as a level, and writes go on in an empty list. Levels of like
+// size are merged, as in a log-structured merge tree. There are thus O(log n) of them,
+// each version is copied O(log n) times, and a read searches them all. Nearly every
+// history has none.
+//
+// Levels make no difference to any answer or image. A nil history has no events.
 type history struct {
-	tracks []track // in order of ID
+	active tracks // the ones that take writes
+	frozen *level
 }
 
-// trackID is one of the first three, or firstProperty plus a property's nameID.
-type trackID uint32
+// level is tracks that take no more writes. Its times may overlap those of any other.
+type level struct {
+	tracks tracks
+	size   int          // in versions; less than half of the next level's
+	newest instant.Time // here or in the levels that follow
+	next   *level
+}
 
+// These limit what one write copies. They are generous until a history has a level,
+// so that ordinary elements never get one.
 const (
-	adds trackID = iota
-	deletes
-	founding // the add that began the life at the horizon, once collection has been by
-	firstProperty
+	maxTracks, maxTracksWithLevels     = 256, 32
+	maxVersions, maxVersionsWithLevels = 32, 4
 )
 
-type track struct {
-	id       trackID
-	versions []version // in order of stamp, with no two equal
+// newHistory takes ownership of some tracks.
+func newHistory(ts tracks) *history {
+	h := &history{active: ts}
+	if len(ts) > maxTracks {
+		h.freeze()
+	}
+	return h
 }
 
-type version struct {
-	Stamp
-	value string
-}
+// isEmpty reports whether h has no events.
+func (h *history) isEmpty() bool { return h == nil || len(h.active) == 0 && h.frozen == nil }
 
-func (h *history) find(id trackID) (int, bool) {
-	return slices.BinarySearchFunc(h.tracks, id, func(t track, id trackID) int { return cmp.Compare(t.id, id) })
-}
-
-func (h *history) track(id trackID) []version {
+// tracks returns all the events, read-only. It may take time in proportion to them,
+// so it is for callers that visit them all.
+func (h *history) tracks() tracks {
 	if h == nil {
 		return nil
 	}
-	if i, ok := h.find(id); ok {
-		return h.tracks[i].versions
+	all := h.active
+	for l := h.frozen; l != nil; l = l.next {
+		all = mergeTracks(all, l.tracks)
 	}
-	return nil
+	return all
 }
 
-func (h *history) properties() []track {
+// lastBy returns a track's newest version at or before t, or nil.
+func (h *history) lastBy(id trackID, t instant.Time) *version {
 	if h == nil {
 		return nil
 	}
-	i, _ := h.find(firstProperty)
-	return h.tracks[i:]
+	last := lastBy(h.active.track(id), t)
+	for l := h.frozen; l != nil; l = l.next {
+		last = newer(last, lastBy(l.tracks.track(id), t))
+	}
+	return last
 }
 
-// countBy returns how many versions are at or before t.
-func countBy(versions []version, t instant.Time) int {
-	n := len(versions)
-	if n > 0 && versions[n-1].Time > t {
-		n = sort.Search(n, func(i int) bool { return versions[i].Time > t })
+// lastBefore returns a track's newest version before a stamp, or nil.
+func (h *history) lastBefore(id trackID, stamp Stamp) *version {
+	if h == nil {
+		return nil
 	}
-	return n
+	versions := h.active.track(id)
+	last := lastOf(versions[:countBefore(versions, stamp)])
+	for l := h.frozen; l != nil; l = l.next {
+		versions = l.tracks.track(id)
+		last = newer(last, lastOf(versions[:countBefore(versions, stamp)]))
+	}
+	return last
 }
 
-// lastBy returns the newest version at or before t, or nil.
-func lastBy(versions []version, t instant.Time) *version {
-	if n := countBy(versions, t); n > 0 {
-		return &versions[n-1]
+// first returns the oldest version of a track that is late enough, or nil. With a nil
+// function every version is.
+func (h *history) first(id trackID, lateEnough func(Stamp) bool) (first *version) {
+	if h == nil {
+		return nil
 	}
-	return nil
+	for ts, l := h.active, h.frozen; ; ts, l = l.tracks, l.next {
+		versions := ts.track(id)
+		if lateEnough != nil {
+			versions = versions[sort.Search(len(versions), func(i int) bool { return lateEnough(versions[i].Stamp) }):]
+		}
+		if len(versions) > 0 && (first == nil || versions[0].compare(first.Stamp) < 0) {
+			first = &versions[0]
+		}
+		if l == nil {
+			return first
+		}
+	}
 }
 
 // life returns the add that began the life which the element has at t.
 func (h *history) life(t instant.Time) (Stamp, bool) {
-	deleted := lastBy(h.track(deletes), t)
+	var afterDelete func(Stamp) bool
+	if deleted := h.lastBy(deletes, t); deleted != nil {
+		afterDelete = func(s Stamp) bool { return s.compare(deleted.Stamp) > 0 }
+	}
 	for _, id := range [...]trackID{founding, adds} {
-		added := h.track(id)
-		if deleted != nil {
-			added = added[sort.Search(len(added), func(i int) bool { return added[i].compare(deleted.Stamp) > 0 }):]
-		}
-		if len(added) > 0 && added[0].Time <= t {
-			return added[0].Stamp, true
+		if added := h.first(id, afterDelete); added != nil && added.Time <= t {
+			return added.Stamp, true
 		}
 	}
 	return Stamp{}, false
@@ -94,79 +127,126 @@ func (h *history) life(t instant.Time) (Stamp, bool) {
 
 // newest returns the time of the last event.
 func (h *history) newest() instant.Time {
-	newest := instant.Min
-	for i := 0; h != nil && i < len(h.tracks); i++ {
-		versions := h.tracks[i].versions
-		newest = max(newest, versions[len(versions)-1].Time)
+	switch {
+	case h == nil:
+		return instant.Min
+	case h.frozen == nil:
+		return h.active.newest()
 	}
-	return newest
+	return max(h.active.newest(), h.frozen.newest)
 }
 
+// holds reports whether v, which may be nil, gives a property to a life that began at since.
+func (v *version) holds(since Stamp) bool { return v != nil && v.value != "" && v.compare(since) >= 0 }
+
 // state returns the properties at t of a life that began at since.
-func (h *history) state(since Stamp, t instant.Time, n *names) []Property {
-	var state []Property
-	for _, track := range h.properties() {
-		if v := lastBy(track.versions, t); v != nil && v.value != "" && v.compare(since) >= 0 {
+func (h *history) state(since Stamp, t instant.Time, n *names) (state []Property) {
+	if h == nil {
+		return nil
+	}
+	if h.frozen != nil {
+		return h.stateOfLevels(since, t, n)
+	}
+	for _, track := range h.active.properties() {
+		if v := lastBy(track.versions, t); v.holds(since) {
 			state = append(state, Property{Name: n.text(nameID(track.id - firstProperty)), Value: v.value})
 		}
 	}
 	return state
 }
 
-// with returns a history that has these events too.
-func (h *history) with(n *names, events ...Event) *history {
-	e := historyEdit{next: new(history)}
-	if h != nil {
-		e.next.tracks = slices.Clone(h.tracks)
+// stateOfLevels is state for a history with levels. It walks their tracks side by side.
+func (h *history) stateOfLevels(since Stamp, t instant.Time, n *names) (state []Property) {
+	unread := append(make([]tracks, 0, 16), h.active.properties())
+	for l := h.frozen; l != nil; l = l.next {
+		unread = append(unread, l.tracks.properties())
 	}
+	for {
+		var least *track
+		for _, ts := range unread {
+			if len(ts) > 0 && (least == nil || ts[0].id < least.id) {
+				least = &ts[0]
+			}
+		}
+		if least == nil {
+			return state
+		}
+		var v *version
+		for i, ts := range unread {
+			if len(ts) > 0 && ts[0].id == least.id {
+				v = newer(v, lastBy(ts[0].versions, t))
+				unread[i] = ts[1:]
+			}
+		}
+		if v.holds(since) {
+			state = append(state, Property{Name: n.text(nameID(least.id - firstProperty)), Value: v.value})
+		}
+	}
+}
+
+// with returns a history that has these events too. It may append to h's tracks, out of
+// readers' sight, so it must be called only on an element's latest history.
+func (h *history) with(n *names, events ...Event) *history {
+	next := new(history)
+	if h != nil {
+		next.active, next.frozen = slices.Clone(h.active), h.frozen
+	}
+	inserted := 0
 	for _, event := range events {
+		inserted += 1 + len(event.Properties)
 		switch event.Op {
 		case Delete:
-			e.insert(deletes, version{Stamp: event.Stamp})
+			next.insert(deletes, version{Stamp: event.Stamp})
 			continue
 		case Add:
-			e.insert(adds, version{Stamp: event.Stamp})
+			next.insert(adds, version{Stamp: event.Stamp})
 		case Update:
 		}
 		for _, p := range event.Properties {
-			e.insert(firstProperty+trackID(n.intern(p.Name)), version{event.Stamp, p.Value})
+			next.insert(firstProperty+trackID(n.intern(p.Name)), version{event.Stamp, p.Value})
 		}
 	}
-	return e.finish()
+	// A write that is large beside the history can afford to merge it all, for readers' sake.
+	if next.frozen != nil && 4*inserted >= next.frozen.totalSize() {
+		return newHistory(next.tracks())
+	}
+	return next
 }
 
-// historyEdit builds the next history. Versions that come in order are appended
-// in place, out of readers' sight. A track that gets one out of order is copied,
-// and sorted once at the end.
-type historyEdit struct {
-	next     *history
-	unsorted map[trackID]bool
+// insert adds a version to a history that is not yet published, and owns its list of tracks.
+func (h *history) insert(id trackID, v version) {
+	mostTracks, mostVersions := maxTracks, maxVersions
+	if h.frozen != nil {
+		mostTracks, mostVersions = maxTracksWithLevels, maxVersionsWithLevels
+	}
+	i, found := h.active.find(id)
+	switch {
+	case !found && len(h.active) < mostTracks:
+		h.active = slices.Insert(h.active, i, track{id, []version{v}})
+	case found && lastOf(h.active[i].versions).compare(v.Stamp) < 0:
+		h.active[i].versions = push(h.active[i].versions, v)
+	case found && len(h.active[i].versions) < mostVersions:
+		h.active[i].versions = mergeVersions(h.active[i].versions, []version{v})
+	default:
+		h.freeze()
+		h.active = tracks{{id, []version{v}}}
+	}
 }
 
-func (e *historyEdit) insert(id trackID, v version) {
-	i, ok := e.next.find(id)
-	if !ok {
-		e.next.tracks = slices.Insert(e.next.tracks, i, track{id: id})
+// freeze makes a level of the active tracks, in a history that is not yet published.
+func (h *history) freeze() {
+	l := &level{tracks: h.active, size: h.active.size(), newest: h.newest(), next: h.frozen}
+	for l.next != nil && 2*l.size >= l.next.size {
+		l.tracks = mergeTracks(l.tracks, l.next.tracks)
+		l.size = l.tracks.size()
+		l.next = l.next.next
 	}
-	t := &e.next.tracks[i]
-	if n := len(t.versions); n > 0 && !e.unsorted[id] && t.versions[n-1].compare(v.Stamp) >= 0 {
-		if e.unsorted == nil {
-			e.unsorted = map[trackID]bool{}
-		}
-		e.unsorted[id] = true
-		t.versions = slices.Clip(t.versions) // so that push copies
-	}
-	t.versions = push(t.versions, v)
+	h.active, h.frozen = nil, l
 }
 
-func (e *historyEdit) finish() *history {
-	for id := range e.unsorted {
-		i, _ := e.next.find(id)
-		t := &e.next.tracks[i]
-		slices.SortFunc(t.versions, func(a, b version) int {
-			return cmp.Or(a.compare(b.Stamp), cmp.Compare(b.value, a.value))
-		})
-		t.versions = slices.CompactFunc(t.versions, func(a, b version) bool { return a.Stamp == b.Stamp })
+func (l *level) totalSize() (size int) {
+	for ; l != nil; l = l.next {
+		size += l.size
 	}
-	return e.next
+	return size
 }

@@ -1,6 +1,7 @@
 package mvcc
 
 import (
+	"sync"
 	"sync/atomic"
 
 	"github.com/yoregraph/yoregraph/internal/handle"
@@ -10,47 +11,127 @@ import (
 // costs about as much as the cache misses of a look-up.
 const hubDegree = 512
 
+// maxParallel is how many edges to one target have cells. They all hash alike, so with
+// no limit a pair that has n types of edge would cost n² probes to build.
+const maxParallel = 8
+
 // hubIndex finds a hub's edges by target. It is an open-addressed table of
 // positions plus one, in which zero is an empty cell. It costs a quarter of what
 // a Go map does, and readers need no lock.
-type hubIndex []atomic.Uint32
+//
+// Later versions of a list share its index, so a search passes over positions
+// beyond the end of the version that it is given.
+type hubIndex struct {
+	cells    []atomic.Uint32
+	overflow *overflow
+}
 
-func newHubIndex(targets []handle.Handle, room int) hubIndex {
-	x := make(hubIndex, room+room/2)
-	for i, target := range targets {
-		x.insert(target, i)
+// overflow holds the edges to a target that come after its first maxParallel.
+type overflow struct {
+	byTarget sync.Map // a handle.Handle to its []int of positions, in order
+	byType   sync.Map // a typedTarget to its position
+}
+
+type typedTarget struct {
+	target   handle.Handle
+	edgeType nameID
+}
+
+// newHubIndex indexes a list that is expected to grow to the given length. It takes
+// over the overflow of the list's previous index, which may be nil.
+func newHubIndex(a *adjacency, room int, previous *hubIndex) *hubIndex {
+	x := &hubIndex{cells: make([]atomic.Uint32, room+room/2)}
+	if previous != nil {
+		x.overflow = previous.overflow
+	} else {
+		x.overflow = new(overflow)
+	}
+	for i := range a.targets {
+		x.insert(a, i)
 	}
 	return x
 }
 
-func (x hubIndex) holds(n int) bool { return n <= len(x)-len(x)/6 }
+func (x *hubIndex) holds(n int) bool { return n <= len(x.cells)-len(x.cells)/6 }
 
-func (x hubIndex) home(target handle.Handle) int {
-	return int(uint64(uint32(target)*0x9E3779B1) * uint64(len(x)) >> 32)
+func (x *hubIndex) home(target handle.Handle) int {
+	return int(uint64(uint32(target)*0x9E3779B1) * uint64(len(x.cells)) >> 32)
 }
 
-func (x hubIndex) next(cell int) int {
-	if cell++; cell == len(x) {
+func (x *hubIndex) next(cell int) int {
+	if cell++; cell == len(x.cells) {
 		return 0
 	}
 	return cell
 }
 
-func (x hubIndex) insert(target handle.Handle, position int) {
+func (x *hubIndex) insert(a *adjacency, position int) {
+	target, parallel := a.targets[position], 0
 	cell := x.home(target)
-	for x[cell].Load() != 0 {
-		cell = x.next(cell)
+	for ; x.cells[cell].Load() != 0; cell = x.next(cell) {
+		if a.targets[x.cells[cell].Load()-1] != target {
+			continue
+		}
+		parallel++
+		if parallel == maxParallel {
+			x.overflow.insert(typedTarget{target, a.typeOf(position)}, position)
+			return
+		}
 	}
-	x[cell].Store(uint32(position + 1))
+	x.cells[cell].Store(uint32(position + 1))
 }
 
-// search is adjacency.search. It passes over positions beyond targets, which
-// belong to a later version of the list.
-func (x hubIndex) search(targets []handle.Handle, target handle.Handle, match func(int) bool) int {
+func (o *overflow) insert(edge typedTarget, position int) {
+	if positions := o.positions(edge.target); len(positions) == 0 || positions[len(positions)-1] < position {
+		o.byTarget.Store(edge.target, push(positions, position))
+		o.byType.Store(edge, position)
+	}
+}
+
+func (o *overflow) positions(target handle.Handle) []int {
+	stored, _ := o.byTarget.Load(target)
+	positions, _ := stored.([]int)
+	return positions
+}
+
+// searchCells is adjacency.search among the edges that have cells. If it finds no
+// match, it reports whether the target may have more edges in the overflow.
+func (x *hubIndex) searchCells(a *adjacency, target handle.Handle, match func(int) bool) (position int, more bool) {
+	parallel := 0
 	for cell := x.home(target); ; cell = x.next(cell) {
-		i := int(x[cell].Load()) - 1
-		if i < 0 || i < len(targets) && targets[i] == target && match(i) {
+		i := int(x.cells[cell].Load()) - 1
+		if i < 0 {
+			return -1, parallel == maxParallel
+		}
+		if i < len(a.targets) && a.targets[i] == target {
+			if match(i) {
+				return i, false
+			}
+			parallel++
+		}
+	}
+}
+
+// search is adjacency.search.
+func (x *hubIndex) search(a *adjacency, target handle.Handle, match func(int) bool) int {
+	if i, more := x.searchCells(a, target, match); !more {
+		return i
+	}
+	for _, i := range x.overflow.positions(target) {
+		if i < len(a.targets) && match(i) {
 			return i
 		}
 	}
+	return -1
+}
+
+// find is adjacency.find.
+func (x *hubIndex) find(a *adjacency, target handle.Handle, edgeType nameID) int {
+	if i, more := x.searchCells(a, target, func(i int) bool { return a.typeOf(i) == edgeType }); !more {
+		return i
+	}
+	if i, ok := x.overflow.byType.Load(typedTarget{target, edgeType}); ok && i.(int) < len(a.targets) {
+		return i.(int)
+	}
+	return -1
 }

@@ -106,8 +106,9 @@ func appendHistory(b []byte, h *history) []byte {
 	if h == nil {
 		return append(b, 0)
 	}
-	b = binary.AppendUvarint(b, uint64(len(h.tracks)))
-	for _, t := range h.tracks {
+	all := h.tracks()
+	b = binary.AppendUvarint(b, uint64(len(all)))
+	for _, t := range all {
 		b = binary.AppendUvarint(binary.AppendUvarint(b, uint64(t.id)), uint64(len(t.versions)))
 		for _, v := range t.versions {
 			b = binary.AppendUvarint(binary.AppendUvarint(appendTime(b, v.Time), v.Writer), uint64(v.Sequence))

@@ -94,7 +94,7 @@ func (g *Graph) decodeVertex(d *decoder) {
 	}
 	h := g.layout.Handle(g.shard, slot)
 	g.Bear(h, d.time())
-	if history := d.history(g); len(history.tracks) > 0 {
+	if history := d.history(g); !history.isEmpty() {
 		g.vertex(h).history.Store(history)
 		g.recordAll(history, h, handle.None)
 	}
@@ -148,9 +148,9 @@ func (d *decoder) uuid() uuid.UUID {
 
 // history has no tracks after an error, so that it is safe to use.
 func (d *decoder) history(g *Graph) *history {
-	h := &history{tracks: make([]track, d.count(2))}
-	for i := range h.tracks {
-		t := &h.tracks[i]
+	all := make(tracks, d.count(2))
+	for i := range all {
+		t := &all[i]
 		t.id = trackID(d.below(uint64(firstProperty) + uint64(g.names.count.Load()) + 1))
 		t.versions = make([]version, d.count(4))
 		for j := range t.versions {
@@ -160,12 +160,12 @@ func (d *decoder) history(g *Graph) *history {
 				d.fail()
 			}
 		}
-		if len(t.versions) == 0 || i > 0 && h.tracks[i-1].id >= t.id {
+		if len(t.versions) == 0 || i > 0 && all[i-1].id >= t.id {
 			d.fail()
 		}
 	}
 	if d.err != nil {
 		return new(history)
 	}
-	return h
+	return newHistory(all)
 }

@@ -115,7 +115,7 @@ func (x *index) addEvent(n *names, e Edge, event Event) {
 }
 
 func (x *index) addHistory(n *names, e Edge, h *history) {
-	for _, t := range h.properties() {
+	for _, t := range h.tracks().properties() {
 		x.each(n, e, t.id, t.versions, x.entries.Set)
 	}
 }
@@ -138,9 +138,10 @@ func (g *Graph) indexEvent(e Edge, event Event) {
 
 // unindex removes the entries of the versions that trimming has removed.
 func (g *Graph) unindex(e Edge, whole, trimmed *history) {
+	before, after := whole.tracks(), trimmed.tracks()
 	for _, x := range g.indexes.all() {
-		for _, t := range whole.properties() {
-			kept := trimmed.track(t.id)
+		for _, t := range before.properties() {
+			kept := after.track(t.id)
 			gone := t.versions[:len(t.versions)-len(kept)]
 			x.each(&g.names, e, t.id, gone, func(entry indexEntry) (indexEntry, bool) {
 				if len(kept) > 0 && kept[0].Time == entry.time && x.sortKey(kept[0].value) == entry.key {

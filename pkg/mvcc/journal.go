@@ -59,7 +59,7 @@ func (g *Graph) recordInOrder() {
 }
 
 func (g *Graph) recordAll(h *history, from, to handle.Handle) {
-	for _, track := range h.tracks {
+	for _, track := range h.tracks() {
 		for _, v := range track.versions {
 			g.record(v.Time, from, to)
 		}

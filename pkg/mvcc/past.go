@@ -33,8 +33,8 @@ func (g *Graph) Times(e Edge) (times []instant.Time) {
 	} else if a, i := g.locate(e); i >= 0 {
 		times, h = append(times, a.arrived(i)), a.history(i)
 	}
-	for i := 0; h != nil && i < len(h.tracks); i++ {
-		for _, v := range h.tracks[i].versions {
+	for _, track := range h.tracks() {
+		for _, v := range track.versions {
 			times = append(times, v.Time)
 		}
 	}

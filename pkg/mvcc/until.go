@@ -27,16 +27,16 @@ func (im *Image) Until(t instant.Time) *Image {
 
 // until returns nil if nothing is left.
 func (h *history) until(t instant.Time) *history {
-	var tracks []track
-	for i := 0; h != nil && i < len(h.tracks); i++ {
-		if n := countBy(h.tracks[i].versions, t); n > 0 {
-			tracks = append(tracks, track{h.tracks[i].id, h.tracks[i].versions[:n]})
+	var kept tracks
+	for _, whole := range h.tracks() {
+		if n := countBy(whole.versions, t); n > 0 {
+			kept = append(kept, track{whole.id, whole.versions[:n]})
 		}
 	}
-	if tracks == nil {
+	if kept == nil {
 		return nil
 	}
-	return &history{tracks}
+	return newHistory(kept)
 }
 
 // until returns a list that is good only for encoding.

@@ -25,7 +25,7 @@ type vertex struct {
 func (v *vertex) life(t instant.Time) (Stamp, *history, bool) {
 	born := instant.Time(v.born.Load())
 	h := v.history.Load()
-	if deleted := lastBy(h.track(deletes), t); deleted != nil && deleted.Time >= born {
+	if deleted := h.lastBy(deletes, t); deleted != nil && deleted.Time >= born {
 		since, ok := h.life(t)
 		return since, h, ok
 	}

@@ -69,6 +69,31 @@ func (v View) Edge(e Edge) ([]Property, bool) {
 	return a.state(i, v.t, &v.g.names), true
 }
 
+// EdgeHas reports whether e exists, and if so whether it has all these properties with
+// these values. It does not read the edge's other properties, which may be many.
+func (v View) EdgeHas(e Edge, properties []Property) (exists, has bool) {
+	a, i := v.g.locate(e)
+	if i < 0 || !a.exists(i, v.t) {
+		return false, false
+	}
+	h := a.history(i)
+	if h == nil {
+		state := a.plainAdd(i, &v.g.names).Properties
+		return true, !slices.ContainsFunc(properties, func(p Property) bool { return !slices.Contains(state, p) })
+	}
+	since, _ := h.life(v.t)
+	for _, p := range properties {
+		name, known := v.g.names.find(p.Name)
+		if !known {
+			return true, false
+		}
+		if last := h.lastBy(firstProperty+trackID(name), v.t); !last.holds(since) || last.value != p.Value {
+			return true, false
+		}
+	}
+	return true, true
+}
+
 // Out lists the edges from h, with their properties.
 func (v View) Out(h handle.Handle) iter.Seq2[Edge, []Property] {
 	return func(yield func(Edge, []Property) bool) {

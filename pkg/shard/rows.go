@@ -92,11 +92,11 @@ func rowEvent(rows *shardrpc.Rows, i int, t instant.Time) mvcc.EdgeEvent {
 func withoutRepeats(view mvcc.View, from handle.Handle, events []mvcc.EdgeEvent) []mvcc.EdgeEvent {
 	var changed map[handle.Handle]bool
 	return slices.DeleteFunc(events, func(e mvcc.EdgeEvent) bool {
-		state, exists := view.Edge(mvcc.Edge{From: from, To: e.To, Type: e.Type})
+		exists, restated := view.EdgeHas(mvcc.Edge{From: from, To: e.To, Type: e.Type}, e.Properties)
 		if !exists || changed[e.To] {
 			return false
 		}
-		if !slices.ContainsFunc(e.Properties, func(p mvcc.Property) bool { return !slices.Contains(state, p) }) {
+		if restated {
 			return true
 		}
 		if changed == nil {
