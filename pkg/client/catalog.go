@@ -61,13 +61,19 @@ func Retention(keep time.Duration) GraphOption {
 
 // SetRetention makes the graph forget what is older than keep. Zero keeps all that is left.
 func (g *Graph) SetRetention(ctx context.Context, keep time.Duration) error {
-	_, err := callChange(ctx, g.client, rpc.GraphServiceClient.Retain, &rpc.RetainRequest{Graph: g.graph, Retention: durationpb.New(keep)})
-	return err
+	return g.retain(ctx, &rpc.RetainRequest{Graph: g.graph, Retention: durationpb.New(keep)})
 }
 
 // ForgetBefore frees the graph's past before a time, for good.
 func (g *Graph) ForgetBefore(ctx context.Context, t Time) error {
-	_, err := callChange(ctx, g.client, rpc.GraphServiceClient.Retain, &rpc.RetainRequest{Graph: g.graph, ForgetBefore: t.proto()})
+	return g.retain(ctx, &rpc.RetainRequest{Graph: g.graph, ForgetBefore: t.proto()})
+}
+
+func (g *Graph) retain(ctx context.Context, request *rpc.RetainRequest) error {
+	if err := checkText(g.graph); err != nil {
+		return err
+	}
+	_, err := callChange(ctx, g.client, rpc.GraphServiceClient.Retain, request)
 	return err
 }
 
@@ -98,6 +104,9 @@ func (c *Client) CreateGraph(ctx context.Context, name string, options ...GraphO
 
 // DropGraph deletes a graph and all its history.
 func (c *Client) DropGraph(ctx context.Context, name string) error {
+	if err := checkText(name); err != nil {
+		return err
+	}
 	request := &rpc.DropGraphRequest{Graph: name}
 	_, err := callOnce(ctx, c, rpc.GraphServiceClient.DropGraph, request, &request.RequestId)
 	return err

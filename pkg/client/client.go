@@ -47,6 +47,7 @@ type Client struct {
 	managers []*manager
 	current  atomic.Int32
 	skew     atomic.Int64 // what to add to this machine's clock for request IDs
+	doubts   doubts
 	secret   *secret
 	clock    *ownClock // nil unless it stamps its own writes
 }

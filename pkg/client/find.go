@@ -19,12 +19,18 @@ func (x Index) proto() *rpc.Index { return &rpc.Index{Property: x.Property, Edge
 // CreateIndex lets a [Search] use a property, at every time that the graph
 // remembers. Writes to the graph wait while it is built.
 func (g *Graph) CreateIndex(ctx context.Context, x Index) error {
+	if err := checkText(g.graph, x.Property); err != nil {
+		return err
+	}
 	_, err := callChange(ctx, g.client, rpc.GraphServiceClient.CreateIndex, &rpc.CreateIndexRequest{Graph: g.graph, Index: x.proto()})
 	return err
 }
 
 // DropIndex removes an index, if there is one.
 func (g *Graph) DropIndex(ctx context.Context, x Index) error {
+	if err := checkText(g.graph, x.Property); err != nil {
+		return err
+	}
 	_, err := callChange(ctx, g.client, rpc.GraphServiceClient.DropIndex, &rpc.DropIndexRequest{Graph: g.graph, Index: x.proto()})
 	return err
 }

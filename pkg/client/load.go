@@ -70,7 +70,10 @@ func (g *Graph) Load(ctx context.Context, rows iter.Seq2[Row, error], options ..
 	for _, option := range options {
 		option.applyLoad(&l.loadOptions)
 	}
-	if err := cmp.Or(checkText(g.graph), l.run(ctx, rows)); err != nil {
+	if err := checkText(g.graph); err != nil {
+		return Loaded{}, err
+	}
+	if err := l.run(ctx, rows); err != nil {
 		l.abort(ctx)
 		return Loaded{}, err
 	}

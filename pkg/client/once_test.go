@@ -5,8 +5,11 @@ import (
 	"context"
 	"errors"
 	"net"
+	"os"
 	"path"
-	"sync/atomic"
+	"slices"
+	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -28,21 +31,14 @@ func (oneGraph) Backup(_ *rpc.BackupRequest, stream rpc.GraphService_BackupServe
 	return errors.Join(stream.Send(&rpc.BackupResponse{Graph: &rpc.Graph{Name: "g"}}), stream.Send(&rpc.BackupResponse{Last: true}))
 }
 
-// failing returns a client of a server that gives one method each failure in turn,
-// and every other call an empty answer.
-func failing(t *testing.T, method string, failures []error) *Client {
+// connectTo returns a client of a mock.
+func connectTo(t *testing.T, mock rpc.GraphServiceServer, options ...grpc.ServerOption) *Client {
 	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
 	}
-	var calls atomic.Int32
-	server := grpc.NewServer(grpc.UnaryInterceptor(func(_ context.Context, _ any, info *grpc.UnaryServerInfo, _ grpc.UnaryHandler) (any, error) {
-		if path.Base(info.FullMethod) == method {
-			return nil, failures[min(int(calls.Add(1)), len(failures))-1]
-		}
-		return new(emptypb.Empty), nil
-	}))
-	rpc.RegisterGraphServiceServer(server, oneGraph{})
+	server := grpc.NewServer(options...)
+	rpc.RegisterGraphServiceServer(server, mock)
 	go func() { _ = server.Serve(listener) }() // it ends with Stop
 	t.Cleanup(server.Stop)
 	db, err := Connect(t.Context(), listener.Addr().String())
@@ -53,46 +49,143 @@ func failing(t *testing.T, method string, failures []error) *Client {
 	return db
 }
 
+// script gives one method each of some answers in turn, and every other call an empty one.
+type script struct {
+	mu      sync.Mutex
+	method  string
+	answers []string
+	ids     []string // of the method's requests
+}
+
+var plainAnswers = map[string]error{
+	"ok":       nil,
+	"lost":     status.Error(codes.Unavailable, "the connection broke"),
+	"timeout":  status.Error(codes.DeadlineExceeded, "it took too long"),
+	"internal": status.Error(codes.Internal, "a handler panicked"),
+}
+
+func reasonNamed(name string) rpc.Reason { return rpc.Reason(rpc.Reason_value["REASON_"+name]) }
+
+func (s *script) answer(_ context.Context, request any, info *grpc.UnaryServerInfo, _ grpc.UnaryHandler) (any, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if path.Base(info.FullMethod) != s.method || len(s.answers) == 0 {
+		return new(emptypb.Empty), nil
+	}
+	if identified, ok := request.(interface{ GetRequestId() string }); ok {
+		s.ids = append(s.ids, identified.GetRequestId())
+	}
+	next := s.answers[0]
+	s.answers = s.answers[1:]
+	if err, plain := plainAnswers[next]; plain {
+		return new(emptypb.Empty), err
+	}
+	return nil, fault.New(reasonNamed(next), "it is %s", next)
+}
+
+// play checks the calls of one line of the table.
+func (s *script) play(t *testing.T, calls []string, do func() error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.ids = nil
+	for _, call := range calls {
+		answers, want, _ := strings.Cut(call, " -> ")
+		s.answers = strings.Fields(answers)
+		s.mu.Unlock()
+		err := do()
+		s.mu.Lock()
+		if !errors.Is(err, kinds[reasonNamed(want)]) || len(s.answers) > 0 {
+			t.Errorf("in %q, the call %q gave the error %v, and left the answers %v", calls, call, err, s.answers)
+		}
+	}
+	if len(slices.Compact(s.ids)) > 1 {
+		t.Errorf("in %q, the tries had several request IDs", calls)
+	}
+}
+
 func errorOf[T any](_ T, err error) error { return err }
 
-func TestAChangeWhoseAnswerIsLostHasAnUnknownOutcome(t *testing.T) {
-	ctx, lost := t.Context(), status.Error(codes.Unavailable, "the connection broke")
-	refused := fault.New(fault.Unavailable, "a shard has no quorum")
-	for _, change := range []struct {
-		name, method string
-		do           func(*Client, *Graph) error
-	}{
-		{"write", "Write", func(_ *Client, g *Graph) error { return errorOf(g.AddVertex(ctx, Key("ann"))) }},
-		{"create", "CreateGraph", func(db *Client, _ *Graph) error { return errorOf(db.CreateGraph(ctx, "g")) }},
-		{"drop", "DropGraph", func(db *Client, _ *Graph) error { return db.DropGraph(ctx, "g") }},
-		{"retain", "Retain", func(_ *Client, g *Graph) error { return g.SetRetention(ctx, time.Hour) }},
-		{"forget", "Retain", func(_ *Client, g *Graph) error { return g.ForgetBefore(ctx, 5) }},
-		{"create an index", "CreateIndex", func(_ *Client, g *Graph) error { return g.CreateIndex(ctx, Index{Property: "p"}) }},
-		{"drop an index", "DropIndex", func(_ *Client, g *Graph) error { return g.DropIndex(ctx, Index{Property: "p"}) }},
-		{"load", "FinishLoad", func(_ *Client, g *Graph) error { return errorOf(g.Load(ctx, func(func(Row, error) bool) {})) }},
-		{"restore", "FinishLoad", func(db *Client, _ *Graph) error {
-			var file bytes.Buffer
-			if _, err := db.Backup(ctx, &file, ""); err != nil {
-				return err
+// changeKind is a way to change something. A repeatable one gives the same request at each call of what prepare returns.
+type changeKind struct {
+	name, method string
+	repeatable   bool
+	prepare      func(*Client, *Graph) func() error
+}
+
+func changeKinds(ctx context.Context) []changeKind {
+	once := func(name, method string, do func(*Client, *Graph) error) changeKind {
+		return changeKind{name, method, false, func(db *Client, g *Graph) func() error { return func() error { return do(db, g) } }}
+	}
+	withID := func(name, method string, do func(*Graph, RequestID) error) changeKind {
+		return changeKind{name, method, true, func(db *Client, g *Graph) func() error {
+			id := db.NewRequestID()
+			return func() error { return do(g, id) }
+		}}
+	}
+	commit := func(name string, options func(*Client) []WriteOption) changeKind {
+		return changeKind{name, "Commit", true, func(db *Client, g *Graph) func() error {
+			tx, err := g.Begin(ctx)
+			if err == nil {
+				err = tx.AddVertex(ctx, Key("ann"))
 			}
-			return errorOf(db.Restore(ctx, bytes.NewReader(file.Bytes()), int64(file.Len()), ""))
-		}},
-	} {
-		for name, c := range map[string]struct {
-			failures []error
-			want     error
-		}{
-			"refused":               {[]error{refused}, ErrUnavailable},
-			"lost, and refused":     {[]error{lost, refused}, ErrOutcomeUnknown},
-			"lost, and turned away": {[]error{lost, fault.New(fault.Overloaded, "it is at its limit")}, ErrOutcomeUnknown},
-			"timed out at a proxy":  {[]error{status.Error(codes.DeadlineExceeded, "it took too long")}, ErrOutcomeUnknown},
-		} {
-			t.Run(change.name+"/"+name, func(t *testing.T) {
-				db := failing(t, change.method, c.failures)
-				if err := change.do(db, db.Graph("g")); !errors.Is(err, c.want) {
-					t.Errorf("got the error %v; want %v", err, c.want)
-				}
-			})
+			if err != nil {
+				return func() error { return err }
+			}
+			return func() error { return errorOf(tx.Commit(ctx, options(db)...)) }
+		}}
+	}
+	load := func(_ *Client, g *Graph) error {
+		return errorOf(g.Load(ctx, func(yield func(Row, error) bool) { yield(Row{From: "ann", To: "bo"}, nil) }))
+	}
+	restore := func(db *Client, _ *Graph) error {
+		var file bytes.Buffer
+		if _, err := db.Backup(ctx, &file, ""); err != nil {
+			return err
 		}
+		return errorOf(db.Restore(ctx, bytes.NewReader(file.Bytes()), int64(file.Len()), ""))
+	}
+	var batch Batch
+	batch.AddVertex(Key("ann"))
+	return []changeKind{
+		once("write", "Write", func(_ *Client, g *Graph) error { return errorOf(g.AddVertex(ctx, Key("ann"))) }),
+		withID("write with an ID", "Write", func(g *Graph, id RequestID) error { return errorOf(g.AddVertex(ctx, Key("ann"), id)) }),
+		withID("batch", "Commit", func(g *Graph, id RequestID) error { return errorOf(g.Apply(ctx, &batch, id)) }),
+		commit("commit", func(*Client) []WriteOption { return nil }),
+		commit("commit with a new ID each time", func(db *Client) []WriteOption { return []WriteOption{db.NewRequestID()} }),
+		once("create", "CreateGraph", func(db *Client, _ *Graph) error { return errorOf(db.CreateGraph(ctx, "g")) }),
+		once("drop", "DropGraph", func(db *Client, _ *Graph) error { return db.DropGraph(ctx, "g") }),
+		once("retain", "Retain", func(_ *Client, g *Graph) error { return g.SetRetention(ctx, time.Hour) }),
+		once("forget", "Retain", func(_ *Client, g *Graph) error { return g.ForgetBefore(ctx, 5) }),
+		once("create an index", "CreateIndex", func(_ *Client, g *Graph) error { return g.CreateIndex(ctx, Index{Property: "p"}) }),
+		once("drop an index", "DropIndex", func(_ *Client, g *Graph) error { return g.DropIndex(ctx, Index{Property: "p"}) }),
+		once("begin a load", "BeginLoad", load),
+		once("load rows", "LoadBatch", load),
+		once("finish a load", "FinishLoad", load),
+		once("begin a restore", "BeginRestore", restore),
+		once("finish a restore", "FinishLoad", restore),
+	}
+}
+
+func TestDoubtEndsOnlyWithTheRequestsOwnOutcome(t *testing.T) {
+	table, err := os.ReadFile("testdata/outcomes.txt")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, kind := range changeKinds(t.Context()) {
+		t.Run(kind.name, func(t *testing.T) {
+			t.Parallel()
+			server := &script{method: kind.method}
+			db := connectTo(t, oneGraph{}, grpc.UnaryInterceptor(server.answer))
+			for line := range strings.Lines(string(table)) {
+				methods, rest, _ := strings.Cut(strings.TrimSpace(line), ": ")
+				applies := methods == "*" || !strings.HasPrefix(line, "#") && slices.Contains(strings.Fields(methods), kind.method)
+				if calls := strings.Split(rest, "; "); applies && (len(calls) == 1 || kind.repeatable) {
+					server.play(t, calls, kind.prepare(db, db.Graph("g")))
+				}
+			}
+			if server.answers == nil {
+				t.Error("the table has no line for it")
+			}
+		})
 	}
 }

@@ -45,7 +45,7 @@ type Tx struct {
 	overlay   overlay
 	reads     readSet
 	over      bool
-	doubt     error // of a commit whose outcome is unknown
+	inDoubt   *rpc.CommitRequest // a commit whose outcome is unknown
 }
 
 var errOver = invalid("the transaction is over; begin another")
@@ -104,14 +104,17 @@ func (tx *Tx) Time() Time { return tx.snapshot.Time() }
 
 // Commit applies the transaction's writes on all shards or on none, and returns
 // their time. If another committed first, it fails with [ErrConflict]. It takes
-// the options that are for a whole request. After [ErrOutcomeUnknown] it may be
-// called again with the same [RequestID].
+// the options that are for a whole request. After [ErrOutcomeUnknown], calling it
+// again repeats the same request, whatever the options, which is safe.
 func (tx *Tx) Commit(ctx context.Context, options ...WriteOption) (Time, error) {
+	if tx.inDoubt != nil {
+		return tx.commitAgain(ctx)
+	}
 	if tx.over {
 		return 0, errOver
 	}
+	tx.over = true
 	if len(tx.mutations) == 0 {
-		tx.over = true
 		return tx.Time(), nil
 	}
 	request := &rpc.CommitRequest{Mutations: tx.mutations, GraphId: tx.snapshot.graphID}
@@ -122,11 +125,23 @@ func (tx *Tx) Commit(ctx context.Context, options ...WriteOption) (Time, error) 
 		request.Reads = tx.reads.proto()
 	}
 	at, err := tx.graph.commit(ctx, request, options)
-	if tx.doubt != nil && (errors.Is(err, ErrUnavailable) || errors.Is(err, ErrOverloaded) || err != nil && ctx.Err() != nil) {
-		err = tx.doubt // this try says nothing of the last
+	if errors.Is(err, ErrOutcomeUnknown) {
+		tx.inDoubt = request
 	}
-	tx.doubt, tx.over = err, !errors.Is(err, ErrOutcomeUnknown) || gatherWrite(options).requestID == ""
 	return at, err
+}
+
+func (tx *Tx) commitAgain(ctx context.Context) (Time, error) {
+	request := tx.inDoubt
+	response, _, err := tryChange(ctx, tx.graph.client, rpc.GraphServiceClient.Commit, request)
+	err = explain(ctx, request, err, true)
+	if !errors.Is(err, ErrOutcomeUnknown) {
+		tx.inDoubt = nil
+	}
+	if err != nil {
+		return 0, err
+	}
+	return timeOf(response.GetAt()), nil
 }
 
 // Rollback discards the transaction's writes. After Commit it does nothing.

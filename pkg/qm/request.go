@@ -101,9 +101,13 @@ func (r *request) expired(now instant.Time) error {
 	return err.At(now)
 }
 
-// explain turns a failure to get an answer into "outcome unknown", if it is.
+// explain turns a failure into "outcome unknown" if an attempt may have been applied, unless
+// the failure is the request's own outcome, which holds for that attempt too.
 func (r *request) explain(err error) error {
-	if e := fault.As(err); err == nil || !r.uncertain.Load() || e != nil && e.Reason != fault.Unavailable && e.Reason != fault.Overloaded || errors.Is(err, context.Canceled) {
+	if err == nil || !r.uncertain.Load() || errors.Is(err, context.Canceled) {
+		return err
+	}
+	if fault.IsWriteOutcome(err) || errors.Is(err, errReusedID) || fault.Is(err, fault.OutcomeUnknown) {
 		return err
 	}
 	return fault.New(fault.OutcomeUnknown, "the write may or may not have been applied: %v", err)

@@ -7,6 +7,7 @@ from typing import Any
 
 import grpc
 
+from ._doubts import Doubts
 from ._faults import Lost
 from ._manager import Manager
 from ._proto import yoregraph_pb2 as pb
@@ -26,6 +27,7 @@ class Transport:
     def __init__(self, addresses: Iterable[str], patience: float, credentials: grpc.ChannelCredentials | None) -> None:
         self._credentials = credentials
         self.skew_ns = 0  # what to add to this machine's clock for request IDs
+        self.doubts = Doubts()
         self._patience = patience
         self._managers: list[Manager] = []
         self._current = 0

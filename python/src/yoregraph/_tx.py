@@ -9,7 +9,7 @@ from ._time import Time, time_of
 from ._transport import Transport
 from ._txreads import TransactionReads
 from ._writes import RequestOptions, Writes, check_part, ends, request_fields
-from .errors import EdgeNotFoundError, ElementExistsError, OutcomeUnknownError, UnavailableError, VertexNotFoundError
+from .errors import EdgeNotFoundError, ElementExistsError, Error, OutcomeUnknownError, VertexNotFoundError
 
 
 class Transaction(TransactionReads, Writes[None]):
@@ -22,7 +22,7 @@ class Transaction(TransactionReads, Writes[None]):
         super().__init__(transport, graph, isolation)
         self.committed_at: Time | None = None
         self._serializable = isolation == "serializable"
-        self._doubt: tuple[pb.CommitRequest, OutcomeUnknownError] | None = None
+        self._in_doubt: pb.CommitRequest | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -42,18 +42,16 @@ class Transaction(TransactionReads, Writes[None]):
 
         After OutcomeUnknownError, calling it again repeats the same request, which is safe.
         """
-        request, doubt = self._doubt or (self._request(options), None)
-        self._over, self._doubt = True, None
+        again = self._in_doubt is not None
+        request = self._in_doubt or self._request(options)
+        self._over, self._in_doubt = True, request  # until its outcome is known, even if the call is interrupted
         try:
-            at = time_of(call_once(self._transport, "Commit", request).at) if self._mutations else self.time
-        except OutcomeUnknownError as error:
-            self._doubt = request, error
+            at = time_of(call_once(self._transport, "Commit", request, again).at) if self._mutations else self.time
+        except Error as error:
+            if not isinstance(error, OutcomeUnknownError):
+                self._in_doubt = None
             raise
-        except UnavailableError as error:
-            if doubt is None:
-                raise
-            self._doubt = request, doubt  # this try says nothing of the last
-            raise doubt from error
+        self._in_doubt = None
         self.committed_at = at
         return at
 

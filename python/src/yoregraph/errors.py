@@ -7,7 +7,7 @@ if TYPE_CHECKING:
 
 
 class Error(Exception):
-    """A failed call. If it is of no subclass, it says nothing of whether a write was applied."""
+    """A failed call. A write that fails for no known reason raises OutcomeUnknownError."""
 
     retryable = False
     """Whether nothing was applied, and another try may succeed."""
