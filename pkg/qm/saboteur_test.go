@@ -122,7 +122,7 @@ func (s *saboteur) stream(ctx context.Context, desc *grpc.StreamDesc, conn *grpc
 	return spoiledStream{stream, func(do func() error) error { return s.exchange(conn, method, do) }}, nil
 }
 
-// cluster is three shards, and two query managers that know nothing of each other.
+// cluster is some shards, and two query managers that know nothing of each other.
 // The saboteur sits behind one of them.
 type cluster struct {
 	saboteur
@@ -133,7 +133,13 @@ type cluster struct {
 
 func startCluster(t *testing.T) *cluster {
 	t.Helper()
-	settings, claims := config.Generate(3, 1, 2), new(ports.Claims)
+	return startClusterOf(t, 3)
+}
+
+// startClusterOf takes more options for the calls of the sabotaged query manager.
+func startClusterOf(t *testing.T, shards int, options ...grpc.DialOption) *cluster {
+	t.Helper()
+	settings, claims := config.Generate(shards, 1, 2), new(ports.Claims)
 	t.Cleanup(claims.Release)
 	for _, l := range settings.Listeners() {
 		var err error
@@ -171,7 +177,7 @@ func startCluster(t *testing.T) *cluster {
 		return db
 	}
 	n := &cluster{sound: serve(settings.QueryManager)}
-	n.sabotaged = serve(settings.ExtraQueryManagers[0], grpc.WithUnaryInterceptor(n.unary), grpc.WithStreamInterceptor(n.stream))
+	n.sabotaged = serve(settings.ExtraQueryManagers[0], append(options, grpc.WithUnaryInterceptor(n.unary), grpc.WithStreamInterceptor(n.stream))...)
 	conn, err := wire.Dial(settings.ExtraQueryManagers[0].Address(), nil)
 	if err != nil {
 		t.Fatal(err)
