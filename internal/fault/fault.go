@@ -58,8 +58,9 @@ type Error struct {
 }
 
 // New makes an error. Its message names the cause and, if there is one, the remedy.
+// A long text that it quotes is shortened.
 func New(reason rpc.Reason, format string, args ...any) *Error {
-	return &Error{Reason: reason, Message: fmt.Sprintf(format, args...)}
+	return &Error{Reason: reason, Message: Shorten(fmt.Sprintf(format, args...))}
 }
 
 // At attaches the time that the reason calls for.
@@ -76,7 +77,7 @@ func (e *Error) GRPCStatus() *status.Status {
 	if !ok {
 		code = codes.Unknown
 	}
-	plain := status.New(code, e.Message)
+	plain := status.New(code, Shorten(e.Message))
 	if detailed, err := plain.WithDetails(&rpc.ErrorDetail{Reason: e.Reason, Time: e.Time}); err == nil {
 		return detailed
 	}
