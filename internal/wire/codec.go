@@ -46,6 +46,12 @@ func (codec) Marshal(v any) (mem.BufferSlice, error) {
 func (c codec) Unmarshal(data mem.BufferSlice, v any) error {
 	buffer := data.MaterializeToBuffer(buffers)
 	defer buffer.Free()
+	if s, ok := v.(*screened); ok {
+		if s.refusal = screen(buffer.ReadOnlyData(), s.Message); s.refusal != nil {
+			return nil
+		}
+		v = s.Message
+	}
 	if m, ok := v.(generated); ok && !c.strict {
 		return m.UnmarshalVT(buffer.ReadOnlyData())
 	}

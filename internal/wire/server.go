@@ -11,12 +11,17 @@ import (
 	"runtime"
 	"runtime/debug"
 	"slices"
+	"strings"
 	"syscall"
 	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/health/grpc_health_v1"
+	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/status"
+
+	"github.com/yoregraph/yoregraph/internal/fault"
 )
 
 // Guard decides whether a call may proceed.
@@ -49,11 +54,25 @@ type layeredStream struct {
 
 func (s layeredStream) Context() context.Context { return s.ctx }
 
+const (
+	// maxMetadata is the most bytes of metadata that a server takes with a call.
+	maxMetadata = 64 << 10
+	// greetingTimeout is how long a new connection has for its handshakes.
+	greetingTimeout = 20 * time.Second
+	// maxIdle is how long a public server keeps a connection with no calls. A client then makes another.
+	maxIdle = 15 * time.Minute
+)
+
+// FitsMetadata reports whether a call can carry a text, such as a token, as metadata.
+func FitsMetadata(text string) bool {
+	return len(text) <= maxMetadata/8 && !strings.ContainsFunc(text, func(r rune) bool { return r < ' ' || r > '~' })
+}
+
 // Server is a gRPC server whose handlers cannot bring it down by panicking.
 type Server struct {
 	*grpc.Server
-	// Inner is for a public server. These layers follow the rest, and wait until a unary
-	// request has arrived whole, so that an upload that stalls holds nothing of theirs.
+	// Inner are layers that follow the rest, and wait until a unary request has arrived
+	// whole, so that an upload that stalls holds nothing of theirs.
 	Inner []Layer
 
 	log    *slog.Logger
@@ -61,21 +80,25 @@ type Server struct {
 	public bool
 }
 
-// NewServer returns one. A public one limits and checks what it decodes.
+// NewServer returns one. Its layers run before a request is read. A public one limits
+// and checks what it decodes.
 func NewServer(log *slog.Logger, public bool, security *tls.Config, layers ...Layer) *Server {
-	s, maxRequest := &Server{log: log, layers: layers, public: public}, math.MaxInt32
+	s := &Server{log: log, layers: layers, public: public}
+	maxRequest, idle := math.MaxInt32, keepalive.ServerParameters{}
 	if public {
-		maxRequest = MaxRequest
+		maxRequest, idle.MaxConnectionIdle = MaxRequest, maxIdle
 	}
 	s.Server = grpc.NewServer(
 		grpc.Creds(transport(security)),
 		grpc.ForceServerCodecV2(codec{strict: public}),
 		grpc.MaxRecvMsgSize(maxRequest),
+		grpc.MaxHeaderListSize(maxMetadata),
+		grpc.ConnectionTimeout(greetingTimeout),
+		grpc.KeepaliveParams(idle),
 		grpc.StaticStreamWindowSize(streamWindow),
 		grpc.StaticConnWindowSize(connectionWindow),
 		// Workers keep their grown stacks, which a new goroutine for each call would not.
 		grpc.NumStreamWorkers(uint32(max(64, 4*runtime.GOMAXPROCS(0)))),
-		grpc.UnaryInterceptor(s.unary),
 		grpc.StreamInterceptor(s.stream),
 	)
 	return s
@@ -83,10 +106,13 @@ func NewServer(log *slog.Logger, public bool, security *tls.Config, layers ...La
 
 // RegisterService implements grpc.ServiceRegistrar.
 func (s *Server) RegisterService(service *grpc.ServiceDesc, implementation any) {
-	if s.public {
-		service = s.asStreams(service)
+	streamed := s.asStreams(service)
+	if service.ServiceName == grpc_health_v1.Health_ServiceDesc.ServiceName {
+		for i := range streamed.Streams {
+			streamed.Streams[i].Handler = forStrangers(streamed.Streams[i].Handler)
+		}
 	}
-	s.Server.RegisterService(service, implementation)
+	s.Server.RegisterService(streamed, implementation)
 }
 
 // asStreams has a service's unary methods served as streams, which are the same on the
@@ -101,7 +127,7 @@ func (s *Server) asStreams(service *grpc.ServiceDesc) *grpc.ServiceDesc {
 		}
 	}
 	for _, method := range service.Methods {
-		// Without ServerStreams, gRPC would call neither interceptor.
+		// Without ServerStreams, gRPC would not call the interceptor.
 		streamed.Streams = append(streamed.Streams, grpc.StreamDesc{StreamName: method.MethodName, ServerStreams: true, Handler: func(implementation any, stream grpc.ServerStream) error {
 			response, err := method.Handler(implementation, stream.Context(), stream.RecvMsg, s.afterReading)
 			if err != nil {
@@ -121,15 +147,10 @@ func (s *Server) afterReading(ctx context.Context, request any, info *grpc.Unary
 	return response, err
 }
 
-func (s *Server) unary(ctx context.Context, request any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (response any, err error) {
-	err = s.run(ctx, info.FullMethod, func(ctx context.Context) error {
-		response, err = handler(ctx, request)
-		return err
-	})
-	return response, err
-}
-
 func (s *Server) stream(service any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) error {
+	if s.public {
+		stream = screenedStream{stream}
+	}
 	return s.run(stream.Context(), info.FullMethod, func(ctx context.Context) error { return handler(service, layeredStream{stream, ctx}) })
 }
 
@@ -139,8 +160,23 @@ func (s *Server) run(ctx context.Context, method string, handler func(context.Co
 			s.log.Error("a handler panicked", "method", method, "cause", cause, "stack", string(debug.Stack()))
 			err = status.Errorf(codes.Internal, "internal error in %s: %v", method, cause)
 		}
+		err = shortened(err)
 	}()
 	return through(ctx, s.layers, method, handler)
+}
+
+// shortened makes any error fit in a client's metadata, even one that only wraps a fault.
+func shortened(err error) error {
+	if err == nil {
+		return nil
+	}
+	whole := status.Convert(err).Proto()
+	short := fault.Shorten(whole.GetMessage())
+	if short == whole.GetMessage() {
+		return err
+	}
+	whole.Message = short
+	return status.ErrorProto(whole)
 }
 
 // Stop lets calls finish for a moment, and then ends those that remain.
