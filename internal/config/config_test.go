@@ -1,6 +1,9 @@
 package config
 
 import (
+	"errors"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 )
@@ -43,5 +46,47 @@ func TestAnErrorNamesTheKey(t *testing.T) {
 		if _, err := parse([]byte(strings.Replace(contract, test[0], test[1], 1))); err == nil || !strings.Contains(err.Error(), test[2]) {
 			t.Errorf("with %q for %q: got %v; want %q", test[1], test[0], err, test[2])
 		}
+	}
+}
+
+func TestAFileThatWouldTakeForEverIsRefused(t *testing.T) {
+	repeat := func(first, item string, n int) string { return "[" + first + strings.Repeat(", "+item, n) + "]" }
+	for want, text := range map[string]string{
+		"aliases written out":  "shards: " + repeat("&s {replicas: "+repeat("&r {id: 1}", "*r", 4000)+"}", "*s", 4000),
+		"too many keys":        "shards: [{replicas: " + repeat("{rpc_host: &h "+strings.Repeat("h", 1<<20)+"}", "{rpc_host: *h}", 4000) + "}]",
+		"contain themselves":   "limits: &l {<<: *l}",
+		"clock is given twice": strings.Repeat("clock: local\n", 50_000),
+		"<< is given twice":    strings.Repeat("<<: {}\n", 50_000),
+		"lists 5001 items":     "shards: " + repeat("{}", "{}", 5000),
+		"limit of 2 MiB":       strings.Repeat("# a comment\n", 200_000),
+	} {
+		path := filepath.Join(t.TempDir(), "config.yaml")
+		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if _, err := Load(path); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %.200v; want %q", err, want)
+		}
+	}
+}
+
+func TestAliasesAndTheLargestClusterAreWithinTheLimits(t *testing.T) {
+	c, err := parse([]byte(`shards:
+  - replicas:
+      - &first {id: 0, rpc_host: &host db, rpc_port: 1, raft_port: 2}
+      - {<<: *first, id: 1, rpc_host: other, raft_host: *host, raft_port: 3}`))
+	if err != nil || c.Shards[0].Replicas[1].RPCAddress() != "other:1" || c.Shards[0].Replicas[1].RaftAddress() != "db:3" {
+		t.Errorf("got %+v (%v)", c, err)
+	}
+	c = Generate(MaxShards, 7, 1)
+	for i, l := range c.Listeners() {
+		*l.Port = 10_000 + i
+	}
+	path := filepath.Join(t.TempDir(), "config.yaml")
+	if err := errors.Join(c.Complete(), c.Save(path)); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := Load(path); err != nil {
+		t.Error(err)
 	}
 }

@@ -15,7 +15,6 @@ import (
 	"gopkg.in/yaml.v3"
 
 	"github.com/yoregraph/yoregraph/internal/durable"
-	"github.com/yoregraph/yoregraph/internal/textfile"
 )
 
 // DefaultFile is read when no file is named, if it exists.
@@ -34,7 +33,7 @@ func Load(path string) (*Config, error) {
 		return nil, fmt.Errorf("cannot read the config: %w", err)
 	}
 	defer func() { _ = file.Close() }()
-	text, err := textfile.ReadAll(file.Name(), file)
+	text, err := readText(file.Name(), file)
 	if err != nil {
 		return nil, err
 	}
@@ -57,6 +56,9 @@ func parse(text []byte) (*Config, error) {
 	if err := decoder.Decode(&second); !errors.Is(err, io.EOF) && (err != nil || second.Content[0].Tag != "!!null") {
 		return nil, errors.New("the file holds more than one YAML document; remove what follows ---")
 	}
+	if err := checkExpansion(&document); err != nil {
+		return nil, err
+	}
 	c := new(Config)
 	if err := checkNode(document.Content[0], reflect.TypeFor[Config](), "", 0); err != nil {
 		return nil, err
@@ -70,7 +72,7 @@ func parse(text []byte) (*Config, error) {
 // checkNode finds unknown keys and values of the wrong kind. The YAML library
 // would too, but it names Go types instead of keys.
 func checkNode(n *yaml.Node, t reflect.Type, key string, depth int) error {
-	const maxDepth = 16 // stops an anchor that contains itself
+	const maxDepth = 16
 	switch {
 	case depth > maxDepth:
 		return fmt.Errorf("line %d: %s is nested too deeply", n.Line, key)
@@ -81,6 +83,9 @@ func checkNode(n *yaml.Node, t reflect.Type, key string, depth int) error {
 	case t.Kind() == reflect.Struct && n.Kind == yaml.MappingNode:
 		return checkMapping(n, t, key, depth)
 	case t.Kind() == reflect.Slice && n.Kind == yaml.SequenceNode:
+		if len(n.Content) > maxList {
+			return fmt.Errorf("line %d: %s lists %d items, which is more than a cluster can have", n.Line, key, len(n.Content))
+		}
 		for i, item := range n.Content {
 			if err := checkNode(item, t.Elem(), fmt.Sprintf("%s[%d]", key, i), depth+1); err != nil {
 				return err
@@ -116,9 +121,14 @@ func checkMapping(n *yaml.Node, t reflect.Type, parent string, depth int) error 
 			known, types = append(known, name), append(types, field.Type)
 		}
 	}
+	lines := map[string]int{} // the library would report every pair of a key's repeats
 	for pair := range slices.Chunk(n.Content, 2) {
 		name, value := pair[0], pair[1]
 		key := strings.TrimPrefix(parent+"."+name.Value, ".")
+		if first, repeated := lines[name.Value]; repeated {
+			return fmt.Errorf("line %d: %s is given twice, first on line %d; remove one", name.Line, key, first)
+		}
+		lines[name.Value] = name.Line
 		var err error
 		if i := slices.Index(known, name.Value); i >= 0 {
 			err = checkNode(value, types[i], key, depth+1)
