@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 	"unicode/utf8"
 
@@ -39,9 +40,15 @@ func isPlain(f protoreflect.FieldDescriptor) bool {
 	return f.Message() == nil || slices.Contains(plainMessages, f.Message().Name())
 }
 
+// knownFields holds the results of fieldsOf, which a body needs for each of its objects.
+var knownFields sync.Map
+
 // fieldsOf lists the way to each field of a message, the nearest first. A field of a
 // message within it can be named directly, so "at" will do for view.at.
 func fieldsOf(m protoreflect.MessageDescriptor) (ways [][]protoreflect.FieldDescriptor) {
+	if known, ok := knownFields.Load(m); ok {
+		return known.([][]protoreflect.FieldDescriptor)
+	}
 	for queue := [][]protoreflect.FieldDescriptor{nil}; len(queue) > 0; queue = queue[1:] {
 		within := m
 		if n := len(queue[0]); n > 0 {
@@ -54,6 +61,7 @@ func fieldsOf(m protoreflect.MessageDescriptor) (ways [][]protoreflect.FieldDesc
 			}
 		}
 	}
+	knownFields.Store(m, ways)
 	return ways
 }
 
@@ -63,10 +71,15 @@ func set(m protoreflect.Message, name string, value any) error {
 	for _, candidate := range append([]string{name}, aliases[name]...) {
 		for _, way := range ways {
 			f := way[len(way)-1]
-			if isRef := f.Message() != nil && f.Message().Name() == "VertexRef"; isRef && candidate == f.JSONName()+"Id" {
-				value = map[string]any{"id": value}
-			} else if candidate != f.JSONName() && candidate != string(f.Name()) {
+			byID := f.Message() != nil && f.Message().Name() == "VertexRef" && candidate == f.JSONName()+"Id"
+			if !byID && candidate != f.JSONName() && candidate != string(f.Name()) {
 				continue
+			}
+			if isNull(f, value) {
+				return nil
+			}
+			if byID {
+				value = map[string]any{"id": value}
 			}
 			if err := setAlong(m, way, value); err != nil {
 				return fmt.Errorf("%s: %w", name, err)
@@ -81,6 +94,16 @@ func set(m protoreflect.Message, name string, value any) error {
 	return fmt.Errorf("there is no field %q here; the fields are %s", name, strings.Join(slices.Compact(slices.Sorted(slices.Values(names))), ", "))
 }
 
+// isNull reports whether a value leaves its field unset. Only for a number can that be
+// spelled in a URL, since "null" is as good a key as any.
+func isNull(f protoreflect.FieldDescriptor, value any) bool {
+	switch f.Kind() {
+	case protoreflect.Int32Kind, protoreflect.Uint32Kind, protoreflect.Int64Kind, protoreflect.Sint64Kind, protoreflect.Uint64Kind:
+		return value == nil || !f.IsList() && (value == parameter("null") || value == "null")
+	}
+	return value == nil
+}
+
 func setAlong(m protoreflect.Message, way []protoreflect.FieldDescriptor, value any) error {
 	for i, f := range way {
 		if oneof := f.ContainingOneof(); oneof != nil && m.WhichOneof(oneof) != nil && m.WhichOneof(oneof) != f {
@@ -93,8 +116,6 @@ func setAlong(m protoreflect.Message, way []protoreflect.FieldDescriptor, value 
 	f := way[len(way)-1]
 	items, isList := value.([]any)
 	switch {
-	case value == nil:
-		return nil
 	case f.IsMap():
 		return setProperties(m.Mutable(f).Map(), value)
 	case f.IsList() && !isList:
@@ -152,6 +173,9 @@ func valueOf(name string, raw any) (*rpc.Value, error) {
 	if text, fromURL := raw.(parameter); fromURL {
 		return props.ToValue(name, literal.Parse(string(text)))
 	}
+	if items, isList := raw.([]any); isList && leastSize(items) > props.MaxBytes { // before converting it takes several times the memory
+		return nil, fmt.Errorf("the list %q is over the limit of %d bytes for one write to one element; split it", name, props.MaxBytes)
+	}
 	value, ok := literal.FromDecoded(raw)
 	if !ok {
 		return nil, fmt.Errorf("%q is an object or too large an integer, which a property cannot hold; send it as text", name)
@@ -159,9 +183,21 @@ func valueOf(name string, raw any) (*rpc.Value, error) {
 	return props.ToValue(name, value)
 }
 
+// leastSize is the fewest bytes in which the items of a list can be stored.
+func leastSize(items []any) (size int) {
+	for _, item := range items {
+		if item == nil {
+			size += 2
+			continue
+		}
+		nested, _ := item.([]any)
+		size += 4 + leastSize(nested)
+	}
+	return size
+}
+
 // convert reads one value of a field. For a message, blank is an empty one.
 func convert(f protoreflect.FieldDescriptor, blank protoreflect.Value, value any) (protoreflect.Value, error) {
-	text := fmt.Sprint(value)
 	_, isObject := value.(map[string]any)
 	_, isList := value.([]any)
 	switch {
@@ -172,6 +208,9 @@ func convert(f protoreflect.FieldDescriptor, blank protoreflect.Value, value any
 		return blank, setAll(blank.Message(), value)
 	case isObject || isList || value == nil:
 		return blank, errors.New("it must be text, a number, true or false")
+	}
+	text := fmt.Sprint(value)
+	switch {
 	case !utf8.ValidString(text):
 		return blank, errors.New("it is not UTF-8")
 	case f.Message() == nil:
@@ -219,9 +258,12 @@ func convertScalar(f protoreflect.FieldDescriptor, text string) (v protoreflect.
 	return protoreflect.ValueOf(typed), nil
 }
 
-func parseNumber[T any](text string) (n T, err error) {
-	err = json.Unmarshal([]byte(text), &n)
-	return n, err
+func parseNumber[T any](text string) (T, error) {
+	var n *T
+	if err := json.Unmarshal([]byte(text), &n); err != nil || n == nil {
+		return *new(T), errors.New("it is not a number")
+	}
+	return *n, nil
 }
 
 // enumNames lists an enum's values without their prefix, in lower case.

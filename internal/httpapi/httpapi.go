@@ -7,7 +7,7 @@
 package httpapi
 
 import (
-	"bytes"
+	"context"
 	"encoding/json"
 	"errors"
 	"io"
@@ -16,8 +16,9 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"unicode/utf8"
+	"sync"
 
+	"golang.org/x/sync/semaphore"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
@@ -34,107 +35,79 @@ import (
 // maxAnswer is the most that is gathered for one answer, in bytes of protobuf.
 const maxAnswer = 64 << 20
 
-// Register adds the routes, which call the service through a connection.
+// api serves the routes, by calling the service through a connection.
+type api struct {
+	conn    grpc.ClientConnInterface
+	routes  []Route
+	decoded *semaphore.Weighted // the values of the large bodies that are being served
+}
+
+// Register adds the routes. The mux must be served through NoRedirects.
 func Register(mux *http.ServeMux, conn grpc.ClientConnInterface) {
-	bare := http.NewServeMux() // it tells an unknown path from a wrong method
-	for _, route := range Routes() {
-		bare.HandleFunc(route.Method+" "+route.Path, func(w http.ResponseWriter, r *http.Request) {
-			if err := route.serve(w, r, conn); err != nil {
-				Fail(w, err)
-			}
-		})
-	}
+	a := &api{conn: conn, routes: Routes(), decoded: semaphore.NewWeighted(maxBatchValues)}
 	for _, method := range []string{"GET", "POST", "PUT", "PATCH", "DELETE"} {
-		mux.HandleFunc(method+" /v1/", func(w http.ResponseWriter, r *http.Request) {
-			handler, pattern := bare.Handler(r)
-			if pattern != "" {
-				bare.ServeHTTP(w, r)
-				return
-			}
-			refusal := &statusOnly{ResponseWriter: w}
-			handler.ServeHTTP(refusal, r)
-			reply(w, refusal.code, problem("NO_ROUTE", "there is no route "+r.Method+" "+r.URL.Path+"; /openapi.json lists them"))
-		})
+		mux.Handle(method+" /v1/", a)
 	}
 	mux.HandleFunc("GET /openapi.json", func(w http.ResponseWriter, _ *http.Request) { reply(w, http.StatusOK, openAPI()) })
 }
 
-type statusOnly struct {
-	http.ResponseWriter
-	code int
+func (a *api) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	route, fields, found := find(w, r, a.routes)
+	if !found {
+		return
+	}
+	if err := a.serve(w, r, route, fields); err != nil {
+		Fail(w, err)
+	}
 }
-
-func (s *statusOnly) WriteHeader(code int)        { s.code = code }
-func (s *statusOnly) Write(p []byte) (int, error) { return len(p), nil }
 
 func newMessage(d protoreflect.MessageDescriptor) protoreflect.Message {
 	t, _ := protoregistry.GlobalTypes.FindMessageByName(d.FullName()) // it is generated code
 	return t.New()
 }
 
-func (route Route) request(w http.ResponseWriter, r *http.Request) (protoreflect.Message, error) {
-	m := newMessage(route.descriptor().Input())
-	query, err := url.ParseQuery(r.URL.RawQuery)
-	if err != nil {
-		return nil, err
+func (a *api) serve(w http.ResponseWriter, r *http.Request, route Route, fields url.Values) error {
+	limit := maxValues
+	if route.RPC == "LoadBatch" {
+		limit = maxBatchValues
 	}
-	for _, name := range []string{"graph", "key", "from", "to"} {
-		if value := r.PathValue(name); value != "" {
-			query.Add(name, value)
-		}
-	}
-	if route.op != "" {
-		query.Add("op", route.op)
-	}
-	for _, name := range slices.Sorted(maps.Keys(query)) {
-		for _, value := range query[name] {
-			if err := set(m, name, parameter(value)); err != nil {
-				return nil, err
-			}
-		}
-	}
-	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, wire.MaxRequest))
-	if body = bytes.TrimPrefix(body, []byte("\uFEFF")); err != nil || len(bytes.TrimSpace(body)) == 0 {
-		return m, err
-	}
-	var value any
-	decoder := json.NewDecoder(bytes.NewReader(body))
-	if decoder.UseNumber(); !utf8.Valid(body) || !json.Valid(body) || decoder.Decode(&value) != nil {
-		return nil, errors.New("the body is not one JSON object in UTF-8")
-	}
-	return m, setAll(m, value)
-}
-
-func (route Route) serve(w http.ResponseWriter, r *http.Request, conn grpc.ClientConnInterface) error {
-	request, err := route.request(w, r)
-	if err != nil {
-		return fault.New(fault.Invalid, "%v", err)
-	}
-	method := route.descriptor()
-	stream, err := conn.NewStream(metadata.AppendToOutgoingContext(r.Context(), "authorization", r.Header.Get("Authorization")), &grpc.StreamDesc{ServerStreams: true}, "/"+string(service.FullName())+"/"+string(method.Name()))
+	body, err := readBody(w, r, limit)
 	if err != nil {
 		return err
 	}
-	_, _ = stream.SendMsg(request.Interface()), stream.CloseSend() // RecvMsg gives the reason for any failure
+	release, err := body.awaitTurn(r.Context(), a.decoded)
+	if err != nil {
+		return err
+	}
+	release = sync.OnceFunc(release) // called early too, so that a slow reader holds up nobody
+	defer release()
+	request, err := route.request(r.URL.RawQuery, fields, body)
+	if err != nil {
+		return fault.New(fault.Invalid, "%v", err)
+	}
+	if proto.Size(request) > wire.MaxRequest {
+		return errTooLarge
+	}
+	counted, ok := request.(interface{ GetCountOnly() bool })
+	countOnly := ok && counted.GetCountOnly()
+
+	method := route.descriptor()
+	stream, err := a.conn.NewStream(onBehalfOf(r), &grpc.StreamDesc{ServerStreams: true}, "/"+string(service.FullName())+"/"+string(method.Name()))
+	if err != nil {
+		return err
+	}
+	_, _ = stream.SendMsg(request), stream.CloseSend() // RecvMsg gives the reason for any failure
 	if route.RPC == "Watch" || route.RPC == "Backup" {
+		release()
 		return relay(w, stream, method.Output())
 	}
-	// The pages are gathered first, so that a failure is a status, and never half an answer.
-	answer, size := newMessage(method.Output()), 0
-	for {
-		page := answer.New().Interface()
-		if err := stream.RecvMsg(page); errors.Is(err, io.EOF) {
-			break
-		} else if err != nil {
-			return err
-		}
-		if size += proto.Size(page); size > maxAnswer {
-			return fault.New(fault.Invalid, "the answer is over the limit of %d MiB for HTTP; give a limit, or use gRPC or `client export`", maxAnswer>>20)
-		}
-		proto.Merge(answer.Interface(), page)
+	answer, err := gather(stream, method.Output())
+	if err != nil {
+		return err
 	}
+	release()
 	encoded := encode(answer)
-	if counted, ok := request.Interface().(interface{ GetCountOnly() bool }); ok && counted.GetCountOnly() {
+	if countOnly {
 		delete(encoded, "vertices")
 		delete(encoded, "edges")
 	} else if route.RPC == "Neighbors" {
@@ -148,6 +121,73 @@ func (route Route) serve(w http.ResponseWriter, r *http.Request, conn grpc.Clien
 	}
 	reply(w, http.StatusOK, encoded)
 	return nil
+}
+
+// request makes the route's message from a URL's query, the fields of its path, and a body.
+func (route Route) request(rawQuery string, fields url.Values, body *body) (proto.Message, error) {
+	m := newMessage(route.descriptor().Input())
+	query, err := url.ParseQuery(rawQuery)
+	if err != nil {
+		return nil, err
+	}
+	for name := range fields {
+		query.Add(name, fields.Get(name))
+	}
+	if route.op != "" {
+		query.Add("op", route.op)
+	}
+	for _, name := range slices.Sorted(maps.Keys(query)) {
+		for _, value := range query[name] {
+			if err := set(m, name, parameter(value)); err != nil {
+				return nil, err
+			}
+		}
+	}
+	value, err := body.decode()
+	if err != nil {
+		return nil, err
+	}
+	return m.Interface(), setAll(m, value)
+}
+
+// CallerKey is the metadata that gives the address from which an HTTP request came, for the log.
+const CallerKey = "yoregraph-http-caller"
+
+// onBehalfOf returns a context that passes a request's token on. It leaves out a header that
+// gRPC would refuse to send, which only a cluster that needs no token has let through.
+func onBehalfOf(r *http.Request) context.Context {
+	ctx := metadata.AppendToOutgoingContext(r.Context(), CallerKey, r.RemoteAddr)
+	if authorization := r.Header.Get("Authorization"); wire.FitsMetadata(authorization) {
+		return metadata.AppendToOutgoingContext(ctx, "authorization", authorization)
+	}
+	return ctx
+}
+
+// gather joins the pages of an answer, so that a failure is a status, and never half an answer.
+func gather(stream grpc.ClientStream, of protoreflect.MessageDescriptor) (protoreflect.Message, error) {
+	answer, size := newMessage(of), 0
+	// Merging appends to a list, but replaces text and bytes, and two columns are those.
+	var keys, uuids []byte
+	for {
+		page := answer.New().Interface()
+		if err := stream.RecvMsg(page); errors.Is(err, io.EOF) {
+			break
+		} else if err != nil {
+			return nil, err
+		}
+		if size += proto.Size(page); size > maxAnswer {
+			return nil, fault.New(fault.Invalid, "the answer is over the limit of %d MiB for HTTP; give a limit, or use gRPC or `client export`", maxAnswer>>20)
+		}
+		proto.Merge(answer.Interface(), page)
+		if bfs, ok := page.(*rpc.BFSResponse); ok {
+			keys = append(keys, bfs.GetColumns().GetKeys()...)
+			uuids = append(uuids, bfs.GetColumns().GetUuids()...)
+		}
+	}
+	if bfs, ok := answer.Interface().(*rpc.BFSResponse); ok && bfs.GetColumns() != nil {
+		bfs.Columns.Keys, bfs.Columns.Uuids = string(keys), uuids
+	}
+	return answer, nil
 }
 
 // relay sends a feed as it comes. An error after its start is its last line.
@@ -179,7 +219,7 @@ var statuses = map[rpc.Reason]int{
 }
 
 func problem(reason, message string) object {
-	return object{"error": object{"reason": reason, "message": message, "retryable": slices.Contains([]string{"UNAVAILABLE", "OVERLOADED", "CONFLICT", "TOO_EARLY"}, reason)}}
+	return object{"error": object{"reason": reason, "message": fault.Shorten(message), "retryable": slices.Contains([]string{"UNAVAILABLE", "OVERLOADED", "CONFLICT", "TOO_EARLY"}, reason)}}
 }
 
 func describe(err error) (int, object) {

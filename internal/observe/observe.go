@@ -93,25 +93,29 @@ func (s Site) Serve(ctx context.Context, listener net.Listener, log *slog.Logger
 		listener = tls.NewListener(listener, s.Credentials.Public)
 	}
 	server := &http.Server{
-		Handler: httpapi.SameOrigin(s.Host, http.HandlerFunc(s.guard)), ReadHeaderTimeout: 10 * time.Second,
-		ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelDebug),
+		Handler:           followProgress(httpapi.SameOrigin(s.Host, s.guard(httpapi.NoRedirects(s.ServeMux)))),
+		ReadHeaderTimeout: headerTimeout,
+		IdleTimeout:       idleTimeout,
+		ErrorLog:          slog.NewLogLogger(log.Handler(), slog.LevelDebug),
 	}
 	defer context.AfterFunc(ctx, func() { _ = server.Close() })()
 	return server.Serve(listener)
 }
 
-func (s Site) guard(w http.ResponseWriter, r *http.Request) {
-	if _, password, ok := r.BasicAuth(); ok {
-		r.Header.Set("Authorization", "Bearer "+password)
-	}
-	needed := secure.Read
-	if strings.HasPrefix(path.Clean(r.URL.Path), "/debug") {
-		needed = secure.Admin
-	}
-	if err := s.Credentials.Check(r.Header.Get("Authorization"), needed); err != nil && r.URL.Path != "/readyz" {
-		w.Header().Set("WWW-Authenticate", `Basic realm="Yoregraph: any name, and a token as the password"`)
-		httpapi.Fail(w, err)
-		return
-	}
-	s.ServeHTTP(w, r)
+func (s Site) guard(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if _, password, ok := r.BasicAuth(); ok {
+			r.Header.Set("Authorization", "Bearer "+password)
+		}
+		needed := secure.Read
+		if strings.HasPrefix(r.URL.Path, "/debug") {
+			needed = secure.Admin
+		}
+		if err := s.Credentials.Check(r.Header.Get("Authorization"), needed); err != nil && r.URL.Path != "/readyz" {
+			w.Header().Set("WWW-Authenticate", `Basic realm="Yoregraph: any name, and a token as the password"`)
+			httpapi.Fail(w, err)
+			return
+		}
+		next.ServeHTTP(w, r)
+	})
 }

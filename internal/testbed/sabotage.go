@@ -22,12 +22,20 @@ const ordersVariable = "YOREGRAPH_TESTBED_ORDERS"
 // FileLimitVariable in a node's Env gives it a disk that is full at so many bytes a file.
 const FileLimitVariable = "YOREGRAPH_TESTBED_FILE_LIMIT"
 
+// MemoryLimitVariable in a node's Env makes it crash, on Linux, if it maps more than so many
+// bytes of memory. The race detector maps far more than any such limit.
+const MemoryLimitVariable = "YOREGRAPH_TESTBED_MEMORY_LIMIT"
+
+var resources = map[string]int{FileLimitVariable: syscall.RLIMIT_FSIZE, MemoryLimitVariable: syscall.RLIMIT_DATA}
+
 // Main does nothing, unless this process is one of a testbed's. Then it serves,
 // obeying the orders in its file, and exits. Programs that use a testbed call it first.
 func Main() {
 	if path := os.Getenv(ordersVariable); path != "" {
-		if limit, err := strconv.ParseUint(os.Getenv(FileLimitVariable), 10, 64); err == nil {
-			_ = syscall.Setrlimit(syscall.RLIMIT_FSIZE, &syscall.Rlimit{Cur: limit, Max: limit}) // lowering cannot fail
+		for variable, resource := range resources {
+			if limit, err := strconv.ParseUint(os.Getenv(variable), 10, 64); err == nil {
+				_ = syscall.Setrlimit(resource, &syscall.Rlimit{Cur: limit, Max: limit}) // lowering cannot fail
+			}
 		}
 		var crashAt atomic.Pointer[string]
 		read := func() {
