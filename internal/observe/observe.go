@@ -21,6 +21,7 @@ import (
 
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/httpapi"
+	"github.com/yoregraph/yoregraph/internal/logging"
 	"github.com/yoregraph/yoregraph/internal/secure"
 )
 
@@ -92,17 +93,26 @@ func (s Site) Serve(ctx context.Context, listener net.Listener, log *slog.Logger
 	if s.Credentials.Public != nil {
 		listener = tls.NewListener(listener, s.Credentials.Public)
 	}
+	refusals := &logging.Refusals{Log: log.With("port", "http")}
 	server := &http.Server{
-		Handler:           followProgress(httpapi.SameOrigin(s.Host, s.guard(httpapi.NoRedirects(s.ServeMux)))),
+		Handler:           followProgress(httpapi.SameOrigin(s.Host, s.guard(refusals, httpapi.NoRedirects(s.ServeMux)))),
 		ReadHeaderTimeout: headerTimeout,
 		IdleTimeout:       idleTimeout,
 		ErrorLog:          slog.NewLogLogger(log.Handler(), slog.LevelDebug),
+		ConnState: func(conn net.Conn, state http.ConnState) {
+			if secured, ok := conn.(*tls.Conn); ok && state == http.StateClosed {
+				// The handshake is over, so this only gives its result.
+				if err := secured.HandshakeContext(context.WithoutCancel(ctx)); err != nil {
+					refusals.Handshake(conn.RemoteAddr().String(), err)
+				}
+			}
+		},
 	}
 	defer context.AfterFunc(ctx, func() { _ = server.Close() })()
 	return server.Serve(listener)
 }
 
-func (s Site) guard(next http.Handler) http.Handler {
+func (s Site) guard(refusals *logging.Refusals, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if _, password, ok := r.BasicAuth(); ok {
 			r.Header.Set("Authorization", "Bearer "+password)
@@ -112,6 +122,9 @@ func (s Site) guard(next http.Handler) http.Handler {
 			needed = secure.Admin
 		}
 		if err := s.Credentials.Check(r.Header.Get("Authorization"), needed); err != nil && r.URL.Path != "/readyz" {
+			if r.Header.Get("Authorization") != "" { // a browser always asks without one first
+				refusals.Token(r.RemoteAddr, err)
+			}
 			w.Header().Set("WWW-Authenticate", `Basic realm="Yoregraph: any name, and a token as the password"`)
 			httpapi.Fail(w, err)
 			return

@@ -5,14 +5,18 @@ import (
 	"strings"
 
 	"github.com/yoregraph/yoregraph/internal/fault"
+	"github.com/yoregraph/yoregraph/internal/wire"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
+
+// Starting is the trouble of a replica that is loading its data.
+const Starting = "is starting"
 
 // trouble is why a replica is of no use, as a phrase that follows its name.
 type trouble struct {
 	phrase string
-	// final is set for the cause that a replica gave as it stopped. That holds until
-	// the replica serves again, even if it has been started again meanwhile.
+	// final is set for the cause that a replica gave as it stopped. That holds through a
+	// restart, until the replica serves again or has another reason not to.
 	final bool
 }
 
@@ -28,22 +32,50 @@ func (r *Replica) NoteWell() {
 	}
 }
 
+// NoteUnfit records the latest reason why the replica cannot work, or "" if it is silent.
+func (r *Replica) NoteUnfit(phrase string) {
+	// A replica that is restarted after each failure is mostly silent or starting.
+	uninformative := phrase == "" || phrase == Starting
+	for {
+		known := r.trouble.Load()
+		if known != nil && known.final && uninformative {
+			return
+		}
+		if r.trouble.CompareAndSwap(known, &trouble{phrase: phrase}) {
+			return
+		}
+	}
+}
+
 // noteFailure records what a failed call shows of the replica. The refusal may be nil.
 func (r *Replica) noteFailure(err error, refusal *shardrpc.NotLeader) {
-	if refusal != nil && refusal.GetUnfit() == "" {
+	switch {
+	case refusal == nil:
+		r.NoteUnfit(Cause(err))
+	case refusal.GetUnfit() == "":
 		r.NoteWell()
-		return
+	default:
+		r.NoteUnfit(refusal.GetUnfit())
 	}
-	if known := r.trouble.Load(); known == nil || !known.final {
-		r.trouble.Store(&trouble{phrase: refusal.GetUnfit()})
+}
+
+// Cause says what a failed call shows of the server that it was for, as a phrase that
+// follows the server's name. It returns "" if the server merely does not answer.
+func Cause(err error) string {
+	if e := fault.As(err); e != nil {
+		return "refuses: " + e.Message
 	}
+	if phrase := wire.Mismatch(err); phrase != "" {
+		return phrase + " (give every server the same credentials)"
+	}
+	return ""
 }
 
 // Trouble says why a call to the replica has failed with an error, or returns "" if all
 // that is known is that it does not answer.
 func (r *Replica) Trouble(err error) string {
-	if e := fault.As(err); e != nil {
-		return "refuses: " + e.Message
+	if fault.As(err) != nil {
+		return Cause(err)
 	}
 	r.noteFailure(err, nil)
 	return r.knownTrouble()

@@ -22,6 +22,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/yoregraph/yoregraph/internal/fault"
+	"github.com/yoregraph/yoregraph/internal/logging"
 )
 
 // Guard decides whether a call may proceed.
@@ -88,8 +89,12 @@ func NewServer(log *slog.Logger, public bool, security *tls.Config, layers ...La
 	if public {
 		maxRequest, idle.MaxConnectionIdle = MaxRequest, maxIdle
 	}
+	handshake := transport(security)
+	if security != nil {
+		handshake = explained{handshake, &logging.Refusals{Log: log}}
+	}
 	s.Server = grpc.NewServer(
-		grpc.Creds(transport(security)),
+		grpc.Creds(handshake),
 		grpc.ForceServerCodecV2(codec{strict: public}),
 		grpc.MaxRecvMsgSize(maxRequest),
 		grpc.MaxHeaderListSize(maxMetadata),

@@ -17,6 +17,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -150,6 +151,7 @@ type attempt func(context.Context, rpc.GraphServiceClient) error
 // try repeats call until a query manager has answered it.
 func (c *Client) try(ctx context.Context, patience time.Duration, call attempt) error {
 	wait := wire.Patience{Limit: patience}
+	var mismatch error // the best explanation of an outage, whichever query manager gave it
 	for n := 1; ; n++ {
 		i, began := c.current.Load(), time.Now()
 		m := c.managers[i]
@@ -164,10 +166,14 @@ func (c *Client) try(ctx context.Context, patience time.Duration, call attempt) 
 		if !lost {
 			return err
 		}
+		if phrase := wire.Mismatch(err); phrase != "" {
+			mismatch = fault.New(fault.Unavailable, "the server at %s %s; for a cluster with credentials give its ca.pem and a token, "+
+				"and for one without give neither", m.address, phrase)
+		}
 		if spent := wait.Spent(began); n < len(c.managers) {
 			continue
 		} else if spent {
-			return c.down(err)
+			return cmp.Or(mismatch, c.down(err))
 		}
 		if err := wire.Sleep(ctx, 20*time.Millisecond); err != nil {
 			return err

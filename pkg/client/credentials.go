@@ -6,6 +6,9 @@ import (
 	"crypto/x509"
 
 	"google.golang.org/grpc"
+
+	"github.com/yoregraph/yoregraph/internal/fault"
+	"github.com/yoregraph/yoregraph/internal/wire"
 )
 
 // Credentials connects with TLS, and sends a token with every call. The CA is in PEM;
@@ -28,6 +31,9 @@ func (*secret) RequireTransportSecurity() bool { return true }
 func (s *secret) dialing() (*tls.Config, []grpc.DialOption, error) {
 	if s == nil {
 		return nil, nil, nil
+	}
+	if !wire.FitsMetadata(s.token) {
+		return nil, nil, newError(fault.New(fault.Unauthenticated, "the token is too long, or has a line break or a character outside ASCII; give the one line of a .token file"))
 	}
 	settings := &tls.Config{MinVersion: tls.VersionTLS12}
 	if s.ca != nil {

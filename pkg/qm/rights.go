@@ -3,6 +3,7 @@ package qm
 import (
 	"cmp"
 	"context"
+	"net/netip"
 	"path"
 	"strings"
 
@@ -10,6 +11,8 @@ import (
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/peer"
 
+	"github.com/yoregraph/yoregraph/internal/fault"
+	"github.com/yoregraph/yoregraph/internal/httpapi"
 	"github.com/yoregraph/yoregraph/internal/secure"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 )
@@ -39,7 +42,24 @@ func (m *manager) require(ctx context.Context, right secure.Right) error {
 	if m.credentials.Public == nil {
 		return nil
 	}
-	return m.credentials.Check(cmp.Or(metadata.ValueFromIncomingContext(ctx, "authorization")...), right)
+	err := m.credentials.Check(cmp.Or(metadata.ValueFromIncomingContext(ctx, "authorization")...), right)
+	if err != nil {
+		m.refusals.Token(refusedCaller(ctx, err), err)
+	}
+	return err
+}
+
+// refusedCaller returns a caller's address. An HTTP request comes through this query manager
+// itself, and only with a valid token, so no other call is believed about where it began.
+func refusedCaller(ctx context.Context, refusal error) string {
+	origin, err := netip.ParseAddrPort(cmp.Or(metadata.ValueFromIncomingContext(ctx, httpapi.CallerKey)...))
+	if err == nil && fault.Is(refusal, fault.Forbidden) {
+		return origin.String()
+	}
+	if caller, known := peer.FromContext(ctx); known {
+		return caller.Addr.String()
+	}
+	return ""
 }
 
 // fromServer reports whether the caller has shown the servers' certificate.

@@ -20,6 +20,7 @@ import (
 
 	"github.com/yoregraph/yoregraph/internal/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/config"
+	"github.com/yoregraph/yoregraph/internal/logging"
 	"github.com/yoregraph/yoregraph/internal/observe"
 	"github.com/yoregraph/yoregraph/internal/route"
 	"github.com/yoregraph/yoregraph/internal/secure"
@@ -35,6 +36,7 @@ type manager struct {
 	id          int
 	credentials *secure.Server
 	log         *slog.Logger
+	refusals    logging.Refusals
 	http        string // its address
 	cluster     *route.Cluster
 	peers       []rpc.GraphServiceClient // every query manager, by ID
@@ -66,6 +68,7 @@ func run(ctx context.Context, c *config.Config, id int, log *slog.Logger, toShar
 	life, stop := context.WithCancel(context.WithoutCancel(ctx)) // its last calls still need the clock
 	defer stop()
 	m := &manager{config: c, credentials: credentials, id: id, log: log.With("qm", id), cluster: cluster, clock: newClock(life, cluster.Shards[0])}
+	m.refusals.Log = m.log
 	m.version = &versionCache{first: cluster.Shards[0]}
 	if c.Clock == "local" {
 		m.clock = newLocalClock(life)

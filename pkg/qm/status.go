@@ -2,6 +2,7 @@ package qm
 
 import (
 	"context"
+	"fmt"
 	"os"
 	"slices"
 	"sync"
@@ -59,11 +60,15 @@ func (m *manager) Status(ctx context.Context, request *rpc.StatusRequest) (*rpc.
 }
 
 func (m *manager) peerStatus(ctx context.Context, id int) *rpc.QueryManagerStatus {
-	if pong, err := m.peers[id].Ping(ctx, new(rpc.PingRequest)); err == nil && pong.GetClusterId() == m.config.ClusterID {
+	pong, err := m.peers[id].Ping(ctx, new(rpc.PingRequest))
+	if err == nil && pong.GetClusterId() == m.config.ClusterID {
 		return pong.GetSelf()
 	}
 	peer := m.config.QueryManagers()[id]
-	down := &rpc.QueryManagerStatus{Id: uint32(id), Grpc: peer.Address()}
+	down := &rpc.QueryManagerStatus{Id: uint32(id), Grpc: peer.Address(), Trouble: route.Cause(err)}
+	if err == nil {
+		down.Trouble = fmt.Sprintf("belongs to the cluster %q; give every process the same config", pong.GetClusterId())
+	}
 	if peer.HTTPPort != 0 {
 		down.Http = peer.HTTPAddress(peer.HTTPPort)
 	}
@@ -95,6 +100,8 @@ func replicaStatus(ctx context.Context, replica *route.Replica, measureHeap bool
 	status.Address = replica.Address
 	if status.GetRole() != rpc.Role_ROLE_DOWN {
 		replica.NoteWell()
+	} else {
+		replica.NoteUnfit(status.GetTrouble())
 	}
 	return status
 }

@@ -159,7 +159,7 @@ func (r *replica) guard(ctx context.Context, method string) error {
 	case r.node.Joining() || !r.started.Load() && r.node.Empty():
 		return refuse("this replica has yet to join its shard", &shardrpc.NotLeader{Unfit: "is joining, and has no vote yet"})
 	case !r.started.Load():
-		return refuse("this replica is starting", &shardrpc.NotLeader{Unfit: "is starting"})
+		return refuse("this replica is starting", &shardrpc.NotLeader{Unfit: route.Starting})
 	case route.CallerVersion(ctx) < version:
 		return fault.New(fault.Unavailable, "the cluster is at version %d, and the server that took this request runs a program "+
 			"that supports only version %d; upgrade it", version, route.CallerVersion(ctx))

@@ -10,6 +10,7 @@ import (
 
 	"github.com/yoregraph/yoregraph/internal/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/raftnode"
+	"github.com/yoregraph/yoregraph/internal/route"
 	"github.com/yoregraph/yoregraph/internal/wire"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
@@ -37,7 +38,7 @@ func (r *replica) Status(_ context.Context, request *shardrpc.StatusRequest) (*s
 	case r.node.Empty():
 		self.Joining, self.Trouble = true, "has an empty folder, and waits to hear from the others whether its shard is new"
 	default:
-		self.Trouble = "is starting"
+		self.Trouble = route.Starting
 	}
 	return response, nil
 }
