@@ -131,7 +131,7 @@ func parseProps(args []string) (client.Props, error) {
 	for _, arg := range args {
 		name, value, ok := strings.Cut(arg, "=")
 		if strings.HasPrefix(name, "-") {
-			return nil, program.Usagef("%q comes after a key that starts with a dash; put flags before such a key", arg)
+			return nil, program.Usagef("%q starts with a dash, so it is not a property; put any flags before the --", arg)
 		}
 		if !ok || name == "" {
 			return nil, program.Usagef("%q is not a property; write it as name=value", arg)

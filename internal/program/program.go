@@ -45,6 +45,10 @@ func Report(name string, err error) int {
 
 // Run runs a command, and leaves the reporting to its caller.
 func Run(ctx context.Context, command *cli.Command, args []string) error {
+	args, err := separate(command, args)
+	if err != nil {
+		return err
+	}
 	var unknown error
 	command.ExitErrHandler = func(context.Context, *cli.Command, error) {}
 	_ = command.Walk(func(c *cli.Command) error { // it fails only if this does
