@@ -2,7 +2,6 @@ package cli
 
 import (
 	"context"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -26,29 +25,32 @@ func (s *session) findCommand() *cli.Command {
 	}
 }
 
-var condition = regexp.MustCompile(`(?s)^([^<>=]+)(?:(<=|>=|[<>=])(.*))?$`)
-
 func (c call) search() (s client.Search, _ error) {
 	if s.Label = c.String("label"); s.Label == "" && len(c.args) == 0 {
 		return s, program.Usagef("say what to find, such as -label Person or 'age>30'")
 	}
 	for i, arg := range c.args {
-		m := condition.FindStringSubmatch(arg)
-		if m == nil || i > 0 && m[1] != s.Property {
+		where, err := parseCondition(arg)
+		if err != nil {
+			return s, err
+		}
+		if i > 0 && where.property != s.Property {
 			return s, program.Usagef("cannot use %q; write name=value, or one or two of name<value and name>=value, on one property", arg)
 		}
-		value, bound := literal.Parse(m[3]), &s.Equals
-		switch s.Property = m[1]; strings.TrimSuffix(m[2], "=") {
-		case "<":
-			bound, s.ExcludeMax = &s.Max, m[2] == "<"
-		case ">":
-			bound, s.ExcludeMin = &s.Min, m[2] == ">"
+		s.Property = where.property
+		bound := &s.Equals
+		switch where.operator {
+		case "":
+			continue
+		case "<", "<=":
+			bound, s.ExcludeMax = &s.Max, where.operator == "<"
+		case ">", ">=":
+			bound, s.ExcludeMin = &s.Min, where.operator == ">"
 		}
-		if value == nil || *bound != nil {
+		if where.value == nil || *bound != nil {
 			return s, program.Usagef("cannot use %q; null cannot be searched for, and each bound is given once", arg)
-		} else if m[2] != "" {
-			*bound = value
 		}
+		*bound = where.value
 	}
 	return s, nil
 }
