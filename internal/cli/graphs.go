@@ -3,6 +3,7 @@ package cli
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -144,11 +145,19 @@ func (c call) listGraphs(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	// In this order, a load that finishes between the two calls is in both lists, and not in neither.
+	unfinished, err := db.UnfinishedGraphs(ctx)
+	if err != nil {
+		return err
+	}
 	graphs, err := db.Graphs(ctx)
 	if err != nil {
 		return err
 	}
-	return c.show(object{"graphs": each(graphs, graphJSON)}, func() {
+	unfinished = slices.DeleteFunc(unfinished, func(u client.UnfinishedGraph) bool {
+		return slices.ContainsFunc(graphs, func(g client.GraphInfo) bool { return g.ID == u.ID })
+	})
+	return c.show(object{"graphs": each(graphs, graphJSON), "unfinished": each(unfinished, unfinishedJSON)}, func() {
 		c.table("NAME PARTITIONER SHARDS TIME RETENTION CREATED", func(row func(...any)) {
 			for _, g := range graphs {
 				timedBy := "clock"
@@ -158,7 +167,29 @@ func (c call) listGraphs(ctx context.Context) error {
 				row(g.Name, g.Partitioner, len(g.Shards), timedBy, spellRetention(g.Retention), g.Created)
 			}
 		})
+		c.printUnfinished(unfinished)
 	})
+}
+
+func unfinishedJSON(g client.UnfinishedGraph) object {
+	described := graphJSON(g.GraphInfo)
+	described["work"] = g.Work
+	if g.Expires != 0 {
+		described["expires"] = g.Expires
+	}
+	return described
+}
+
+// printUnfinished writes notes, so that a script that reads the table finds only graphs that it can use.
+func (c call) printUnfinished(graphs []client.UnfinishedGraph) {
+	_ = c.stdout.Flush() // the table comes first, and the last flush reports any error
+	for _, g := range graphs {
+		if g.Expires == 0 {
+			c.notef("unfinished: %q is being dropped", g.Name)
+		} else {
+			c.notef("unfinished: %q is %s; if its client has died, `graph drop` frees it now, and the cluster will at %s", g.Name, g.Work, g.Expires)
+		}
+	}
 }
 
 func (c call) createGraph(ctx context.Context) error {
