@@ -53,11 +53,14 @@ func TestAClientsWrongCredentialsAreNamedAndLoggedOnce(t *testing.T) {
 	loggedOnce(t, manager, "refused a caller that does not use TLS")
 	fails(t, connecting(client.Credentials(otherCA, token)), client.ErrUnavailable, "the caller's CA did not sign")
 	loggedOnce(t, manager, "a caller refused this server's certificate")
-	for _, wrong := range []string{otherToken, otherToken + "x", "", "päss", token + "\n"} {
-		fails(t, connecting(client.Credentials(ca, wrong)), client.ErrUnauthenticated, "token")
+	for wrong, cause := range map[string]string{
+		otherToken: "not one of this cluster's", otherToken + "x": "not one of this cluster's", "": "none was given", "päss": "outside ASCII", token + "\n": "line break",
+	} {
+		fails(t, connecting(client.Credentials(ca, wrong)), client.ErrUnauthenticated, cause)
 	}
-	loggedOnce(t, manager, "refused a token")
-	equal(t, "the warnings", strings.Count(manager.Log(), "level=WARN"), 3)
+	loggedOnce(t, manager, "not one of this cluster's")
+	loggedOnce(t, manager, "none was given")
+	equal(t, "the warnings", strings.Count(manager.Log(), "level=WARN"), 4)
 
 	settings := &tls.Config{RootCAs: x509.NewCertPool(), MinVersion: tls.VersionTLS12}
 	settings.RootCAs.AppendCertsFromPEM(ca)

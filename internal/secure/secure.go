@@ -103,9 +103,12 @@ func (s *Server) Check(authorization string, needed Right) error {
 		return nil
 	}
 	held := slices.Index(rights, s.tokens[hash(strings.TrimPrefix(authorization, "Bearer "))])
-	if held < 0 {
-		return fault.New(fault.Unauthenticated, "this cluster needs a valid token; set YOREGRAPH_TOKEN, or give -token-file")
-	} else if held < slices.Index(rights, needed) {
+	switch {
+	case slices.Contains([]string{"", "Bearer"}, strings.TrimSpace(authorization)):
+		return fault.New(fault.Unauthenticated, "this cluster needs a token, and none was given; set YOREGRAPH_TOKEN, or give -token-file")
+	case held < 0:
+		return fault.New(fault.Unauthenticated, "the token that was given is not one of this cluster's; give the line in one of the .token files of its credentials")
+	case held < slices.Index(rights, needed):
 		return fault.New(fault.Forbidden, "this needs a token with the right to %s, and the one given has only %s", needed, rights[held])
 	}
 	return nil

@@ -7,8 +7,8 @@ from typing import Self
 
 from . import _decode as decode
 from . import _encode as encode
+from ._credentials import credentials_of
 from ._graph import Graph
-from ._manager import credentials_of
 from ._model import GraphInfo
 from ._once import call_once, new_request_id
 from ._proto import yoregraph_pb2 as pb

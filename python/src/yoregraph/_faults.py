@@ -5,6 +5,7 @@ from typing import Any
 import grpc
 
 from . import errors
+from ._credentials import mismatch
 from ._proto import status_pb2
 from ._proto import yoregraph_pb2 as pb
 from ._time import time_of
@@ -31,8 +32,9 @@ _KINDS: dict[int, type[errors.Error]] = {
 class Lost(Exception):
     """The loss of a query manager, rather than its answer. `sent` is whether it may have the request."""
 
-    def __init__(self, sent: bool = True) -> None:
+    def __init__(self, sent: bool = True, mismatch: str = "") -> None:
         self.sent = sent
+        self.mismatch = mismatch  # the explanation, if credentials are the cause
 
 
 def translate(failure: Any, address: str) -> errors.Error | Lost:
@@ -45,7 +47,8 @@ def translate(failure: Any, address: str) -> errors.Error | Lost:
                     return _KINDS.get(detail.reason, errors.Error)(message, time)
     if code in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED):
         # Only its wording tells that gRPC had no connection. Any other is taken as sent, which is safe.
-        return Lost(sent=not message.startswith("failed to connect to all addresses"))
+        sent = not message.startswith("failed to connect to all addresses")
+        return Lost(sent, mismatch(message, address))
     if code == grpc.StatusCode.RESOURCE_EXHAUSTED:
         return errors.InvalidError(f"the request is too large; split it: {message}")
     if code == grpc.StatusCode.UNIMPLEMENTED:

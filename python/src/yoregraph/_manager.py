@@ -1,8 +1,6 @@
 """The connection to one query manager."""
 
-import os
 from collections.abc import Generator
-from pathlib import Path
 from typing import Any
 
 import grpc
@@ -20,15 +18,6 @@ _OPTIONS = [
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 250),
 ]
-
-
-def credentials_of(ca: str | os.PathLike[str] | None, token: str | None) -> grpc.ChannelCredentials | None:
-    """Return what a guarded cluster wants, or None if nothing says that this one is."""
-    token = (token or os.environ.get("YOREGRAPH_TOKEN", "")).strip()
-    if ca is None and not token:
-        return None
-    tls = grpc.ssl_channel_credentials(None if ca is None else Path(ca).read_bytes())
-    return grpc.composite_channel_credentials(tls, grpc.access_token_call_credentials(token or "none"))
 
 
 class Manager:

@@ -31,6 +31,7 @@ class Transport:
         self._patience = patience
         self._managers: list[Manager] = []
         self._current = 0
+        self._mismatch = (0.0, "")  # when credentials last kept a query manager from answering, and how
         self.closed = False
         try:
             self._add(addresses)
@@ -74,6 +75,7 @@ class Transport:
 
     def _turns(self, patience: float) -> Iterator[int]:
         """Yield the query manager to try next, until failures have gone on for too long."""
+        first_began = time.monotonic()
         since, failures = None, 0
         while True:
             began = time.monotonic()
@@ -84,11 +86,17 @@ class Transport:
             failures += 1
             if failures >= len(self._managers):
                 if now - since > patience:
-                    raise UnavailableError(
-                        f"no query manager answers at {', '.join(manager.address for manager in self._managers)}; "
-                        "start the cluster with start-cluster, or check the address"
-                    )
+                    raise self._outage(first_began)
                 time.sleep(0.02)
+
+    def _outage(self, since: float) -> UnavailableError:
+        seen, mismatch = self._mismatch
+        if seen >= since:
+            return UnavailableError(mismatch)
+        return UnavailableError(
+            f"no query manager answers at {', '.join(manager.address for manager in self._managers)}; "
+            "start the cluster with start-cluster, or check the address"
+        )
 
     @contextmanager
     def _attempt(self, turn: int, on_loss: Callable[[Lost], None] | None = None) -> Iterator[Manager]:
@@ -102,5 +110,7 @@ class Transport:
                 self._current = (turn + 1) % len(self._managers)
             if not isinstance(failure, Lost):
                 raise
+            if failure.mismatch:
+                self._mismatch = (time.monotonic(), failure.mismatch)
             if on_loss:
                 on_loss(failure)
