@@ -48,13 +48,13 @@ func (t *transport) examine(command any) error {
 		return nil
 	case *raft.RequestVoteRequest:
 		candidate := replicaOf(request.ID)
-		if err := standing.mayVote(candidate); err != nil {
+		if err := standing.mayVote(candidate, request.Term); err != nil {
 			return err
 		}
 		t.node.Witness(candidate, Position{Term: request.Term})
 		return nil
 	case *raft.RequestPreVoteRequest:
-		return standing.mayVote(replicaOf(request.ID))
+		return standing.mayPreVote(replicaOf(request.ID))
 	case *raft.TimeoutNowRequest:
 		return standing.maySend(replicaOf(request.ID))
 	}

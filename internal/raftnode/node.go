@@ -90,7 +90,7 @@ func Open(options Options, machine Machine) (_ *Node, err error) {
 	n.stop = n.life.Done()
 	n.fsm = &fsm{machine: machine, node: n, grown: make(chan struct{}, 1)}
 	n.startedAt = n.folder.position()
-	n.standing = &standing{heard: map[int]bool{}, joining: n.folder.isJoining()}
+	n.standing = &standing{startTerm: n.startedAt.Term, heard: map[int]bool{}, joining: n.folder.isJoining()}
 	if options.AcceptLoss && n.standing.joining && !n.Empty() {
 		n.standing.joining = false
 		if err := n.folder.setJoining(false); err != nil {

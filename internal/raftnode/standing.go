@@ -14,12 +14,15 @@ import (
 // It exchanges no message with a peer until that peer has said what it recalls, and none at
 // all until it has tried every peer. It stands and votes only once a majority has answered
 // and the others have had time to. Without that, a copy from when it was its shard's only
-// replica would elect itself.
+// replica would elect itself. Nor does it vote in the term in which it started, since a copy
+// from just before a vote has the same position as the folder that gave it.
 //
 // Second, a replica whose folder is empty or old is joining. It takes no message until it has
 // been admitted, and never stands, whatever its log says: the part that has arrived may end
 // at a time when it had a vote, or was alone. Package shard admits it, and ends its joining.
 type standing struct {
+	startTerm uint64
+
 	mu       sync.RWMutex
 	heard    map[int]bool // the peers that have said what they recall
 	tried    bool         // every peer has been asked
@@ -33,8 +36,9 @@ type standing struct {
 }
 
 var (
-	errUnchecked = errors.New("this replica is still checking its folder with the others")
-	errJoining   = errors.New("this replica is joining its shard")
+	errUnchecked    = errors.New("this replica is still checking its folder with the others")
+	errJoining      = errors.New("this replica is joining its shard")
+	errMayHaveVoted = errors.New("this replica may have voted in that term before it started")
 )
 
 // mayStand reports whether the replica may stand for election, and lead.
@@ -57,7 +61,16 @@ func (s *standing) maySend(peer int) error {
 	return nil
 }
 
-func (s *standing) mayVote(candidate int) error {
+// mayVote leaves a candidate of an earlier term to Raft, which refuses it and tells it the term.
+func (s *standing) mayVote(candidate int, term uint64) error {
+	if term == s.startTerm {
+		return errMayHaveVoted
+	}
+	return s.mayPreVote(candidate)
+}
+
+// mayPreVote takes no term. A pre-vote binds nobody, and a candidate needs one to reach the next term.
+func (s *standing) mayPreVote(candidate int) error {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	switch {

@@ -1,0 +1,16 @@
+package raftnode
+
+import "testing"
+
+// A copy of a folder from just before a vote cannot be told from the folder that gave the vote.
+func TestAReplicaDoesNotVoteInTheTermInWhichItStarted(t *testing.T) {
+	s := &standing{startTerm: 7, heard: map[int]bool{1: true}, tried: true, surveyed: true}
+	for term, want := range map[uint64]bool{6: true, 7: false, 8: true} {
+		if err := s.mayVote(1, term); (err == nil) != want {
+			t.Errorf("a request for a vote in term %d gives %v", term, err)
+		}
+	}
+	if err := s.mayPreVote(1); err != nil {
+		t.Errorf("the candidate cannot go on to a later term: %v", err)
+	}
+}
