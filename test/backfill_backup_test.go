@@ -33,7 +33,9 @@ func TestABackupBesideBackfillsIsSound(t *testing.T) {
 	var next atomic.Int64
 	var done atomic.Bool
 	var writers errgroup.Group
-	pair := func(n int64) (client.Key, client.Key) { return client.Key(fmt.Sprint("a", n)), client.Key(fmt.Sprint("b", n)) }
+	pair := func(n int64) (client.Key, client.Key) {
+		return client.Key(fmt.Sprint("a", n)), client.Key(fmt.Sprint("b", n))
+	}
 	for range 4 {
 		writers.Go(func() (err error) {
 			for err == nil && !done.Load() {

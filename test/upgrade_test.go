@@ -136,7 +136,7 @@ func TestUpgradeFromTheFirstRelease(t *testing.T) {
 		check(testbed.Await(ctx, "the refusal", func() bool {
 			old, err := client.Connect(ctx, cluster.Config.Addresses()[0])
 			if err == nil {
-				err = errors.Join(errorOf(old.Graph("g").AddVertex(ctx, "refused" + x)), old.Close())
+				err = errors.Join(errorOf(old.Graph("g").AddVertex(ctx, "refused"+x)), old.Close())
 			}
 			return err != nil && strings.Contains(err.Error(), "upgrade it")
 		}))
@@ -171,7 +171,9 @@ func TestUpgradeFromTheFirstRelease(t *testing.T) {
 		check(cluster.Revive(ctx))
 		must(db.Graph("loaded").Load(ctx, chain(5000)))
 		must(cluster.AwaitStatus(ctx, "new snapshots", func(s client.Status) bool {
-			return !slices.ContainsFunc(s.Shards[1].Replicas, func(r client.ReplicaStatus) bool { return r.SnapshotIndex <= before.Shards[1].Replicas[r.ID].SnapshotIndex })
+			return !slices.ContainsFunc(s.Shards[1].Replicas, func(r client.ReplicaStatus) bool {
+				return r.SnapshotIndex <= before.Shards[1].Replicas[r.ID].SnapshotIndex
+			})
 		}))
 		var backup bytes.Buffer
 		must(db.Backup(ctx, &backup, "loaded"))

@@ -102,6 +102,17 @@ func (c *Cluster) Resize(shards, replicas int) (err error) {
 	return err
 }
 
+// Reconfigure edits the config that each process reads at its next start. It undoes a Resize.
+func (c *Cluster) Reconfigure(edit func(*config.Config)) error {
+	edit(c.Config)
+	for _, n := range append(slices.Concat(c.places...), c.QMs...) {
+		if n.view != nil {
+			edit(n.view)
+		}
+	}
+	return c.Resize(len(c.places), len(c.places[0]))
+}
+
 // Revive starts whatever is not running, and waits until all is well.
 func (c *Cluster) Revive(ctx context.Context) error {
 	for _, n := range c.Nodes() {

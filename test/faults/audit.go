@@ -14,6 +14,7 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/yoregraph/yoregraph/internal/route"
+	"github.com/yoregraph/yoregraph/internal/secure"
 	"github.com/yoregraph/yoregraph/internal/testbed"
 	"github.com/yoregraph/yoregraph/pkg/client"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
@@ -65,7 +66,11 @@ func answerOf(o *operation) string { return fmt.Sprint(o.Key, o.Values, o.Sets) 
 // hashReplicas asks every replica itself for every graph, at one time. It gives a
 // set of hashes for each shard.
 func (r *round) hashReplicas(ctx context.Context, o *operation) error {
-	shards, err := route.Dial(r.cluster.Config, nil)
+	security, err := secure.Load(r.cluster.Config)
+	if err != nil {
+		return err
+	}
+	shards, err := route.Dial(r.cluster.Config, security.Internal)
 	if err != nil {
 		return err
 	}
@@ -76,9 +81,12 @@ func (r *round) hashReplicas(ctx context.Context, o *operation) error {
 		return err
 	}
 	for _, info := range infos {
-		for s := 0; s < len(shards.Shards) && info.Retention == 0 && err == nil; s++ {
-			id := uuid.MustParse(info.ID)
-			read := &shardrpc.Read{Graph: &shardrpc.GraphRef{Id: id[:], Shards: uint32(len(info.Shards)), Index: uint32(s)}, At: int64(now.Time()), Access: shardrpc.Access_ACCESS_CLOSE}
+		for s := 0; s < len(info.Shards) && info.Retention == 0 && err == nil; s++ {
+			id, at := uuid.MustParse(info.ID), now.Time()
+			if info.EventTimed {
+				at = newestEvent
+			}
+			read := &shardrpc.Read{Graph: &shardrpc.GraphRef{Id: id[:], Shards: uint32(len(info.Shards)), Index: uint32(s)}, At: int64(at), Access: shardrpc.Access_ACCESS_CLOSE}
 			hashes := make([]string, len(shards.Shards[s].Replicas))
 			err = testbed.Await(ctx, "every replica to answer", func() bool {
 				for i, replica := range shards.Shards[s].Replicas {

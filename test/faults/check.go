@@ -32,6 +32,7 @@ var checkers = map[string]func(byKind) string{
 	"no edge dangles":                  each("read churn", noneDangles),
 	"a raced key is one vertex":        racedOnce,
 	"the feed has no gap or repeat":    feedIsExact,
+	"a backup is sound":                backupsAreSound,
 	"replicas hash equal": each("final hashes", func(o *operation) bool {
 		return !slices.ContainsFunc(o.Sets, func(hashes []string) bool { return len(slices.Compact(slices.Clone(hashes))) != 1 })
 	}),
@@ -190,11 +191,17 @@ func feedIsExact(h byKind) string {
 	})(h)
 }
 
-var trouble = regexp.MustCompile(`(?m)^.*(panic|fatal error|damaged|DATA RACE)(?s:.*)`)
+var (
+	crash   = regexp.MustCompile(`(?m)^.*(panic|fatal error|DATA RACE)(?s:.*)`)
+	trouble = regexp.MustCompile(`(?m)^.*(panic|fatal error|DATA RACE|damaged|old copy)(?s:.*)`)
+)
 
 // troubleIn quotes a server's log from the first line that no fault excuses, if there is one.
 // The log may be on a machine that is gone by the time that anyone reads the failure.
-func troubleIn(log string) string {
+func troubleIn(log string, wasDamaged bool) string {
 	found := trouble.FindString(log)
+	if wasDamaged {
+		found = crash.FindString(log)
+	}
 	return found[:min(len(found), 4000)]
 }

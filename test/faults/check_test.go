@@ -39,6 +39,13 @@ var doctors = map[string][]func(h byKind){
 		func(h byKind) { h["moment"] = slices.Delete(h["moment"], 1, 2) },
 		func(h byKind) { h["moment"] = slices.Insert(h["moment"], 1, h["moment"][1]) },
 	},
+	"a backup is sound": {
+		func(h byKind) { last(h, "restored bank").Values[0]++ },
+		func(h byKind) { last(h, "restored backfills").Sets[1][0] = "a1>newest" },
+		func(h byKind) { o := last(h, "restored backfills"); o.Sets[0] = append(o.Sets[0], "a0") },
+		func(h byKind) { o := last(h, "restored backfills"); o.Sets[2] = o.Sets[2][1:] },
+		func(h byKind) { h.ok("backfill")[0].Key = "a0>b0" },
+	},
 	"there is no long fork": {func(h byKind) {
 		n := last(h, "write fork").Values[0]
 		h.ok("read fork")[0].Values, last(h, "read fork").Values = []int64{n, 0}, []int64{0, n}
@@ -48,11 +55,12 @@ var doctors = map[string][]func(h byKind){
 func last(h byKind, kind string) *operation { return h.ok(kind)[len(h.ok(kind))-1] }
 
 func TestEveryCheckerPassesATrueHistoryAndFailsADoctoredOne(t *testing.T) {
-	s, err := newSuite(t.Context(), t.TempDir(), 1, io.Discard)
+	s := newSuite(t.TempDir(), 1, io.Discard)
 	defer s.close()
 	var history []*operation
+	err := s.replaceCluster(t.Context(), true, true)
 	if err == nil {
-		history, err = s.round(t.Context(), 1, []fault{{"kill", "a follower", 1}, {"pause", "a follower", 2}, {"isolate", "a leader", 3}})
+		history, err = s.round(t.Context(), 1, []fault{{harm: grow}, {harm: "pause", target: "a follower", seed: 2}, {harm: "isolate", target: "a leader", seed: 3}})
 	}
 	if violations := check(history); err != nil || len(violations) > 0 {
 		t.Fatal(err, violations)
@@ -84,8 +92,14 @@ func TestTroubleInALogIsQuoted(t *testing.T) {
 		"", "level=ERROR msg=\"a handler panicked\" method=Scan\n", "panic: boom\n\ngoroutine 1 [running]:\n",
 		"fatal error: concurrent map writes\n", "WARNING: DATA RACE\n", "shard: the log is damaged\n",
 	} {
-		if got := troubleIn(usual + want); got != want {
+		if got := troubleIn(usual+want, false); got != want {
 			t.Errorf("got %q; want %q", got, want)
+		}
+		if strings.Contains(want, "damaged") {
+			continue
+		}
+		if got := troubleIn("shard: the folder is damaged\n"+want, true); got != want {
+			t.Errorf("after damage, got %q; want %q", got, want)
 		}
 	}
 }

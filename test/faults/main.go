@@ -8,7 +8,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"math/rand/v2"
 	"os"
@@ -18,10 +17,8 @@ import (
 
 	"github.com/urfave/cli/v3"
 
-	"github.com/yoregraph/yoregraph/internal/config"
 	"github.com/yoregraph/yoregraph/internal/program"
 	"github.com/yoregraph/yoregraph/internal/testbed"
-	"github.com/yoregraph/yoregraph/pkg/client"
 )
 
 func main() {
@@ -31,18 +28,23 @@ func main() {
 		Flags: []cli.Flag{
 			&cli.DurationFlag{Name: "for", Value: 2 * time.Minute, Usage: "run for at least this long"},
 			&cli.Uint64Flag{Name: "seed", Value: uint64(time.Now().Unix()), DefaultText: "the time", Usage: "fixes the faults and the operations, though not their timing"},
+			&cli.StringFlag{Name: "only", Usage: "once a cluster has grown, deal only the faults whose names contain this `text`"},
 			&cli.BoolFlag{Name: "pauses", Usage: "only measure how long writes pause when a leader dies"},
 		},
 		Action: func(ctx context.Context, c *cli.Command) error {
+			deck, err := newDeck(rand.New(rand.NewPCG(c.Uint64("seed"), 0)), c.String("only"))
+			if err != nil {
+				return err
+			}
 			dir, err := os.MkdirTemp("", "yoregraph-faults")
 			if err != nil {
 				return err
 			}
-			s, err := newSuite(ctx, dir, c.Uint64("seed"), os.Stdout)
-			if err == nil && c.Bool("pauses") {
+			s := newSuite(dir, c.Uint64("seed"), os.Stdout)
+			if c.Bool("pauses") {
 				err = s.measurePauses(ctx)
-			} else if err == nil {
-				err = s.run(ctx, c.Duration("for"))
+			} else {
+				err = s.run(ctx, c.Duration("for"), deck)
 			}
 			if s.close(); err != nil {
 				return fmt.Errorf("%w\nthe seed was %d; the history, logs and data are in %s", err, c.Uint64("seed"), dir)
@@ -52,66 +54,43 @@ func main() {
 	}, os.Args))
 }
 
-// suite is a cluster under test.
-type suite struct {
-	dir     string
-	seed    uint64
-	out     io.Writer
-	cluster *testbed.Cluster
-	network *testbed.Network
-	clients []*client.Client // each prefers another query manager
-	faults  map[string]int
+const (
+	// faultsPerRound keeps each history short enough to check quickly.
+	faultsPerRound = 5
+	// roundsPerCluster is the life of one cluster. Only a new one can grow.
+	roundsPerCluster = 6
+)
+
+// prepare readies the cluster for a round, and returns the round's faults.
+func (s *suite) prepare(ctx context.Context, round int, deck *deck) ([]fault, error) {
+	switch age := (round - 1) % roundsPerCluster; age {
+	case 0:
+		withTLS := (s.seed+uint64(round/roundsPerCluster))%2 == 0
+		return deck.youth(), s.replaceCluster(ctx, true, withTLS)
+	case 1:
+		return deck.draw(faultsPerRound), s.snapshotOften(ctx)
+	}
+	return deck.draw(faultsPerRound), nil
 }
 
-func newSuite(ctx context.Context, dir string, seed uint64, out io.Writer) (s *suite, err error) {
-	s = &suite{dir: dir, seed: seed, out: out, faults: map[string]int{}}
-	s.cluster, err = testbed.New(dir, testbed.Shape{Shards: 3, Replicas: 3, QMs: 2, Edit: func(c *config.Config) { c.Storage.SnapshotBytes = 32 << 10 }})
-	if err == nil {
-		s.network, err = s.cluster.Intercept()
-	}
-	if err == nil {
-		err = s.cluster.Revive(ctx)
-	}
-	for i := 0; i < 2 && err == nil; i++ {
-		var db *client.Client
-		if db, err = client.Connect(ctx, s.network.ClientAddresses[i]+","+s.network.ClientAddresses[1-i]); err == nil {
-			s.clients = append(s.clients, db)
-		}
-	}
-	return s, err
-}
-
-func (s *suite) close() {
-	for _, db := range s.clients {
-		_ = db.Close()
-	}
-	if s.network != nil {
-		s.network.Close()
-	}
-	if s.cluster != nil {
-		s.cluster.Close()
-	}
-}
-
-// faultsPerRound keeps each history short enough to check quickly.
-const faultsPerRound = 6
-
-func (s *suite) run(ctx context.Context, span time.Duration) error {
+func (s *suite) run(ctx context.Context, span time.Duration, deck *deck) error {
 	began, outcomes := time.Now(), map[outcome]int{}
-	deck := newDeck(rand.New(rand.NewPCG(s.seed, 0)))
 	for n := 1; time.Since(began) < span; n++ {
-		history, err := s.round(ctx, n, deck.draw(faultsPerRound))
+		faults, err := s.prepare(ctx, n, deck)
+		if err != nil {
+			return fmt.Errorf("preparing round %d: %w", n, err)
+		}
+		history, err := s.round(ctx, n, faults)
 		if ctx.Err() != nil {
 			return fmt.Errorf("round %d was interrupted, and half a history cannot be checked", n)
 		}
 		for _, node := range s.cluster.Nodes() {
-			if trouble := troubleIn(node.Log()); trouble != "" {
-				err = errors.Join(err, fmt.Errorf("%s failed by itself; its log says:\n%s", node.Name, trouble))
-			}
+			err = errors.Join(err, s.checkLog(node, false))
 		}
 		if violations := check(history); err != nil || len(violations) > 0 {
 			encoded, _ := json.MarshalIndent(history, "", " ") // it has nothing that could fail
-			return errors.Join(err, errors.Join(violations...), os.WriteFile(filepath.Join(s.dir, "history.json"), encoded, 0o600))
+			err = errors.Join(err, errors.Join(violations...), os.WriteFile(filepath.Join(s.dir, "history.json"), encoded, 0o600))
+			return fmt.Errorf("round %d, with the faults %q: %w", n, faults, err)
 		}
 		for _, o := range history {
 			outcomes[o.Outcome]++

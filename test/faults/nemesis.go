@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
 	"math/rand/v2"
 	"os"
 	"slices"
@@ -12,50 +11,7 @@ import (
 
 	"github.com/yoregraph/yoregraph/internal/testbed"
 	"github.com/yoregraph/yoregraph/internal/wire"
-	"github.com/yoregraph/yoregraph/pkg/client"
 )
-
-// fault is one way to hurt one kind of target.
-type fault struct {
-	harm, target string
-	seed         uint64
-}
-
-// deck deals every fault once before it deals any again.
-type deck struct {
-	random *rand.Rand
-	left   []fault
-}
-
-func newDeck(random *rand.Rand) *deck { return &deck{random: random} }
-
-func allFaults() (all []fault) {
-	add := func(harms []string, targets ...string) {
-		for _, harm := range harms {
-			for _, target := range targets {
-				all = append(all, fault{harm: harm, target: target})
-			}
-		}
-	}
-	add([]string{"kill", "pause"}, "a leader", "a follower", "the clock's leader", "a query manager", "everything")
-	add([]string{"isolate", "deafen", "mute"}, "a leader", "the clock's leader")
-	add([]string{"lose the replies of", "move the clock of"}, "a leader", "the clock's leader", "a query manager")
-	add([]string{"wipe"}, "a leader")
-	add([]string{"crash at snapshot", "crash at compact", "crash at compacted", "crash at collect", "crash at prepare", "crash at decide", "crash at resolve"}, "the leaders")
-	add([]string{"crash at commit: one prepared", "crash at commit: prepared", "crash at commit: decided", "crash at commit: one resolved"}, "the query managers")
-	return all
-}
-
-func (d *deck) draw(n int) (hand []fault) {
-	for range n {
-		if len(d.left) == 0 {
-			d.left = allFaults()
-			d.random.Shuffle(len(d.left), func(i, j int) { d.left[i], d.left[j] = d.left[j], d.left[i] })
-		}
-		hand, d.left = append(hand, fault{d.left[0].harm, d.left[0].target, d.random.Uint64()}), d.left[1:]
-	}
-	return hand
-}
 
 func (s *suite) targets(ctx context.Context, target string, random *rand.Rand) (_ []*testbed.Node, err error) {
 	leaders := make([]*testbed.Node, len(s.cluster.Replicas))
@@ -71,17 +27,42 @@ func (s *suite) targets(ctx context.Context, target string, random *rand.Rand) (
 }
 
 // inflict does the harm, lets it last, and heals the cluster.
-func (s *suite) inflict(ctx context.Context, f fault) error {
+func (s *suite) inflict(ctx context.Context, f fault) (err error) {
 	random := rand.New(rand.NewPCG(f.seed, 0))
-	targets, err := s.targets(ctx, f.target, random)
+	switch f.harm {
+	case grow:
+		err = s.grow(ctx)
+		s.faults[f.String()]++
+	case damage:
+		err = s.damage(ctx, f, random)
+		s.faults[f.String()]++
+	default:
+		err = s.strike(ctx, f, random)
+	}
+	if err != nil {
+		return err
+	}
+	return errors.Join(s.cluster.Revive(ctx), wire.Sleep(ctx, 500*time.Millisecond))
+}
+
+// strike does a harm that ends with time, or with a restart.
+func (s *suite) strike(ctx context.Context, f fault, random *rand.Rand) (err error) {
+	var targets []*testbed.Node
+	name, lasts := f.String(), time.Duration(300+random.IntN(2500))*time.Millisecond
+	if f.repair != "" {
+		lasts += 1500 * time.Millisecond // enough for the replica under repair to elect itself, if it would
+		targets, err = s.beginRepair(ctx, f, random)
+	} else {
+		targets, err = s.targets(ctx, f.target, random)
+	}
 	for i := 0; i < len(targets) && err == nil; i++ {
 		err = s.harm(ctx, f.harm, targets[i], random)
 	}
-	name, lasts := f.harm+" "+f.target, time.Duration(300+random.IntN(2500))*time.Millisecond
-	if moment, crash := strings.CutPrefix(f.harm, "crash at "); crash && err == nil {
+	if strings.HasPrefix(f.harm, "crash at ") && err == nil {
+		s.network.Heal(false) // a repair must go on, to reach its moment
 		waiting, cancel := context.WithTimeout(ctx, 8*time.Second)
 		dead := func() bool { return slices.ContainsFunc(targets, func(n *testbed.Node) bool { return !n.Running() }) }
-		if name, lasts = "crash at "+moment, lasts/4; testbed.Await(waiting, "the crash", dead) != nil {
+		if lasts /= 4; testbed.Await(waiting, "the crash", dead) != nil {
 			name += " (not reached)"
 		}
 		cancel()
@@ -94,7 +75,7 @@ func (s *suite) inflict(ctx context.Context, f fault) error {
 		n.Resume()
 		err = errors.Join(err, n.Sabotage(ctx, 0, ""))
 	}
-	return errors.Join(err, s.cluster.Revive(ctx), wire.Sleep(ctx, 500*time.Millisecond))
+	return err
 }
 
 func (s *suite) harm(ctx context.Context, harm string, n *testbed.Node, random *rand.Rand) error {
@@ -117,6 +98,12 @@ func (s *suite) harm(ctx context.Context, harm string, n *testbed.Node, random *
 				s.network.Cut(other, n)
 			}
 		}
+	case "slow the links of":
+		rate := 5_000 << random.IntN(6)
+		for _, other := range append(s.cluster.Nodes(), nil) {
+			s.network.Slow(n, other, rate)
+			s.network.Slow(other, n, rate)
+		}
 	case "lose the replies of":
 		for _, caller := range []*testbed.Node{nil, s.cluster.QMs[0], s.cluster.QMs[1]} {
 			s.network.Cut(n, caller)
@@ -125,34 +112,6 @@ func (s *suite) harm(ctx context.Context, harm string, n *testbed.Node, random *
 		return n.Sabotage(ctx, []time.Duration{-time.Hour, -3 * time.Second, -200 * time.Millisecond, 200 * time.Millisecond, 20 * time.Second}[random.IntN(5)], "")
 	default:
 		return n.Sabotage(ctx, 0, strings.TrimPrefix(harm, "crash at "))
-	}
-	return nil
-}
-
-// measurePauses times a write that begins as a leader that it needs dies.
-func (s *suite) measurePauses(ctx context.Context) error {
-	var batch client.Batch
-	for v := range 12 { // on every shard
-		batch.AddVertex(key("v", v))
-	}
-	for shard, name := range []string{"the clock's leader", "another leader"} {
-		var pauses []time.Duration
-		for range 15 {
-			_, warmErr := s.clients[0].Graph("pauses").Apply(ctx, &batch)
-			leader, err := s.cluster.Leader(ctx, shard)
-			if err = errors.Join(warmErr, err); err != nil {
-				return err
-			}
-			leader.Kill()
-			began := time.Now()
-			_, err = s.clients[0].Graph("pauses").Apply(ctx, &batch)
-			pauses = append(pauses, time.Since(began).Round(time.Millisecond))
-			if err = errors.Join(err, s.cluster.Revive(ctx)); err != nil {
-				return fmt.Errorf("a write or a restart failed: %w", err)
-			}
-		}
-		slices.Sort(pauses)
-		_, _ = fmt.Fprintf(s.out, "when %s dies, writes pause for a median of %v and at most %v\n", name, pauses[len(pauses)/2], pauses[len(pauses)-1])
 	}
 	return nil
 }

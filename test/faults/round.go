@@ -21,9 +21,10 @@ type round struct {
 	counter atomic.Int64 // for values that are never written twice
 
 	questions sync.Map // from a read's operation to a function that asks it again
+	backups   []backup // only one worker adds to them
 }
 
-var graphs = []string{"registers", "inserts", "bank", "fork", "ring", "churn", "race", "aging"}
+var graphs = []string{"registers", "inserts", "bank", "fork", "ring", "churn", "race", "aging", "backfilled"}
 
 func key(prefix string, n int) client.Key { return client.Key(fmt.Sprint(prefix, n)) }
 
@@ -66,13 +67,16 @@ func (s *suite) round(ctx context.Context, number int, faults []fault) ([]*opera
 	for i := 0; i < len(graphs) && err == nil; i++ {
 		err = s.clients[0].DropGraph(ctx, r.graph(0, graphs[i]).Name())
 	}
+	if err == nil {
+		err = r.restoreBackups(ctx)
+	}
 	return r.history, err
 }
 
 const accounts, ringSize, churnSize = 6, 9, 6
 
 func (r *round) setUp(ctx context.Context) (err error) {
-	options := map[string][]client.GraphOption{"race": {client.Random}, "aging": {client.Retention(time.Second)}}
+	options := map[string][]client.GraphOption{"race": {client.Random}, "aging": {client.Retention(time.Second)}, "backfilled": {client.EventTimed()}}
 	for _, name := range graphs {
 		_, createErr := r.clients[0].CreateGraph(ctx, r.graph(0, name).Name(), options[name]...)
 		var batch client.Batch
@@ -82,7 +86,12 @@ func (r *round) setUp(ctx context.Context) (err error) {
 		for v := 0; name == "ring" && v < ringSize; v++ {
 			batch.AddEdge(key("v", v), key("v", (v+1)%ringSize))
 		}
-		_, applyErr := r.graph(0, name).Apply(ctx, &batch)
+		var applyErr error
+		if name == "backfilled" {
+			_, applyErr = r.graph(0, name).AddVertex(ctx, client.Key("newest"), client.OwnTime(newestEvent))
+		} else {
+			_, applyErr = r.graph(0, name).Apply(ctx, &batch)
+		}
 		err = errors.Join(err, createErr, applyErr)
 	}
 	return err

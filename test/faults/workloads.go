@@ -25,10 +25,11 @@ type worker struct {
 func (r *round) workers() (all []func(*worker, context.Context)) {
 	for _, work := range []func(*worker, context.Context){
 		(*worker).register, (*worker).register, (*worker).insert, (*worker).bank, (*worker).fork, (*worker).ring, (*worker).churn, (*worker).race,
+		(*worker).backfill,
 	} {
 		all = append(all, work, work)
 	}
-	return append(all, (*worker).age)
+	return append(all, (*worker).age, (*worker).backUp)
 }
 
 // question is a read of one snapshot.

@@ -1,0 +1,107 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+
+	"github.com/yoregraph/yoregraph/internal/config"
+	"github.com/yoregraph/yoregraph/internal/secure"
+	"github.com/yoregraph/yoregraph/internal/testbed"
+	"github.com/yoregraph/yoregraph/pkg/client"
+)
+
+// The shape of a cluster that has grown, and the shards that it has before that, with one replica each.
+const shardCount, replicaCount, firstShards = 3, 3, 2
+
+// suite is a succession of clusters under test.
+type suite struct {
+	dir    string
+	seed   uint64
+	out    io.Writer
+	faults map[string]int
+
+	cluster *testbed.Cluster
+	network *testbed.Network
+	clients []*client.Client      // each prefers another query manager
+	checked map[*testbed.Node]int // how many bytes of its log
+}
+
+func newSuite(dir string, seed uint64, out io.Writer) *suite {
+	return &suite{dir: dir, seed: seed, out: out, faults: map[string]int{}}
+}
+
+// replaceCluster discards the cluster, if there is one, and starts another.
+func (s *suite) replaceCluster(ctx context.Context, small, withTLS bool) (err error) {
+	s.close()
+	dir := filepath.Join(s.dir, "cluster")
+	if err := os.RemoveAll(dir); err != nil {
+		return err
+	}
+	var credentials string
+	var options []client.Option
+	if withTLS {
+		credentials = filepath.Join(dir, "credentials")
+		createErr := secure.Create(credentials, []string{"localhost"})
+		ca, token, err := secure.ClientFiles(credentials)
+		if err = errors.Join(createErr, err); err != nil {
+			return err
+		}
+		options = append(options, client.Credentials(ca, token))
+		s.faults["use TLS and tokens"]++
+	}
+	s.cluster, err = testbed.New(dir, testbed.Shape{Shards: shardCount, Replicas: replicaCount, QMs: 2, Edit: func(c *config.Config) { c.Credentials = credentials }})
+	if err != nil {
+		return err
+	}
+	s.cluster.Options, s.checked = options, map[*testbed.Node]int{}
+	s.network, err = s.cluster.Intercept()
+	if err == nil && small {
+		err = s.cluster.Resize(firstShards, 1)
+	}
+	if err == nil {
+		err = s.cluster.Revive(ctx)
+	}
+	for i := 0; i < 2 && err == nil; i++ {
+		var db *client.Client
+		if db, err = client.Connect(ctx, s.network.ClientAddresses[i]+","+s.network.ClientAddresses[1-i], options...); err == nil {
+			s.clients = append(s.clients, db)
+		}
+	}
+	return err
+}
+
+// snapshotOften restarts the cluster with a log so short that snapshots and compaction never rest.
+func (s *suite) snapshotOften(ctx context.Context) error {
+	s.cluster.KillAll()
+	if err := s.cluster.Reconfigure(func(c *config.Config) { c.Storage.SnapshotBytes = 32 << 10 }); err != nil {
+		return err
+	}
+	return s.cluster.Revive(ctx)
+}
+
+// checkLog fails if a process has reported, since the last check, something that the suite did not do to it.
+func (s *suite) checkLog(n *testbed.Node, wasDamaged bool) error {
+	news := n.Log()[s.checked[n]:]
+	s.checked[n] += len(news)
+	if trouble := troubleIn(news, wasDamaged); trouble != "" {
+		return fmt.Errorf("%s failed by itself; its log says:\n%s", n.Name, trouble)
+	}
+	return nil
+}
+
+func (s *suite) close() {
+	for _, db := range s.clients {
+		_ = db.Close()
+	}
+	if s.network != nil {
+		s.network.Close()
+	}
+	if s.cluster != nil {
+		s.cluster.Close()
+	}
+	s.clients, s.network, s.cluster = nil, nil, nil
+}
