@@ -197,6 +197,36 @@ func TestAShardOfTwoRepairsEitherReplica(t *testing.T) {
 	}
 }
 
+func TestOldCopiesOfEveryFolderGoOnOnlyIfTold(t *testing.T) {
+	t.Parallel()
+	defer ok(t)
+	ctx, copies := t.Context(), t.TempDir()
+	cluster, db := start(t, testbed.Shape{Shards: 1, Replicas: 3})
+	l, nodes := &ledger{Graph: db.Graph("g"), t: t}, cluster.Replicas[0]
+	for _, copied := range [][]*testbed.Node{nodes[:2], nodes[2:]} {
+		check(cluster.Revive(ctx))
+		leadWith(ctx, cluster, nodes[2]) // which sees how far both others come
+		l.add(5, 10)
+		check(cluster.AwaitLevel(ctx, 0))
+		cluster.KillAll()
+		for _, n := range copied {
+			check(testbed.CopyFolder(filepath.Join(copies, n.Name), n.Dir))
+		}
+	}
+	for _, n := range nodes {
+		check(errors.Join(testbed.CopyFolder(n.Dir, filepath.Join(copies, n.Name)), n.Start()))
+	}
+	check(cluster.QMs[0].Start())
+	fails(t, errorOf(l.Stats(ctx)), client.ErrUnavailable, "no quorum")
+	for _, n := range nodes[:2] {
+		awaitLog(t, n, "is an old copy")
+	}
+	nodes[0].Kill()
+	nodes[0].Args = append(nodes[0].Args, "-accept-loss")
+	check(cluster.Revive(ctx))
+	l.isWhole()
+}
+
 func TestALoneReplicaGoesOnAfterALossOnlyIfTold(t *testing.T) {
 	t.Parallel()
 	defer ok(t)
@@ -293,9 +323,9 @@ func TestAFollowerCatchesUpOverASlowLink(t *testing.T) {
 	l := &ledger{Graph: db.Graph("g"), t: t}
 	_, others := followers(ctx, cluster)
 	others[0].Kill()
-	l.addNoise(16, 800_000) // which Raft sends as one batch, of more than ten seconds
+	l.addNoise(16, 1_000_000) // which Raft sends as one batch, of more than ten seconds beyond what buffers hold
 	for _, n := range cluster.Replicas[0] {
-		network.Slow(n, others[0], 1_000_000)
+		network.Slow(n, others[0], 700_000)
 	}
 	check(errors.Join(others[0].Start(), cluster.AwaitLevel(ctx, 0)))
 }
