@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"net/netip"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -116,12 +117,19 @@ func machine(host string) string {
 	return strings.ToLower(host)
 }
 
+// isHost reports whether a text could be dialled. A peer at any other would only seem to be down.
+func isHost(host string) bool {
+	_, err := netip.ParseAddr(host)
+	return err == nil || !strings.ContainsFunc(host, func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune(":/[]", r) })
+}
+
 func (k *checker) ports(c *Config) {
 	taken := map[string]string{}
 	for _, l := range c.Listeners() {
 		if *l.Port == 0 && strings.HasSuffix(l.Key, ".http_port") {
 			continue
 		}
+		k.require(isHost(l.Host), "the host of %s is %+q; give a name in ASCII or an IP address, with no port or brackets", l.Key, l.Host)
 		k.require(*l.Port != 0, "%s is missing; give it a port from 1 to 65535", l.Key)
 		k.require(*l.Port > 0 && *l.Port <= math.MaxUint16, "%s is %d; it must be from 1 to 65535", l.Key, *l.Port)
 		at := address(machine(l.Host), *l.Port)

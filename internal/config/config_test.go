@@ -42,10 +42,30 @@ func TestAnErrorNamesTheKey(t *testing.T) {
 		{"INFO", "LOUD", `logging.level is "LOUD"`},
 		{"INFO}", "INFO", "not valid YAML"},
 		{contract, "", "the file is empty"},
+		{contract, "```yaml\n" + contract + "```\n", "line 1 is a Markdown fence"},
+		{"    replicas", "\treplicas", "line 4 is indented with a tab"},
+		{"- id: 0", "- id:\u00a00", "line 3 has the invisible character U+00A0"},
+		{"logging", "\u200blogging", "line 9 has the invisible character U+200B"},
+		{"port: 9090", `port: "9090"`, `query_manager.port must be a whole number, not "9090"; remove the quotes`},
+		{"bootstrap: true", "bootstrap: 'true'", "remove the quotes"},
+		{"host: localhost", "host: ｌｏｃａｌｈｏｓｔ", "the host of query_manager.port is"},
+		{"rpc_host: localhost", "rpc_host: “db”", "the host of shards[0].replicas[0].rpc_port is"},
+		{"raft_host: localhost", "raft_host: 'db:10091'", "with no port"},
+		{"host: localhost", "host: 'http://db'", "with no port"},
 	} {
 		if _, err := parse([]byte(strings.Replace(contract, test[0], test[1], 1))); err == nil || !strings.Contains(err.Error(), test[2]) {
 			t.Errorf("with %q for %q: got %v; want %q", test[1], test[0], err, test[2])
 		}
+	}
+}
+
+func TestWhatIsHarmlessIsNotBlamed(t *testing.T) {
+	harmless := strings.NewReplacer("logging", "# ``` a\u00a0b\nlogging", "         raft_dir", "      \traft_dir", "raft_host: localhost", "raft_host: 'fe80::1%lo'").Replace(contract)
+	if _, err := parse([]byte(harmless)); err != nil {
+		t.Error(err)
+	}
+	if _, err := parse([]byte(harmless + "clokc: local")); err == nil || strings.Count(err.Error(), "line ") != 1 {
+		t.Errorf("got %v; want only the line of the unknown key", err)
 	}
 }
 

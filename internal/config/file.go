@@ -51,7 +51,7 @@ func parse(text []byte) (*Config, error) {
 	if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
 		return nil, errors.New("the file is empty; it needs at least the key shards")
 	} else if err != nil {
-		return nil, fmt.Errorf("this is not valid YAML: %s", strings.TrimPrefix(err.Error(), "yaml: "))
+		return nil, blamePasting(fmt.Errorf("this is not valid YAML: %s", strings.TrimPrefix(err.Error(), "yaml: ")), text, true)
 	}
 	if err := decoder.Decode(&second); !errors.Is(err, io.EOF) && (err != nil || second.Content[0].Tag != "!!null") {
 		return nil, errors.New("the file holds more than one YAML document; remove what follows ---")
@@ -61,7 +61,7 @@ func parse(text []byte) (*Config, error) {
 	}
 	c := new(Config)
 	if err := checkNode(document.Content[0], reflect.TypeFor[Config](), "", 0); err != nil {
-		return nil, err
+		return nil, blamePasting(err, text, false)
 	}
 	if err := document.Decode(c); err != nil {
 		return nil, errors.New(strings.Join(strings.Fields(strings.TrimPrefix(err.Error(), "yaml: unmarshal errors:")), " "))
@@ -107,6 +107,9 @@ func checkNode(n *yaml.Node, t reflect.Type, key string, depth int) error {
 		}
 		if n.Kind == yaml.ScalarNode {
 			wanted += fmt.Sprintf(", not %q", n.Value)
+		}
+		if unquoted := (yaml.Node{Kind: yaml.ScalarNode, Value: n.Value}); n.Tag == "!!str" && n.Value != "" && unquoted.Decode(reflect.New(t).Interface()) == nil {
+			wanted += "; remove the quotes"
 		}
 		return fmt.Errorf("line %d: %s must be %s", n.Line, key, wanted)
 	}
