@@ -55,6 +55,7 @@ type Error struct {
 	Reason  rpc.Reason
 	Message string
 	Time    *timestamppb.Timestamp // as in rpc.ErrorDetail
+	GraphID string                 // likewise
 }
 
 // New makes an error. Its message names the cause and, if there is one, the remedy.
@@ -78,7 +79,7 @@ func (e *Error) GRPCStatus() *status.Status {
 		code = codes.Unknown
 	}
 	plain := status.New(code, Shorten(e.Message))
-	if detailed, err := plain.WithDetails(&rpc.ErrorDetail{Reason: e.Reason, Time: e.Time}); err == nil {
+	if detailed, err := plain.WithDetails(&rpc.ErrorDetail{Reason: e.Reason, Time: e.Time, GraphId: e.GraphID}); err == nil {
 		return detailed
 	}
 	return plain
@@ -94,7 +95,7 @@ func As(err error) *Error {
 		return e
 	}
 	if d, ok := Detail[*rpc.ErrorDetail](err); ok {
-		return &Error{Reason: d.GetReason(), Message: status.Convert(err).Message(), Time: d.GetTime()}
+		return &Error{Reason: d.GetReason(), Message: status.Convert(err).Message(), Time: d.GetTime(), GraphID: d.GetGraphId()}
 	}
 	return nil
 }

@@ -104,6 +104,9 @@ func (o *writeOptions) fill(m *rpc.Mutation) (err error) {
 
 // Snapshot is a graph at one time, and so a read-only transaction. Its reads give
 // the same answers for ever. It takes no lock, never aborts, and needs no closing.
+//
+// It belongs to the graph that had the name at [Graph.Now], or at its first read. Once
+// that is dropped, its reads fail with [ErrGraphNotFound], even if the name is used again.
 type Snapshot struct {
 	Reader
 }
@@ -112,6 +115,7 @@ type Snapshot struct {
 func (g *Graph) At(t Time) *Snapshot {
 	s := &Snapshot{g.Reader}
 	s.at, s.atLeast = t.proto(), nil
+	s.pin = new(pin)
 	return s
 }
 
@@ -122,7 +126,7 @@ func (g *Graph) Now(ctx context.Context) (*Snapshot, error) {
 		return nil, err
 	}
 	s := &Snapshot{g.Reader}
-	s.at, s.graphID = now.GetAt(), now.GetGraphId()
+	s.at, s.pin = now.GetAt(), pinnedTo(now.GetGraphId())
 	return s, nil
 }
 

@@ -18,7 +18,7 @@ import (
 type Reader struct {
 	client  *Client
 	graph   string
-	graphID string
+	pin     *pin
 	at      *timestamppb.Timestamp
 	atLeast *timestamppb.Timestamp
 	reads   rpc.Reads
@@ -72,7 +72,7 @@ type ShardStats struct {
 }
 
 func (r *Reader) view() *rpc.View {
-	return &rpc.View{Graph: r.graph, At: r.at, GraphId: r.graphID, Reads: r.reads, AtLeast: r.atLeast}
+	return &rpc.View{Graph: r.graph, At: r.at, GraphId: r.pin.graphID(), Reads: r.reads, AtLeast: r.atLeast}
 }
 
 func nameOf(v *rpc.Vertex) Name { return Name{ID(v.GetId()), Key(v.GetKey())} }
@@ -90,7 +90,7 @@ func (r *Reader) Vertex(ctx context.Context, vertex Ref) (Vertex, error) {
 	if err := checkRefs(vertex.ref()); err != nil {
 		return Vertex{}, err
 	}
-	got, err := call(ctx, r.client, rpc.GraphServiceClient.GetVertex, &rpc.GetVertexRequest{View: r.view(), Vertex: vertex.ref()})
+	got, err := read(ctx, r, rpc.GraphServiceClient.GetVertex, &rpc.GetVertexRequest{View: r.view(), Vertex: vertex.ref()})
 	if err != nil {
 		return Vertex{}, err
 	}
@@ -103,7 +103,7 @@ func (r *Reader) Edge(ctx context.Context, from, to Ref, options ...ReadOption) 
 	if err := cmp.Or(checkRefs(ref.GetFrom(), ref.GetTo()), checkText(ref.GetType())); err != nil {
 		return Edge{}, err
 	}
-	got, err := call(ctx, r.client, rpc.GraphServiceClient.GetEdge, &rpc.GetEdgeRequest{View: r.view(), Edge: ref})
+	got, err := read(ctx, r, rpc.GraphServiceClient.GetEdge, &rpc.GetEdgeRequest{View: r.view(), Edge: ref})
 	if err != nil {
 		return Edge{}, err
 	}
@@ -159,7 +159,7 @@ func (r *Reader) Edges(ctx context.Context) iter.Seq2[Edge, error] {
 
 // Stats counts vertices and edges.
 func (r *Reader) Stats(ctx context.Context) (Stats, error) {
-	got, err := call(ctx, r.client, rpc.GraphServiceClient.Stats, &rpc.StatsRequest{View: r.view()})
+	got, err := read(ctx, r, rpc.GraphServiceClient.Stats, &rpc.StatsRequest{View: r.view()})
 	if err != nil {
 		return Stats{}, err
 	}

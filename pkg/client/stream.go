@@ -30,7 +30,7 @@ func pages[Request, Response any, P paged[Response]](
 	request func(*rpc.View) Request, deliver func(page P, first bool) bool,
 ) error {
 	view := r.view()
-	return translate(r.client.try(ctx, callPatience, func(ctx context.Context, s rpc.GraphServiceClient) error {
+	return r.failedWith(r.client.try(ctx, callPatience, func(ctx context.Context, s rpc.GraphServiceClient) error {
 		stream, err := m(s, ctx, request(view))
 		for first := true; err == nil; first = false {
 			var response P
@@ -38,6 +38,9 @@ func pages[Request, Response any, P paged[Response]](
 				break
 			}
 			page := response.GetPage()
+			if err := r.answeredBy(page.GetGraphId()); err != nil {
+				return err
+			}
 			view.At, view.GraphId = page.GetAt(), page.GetGraphId()
 			if !deliver(response, first) {
 				return nil

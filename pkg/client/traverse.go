@@ -132,7 +132,7 @@ func (r *Reader) Path(ctx context.Context, from, to Ref, options ...ReadOption) 
 		return Path{}, err
 	}
 	request := &rpc.PathRequest{View: r.view(), From: from.ref(), To: to.ref(), Direction: o.direction, Types: o.types, Radius: o.radius}
-	got, err := call(ctx, r.client, rpc.GraphServiceClient.Path, request)
+	got, err := read(ctx, r, rpc.GraphServiceClient.Path, request)
 	if err != nil {
 		return Path{}, err
 	}

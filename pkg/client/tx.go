@@ -117,7 +117,7 @@ func (tx *Tx) Commit(ctx context.Context, options ...WriteOption) (Time, error) 
 	if len(tx.mutations) == 0 {
 		return tx.Time(), nil
 	}
-	request := &rpc.CommitRequest{Mutations: tx.mutations, GraphId: tx.snapshot.graphID}
+	request := &rpc.CommitRequest{Mutations: tx.mutations, GraphId: tx.snapshot.pin.graphID()}
 	if tx.isolation < ReadCommitted {
 		request.Start = tx.snapshot.at
 	}

@@ -18,7 +18,7 @@ func (tx *Tx) open(ctx context.Context, reads bool, refs ...Ref) (names []Name, 
 		return nil, errOver
 	}
 	if reads && tx.isolation >= ReadCommitted {
-		now, err := (&Graph{Reader{client: tx.graph.client, graph: tx.graph.graph, graphID: tx.snapshot.graphID, reads: rpc.Reads(Strong)}}).Now(ctx)
+		now, err := (&Graph{Reader{client: tx.graph.client, graph: tx.graph.graph, pin: tx.snapshot.pin, reads: rpc.Reads(Strong)}}).Now(ctx)
 		if err != nil {
 			return nil, err
 		}

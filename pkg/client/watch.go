@@ -46,7 +46,8 @@ func (s *Snapshot) Changes(ctx context.Context, after Time) iter.Seq2[Moment, er
 
 func (r *Reader) feed(ctx context.Context, start WatchStart) iter.Seq2[Moment, error] {
 	return func(yield func(Moment, error) bool) {
-		w := &watcher{request: &rpc.WatchRequest{Graph: r.graph, Until: r.at}, yield: yield, started: r.at != nil}
+		request := &rpc.WatchRequest{Graph: r.graph, GraphId: r.pin.graphID(), Until: r.at}
+		w := &watcher{reader: r, request: request, yield: yield, started: r.at != nil}
 		if start != nil {
 			start.applyWatch(w.request)
 		}
@@ -66,6 +67,7 @@ func (r *Reader) feed(ctx context.Context, start WatchStart) iter.Seq2[Moment, e
 }
 
 type watcher struct {
+	reader         *Reader
 	request        *rpc.WatchRequest
 	yield          func(Moment, error) bool
 	started, heard bool
@@ -79,6 +81,9 @@ func (w *watcher) listen(ctx context.Context, s rpc.GraphServiceClient) error {
 			break
 		} else if response.GetLast() {
 			return nil
+		}
+		if err := w.reader.answeredBy(response.GetGraphId()); err != nil {
+			return err
 		}
 		for _, c := range response.GetChanges() {
 			moment.At, moment.Changes = timeOf(c.GetAt()), append(moment.Changes, changeOf(c, 0))

@@ -72,6 +72,7 @@ func (m *manager) GetVertex(ctx context.Context, asked *rpc.GetVertexRequest) (*
 		e, err := s.get(ctx, "", asked.GetVertex())
 		if err == nil {
 			response.At, response.Vertex = s.at.Proto(), e.ends[0]
+			response.GraphId = s.id.String()
 			response.Vertex.Labels, response.Vertex.Properties = e.labels, e.properties
 		}
 		return err
@@ -85,6 +86,7 @@ func (m *manager) GetEdge(ctx context.Context, asked *rpc.GetEdgeRequest) (*rpc.
 		e, err := s.get(ctx, ref.GetType(), ref.GetFrom(), ref.GetTo())
 		if err == nil {
 			response.At, response.Edge = s.at.Proto(), &rpc.Edge{From: e.ends[0], To: e.ends[1], Type: ref.GetType(), Properties: e.properties}
+			response.GraphId = s.id.String()
 		}
 		return err
 	})
@@ -105,7 +107,7 @@ func (s *snapshot) stats(ctx context.Context) (*rpc.StatsResponse, error) {
 		counts[i], err = route.Unary(ctx, s.shards[i], shardrpc.ShardServiceClient.Count, &shardrpc.CountRequest{Read: s.on(i)})
 		return err
 	})
-	response := &rpc.StatsResponse{At: s.at.Proto()}
+	response := &rpc.StatsResponse{At: s.at.Proto(), GraphId: s.id.String()}
 	for i, c := range counts {
 		response.Vertices += c.GetVertices()
 		response.Edges += c.GetEdges()

@@ -114,5 +114,7 @@ func (g *graph) absent(when, edgeType string, ends []name) error {
 	if len(ends) == 2 {
 		reason = fault.EdgeNotFound
 	}
-	return fault.New(reason, "the graph %q has no %s %s", g.name(), g.element(edgeType, ends), when)
+	err := fault.New(reason, "the graph %q has no %s %s", g.name(), g.element(edgeType, ends), when)
+	err.GraphID = g.id.String()
+	return err
 }

@@ -164,7 +164,7 @@ func (m *manager) Path(ctx context.Context, asked *rpc.PathRequest) (*rpc.PathRe
 		for _, identity := range identities {
 			response.Vertices = append(response.Vertices, identity.proto())
 		}
-		response.At = s.at.Proto()
+		response.At, response.GraphId = s.at.Proto(), s.id.String()
 		return err
 	})
 }

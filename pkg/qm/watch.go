@@ -74,6 +74,9 @@ func (m *manager) Watch(asked *rpc.WatchRequest, stream rpc.GraphService_WatchSe
 		}
 	}
 	return m.withGraph(ctx, asked.GetGraph(), m.findLive, func(g *graph) (err error) {
+		if err := g.is(asked.GetGraphId()); err != nil {
+			return err
+		}
 		if f.graph = g; f.Graph == "" {
 			err = f.begin(ctx, asked)
 		} else if err = g.is(f.Graph); err == nil && (len(f.First) != len(g.shards) || f.End != nil && len(f.End) != len(g.shards)) {
@@ -83,7 +86,7 @@ func (m *manager) Watch(asked *rpc.WatchRequest, stream rpc.GraphService_WatchSe
 			err = f.clock.reach(ctx, f.UpTo) // it is the user's, and is about to be sealed
 		}
 		if err == nil {
-			err = f.send(&rpc.WatchResponse{Token: f.token()})
+			err = f.send(&rpc.WatchResponse{Token: f.token(), GraphId: f.Graph})
 		}
 		if err == nil && asked.GetUntil() != nil {
 			return f.finishAt(ctx, asked.GetUntil())

@@ -525,7 +525,9 @@ type ErrorDetail struct {
 	// TOO_OLD: the oldest time that can be read.
 	// OUTCOME_UNKNOWN: set only if this call was refused for the time in its
 	// request ID, and then the time that a new request ID should carry.
-	Time          *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=time,proto3" json:"time,omitempty"`
+	Time *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=time,proto3" json:"time,omitempty"`
+	// VERTEX_NOT_FOUND or EDGE_NOT_FOUND from a read: the ID of the graph that was read, as in View.
+	GraphId       string `protobuf:"bytes,3,opt,name=graph_id,json=graphId,proto3" json:"graph_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -572,6 +574,13 @@ func (x *ErrorDetail) GetTime() *timestamppb.Timestamp {
 		return x.Time
 	}
 	return nil
+}
+
+func (x *ErrorDetail) GetGraphId() string {
+	if x != nil {
+		return x.GraphId
+	}
+	return ""
 }
 
 // Value is a property's value. One with no kind is null, which in a write
@@ -2286,7 +2295,8 @@ func (x *View) GetAtLeast() *timestamppb.Timestamp {
 
 // Page heads every message of a streamed answer. The same request at the same
 // time gives the same items in the same order, so a reader whose stream breaks
-// can ask again and skip what it has.
+// can ask again and skip what it has. A backfill or retention may change the answer
+// meanwhile, so it should check that the last item skipped is the last that it had.
 type Page struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	At      *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=at,proto3" json:"at,omitempty"`
@@ -2497,9 +2507,11 @@ func (x *GetVertexRequest) GetVertex() *VertexRef {
 }
 
 type GetVertexResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	At            *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=at,proto3" json:"at,omitempty"`
-	Vertex        *Vertex                `protobuf:"bytes,2,opt,name=vertex,proto3" json:"vertex,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	At     *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=at,proto3" json:"at,omitempty"`
+	Vertex *Vertex                `protobuf:"bytes,2,opt,name=vertex,proto3" json:"vertex,omitempty"`
+	// The ID of the graph that was read, as in View.
+	GraphId       string `protobuf:"bytes,3,opt,name=graph_id,json=graphId,proto3" json:"graph_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2546,6 +2558,13 @@ func (x *GetVertexResponse) GetVertex() *Vertex {
 		return x.Vertex
 	}
 	return nil
+}
+
+func (x *GetVertexResponse) GetGraphId() string {
+	if x != nil {
+		return x.GraphId
+	}
+	return ""
 }
 
 type GetEdgeRequest struct {
@@ -2601,9 +2620,11 @@ func (x *GetEdgeRequest) GetEdge() *EdgeRef {
 }
 
 type GetEdgeResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	At            *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=at,proto3" json:"at,omitempty"`
-	Edge          *Edge                  `protobuf:"bytes,2,opt,name=edge,proto3" json:"edge,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	At    *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=at,proto3" json:"at,omitempty"`
+	Edge  *Edge                  `protobuf:"bytes,2,opt,name=edge,proto3" json:"edge,omitempty"`
+	// The ID of the graph that was read, as in View.
+	GraphId       string `protobuf:"bytes,3,opt,name=graph_id,json=graphId,proto3" json:"graph_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2650,6 +2671,13 @@ func (x *GetEdgeResponse) GetEdge() *Edge {
 		return x.Edge
 	}
 	return nil
+}
+
+func (x *GetEdgeResponse) GetGraphId() string {
+	if x != nil {
+		return x.GraphId
+	}
+	return ""
 }
 
 type NeighborsRequest struct {
@@ -3563,7 +3591,9 @@ type PathResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	At    *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=at,proto3" json:"at,omitempty"`
 	// From one end to the other, or empty if there is no path.
-	Vertices      []*Vertex `protobuf:"bytes,2,rep,name=vertices,proto3" json:"vertices,omitempty"`
+	Vertices []*Vertex `protobuf:"bytes,2,rep,name=vertices,proto3" json:"vertices,omitempty"`
+	// The ID of the graph that was read, as in View.
+	GraphId       string `protobuf:"bytes,3,opt,name=graph_id,json=graphId,proto3" json:"graph_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3610,6 +3640,13 @@ func (x *PathResponse) GetVertices() []*Vertex {
 		return x.Vertices
 	}
 	return nil
+}
+
+func (x *PathResponse) GetGraphId() string {
+	if x != nil {
+		return x.GraphId
+	}
+	return ""
 }
 
 // Index is an index on one property of vertices, or of edges.
@@ -4502,7 +4539,9 @@ type WatchRequest struct {
 	// The feed goes on after the message that gave this token.
 	Token string `protobuf:"bytes,3,opt,name=token,proto3" json:"token,omitempty"`
 	// If set, the feed ends at this time, and is a read at it.
-	Until         *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=until,proto3" json:"until,omitempty"`
+	Until *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=until,proto3" json:"until,omitempty"`
+	// As in View.
+	GraphId       string `protobuf:"bytes,5,opt,name=graph_id,json=graphId,proto3" json:"graph_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -4565,6 +4604,13 @@ func (x *WatchRequest) GetUntil() *timestamppb.Timestamp {
 	return nil
 }
 
+func (x *WatchRequest) GetGraphId() string {
+	if x != nil {
+		return x.GraphId
+	}
+	return ""
+}
+
 // WatchResponse is the changes at one time, or some of them. A transaction's are
 // never apart. The first message has only a token.
 type WatchResponse struct {
@@ -4576,7 +4622,9 @@ type WatchResponse struct {
 	// The changes were written after the feed had passed their time.
 	Late bool `protobuf:"varint,3,opt,name=late,proto3" json:"late,omitempty"`
 	// The feed has reached its end.
-	Last          bool `protobuf:"varint,4,opt,name=last,proto3" json:"last,omitempty"`
+	Last bool `protobuf:"varint,4,opt,name=last,proto3" json:"last,omitempty"`
+	// Set on the first message: the ID of the graph that is watched, as in View.
+	GraphId       string `protobuf:"bytes,5,opt,name=graph_id,json=graphId,proto3" json:"graph_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -4637,6 +4685,13 @@ func (x *WatchResponse) GetLast() bool {
 		return x.Last
 	}
 	return false
+}
+
+func (x *WatchResponse) GetGraphId() string {
+	if x != nil {
+		return x.GraphId
+	}
+	return ""
 }
 
 type ActivityRequest struct {
@@ -4874,8 +4929,10 @@ type StatsResponse struct {
 	Vertices uint64                 `protobuf:"varint,2,opt,name=vertices,proto3" json:"vertices,omitempty"`
 	Edges    uint64                 `protobuf:"varint,3,opt,name=edges,proto3" json:"edges,omitempty"`
 	// Edges whose ends are on different shards.
-	CutEdges      uint64        `protobuf:"varint,4,opt,name=cut_edges,json=cutEdges,proto3" json:"cut_edges,omitempty"`
-	Shards        []*ShardStats `protobuf:"bytes,5,rep,name=shards,proto3" json:"shards,omitempty"`
+	CutEdges uint64        `protobuf:"varint,4,opt,name=cut_edges,json=cutEdges,proto3" json:"cut_edges,omitempty"`
+	Shards   []*ShardStats `protobuf:"bytes,5,rep,name=shards,proto3" json:"shards,omitempty"`
+	// The ID of the graph that was read, as in View.
+	GraphId       string `protobuf:"bytes,6,opt,name=graph_id,json=graphId,proto3" json:"graph_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -4945,6 +5002,13 @@ func (x *StatsResponse) GetShards() []*ShardStats {
 	return nil
 }
 
+func (x *StatsResponse) GetGraphId() string {
+	if x != nil {
+		return x.GraphId
+	}
+	return ""
+}
+
 type BeginLoadRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Graph string                 `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
@@ -4952,9 +5016,9 @@ type BeginLoadRequest struct {
 	Options *GraphOptions `protobuf:"bytes,2,opt,name=options,proto3" json:"options,omitempty"`
 	// As in WriteRequest.
 	RequestId string `protobuf:"bytes,3,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
-	// A promise to send a batch, with no rows if need be, at least every 20 seconds. If the
-	// load creates its graph and then falls silent, the cluster drops it after a minute
-	// instead of an hour.
+	// A promise to send a batch, with no rows if need be, as often as keep_alive_every says.
+	// If the load creates its graph and then falls silent, the cluster drops it after a
+	// minute instead of an hour.
 	KeepAlive     bool `protobuf:"varint,4,opt,name=keep_alive,json=keepAlive,proto3" json:"keep_alive,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -5026,9 +5090,11 @@ type BeginLoadResponse struct {
 	Creates bool   `protobuf:"varint,2,opt,name=creates,proto3" json:"creates,omitempty"`
 	Graph   *Graph `protobuf:"bytes,3,opt,name=graph,proto3" json:"graph,omitempty"`
 	// How many edges the graph has so far.
-	Edges         uint64 `protobuf:"varint,4,opt,name=edges,proto3" json:"edges,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Edges uint64 `protobuf:"varint,4,opt,name=edges,proto3" json:"edges,omitempty"`
+	// For a load that creates its graph, a safe pause between the batches that keep it alive.
+	KeepAliveEvery *durationpb.Duration `protobuf:"bytes,5,opt,name=keep_alive_every,json=keepAliveEvery,proto3" json:"keep_alive_every,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *BeginLoadResponse) Reset() {
@@ -5087,6 +5153,13 @@ func (x *BeginLoadResponse) GetEdges() uint64 {
 		return x.Edges
 	}
 	return 0
+}
+
+func (x *BeginLoadResponse) GetKeepAliveEvery() *durationpb.Duration {
+	if x != nil {
+		return x.KeepAliveEvery
+	}
+	return nil
 }
 
 // Column holds one property for every row of a batch. Null means none.
@@ -6525,10 +6598,11 @@ var File_yoregraph_proto protoreflect.FileDescriptor
 
 const file_yoregraph_proto_rawDesc = "" +
 	"\n" +
-	"\x0fyoregraph.proto\x12\fyoregraph.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"k\n" +
+	"\x0fyoregraph.proto\x12\fyoregraph.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x86\x01\n" +
 	"\vErrorDetail\x12,\n" +
 	"\x06reason\x18\x01 \x01(\x0e2\x14.yoregraph.v1.ReasonR\x06reason\x12.\n" +
-	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\"\xf4\x01\n" +
+	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x19\n" +
+	"\bgraph_id\x18\x03 \x01(\tR\agraphId\"\xf4\x01\n" +
 	"\x05Value\x12\x1f\n" +
 	"\n" +
 	"bool_value\x18\x01 \x01(\bH\x00R\tboolValue\x12\x1d\n" +
@@ -6678,16 +6752,18 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\bgraph_id\x18\x02 \x01(\tR\agraphId\"k\n" +
 	"\x10GetVertexRequest\x12&\n" +
 	"\x04view\x18\x01 \x01(\v2\x12.yoregraph.v1.ViewR\x04view\x12/\n" +
-	"\x06vertex\x18\x02 \x01(\v2\x17.yoregraph.v1.VertexRefR\x06vertex\"m\n" +
+	"\x06vertex\x18\x02 \x01(\v2\x17.yoregraph.v1.VertexRefR\x06vertex\"\x88\x01\n" +
 	"\x11GetVertexResponse\x12*\n" +
 	"\x02at\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\x12,\n" +
-	"\x06vertex\x18\x02 \x01(\v2\x14.yoregraph.v1.VertexR\x06vertex\"c\n" +
+	"\x06vertex\x18\x02 \x01(\v2\x14.yoregraph.v1.VertexR\x06vertex\x12\x19\n" +
+	"\bgraph_id\x18\x03 \x01(\tR\agraphId\"c\n" +
 	"\x0eGetEdgeRequest\x12&\n" +
 	"\x04view\x18\x01 \x01(\v2\x12.yoregraph.v1.ViewR\x04view\x12)\n" +
-	"\x04edge\x18\x02 \x01(\v2\x15.yoregraph.v1.EdgeRefR\x04edge\"e\n" +
+	"\x04edge\x18\x02 \x01(\v2\x15.yoregraph.v1.EdgeRefR\x04edge\"\x80\x01\n" +
 	"\x0fGetEdgeResponse\x12*\n" +
 	"\x02at\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\x12&\n" +
-	"\x04edge\x18\x02 \x01(\v2\x12.yoregraph.v1.EdgeR\x04edge\"\xcf\x02\n" +
+	"\x04edge\x18\x02 \x01(\v2\x12.yoregraph.v1.EdgeR\x04edge\x12\x19\n" +
+	"\bgraph_id\x18\x03 \x01(\tR\agraphId\"\xcf\x02\n" +
 	"\x10NeighborsRequest\x12&\n" +
 	"\x04view\x18\x01 \x01(\v2\x12.yoregraph.v1.ViewR\x04view\x123\n" +
 	"\bvertices\x18\x02 \x03(\v2\x17.yoregraph.v1.VertexRefR\bvertices\x12!\n" +
@@ -6775,10 +6851,11 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\tdirection\x18\x04 \x01(\x0e2\x17.yoregraph.v1.DirectionR\tdirection\x12\x14\n" +
 	"\x05types\x18\x05 \x03(\tR\x05types\x12\x1b\n" +
 	"\x06radius\x18\x06 \x01(\x05H\x00R\x06radius\x88\x01\x01B\t\n" +
-	"\a_radius\"l\n" +
+	"\a_radius\"\x87\x01\n" +
 	"\fPathResponse\x12*\n" +
 	"\x02at\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\x120\n" +
-	"\bvertices\x18\x02 \x03(\v2\x14.yoregraph.v1.VertexR\bvertices\"9\n" +
+	"\bvertices\x18\x02 \x03(\v2\x14.yoregraph.v1.VertexR\bvertices\x12\x19\n" +
+	"\bgraph_id\x18\x03 \x01(\tR\agraphId\"9\n" +
 	"\x05Index\x12\x1a\n" +
 	"\bproperty\x18\x01 \x01(\tR\bproperty\x12\x14\n" +
 	"\x05edges\x18\x02 \x01(\bR\x05edges\"U\n" +
@@ -6839,17 +6916,19 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\a_radius\"f\n" +
 	"\fDiffResponse\x12&\n" +
 	"\x04page\x18\x01 \x01(\v2\x12.yoregraph.v1.PageR\x04page\x12.\n" +
-	"\achanges\x18\x02 \x03(\v2\x14.yoregraph.v1.ChangeR\achanges\"\x9c\x01\n" +
+	"\achanges\x18\x02 \x03(\v2\x14.yoregraph.v1.ChangeR\achanges\"\xb7\x01\n" +
 	"\fWatchRequest\x12\x14\n" +
 	"\x05graph\x18\x01 \x01(\tR\x05graph\x12.\n" +
 	"\x04from\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04from\x12\x14\n" +
 	"\x05token\x18\x03 \x01(\tR\x05token\x120\n" +
-	"\x05until\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x05until\"}\n" +
+	"\x05until\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x05until\x12\x19\n" +
+	"\bgraph_id\x18\x05 \x01(\tR\agraphId\"\x98\x01\n" +
 	"\rWatchResponse\x12.\n" +
 	"\achanges\x18\x01 \x03(\v2\x14.yoregraph.v1.ChangeR\achanges\x12\x14\n" +
 	"\x05token\x18\x02 \x01(\tR\x05token\x12\x12\n" +
 	"\x04late\x18\x03 \x01(\bR\x04late\x12\x12\n" +
-	"\x04last\x18\x04 \x01(\bR\x04last\"A\n" +
+	"\x04last\x18\x04 \x01(\bR\x04last\x12\x19\n" +
+	"\bgraph_id\x18\x05 \x01(\tR\agraphId\"A\n" +
 	"\x0fActivityRequest\x12\x14\n" +
 	"\x05graph\x18\x01 \x01(\tR\x05graph\x12\x18\n" +
 	"\abuckets\x18\x02 \x01(\rR\abuckets\"\xb6\x01\n" +
@@ -6864,25 +6943,27 @@ const file_yoregraph_proto_rawDesc = "" +
 	"ShardStats\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x1a\n" +
 	"\bvertices\x18\x02 \x01(\x04R\bvertices\x12\x14\n" +
-	"\x05edges\x18\x03 \x01(\x04R\x05edges\"\xbc\x01\n" +
+	"\x05edges\x18\x03 \x01(\x04R\x05edges\"\xd7\x01\n" +
 	"\rStatsResponse\x12*\n" +
 	"\x02at\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\x12\x1a\n" +
 	"\bvertices\x18\x02 \x01(\x04R\bvertices\x12\x14\n" +
 	"\x05edges\x18\x03 \x01(\x04R\x05edges\x12\x1b\n" +
 	"\tcut_edges\x18\x04 \x01(\x04R\bcutEdges\x120\n" +
-	"\x06shards\x18\x05 \x03(\v2\x18.yoregraph.v1.ShardStatsR\x06shards\"\x9c\x01\n" +
+	"\x06shards\x18\x05 \x03(\v2\x18.yoregraph.v1.ShardStatsR\x06shards\x12\x19\n" +
+	"\bgraph_id\x18\x06 \x01(\tR\agraphId\"\x9c\x01\n" +
 	"\x10BeginLoadRequest\x12\x14\n" +
 	"\x05graph\x18\x01 \x01(\tR\x05graph\x124\n" +
 	"\aoptions\x18\x02 \x01(\v2\x1a.yoregraph.v1.GraphOptionsR\aoptions\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x03 \x01(\tR\trequestId\x12\x1d\n" +
 	"\n" +
-	"keep_alive\x18\x04 \x01(\bR\tkeepAlive\"\x84\x01\n" +
+	"keep_alive\x18\x04 \x01(\bR\tkeepAlive\"\xc9\x01\n" +
 	"\x11BeginLoadResponse\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\fR\x05token\x12\x18\n" +
 	"\acreates\x18\x02 \x01(\bR\acreates\x12)\n" +
 	"\x05graph\x18\x03 \x01(\v2\x13.yoregraph.v1.GraphR\x05graph\x12\x14\n" +
-	"\x05edges\x18\x04 \x01(\x04R\x05edges\"I\n" +
+	"\x05edges\x18\x04 \x01(\x04R\x05edges\x12C\n" +
+	"\x10keep_alive_every\x18\x05 \x01(\v2\x19.google.protobuf.DurationR\x0ekeepAliveEvery\"I\n" +
 	"\x06Column\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12+\n" +
 	"\x06values\x18\x02 \x03(\v2\x13.yoregraph.v1.ValueR\x06values\"\xd7\x02\n" +
@@ -7318,96 +7399,97 @@ var file_yoregraph_proto_depIdxs = []int32{
 	72,  // 115: yoregraph.v1.StatsResponse.shards:type_name -> yoregraph.v1.ShardStats
 	15,  // 116: yoregraph.v1.BeginLoadRequest.options:type_name -> yoregraph.v1.GraphOptions
 	16,  // 117: yoregraph.v1.BeginLoadResponse.graph:type_name -> yoregraph.v1.Graph
-	9,   // 118: yoregraph.v1.Column.values:type_name -> yoregraph.v1.Value
-	76,  // 119: yoregraph.v1.LoadBatchRequest.columns:type_name -> yoregraph.v1.Column
-	78,  // 120: yoregraph.v1.LoadBatchRequest.events:type_name -> yoregraph.v1.Event
-	26,  // 121: yoregraph.v1.Event.mutation:type_name -> yoregraph.v1.Mutation
-	104, // 122: yoregraph.v1.FinishLoadResponse.at:type_name -> google.protobuf.Timestamp
-	16,  // 123: yoregraph.v1.BackupResponse.graph:type_name -> yoregraph.v1.Graph
-	104, // 124: yoregraph.v1.BackupResponse.at:type_name -> google.protobuf.Timestamp
-	86,  // 125: yoregraph.v1.BackupResponse.piece:type_name -> yoregraph.v1.Piece
-	16,  // 126: yoregraph.v1.BeginRestoreRequest.original:type_name -> yoregraph.v1.Graph
-	104, // 127: yoregraph.v1.BeginRestoreRequest.at:type_name -> google.protobuf.Timestamp
-	86,  // 128: yoregraph.v1.RestorePieceRequest.piece:type_name -> yoregraph.v1.Piece
-	93,  // 129: yoregraph.v1.QueryManagerStatus.versions:type_name -> yoregraph.v1.Versions
-	7,   // 130: yoregraph.v1.ReplicaStatus.role:type_name -> yoregraph.v1.Role
-	93,  // 131: yoregraph.v1.ReplicaStatus.versions:type_name -> yoregraph.v1.Versions
-	94,  // 132: yoregraph.v1.ShardStatus.replicas:type_name -> yoregraph.v1.ReplicaStatus
-	92,  // 133: yoregraph.v1.StatusResponse.query_managers:type_name -> yoregraph.v1.QueryManagerStatus
-	95,  // 134: yoregraph.v1.StatusResponse.shards:type_name -> yoregraph.v1.ShardStatus
-	92,  // 135: yoregraph.v1.PingResponse.self:type_name -> yoregraph.v1.QueryManagerStatus
-	9,   // 136: yoregraph.v1.Vertex.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	9,   // 137: yoregraph.v1.Edge.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	9,   // 138: yoregraph.v1.Mutation.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	9,   // 139: yoregraph.v1.Visit.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	9,   // 140: yoregraph.v1.Change.OldPropertiesEntry.value:type_name -> yoregraph.v1.Value
-	17,  // 141: yoregraph.v1.GraphService.CreateGraph:input_type -> yoregraph.v1.CreateGraphRequest
-	19,  // 142: yoregraph.v1.GraphService.DropGraph:input_type -> yoregraph.v1.DropGraphRequest
-	21,  // 143: yoregraph.v1.GraphService.ListGraphs:input_type -> yoregraph.v1.ListGraphsRequest
-	24,  // 144: yoregraph.v1.GraphService.Retain:input_type -> yoregraph.v1.RetainRequest
-	54,  // 145: yoregraph.v1.GraphService.CreateIndex:input_type -> yoregraph.v1.CreateIndexRequest
-	56,  // 146: yoregraph.v1.GraphService.DropIndex:input_type -> yoregraph.v1.DropIndexRequest
-	58,  // 147: yoregraph.v1.GraphService.ListIndexes:input_type -> yoregraph.v1.ListIndexesRequest
-	28,  // 148: yoregraph.v1.GraphService.Write:input_type -> yoregraph.v1.WriteRequest
-	31,  // 149: yoregraph.v1.GraphService.Commit:input_type -> yoregraph.v1.CommitRequest
-	35,  // 150: yoregraph.v1.GraphService.Now:input_type -> yoregraph.v1.NowRequest
-	37,  // 151: yoregraph.v1.GraphService.GetVertex:input_type -> yoregraph.v1.GetVertexRequest
-	39,  // 152: yoregraph.v1.GraphService.GetEdge:input_type -> yoregraph.v1.GetEdgeRequest
-	41,  // 153: yoregraph.v1.GraphService.Neighbors:input_type -> yoregraph.v1.NeighborsRequest
-	43,  // 154: yoregraph.v1.GraphService.Scan:input_type -> yoregraph.v1.ScanRequest
-	45,  // 155: yoregraph.v1.GraphService.BFS:input_type -> yoregraph.v1.BFSRequest
-	51,  // 156: yoregraph.v1.GraphService.Path:input_type -> yoregraph.v1.PathRequest
-	60,  // 157: yoregraph.v1.GraphService.Find:input_type -> yoregraph.v1.FindRequest
-	63,  // 158: yoregraph.v1.GraphService.History:input_type -> yoregraph.v1.HistoryRequest
-	65,  // 159: yoregraph.v1.GraphService.Diff:input_type -> yoregraph.v1.DiffRequest
-	67,  // 160: yoregraph.v1.GraphService.Watch:input_type -> yoregraph.v1.WatchRequest
-	69,  // 161: yoregraph.v1.GraphService.Activity:input_type -> yoregraph.v1.ActivityRequest
-	71,  // 162: yoregraph.v1.GraphService.Stats:input_type -> yoregraph.v1.StatsRequest
-	74,  // 163: yoregraph.v1.GraphService.BeginLoad:input_type -> yoregraph.v1.BeginLoadRequest
-	77,  // 164: yoregraph.v1.GraphService.LoadBatch:input_type -> yoregraph.v1.LoadBatchRequest
-	80,  // 165: yoregraph.v1.GraphService.FinishLoad:input_type -> yoregraph.v1.FinishLoadRequest
-	82,  // 166: yoregraph.v1.GraphService.AbortLoad:input_type -> yoregraph.v1.AbortLoadRequest
-	84,  // 167: yoregraph.v1.GraphService.Backup:input_type -> yoregraph.v1.BackupRequest
-	87,  // 168: yoregraph.v1.GraphService.BeginRestore:input_type -> yoregraph.v1.BeginRestoreRequest
-	89,  // 169: yoregraph.v1.GraphService.RestorePiece:input_type -> yoregraph.v1.RestorePieceRequest
-	91,  // 170: yoregraph.v1.GraphService.Status:input_type -> yoregraph.v1.StatusRequest
-	97,  // 171: yoregraph.v1.GraphService.Ping:input_type -> yoregraph.v1.PingRequest
-	18,  // 172: yoregraph.v1.GraphService.CreateGraph:output_type -> yoregraph.v1.CreateGraphResponse
-	20,  // 173: yoregraph.v1.GraphService.DropGraph:output_type -> yoregraph.v1.DropGraphResponse
-	22,  // 174: yoregraph.v1.GraphService.ListGraphs:output_type -> yoregraph.v1.ListGraphsResponse
-	25,  // 175: yoregraph.v1.GraphService.Retain:output_type -> yoregraph.v1.RetainResponse
-	55,  // 176: yoregraph.v1.GraphService.CreateIndex:output_type -> yoregraph.v1.CreateIndexResponse
-	57,  // 177: yoregraph.v1.GraphService.DropIndex:output_type -> yoregraph.v1.DropIndexResponse
-	59,  // 178: yoregraph.v1.GraphService.ListIndexes:output_type -> yoregraph.v1.ListIndexesResponse
-	29,  // 179: yoregraph.v1.GraphService.Write:output_type -> yoregraph.v1.WriteResponse
-	32,  // 180: yoregraph.v1.GraphService.Commit:output_type -> yoregraph.v1.CommitResponse
-	36,  // 181: yoregraph.v1.GraphService.Now:output_type -> yoregraph.v1.NowResponse
-	38,  // 182: yoregraph.v1.GraphService.GetVertex:output_type -> yoregraph.v1.GetVertexResponse
-	40,  // 183: yoregraph.v1.GraphService.GetEdge:output_type -> yoregraph.v1.GetEdgeResponse
-	42,  // 184: yoregraph.v1.GraphService.Neighbors:output_type -> yoregraph.v1.NeighborsResponse
-	44,  // 185: yoregraph.v1.GraphService.Scan:output_type -> yoregraph.v1.ScanResponse
-	47,  // 186: yoregraph.v1.GraphService.BFS:output_type -> yoregraph.v1.BFSResponse
-	52,  // 187: yoregraph.v1.GraphService.Path:output_type -> yoregraph.v1.PathResponse
-	61,  // 188: yoregraph.v1.GraphService.Find:output_type -> yoregraph.v1.FindResponse
-	64,  // 189: yoregraph.v1.GraphService.History:output_type -> yoregraph.v1.HistoryResponse
-	66,  // 190: yoregraph.v1.GraphService.Diff:output_type -> yoregraph.v1.DiffResponse
-	68,  // 191: yoregraph.v1.GraphService.Watch:output_type -> yoregraph.v1.WatchResponse
-	70,  // 192: yoregraph.v1.GraphService.Activity:output_type -> yoregraph.v1.ActivityResponse
-	73,  // 193: yoregraph.v1.GraphService.Stats:output_type -> yoregraph.v1.StatsResponse
-	75,  // 194: yoregraph.v1.GraphService.BeginLoad:output_type -> yoregraph.v1.BeginLoadResponse
-	79,  // 195: yoregraph.v1.GraphService.LoadBatch:output_type -> yoregraph.v1.LoadBatchResponse
-	81,  // 196: yoregraph.v1.GraphService.FinishLoad:output_type -> yoregraph.v1.FinishLoadResponse
-	83,  // 197: yoregraph.v1.GraphService.AbortLoad:output_type -> yoregraph.v1.AbortLoadResponse
-	85,  // 198: yoregraph.v1.GraphService.Backup:output_type -> yoregraph.v1.BackupResponse
-	88,  // 199: yoregraph.v1.GraphService.BeginRestore:output_type -> yoregraph.v1.BeginRestoreResponse
-	90,  // 200: yoregraph.v1.GraphService.RestorePiece:output_type -> yoregraph.v1.RestorePieceResponse
-	96,  // 201: yoregraph.v1.GraphService.Status:output_type -> yoregraph.v1.StatusResponse
-	98,  // 202: yoregraph.v1.GraphService.Ping:output_type -> yoregraph.v1.PingResponse
-	172, // [172:203] is the sub-list for method output_type
-	141, // [141:172] is the sub-list for method input_type
-	141, // [141:141] is the sub-list for extension type_name
-	141, // [141:141] is the sub-list for extension extendee
-	0,   // [0:141] is the sub-list for field type_name
+	105, // 118: yoregraph.v1.BeginLoadResponse.keep_alive_every:type_name -> google.protobuf.Duration
+	9,   // 119: yoregraph.v1.Column.values:type_name -> yoregraph.v1.Value
+	76,  // 120: yoregraph.v1.LoadBatchRequest.columns:type_name -> yoregraph.v1.Column
+	78,  // 121: yoregraph.v1.LoadBatchRequest.events:type_name -> yoregraph.v1.Event
+	26,  // 122: yoregraph.v1.Event.mutation:type_name -> yoregraph.v1.Mutation
+	104, // 123: yoregraph.v1.FinishLoadResponse.at:type_name -> google.protobuf.Timestamp
+	16,  // 124: yoregraph.v1.BackupResponse.graph:type_name -> yoregraph.v1.Graph
+	104, // 125: yoregraph.v1.BackupResponse.at:type_name -> google.protobuf.Timestamp
+	86,  // 126: yoregraph.v1.BackupResponse.piece:type_name -> yoregraph.v1.Piece
+	16,  // 127: yoregraph.v1.BeginRestoreRequest.original:type_name -> yoregraph.v1.Graph
+	104, // 128: yoregraph.v1.BeginRestoreRequest.at:type_name -> google.protobuf.Timestamp
+	86,  // 129: yoregraph.v1.RestorePieceRequest.piece:type_name -> yoregraph.v1.Piece
+	93,  // 130: yoregraph.v1.QueryManagerStatus.versions:type_name -> yoregraph.v1.Versions
+	7,   // 131: yoregraph.v1.ReplicaStatus.role:type_name -> yoregraph.v1.Role
+	93,  // 132: yoregraph.v1.ReplicaStatus.versions:type_name -> yoregraph.v1.Versions
+	94,  // 133: yoregraph.v1.ShardStatus.replicas:type_name -> yoregraph.v1.ReplicaStatus
+	92,  // 134: yoregraph.v1.StatusResponse.query_managers:type_name -> yoregraph.v1.QueryManagerStatus
+	95,  // 135: yoregraph.v1.StatusResponse.shards:type_name -> yoregraph.v1.ShardStatus
+	92,  // 136: yoregraph.v1.PingResponse.self:type_name -> yoregraph.v1.QueryManagerStatus
+	9,   // 137: yoregraph.v1.Vertex.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	9,   // 138: yoregraph.v1.Edge.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	9,   // 139: yoregraph.v1.Mutation.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	9,   // 140: yoregraph.v1.Visit.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	9,   // 141: yoregraph.v1.Change.OldPropertiesEntry.value:type_name -> yoregraph.v1.Value
+	17,  // 142: yoregraph.v1.GraphService.CreateGraph:input_type -> yoregraph.v1.CreateGraphRequest
+	19,  // 143: yoregraph.v1.GraphService.DropGraph:input_type -> yoregraph.v1.DropGraphRequest
+	21,  // 144: yoregraph.v1.GraphService.ListGraphs:input_type -> yoregraph.v1.ListGraphsRequest
+	24,  // 145: yoregraph.v1.GraphService.Retain:input_type -> yoregraph.v1.RetainRequest
+	54,  // 146: yoregraph.v1.GraphService.CreateIndex:input_type -> yoregraph.v1.CreateIndexRequest
+	56,  // 147: yoregraph.v1.GraphService.DropIndex:input_type -> yoregraph.v1.DropIndexRequest
+	58,  // 148: yoregraph.v1.GraphService.ListIndexes:input_type -> yoregraph.v1.ListIndexesRequest
+	28,  // 149: yoregraph.v1.GraphService.Write:input_type -> yoregraph.v1.WriteRequest
+	31,  // 150: yoregraph.v1.GraphService.Commit:input_type -> yoregraph.v1.CommitRequest
+	35,  // 151: yoregraph.v1.GraphService.Now:input_type -> yoregraph.v1.NowRequest
+	37,  // 152: yoregraph.v1.GraphService.GetVertex:input_type -> yoregraph.v1.GetVertexRequest
+	39,  // 153: yoregraph.v1.GraphService.GetEdge:input_type -> yoregraph.v1.GetEdgeRequest
+	41,  // 154: yoregraph.v1.GraphService.Neighbors:input_type -> yoregraph.v1.NeighborsRequest
+	43,  // 155: yoregraph.v1.GraphService.Scan:input_type -> yoregraph.v1.ScanRequest
+	45,  // 156: yoregraph.v1.GraphService.BFS:input_type -> yoregraph.v1.BFSRequest
+	51,  // 157: yoregraph.v1.GraphService.Path:input_type -> yoregraph.v1.PathRequest
+	60,  // 158: yoregraph.v1.GraphService.Find:input_type -> yoregraph.v1.FindRequest
+	63,  // 159: yoregraph.v1.GraphService.History:input_type -> yoregraph.v1.HistoryRequest
+	65,  // 160: yoregraph.v1.GraphService.Diff:input_type -> yoregraph.v1.DiffRequest
+	67,  // 161: yoregraph.v1.GraphService.Watch:input_type -> yoregraph.v1.WatchRequest
+	69,  // 162: yoregraph.v1.GraphService.Activity:input_type -> yoregraph.v1.ActivityRequest
+	71,  // 163: yoregraph.v1.GraphService.Stats:input_type -> yoregraph.v1.StatsRequest
+	74,  // 164: yoregraph.v1.GraphService.BeginLoad:input_type -> yoregraph.v1.BeginLoadRequest
+	77,  // 165: yoregraph.v1.GraphService.LoadBatch:input_type -> yoregraph.v1.LoadBatchRequest
+	80,  // 166: yoregraph.v1.GraphService.FinishLoad:input_type -> yoregraph.v1.FinishLoadRequest
+	82,  // 167: yoregraph.v1.GraphService.AbortLoad:input_type -> yoregraph.v1.AbortLoadRequest
+	84,  // 168: yoregraph.v1.GraphService.Backup:input_type -> yoregraph.v1.BackupRequest
+	87,  // 169: yoregraph.v1.GraphService.BeginRestore:input_type -> yoregraph.v1.BeginRestoreRequest
+	89,  // 170: yoregraph.v1.GraphService.RestorePiece:input_type -> yoregraph.v1.RestorePieceRequest
+	91,  // 171: yoregraph.v1.GraphService.Status:input_type -> yoregraph.v1.StatusRequest
+	97,  // 172: yoregraph.v1.GraphService.Ping:input_type -> yoregraph.v1.PingRequest
+	18,  // 173: yoregraph.v1.GraphService.CreateGraph:output_type -> yoregraph.v1.CreateGraphResponse
+	20,  // 174: yoregraph.v1.GraphService.DropGraph:output_type -> yoregraph.v1.DropGraphResponse
+	22,  // 175: yoregraph.v1.GraphService.ListGraphs:output_type -> yoregraph.v1.ListGraphsResponse
+	25,  // 176: yoregraph.v1.GraphService.Retain:output_type -> yoregraph.v1.RetainResponse
+	55,  // 177: yoregraph.v1.GraphService.CreateIndex:output_type -> yoregraph.v1.CreateIndexResponse
+	57,  // 178: yoregraph.v1.GraphService.DropIndex:output_type -> yoregraph.v1.DropIndexResponse
+	59,  // 179: yoregraph.v1.GraphService.ListIndexes:output_type -> yoregraph.v1.ListIndexesResponse
+	29,  // 180: yoregraph.v1.GraphService.Write:output_type -> yoregraph.v1.WriteResponse
+	32,  // 181: yoregraph.v1.GraphService.Commit:output_type -> yoregraph.v1.CommitResponse
+	36,  // 182: yoregraph.v1.GraphService.Now:output_type -> yoregraph.v1.NowResponse
+	38,  // 183: yoregraph.v1.GraphService.GetVertex:output_type -> yoregraph.v1.GetVertexResponse
+	40,  // 184: yoregraph.v1.GraphService.GetEdge:output_type -> yoregraph.v1.GetEdgeResponse
+	42,  // 185: yoregraph.v1.GraphService.Neighbors:output_type -> yoregraph.v1.NeighborsResponse
+	44,  // 186: yoregraph.v1.GraphService.Scan:output_type -> yoregraph.v1.ScanResponse
+	47,  // 187: yoregraph.v1.GraphService.BFS:output_type -> yoregraph.v1.BFSResponse
+	52,  // 188: yoregraph.v1.GraphService.Path:output_type -> yoregraph.v1.PathResponse
+	61,  // 189: yoregraph.v1.GraphService.Find:output_type -> yoregraph.v1.FindResponse
+	64,  // 190: yoregraph.v1.GraphService.History:output_type -> yoregraph.v1.HistoryResponse
+	66,  // 191: yoregraph.v1.GraphService.Diff:output_type -> yoregraph.v1.DiffResponse
+	68,  // 192: yoregraph.v1.GraphService.Watch:output_type -> yoregraph.v1.WatchResponse
+	70,  // 193: yoregraph.v1.GraphService.Activity:output_type -> yoregraph.v1.ActivityResponse
+	73,  // 194: yoregraph.v1.GraphService.Stats:output_type -> yoregraph.v1.StatsResponse
+	75,  // 195: yoregraph.v1.GraphService.BeginLoad:output_type -> yoregraph.v1.BeginLoadResponse
+	79,  // 196: yoregraph.v1.GraphService.LoadBatch:output_type -> yoregraph.v1.LoadBatchResponse
+	81,  // 197: yoregraph.v1.GraphService.FinishLoad:output_type -> yoregraph.v1.FinishLoadResponse
+	83,  // 198: yoregraph.v1.GraphService.AbortLoad:output_type -> yoregraph.v1.AbortLoadResponse
+	85,  // 199: yoregraph.v1.GraphService.Backup:output_type -> yoregraph.v1.BackupResponse
+	88,  // 200: yoregraph.v1.GraphService.BeginRestore:output_type -> yoregraph.v1.BeginRestoreResponse
+	90,  // 201: yoregraph.v1.GraphService.RestorePiece:output_type -> yoregraph.v1.RestorePieceResponse
+	96,  // 202: yoregraph.v1.GraphService.Status:output_type -> yoregraph.v1.StatusResponse
+	98,  // 203: yoregraph.v1.GraphService.Ping:output_type -> yoregraph.v1.PingResponse
+	173, // [173:204] is the sub-list for method output_type
+	142, // [142:173] is the sub-list for method input_type
+	142, // [142:142] is the sub-list for extension type_name
+	142, // [142:142] is the sub-list for extension extendee
+	0,   // [0:142] is the sub-list for field type_name
 }
 
 func init() { file_yoregraph_proto_init() }

@@ -44,7 +44,10 @@ def translate(failure: Any, address: str) -> errors.Error | Lost:
             for packed in status_pb2.Status.FromString(data).details:
                 if packed.Unpack(detail := pb.ErrorDetail()):
                     time = time_of(detail.time) if detail.HasField("time") else None
-                    return _KINDS.get(detail.reason, errors.Error)(message, time)
+                    error = _KINDS.get(detail.reason, errors.Error)(message, time)
+                    if isinstance(error, errors.NotFoundError):
+                        error._graph_id = detail.graph_id
+                    return error
     if code in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED):
         # Only its wording tells that gRPC had no connection. Any other is taken as sent, which is safe.
         sent = not message.startswith("failed to connect to all addresses")

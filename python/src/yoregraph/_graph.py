@@ -110,7 +110,7 @@ class Graph(Reader, Writes[Time]):
         With neither, it starts when its first moment is asked for. That moment has only a token.
         """
         start = {"token": after} if isinstance(after, str) else encode.from_(stamp(after))
-        return moments(self._transport, pb.WatchRequest(graph=self.name, **start))
+        return moments(self._transport, self._pin, pb.WatchRequest(graph=self.name, **start))
 
     def set_retention(self, keep: timedelta | None) -> None:
         """Forget what is older than `keep`. None keeps all that is left."""

@@ -9,6 +9,7 @@ from . import _encode as encode
 from . import _streams as streams
 from ._model import Algorithm, Change, Direction, Edge, Moment, Ref, Refs, Texts, Vertex, Visit
 from ._networkx import build
+from ._pin import Pin
 from ._proto import yoregraph_pb2 as pb
 from ._time import Time, stamp, time_of
 from ._transport import Transport
@@ -40,6 +41,7 @@ class Reader:
     def __init__(self, transport: Transport, view: pb.View) -> None:
         self._transport = transport
         self._view = view
+        self._pin = Pin(view.graph, view.graph_id, follows_name=not view.HasField("at"))
 
     @property
     def name(self) -> str:
@@ -48,22 +50,26 @@ class Reader:
 
     def vertex(self, vertex: Ref) -> Vertex:
         """Read a vertex, or raise VertexNotFoundError."""
-        got = self._transport.call("GetVertex", pb.GetVertexRequest(view=self._view, vertex=encode.ref(vertex)))
+        got = self._read("GetVertex", pb.GetVertexRequest(view=self._view, vertex=encode.ref(vertex)))
         return decode.vertex(got.vertex, time_of(got.at))
 
     def edge(self, source: Ref, target: Ref, *, type: str = "") -> Edge:
         """Read an edge, or raise EdgeNotFoundError."""
         request = pb.GetEdgeRequest(view=self._view, edge=encode.edge_ref(source, target, type))
-        got = self._transport.call("GetEdge", request)
+        got = self._read("GetEdge", request)
         return decode.edge(got.edge, time_of(got.at))
 
     def vertices(self) -> Iterator[Vertex]:
         """List every vertex."""
-        return streams.items(self._transport, "Scan", pb.ScanRequest(view=self._view, skip_edges=True), _vertices)
+        return streams.items(
+            self._transport, self._pin, "Scan", pb.ScanRequest(view=self._view, skip_edges=True), _vertices
+        )
 
     def edges(self) -> Iterator[Edge]:
         """List every edge."""
-        return streams.items(self._transport, "Scan", pb.ScanRequest(view=self._view, skip_vertices=True), _edges)
+        return streams.items(
+            self._transport, self._pin, "Scan", pb.ScanRequest(view=self._view, skip_vertices=True), _edges
+        )
 
     def neighbors(
         self,
@@ -85,13 +91,13 @@ class Reader:
             skip_missing=skip_missing,
             **self._following(direction, types),
         )
-        return streams.items(self._transport, "Neighbors", request, _edges)
+        return streams.items(self._transport, self._pin, "Neighbors", request, _edges)
 
     def degree(self, vertices: Refs, *, direction: Direction = "out", types: Texts = ()) -> int:
         """Count what `neighbors` would list."""
         following = self._following(direction, types)
         request = pb.NeighborsRequest(vertices=encode.refs(vertices), count_only=True, **following)
-        return streams.count(self._transport, "Neighbors", request)
+        return streams.count(self._transport, self._pin, "Neighbors", request)
 
     def bfs(
         self,
@@ -113,7 +119,7 @@ class Reader:
             algorithm=encode.choice(pb.Algorithm, "ALGORITHM", algorithm),
             **self._following(direction, types),
         )
-        return streams.items(self._transport, "BFS", request, _visits)
+        return streams.items(self._transport, self._pin, "BFS", request, _visits)
 
     def count(
         self,
@@ -134,7 +140,7 @@ class Reader:
             algorithm=encode.choice(pb.Algorithm, "ALGORITHM", algorithm),
             **self._following(direction, types),
         )
-        return streams.count(self._transport, "BFS", request)
+        return streams.count(self._transport, self._pin, "BFS", request)
 
     def path(
         self, source: Ref, target: Ref, *, radius: int | None = None, direction: Direction = "out", types: Texts = ()
@@ -142,7 +148,7 @@ class Reader:
         """Return one shortest path with its ends, which must exist, or an empty list."""
         ends = encode.from_(encode.ref(source))
         request = pb.PathRequest(to=encode.ref(target), radius=radius, **ends, **self._following(direction, types))
-        return [decode.ref(raw) for raw in self._transport.call("Path", request).vertices]
+        return [decode.ref(raw) for raw in self._read("Path", request).vertices]
 
     def find(
         self,
@@ -158,7 +164,7 @@ class Reader:
         """List the vertices with a label, a property or both. Without a label, the property needs an index."""
         request = self._search(property, equals, min, max, exclude_min, exclude_max)
         request.label = label
-        return streams.items(self._transport, "Find", request, _vertices)
+        return streams.items(self._transport, self._pin, "Find", request, _vertices)
 
     def find_edges(
         self,
@@ -173,7 +179,7 @@ class Reader:
         """List edges by a property, which needs an index."""
         request = self._search(property, equals, min, max, exclude_min, exclude_max)
         request.edges = True
-        return streams.items(self._transport, "Find", request, _edges)
+        return streams.items(self._transport, self._pin, "Find", request, _edges)
 
     def history(self, vertex: Ref, target: Ref | None = None, *, type: str = "") -> Iterator[Change]:
         """List the changes of a vertex, or of its edge to `target`, oldest first."""
@@ -183,7 +189,7 @@ class Reader:
             raise InvalidError("a vertex cannot have a type; name both ends of the edge")
         else:
             request = pb.HistoryRequest(view=self._view, vertex=encode.ref(vertex))
-        return streams.items(self._transport, "History", request, _changes)
+        return streams.items(self._transport, self._pin, "History", request, _changes)
 
     def diff(
         self,
@@ -201,7 +207,7 @@ class Reader:
             **encode.from_(stamp(since)),
             **self._following(direction, types),
         )
-        return streams.items(self._transport, "Diff", request, _changes)
+        return streams.items(self._transport, self._pin, "Diff", request, _changes)
 
     def to_networkx(self) -> "networkx.MultiDiGraph[Ref]":
         """Copy the graph at one time. An edge's key is its type, and labels are the attribute `:LABEL`."""
@@ -209,7 +215,14 @@ class Reader:
         def elements(page: Any, at: Time) -> list[Vertex | Edge]:
             return [*_vertices(page, at), *_edges(page, at)]
 
-        return build(streams.items(self._transport, "Scan", pb.ScanRequest(view=self._view), elements))
+        return build(streams.items(self._transport, self._pin, "Scan", pb.ScanRequest(view=self._view), elements))
+
+    def _read(self, method: str, request: Any) -> Any:
+        request.view.graph_id = self._pin.graph_id
+        with self._pin.reading():
+            response = self._transport.call(method, request)
+        self._pin.answered_by(response.graph_id)
+        return response
 
     def _following(self, direction: Direction, types: Texts) -> dict[str, Any]:
         return {"view": self._view, "direction": encode.direction(direction), "types": encode.texts(types, "a type")}
@@ -228,7 +241,11 @@ class Reader:
 
 
 class Snapshot(Reader):
-    """A graph at one time, and so a read-only transaction. It takes no lock, and needs no closing."""
+    """A graph at one time, and so a read-only transaction. It takes no lock, and needs no closing.
+
+    It belongs to the graph that had the name at `now`, or at its first read. Once that is dropped, its reads raise
+    GraphNotFoundError, even if the name is used again.
+    """
 
     @property
     def time(self) -> Time:
@@ -238,7 +255,7 @@ class Snapshot(Reader):
     def changes(self, after: datetime) -> Iterator[Moment]:
         """List the moments after a time and up to the snapshot's."""
         request = pb.WatchRequest(graph=self.name, until=self._view.at, **encode.from_(stamp(after)))
-        return streams.moments(self._transport, request)
+        return streams.moments(self._transport, self._pin, request)
 
 
 def snapshot_now(transport: Transport, view: pb.View) -> Snapshot:

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from . import _decode as decode
 from ._model import Change, Moment
+from ._pin import Pin
 from ._proto import yoregraph_pb2 as pb
 from ._time import Time, time_of
 from ._transport import Transport
@@ -15,10 +16,12 @@ from .errors import UnavailableError
 _Item = TypeVar("_Item")
 
 
-def pages(transport: Transport, method: str, request: Any) -> Iterator[tuple[Any, bool]]:
+def pages(transport: Transport, pin: Pin, method: str, request: Any) -> Iterator[tuple[Any, bool]]:
     """Yield each page, and whether the answer has begun again, at the same time of the same graph."""
-    with closing(transport.stream(method, request)) as messages:
+    request.view.graph_id = pin.graph_id
+    with pin.reading(), closing(transport.stream(method, request)) as messages:
         for message, first in messages:
+            pin.answered_by(message.page.graph_id)
             request.view.at.CopyFrom(message.page.at)
             request.view.graph_id = message.page.graph_id
             yield message, first
@@ -27,11 +30,11 @@ def pages(transport: Transport, method: str, request: Any) -> Iterator[tuple[Any
 
 
 def items(
-    transport: Transport, method: str, request: Any, convert: Callable[[Any, Time], Sequence[_Item]]
+    transport: Transport, pin: Pin, method: str, request: Any, convert: Callable[[Any, Time], Sequence[_Item]]
 ) -> Iterator[_Item]:
     """Yield each item once. An answer that is asked for again has the same order."""
     delivered = seen = 0
-    for message, first in pages(transport, method, request):
+    for message, first in pages(transport, pin, method, request):
         if first:
             delivered, seen = max(delivered, seen), 0
         page = convert(message, time_of(message.page.at))
@@ -39,12 +42,13 @@ def items(
         seen += len(page)
 
 
-def count(transport: Transport, method: str, request: Any) -> int:
-    return [int(message.count) for message, _ in pages(transport, method, request)][-1]
+def count(transport: Transport, pin: Pin, method: str, request: Any) -> int:
+    return [int(message.count) for message, _ in pages(transport, pin, method, request)][-1]
 
 
-def moments(transport: Transport, request: pb.WatchRequest) -> Generator[Moment, None, None]:
+def moments(transport: Transport, pin: Pin, request: pb.WatchRequest) -> Generator[Moment, None, None]:
     """Yield a feed's whole moments, resuming from the last token."""
+    request.graph_id = pin.graph_id
     started = request.HasField("until")
     changes: list[Change] = []
     while True:
@@ -54,6 +58,7 @@ def moments(transport: Transport, request: pb.WatchRequest) -> Generator[Moment,
                 for message, first in messages:
                     if message.last:
                         return
+                    pin.answered_by(message.graph_id)
                     if first:
                         changes = []
                     changes.extend(map(decode.change, message.changes))

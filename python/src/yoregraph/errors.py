@@ -24,6 +24,8 @@ class InvalidError(Error, ValueError):
 class NotFoundError(Error, LookupError):
     """A graph or an element does not exist."""
 
+    _graph_id = ""  # of the graph that lacks the element, if a read found so
+
 
 class GraphNotFoundError(NotFoundError):
     """There is no such graph."""

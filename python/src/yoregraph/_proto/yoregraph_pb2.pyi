@@ -125,12 +125,14 @@ ROLE_FOLLOWER: Role
 ROLE_DOWN: Role
 
 class ErrorDetail(_message.Message):
-    __slots__ = ("reason", "time")
+    __slots__ = ("reason", "time", "graph_id")
     REASON_FIELD_NUMBER: _ClassVar[int]
     TIME_FIELD_NUMBER: _ClassVar[int]
+    GRAPH_ID_FIELD_NUMBER: _ClassVar[int]
     reason: Reason
     time: _timestamp_pb2.Timestamp
-    def __init__(self, reason: _Optional[_Union[Reason, str]] = ..., time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+    graph_id: str
+    def __init__(self, reason: _Optional[_Union[Reason, str]] = ..., time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., graph_id: _Optional[str] = ...) -> None: ...
 
 class Value(_message.Message):
     __slots__ = ("bool_value", "int_value", "float_value", "string_value", "bytes_value", "list_value")
@@ -442,12 +444,14 @@ class GetVertexRequest(_message.Message):
     def __init__(self, view: _Optional[_Union[View, _Mapping]] = ..., vertex: _Optional[_Union[VertexRef, _Mapping]] = ...) -> None: ...
 
 class GetVertexResponse(_message.Message):
-    __slots__ = ("at", "vertex")
+    __slots__ = ("at", "vertex", "graph_id")
     AT_FIELD_NUMBER: _ClassVar[int]
     VERTEX_FIELD_NUMBER: _ClassVar[int]
+    GRAPH_ID_FIELD_NUMBER: _ClassVar[int]
     at: _timestamp_pb2.Timestamp
     vertex: Vertex
-    def __init__(self, at: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., vertex: _Optional[_Union[Vertex, _Mapping]] = ...) -> None: ...
+    graph_id: str
+    def __init__(self, at: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., vertex: _Optional[_Union[Vertex, _Mapping]] = ..., graph_id: _Optional[str] = ...) -> None: ...
 
 class GetEdgeRequest(_message.Message):
     __slots__ = ("view", "edge")
@@ -458,12 +462,14 @@ class GetEdgeRequest(_message.Message):
     def __init__(self, view: _Optional[_Union[View, _Mapping]] = ..., edge: _Optional[_Union[EdgeRef, _Mapping]] = ...) -> None: ...
 
 class GetEdgeResponse(_message.Message):
-    __slots__ = ("at", "edge")
+    __slots__ = ("at", "edge", "graph_id")
     AT_FIELD_NUMBER: _ClassVar[int]
     EDGE_FIELD_NUMBER: _ClassVar[int]
+    GRAPH_ID_FIELD_NUMBER: _ClassVar[int]
     at: _timestamp_pb2.Timestamp
     edge: Edge
-    def __init__(self, at: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., edge: _Optional[_Union[Edge, _Mapping]] = ...) -> None: ...
+    graph_id: str
+    def __init__(self, at: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., edge: _Optional[_Union[Edge, _Mapping]] = ..., graph_id: _Optional[str] = ...) -> None: ...
 
 class NeighborsRequest(_message.Message):
     __slots__ = ("view", "vertices", "skip_missing", "direction", "types", "order_by", "descending", "limit", "count_only")
@@ -636,12 +642,14 @@ class PathRequest(_message.Message):
     def __init__(self, view: _Optional[_Union[View, _Mapping]] = ..., to: _Optional[_Union[VertexRef, _Mapping]] = ..., direction: _Optional[_Union[Direction, str]] = ..., types: _Optional[_Iterable[str]] = ..., radius: _Optional[int] = ..., **kwargs) -> None: ...
 
 class PathResponse(_message.Message):
-    __slots__ = ("at", "vertices")
+    __slots__ = ("at", "vertices", "graph_id")
     AT_FIELD_NUMBER: _ClassVar[int]
     VERTICES_FIELD_NUMBER: _ClassVar[int]
+    GRAPH_ID_FIELD_NUMBER: _ClassVar[int]
     at: _timestamp_pb2.Timestamp
     vertices: _containers.RepeatedCompositeFieldContainer[Vertex]
-    def __init__(self, at: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., vertices: _Optional[_Iterable[_Union[Vertex, _Mapping]]] = ...) -> None: ...
+    graph_id: str
+    def __init__(self, at: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., vertices: _Optional[_Iterable[_Union[Vertex, _Mapping]]] = ..., graph_id: _Optional[str] = ...) -> None: ...
 
 class Index(_message.Message):
     __slots__ = ("property", "edges")
@@ -782,27 +790,31 @@ class DiffResponse(_message.Message):
     def __init__(self, page: _Optional[_Union[Page, _Mapping]] = ..., changes: _Optional[_Iterable[_Union[Change, _Mapping]]] = ...) -> None: ...
 
 class WatchRequest(_message.Message):
-    __slots__ = ("graph", "token", "until")
+    __slots__ = ("graph", "token", "until", "graph_id")
     GRAPH_FIELD_NUMBER: _ClassVar[int]
     FROM_FIELD_NUMBER: _ClassVar[int]
     TOKEN_FIELD_NUMBER: _ClassVar[int]
     UNTIL_FIELD_NUMBER: _ClassVar[int]
+    GRAPH_ID_FIELD_NUMBER: _ClassVar[int]
     graph: str
     token: str
     until: _timestamp_pb2.Timestamp
-    def __init__(self, graph: _Optional[str] = ..., token: _Optional[str] = ..., until: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., **kwargs) -> None: ...
+    graph_id: str
+    def __init__(self, graph: _Optional[str] = ..., token: _Optional[str] = ..., until: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., graph_id: _Optional[str] = ..., **kwargs) -> None: ...
 
 class WatchResponse(_message.Message):
-    __slots__ = ("changes", "token", "late", "last")
+    __slots__ = ("changes", "token", "late", "last", "graph_id")
     CHANGES_FIELD_NUMBER: _ClassVar[int]
     TOKEN_FIELD_NUMBER: _ClassVar[int]
     LATE_FIELD_NUMBER: _ClassVar[int]
     LAST_FIELD_NUMBER: _ClassVar[int]
+    GRAPH_ID_FIELD_NUMBER: _ClassVar[int]
     changes: _containers.RepeatedCompositeFieldContainer[Change]
     token: str
     late: bool
     last: bool
-    def __init__(self, changes: _Optional[_Iterable[_Union[Change, _Mapping]]] = ..., token: _Optional[str] = ..., late: bool = ..., last: bool = ...) -> None: ...
+    graph_id: str
+    def __init__(self, changes: _Optional[_Iterable[_Union[Change, _Mapping]]] = ..., token: _Optional[str] = ..., late: bool = ..., last: bool = ..., graph_id: _Optional[str] = ...) -> None: ...
 
 class ActivityRequest(_message.Message):
     __slots__ = ("graph", "buckets")
@@ -841,18 +853,20 @@ class ShardStats(_message.Message):
     def __init__(self, id: _Optional[int] = ..., vertices: _Optional[int] = ..., edges: _Optional[int] = ...) -> None: ...
 
 class StatsResponse(_message.Message):
-    __slots__ = ("at", "vertices", "edges", "cut_edges", "shards")
+    __slots__ = ("at", "vertices", "edges", "cut_edges", "shards", "graph_id")
     AT_FIELD_NUMBER: _ClassVar[int]
     VERTICES_FIELD_NUMBER: _ClassVar[int]
     EDGES_FIELD_NUMBER: _ClassVar[int]
     CUT_EDGES_FIELD_NUMBER: _ClassVar[int]
     SHARDS_FIELD_NUMBER: _ClassVar[int]
+    GRAPH_ID_FIELD_NUMBER: _ClassVar[int]
     at: _timestamp_pb2.Timestamp
     vertices: int
     edges: int
     cut_edges: int
     shards: _containers.RepeatedCompositeFieldContainer[ShardStats]
-    def __init__(self, at: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., vertices: _Optional[int] = ..., edges: _Optional[int] = ..., cut_edges: _Optional[int] = ..., shards: _Optional[_Iterable[_Union[ShardStats, _Mapping]]] = ...) -> None: ...
+    graph_id: str
+    def __init__(self, at: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., vertices: _Optional[int] = ..., edges: _Optional[int] = ..., cut_edges: _Optional[int] = ..., shards: _Optional[_Iterable[_Union[ShardStats, _Mapping]]] = ..., graph_id: _Optional[str] = ...) -> None: ...
 
 class BeginLoadRequest(_message.Message):
     __slots__ = ("graph", "options", "request_id", "keep_alive")
@@ -867,16 +881,18 @@ class BeginLoadRequest(_message.Message):
     def __init__(self, graph: _Optional[str] = ..., options: _Optional[_Union[GraphOptions, _Mapping]] = ..., request_id: _Optional[str] = ..., keep_alive: bool = ...) -> None: ...
 
 class BeginLoadResponse(_message.Message):
-    __slots__ = ("token", "creates", "graph", "edges")
+    __slots__ = ("token", "creates", "graph", "edges", "keep_alive_every")
     TOKEN_FIELD_NUMBER: _ClassVar[int]
     CREATES_FIELD_NUMBER: _ClassVar[int]
     GRAPH_FIELD_NUMBER: _ClassVar[int]
     EDGES_FIELD_NUMBER: _ClassVar[int]
+    KEEP_ALIVE_EVERY_FIELD_NUMBER: _ClassVar[int]
     token: bytes
     creates: bool
     graph: Graph
     edges: int
-    def __init__(self, token: _Optional[bytes] = ..., creates: bool = ..., graph: _Optional[_Union[Graph, _Mapping]] = ..., edges: _Optional[int] = ...) -> None: ...
+    keep_alive_every: _duration_pb2.Duration
+    def __init__(self, token: _Optional[bytes] = ..., creates: bool = ..., graph: _Optional[_Union[Graph, _Mapping]] = ..., edges: _Optional[int] = ..., keep_alive_every: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ...) -> None: ...
 
 class Column(_message.Message):
     __slots__ = ("name", "values")
