@@ -49,8 +49,7 @@ type Replica struct {
 	ID      uint32
 	Address string
 	Client  shardrpc.ShardServiceClient
-	conn    *grpc.ClientConn
-	watch   wire.Watchdog
+	link    *wire.Link
 	lost    moment
 	trouble atomic.Pointer[trouble]
 }
@@ -62,13 +61,12 @@ func Dial(c *config.Config, security *tls.Config, options ...grpc.DialOption) (*
 		shard := &Shard{ID: uint32(s.ID)}
 		cluster.Shards, cluster.byID[shard.ID] = append(cluster.Shards, shard), shard
 		for _, r := range s.Replicas {
-			conn, err := wire.Dial(r.RPCAddress(), security, append(slices.Clip(options), grpc.WithUserAgent(recipient(c, s.ID)+versionTag))...)
+			link, err := wire.DialLink(r.RPCAddress(), security, probe, append(slices.Clip(options), grpc.WithUserAgent(recipient(c, s.ID)+versionTag))...)
 			if err != nil {
 				cluster.Close()
 				return nil, err
 			}
-			replica := &Replica{ID: uint32(r.ID), Address: r.RPCAddress(), Client: shardrpc.NewShardServiceClient(conn), conn: conn}
-			replica.watch.Probe = replica.probe
+			replica := &Replica{ID: uint32(r.ID), Address: r.RPCAddress(), Client: shardrpc.NewShardServiceClient(link.Conn), link: link}
 			shard.Replicas = append(shard.Replicas, replica)
 		}
 	}
@@ -109,7 +107,7 @@ func Guard(c *config.Config, shardID int) wire.Guard {
 func (c *Cluster) Close() {
 	for _, s := range c.Shards {
 		for _, r := range s.Replicas {
-			_ = r.conn.Close() // it fails only if closed already
+			_ = r.link.Close() // it fails only if closed already
 		}
 	}
 }
@@ -122,8 +120,8 @@ func (c *Cluster) Shard(id uint32) (*Shard, error) {
 	return nil, fault.New(fault.Unavailable, "shard %d is not in this process's config; give every process the same one", id)
 }
 
-func (r *Replica) probe(ctx context.Context) error {
-	_, err := r.Client.Status(ctx, new(shardrpc.StatusRequest))
+func probe(ctx context.Context, conn grpc.ClientConnInterface) error {
+	_, err := shardrpc.NewShardServiceClient(conn).Status(ctx, new(shardrpc.StatusRequest))
 	return err
 }
 
@@ -140,7 +138,7 @@ func (c *Cluster) Replica(shardID, id uint32) (*Replica, error) {
 
 // Do makes one call, which ends if the replica stops answering.
 func (r *Replica) Do(ctx context.Context, call Call) error {
-	return r.watch.Run(ctx, func(ctx context.Context) error { return call(ctx, r.Client) })
+	return r.link.Run(ctx, func(ctx context.Context) error { return call(ctx, r.Client) })
 }
 
 // Spread returns the same shard, for calls that start at the next replica in turn.

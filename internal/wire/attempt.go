@@ -2,59 +2,13 @@ package wire
 
 import (
 	"context"
-	"errors"
 	"time"
 
-	"golang.org/x/sync/singleflight"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	"github.com/yoregraph/yoregraph/internal/fault"
 )
-
-const (
-	suspectAfter = 400 * time.Millisecond
-	probeTimeout = time.Second
-)
-
-var errSilent = status.Error(codes.Unavailable, "it does not answer")
-
-// Watchdog ends calls to a peer that has stopped answering. A timeout could not
-// tell a paused or cut-off peer from a long query, and gRPC's keepalive takes ten
-// seconds. So a call that lasts is accompanied by probes.
-type Watchdog struct {
-	Probe  func(context.Context) error
-	probes singleflight.Group
-}
-
-// Run makes a call. If a probe fails meanwhile, the call ends as Unreachable.
-func (w *Watchdog) Run(ctx context.Context, call func(context.Context) error) error {
-	watched, cancel := context.WithCancelCause(ctx)
-	defer cancel(nil)
-	timer := time.AfterFunc(suspectAfter, func() {
-		for w.alive() {
-			if Sleep(watched, suspectAfter) != nil {
-				return
-			}
-		}
-		cancel(errSilent)
-	})
-	defer timer.Stop()
-	err := call(watched)
-	if err != nil && errors.Is(context.Cause(watched), errSilent) {
-		return errSilent
-	}
-	return err
-}
-
-func (w *Watchdog) alive() bool {
-	_, err, _ := w.probes.Do("", func() (any, error) {
-		ctx, cancel := context.WithTimeout(context.Background(), probeTimeout)
-		defer cancel()
-		return nil, w.Probe(ctx)
-	})
-	return err == nil
-}
 
 // Unreachable reports whether err is the loss of the peer rather than its answer.
 func Unreachable(err error) bool {

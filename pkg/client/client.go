@@ -56,9 +56,8 @@ type Client struct {
 // manager is the connection to one query manager.
 type manager struct {
 	address string
-	conn    *grpc.ClientConn
+	link    *wire.Link
 	service rpc.GraphServiceClient
-	watch   wire.Watchdog
 }
 
 // Option is a setting for [Connect].
@@ -115,18 +114,18 @@ func (c *Client) add(addresses []string) error {
 		if err != nil {
 			return err
 		}
-		conn, err := wire.Dial(address, security, options...)
+		link, err := wire.DialLink(address, security, ping, options...)
 		if err != nil {
 			return invalid("cannot use the address %q: %v", address, err)
 		}
-		m := &manager{address: address, conn: conn, service: rpc.NewGraphServiceClient(conn)}
-		m.watch.Probe = func(ctx context.Context) error {
-			_, err := m.service.Ping(ctx, new(rpc.PingRequest))
-			return err
-		}
-		c.managers = append(c.managers, m)
+		c.managers = append(c.managers, &manager{address: address, link: link, service: rpc.NewGraphServiceClient(link.Conn)})
 	}
 	return nil
+}
+
+func ping(ctx context.Context, conn grpc.ClientConnInterface) error {
+	_, err := rpc.NewGraphServiceClient(conn).Ping(ctx, new(rpc.PingRequest))
+	return err
 }
 
 func (c *Client) addresses() []string {
@@ -140,7 +139,7 @@ func (c *Client) addresses() []string {
 // Close ends the connection.
 func (c *Client) Close() (err error) {
 	for _, m := range c.managers {
-		err = errors.Join(err, m.conn.Close())
+		err = errors.Join(err, m.link.Close())
 	}
 	return err
 }
@@ -155,7 +154,7 @@ func (c *Client) try(ctx context.Context, patience time.Duration, call attempt) 
 	for n := 1; ; n++ {
 		i, began := c.current.Load(), time.Now()
 		m := c.managers[i]
-		err := m.watch.Run(ctx, func(ctx context.Context) error { return call(ctx, m.service) })
+		err := m.link.Run(ctx, func(ctx context.Context) error { return call(ctx, m.service) })
 		if err != nil && ctx.Err() != nil {
 			return ctx.Err()
 		}

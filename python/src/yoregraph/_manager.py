@@ -1,6 +1,8 @@
 """The connection to one query manager."""
 
-from collections.abc import Generator
+import time
+from collections.abc import Callable, Generator
+from contextlib import suppress
 from typing import Any
 
 import grpc
@@ -10,6 +12,13 @@ from ._proto import yoregraph_pb2 as pb
 from ._watchdog import Watchdog
 
 _PROBE_TIMEOUT = 1.0
+_PROBE_PAUSE = 0.1
+# A connection may deliver no message for this many seconds, plus what its uploads would take at the slowest rate.
+_STALL = 60.0
+_SLOWEST_RATE = 16 << 10  # bytes a second
+_BULK_REQUEST = 8 << 10
+_LONGEST_UPLOAD = 600.0
+_SERVICE = pb.DESCRIPTOR.services_by_name["GraphService"]
 _OPTIONS = [
     ("grpc.enable_http_proxy", 0),
     ("grpc.enable_retries", 0),
@@ -20,32 +29,48 @@ _OPTIONS = [
 ]
 
 
+def _open(address: str, credentials: grpc.ChannelCredentials | None) -> grpc.Channel:
+    """Return a channel with a connection of its own, which is made on first use."""
+    if credentials is None:
+        return grpc.insecure_channel(f"dns:///{address}", _OPTIONS)
+    return grpc.secure_channel(f"dns:///{address}", credentials, _OPTIONS)
+
+
+def _methods_of(channel: grpc.Channel, serialize: Callable[[Any], bytes]) -> dict[str, Any]:
+    methods = {}
+    for method in _SERVICE.methods:
+        make: Any = channel.unary_stream if method.server_streaming else channel.unary_unary
+        response = getattr(pb, method.output_type.name)
+        methods[method.name] = make(f"/{_SERVICE.full_name}/{method.name}", serialize, response.FromString)
+    return methods
+
+
 class Manager:
     """Makes single attempts. Each raises an Error if refused, or Lost if unanswered."""
 
     def __init__(self, address: str, credentials: grpc.ChannelCredentials | None) -> None:
         self.address = address
-        if credentials is None:
-            self._channel = grpc.insecure_channel(f"dns:///{address}", _OPTIONS)
-        else:
-            self._channel = grpc.secure_channel(f"dns:///{address}", credentials, _OPTIONS)
+        self._channel = _open(address, credentials)
+        self._methods = _methods_of(self._channel, self._serialize)
+        # The spare is for small calls that must not wait behind the data of the others.
+        self._spare = _open(address, credentials)
+        self._spare_methods = _methods_of(self._spare, lambda request: request.SerializeToString())
         self._watchdog = Watchdog(self._alive)
-        self._methods: dict[str, Any] = {}
-        service = pb.DESCRIPTOR.services_by_name["GraphService"]
-        for method in service.methods:
-            make: Any = self._channel.unary_stream if method.server_streaming else self._channel.unary_unary
-            request, response = getattr(pb, method.input_type.name), getattr(pb, method.output_type.name)
-            path = f"/{service.full_name}/{method.name}"
-            self._methods[method.name] = make(path, request.SerializeToString, response.FromString)
+        self._heard = 0.0  # when a message last arrived
+        self._stalled = -1.0  # when it last ran out of time to deliver one
+        self._uploaded_by = 0.0  # when the requests will surely have arrived
 
     def close(self) -> None:
         self._channel.close()
+        self._spare.close()
 
     def call(self, method: str, request: Any) -> Any:
         future = self._methods[method].future(request)
         try:
             with self._watchdog.guard(future):
-                return future.result()
+                response = future.result()
+            self._heard = time.monotonic()
+            return response
         except grpc.FutureCancelledError:
             raise Lost from None
         except grpc.RpcError as failure:
@@ -62,15 +87,62 @@ class Manager:
                     message = next(call, None)
                 if message is None:
                     raise Lost
+                self._heard = time.monotonic()
                 yield message
         except grpc.RpcError as failure:
             raise translate(failure, self.address) from None
         finally:
             call.cancel()
 
-    def _alive(self) -> bool:
+    def call_aside(self, method: str, request: Any, timeout: float) -> bool:
+        """Make a small call on the spare connection, and return whether it succeeded."""
         try:
-            self._methods["Ping"](pb.PingRequest(), timeout=_PROBE_TIMEOUT)
+            self._spare_methods[method](request, timeout=timeout, wait_for_ready=True)
         except (grpc.RpcError, ValueError):  # the latter if the channel is closed
             return False
         return True
+
+    def _serialize(self, request: Any) -> bytes:
+        data: bytes = request.SerializeToString()
+        if len(data) >= _BULK_REQUEST:
+            now = time.monotonic()
+            backlog = max(self._uploaded_by - now, 0) + len(data) / _SLOWEST_RATE
+            self._uploaded_by = now + min(backlog, _LONGEST_UPLOAD)
+        return data
+
+    def _alive(self) -> bool:
+        """Ping the query manager, and wait for the answer as long as it shows signs of life.
+
+        On a slow network the ping waits behind the calls' own data, and grpcio does not tell whether bytes are moving.
+        So the spare connection is pinged meanwhile.
+        """
+        began = time.monotonic()
+        try:
+            ping = self._methods["Ping"].future(pb.PingRequest())
+        except (grpc.RpcError, ValueError):
+            return False
+        try:
+            while not _ends_within(ping, _PROBE_PAUSE):
+                asked = time.monotonic()
+                if self._stalled > self._heard:  # it has had its time, and has been silent since
+                    deadline = began + _PROBE_TIMEOUT / 2
+                else:
+                    deadline = max(began, self._heard, self._uploaded_by) + _STALL
+                if asked > deadline:
+                    self._stalled = asked
+                    return False
+                answered = self.call_aside("Ping", pb.PingRequest(), _PROBE_TIMEOUT)
+                if not answered and not ping.done() and self._heard < asked:
+                    return False
+            if ping.code() != grpc.StatusCode.OK:
+                return False
+            self._heard = time.monotonic()
+            return True
+        finally:
+            ping.cancel()
+
+
+def _ends_within(call: Any, seconds: float) -> bool:
+    with suppress(grpc.FutureTimeoutError, grpc.FutureCancelledError):
+        call.exception(seconds)
+    return bool(call.done())
