@@ -5,9 +5,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"strconv"
 	"strings"
@@ -255,33 +253,4 @@ func (s *Shard) Send(ctx context.Context, request *shardrpc.SubmitRequest) (resu
 		return err
 	})
 	return results, uncertain, err
-}
-
-// Stream is Do for a streaming method, whose items come in the same order from
-// any replica. Each goes to deliver once, through any number of failovers.
-func Stream[Request, Response, Item any](
-	ctx context.Context, s *Shard,
-	method func(shardrpc.ShardServiceClient, context.Context, Request, ...grpc.CallOption) (grpc.ServerStreamingClient[Response], error),
-	request Request, items func(*Response) ([]Item, error), deliver func([]Item) error,
-) error {
-	var resume wire.Resume
-	var stopped error // the caller's own errors are no reason to try another replica
-	err := s.Do(ctx, func(ctx context.Context, c shardrpc.ShardServiceClient) error {
-		resume.Restart()
-		stream, err := method(c, ctx, request)
-		for err == nil && stopped == nil {
-			var response *Response
-			if response, err = stream.Recv(); err == nil {
-				var page []Item
-				if page, stopped = items(response); stopped == nil {
-					stopped = deliver(wire.Fresh(&resume, page))
-				}
-			}
-		}
-		if errors.Is(err, io.EOF) {
-			return nil
-		}
-		return err
-	})
-	return cmp.Or(stopped, err)
 }

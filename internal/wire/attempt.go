@@ -46,19 +46,3 @@ func (p *Patience) Spent(began time.Time) bool {
 	}
 	return time.Since(p.since) > p.Limit
 }
-
-// Resume lets a stream that is asked for again go on where it broke, given that
-// it repeats its items in the same order.
-type Resume struct {
-	delivered, seen int
-}
-
-// Restart is called before each attempt.
-func (r *Resume) Restart() { r.delivered, r.seen = max(r.delivered, r.seen), 0 }
-
-// Fresh returns the items of a page that no earlier attempt delivered.
-func Fresh[T any](r *Resume, page []T) []T {
-	skip := min(max(r.delivered-r.seen, 0), len(page))
-	r.seen += len(page)
-	return page[skip:]
-}

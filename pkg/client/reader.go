@@ -138,9 +138,9 @@ func (r *Reader) Degree(ctx context.Context, vertices Refs, options ...ReadOptio
 	if err := o.check(vertices.refs()...); err != nil {
 		return Reach{}, err
 	}
-	err = pages(ctx, r, rpc.GraphServiceClient.Neighbors, neighborsRequest(vertices, o, true), func(page *rpc.NeighborsResponse, _ bool) bool {
+	err = pages(ctx, r, rpc.GraphServiceClient.Neighbors, neighborsRequest(vertices, o, true), func(page *rpc.NeighborsResponse, _ bool) error {
 		degree = Reach{Count: int(page.GetCount()), At: timeOf(page.GetPage().GetAt())}
-		return true
+		return nil
 	})
 	return degree, err
 }

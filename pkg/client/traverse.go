@@ -1,7 +1,9 @@
 package client
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"iter"
 	"slices"
 	"time"
@@ -58,12 +60,13 @@ func (r *Reader) BFS(ctx context.Context, starts Refs, options ...ReadOption) it
 	o.withEdges = false
 	return func(yield func(Visit, error) bool) {
 		var visits visitPager
-		if err := pages(ctx, r, rpc.GraphServiceClient.BFS, bfsRequest(starts, o, false), func(page *rpc.BFSResponse, first bool) bool {
+		err := pages(ctx, r, rpc.GraphServiceClient.BFS, bfsRequest(starts, o, false), func(page *rpc.BFSResponse, first bool) error {
 			if first {
 				visits.resume.Restart()
 			}
 			return visits.each(page, yield)
-		}); err != nil {
+		})
+		if err = cmp.Or(err, translate(visits.resume.Finish())); err != nil && !errors.Is(err, errEnough) {
 			yield(Visit{}, err)
 		}
 	}
@@ -82,20 +85,19 @@ func (r *Reader) Traverse(ctx context.Context, starts Refs, options ...ReadOptio
 
 func (r *Reader) traverse(ctx context.Context, starts Refs, o readOptions, countOnly bool) (t Traversal, err error) {
 	if err = o.check(starts.refs()...); err == nil {
-		err = pages(ctx, r, rpc.GraphServiceClient.BFS, bfsRequest(starts, o, countOnly), func(page *rpc.BFSResponse, first bool) bool {
+		err = pages(ctx, r, rpc.GraphServiceClient.BFS, bfsRequest(starts, o, countOnly), func(page *rpc.BFSResponse, first bool) error {
 			if first {
 				t = Traversal{}
 			}
 			t.Reach = Reach{int(page.GetCount()), timeOf(page.GetPage().GetAt()), page.GetTruncated(), explanationOf(page.GetExplanation())}
 			t.Visits = slices.Grow(t.Visits, len(page.GetVertices())+len(page.GetColumns().GetDepths()))
-			new(visitPager).each(page, func(v Visit, _ error) bool {
-				t.Visits = append(t.Visits, v)
-				return true
-			})
 			for _, e := range page.GetEdges() {
 				t.Edges = append(t.Edges, edgeOf(e, t.At))
 			}
-			return true
+			return new(visitPager).each(page, func(v Visit, _ error) bool {
+				t.Visits = append(t.Visits, v)
+				return true
+			})
 		})
 	}
 	if err != nil {

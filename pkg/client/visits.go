@@ -22,13 +22,17 @@ type visitPager struct {
 	ids    []byte
 }
 
-// each yields those of a page that no earlier attempt has, and reports whether to go on.
-func (p *visitPager) each(page *rpc.BFSResponse, yield func(Visit, error) bool) bool {
+// each yields those of a page that no earlier attempt has. It returns errEnough if told to stop.
+func (p *visitPager) each(page *rpc.BFSResponse, yield func(Visit, error) bool) error {
 	visit, columns := Visit{At: timeOf(page.GetPage().GetAt()), Truncated: page.GetTruncated()}, page.GetColumns()
-	for _, v := range wire.Fresh(&p.resume, page.GetVertices()) {
+	repeats, err := p.resume.Skip(len(page.GetVertices()), func(i int) any { return page.GetVertices()[i].GetId() })
+	if err != nil {
+		return err
+	}
+	for _, v := range page.GetVertices()[repeats:] {
 		visit.Name, visit.Depth, visit.Labels, visit.Props = Name{ID(v.GetId()), Key(v.GetKey())}, int(v.GetDepth()), v.GetLabels(), propsOf(v.GetProperties())
 		if !yield(visit, nil) {
-			return false
+			return errEnough
 		}
 	}
 	p.ids = p.ids[:0]
@@ -36,13 +40,18 @@ func (p *visitPager) each(page *rpc.BFSResponse, yield func(Visit, error) bool) 
 		p.ids = vertexid.Append(p.ids, shard, columns.Uuids[i*vertexid.UUIDSize:])
 	}
 	ids, keys := ID(p.ids), Key(columns.GetKeys()) // one allocation for all of them
-	repeats := len(columns.GetDepths()) - len(wire.Fresh(&p.resume, columns.GetDepths()))
+	repeats, err = p.resume.Skip(len(columns.GetDepths()), func(i int) any {
+		return string(vertexid.Append(nil, columns.Shards[i], columns.Uuids[i*vertexid.UUIDSize:]))
+	})
+	if err != nil {
+		return err
+	}
 	for i, depth := range columns.GetDepths() {
 		idLength, keyLength := vertexid.Length(columns.Shards[i]), columns.KeyLengths[i]
 		visit.ID, visit.Key, visit.Depth, ids, keys = ids[:idLength], keys[:keyLength], int(depth), ids[idLength:], keys[keyLength:]
 		if i >= repeats && !yield(visit, nil) {
-			return false
+			return errEnough
 		}
 	}
-	return true
+	return nil
 }

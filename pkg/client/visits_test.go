@@ -24,10 +24,13 @@ func TestColumnsResumeInTheMiddleOfAPage(t *testing.T) {
 	for _, attempt := range [][]*rpc.BFSResponse{{page(0, 2)}, {page(0, 1)}, {page(0, 3), page(3, 4)}} {
 		pager.resume.Restart()
 		for _, p := range attempt {
-			pager.each(p, func(v Visit, _ error) bool {
+			err := pager.each(p, func(v Visit, _ error) bool {
 				got = append(got, fmt.Sprintf("%s %s %d", v.ID, v.Key, v.Depth))
 				return true
 			})
+			if err != nil {
+				t.Fatal(err)
+			}
 		}
 	}
 	want := []string{

@@ -6,14 +6,15 @@ from contextlib import closing
 from typing import Any, TypeVar
 
 from . import _decode as decode
-from ._model import Change, Moment
+from ._model import Change, Edge, Moment, Vertex
 from ._pin import Pin
 from ._proto import yoregraph_pb2 as pb
 from ._time import Time, time_of
 from ._transport import Transport
 from .errors import UnavailableError
 
-_Item = TypeVar("_Item")
+_Item = TypeVar("_Item", bound=Vertex | Edge | Change)
+_CHANGED = "the answer broke off, and cannot go on since a backfill or retention has changed it; read it again"
 
 
 def pages(transport: Transport, pin: Pin, method: str, request: Any) -> Iterator[tuple[Any, bool]]:
@@ -32,14 +33,33 @@ def pages(transport: Transport, pin: Pin, method: str, request: Any) -> Iterator
 def items(
     transport: Transport, pin: Pin, method: str, request: Any, convert: Callable[[Any, Time], Sequence[_Item]]
 ) -> Iterator[_Item]:
-    """Yield each item once. An answer that is asked for again has the same order."""
+    """Yield each item once.
+
+    An answer that is asked for again has the same order. But a backfill or retention may add or remove items, and
+    skipping by count would then repeat or lose others. So the last item skipped must be the last that was delivered.
+    """
     delivered = seen = 0
+    last: object = None
     for message, first in pages(transport, pin, method, request):
         if first:
-            delivered, seen = max(delivered, seen), 0
+            seen = 0
         page = convert(message, time_of(message.page.at))
-        yield from page[max(delivered - seen, 0) :]
+        repeats = delivered - seen
         seen += len(page)
+        if 0 < repeats <= len(page) and _identity(page[repeats - 1]) != last:
+            raise UnavailableError(_CHANGED)
+        if seen > delivered:
+            delivered, last = seen, _identity(page[-1])
+            yield from page[repeats:]
+    if seen < delivered:
+        raise UnavailableError(_CHANGED)
+
+
+def _identity(item: Vertex | Edge | Change) -> object:
+    """Return what tells an item from the others of its answer."""
+    if isinstance(item, Change):
+        return item.at, _identity(item.element)
+    return (item.source, item.target, item.type) if isinstance(item, Edge) else item.id
 
 
 def count(transport: Transport, pin: Pin, method: str, request: Any) -> int:
