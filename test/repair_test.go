@@ -299,11 +299,16 @@ func TestAShardOutlivesALeaderThatPausesWhileItSendsASnapshot(t *testing.T) {
 	leader, others := followers(ctx, cluster)
 	laggard := others[0]
 	laggard.Kill()
-	l.addNoise(150, 20_000)
+	l.addNoise(50, 20_000)
 	leader.Stop() // a new leader keeps no entries for one that it has not heard from
 	check(leader.Start())
-	l.addUntilSnapshot(db, slices.Index(cluster.Replicas[0], must(cluster.Leader(ctx, 0))))
 	leader = must(cluster.Leader(ctx, 0))
+	snapshot := func() uint64 {
+		return must(db.Status(ctx)).Shards[0].Replicas[slices.Index(cluster.Replicas[0], leader)].SnapshotIndex
+	}
+	for before := snapshot(); snapshot() == before; {
+		l.addNoise(10, 20_000)
+	}
 	network.Slow(leader, laggard, 200_000)
 	check(laggard.Start())
 	check(testbed.Await(ctx, "part of the snapshot", func() bool { return receiving(laggard) }))
@@ -323,9 +328,16 @@ func TestAFollowerCatchesUpOverASlowLink(t *testing.T) {
 	l := &ledger{Graph: db.Graph("g"), t: t}
 	_, others := followers(ctx, cluster)
 	others[0].Kill()
-	l.addNoise(16, 1_000_000) // which Raft sends as one batch, of more than ten seconds beyond what buffers hold
+	for range 3 { // which Raft sends together, in more than ten seconds beyond what buffers hold
+		var batch client.Batch
+		for range 7 {
+			batch.AddVertex(key(l.written), client.Props{"noise": incompressible(l.written, 1_000_000)})
+			l.written++
+		}
+		must(l.Apply(ctx, &batch))
+	}
 	for _, n := range cluster.Replicas[0] {
-		network.Slow(n, others[0], 700_000)
+		network.Slow(n, others[0], 1_000_000)
 	}
 	check(errors.Join(others[0].Start(), cluster.AwaitLevel(ctx, 0)))
 }
@@ -348,5 +360,8 @@ func TestALeaderReplacesItsDamagedSnapshot(t *testing.T) {
 		check(cluster.Revive(ctx))
 		leadWith(ctx, cluster, others[0])
 		l.isWhole()
+	}
+	for _, n := range cluster.Replicas[0] {
+		equal(t, "whether "+n.Name+" takes a compacted entry for an error", strings.Contains(n.Log(), "log not found"), false)
 	}
 }

@@ -5,9 +5,11 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"slices"
 	"strings"
 
 	"github.com/hashicorp/go-hclog"
+	"github.com/hashicorp/raft"
 )
 
 // newLogger passes Raft's log to slog. Raft calls every missed heartbeat an
@@ -29,6 +31,9 @@ func (s sink) Accept(_ string, _ hclog.Level, message string, args ...any) {
 		if strings.HasPrefix(message, trouble) {
 			level = slog.LevelError
 		}
+	}
+	if slices.Contains(args, any(raft.ErrLogNotFound)) { // a follower needs the snapshot, which is no trouble
+		level = slog.LevelDebug
 	}
 	if ctx := context.Background(); s.log.Enabled(ctx, level) {
 		texts := make([]any, len(args))
