@@ -89,7 +89,7 @@ class Graph(Reader, Writes[Time]):
         target: str | None = "target",
         type: str | None = None,
         time: str | None = None,
-        time_unit: Literal["s", "ms", "us", "ns"] = "s",
+        time_unit: Literal["s", "ms", "us", "ns"] | None = None,
         backfill: bool = False,
         partitioner: str = "",
         event_timed: bool = False,

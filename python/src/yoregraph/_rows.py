@@ -1,9 +1,12 @@
 """The rows of a bulk load, from whatever form they come in."""
 
+import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
+from decimal import Decimal
 from fractions import Fraction
 from numbers import Integral, Real
 from typing import Any
@@ -13,6 +16,7 @@ from ._time import Time, nanos
 from .errors import InvalidError
 
 _UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+_NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]*)?")
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,17 +44,16 @@ class Columns:
     target: str | None
     type: str | None
     time: str | None
-    time_unit: str
+    time_unit: str | None
 
 
 def rows_of(data: Any, columns: Columns) -> Iterator[Row]:
-    if columns.time_unit not in _UNITS:
-        raise InvalidError(f"{columns.time_unit!r} is no time unit; use one of {', '.join(_UNITS)}")
+    times = _TimeColumn(columns.time_unit)
     for item in _records(data):
         if isinstance(item, Row):
             yield item
         elif isinstance(item, Mapping):
-            yield _from_record(item, columns)
+            yield _from_record(item, columns, times)
         elif isinstance(item, tuple | list) and (len(item) == 2 or (len(item) == 3 and isinstance(item[2], Mapping))):
             if columns.time or columns.type:
                 raise InvalidError("a tuple has no time or type column; use a Row or a mapping")
@@ -79,7 +82,7 @@ def _is_numpy_time(cell: Any) -> bool:
     return type(cell).__name__ == "datetime64"
 
 
-def _from_record(record: Mapping[str, Any], columns: Columns) -> Row:
+def _from_record(record: Mapping[str, Any], columns: Columns, times: "_TimeColumn") -> Row:
     cells = dict(record)
     try:
         names = (columns.source, columns.target, columns.type, columns.time)
@@ -87,7 +90,7 @@ def _from_record(record: Mapping[str, Any], columns: Columns) -> Row:
     except KeyError as missing:
         raise InvalidError(f"there is no column {missing}; the columns are {list(record)}") from None
     props = {
-        name: str(_time(cell, "ns")) if isinstance(cell, datetime) or _is_numpy_time(cell) else cell
+        name: str(_moment(cell)) if isinstance(cell, datetime) or _is_numpy_time(cell) else cell
         for name, cell in cells.items()
         if not _absent(cell)
     }
@@ -96,7 +99,7 @@ def _from_record(record: Mapping[str, Any], columns: Columns) -> Row:
         None if _absent(target) else _key(target),
         props,
         "" if _absent(kind) else _key(kind),
-        None if columns.time is None else _time(time, columns.time_unit),
+        None if columns.time is None else times.read(time),
     )
 
 
@@ -113,16 +116,52 @@ def _key(cell: Any) -> str:
     raise InvalidError(f"the key {cell!r} is neither text nor an exact integer; convert its column to text")
 
 
-def _time(cell: Any, unit: str) -> datetime:
-    if _absent(cell):
-        raise InvalidError("its time is missing; give every row one")
+def _moment(cell: Any) -> Time:
+    """Read a datetime, a date or ISO 8601."""
     if isinstance(cell, datetime):
         return Time.from_ns(nanos(cell if cell.tzinfo else cell.replace(tzinfo=UTC)))
     if isinstance(cell, str | date) or _is_numpy_time(cell):
-        return Time.parse(str(cell))
-    if isinstance(cell, Real) and not isinstance(cell, bool):
-        try:
-            return Time.from_ns(round(Fraction(str(cell)) * _UNITS[unit]))
-        except (OverflowError, ValueError):
-            raise InvalidError(f"the time {cell} is out of range; check time_unit") from None
+        return Time.parse(str(cell).strip())
     raise InvalidError(f"{cell!r} is not a time")
+
+
+class _TimeColumn:
+    """Reads the rows' own times. A number is a Unix time, whether or not it comes as text."""
+
+    def __init__(self, unit: str | None) -> None:
+        if unit is not None and unit not in _UNITS:
+            raise InvalidError(f"{unit!r} is no time unit; use one of {', '.join(_UNITS)}")
+        self._unit = unit
+        self._a_date = self._a_number = ""  # examples of how digits have been read
+
+    def read(self, cell: Any) -> Time:
+        if _absent(cell):
+            raise InvalidError("its time is missing; give every row one")
+        if isinstance(cell, str) and _NUMBER.fullmatch(cell.strip()):
+            return self._from_digits(cell.strip())
+        if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
+            return self._from_number(str(cell))
+        return _moment(cell)
+
+    def _from_digits(self, text: str) -> Time:
+        """With no unit, 20240501 is a date. Then all of the column's digits must be."""
+        day = None
+        if self._unit is None and len(text) == len("20240501"):
+            with suppress(InvalidError):
+                day = Time.parse(text)
+        if day is None:
+            self._a_number = text
+        else:
+            self._a_date = text
+        if self._a_date and self._a_number:
+            raise InvalidError(
+                f"the time {self._a_date!r} looks like a date, and {self._a_number!r} does not; "
+                "give time_unit if they are Unix times, or write dates as 2024-05-01"
+            )
+        return day or self._from_number(text)
+
+    def _from_number(self, number: str) -> Time:
+        try:
+            return Time.from_ns(round(Fraction(number) * _UNITS[self._unit or "s"]))
+        except (OverflowError, ValueError):
+            raise InvalidError(f"the time {number} is out of range; check time_unit") from None

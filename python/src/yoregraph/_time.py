@@ -1,6 +1,7 @@
 """Times, to the nanosecond."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Any, Self, SupportsIndex, TypeVar
 
@@ -12,6 +13,13 @@ from .errors import InvalidError
 _T = TypeVar("_T")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
+# `fromisoformat` takes any character between a date and a time, even a digit or an offset's sign.
+# It also takes a fraction of a minute for one of a second. So the shape is checked first.
+_ISO_8601 = re.compile(
+    r"""(\d{4}-\d\d-\d\d | \d{8} | \d{4}-?W\d\d(-?\d)?)
+        ([Tt_ ] \d\d (:?\d\d (:?\d\d ([.,]\d+)?)?)? ([ ]?(Z | [+-][\d:.]+))?)?""",
+    re.VERBOSE | re.ASCII,
+)
 
 
 class Time(datetime):
@@ -34,10 +42,12 @@ class Time(datetime):
     @classmethod
     def parse(cls, text: str) -> Self:
         """Read ISO 8601 with up to nine decimals, as UTC unless it has an offset."""
-        try:
-            plain = datetime.fromisoformat(text)
-        except ValueError:
-            raise InvalidError(f"{text!r} is not a time; write it as 2024-05-01T12:00:00Z") from None
+        plain = None
+        if _ISO_8601.fullmatch(text):
+            with suppress(ValueError):
+                plain = datetime.fromisoformat(text)
+        if plain is None:
+            raise InvalidError(f"{text!r} is not a time; write it as 2024-05-01T12:00:00Z")
         rest = re.search(r"[.,]\d{6}(\d{1,3})", text)
         ns = nanos(plain if plain.tzinfo else plain.replace(tzinfo=UTC))
         return cls.from_ns(ns + (int(rest[1].ljust(3, "0")) if rest else 0))
