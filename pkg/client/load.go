@@ -54,7 +54,7 @@ type Loaded struct {
 	EdgesBefore     int
 }
 
-// keepAlive is how often a load that is waiting for rows says that it goes on.
+// keepAlive is how often a load says that it goes on, to a cluster that does not say how often it should.
 const keepAlive = 15 * time.Second
 
 // Load adds rows in bulk. If rows yields an error, the load stops with it.
@@ -105,7 +105,7 @@ func (l *loader) run(ctx context.Context, rows iter.Seq2[Row, error]) error {
 	var whole *restream
 	// The load begins at its first row, which says whether it has times.
 	begin := sync.OnceValue(func() error {
-		request := &rpc.BeginLoadRequest{Graph: l.name, Options: l.graph}
+		request := &rpc.BeginLoadRequest{Graph: l.name, Options: l.graph, KeepAlive: true}
 		begun, err := callOnce(ctx, l.client, rpc.GraphServiceClient.BeginLoad, request, &request.RequestId)
 		// Rows into a live graph are stamped as they arrive, so they must go in turn.
 		senders.SetLimit(1)
@@ -113,7 +113,10 @@ func (l *loader) run(ctx context.Context, rows iter.Seq2[Row, error]) error {
 		if l.token, l.creates = begun.GetToken(), begun.GetCreates(); l.creates {
 			senders.SetLimit(3)
 			whole = newRestream(begun.GetGraph())
-			alive.Go(func() { l.keepAlive(ctx) })
+			every := cmp.Or(begun.GetKeepAliveEvery().AsDuration(), keepAlive)
+			for _, m := range l.client.managers {
+				alive.Go(func() { l.keepAlive(ctx, m, every) })
+			}
 		}
 		return err
 	})
@@ -168,10 +171,14 @@ func (l *loader) send(ctx context.Context, b *chunk) error {
 	return nil
 }
 
-func (l *loader) keepAlive(ctx context.Context) {
-	for wire.Sleep(ctx, keepAlive) == nil {
-		// If this fails then so will the next batch, which reports it.
-		_, _ = call(ctx, l.client, rpc.GraphServiceClient.LoadBatch, &rpc.LoadBatchRequest{Token: l.token})
+// keepAlive says that the load goes on, however slow its rows are. It uses the spare connection, so
+// that it does not wait behind the batches on a slow network. One query manager that hears it is enough.
+func (l *loader) keepAlive(ctx context.Context, m *manager, every time.Duration) {
+	service := rpc.NewGraphServiceClient(m.link.Spare)
+	for wire.Sleep(ctx, every) == nil {
+		limited, cancel := context.WithTimeout(ctx, 2*every)
+		_, _ = service.LoadBatch(limited, &rpc.LoadBatchRequest{Token: l.token}) // if the load is over, the next batch reports it
+		cancel()
 	}
 }
 

@@ -173,7 +173,7 @@ func (m *manager) newEntry(ctx context.Context, like *rpc.Graph, why purpose) (*
 	entry := &shardrpc.CatalogEntry{Name: name, Id: id[:], Partitioner: partitioner, State: live, Created: int64(now), EventTimed: options.GetEventTimed()}
 	entry.Retention, err = parseRetention(options.GetRetention(), now)
 	if why != toUse {
-		entry.State, entry.Expires, entry.Restoring = loading, int64(now.Add(loadLease)), why == toRestore
+		entry.State, entry.Expires, entry.Restoring = loading, int64(now.Add(m.loadLease)), why == toRestore
 		entry.KeptAlive = why == toLoadKeptAlive
 	}
 	for _, shard := range m.cluster.Shards[:cmp.Or(len(like.GetShards()), len(m.cluster.Shards))] {

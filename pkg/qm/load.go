@@ -6,6 +6,8 @@ import (
 	"strings"
 	"time"
 
+	"google.golang.org/protobuf/types/known/durationpb"
+
 	"github.com/yoregraph/yoregraph/internal/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/instant"
@@ -35,7 +37,7 @@ func (m *manager) BeginLoad(ctx context.Context, asked *rpc.BeginLoadRequest) (*
 		return nil, err
 	}
 	// A new load may need the memory of any that has let its lease run out.
-	if err := m.sweep(ctx, func(e *shardrpc.CatalogEntry) instant.Time { return instant.Time(e.GetExpires()) }); err != nil {
+	if err := m.sweep(ctx, func(e *shardrpc.CatalogEntry, now instant.Time) bool { return instant.Time(e.GetExpires()) < now }); err != nil {
 		return nil, err
 	}
 	why := toLoad
@@ -55,6 +57,9 @@ func (m *manager) BeginLoad(ctx context.Context, asked *rpc.BeginLoadRequest) (*
 	response := &rpc.BeginLoadResponse{Creates: created, Graph: describeGraph(entry)}
 	response.Token, _ = entry.MarshalVT() // it has nothing that could fail
 	g, err := m.newGraph(entry)
+	if created {
+		response.KeepAliveEvery = durationpb.New(m.loadLease / renewalsPerLease)
+	}
 	if err != nil || created {
 		return response, err
 	}
@@ -86,7 +91,7 @@ func (m *manager) resume(ctx context.Context, token []byte, op shardrpc.CatalogO
 	if err != nil {
 		return load{}, err
 	}
-	result, err := m.changeCatalog(ctx, nil, op, &shardrpc.CatalogEntry{Name: begun.GetName(), Id: begun.GetId(), Expires: int64(now.Add(loadLease))})
+	result, err := m.changeCatalog(ctx, nil, op, &shardrpc.CatalogEntry{Name: begun.GetName(), Id: begun.GetId(), Expires: int64(now.Add(m.loadLease))})
 	if err != nil {
 		return load{}, err
 	}

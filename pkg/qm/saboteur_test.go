@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 	"testing"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 	"google.golang.org/grpc"
@@ -161,7 +162,7 @@ func startClusterOf(t *testing.T, shards int, options ...grpc.DialOption) *clust
 	serve := func(self config.QueryManager, options ...grpc.DialOption) (db *client.Client) {
 		alone := *settings
 		alone.QueryManager, alone.ExtraQueryManagers = self, nil
-		servers.Go(func() error { return qm.RunWith(ctx, &alone, 0, quiet, options...) })
+		servers.Go(func() error { return qm.RunWith(ctx, &alone, 0, quiet, time.Minute, options...) })
 		err := testbed.Await(ctx, "a query manager and its shards", func() bool {
 			if db == nil {
 				db, _ = client.Connect(ctx, self.Address())

@@ -13,6 +13,7 @@ import (
 	"log/slog"
 	"net"
 	"sync"
+	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/health/grpc_health_v1"
@@ -44,14 +45,15 @@ type manager struct {
 	version     *versionCache
 	graphs      sync.Map // name to *graph
 	bindings    bindingCache
+	loadLease   time.Duration
 }
 
 // Run serves as one query manager until ctx ends. The shards need not be up.
 func Run(ctx context.Context, c *config.Config, id int, log *slog.Logger) error {
-	return run(ctx, c, id, log)
+	return run(ctx, c, id, log, loadLease)
 }
 
-func run(ctx context.Context, c *config.Config, id int, log *slog.Logger, toShards ...grpc.DialOption) error {
+func run(ctx context.Context, c *config.Config, id int, log *slog.Logger, lease time.Duration, toShards ...grpc.DialOption) error {
 	all := c.QueryManagers()
 	if id < 0 || id >= len(all) {
 		return fmt.Errorf("the config has no query manager %d; their IDs run from 0 to %d", id, len(all)-1)
@@ -69,6 +71,7 @@ func run(ctx context.Context, c *config.Config, id int, log *slog.Logger, toShar
 	defer stop()
 	m := &manager{config: c, credentials: credentials, id: id, log: log.With("qm", id), cluster: cluster, clock: newClock(life, cluster.Shards[0])}
 	m.refusals.Log = m.log
+	m.loadLease = lease
 	m.version = &versionCache{first: cluster.Shards[0]}
 	if c.Clock == "local" {
 		m.clock = newLocalClock(life)

@@ -6,6 +6,7 @@ from contextlib import suppress
 from itertools import chain
 
 from ._chunk import chunks
+from ._manager import Manager
 from ._model import Loaded
 from ._once import call_change, call_once
 from ._proto import yoregraph_pb2 as pb
@@ -14,7 +15,7 @@ from ._time import time_of
 from ._transport import Transport
 from .errors import Error
 
-_KEEP_ALIVE = 15.0
+_KEEP_ALIVE = 15.0  # seconds, for a cluster that does not say
 
 
 def load(
@@ -28,10 +29,12 @@ def load(
     first = next(rows, None)  # which says whether the load has times
     timed = first is not None and first.at is not None
     options.event_timed |= timed
-    begun = call_once(transport, "BeginLoad", pb.BeginLoadRequest(graph=graph, options=options))
+    begun = call_once(transport, "BeginLoad", pb.BeginLoadRequest(graph=graph, options=options, keep_alive=True))
     stored, ended = 0, threading.Event()
     if begun.creates:
-        threading.Thread(target=_keep_alive, args=(transport, begun.token, ended), daemon=True).start()
+        every = begun.keep_alive_every.ToTimedelta().total_seconds() or _KEEP_ALIVE
+        for manager in transport.managers():
+            threading.Thread(target=_keep_alive, args=(manager, begun.token, every, ended), daemon=True).start()
     try:
         for chunk in chunks(chain([first] if first else [], rows), timed):
             chunk.request.token, chunk.request.backfill = begun.token, backfill
@@ -50,8 +53,7 @@ def load(
     return Loaded(stored, begun.creates, time_of(finished.at), finished.vertices, finished.edges)
 
 
-def _keep_alive(transport: Transport, token: bytes, ended: threading.Event) -> None:
-    """Say that a load that is waiting for rows goes on."""
-    while not ended.wait(_KEEP_ALIVE):
-        with suppress(Error):  # the next batch then fails too, and reports it
-            transport.call("LoadBatch", pb.LoadBatchRequest(token=token))
+def _keep_alive(manager: Manager, token: bytes, every: float, ended: threading.Event) -> None:
+    """Say that a load goes on, however slow its rows or its network. One query manager that hears it is enough."""
+    while not ended.wait(every):
+        manager.call_aside("LoadBatch", pb.LoadBatchRequest(token=token), 2 * every)

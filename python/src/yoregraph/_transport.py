@@ -50,6 +50,9 @@ class Transport:
         for manager in self._managers:
             manager.close()
 
+    def managers(self) -> list[Manager]:
+        return list(self._managers)
+
     def call(
         self, method: str, request: Any, on_loss: Callable[[Lost], None] | None = None, patience: float | None = None
     ) -> Any:
