@@ -77,8 +77,9 @@ func TestWatchingAnEventTimedGraphNeverSealsIt(t *testing.T) {
 	for _, step := range []struct {
 		at   client.Time
 		late bool
-	}{{1000, false}, {1000, true}, {500, true}, {2000, false}} {
-		must(g.AddVertex(ctx, y, client.OwnTime(step.at), client.Props{fmt.Sprint(step): 1}))
+		key  client.Key
+	}{{1000, false, y}, {1000, true, y}, {500, true, z}, {2000, false, y}} {
+		must(g.AddVertex(ctx, step.key, client.OwnTime(step.at), client.Props{fmt.Sprint(step): 1}))
 		moment := next()
 		equal(t, "the moment", fmt.Sprint(int64(moment.At), moment.Late, len(moment.Changes)), fmt.Sprint(int64(step.at), step.late, 1))
 	}

@@ -3,8 +3,6 @@ package qm
 import (
 	"cmp"
 	"context"
-	"encoding/base64"
-	"encoding/json"
 	"math"
 	"slices"
 	"time"
@@ -12,7 +10,6 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/yoregraph/yoregraph/internal/fanout"
-	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/handle"
 	"github.com/yoregraph/yoregraph/internal/instant"
 	"github.com/yoregraph/yoregraph/internal/route"
@@ -22,39 +19,6 @@ import (
 )
 
 const watchPoll = 50 * time.Millisecond
-
-// cursor is a watcher's place in a graph's changes. Its token is all the state there
-// is, and shards keep nothing for a watcher, so a slow one holds up nobody.
-//
-// A feed goes in rounds, each up to the newest write. Usually a round is a read, and
-// its seal keeps later writes ahead of the feed. A backfill ignores the seal, and an
-// event-timed graph must not be sealed by being watched; so shards list those writes
-// in order of arrival. A round covers a stretch of each list, and gives the events
-// in it that the feed has passed as late.
-type cursor struct {
-	Graph  string       `json:"g"`
-	Floor  instant.Time `json:"f"` // nothing at or before it is wanted
-	Passed instant.Time `json:"p"` // the end of the last round
-	First  []uint64     `json:"a"` // by shard, the first arrival that it did not cover
-
-	// The round under way, if End is set.
-	UpTo instant.Time `json:"u,omitempty"`
-	Done instant.Time `json:"d,omitempty"`
-	End  []uint64     `json:"e,omitempty"`
-}
-
-func (c *cursor) token() string {
-	encoded, _ := json.Marshal(c) // it has nothing that could fail
-	return base64.RawURLEncoding.EncodeToString(encoded)
-}
-
-func parseCursor(token string) (c cursor, _ error) {
-	encoded, err := base64.RawURLEncoding.DecodeString(token)
-	if err != nil || json.Unmarshal(encoded, &c) != nil || c.Graph == "" {
-		return cursor{}, errBadToken
-	}
-	return c, nil
-}
 
 // feed is one watcher.
 type feed struct {
@@ -79,11 +43,8 @@ func (m *manager) Watch(asked *rpc.WatchRequest, stream rpc.GraphService_WatchSe
 		}
 		if f.graph = g; f.Graph == "" {
 			err = f.begin(ctx, asked)
-		} else if err = g.is(f.Graph); err == nil && (len(f.First) != len(g.shards) || f.End != nil && len(f.End) != len(g.shards)) {
-			err = errBadToken
-		}
-		if err == nil && f.End != nil {
-			err = f.clock.reach(ctx, f.UpTo) // it is the user's, and is about to be sealed
+		} else {
+			err = f.resume(ctx)
 		}
 		if err == nil {
 			err = f.send(&rpc.WatchResponse{Token: f.token(), GraphId: f.Graph})
@@ -93,7 +54,7 @@ func (m *manager) Watch(asked *rpc.WatchRequest, stream rpc.GraphService_WatchSe
 		}
 		for err == nil {
 			if f.End != nil {
-				err = f.finishRound(ctx)
+				err = f.runRound(ctx, f.UpTo)
 			} else if err = f.planRound(ctx); err == nil && f.End == nil {
 				err = wire.Sleep(ctx, watchPoll)
 			}
@@ -102,7 +63,44 @@ func (m *manager) Watch(asked *rpc.WatchRequest, stream rpc.GraphService_WatchSe
 	})
 }
 
-var errBadToken = fault.New(fault.Invalid, "the token is not one that a watch of this graph gave, or comes with a time; give one or the other")
+// allArrivals is a position beyond every arrival.
+const allArrivals = math.MaxInt64
+
+// settle inspects the shards once they have applied every write acknowledged so far.
+func (f *feed) settle(ctx context.Context) ([]*shardrpc.InspectResponse, error) {
+	return f.inspect(ctx, slices.Repeat([]uint64{allArrivals}, len(f.shards)))
+}
+
+func arrivalsOf(shards []*shardrpc.InspectResponse) []uint64 {
+	positions := make([]uint64, len(shards))
+	for i, shard := range shards {
+		positions[i] = shard.GetArrivals()
+	}
+	return positions
+}
+
+// resume checks a cursor that came from a user's token.
+func (f *feed) resume(ctx context.Context) error {
+	if err := f.is(f.Graph); err != nil {
+		return err
+	}
+	if !f.fits(len(f.shards)) {
+		return errBadToken
+	}
+	// The first release left the positions out of the tokens of a feed with an end.
+	if slices.Contains(f.First, allArrivals) {
+		shards, err := f.settle(ctx)
+		if err != nil {
+			return err
+		}
+		f.endRound()
+		f.First, f.Partial = arrivalsOf(shards), nil
+	}
+	if f.End == nil {
+		return nil
+	}
+	return f.clock.reach(ctx, f.UpTo) // it is the user's, and is about to be sealed
+}
 
 func (f *feed) begin(ctx context.Context, asked *rpc.WatchRequest) (err error) {
 	f.Floor = instant.Min
@@ -114,41 +112,75 @@ func (f *feed) begin(ctx context.Context, asked *rpc.WatchRequest) (err error) {
 			return err
 		}
 	}
-	everything := slices.Repeat([]uint64{math.MaxUint64}, len(f.shards))
-	shards, err := f.inspect(ctx, everything) // which waits for every write acknowledged so far
+	shards, err := f.settle(ctx)
 	if err != nil {
 		return err
 	}
-	f.Graph, f.Passed, f.First = f.id.String(), f.Floor, nil
-	for _, shard := range shards {
-		if f.First = append(f.First, shard.GetArrivals()); asked.GetFrom() == nil {
-			f.Passed = max(f.Passed, instant.Time(shard.GetNewest()))
-		}
-	}
-	if asked.GetFrom() != nil || f.entry.GetEventTimed() || f.Passed == instant.Min {
+	f.Graph, f.Passed, f.First = f.id.String(), f.Floor, arrivalsOf(shards)
+	if asked.GetFrom() != nil {
 		return nil
 	}
-	// Fix the past up to there, or a later write could land in it unseen.
-	f.UpTo, f.Done, f.End = f.Passed, f.Passed, f.First
-	return f.finishRound(ctx)
+	for _, shard := range shards {
+		f.Passed = max(f.Passed, instant.Time(shard.GetNewest()))
+	}
+	if f.entry.GetEventTimed() || f.Passed == instant.Min {
+		return nil
+	}
+	return f.seal(ctx, f.Passed) // or a later write could land behind the feed unseen
 }
 
-// finishAt gives the rest in one round, under a seal, so no arrival is late for it.
-func (f *feed) finishAt(ctx context.Context, until *timestamppb.Timestamp) (err error) {
-	if f.End == nil {
-		f.Done = f.Passed
+// seal fixes the past up to a time, by asking for the changes in no time at all.
+func (f *feed) seal(ctx context.Context, at instant.Time) error {
+	s := &snapshot{graph: f.graph, at: at}
+	return fanout.Each(ctx, len(f.shards), func(ctx context.Context, i int) error {
+		request := &shardrpc.FeedRequest{Read: s.on(i), After: int64(instant.Max), Passed: int64(instant.Max), First: allArrivals, End: allArrivals}
+		_, err := route.Unary(ctx, f.shards[i], shardrpc.ShardServiceClient.Feed, request)
+		return err
+	})
+}
+
+// finishAt gives the rest up to a time, in one round that covers every write acknowledged so far.
+func (f *feed) finishAt(ctx context.Context, asked *timestamppb.Timestamp) error {
+	until, err := parseTime(asked)
+	if err == nil {
+		err = f.clock.reach(ctx, until)
 	}
-	f.First, f.sealed = slices.Repeat([]uint64{math.MaxInt64}, len(f.shards)), true
-	if f.UpTo, err = parseTime(until); err == nil {
-		err = f.clock.reach(ctx, f.UpTo)
-	}
-	if f.End = f.First; err == nil {
-		err = f.finishRound(ctx)
+	if err == nil {
+		err = f.seal(ctx, until)
 	}
 	if err != nil {
 		return err
 	}
-	return f.send(&rpc.WatchResponse{Last: true})
+	shards, err := f.settle(ctx)
+	if err != nil {
+		return err
+	}
+	f.endRound()
+	needed := arrivalsOf(shards)
+	end, err := f.wholeEnd(ctx, shards)
+	for err == nil && anyBelow(end, needed) { // a transaction was on its way to some shard
+		if shards, err = f.inspect(ctx, nil); err == nil {
+			end, err = f.wholeEnd(ctx, shards)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	f.sealed = true
+	f.UpTo, f.Done, f.End = max(until, f.Passed), f.Floor, end
+	if err := f.runRound(ctx, until); err != nil {
+		return err
+	}
+	return f.send(&rpc.WatchResponse{Last: true, Token: f.token()})
+}
+
+func anyBelow(positions, others []uint64) bool {
+	for i, position := range positions {
+		if position < others[i] {
+			return true
+		}
+	}
+	return false
 }
 
 // planRound sets End, if anything has happened.
@@ -157,20 +189,33 @@ func (f *feed) planRound(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	upTo, end := f.Passed, make([]uint64, len(shards))
-	for i, shard := range shards {
-		upTo, end[i] = max(upTo, instant.Time(shard.GetNewest())), max(f.First[i], shard.GetArrivals())
+	upTo := f.Passed
+	for _, shard := range shards {
+		upTo = max(upTo, instant.Time(shard.GetNewest()))
 	}
-	if !slices.Equal(end, f.First) {
-		if shards, err = f.inspect(ctx, f.First); err != nil {
-			return err
-		}
-		keepWhole(end, shards)
-	} else if upTo == f.Passed {
-		return nil
+	end, err := f.wholeEnd(ctx, shards)
+	if err != nil || upTo == f.Passed && slices.Equal(end, f.First) {
+		return err
 	}
 	f.UpTo, f.Done, f.End = upTo, f.Floor, end
 	return f.clock.reach(ctx, upTo)
+}
+
+// wholeEnd returns positions for the end of a round: as many of the shards' arrivals as split no transaction.
+func (f *feed) wholeEnd(ctx context.Context, shards []*shardrpc.InspectResponse) ([]uint64, error) {
+	covered, end := f.covered(), arrivalsOf(shards)
+	for i := range end {
+		end[i] = max(end[i], covered[i])
+	}
+	if slices.Equal(end, covered) {
+		return end, nil
+	}
+	settled, err := f.inspect(ctx, covered)
+	if err != nil {
+		return nil, err
+	}
+	keepWhole(end, settled)
+	return end, nil
 }
 
 // keepWhole moves the ends back until no transaction is on both sides of them.
@@ -193,18 +238,25 @@ func keepWhole(end []uint64, shards []*shardrpc.InspectResponse) {
 	}
 }
 
-// finishRound merges the shards' pages by time.
-func (f *feed) finishRound(ctx context.Context) error {
-	s := &snapshot{graph: f.graph, at: f.UpTo}
-	if f.entry.GetEventTimed() && !f.sealed {
-		s.access = shardrpc.Access_ACCESS_PEEK
-	}
+// runRound merges the shards' pages by time, up to the end of the round or an earlier time.
+func (f *feed) runRound(ctx context.Context, until instant.Time) error {
 	pages := make([]*shardrpc.FeedResponse, len(f.shards))
-	for first := true; first || f.Done < f.UpTo; first = false {
+	for f.Done < min(f.UpTo, until) {
+		first, through := f.nextStretch()
+		s := &snapshot{graph: f.graph, at: min(through, f.UpTo, until)}
+		if f.entry.GetEventTimed() && !f.sealed {
+			s.access = shardrpc.Access_ACCESS_PEEK
+		}
 		err := fanout.Each(ctx, len(pages), func(ctx context.Context, i int) (err error) {
-			if pages[i] == nil || instant.Time(pages[i].GetThrough()) <= f.Done {
-				request := &shardrpc.FeedRequest{Read: s.on(i), After: int64(f.Done), Passed: int64(f.Passed), First: f.First[i], End: f.End[i]}
-				pages[i], err = route.Unary(ctx, f.shards[i], shardrpc.ShardServiceClient.Feed, request)
+			if pages[i] != nil && instant.Time(pages[i].GetThrough()) > f.Done {
+				return nil
+			}
+			request := &shardrpc.FeedRequest{Read: s.on(i), After: int64(f.Done), Passed: int64(f.Passed), First: first[i], End: f.End[i]}
+			if f.sealed {
+				request.End = allArrivals // there is no next round to leave anything for
+			}
+			if pages[i], err = route.Unary(ctx, f.shards[i], shardrpc.ShardServiceClient.Feed, request); err == nil {
+				pages[i].Through = min(pages[i].GetThrough(), int64(s.at)) // a shard of the first release may go beyond it
 			}
 			return err
 		})
@@ -215,7 +267,7 @@ func (f *feed) finishRound(ctx context.Context) error {
 			return err
 		}
 	}
-	f.cursor = cursor{Graph: f.Graph, Floor: f.Floor, Passed: f.UpTo, First: f.End}
+	f.endRound()
 	return nil
 }
 
@@ -246,6 +298,9 @@ func (f *feed) deliver(ctx context.Context, pages []*shardrpc.FeedResponse) erro
 	})
 	for some := range slices.Chunk(changes, 8192) {
 		err := f.nameChanges(ctx, some, func(c *rpc.Change) error {
+			if c.GetKind() == rpc.ChangeKind_CHANGE_KIND_REPEATED {
+				c.Kind = rpc.ChangeKind_CHANGE_KIND_CHANGED // a correction; only a history has repeats
+			}
 			if err := moment.Add(c); err != nil {
 				return err
 			}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"iter"
-	"maps"
 	"math"
 	"slices"
 
@@ -138,64 +137,4 @@ func (g *gate) settledArrivals(ctx context.Context, first uint64) (found []*shar
 		}
 	}
 	return found, nil
-}
-
-// Feed implements shardrpc.ShardServiceServer.
-func (r *replica) Feed(ctx context.Context, request *shardrpc.FeedRequest) (*shardrpc.FeedResponse, error) {
-	p, err := r.state.part(request.GetRead().GetGraph())
-	if err != nil {
-		return nil, err
-	}
-	v, err := r.openAt(ctx, p, request.GetRead(), nil)
-	if err != nil {
-		return nil, err
-	}
-	if v.store.Arrived() < request.GetEnd() { // it is behind, unless the log says that it leads
-		if _, err := r.Inspect(ctx, &shardrpc.InspectRequest{Graph: p.ref, SettleFrom: new(uint64(math.MaxUint64))}); err != nil {
-			return nil, err
-		}
-	}
-	const page = 4096
-	response := &shardrpc.FeedResponse{Through: int64(v.at)}
-	for t, elements := range v.unseen(request) {
-		for _, e := range elements {
-			if c := v.change(e, t-1, t); differs(c) {
-				response.Changes = append(response.Changes, c)
-			}
-		}
-		if len(response.GetChanges()) >= page {
-			response.Through = int64(t)
-			break
-		}
-	}
-	// What arrived after the end is for the next round, though it may have been read just now.
-	later := map[mvcc.Arrival]bool{}
-	for _, a := range v.store.Arrivals(request.GetEnd(), math.MaxUint64) {
-		later[mvcc.Arrival{Time: a.Time, Element: a.Element}] = true
-	}
-	response.Changes = slices.DeleteFunc(response.GetChanges(), func(c *shardrpc.Change) bool {
-		return later[mvcc.Arrival{Time: instant.Time(c.GetTime()), Element: mvcc.Edge{From: handle.Handle(c.GetFrom()), To: handle.Handle(c.GetTo()), Type: c.GetType()}}]
-	})
-	if v.store.Forgot(instant.Time(max(request.GetAfter(), request.GetPassed())), request.GetFirst()) {
-		return nil, fault.Forgotten(v.oldestReadable())
-	}
-	return response, nil
-}
-
-// unseen lists the times and elements that a watcher has yet to hear of.
-func (v reading) unseen(request *shardrpc.FeedRequest) iter.Seq2[instant.Time, []mvcc.Edge] {
-	return func(yield func(instant.Time, []mvcc.Edge) bool) {
-		after, passed, late := instant.Time(request.GetAfter()), instant.Time(request.GetPassed()), map[instant.Time][]mvcc.Edge{}
-		for _, a := range v.store.Arrivals(request.GetFirst(), request.GetEnd()) {
-			if a.Time > max(after, v.store.Horizon()) && a.Time <= passed {
-				late[a.Time] = append(late[a.Time], a.Element)
-			}
-		}
-		for _, t := range slices.Sorted(maps.Keys(late)) {
-			if slices.SortFunc(late[t], mvcc.Edge.Compare); !yield(t, slices.Compact(late[t])) {
-				return
-			}
-		}
-		v.store.Touched(max(after, passed), v.at)(yield)
-	}
 }
