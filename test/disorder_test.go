@@ -6,8 +6,16 @@ import (
 	"math/rand/v2"
 	"testing"
 
+	"github.com/yoregraph/yoregraph/internal/testbed"
 	"github.com/yoregraph/yoregraph/pkg/client"
 )
+
+// startOrderingTies starts a cluster, and waits for the version whose rules these tests are of.
+func startOrderingTies(t *testing.T) (*testbed.Cluster, *client.Client) {
+	cluster, db := start(t, testbed.Shape{Shards: 3, Replicas: 1})
+	must(cluster.AwaitStatus(t.Context(), "the version to rise", func(s client.Status) bool { return s.ClusterVersion >= 2 }))
+	return cluster, db
+}
 
 // scrambler backfills a few elements at random times, so that events tie and come in any order.
 type scrambler struct {

@@ -152,7 +152,7 @@ func rawClient(t *testing.T, cluster *testbed.Cluster) rpc.GraphServiceClient {
 func TestTheFeedWhenEventsComeOutOfOrder(t *testing.T) {
 	t.Parallel()
 	defer ok(t)
-	cluster, db := start(t, testbed.Shape{Shards: 3, Replicas: 1})
+	cluster, db := startOrderingTies(t)
 	raw := rawClient(t, cluster)
 	each := func(name string, eventTimed bool, test func(*testing.T, *follower)) {
 		t.Run(name, func(t *testing.T) {
@@ -168,6 +168,7 @@ func TestTheFeedWhenEventsComeOutOfOrder(t *testing.T) {
 	each("a delete that ties", true, testATiedDelete)
 	each("an add before a delete", true, testAnAddBeforeADelete)
 	each("a property that lasts", true, testALatePropertyThatLasts)
+	each("an earlier birth", true, testAnEarlierBirth)
 	each("an end", true, testATokenWithAnEnd)
 	each("a forgotten write", true, testAForgottenLateWrite)
 	each("released tokens", true, testReleasedTokens)
@@ -204,6 +205,13 @@ func testALatePropertyThatLasts(t *testing.T, f *follower) {
 	equal(t, "the changes up to the next write of it", f.catchUp(102), "ann changed 15, ann changed 20")
 	must(f.g.UpdateVertex(t.Context(), ann, client.OwnTime(35), client.Props{"m": 9}))
 	equal(t, "the changes with no next write", f.catchUp(103), "ann changed 35, ann changed 40, ann changed 50")
+}
+
+func testAnEarlierBirth(t *testing.T, f *follower) {
+	must(f.g.AddEdge(t.Context(), ann, bo, client.OwnTime(30)))
+	f.catchUp(101)
+	must(f.g.AddVertex(t.Context(), ann, client.OwnTime(10), client.Props{"n": 1}))
+	equal(t, "the changes", f.catchUp(102), "ann added 10, ann changed 30")
 }
 
 func testATokenWithAnEnd(t *testing.T, f *follower) {

@@ -53,6 +53,13 @@ func (c call) export(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	ctx, release := context.WithCancel(ctx)
+	defer release()
+	if !c.Bool("history") { // which keeps more
+		if _, err := export.Keep(ctx, s, s.Time()); err != nil {
+			return err
+		}
+	}
 	graph := export.Whole(ctx, s)
 	if c.IsSet("start") {
 		t, err := s.Traverse(ctx, c.refs(c.StringSlice("start")), append(options, client.WithProps(), client.WithEdges())...)

@@ -2,14 +2,12 @@ package export
 
 import (
 	"bufio"
-	"context"
 	"encoding/json"
-	"errors"
+	"maps"
 	"slices"
-	"time"
 
-	"github.com/yoregraph/yoregraph/internal/instant"
 	"github.com/yoregraph/yoregraph/internal/literal"
+	"github.com/yoregraph/yoregraph/internal/props"
 	"github.com/yoregraph/yoregraph/pkg/client"
 )
 
@@ -45,7 +43,59 @@ func (l line) write(w *bufio.Writer, at *client.Time) {
 	encoder := json.NewEncoder(w)
 	encoder.SetEscapeHTML(false)
 	l.Time = at
-	_ = encoder.Encode(l)
+	for _, part := range l.split() {
+		_ = encoder.Encode(part)
+	}
+}
+
+// split returns lines that merge into l, each within the limit on one write. An element
+// can gather more than that from several.
+func (l line) split() []line {
+	size := 0
+	for name, value := range l.Properties {
+		size += len(name) + sizeOf(value)
+	}
+	for _, label := range slices.Concat(l.Labels, l.RemoveLabels) {
+		size += sizeOf(label)
+	}
+	items := len(l.Properties) + len(l.Labels) + len(l.RemoveLabels)
+	if size <= props.MaxBytes/2 || items == 1 {
+		return []line{l}
+	}
+	parts := make([]line, 0, items)
+	bare := line{Time: l.Time, Key: l.Key, From: l.From, To: l.To, Type: l.Type}
+	next := func() *line {
+		parts = append(parts, bare)
+		return &parts[len(parts)-1]
+	}
+	for _, name := range slices.Sorted(maps.Keys(l.Properties)) {
+		next().Properties = map[string]any{name: l.Properties[name]}
+	}
+	for _, label := range l.Labels {
+		next().Labels = []string{label}
+	}
+	for _, label := range l.RemoveLabels {
+		next().RemoveLabels = []string{label}
+	}
+	return parts
+}
+
+// sizeOf is no less than what a value adds to the size of a write.
+func sizeOf(value any) int {
+	size := 16
+	switch v := value.(type) {
+	case string:
+		size += len(v)
+	case []any:
+		for _, item := range v {
+			size += sizeOf(item)
+		}
+	case nil, bool, int64, float64:
+	default:
+		encoded, _ := json.Marshal(v)
+		size += len(encoded)
+	}
+	return size
 }
 
 func jsonLines(w *bufio.Writer, g Graph) error { return stateAt(w, g, nil) }
@@ -55,51 +105,4 @@ func stateAt(w *bufio.Writer, g Graph, at *client.Time) error {
 		return err
 	}
 	return forEach(g.Edges, func(e client.Edge) { edgeLine(e).write(w, at) })
-}
-
-// History writes every change up to a snapshot as JSON Lines, in order of time. If
-// the graph has forgotten some, it starts with the oldest state that is left.
-func History(ctx context.Context, w *bufio.Writer, g *client.Graph, until *client.Snapshot) error {
-	oldest := client.Time(instant.Earliest())
-	var err error
-	for try := range 5 {
-		// A retention by age moves on meanwhile, so each try starts a little later.
-		if _, err = g.At(oldest).Stats(ctx); !errors.Is(err, client.ErrTooOld) {
-			break
-		}
-		forgotten, _ := errors.AsType[*client.Error](err)
-		oldest = min(forgotten.Time.Add(time.Duration(try)*200*time.Millisecond), until.Time())
-	}
-	if err == nil {
-		err = stateAt(w, Whole(ctx, g.At(oldest)), &oldest)
-	}
-	if err != nil {
-		return err
-	}
-	return forEach(until.Changes(ctx, oldest), func(m client.Moment) {
-		for _, c := range m.Changes {
-			changeLine(c).write(w, &m.At)
-		}
-	})
-}
-
-// changeLine has only what changed.
-func changeLine(c client.Change) (l line) {
-	if c.Edge != nil {
-		l = edgeLine(*c.Edge)
-	} else {
-		l = vertexLine(*c.Vertex)
-	}
-	if l.Delete = c.Kind == client.Removed; l.Delete {
-		return l
-	}
-	for name, old := range c.OldProps {
-		if now, ok := l.Properties[name]; !ok {
-			l.Properties[name] = nil
-		} else if literal.Format(now) == literal.Format(literal.Exact(old)) {
-			delete(l.Properties, name)
-		}
-	}
-	l.RemoveLabels = slices.DeleteFunc(c.OldLabels, func(label string) bool { return slices.Contains(l.Labels, label) })
-	return l
 }

@@ -22,6 +22,8 @@ type chunk struct {
 	keys       *keyTable
 	columns    map[string]*rpc.Column
 	evented    map[element]bool // events apply after the columns, so later rows of these must be events too
+	deletes    []Time           // the times of its deletes
+	deleted    map[Time]bool    // and of those of the chunks before it
 	rows       int
 	bytes      int
 	endsVertex bool
@@ -56,6 +58,7 @@ func chunks(ctx context.Context, rows iter.Seq2[Row, error], first func(Row) err
 		if b.full() {
 			done += b.rows
 			next := newChunk(done, len(b.keys.keys))
+			next.deleted = b.allDeleted()
 			send(b)
 			b = next
 		}
@@ -70,6 +73,23 @@ func newChunk(firstRow, keys int) *chunk {
 	return &chunk{request: &rpc.LoadBatchRequest{FirstRow: uint32(firstRow)}, keys: newKeyTable(keys), columns: map[string]*rpc.Column{}, evented: map[element]bool{}}
 }
 
+// allDeleted returns the times of the deletes up to the end of b, which must take no more rows.
+func (b *chunk) allDeleted() map[Time]bool {
+	if b.deleted == nil {
+		b.deleted = map[Time]bool{}
+	}
+	for _, at := range b.deletes {
+		b.deleted[at] = true
+	}
+	return b.deleted
+}
+
+// mayFollowEvent reports whether a row must keep its place after an earlier one. In the
+// columns it would precede the events of its chunk and, if it has no properties, any of its time.
+func (b *chunk) mayFollowEvent(row *Row) bool {
+	return len(b.evented) > 0 && b.evented[elementOf(row)] || len(b.deleted) > 0 && b.deleted[row.At]
+}
+
 func (b *chunk) full() bool {
 	return b.endsVertex || b.rows == chunkRows || b.bytes+2*b.rows*len(b.columns) > chunkBytes
 }
@@ -77,7 +97,7 @@ func (b *chunk) full() bool {
 func (b *chunk) add(row *Row) error {
 	b.rows++
 	from, err := b.key(row.From)
-	if err == nil && (isEvent(row) || len(b.evented) > 0 && b.evented[elementOf(row)]) {
+	if err == nil && (isEvent(row) || b.mayFollowEvent(row)) {
 		b.evented[elementOf(row)] = true
 		return b.addEvent(row)
 	} else if row.To == "" {
@@ -122,6 +142,7 @@ func (b *chunk) addEvent(row *Row) error {
 	op := rpc.Op_OP_ADD
 	if row.Delete {
 		op, b.endsVertex = rpc.Op_OP_DELETE, row.To == ""
+		b.deletes = append(b.deletes, row.At)
 	}
 	event := &rpc.Event{Mutation: vertexMutation(op, row.From.ref())}
 	if row.To != "" {

@@ -17,7 +17,8 @@ type Moment struct {
 	At      Time
 	Changes []Change // the vertices first
 	// Late means that they were written after the feed had passed their time: by a
-	// backfill, or on an event-timed graph. Later moments are not sent again.
+	// backfill, or on an event-timed graph. They replace what the feed has said of
+	// those elements at that time, and later states that they alter are sent again too.
 	Late  bool
 	Token WatchToken
 }
@@ -31,7 +32,7 @@ type WatchToken string
 func (t WatchToken) applyWatch(r *rpc.WatchRequest) { r.From, r.Token = nil, string(t) }
 func (t Time) applyWatch(r *rpc.WatchRequest)       { r.From, r.Token = t.proto(), "" }
 
-// Watch yields the graph's changes in order of time, with no gap and no repeat,
+// Watch yields the graph's changes in order of time, with no gap,
 // until ctx ends or there is an error. A nil start means now. The first moment has
 // no changes, only the token of the start.
 func (g *Graph) Watch(ctx context.Context, start WatchStart) iter.Seq2[Moment, error] {

@@ -1,6 +1,8 @@
 package mvcc
 
 import (
+	"slices"
+
 	"github.com/yoregraph/yoregraph/internal/handle"
 	"github.com/yoregraph/yoregraph/internal/instant"
 )
@@ -50,4 +52,30 @@ func (g *Graph) InChanged(h handle.Handle) instant.Time {
 		})
 	}
 	return changed
+}
+
+// AddedAfter reports whether a vertex, or one of this shard's edges to or from it, has
+// an add that follows a stamp. The vertex's home may be any shard.
+func (g *Graph) AddedAfter(h handle.Handle, stamp Stamp) bool {
+	added := func(a *adjacency, i int) bool {
+		if history := a.history(i); history != nil {
+			return history.addedAfter(stamp)
+		}
+		return a.arrived(i) >= stamp.Time && stamp.Before(a.plainAdd(i, &g.names).Stamp)
+	}
+	if g.fates[h].addedAfter(stamp) || g.Holds(h) && g.vertex(h).history.Load().addedAfter(stamp) {
+		return true
+	}
+	if g.OutChanged(h) >= stamp.Time {
+		out := g.adjacency(h)
+		for i := range out.targets {
+			if added(out, i) {
+				return true
+			}
+		}
+	}
+	return slices.ContainsFunc(g.sources(h), func(source handle.Handle) bool {
+		a := g.adjacency(source)
+		return a.search(h, func(i int) bool { return added(a, i) }) >= 0
+	})
 }

@@ -1,7 +1,6 @@
 package mvcc
 
 import (
-	"math"
 	"slices"
 
 	"github.com/yoregraph/yoregraph/internal/handle"
@@ -79,15 +78,14 @@ func (h *history) trim(horizon instant.Time, since Stamp, alive, keepDelete bool
 		}
 	}
 	if alive {
-		i, _ := next.find(founding)
-		next = slices.Insert(next, i, track{founding, []version{{Stamp: since}}})
+		next = mergeTracks(next, tracks{{founding, []version{{Stamp: since}}}})
 	}
 	return newHistory(next)
 }
 
 func (g *Graph) collectVertex(h handle.Handle, horizon instant.Time) {
 	if fate := g.fates[h]; fate != nil {
-		if g.fates[h] = fate.trim(horizon, Stamp{}, false, g.Dead(h, Stamp{horizon, math.MaxUint64, math.MaxUint32})); g.fates[h].isEmpty() {
+		if g.fates[h] = fate.trim(horizon, Stamp{}, false, g.Dead(h, endOf(horizon))); g.fates[h].isEmpty() {
 			delete(g.fates, h)
 		}
 	}

@@ -2,6 +2,7 @@ package mvcc
 
 import (
 	"cmp"
+	"math"
 
 	"github.com/yoregraph/yoregraph/internal/handle"
 	"github.com/yoregraph/yoregraph/internal/instant"
@@ -20,6 +21,12 @@ func (s Stamp) compare(other Stamp) int {
 	}
 	return cmp.Or(cmp.Compare(s.Writer, other.Writer), cmp.Compare(s.Sequence, other.Sequence))
 }
+
+// Before reports whether s is the earlier of two stamps.
+func (s Stamp) Before(other Stamp) bool { return s.compare(other) < 0 }
+
+// endOf returns the last stamp of a time.
+func endOf(t instant.Time) Stamp { return Stamp{t, math.MaxUint64, math.MaxUint32} }
 
 // Op is what an event does. Among events with equal stamps a delete comes last.
 type Op uint8

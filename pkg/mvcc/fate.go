@@ -13,7 +13,7 @@ import (
 // Only the writer may call the methods here.
 
 // DeleteVertex ends a vertex, whose home may be any shard, and this shard's edges
-// to and from it. None of them may have a later event.
+// to and from it. None of them may be added later, unless the vertex has been revived by then.
 func (g *Graph) DeleteVertex(h handle.Handle, stamp Stamp) {
 	end, view := Event{Stamp: stamp, Op: Delete}, g.At(stamp.Time)
 	ending := map[handle.Handle][]EdgeEvent{}
@@ -58,6 +58,29 @@ func (g *Graph) Dead(h handle.Handle, stamp Stamp) bool {
 	}
 	revived := fate.lastBy(adds, stamp.Time)
 	return revived == nil || revived.compare(deleted.Stamp) <= 0
+}
+
+// DeadAt reports whether a vertex has been deleted before a stamp, and not revived by
+// that stamp. If so, it returns the stamp of the deletion.
+func (g *Graph) DeadAt(h handle.Handle, stamp Stamp) (Stamp, bool) {
+	fate := g.fates[h]
+	deleted := fate.lastBefore(deletes, stamp)
+	if deleted == nil {
+		return Stamp{}, false
+	}
+	revived := fate.first(adds, deleted.Before)
+	return deleted.Stamp, revived == nil || stamp.Before(revived.Stamp)
+}
+
+// HasDeletion reports whether a vertex has been deleted with exactly that stamp.
+func (g *Graph) HasDeletion(h handle.Handle, stamp Stamp) bool {
+	deleted := g.fates[h].first(deletes, func(s Stamp) bool { return !s.Before(stamp) })
+	return deleted != nil && deleted.Stamp == stamp
+}
+
+// EndsDead reports whether a vertex was deleted at a time, and not revived at that time.
+func (g *Graph) EndsDead(h handle.Handle, t instant.Time) bool {
+	return g.DeletedAt(h, t) && g.Dead(h, endOf(t))
 }
 
 // DeletedAt reports whether a vertex was deleted at exactly that time.

@@ -117,12 +117,19 @@ func (h *history) life(t instant.Time) (Stamp, bool) {
 	if deleted := h.lastBy(deletes, t); deleted != nil {
 		afterDelete = func(s Stamp) bool { return s.compare(deleted.Stamp) > 0 }
 	}
-	for _, id := range [...]trackID{founding, adds} {
-		if added := h.first(id, afterDelete); added != nil && added.Time <= t {
-			return added.Stamp, true
-		}
+	added := h.first(adds, afterDelete)
+	if founded := h.first(founding, afterDelete); founded != nil && (added == nil || founded.Before(added.Stamp)) {
+		added = founded
 	}
-	return Stamp{}, false
+	if added == nil || added.Time > t {
+		return Stamp{}, false
+	}
+	return added.Stamp, true
+}
+
+// addedAfter reports whether there is an add that follows a stamp.
+func (h *history) addedAfter(stamp Stamp) bool {
+	return h.first(adds, stamp.Before) != nil || h.first(founding, stamp.Before) != nil
 }
 
 // newest returns the time of the last event.
@@ -187,10 +194,7 @@ func (h *history) stateOfLevels(since Stamp, t instant.Time, n *names) (state []
 // with returns a history that has these events too. It may append to h's tracks, out of
 // readers' sight, so it must be called only on an element's latest history.
 func (h *history) with(n *names, events ...Event) *history {
-	next := new(history)
-	if h != nil {
-		next.active, next.frozen = slices.Clone(h.active), h.frozen
-	}
+	next := h.successor()
 	inserted := 0
 	for _, event := range events {
 		inserted += 1 + len(event.Properties)
@@ -211,6 +215,21 @@ func (h *history) with(n *names, events ...Event) *history {
 		return newHistory(next.tracks())
 	}
 	return next
+}
+
+// withBirth is with for a birth.
+func (h *history) withBirth(stamp Stamp) *history {
+	next := h.successor()
+	next.insert(founding, version{Stamp: stamp})
+	return next
+}
+
+// successor returns a copy that owns its list of tracks.
+func (h *history) successor() *history {
+	if h == nil {
+		return new(history)
+	}
+	return &history{active: slices.Clone(h.active), frozen: h.frozen}
 }
 
 // insert adds a version to a history that is not yet published, and owns its list of tracks.

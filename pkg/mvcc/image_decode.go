@@ -76,7 +76,7 @@ func (g *Graph) decodeRecord(kind uint64, d *decoder) {
 		g.arrivals.decode(d, g)
 	case recordFate:
 		h := handle.Handle(d.below(uint64(handle.None)))
-		g.fates[h] = d.history(g)
+		g.fates[h] = d.history(g, g.Horizon())
 		g.recordAll(g.fates[h], h, handle.None)
 	default:
 		d.fail()
@@ -94,7 +94,7 @@ func (g *Graph) decodeVertex(d *decoder) {
 	}
 	h := g.layout.Handle(g.shard, slot)
 	g.Bear(h, d.time())
-	if history := d.history(g); !history.isEmpty() {
+	if history := d.history(g, instant.Max); !history.isEmpty() {
 		g.vertex(h).history.Store(history)
 		g.recordAll(history, h, handle.None)
 	}
@@ -122,7 +122,7 @@ func (g *Graph) decodeEdges(d *decoder) {
 			d.fail()
 		}
 		if head&hasHistory != 0 && d.err == nil {
-			h := d.history(g)
+			h := d.history(g, g.Horizon())
 			edit.adopt(i, h)
 			edit.noteIrregular(i, h)
 			g.recordAll(h, edit.from, target)
@@ -147,7 +147,7 @@ func (d *decoder) uuid() uuid.UUID {
 }
 
 // history has no tracks after an error, so that it is safe to use.
-func (d *decoder) history(g *Graph) *history {
+func (d *decoder) history(g *Graph, lastFounding instant.Time) *history {
 	all := make(tracks, d.count(2))
 	for i := range all {
 		t := &all[i]
@@ -156,7 +156,7 @@ func (d *decoder) history(g *Graph) *history {
 		for j := range t.versions {
 			stamp := Stamp{Time: d.time(), Writer: d.uvarint(), Sequence: uint32(d.below(math.MaxUint32 + 1))}
 			t.versions[j] = version{stamp, string(d.bytes())}
-			if j > 0 && t.versions[j-1].compare(stamp) >= 0 || t.id == founding && stamp.Time > g.Horizon() {
+			if j > 0 && t.versions[j-1].compare(stamp) >= 0 || t.id == founding && stamp.Time > lastFounding {
 				d.fail()
 			}
 		}

@@ -34,6 +34,9 @@ func (g *Graph) Times(e Edge) (times []instant.Time) {
 		times, h = append(times, a.arrived(i)), a.history(i)
 	}
 	for _, track := range h.tracks() {
+		if track.id == founding {
+			continue
+		}
 		for _, v := range track.versions {
 			times = append(times, v.Time)
 		}

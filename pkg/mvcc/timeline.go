@@ -13,37 +13,34 @@ import (
 // Timeline is the events that one element had when it was taken. It lets a feed find the
 // times whose state a late event may have changed, which may be long after its own.
 type Timeline struct {
-	// births are the times of adds that the history does not hold: a vertex's births,
-	// in order, or the one add of a plain edge.
-	births  []instant.Time
+	// born is the time of an add that the history may not hold: a vertex's birth, or the
+	// one add of a plain edge. It is instant.Max if there is none.
+	born    instant.Time
 	history *history
 }
 
 // Timeline takes that of an element of this shard. It copies no events.
 func (g *Graph) Timeline(e Edge) Timeline {
 	if e.To == handle.None {
-		l := Timeline{history: g.vertex(e.From).history.Load()}
-		if born := g.Born(e.From); born < instant.Max {
-			l.births = []instant.Time{born}
-		}
-		return l
+		born := g.Born(e.From) // first, so that the history has any birth that this one replaced
+		return Timeline{born, g.vertex(e.From).history.Load()}
 	}
 	a, i := g.locate(e)
 	if i < 0 {
-		return Timeline{}
+		return Timeline{born: instant.Max}
 	}
 	if h := a.history(i); h != nil {
-		return Timeline{history: h}
+		return Timeline{instant.Max, h}
 	}
-	return Timeline{births: []instant.Time{a.arrived(i)}}
+	return Timeline{born: a.arrived(i)}
 }
 
 // Newest returns the time of the last event, or instant.Min.
 func (l Timeline) Newest() instant.Time {
-	if len(l.births) == 0 {
+	if l.born == instant.Max {
 		return l.history.newest()
 	}
-	return max(l.history.newest(), l.births[len(l.births)-1])
+	return max(l.history.newest(), l.born)
 }
 
 // step is one version of one track.
@@ -65,8 +62,8 @@ func (s step) rank() int {
 }
 
 func (l Timeline) steps() (steps []step) {
-	for _, t := range l.births {
-		steps = append(steps, step{version: version{Stamp: Stamp{Time: t}}, id: adds, birth: true})
+	if l.born < instant.Max {
+		steps = append(steps, step{version: version{Stamp: l.history.birthAt(l.born)}, id: adds, birth: true})
 	}
 	for _, track := range l.history.tracks() {
 		for _, v := range track.versions {

@@ -18,7 +18,9 @@ type trackID uint32
 const (
 	adds trackID = iota
 	deletes
-	founding // the add that began the life at the horizon, once collection has been by
+	// founding is adds that are no events of their own: the one that began the life at
+	// the horizon, once collection has been by, and a vertex's births. See [Graph.BearAt].
+	founding
 	firstProperty
 )
 

@@ -10,7 +10,7 @@ import (
 )
 
 // vertex is one slot. A vertex that only edges have brought about has a birth
-// and no history.
+// and, as a rule, no history.
 type vertex struct {
 	id      uuid.UUID
 	key     string
@@ -19,9 +19,7 @@ type vertex struct {
 	history atomic.Pointer[history]
 }
 
-// life returns the start of the life that v has at t. Its first life takes in
-// every event from the time of its birth, so it does not matter whether an edge
-// or an add of that same time came first.
+// life returns the start of the life that v has at t.
 func (v *vertex) life(t instant.Time) (Stamp, *history, bool) {
 	born := instant.Time(v.born.Load())
 	h := v.history.Load()
@@ -29,13 +27,51 @@ func (v *vertex) life(t instant.Time) (Stamp, *history, bool) {
 		since, ok := h.life(t)
 		return since, h, ok
 	}
-	return Stamp{Time: born}, h, born <= t
+	return h.birthAt(born), h, born <= t
+}
+
+// birthAt returns the stamp of a vertex's birth, given its time. A birth that is not
+// in the history precedes every event of that time.
+func (h *history) birthAt(born instant.Time) Stamp {
+	if birth := h.first(founding, nil); birth != nil && birth.Time == born {
+		return birth.Stamp
+	}
+	return Stamp{Time: born}
 }
 
 // Born returns when h first existed, or instant.Max.
 func (g *Graph) Born(h handle.Handle) instant.Time { return instant.Time(g.vertex(h).born.Load()) }
 
-// Bear makes h's birth no later than t.
+// BornAfter reports whether [Graph.BearAt] would move h's birth.
+func (g *Graph) BornAfter(h handle.Handle, stamp Stamp) bool {
+	if born := g.Born(h); born != stamp.Time || born <= g.Horizon() {
+		return born > stamp.Time
+	}
+	return stamp.Before(g.vertex(h).history.Load().birthAt(stamp.Time))
+}
+
+// BearAt makes h's birth no later than a stamp. Updates that precede the birth have no
+// effect, even at the same time. To save memory, the history holds a birth only if it is
+// not at the first stamp of its time, or if a watcher may have seen it before it moved.
+func (g *Graph) BearAt(h handle.Handle, stamp Stamp) {
+	if !g.BornAfter(h, stamp) {
+		return
+	}
+	v, old := g.vertex(h), g.Born(h)
+	history := v.history.Load()
+	if g.arrivals.tracking && old > stamp.Time && old < instant.Max {
+		history = history.withBirth(history.birthAt(old))
+	}
+	if old == stamp.Time || stamp != (Stamp{Time: stamp.Time}) {
+		history = history.withBirth(stamp)
+	}
+	g.arrive(stamp.Time, h, handle.None, "")
+	v.history.Store(history) // first, since readers load the two in the other order
+	v.born.Store(int64(stamp.Time))
+	g.record(stamp.Time, h, handle.None)
+}
+
+// Bear makes h's birth no later than t, before every event of that time.
 func (g *Graph) Bear(h handle.Handle, t instant.Time) {
 	if t < g.Born(h) {
 		g.arrive(t, h, handle.None, "")

@@ -159,13 +159,18 @@ func (l load) timing(ctx context.Context, r *request, t table) (instant.Time, sh
 
 // refuseUnlessRetry logs a refusal, which a shard that has the batch answers as applied.
 func (l load) refuseUnlessRetry(ctx context.Context, r *request, earliest, floor instant.Time) error {
+	reason := l.tooEarly(earliest, floor)
 	for shard := range l.shards {
 		refusal := &shardrpc.Write{Request: r.part(1), Time: int64(earliest), Timing: ownTime, RefusedFloor: new(int64(floor))}
-		if result, err := l.write(ctx, r.aside(), shard, refusal); err != nil || result.GetOutcome() == shardrpc.Outcome_OUTCOME_APPLIED {
+		result, err := l.write(ctx, r.aside(), shard, refusal)
+		if err != nil || result.GetOutcome() == shardrpc.Outcome_OUTCOME_APPLIED {
 			return err
 		}
+		if result.GetOutcome() == shardrpc.Outcome_OUTCOME_TOO_OLD {
+			reason = l.refused(earliest, result) // a backfill would not help
+		}
 	}
-	return l.tooEarly(earliest, floor)
+	return reason
 }
 
 // births lists the vertices that may not exist by their first rows. One that has no
@@ -184,9 +189,9 @@ func (l load) births(t table, vertices []*binding, at instant.Time) (births []bi
 			continue // it is listed for its home, and an event says when it is born
 		}
 		if first[i] == instant.Max && (!l.creates || b.bornBy() > at) {
-			births = append(births, birth{b, at})
+			births = append(births, birth{binding: b, by: at})
 		} else if b.bornBy() > first[i] {
-			births = append(births, birth{b, first[i]})
+			births = append(births, birth{binding: b, by: first[i]})
 		}
 	}
 	return births

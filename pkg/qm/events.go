@@ -52,12 +52,13 @@ func (l load) addEvents(ctx context.Context, r *request, t table, at instant.Tim
 	for i, c := range all.changes {
 		op, when := c.newOp(), instant.Time(*cmp.Or(t.GetEvents()[i].Time, new(int64(at))))
 		if op.Time, op.Sequence = t.GetEvents()[i].Time, t.GetFirstRow()+uint32(len(t.GetFrom())+i); c.endsVertex() {
-			all.changes, all.at, c.op.MustExist = all.changes[i:], when, false // a condition would be a read
+			c.op.MustExist = false // a load has no conditions
+			all.changes, all.at, all.sequences = all.changes[i:], when, []uint32{op.GetSequence()}
 			break
 		}
 		for _, end := range c.ends() {
-			if c.to != nil && op.GetKind() == shardrpc.OpKind_OP_KIND_ADD && end.bornBy() > when {
-				births = append(births, birth{end, when})
+			if c.to != nil && op.GetKind() == shardrpc.OpKind_OP_KIND_ADD && end.bornBy() >= when {
+				births = append(births, birth{end, when, op.GetSequence()})
 			}
 		}
 		ops[c.vertex.home] = append(ops[c.vertex.home], op)

@@ -1,6 +1,7 @@
 package qm
 
 import (
+	"cmp"
 	"context"
 	"maps"
 
@@ -46,10 +47,16 @@ func (t *transaction) plan(ctx context.Context) (*plan, error) {
 			return nil, err
 		}
 	}
-	for _, c := range t.changes {
+	for i, c := range t.changes {
+		if i < len(t.sequences) {
+			p.sequence = t.sequences[i]
+		}
 		if err := p.add(c); err != nil {
 			return nil, err
 		}
+	}
+	for _, w := range p.writes {
+		t.fitBirths(ctx, w.GetBirths())
 	}
 	p.addReads()
 	p.on(p.decider()).Request = t.request.part(0)
@@ -141,11 +148,12 @@ func (p *plan) add(c change) error {
 			p.require(end, c.to != nil)
 		}
 	}
-	if op.GetKind() == shardrpc.OpKind_OP_KIND_DELETE && c.to == nil {
+	op.Sequence = p.sequence
+	p.sequence++
+	if c.endsVertex() {
 		p.broadcast(c.vertex, op)
 		p.noteDeletion(c.vertex.handle)
 	} else {
-		op.Sequence = p.next()
 		p.on(c.vertex.home).Ops = append(p.on(c.vertex.home).Ops, op)
 	}
 	if op.GetKind() != shardrpc.OpKind_OP_KIND_UPDATE {
@@ -154,25 +162,25 @@ func (p *plan) add(c change) error {
 	return nil
 }
 
-func (p *plan) next() uint32 {
-	p.sequence++
-	return p.sequence - 1
-}
-
-// require makes a vertex exist by the transaction's time.
+// require makes a vertex exist by the next change. Its birth or revival has that change's
+// sequence, so that stamps do not depend on what the shards had when the transaction came.
 func (p *plan) require(b *binding, isEnd bool) {
 	if p.dead[b.handle] {
-		p.broadcast(b, &shardrpc.Op{Kind: shardrpc.OpKind_OP_KIND_REVIVE, Vertex: uint32(b.handle)})
+		p.broadcast(b, &shardrpc.Op{Kind: shardrpc.OpKind_OP_KIND_REVIVE, Vertex: uint32(b.handle), Sequence: p.sequence})
 		delete(p.dead, b.handle)
 	}
 	switch born := b.bornBy(); {
 	case p.timing == stamped && born < instant.Max:
 		p.after = max(p.after, born)
-	case p.timing != stamped && born <= p.at, p.born[b.handle] != nil:
+	case p.timing != stamped && born < p.at, p.born[b.handle] != nil:
 	default:
 		if p.born[b.handle] = b; isEnd {
 			w := p.on(b.home)
-			w.Births = &shardrpc.Births{Vertices: append(w.GetBirths().GetVertices(), uint32(b.handle))}
+			w.Births = cmp.Or(w.Births, new(shardrpc.Births))
+			w.Births.Vertices = append(w.Births.Vertices, uint32(b.handle))
+			if p.timing != stamped {
+				w.Births.Sequences = append(w.Births.Sequences, p.sequence)
+			}
 		}
 	}
 	p.settle(element{b.handle, handle.None, ""}, true)
@@ -180,7 +188,6 @@ func (p *plan) require(b *binding, isEnd bool) {
 
 // broadcast gives every shard an op on a vertex, and its home the conditions.
 func (p *plan) broadcast(b *binding, op *shardrpc.Op) {
-	op.Sequence = p.next()
 	for shard := range p.writes {
 		share := &shardrpc.Op{Kind: op.GetKind(), Vertex: op.GetVertex(), Sequence: op.GetSequence()}
 		if shard == b.home {

@@ -19,6 +19,11 @@ func (m *manager) Now(ctx context.Context, asked *rpc.NowRequest) (*rpc.NowRespo
 	response := new(rpc.NowResponse)
 	return response, m.read(ctx, asked.GetView(), func(s *snapshot) error {
 		response.At, response.GraphId = s.at.Proto(), s.id.String()
+		if asked.GetKeepFrom() != nil {
+			var err error
+			response.KeptFrom, err = s.lease(ctx, asked.GetKeepFrom())
+			return err
+		}
 		if s.entry.GetEventTimed() && asked.GetView().GetAt() == nil {
 			return nil // the shards have just been asked
 		}

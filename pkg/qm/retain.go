@@ -7,6 +7,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/yoregraph/yoregraph/internal/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/instant"
 	"github.com/yoregraph/yoregraph/internal/wire"
@@ -86,4 +87,20 @@ func (g *graph) forget(ctx context.Context, before *timestamppb.Timestamp) error
 		err = wire.Sleep(ctx, 50*time.Millisecond)
 	}
 	return err
+}
+
+// lease has every shard spare the past from a time on, or what is left of it. It returns
+// the oldest time that they all spare, or nil if the cluster cannot log a lease.
+func (g *graph) lease(ctx context.Context, asked *timestamppb.Timestamp) (*timestamppb.Timestamp, error) {
+	from, err := parseTime(asked)
+	if err != nil {
+		return nil, err
+	}
+	if possible, err := g.version.reached(ctx, clusterversion.Second); err != nil || !possible {
+		return nil, err
+	}
+	_, kept, err := g.everywhere(ctx, func(ref *shardrpc.GraphRef) *shardrpc.Command {
+		return &shardrpc.Command{Kind: &shardrpc.Command_Retain{Retain: &shardrpc.Retain{Graph: ref, Lease: &shardrpc.Lease{From: int64(from)}}}}
+	})
+	return max(kept, from).Proto(), err
 }

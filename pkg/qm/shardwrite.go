@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/yoregraph/yoregraph/internal/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/fanout"
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/handle"
@@ -56,6 +57,9 @@ func (g *graph) reviveAll(ctx context.Context, timing shardrpc.Timing, refusal *
 			byTime[at] = &transaction{graph: g, request: g.clock.newRequest(), timing: timing, at: instant.Time(at)}
 		}
 		t := byTime[at]
+		if i < len(refusal.GetSequences()) {
+			t.sequences = append(t.sequences, refusal.GetSequences()[i])
+		}
 		t.noteDead([]uint32{dead})
 		t.changes = append(t.changes, change{op: &shardrpc.Op{Kind: shardrpc.OpKind_OP_KIND_ADD}, vertex: &binding{name: name{home: g.layout.Shard(h)}, handle: h}})
 		t.changes[len(t.changes)-1].vertex.born.Store(int64(instant.Min))
@@ -88,7 +92,22 @@ func (g *graph) tooEarly(at, floor instant.Time) error {
 // birth is a vertex, and the time by which it must exist.
 type birth struct {
 	*binding
-	by instant.Time
+	by       instant.Time
+	sequence uint32
+}
+
+// fitBirths takes the sequences out of some births, if they say nothing or if the cluster
+// may not know them. Such births precede their writer's other events at their time.
+func (g *graph) fitBirths(ctx context.Context, births *shardrpc.Births) {
+	if len(births.GetSequences()) == 0 {
+		return
+	}
+	if slices.Max(births.GetSequences()) > 0 {
+		if known, _ := g.version.reached(ctx, clusterversion.Second); known {
+			return
+		}
+	}
+	births.Sequences = nil
 }
 
 // bear makes vertices exist, each on its own shard. It returns the latest birth.
@@ -99,14 +118,16 @@ func (g *graph) bear(ctx context.Context, births []birth, timing shardrpc.Timing
 	}
 	var latest instant.Atomic
 	err := fanout.Parts(ctx, parts, func(ctx context.Context, shard int, part []birth) error {
-		for some := range slices.Chunk(part, maxCommand/12) {
+		for some := range slices.Chunk(part, maxCommand/17) {
 			w := &shardrpc.Write{Time: int64(instant.Max), Timing: timing, Births: new(shardrpc.Births)}
 			for _, b := range some {
 				w.Time, w.Births.Vertices = min(w.GetTime(), int64(b.by)), append(w.Births.Vertices, uint32(b.handle))
 				if timing != stamped {
 					w.Births.Times = append(w.Births.Times, int64(b.by))
+					w.Births.Sequences = append(w.Births.Sequences, b.sequence)
 				}
 			}
+			g.fitBirths(ctx, w.GetBirths())
 			result, err := g.writeBulk(ctx, new(request), shard, w)
 			if err != nil {
 				return err

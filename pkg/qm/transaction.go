@@ -27,6 +27,8 @@ type transaction struct {
 	writer  uint64
 	start   *int64
 	changes []change
+	// sequences, for a part of a load, gives each change its place in the load.
+	sequences []uint32
 
 	reads      []change // with no op for a list of outgoing edges
 	everything bool

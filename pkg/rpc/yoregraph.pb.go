@@ -2359,8 +2359,11 @@ func (x *Page) GetLast() bool {
 }
 
 type NowRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	View          *View                  `protobuf:"bytes,1,opt,name=view,proto3" json:"view,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	View  *View                  `protobuf:"bytes,1,opt,name=view,proto3" json:"view,omitempty"`
+	// If set, the graph's retention spares the past from this time on, or as much of it
+	// as is left, for 15 seconds. A long read asks again, with the answer's kept_from.
+	KeepFrom      *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=keep_from,json=keepFrom,proto3" json:"keep_from,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2402,10 +2405,19 @@ func (x *NowRequest) GetView() *View {
 	return nil
 }
 
+func (x *NowRequest) GetKeepFrom() *timestamppb.Timestamp {
+	if x != nil {
+		return x.KeepFrom
+	}
+	return nil
+}
+
 type NowResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	At            *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=at,proto3" json:"at,omitempty"`
-	GraphId       string                 `protobuf:"bytes,2,opt,name=graph_id,json=graphId,proto3" json:"graph_id,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	At      *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=at,proto3" json:"at,omitempty"`
+	GraphId string                 `protobuf:"bytes,2,opt,name=graph_id,json=graphId,proto3" json:"graph_id,omitempty"`
+	// The oldest time that keep_from has kept. Unset below cluster version 2, which keeps none.
+	KeptFrom      *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=kept_from,json=keptFrom,proto3" json:"kept_from,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2452,6 +2464,13 @@ func (x *NowResponse) GetGraphId() string {
 		return x.GraphId
 	}
 	return ""
+}
+
+func (x *NowResponse) GetKeptFrom() *timestamppb.Timestamp {
+	if x != nil {
+		return x.KeptFrom
+	}
+	return nil
 }
 
 type GetVertexRequest struct {
@@ -6743,13 +6762,15 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x04Page\x12*\n" +
 	"\x02at\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\x12\x19\n" +
 	"\bgraph_id\x18\x02 \x01(\tR\agraphId\x12\x12\n" +
-	"\x04last\x18\x03 \x01(\bR\x04last\"4\n" +
+	"\x04last\x18\x03 \x01(\bR\x04last\"m\n" +
 	"\n" +
 	"NowRequest\x12&\n" +
-	"\x04view\x18\x01 \x01(\v2\x12.yoregraph.v1.ViewR\x04view\"T\n" +
+	"\x04view\x18\x01 \x01(\v2\x12.yoregraph.v1.ViewR\x04view\x127\n" +
+	"\tkeep_from\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\bkeepFrom\"\x8d\x01\n" +
 	"\vNowResponse\x12*\n" +
 	"\x02at\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\x12\x19\n" +
-	"\bgraph_id\x18\x02 \x01(\tR\agraphId\"k\n" +
+	"\bgraph_id\x18\x02 \x01(\tR\agraphId\x127\n" +
+	"\tkept_from\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\bkeptFrom\"k\n" +
 	"\x10GetVertexRequest\x12&\n" +
 	"\x04view\x18\x01 \x01(\v2\x12.yoregraph.v1.ViewR\x04view\x12/\n" +
 	"\x06vertex\x18\x02 \x01(\v2\x17.yoregraph.v1.VertexRefR\x06vertex\"\x88\x01\n" +
@@ -7326,170 +7347,172 @@ var file_yoregraph_proto_depIdxs = []int32{
 	104, // 42: yoregraph.v1.View.at_least:type_name -> google.protobuf.Timestamp
 	104, // 43: yoregraph.v1.Page.at:type_name -> google.protobuf.Timestamp
 	33,  // 44: yoregraph.v1.NowRequest.view:type_name -> yoregraph.v1.View
-	104, // 45: yoregraph.v1.NowResponse.at:type_name -> google.protobuf.Timestamp
-	33,  // 46: yoregraph.v1.GetVertexRequest.view:type_name -> yoregraph.v1.View
-	11,  // 47: yoregraph.v1.GetVertexRequest.vertex:type_name -> yoregraph.v1.VertexRef
-	104, // 48: yoregraph.v1.GetVertexResponse.at:type_name -> google.protobuf.Timestamp
-	12,  // 49: yoregraph.v1.GetVertexResponse.vertex:type_name -> yoregraph.v1.Vertex
-	33,  // 50: yoregraph.v1.GetEdgeRequest.view:type_name -> yoregraph.v1.View
-	13,  // 51: yoregraph.v1.GetEdgeRequest.edge:type_name -> yoregraph.v1.EdgeRef
-	104, // 52: yoregraph.v1.GetEdgeResponse.at:type_name -> google.protobuf.Timestamp
-	14,  // 53: yoregraph.v1.GetEdgeResponse.edge:type_name -> yoregraph.v1.Edge
-	33,  // 54: yoregraph.v1.NeighborsRequest.view:type_name -> yoregraph.v1.View
-	11,  // 55: yoregraph.v1.NeighborsRequest.vertices:type_name -> yoregraph.v1.VertexRef
-	4,   // 56: yoregraph.v1.NeighborsRequest.direction:type_name -> yoregraph.v1.Direction
-	34,  // 57: yoregraph.v1.NeighborsResponse.page:type_name -> yoregraph.v1.Page
-	14,  // 58: yoregraph.v1.NeighborsResponse.edges:type_name -> yoregraph.v1.Edge
-	33,  // 59: yoregraph.v1.ScanRequest.view:type_name -> yoregraph.v1.View
-	34,  // 60: yoregraph.v1.ScanResponse.page:type_name -> yoregraph.v1.Page
-	12,  // 61: yoregraph.v1.ScanResponse.vertices:type_name -> yoregraph.v1.Vertex
-	14,  // 62: yoregraph.v1.ScanResponse.edges:type_name -> yoregraph.v1.Edge
-	33,  // 63: yoregraph.v1.BFSRequest.view:type_name -> yoregraph.v1.View
-	11,  // 64: yoregraph.v1.BFSRequest.starts:type_name -> yoregraph.v1.VertexRef
-	5,   // 65: yoregraph.v1.BFSRequest.algorithm:type_name -> yoregraph.v1.Algorithm
-	4,   // 66: yoregraph.v1.BFSRequest.direction:type_name -> yoregraph.v1.Direction
-	102, // 67: yoregraph.v1.Visit.properties:type_name -> yoregraph.v1.Visit.PropertiesEntry
-	34,  // 68: yoregraph.v1.BFSResponse.page:type_name -> yoregraph.v1.Page
-	46,  // 69: yoregraph.v1.BFSResponse.vertices:type_name -> yoregraph.v1.Visit
-	14,  // 70: yoregraph.v1.BFSResponse.edges:type_name -> yoregraph.v1.Edge
-	49,  // 71: yoregraph.v1.BFSResponse.explanation:type_name -> yoregraph.v1.Explanation
-	48,  // 72: yoregraph.v1.BFSResponse.columns:type_name -> yoregraph.v1.VisitColumns
-	5,   // 73: yoregraph.v1.Explanation.algorithm:type_name -> yoregraph.v1.Algorithm
-	50,  // 74: yoregraph.v1.Explanation.shards:type_name -> yoregraph.v1.ShardCost
-	105, // 75: yoregraph.v1.ShardCost.time:type_name -> google.protobuf.Duration
-	33,  // 76: yoregraph.v1.PathRequest.view:type_name -> yoregraph.v1.View
-	11,  // 77: yoregraph.v1.PathRequest.from:type_name -> yoregraph.v1.VertexRef
-	11,  // 78: yoregraph.v1.PathRequest.to:type_name -> yoregraph.v1.VertexRef
-	4,   // 79: yoregraph.v1.PathRequest.direction:type_name -> yoregraph.v1.Direction
-	104, // 80: yoregraph.v1.PathResponse.at:type_name -> google.protobuf.Timestamp
-	12,  // 81: yoregraph.v1.PathResponse.vertices:type_name -> yoregraph.v1.Vertex
-	53,  // 82: yoregraph.v1.CreateIndexRequest.index:type_name -> yoregraph.v1.Index
-	53,  // 83: yoregraph.v1.DropIndexRequest.index:type_name -> yoregraph.v1.Index
-	53,  // 84: yoregraph.v1.ListIndexesResponse.indexes:type_name -> yoregraph.v1.Index
-	33,  // 85: yoregraph.v1.FindRequest.view:type_name -> yoregraph.v1.View
-	9,   // 86: yoregraph.v1.FindRequest.min:type_name -> yoregraph.v1.Value
-	9,   // 87: yoregraph.v1.FindRequest.max:type_name -> yoregraph.v1.Value
-	34,  // 88: yoregraph.v1.FindResponse.page:type_name -> yoregraph.v1.Page
-	12,  // 89: yoregraph.v1.FindResponse.vertices:type_name -> yoregraph.v1.Vertex
-	14,  // 90: yoregraph.v1.FindResponse.edges:type_name -> yoregraph.v1.Edge
-	6,   // 91: yoregraph.v1.Change.kind:type_name -> yoregraph.v1.ChangeKind
-	104, // 92: yoregraph.v1.Change.at:type_name -> google.protobuf.Timestamp
-	12,  // 93: yoregraph.v1.Change.vertex:type_name -> yoregraph.v1.Vertex
-	14,  // 94: yoregraph.v1.Change.edge:type_name -> yoregraph.v1.Edge
-	103, // 95: yoregraph.v1.Change.old_properties:type_name -> yoregraph.v1.Change.OldPropertiesEntry
-	33,  // 96: yoregraph.v1.HistoryRequest.view:type_name -> yoregraph.v1.View
-	11,  // 97: yoregraph.v1.HistoryRequest.vertex:type_name -> yoregraph.v1.VertexRef
-	13,  // 98: yoregraph.v1.HistoryRequest.edge:type_name -> yoregraph.v1.EdgeRef
-	34,  // 99: yoregraph.v1.HistoryResponse.page:type_name -> yoregraph.v1.Page
-	62,  // 100: yoregraph.v1.HistoryResponse.changes:type_name -> yoregraph.v1.Change
-	33,  // 101: yoregraph.v1.DiffRequest.view:type_name -> yoregraph.v1.View
-	104, // 102: yoregraph.v1.DiffRequest.from:type_name -> google.protobuf.Timestamp
-	11,  // 103: yoregraph.v1.DiffRequest.starts:type_name -> yoregraph.v1.VertexRef
-	4,   // 104: yoregraph.v1.DiffRequest.direction:type_name -> yoregraph.v1.Direction
-	34,  // 105: yoregraph.v1.DiffResponse.page:type_name -> yoregraph.v1.Page
-	62,  // 106: yoregraph.v1.DiffResponse.changes:type_name -> yoregraph.v1.Change
-	104, // 107: yoregraph.v1.WatchRequest.from:type_name -> google.protobuf.Timestamp
-	104, // 108: yoregraph.v1.WatchRequest.until:type_name -> google.protobuf.Timestamp
-	62,  // 109: yoregraph.v1.WatchResponse.changes:type_name -> yoregraph.v1.Change
-	104, // 110: yoregraph.v1.ActivityResponse.first:type_name -> google.protobuf.Timestamp
-	104, // 111: yoregraph.v1.ActivityResponse.last:type_name -> google.protobuf.Timestamp
-	12,  // 112: yoregraph.v1.ActivityResponse.hubs:type_name -> yoregraph.v1.Vertex
-	33,  // 113: yoregraph.v1.StatsRequest.view:type_name -> yoregraph.v1.View
-	104, // 114: yoregraph.v1.StatsResponse.at:type_name -> google.protobuf.Timestamp
-	72,  // 115: yoregraph.v1.StatsResponse.shards:type_name -> yoregraph.v1.ShardStats
-	15,  // 116: yoregraph.v1.BeginLoadRequest.options:type_name -> yoregraph.v1.GraphOptions
-	16,  // 117: yoregraph.v1.BeginLoadResponse.graph:type_name -> yoregraph.v1.Graph
-	105, // 118: yoregraph.v1.BeginLoadResponse.keep_alive_every:type_name -> google.protobuf.Duration
-	9,   // 119: yoregraph.v1.Column.values:type_name -> yoregraph.v1.Value
-	76,  // 120: yoregraph.v1.LoadBatchRequest.columns:type_name -> yoregraph.v1.Column
-	78,  // 121: yoregraph.v1.LoadBatchRequest.events:type_name -> yoregraph.v1.Event
-	26,  // 122: yoregraph.v1.Event.mutation:type_name -> yoregraph.v1.Mutation
-	104, // 123: yoregraph.v1.FinishLoadResponse.at:type_name -> google.protobuf.Timestamp
-	16,  // 124: yoregraph.v1.BackupResponse.graph:type_name -> yoregraph.v1.Graph
-	104, // 125: yoregraph.v1.BackupResponse.at:type_name -> google.protobuf.Timestamp
-	86,  // 126: yoregraph.v1.BackupResponse.piece:type_name -> yoregraph.v1.Piece
-	16,  // 127: yoregraph.v1.BeginRestoreRequest.original:type_name -> yoregraph.v1.Graph
-	104, // 128: yoregraph.v1.BeginRestoreRequest.at:type_name -> google.protobuf.Timestamp
-	86,  // 129: yoregraph.v1.RestorePieceRequest.piece:type_name -> yoregraph.v1.Piece
-	93,  // 130: yoregraph.v1.QueryManagerStatus.versions:type_name -> yoregraph.v1.Versions
-	7,   // 131: yoregraph.v1.ReplicaStatus.role:type_name -> yoregraph.v1.Role
-	93,  // 132: yoregraph.v1.ReplicaStatus.versions:type_name -> yoregraph.v1.Versions
-	94,  // 133: yoregraph.v1.ShardStatus.replicas:type_name -> yoregraph.v1.ReplicaStatus
-	92,  // 134: yoregraph.v1.StatusResponse.query_managers:type_name -> yoregraph.v1.QueryManagerStatus
-	95,  // 135: yoregraph.v1.StatusResponse.shards:type_name -> yoregraph.v1.ShardStatus
-	92,  // 136: yoregraph.v1.PingResponse.self:type_name -> yoregraph.v1.QueryManagerStatus
-	9,   // 137: yoregraph.v1.Vertex.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	9,   // 138: yoregraph.v1.Edge.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	9,   // 139: yoregraph.v1.Mutation.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	9,   // 140: yoregraph.v1.Visit.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	9,   // 141: yoregraph.v1.Change.OldPropertiesEntry.value:type_name -> yoregraph.v1.Value
-	17,  // 142: yoregraph.v1.GraphService.CreateGraph:input_type -> yoregraph.v1.CreateGraphRequest
-	19,  // 143: yoregraph.v1.GraphService.DropGraph:input_type -> yoregraph.v1.DropGraphRequest
-	21,  // 144: yoregraph.v1.GraphService.ListGraphs:input_type -> yoregraph.v1.ListGraphsRequest
-	24,  // 145: yoregraph.v1.GraphService.Retain:input_type -> yoregraph.v1.RetainRequest
-	54,  // 146: yoregraph.v1.GraphService.CreateIndex:input_type -> yoregraph.v1.CreateIndexRequest
-	56,  // 147: yoregraph.v1.GraphService.DropIndex:input_type -> yoregraph.v1.DropIndexRequest
-	58,  // 148: yoregraph.v1.GraphService.ListIndexes:input_type -> yoregraph.v1.ListIndexesRequest
-	28,  // 149: yoregraph.v1.GraphService.Write:input_type -> yoregraph.v1.WriteRequest
-	31,  // 150: yoregraph.v1.GraphService.Commit:input_type -> yoregraph.v1.CommitRequest
-	35,  // 151: yoregraph.v1.GraphService.Now:input_type -> yoregraph.v1.NowRequest
-	37,  // 152: yoregraph.v1.GraphService.GetVertex:input_type -> yoregraph.v1.GetVertexRequest
-	39,  // 153: yoregraph.v1.GraphService.GetEdge:input_type -> yoregraph.v1.GetEdgeRequest
-	41,  // 154: yoregraph.v1.GraphService.Neighbors:input_type -> yoregraph.v1.NeighborsRequest
-	43,  // 155: yoregraph.v1.GraphService.Scan:input_type -> yoregraph.v1.ScanRequest
-	45,  // 156: yoregraph.v1.GraphService.BFS:input_type -> yoregraph.v1.BFSRequest
-	51,  // 157: yoregraph.v1.GraphService.Path:input_type -> yoregraph.v1.PathRequest
-	60,  // 158: yoregraph.v1.GraphService.Find:input_type -> yoregraph.v1.FindRequest
-	63,  // 159: yoregraph.v1.GraphService.History:input_type -> yoregraph.v1.HistoryRequest
-	65,  // 160: yoregraph.v1.GraphService.Diff:input_type -> yoregraph.v1.DiffRequest
-	67,  // 161: yoregraph.v1.GraphService.Watch:input_type -> yoregraph.v1.WatchRequest
-	69,  // 162: yoregraph.v1.GraphService.Activity:input_type -> yoregraph.v1.ActivityRequest
-	71,  // 163: yoregraph.v1.GraphService.Stats:input_type -> yoregraph.v1.StatsRequest
-	74,  // 164: yoregraph.v1.GraphService.BeginLoad:input_type -> yoregraph.v1.BeginLoadRequest
-	77,  // 165: yoregraph.v1.GraphService.LoadBatch:input_type -> yoregraph.v1.LoadBatchRequest
-	80,  // 166: yoregraph.v1.GraphService.FinishLoad:input_type -> yoregraph.v1.FinishLoadRequest
-	82,  // 167: yoregraph.v1.GraphService.AbortLoad:input_type -> yoregraph.v1.AbortLoadRequest
-	84,  // 168: yoregraph.v1.GraphService.Backup:input_type -> yoregraph.v1.BackupRequest
-	87,  // 169: yoregraph.v1.GraphService.BeginRestore:input_type -> yoregraph.v1.BeginRestoreRequest
-	89,  // 170: yoregraph.v1.GraphService.RestorePiece:input_type -> yoregraph.v1.RestorePieceRequest
-	91,  // 171: yoregraph.v1.GraphService.Status:input_type -> yoregraph.v1.StatusRequest
-	97,  // 172: yoregraph.v1.GraphService.Ping:input_type -> yoregraph.v1.PingRequest
-	18,  // 173: yoregraph.v1.GraphService.CreateGraph:output_type -> yoregraph.v1.CreateGraphResponse
-	20,  // 174: yoregraph.v1.GraphService.DropGraph:output_type -> yoregraph.v1.DropGraphResponse
-	22,  // 175: yoregraph.v1.GraphService.ListGraphs:output_type -> yoregraph.v1.ListGraphsResponse
-	25,  // 176: yoregraph.v1.GraphService.Retain:output_type -> yoregraph.v1.RetainResponse
-	55,  // 177: yoregraph.v1.GraphService.CreateIndex:output_type -> yoregraph.v1.CreateIndexResponse
-	57,  // 178: yoregraph.v1.GraphService.DropIndex:output_type -> yoregraph.v1.DropIndexResponse
-	59,  // 179: yoregraph.v1.GraphService.ListIndexes:output_type -> yoregraph.v1.ListIndexesResponse
-	29,  // 180: yoregraph.v1.GraphService.Write:output_type -> yoregraph.v1.WriteResponse
-	32,  // 181: yoregraph.v1.GraphService.Commit:output_type -> yoregraph.v1.CommitResponse
-	36,  // 182: yoregraph.v1.GraphService.Now:output_type -> yoregraph.v1.NowResponse
-	38,  // 183: yoregraph.v1.GraphService.GetVertex:output_type -> yoregraph.v1.GetVertexResponse
-	40,  // 184: yoregraph.v1.GraphService.GetEdge:output_type -> yoregraph.v1.GetEdgeResponse
-	42,  // 185: yoregraph.v1.GraphService.Neighbors:output_type -> yoregraph.v1.NeighborsResponse
-	44,  // 186: yoregraph.v1.GraphService.Scan:output_type -> yoregraph.v1.ScanResponse
-	47,  // 187: yoregraph.v1.GraphService.BFS:output_type -> yoregraph.v1.BFSResponse
-	52,  // 188: yoregraph.v1.GraphService.Path:output_type -> yoregraph.v1.PathResponse
-	61,  // 189: yoregraph.v1.GraphService.Find:output_type -> yoregraph.v1.FindResponse
-	64,  // 190: yoregraph.v1.GraphService.History:output_type -> yoregraph.v1.HistoryResponse
-	66,  // 191: yoregraph.v1.GraphService.Diff:output_type -> yoregraph.v1.DiffResponse
-	68,  // 192: yoregraph.v1.GraphService.Watch:output_type -> yoregraph.v1.WatchResponse
-	70,  // 193: yoregraph.v1.GraphService.Activity:output_type -> yoregraph.v1.ActivityResponse
-	73,  // 194: yoregraph.v1.GraphService.Stats:output_type -> yoregraph.v1.StatsResponse
-	75,  // 195: yoregraph.v1.GraphService.BeginLoad:output_type -> yoregraph.v1.BeginLoadResponse
-	79,  // 196: yoregraph.v1.GraphService.LoadBatch:output_type -> yoregraph.v1.LoadBatchResponse
-	81,  // 197: yoregraph.v1.GraphService.FinishLoad:output_type -> yoregraph.v1.FinishLoadResponse
-	83,  // 198: yoregraph.v1.GraphService.AbortLoad:output_type -> yoregraph.v1.AbortLoadResponse
-	85,  // 199: yoregraph.v1.GraphService.Backup:output_type -> yoregraph.v1.BackupResponse
-	88,  // 200: yoregraph.v1.GraphService.BeginRestore:output_type -> yoregraph.v1.BeginRestoreResponse
-	90,  // 201: yoregraph.v1.GraphService.RestorePiece:output_type -> yoregraph.v1.RestorePieceResponse
-	96,  // 202: yoregraph.v1.GraphService.Status:output_type -> yoregraph.v1.StatusResponse
-	98,  // 203: yoregraph.v1.GraphService.Ping:output_type -> yoregraph.v1.PingResponse
-	173, // [173:204] is the sub-list for method output_type
-	142, // [142:173] is the sub-list for method input_type
-	142, // [142:142] is the sub-list for extension type_name
-	142, // [142:142] is the sub-list for extension extendee
-	0,   // [0:142] is the sub-list for field type_name
+	104, // 45: yoregraph.v1.NowRequest.keep_from:type_name -> google.protobuf.Timestamp
+	104, // 46: yoregraph.v1.NowResponse.at:type_name -> google.protobuf.Timestamp
+	104, // 47: yoregraph.v1.NowResponse.kept_from:type_name -> google.protobuf.Timestamp
+	33,  // 48: yoregraph.v1.GetVertexRequest.view:type_name -> yoregraph.v1.View
+	11,  // 49: yoregraph.v1.GetVertexRequest.vertex:type_name -> yoregraph.v1.VertexRef
+	104, // 50: yoregraph.v1.GetVertexResponse.at:type_name -> google.protobuf.Timestamp
+	12,  // 51: yoregraph.v1.GetVertexResponse.vertex:type_name -> yoregraph.v1.Vertex
+	33,  // 52: yoregraph.v1.GetEdgeRequest.view:type_name -> yoregraph.v1.View
+	13,  // 53: yoregraph.v1.GetEdgeRequest.edge:type_name -> yoregraph.v1.EdgeRef
+	104, // 54: yoregraph.v1.GetEdgeResponse.at:type_name -> google.protobuf.Timestamp
+	14,  // 55: yoregraph.v1.GetEdgeResponse.edge:type_name -> yoregraph.v1.Edge
+	33,  // 56: yoregraph.v1.NeighborsRequest.view:type_name -> yoregraph.v1.View
+	11,  // 57: yoregraph.v1.NeighborsRequest.vertices:type_name -> yoregraph.v1.VertexRef
+	4,   // 58: yoregraph.v1.NeighborsRequest.direction:type_name -> yoregraph.v1.Direction
+	34,  // 59: yoregraph.v1.NeighborsResponse.page:type_name -> yoregraph.v1.Page
+	14,  // 60: yoregraph.v1.NeighborsResponse.edges:type_name -> yoregraph.v1.Edge
+	33,  // 61: yoregraph.v1.ScanRequest.view:type_name -> yoregraph.v1.View
+	34,  // 62: yoregraph.v1.ScanResponse.page:type_name -> yoregraph.v1.Page
+	12,  // 63: yoregraph.v1.ScanResponse.vertices:type_name -> yoregraph.v1.Vertex
+	14,  // 64: yoregraph.v1.ScanResponse.edges:type_name -> yoregraph.v1.Edge
+	33,  // 65: yoregraph.v1.BFSRequest.view:type_name -> yoregraph.v1.View
+	11,  // 66: yoregraph.v1.BFSRequest.starts:type_name -> yoregraph.v1.VertexRef
+	5,   // 67: yoregraph.v1.BFSRequest.algorithm:type_name -> yoregraph.v1.Algorithm
+	4,   // 68: yoregraph.v1.BFSRequest.direction:type_name -> yoregraph.v1.Direction
+	102, // 69: yoregraph.v1.Visit.properties:type_name -> yoregraph.v1.Visit.PropertiesEntry
+	34,  // 70: yoregraph.v1.BFSResponse.page:type_name -> yoregraph.v1.Page
+	46,  // 71: yoregraph.v1.BFSResponse.vertices:type_name -> yoregraph.v1.Visit
+	14,  // 72: yoregraph.v1.BFSResponse.edges:type_name -> yoregraph.v1.Edge
+	49,  // 73: yoregraph.v1.BFSResponse.explanation:type_name -> yoregraph.v1.Explanation
+	48,  // 74: yoregraph.v1.BFSResponse.columns:type_name -> yoregraph.v1.VisitColumns
+	5,   // 75: yoregraph.v1.Explanation.algorithm:type_name -> yoregraph.v1.Algorithm
+	50,  // 76: yoregraph.v1.Explanation.shards:type_name -> yoregraph.v1.ShardCost
+	105, // 77: yoregraph.v1.ShardCost.time:type_name -> google.protobuf.Duration
+	33,  // 78: yoregraph.v1.PathRequest.view:type_name -> yoregraph.v1.View
+	11,  // 79: yoregraph.v1.PathRequest.from:type_name -> yoregraph.v1.VertexRef
+	11,  // 80: yoregraph.v1.PathRequest.to:type_name -> yoregraph.v1.VertexRef
+	4,   // 81: yoregraph.v1.PathRequest.direction:type_name -> yoregraph.v1.Direction
+	104, // 82: yoregraph.v1.PathResponse.at:type_name -> google.protobuf.Timestamp
+	12,  // 83: yoregraph.v1.PathResponse.vertices:type_name -> yoregraph.v1.Vertex
+	53,  // 84: yoregraph.v1.CreateIndexRequest.index:type_name -> yoregraph.v1.Index
+	53,  // 85: yoregraph.v1.DropIndexRequest.index:type_name -> yoregraph.v1.Index
+	53,  // 86: yoregraph.v1.ListIndexesResponse.indexes:type_name -> yoregraph.v1.Index
+	33,  // 87: yoregraph.v1.FindRequest.view:type_name -> yoregraph.v1.View
+	9,   // 88: yoregraph.v1.FindRequest.min:type_name -> yoregraph.v1.Value
+	9,   // 89: yoregraph.v1.FindRequest.max:type_name -> yoregraph.v1.Value
+	34,  // 90: yoregraph.v1.FindResponse.page:type_name -> yoregraph.v1.Page
+	12,  // 91: yoregraph.v1.FindResponse.vertices:type_name -> yoregraph.v1.Vertex
+	14,  // 92: yoregraph.v1.FindResponse.edges:type_name -> yoregraph.v1.Edge
+	6,   // 93: yoregraph.v1.Change.kind:type_name -> yoregraph.v1.ChangeKind
+	104, // 94: yoregraph.v1.Change.at:type_name -> google.protobuf.Timestamp
+	12,  // 95: yoregraph.v1.Change.vertex:type_name -> yoregraph.v1.Vertex
+	14,  // 96: yoregraph.v1.Change.edge:type_name -> yoregraph.v1.Edge
+	103, // 97: yoregraph.v1.Change.old_properties:type_name -> yoregraph.v1.Change.OldPropertiesEntry
+	33,  // 98: yoregraph.v1.HistoryRequest.view:type_name -> yoregraph.v1.View
+	11,  // 99: yoregraph.v1.HistoryRequest.vertex:type_name -> yoregraph.v1.VertexRef
+	13,  // 100: yoregraph.v1.HistoryRequest.edge:type_name -> yoregraph.v1.EdgeRef
+	34,  // 101: yoregraph.v1.HistoryResponse.page:type_name -> yoregraph.v1.Page
+	62,  // 102: yoregraph.v1.HistoryResponse.changes:type_name -> yoregraph.v1.Change
+	33,  // 103: yoregraph.v1.DiffRequest.view:type_name -> yoregraph.v1.View
+	104, // 104: yoregraph.v1.DiffRequest.from:type_name -> google.protobuf.Timestamp
+	11,  // 105: yoregraph.v1.DiffRequest.starts:type_name -> yoregraph.v1.VertexRef
+	4,   // 106: yoregraph.v1.DiffRequest.direction:type_name -> yoregraph.v1.Direction
+	34,  // 107: yoregraph.v1.DiffResponse.page:type_name -> yoregraph.v1.Page
+	62,  // 108: yoregraph.v1.DiffResponse.changes:type_name -> yoregraph.v1.Change
+	104, // 109: yoregraph.v1.WatchRequest.from:type_name -> google.protobuf.Timestamp
+	104, // 110: yoregraph.v1.WatchRequest.until:type_name -> google.protobuf.Timestamp
+	62,  // 111: yoregraph.v1.WatchResponse.changes:type_name -> yoregraph.v1.Change
+	104, // 112: yoregraph.v1.ActivityResponse.first:type_name -> google.protobuf.Timestamp
+	104, // 113: yoregraph.v1.ActivityResponse.last:type_name -> google.protobuf.Timestamp
+	12,  // 114: yoregraph.v1.ActivityResponse.hubs:type_name -> yoregraph.v1.Vertex
+	33,  // 115: yoregraph.v1.StatsRequest.view:type_name -> yoregraph.v1.View
+	104, // 116: yoregraph.v1.StatsResponse.at:type_name -> google.protobuf.Timestamp
+	72,  // 117: yoregraph.v1.StatsResponse.shards:type_name -> yoregraph.v1.ShardStats
+	15,  // 118: yoregraph.v1.BeginLoadRequest.options:type_name -> yoregraph.v1.GraphOptions
+	16,  // 119: yoregraph.v1.BeginLoadResponse.graph:type_name -> yoregraph.v1.Graph
+	105, // 120: yoregraph.v1.BeginLoadResponse.keep_alive_every:type_name -> google.protobuf.Duration
+	9,   // 121: yoregraph.v1.Column.values:type_name -> yoregraph.v1.Value
+	76,  // 122: yoregraph.v1.LoadBatchRequest.columns:type_name -> yoregraph.v1.Column
+	78,  // 123: yoregraph.v1.LoadBatchRequest.events:type_name -> yoregraph.v1.Event
+	26,  // 124: yoregraph.v1.Event.mutation:type_name -> yoregraph.v1.Mutation
+	104, // 125: yoregraph.v1.FinishLoadResponse.at:type_name -> google.protobuf.Timestamp
+	16,  // 126: yoregraph.v1.BackupResponse.graph:type_name -> yoregraph.v1.Graph
+	104, // 127: yoregraph.v1.BackupResponse.at:type_name -> google.protobuf.Timestamp
+	86,  // 128: yoregraph.v1.BackupResponse.piece:type_name -> yoregraph.v1.Piece
+	16,  // 129: yoregraph.v1.BeginRestoreRequest.original:type_name -> yoregraph.v1.Graph
+	104, // 130: yoregraph.v1.BeginRestoreRequest.at:type_name -> google.protobuf.Timestamp
+	86,  // 131: yoregraph.v1.RestorePieceRequest.piece:type_name -> yoregraph.v1.Piece
+	93,  // 132: yoregraph.v1.QueryManagerStatus.versions:type_name -> yoregraph.v1.Versions
+	7,   // 133: yoregraph.v1.ReplicaStatus.role:type_name -> yoregraph.v1.Role
+	93,  // 134: yoregraph.v1.ReplicaStatus.versions:type_name -> yoregraph.v1.Versions
+	94,  // 135: yoregraph.v1.ShardStatus.replicas:type_name -> yoregraph.v1.ReplicaStatus
+	92,  // 136: yoregraph.v1.StatusResponse.query_managers:type_name -> yoregraph.v1.QueryManagerStatus
+	95,  // 137: yoregraph.v1.StatusResponse.shards:type_name -> yoregraph.v1.ShardStatus
+	92,  // 138: yoregraph.v1.PingResponse.self:type_name -> yoregraph.v1.QueryManagerStatus
+	9,   // 139: yoregraph.v1.Vertex.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	9,   // 140: yoregraph.v1.Edge.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	9,   // 141: yoregraph.v1.Mutation.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	9,   // 142: yoregraph.v1.Visit.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	9,   // 143: yoregraph.v1.Change.OldPropertiesEntry.value:type_name -> yoregraph.v1.Value
+	17,  // 144: yoregraph.v1.GraphService.CreateGraph:input_type -> yoregraph.v1.CreateGraphRequest
+	19,  // 145: yoregraph.v1.GraphService.DropGraph:input_type -> yoregraph.v1.DropGraphRequest
+	21,  // 146: yoregraph.v1.GraphService.ListGraphs:input_type -> yoregraph.v1.ListGraphsRequest
+	24,  // 147: yoregraph.v1.GraphService.Retain:input_type -> yoregraph.v1.RetainRequest
+	54,  // 148: yoregraph.v1.GraphService.CreateIndex:input_type -> yoregraph.v1.CreateIndexRequest
+	56,  // 149: yoregraph.v1.GraphService.DropIndex:input_type -> yoregraph.v1.DropIndexRequest
+	58,  // 150: yoregraph.v1.GraphService.ListIndexes:input_type -> yoregraph.v1.ListIndexesRequest
+	28,  // 151: yoregraph.v1.GraphService.Write:input_type -> yoregraph.v1.WriteRequest
+	31,  // 152: yoregraph.v1.GraphService.Commit:input_type -> yoregraph.v1.CommitRequest
+	35,  // 153: yoregraph.v1.GraphService.Now:input_type -> yoregraph.v1.NowRequest
+	37,  // 154: yoregraph.v1.GraphService.GetVertex:input_type -> yoregraph.v1.GetVertexRequest
+	39,  // 155: yoregraph.v1.GraphService.GetEdge:input_type -> yoregraph.v1.GetEdgeRequest
+	41,  // 156: yoregraph.v1.GraphService.Neighbors:input_type -> yoregraph.v1.NeighborsRequest
+	43,  // 157: yoregraph.v1.GraphService.Scan:input_type -> yoregraph.v1.ScanRequest
+	45,  // 158: yoregraph.v1.GraphService.BFS:input_type -> yoregraph.v1.BFSRequest
+	51,  // 159: yoregraph.v1.GraphService.Path:input_type -> yoregraph.v1.PathRequest
+	60,  // 160: yoregraph.v1.GraphService.Find:input_type -> yoregraph.v1.FindRequest
+	63,  // 161: yoregraph.v1.GraphService.History:input_type -> yoregraph.v1.HistoryRequest
+	65,  // 162: yoregraph.v1.GraphService.Diff:input_type -> yoregraph.v1.DiffRequest
+	67,  // 163: yoregraph.v1.GraphService.Watch:input_type -> yoregraph.v1.WatchRequest
+	69,  // 164: yoregraph.v1.GraphService.Activity:input_type -> yoregraph.v1.ActivityRequest
+	71,  // 165: yoregraph.v1.GraphService.Stats:input_type -> yoregraph.v1.StatsRequest
+	74,  // 166: yoregraph.v1.GraphService.BeginLoad:input_type -> yoregraph.v1.BeginLoadRequest
+	77,  // 167: yoregraph.v1.GraphService.LoadBatch:input_type -> yoregraph.v1.LoadBatchRequest
+	80,  // 168: yoregraph.v1.GraphService.FinishLoad:input_type -> yoregraph.v1.FinishLoadRequest
+	82,  // 169: yoregraph.v1.GraphService.AbortLoad:input_type -> yoregraph.v1.AbortLoadRequest
+	84,  // 170: yoregraph.v1.GraphService.Backup:input_type -> yoregraph.v1.BackupRequest
+	87,  // 171: yoregraph.v1.GraphService.BeginRestore:input_type -> yoregraph.v1.BeginRestoreRequest
+	89,  // 172: yoregraph.v1.GraphService.RestorePiece:input_type -> yoregraph.v1.RestorePieceRequest
+	91,  // 173: yoregraph.v1.GraphService.Status:input_type -> yoregraph.v1.StatusRequest
+	97,  // 174: yoregraph.v1.GraphService.Ping:input_type -> yoregraph.v1.PingRequest
+	18,  // 175: yoregraph.v1.GraphService.CreateGraph:output_type -> yoregraph.v1.CreateGraphResponse
+	20,  // 176: yoregraph.v1.GraphService.DropGraph:output_type -> yoregraph.v1.DropGraphResponse
+	22,  // 177: yoregraph.v1.GraphService.ListGraphs:output_type -> yoregraph.v1.ListGraphsResponse
+	25,  // 178: yoregraph.v1.GraphService.Retain:output_type -> yoregraph.v1.RetainResponse
+	55,  // 179: yoregraph.v1.GraphService.CreateIndex:output_type -> yoregraph.v1.CreateIndexResponse
+	57,  // 180: yoregraph.v1.GraphService.DropIndex:output_type -> yoregraph.v1.DropIndexResponse
+	59,  // 181: yoregraph.v1.GraphService.ListIndexes:output_type -> yoregraph.v1.ListIndexesResponse
+	29,  // 182: yoregraph.v1.GraphService.Write:output_type -> yoregraph.v1.WriteResponse
+	32,  // 183: yoregraph.v1.GraphService.Commit:output_type -> yoregraph.v1.CommitResponse
+	36,  // 184: yoregraph.v1.GraphService.Now:output_type -> yoregraph.v1.NowResponse
+	38,  // 185: yoregraph.v1.GraphService.GetVertex:output_type -> yoregraph.v1.GetVertexResponse
+	40,  // 186: yoregraph.v1.GraphService.GetEdge:output_type -> yoregraph.v1.GetEdgeResponse
+	42,  // 187: yoregraph.v1.GraphService.Neighbors:output_type -> yoregraph.v1.NeighborsResponse
+	44,  // 188: yoregraph.v1.GraphService.Scan:output_type -> yoregraph.v1.ScanResponse
+	47,  // 189: yoregraph.v1.GraphService.BFS:output_type -> yoregraph.v1.BFSResponse
+	52,  // 190: yoregraph.v1.GraphService.Path:output_type -> yoregraph.v1.PathResponse
+	61,  // 191: yoregraph.v1.GraphService.Find:output_type -> yoregraph.v1.FindResponse
+	64,  // 192: yoregraph.v1.GraphService.History:output_type -> yoregraph.v1.HistoryResponse
+	66,  // 193: yoregraph.v1.GraphService.Diff:output_type -> yoregraph.v1.DiffResponse
+	68,  // 194: yoregraph.v1.GraphService.Watch:output_type -> yoregraph.v1.WatchResponse
+	70,  // 195: yoregraph.v1.GraphService.Activity:output_type -> yoregraph.v1.ActivityResponse
+	73,  // 196: yoregraph.v1.GraphService.Stats:output_type -> yoregraph.v1.StatsResponse
+	75,  // 197: yoregraph.v1.GraphService.BeginLoad:output_type -> yoregraph.v1.BeginLoadResponse
+	79,  // 198: yoregraph.v1.GraphService.LoadBatch:output_type -> yoregraph.v1.LoadBatchResponse
+	81,  // 199: yoregraph.v1.GraphService.FinishLoad:output_type -> yoregraph.v1.FinishLoadResponse
+	83,  // 200: yoregraph.v1.GraphService.AbortLoad:output_type -> yoregraph.v1.AbortLoadResponse
+	85,  // 201: yoregraph.v1.GraphService.Backup:output_type -> yoregraph.v1.BackupResponse
+	88,  // 202: yoregraph.v1.GraphService.BeginRestore:output_type -> yoregraph.v1.BeginRestoreResponse
+	90,  // 203: yoregraph.v1.GraphService.RestorePiece:output_type -> yoregraph.v1.RestorePieceResponse
+	96,  // 204: yoregraph.v1.GraphService.Status:output_type -> yoregraph.v1.StatusResponse
+	98,  // 205: yoregraph.v1.GraphService.Ping:output_type -> yoregraph.v1.PingResponse
+	175, // [175:206] is the sub-list for method output_type
+	144, // [144:175] is the sub-list for method input_type
+	144, // [144:144] is the sub-list for extension type_name
+	144, // [144:144] is the sub-list for extension extendee
+	0,   // [0:144] is the sub-list for field type_name
 }
 
 func init() { file_yoregraph_proto_init() }

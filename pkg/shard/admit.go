@@ -126,12 +126,21 @@ func (g *gate) noteWrite(w *shardrpc.Write, t instant.Time) {
 		g.raiseMark(handle.Handle(h), t)
 	}
 	for _, op := range w.GetReads().GetElements() {
-		g.raiseMark(handle.Handle(op.GetVertex()), t)
+		g.markElement(op, t)
 	}
 	for _, op := range w.GetOps() {
-		if g.high = max(g.high, timeOf(op, t)); w.Start != nil || isConditional(op) {
-			g.raiseMark(handle.Handle(op.GetVertex()), t)
+		if g.high = max(g.high, timeOf(op, t)); opReads(w, op) {
+			g.markElement(op, t)
 		}
+	}
+}
+
+// markElement fixes the vertex or the edge that a write has looked at.
+func (g *gate) markElement(op *shardrpc.Op, t instant.Time) {
+	if h := handle.Handle(op.GetVertex()); op.To == nil && !endsVertex(op) {
+		g.markVertex(h, t)
+	} else {
+		g.raiseMark(h, t)
 	}
 }
 
@@ -159,15 +168,6 @@ func (g *gate) admitFate(command *shardrpc.Command, attempt []byte, commit *int6
 	defer g.mu.Unlock()
 	if t := g.part.txns.find(attempt); t != nil && commit != nil {
 		g.noteWrite(t.GetWrite(), instant.Time(*commit))
-	}
-	return g.reign.propose(command)
-}
-
-func (g *gate) admitRetain(command *shardrpc.Command, retain *shardrpc.Retain) *proposal {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	if retain.Horizon != nil {
-		g.raiseSeal(instant.Time(retain.GetHorizon()))
 	}
 	return g.reign.propose(command)
 }
@@ -216,7 +216,7 @@ func (g *gate) floor(w *shardrpc.Write) instant.Time {
 	g.eachBirth(w, changes)
 	for _, op := range w.GetOps() {
 		if changes(handle.Handle(op.GetVertex())); endsVertex(op) {
-			floor = max(floor, g.marked) // any vertex may have an edge to it
+			floor = max(floor, g.edgesRead) // any vertex may have an edge to it
 		}
 	}
 	for _, from := range w.GetRows().GetFrom() {

@@ -1,13 +1,10 @@
 package shard
 
 import (
-	"cmp"
-	"maps"
 	"slices"
 
 	"github.com/yoregraph/yoregraph/internal/handle"
 	"github.com/yoregraph/yoregraph/internal/instant"
-	"github.com/yoregraph/yoregraph/pkg/mvcc"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
 
@@ -59,10 +56,13 @@ func (p *part) check(w *shardrpc.Write) *shardrpc.Result {
 			return refusal
 		}
 	}
-	if p.store.HasDeletions() {
+	switch {
+	case !p.store.HasDeletions():
+		return nil
+	case p.ordersTies():
 		return p.checkDead(w)
 	}
-	return nil
+	return p.checkDeadByTime(w)
 }
 
 // stateTime is when to look for what w finds. A stamped write follows everything.
@@ -75,7 +75,10 @@ func stateTime(w *shardrpc.Write) instant.Time {
 
 func (p *part) checkOp(w *shardrpc.Write, op *shardrpc.Op) *shardrpc.Result {
 	t, since, e := instant.Time(w.GetTime()), instant.Time(op.GetUnchangedSince()), edgeOf(op)
-	if revives(op) && !stamped(w) && p.store.DeletedAt(e.From, t) {
+	if p.ordersTies() && isPlainDeletion(w, op) {
+		return p.checkDeletion(op, opStamp(w, op, t))
+	}
+	if !p.ordersTies() && revives(op) && !stamped(w) && p.store.DeletedAt(e.From, t) {
 		return outcomeAt(shardrpc.Outcome_OUTCOME_TOO_EARLY, t) // it might sort before that deletion
 	}
 	if !isConditional(op) && (stamped(w) || !endsVertex(op)) {
@@ -130,39 +133,4 @@ func (p *part) lastChange(w *shardrpc.Write) instant.Time {
 		last = max(last, p.store.OutChanged(handle.Handle(h)))
 	}
 	return last
-}
-
-// checkDead refuses w if it would add a deleted vertex, or an edge to one, without
-// reviving it first.
-func (p *part) checkDead(w *shardrpc.Write) *shardrpc.Result {
-	dead, revived, t := map[uint32]instant.Time{}, map[uint32]bool{}, stateTime(w)
-	needs := func(at instant.Time, sequence uint32, vertices ...uint32) {
-		for _, h := range vertices {
-			stamp := mvcc.Stamp{Time: at, Writer: w.GetWriter(), Sequence: sequence}
-			if first, known := dead[h]; (!known || at < first) && !revived[h] && p.store.Dead(handle.Handle(h), stamp) {
-				dead[h] = at
-			}
-		}
-	}
-	for _, op := range w.GetOps() {
-		if revives(op) {
-			revived[op.GetVertex()] = true
-		} else if op.GetKind() == shardrpc.OpKind_OP_KIND_ADD {
-			needs(timeOf(op, t), op.GetSequence(), op.GetVertex(), *cmp.Or(op.To, &op.Vertex))
-		}
-	}
-	for i, h := range w.GetBirths().GetVertices() {
-		needs(timeAt(w.GetBirths().GetTimes(), i, t), 0, h)
-	}
-	for i, from := range w.GetRows().GetFrom() {
-		needs(timeAt(w.GetRows().GetTimes(), i, t), 0, from, w.GetRows().GetTo()[i])
-	}
-	if len(dead) == 0 {
-		return nil
-	}
-	refusal := &shardrpc.Result{Outcome: shardrpc.Outcome_OUTCOME_DEAD, Dead: slices.Sorted(maps.Keys(dead))}
-	for _, h := range refusal.GetDead() {
-		refusal.Born = append(refusal.Born, int64(dead[h]))
-	}
-	return refusal
 }

@@ -62,7 +62,7 @@ func (b *bench) sweep() {
 			results = append(results, b.run(command))
 		}
 		return results, nil
-	}).run(b.t.Context())
+	}, nil).run(b.t.Context())
 	synctest.Wait()
 }
 

@@ -12,6 +12,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/yoregraph/yoregraph/internal/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/handle"
 	"github.com/yoregraph/yoregraph/internal/instant"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
@@ -51,6 +52,7 @@ func applyEntries(t testing.TB, s *state, entries [][]byte) {
 
 func (l costLog) prepared(t testing.TB) *state {
 	s := newState()
+	applyEntries(t, s, entryEach(raiseCommand(clusterversion.Supported, true)))
 	applyEntries(t, s, l.setup)
 	return s
 }

@@ -24,9 +24,10 @@ import (
 // script turns fuzz input into commands. Its domains are small, so that commands
 // meet, and each has a few extreme values. Once it is used up it gives zeros.
 type script struct {
-	rest []byte
-	ref  *shardrpc.GraphRef
-	now  int64 // around which times are drawn
+	raised bool // whether it has raised the cluster version
+	rest   []byte
+	ref    *shardrpc.GraphRef
+	now    int64 // around which times are drawn
 }
 
 var (
@@ -139,6 +140,9 @@ func (s *script) write() *shardrpc.Write {
 	}
 	if n := 1 + s.below(3); s.oneIn(3) {
 		w.Births = &shardrpc.Births{Vertices: several(n, s.vertex), Times: times(n)}
+		if s.raised {
+			w.Births.Sequences = several(column(n), func() uint32 { return uint32(s.below(3)) })
+		}
 	}
 	if n := 1 + s.below(4); s.oneIn(4) {
 		w.Rows = &shardrpc.Rows{From: several(n, s.vertex), To: several(n, s.target), Types: several(column(n), s.name), Times: times(n)}
@@ -184,8 +188,13 @@ func (s *script) command() *shardrpc.Command {
 	case kind < 27:
 		retention := oneOf(s, nil, &shardrpc.Retention{Keep: s.time(), SetAt: s.time()})
 		c.Kind = &shardrpc.Command_Retain{Retain: &shardrpc.Retain{Graph: s.ref, Retention: retention, Horizon: oneOf(s, new(s.time()), new(s.now-4), nil)}}
+		if s.raised && s.oneIn(4) {
+			c.GetRetain().Lease = &shardrpc.Lease{From: s.time(), Expires: s.time()}
+		}
 	case kind == 27:
 		c.Kind = &shardrpc.Command_SetIndex{SetIndex: &shardrpc.SetIndex{Graph: s.ref, Index: &shardrpc.Index{Property: s.name(), Edges: s.oneIn(2)}, Drop: s.oneIn(4)}}
+	case kind == 28 && !s.raised && !s.oneIn(4):
+		c, s.raised = raiseCommand(clusterversion.Second, false), true
 	case kind == 28:
 		c.Kind = &shardrpc.Command_Bind{Bind: s.bind()}
 	case kind == 29:

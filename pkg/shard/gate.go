@@ -48,6 +48,8 @@ type gate struct {
 	asked   instant.Time                   // the greatest that it has proposed
 	raising *proposal                      // for asked
 
+	edgesRead instant.Time // the greatest mark of a vertex whose edges may have been read
+
 	closingTo instant.Time
 	closing   *proposal
 }
@@ -92,7 +94,7 @@ func (r *reign) forgetDropped() {
 
 func newGate(r *reign, p *part) *gate {
 	bound := p.bound.Load()
-	g := &gate{reign: r, part: p, inherited: bound, seal: bound, marked: bound, bound: bound, asked: bound}
+	g := &gate{reign: r, part: p, inherited: bound, seal: bound, marked: bound, edgesRead: bound, bound: bound, asked: bound}
 	g.high = max(bound, p.store.Newest(), p.store.Horizon())
 	// No read above a prepared transaction's floor has been answered, bound or no bound.
 	g.settled.Raise(min(bound, p.txns.lowestFloor()))
@@ -187,7 +189,15 @@ func (g *gate) raiseSeal(at instant.Time) {
 	}
 }
 
+// raiseMark fixes a vertex and the edges from it.
 func (g *gate) raiseMark(h handle.Handle, at instant.Time) {
+	g.edgesRead = max(g.edgesRead, at)
+	g.markVertex(h, at)
+}
+
+// markVertex is raiseMark for a reader that has seen no edge, and so does not
+// stand in the way of another vertex's deletion.
+func (g *gate) markVertex(h handle.Handle, at instant.Time) {
 	if at <= g.lastRead(h) {
 		return
 	}

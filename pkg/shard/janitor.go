@@ -2,6 +2,7 @@ package shard
 
 import (
 	"context"
+	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -50,19 +51,26 @@ func (r *reign) forgetPatience(now time.Time) {
 // submitter logs commands on any shard.
 type submitter func(ctx context.Context, shard uint32, commands ...*shardrpc.Command) ([]*shardrpc.Result, error)
 
+// locator returns the shards of a graph, or none if it cannot tell.
+type locator func(ctx context.Context, ref *shardrpc.GraphRef) []uint32
+
 // janitor is a leader's chores: it finishes transactions that query managers have
 // left, and moves horizons. Every chore is safe to repeat, and one that fails is
 // found again on a later round.
 type janitor struct {
-	reign   *reign
-	submit  submitter
-	due     map[string]time.Time // when to act on each attempt
-	round   int
-	running sync.WaitGroup
-	busy    sync.Map // the chores under way, so that a shard that is down holds up no others
+	reign    *reign
+	submit   submitter
+	shardsOf locator
+	shared   map[*part]*sharedHorizon
+	due      map[string]time.Time // when to act on each attempt
+	round    int
+	running  sync.WaitGroup
+	busy     sync.Map // the chores under way, so that a shard that is down holds up no others
 }
 
-func newJanitor(r *reign, submit submitter) *janitor { return &janitor{reign: r, submit: submit} }
+func newJanitor(r *reign, submit submitter, shardsOf locator) *janitor {
+	return &janitor{reign: r, submit: submit, shardsOf: shardsOf, shared: map[*part]*sharedHorizon{}}
+}
 
 func (j *janitor) run(ctx context.Context) {
 	defer j.running.Wait()
@@ -99,10 +107,11 @@ func (j *janitor) sweep(ctx context.Context) {
 			j.start(p, func() { j.deliver(ctx, p, undelivered) })
 		}
 		if slowRound {
-			j.expire(p)
+			j.expire(ctx, p)
 		}
 	}
 	j.due = due
+	maps.DeleteFunc(j.shared, func(p *part, _ *sharedHorizon) bool { return p.dropped.Load() })
 	j.reign.forgetPatience(now)
 	j.round++
 }
@@ -157,13 +166,5 @@ func (j *janitor) deliver(ctx context.Context, p *part, commits []*shardrpc.Comm
 	}
 	if len(delivered.GetAttempts()) > 0 {
 		_ = j.reign.admit(&shardrpc.Command{Kind: &shardrpc.Command_Delivered{Delivered: delivered}}).wait(ctx)
-	}
-}
-
-// expire moves the horizon, if that frees anything. It goes no further than the
-// newest event, so a wall clock that jumps ahead cannot block writes.
-func (j *janitor) expire(p *part) {
-	if horizon := min(p.expired(), p.store.Newest()); p.store.Oldest() <= horizon {
-		j.reign.admit(&shardrpc.Command{Kind: &shardrpc.Command_Retain{Retain: &shardrpc.Retain{Graph: p.ref, Horizon: new(int64(horizon))}}})
 	}
 }

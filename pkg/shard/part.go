@@ -2,12 +2,11 @@ package shard
 
 import (
 	"sync/atomic"
-	"time"
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/yoregraph/yoregraph/internal/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/config"
-	"github.com/yoregraph/yoregraph/internal/failpoint"
 	"github.com/yoregraph/yoregraph/internal/handle"
 	"github.com/yoregraph/yoregraph/internal/instant"
 	"github.com/yoregraph/yoregraph/internal/props"
@@ -26,10 +25,12 @@ type part struct {
 	bound     instant.Atomic // no leader has served a read above it
 	closed    instant.Atomic // nothing at or below it can change
 	retention atomic.Pointer[shardrpc.Retention]
+	leases    leases
 	dropped   atomic.Bool
 	txns      transactions
 
 	// These are touched only by the goroutine that applies the log.
+	version   clusterversion.Version // whose rules the present command follows
 	locks     locks
 	backlog   backlog
 	staged    []byte // a dump that is being restored
@@ -70,37 +71,3 @@ func (p *part) indexes() (all []*shardrpc.Index) {
 }
 
 func (p *part) isHome(h handle.Handle) bool { return p.layout.Shard(h) == int(p.ref.GetIndex()) }
-
-func later(a, b *shardrpc.Retention) *shardrpc.Retention {
-	if a == nil || b != nil && b.GetSetAt() > a.GetSetAt() {
-		return b
-	}
-	return a
-}
-
-func (p *part) retain(r *shardrpc.Retain) *shardrpc.Result {
-	p.retention.Store(later(p.retention.Load(), r.GetRetention()))
-	if horizon := min(instant.Time(r.GetHorizon()), p.txns.lowestFloor()); r.Horizon != nil && horizon > p.store.Horizon() {
-		p.bound.Raise(horizon)
-		failpoint.Reach("collect")
-		p.store.Collect(horizon)
-	}
-	return outcomeAt(shardrpc.Outcome_OUTCOME_APPLIED, p.store.Horizon())
-}
-
-// expired returns the time before which the retention keeps nothing, in the
-// graph's own time. It reads a clock, so it is not for the state machine.
-func (p *part) expired() instant.Time {
-	keep := time.Duration(p.retention.Load().GetKeep())
-	switch {
-	case keep <= 0:
-		return instant.Min
-	case p.ref.GetEventTimed():
-		return p.store.Newest().Add(-keep)
-	}
-	return instant.Wall().Add(-keep)
-}
-
-// oldestReadable does not wait for the horizon, which moves only when there is
-// something to collect, so that an idle cluster writes nothing.
-func (p *part) oldestReadable() instant.Time { return max(p.store.Horizon(), p.expired()) }

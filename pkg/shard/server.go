@@ -201,7 +201,7 @@ func (r *replica) serve(ctx context.Context, reign *reign) {
 	defer chores.Wait()
 	defer stop()
 	defer reign.close()
-	chores.Go(func() { newJanitor(reign, r.submitTo).run(ctx) })
+	chores.Go(func() { newJanitor(reign, r.submitTo, r.shardsOf).run(ctx) })
 	if r.isFirst() {
 		chores.Go(func() { r.keepVersion(ctx, reign) })
 	}

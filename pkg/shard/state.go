@@ -193,7 +193,7 @@ func (s *state) onBacklogged(ref *shardrpc.GraphRef, run func(*part) *shardrpc.R
 	case err != nil:
 		return outcome(shardrpc.Outcome_OUTCOME_MALFORMED)
 	}
-	p.logged = true
+	p.logged, p.version = true, s.Format()
 	return run(p)
 }
 

@@ -3,6 +3,7 @@ package shard
 import (
 	"slices"
 
+	"github.com/yoregraph/yoregraph/internal/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/handle"
 	"github.com/yoregraph/yoregraph/internal/instant"
 	"github.com/yoregraph/yoregraph/pkg/mvcc"
@@ -30,11 +31,32 @@ func isConditional(op *shardrpc.Op) bool {
 	return op.GetMustExist() || op.GetMustNotExist() || op.UnchangedSince != nil
 }
 
+// isPlainDeletion reports whether op, in w, deletes a vertex at a time of its own, on no
+// condition but that it exists. No later write can make that untrue, so it is no read.
+func isPlainDeletion(w *shardrpc.Write, op *shardrpc.Op) bool {
+	return endsVertex(op) && !stamped(w) && !op.GetMustNotExist() && op.UnchangedSince == nil
+}
+
+// opReads is reads for one of w's ops.
+func opReads(w *shardrpc.Write, op *shardrpc.Op) bool {
+	return w.Start != nil || isConditional(op) && !isPlainDeletion(w, op)
+}
+
 // reads reports whether what w does depends on the state at its time. That
 // state must then be as fixed as if it had been read.
 func reads(w *shardrpc.Write) bool {
-	return w.Start != nil || skipsRepeats(w) || slices.ContainsFunc(w.GetOps(), isConditional)
+	return w.Start != nil || skipsRepeats(w) || slices.ContainsFunc(w.GetOps(), func(op *shardrpc.Op) bool { return opReads(w, op) })
 }
+
+// raisesBound is reads for the state machine. In the first version, every condition is a read.
+func (p *part) raisesBound(w *shardrpc.Write) bool {
+	return reads(w) || !p.ordersTies() && slices.ContainsFunc(w.GetOps(), isConditional)
+}
+
+// ordersTies reports whether the births, deletions and revivals of a vertex take their place
+// among the events of their time by stamp. In the first version a birth precedes them all,
+// and a deletion or a revival that ties with another event is refused.
+func (p *part) ordersTies() bool { return p.version >= clusterversion.Second }
 
 func edgeOf(op *shardrpc.Op) mvcc.Edge {
 	return mvcc.Edge{From: handle.Handle(op.GetVertex()), To: handle.Handle(op.GetTo()), Type: op.GetType()}
@@ -46,6 +68,20 @@ func timeAt(times []int64, i int, t instant.Time) instant.Time {
 		return instant.Time(times[i])
 	}
 	return t
+}
+
+// opStamp returns the stamp of one of w's ops, if w is applied at t.
+func opStamp(w *shardrpc.Write, op *shardrpc.Op, t instant.Time) mvcc.Stamp {
+	return mvcc.Stamp{Time: timeOf(op, t), Writer: w.GetWriter(), Sequence: op.GetSequence()}
+}
+
+// birthStamp is opStamp for the ith birth.
+func birthStamp(w *shardrpc.Write, i int, t instant.Time) mvcc.Stamp {
+	stamp := mvcc.Stamp{Time: timeAt(w.GetBirths().GetTimes(), i, t), Writer: w.GetWriter()}
+	if sequences := w.GetBirths().GetSequences(); i >= 0 && i < len(sequences) {
+		stamp.Sequence = sequences[i]
+	}
+	return stamp
 }
 
 // timeOf returns an op's own time, or t if it has none.
@@ -61,7 +97,7 @@ func (p *part) bears(w *shardrpc.Write, h handle.Handle, i int) bool {
 	if stamped(w) {
 		return p.store.Born(h) == instant.Max
 	}
-	return p.store.Born(h) > timeAt(w.GetBirths().GetTimes(), i, instant.Time(w.GetTime()))
+	return p.store.BornAfter(h, birthStamp(w, i, instant.Time(w.GetTime())))
 }
 
 func (p *part) write(w *shardrpc.Write) *shardrpc.Result {
@@ -77,7 +113,7 @@ func (p *part) write(w *shardrpc.Write) *shardrpc.Result {
 // refuse is check, and takes note that a condition is a read even when it fails.
 func (p *part) refuse(w *shardrpc.Write) *shardrpc.Result {
 	refusal := p.check(w)
-	if refusal != nil && reads(w) && w.RefusedFloor == nil && isFinal(refusal) {
+	if refusal != nil && p.raisesBound(w) && w.RefusedFloor == nil && isFinal(refusal) {
 		p.bound.Raise(instant.Time(w.GetTime()))
 	}
 	return refusal
@@ -94,21 +130,34 @@ func (p *part) apply(w *shardrpc.Write, t instant.Time, tag uint64) (result *sha
 }
 
 func (p *part) applyEvents(w *shardrpc.Write, t instant.Time) *shardrpc.Result {
-	if reads(w) {
+	if p.raisesBound(w) {
 		p.bound.Raise(t)
 	}
 	result := outcomeAt(shardrpc.Outcome_OUTCOME_APPLIED, t)
 	for i, h := range w.GetBirths().GetVertices() {
-		p.store.Bear(handle.Handle(h), timeAt(w.GetBirths().GetTimes(), i, t))
+		p.bear(w, handle.Handle(h), birthStamp(w, i, t))
 		if len(w.GetOps()) == 0 && w.GetRequest() == nil {
 			result.Born = append(result.Born, int64(p.store.Born(handle.Handle(h))))
 		}
 	}
 	for _, op := range w.GetOps() {
-		p.applyOp(op, mvcc.Stamp{Time: timeOf(op, t), Writer: w.GetWriter(), Sequence: op.GetSequence()})
+		stamp, h := opStamp(w, op, t), handle.Handle(op.GetVertex())
+		if p.ordersTies() && op.To == nil && eventOps[op.GetKind()] == mvcc.Add && p.store.Holds(h) {
+			p.bear(w, h, stamp)
+		}
+		p.applyOp(op, stamp)
 	}
 	p.takeRows(w, t)
 	return result
+}
+
+func (p *part) bear(w *shardrpc.Write, h handle.Handle, stamp mvcc.Stamp) {
+	// A stamped update needs its vertex, so none can precede a stamped birth.
+	if p.ordersTies() && !stamped(w) {
+		p.store.BearAt(h, stamp)
+	} else {
+		p.store.Bear(h, stamp.Time)
+	}
 }
 
 func (p *part) applyOp(op *shardrpc.Op, stamp mvcc.Stamp) {

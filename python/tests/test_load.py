@@ -40,6 +40,13 @@ def test_history(g):
     assert [g.at(day).count("a") for day in days] == [2, 1, 2]
 
 
+def test_rows_at_one_time_keep_their_order(g):
+    at = datetime(2020, 1, 1, tzinfo=UTC)
+    edge = yg.Row("a", "b", at=at)
+    g.load([edge, yg.Row("a", "b", at=at, delete=True), yg.Row("c", at=at, delete=True), edge])
+    assert g.count("a") == 2
+
+
 def test_a_failed_load_leaves_no_graph(g):
     with pytest.raises(yg.InvalidError, match="row 2"):
         g.load([("a", "b"), ("a", 1.5)])

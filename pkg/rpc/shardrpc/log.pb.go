@@ -1041,7 +1041,9 @@ type Births struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Vertices []uint32               `protobuf:"fixed32,1,rep,packed,name=vertices,proto3" json:"vertices,omitempty"`
 	// If given, a time for each, none before the write's.
-	Times         []int64 `protobuf:"fixed64,2,rep,packed,name=times,proto3" json:"times,omitempty"`
+	Times []int64 `protobuf:"fixed64,2,rep,packed,name=times,proto3" json:"times,omitempty"`
+	// If given, for each, the sequence of the op that needs it. Otherwise that is zero.
+	Sequences     []uint32 `protobuf:"varint,3,rep,packed,name=sequences,proto3" json:"sequences,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1086,6 +1088,13 @@ func (x *Births) GetVertices() []uint32 {
 func (x *Births) GetTimes() []int64 {
 	if x != nil {
 		return x.Times
+	}
+	return nil
+}
+
+func (x *Births) GetSequences() []uint32 {
+	if x != nil {
+		return x.Sequences
 	}
 	return nil
 }
@@ -1812,10 +1821,12 @@ func (x *Retention) GetSetAt() int64 {
 // Retain changes a graph's retention, or moves its horizon and collects the
 // garbage below. Its result's time is the horizon.
 type Retain struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Graph         *GraphRef              `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
-	Retention     *Retention             `protobuf:"bytes,2,opt,name=retention,proto3" json:"retention,omitempty"`
-	Horizon       *int64                 `protobuf:"fixed64,3,opt,name=horizon,proto3,oneof" json:"horizon,omitempty"`
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Graph     *GraphRef              `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+	Retention *Retention             `protobuf:"bytes,2,opt,name=retention,proto3" json:"retention,omitempty"`
+	Horizon   *int64                 `protobuf:"fixed64,3,opt,name=horizon,proto3,oneof" json:"horizon,omitempty"`
+	// If given, the result's time is the oldest that is held.
+	Lease         *Lease `protobuf:"bytes,4,opt,name=lease,proto3" json:"lease,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1871,6 +1882,68 @@ func (x *Retain) GetHorizon() int64 {
 	return 0
 }
 
+func (x *Retain) GetLease() *Lease {
+	if x != nil {
+		return x.Lease
+	}
+	return nil
+}
+
+// Lease keeps a retention from taking the past that a long read needs.
+type Lease struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The leader raises this to the oldest time that can still be read.
+	From int64 `protobuf:"fixed64,1,opt,name=from,proto3" json:"from,omitempty"`
+	// On the wall clock. Set by the leader.
+	Expires       int64 `protobuf:"fixed64,2,opt,name=expires,proto3" json:"expires,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Lease) Reset() {
+	*x = Lease{}
+	mi := &file_shardrpc_log_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Lease) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Lease) ProtoMessage() {}
+
+func (x *Lease) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_log_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Lease.ProtoReflect.Descriptor instead.
+func (*Lease) Descriptor() ([]byte, []int) {
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *Lease) GetFrom() int64 {
+	if x != nil {
+		return x.From
+	}
+	return 0
+}
+
+func (x *Lease) GetExpires() int64 {
+	if x != nil {
+		return x.Expires
+	}
+	return 0
+}
+
 type Index struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Property      string                 `protobuf:"bytes,1,opt,name=property,proto3" json:"property,omitempty"`
@@ -1881,7 +1954,7 @@ type Index struct {
 
 func (x *Index) Reset() {
 	*x = Index{}
-	mi := &file_shardrpc_log_proto_msgTypes[18]
+	mi := &file_shardrpc_log_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1893,7 +1966,7 @@ func (x *Index) String() string {
 func (*Index) ProtoMessage() {}
 
 func (x *Index) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[18]
+	mi := &file_shardrpc_log_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1906,7 +1979,7 @@ func (x *Index) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Index.ProtoReflect.Descriptor instead.
 func (*Index) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{18}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Index) GetProperty() string {
@@ -1935,7 +2008,7 @@ type SetIndex struct {
 
 func (x *SetIndex) Reset() {
 	*x = SetIndex{}
-	mi := &file_shardrpc_log_proto_msgTypes[19]
+	mi := &file_shardrpc_log_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1947,7 +2020,7 @@ func (x *SetIndex) String() string {
 func (*SetIndex) ProtoMessage() {}
 
 func (x *SetIndex) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[19]
+	mi := &file_shardrpc_log_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1960,7 +2033,7 @@ func (x *SetIndex) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetIndex.ProtoReflect.Descriptor instead.
 func (*SetIndex) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{19}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *SetIndex) GetGraph() *GraphRef {
@@ -1998,7 +2071,7 @@ type Install struct {
 
 func (x *Install) Reset() {
 	*x = Install{}
-	mi := &file_shardrpc_log_proto_msgTypes[20]
+	mi := &file_shardrpc_log_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2010,7 +2083,7 @@ func (x *Install) String() string {
 func (*Install) ProtoMessage() {}
 
 func (x *Install) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[20]
+	mi := &file_shardrpc_log_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2023,7 +2096,7 @@ func (x *Install) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Install.ProtoReflect.Descriptor instead.
 func (*Install) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{20}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Install) GetGraph() *GraphRef {
@@ -2065,7 +2138,7 @@ type Newest struct {
 
 func (x *Newest) Reset() {
 	*x = Newest{}
-	mi := &file_shardrpc_log_proto_msgTypes[21]
+	mi := &file_shardrpc_log_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2077,7 +2150,7 @@ func (x *Newest) String() string {
 func (*Newest) ProtoMessage() {}
 
 func (x *Newest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[21]
+	mi := &file_shardrpc_log_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2090,7 +2163,7 @@ func (x *Newest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Newest.ProtoReflect.Descriptor instead.
 func (*Newest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{21}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Newest) GetGraph() *GraphRef {
@@ -2116,7 +2189,7 @@ type Enrol struct {
 
 func (x *Enrol) Reset() {
 	*x = Enrol{}
-	mi := &file_shardrpc_log_proto_msgTypes[22]
+	mi := &file_shardrpc_log_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2128,7 +2201,7 @@ func (x *Enrol) String() string {
 func (*Enrol) ProtoMessage() {}
 
 func (x *Enrol) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[22]
+	mi := &file_shardrpc_log_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2141,7 +2214,7 @@ func (x *Enrol) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Enrol.ProtoReflect.Descriptor instead.
 func (*Enrol) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{22}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Enrol) GetShard() uint32 {
@@ -2178,7 +2251,7 @@ type RaiseVersion struct {
 
 func (x *RaiseVersion) Reset() {
 	*x = RaiseVersion{}
-	mi := &file_shardrpc_log_proto_msgTypes[23]
+	mi := &file_shardrpc_log_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2190,7 +2263,7 @@ func (x *RaiseVersion) String() string {
 func (*RaiseVersion) ProtoMessage() {}
 
 func (x *RaiseVersion) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[23]
+	mi := &file_shardrpc_log_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2203,7 +2276,7 @@ func (x *RaiseVersion) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RaiseVersion.ProtoReflect.Descriptor instead.
 func (*RaiseVersion) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{23}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *RaiseVersion) GetVersion() uint32 {
@@ -2243,14 +2316,16 @@ type Result struct {
 	// For an enrolment, the cluster's.
 	Founding uint64 `protobuf:"fixed64,10,opt,name=founding,proto3" json:"founding,omitempty"`
 	// For an enrolment, the cluster version, if that is above 1.
-	Version       uint32 `protobuf:"varint,11,opt,name=version,proto3" json:"version,omitempty"`
+	Version uint32 `protobuf:"varint,11,opt,name=version,proto3" json:"version,omitempty"`
+	// With dead vertices, the sequence of the first event that needs each.
+	Sequences     []uint32 `protobuf:"varint,12,rep,packed,name=sequences,proto3" json:"sequences,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_shardrpc_log_proto_msgTypes[24]
+	mi := &file_shardrpc_log_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2262,7 +2337,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[24]
+	mi := &file_shardrpc_log_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2275,7 +2350,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{24}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Result) GetOutcome() Outcome {
@@ -2355,6 +2430,13 @@ func (x *Result) GetVersion() uint32 {
 	return 0
 }
 
+func (x *Result) GetSequences() []uint32 {
+	if x != nil {
+		return x.Sequences
+	}
+	return nil
+}
+
 // Bind ties keys to IDs, and IDs to handles. The lists run in parallel.
 type Bind struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -2380,7 +2462,7 @@ type Bind struct {
 
 func (x *Bind) Reset() {
 	*x = Bind{}
-	mi := &file_shardrpc_log_proto_msgTypes[25]
+	mi := &file_shardrpc_log_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2392,7 +2474,7 @@ func (x *Bind) String() string {
 func (*Bind) ProtoMessage() {}
 
 func (x *Bind) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[25]
+	mi := &file_shardrpc_log_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2405,7 +2487,7 @@ func (x *Bind) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Bind.ProtoReflect.Descriptor instead.
 func (*Bind) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{25}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Bind) GetGraph() *GraphRef {
@@ -2476,7 +2558,7 @@ type Bindings struct {
 
 func (x *Bindings) Reset() {
 	*x = Bindings{}
-	mi := &file_shardrpc_log_proto_msgTypes[26]
+	mi := &file_shardrpc_log_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2488,7 +2570,7 @@ func (x *Bindings) String() string {
 func (*Bindings) ProtoMessage() {}
 
 func (x *Bindings) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[26]
+	mi := &file_shardrpc_log_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2501,7 +2583,7 @@ func (x *Bindings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Bindings.ProtoReflect.Descriptor instead.
 func (*Bindings) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{26}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Bindings) GetUuids() []byte {
@@ -2561,7 +2643,7 @@ type RaiseBound struct {
 
 func (x *RaiseBound) Reset() {
 	*x = RaiseBound{}
-	mi := &file_shardrpc_log_proto_msgTypes[27]
+	mi := &file_shardrpc_log_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2573,7 +2655,7 @@ func (x *RaiseBound) String() string {
 func (*RaiseBound) ProtoMessage() {}
 
 func (x *RaiseBound) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[27]
+	mi := &file_shardrpc_log_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2586,7 +2668,7 @@ func (x *RaiseBound) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RaiseBound.ProtoReflect.Descriptor instead.
 func (*RaiseBound) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{27}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *RaiseBound) GetGraph() *GraphRef {
@@ -2620,7 +2702,7 @@ type Drop struct {
 
 func (x *Drop) Reset() {
 	*x = Drop{}
-	mi := &file_shardrpc_log_proto_msgTypes[28]
+	mi := &file_shardrpc_log_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2632,7 +2714,7 @@ func (x *Drop) String() string {
 func (*Drop) ProtoMessage() {}
 
 func (x *Drop) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[28]
+	mi := &file_shardrpc_log_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2645,7 +2727,7 @@ func (x *Drop) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Drop.ProtoReflect.Descriptor instead.
 func (*Drop) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{28}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Drop) GetGraph() *GraphRef {
@@ -2665,7 +2747,7 @@ type RaiseClock struct {
 
 func (x *RaiseClock) Reset() {
 	*x = RaiseClock{}
-	mi := &file_shardrpc_log_proto_msgTypes[29]
+	mi := &file_shardrpc_log_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2677,7 +2759,7 @@ func (x *RaiseClock) String() string {
 func (*RaiseClock) ProtoMessage() {}
 
 func (x *RaiseClock) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[29]
+	mi := &file_shardrpc_log_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2690,7 +2772,7 @@ func (x *RaiseClock) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RaiseClock.ProtoReflect.Descriptor instead.
 func (*RaiseClock) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{29}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *RaiseClock) GetBound() int64 {
@@ -2726,7 +2808,7 @@ type CatalogEntry struct {
 
 func (x *CatalogEntry) Reset() {
 	*x = CatalogEntry{}
-	mi := &file_shardrpc_log_proto_msgTypes[30]
+	mi := &file_shardrpc_log_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2738,7 +2820,7 @@ func (x *CatalogEntry) String() string {
 func (*CatalogEntry) ProtoMessage() {}
 
 func (x *CatalogEntry) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[30]
+	mi := &file_shardrpc_log_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2751,7 +2833,7 @@ func (x *CatalogEntry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CatalogEntry.ProtoReflect.Descriptor instead.
 func (*CatalogEntry) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{30}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *CatalogEntry) GetName() string {
@@ -2849,7 +2931,7 @@ type CatalogChange struct {
 
 func (x *CatalogChange) Reset() {
 	*x = CatalogChange{}
-	mi := &file_shardrpc_log_proto_msgTypes[31]
+	mi := &file_shardrpc_log_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2861,7 +2943,7 @@ func (x *CatalogChange) String() string {
 func (*CatalogChange) ProtoMessage() {}
 
 func (x *CatalogChange) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[31]
+	mi := &file_shardrpc_log_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2874,7 +2956,7 @@ func (x *CatalogChange) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CatalogChange.ProtoReflect.Descriptor instead.
 func (*CatalogChange) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{31}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *CatalogChange) GetOp() CatalogOp {
@@ -2924,7 +3006,7 @@ type SnapshotHead struct {
 
 func (x *SnapshotHead) Reset() {
 	*x = SnapshotHead{}
-	mi := &file_shardrpc_log_proto_msgTypes[32]
+	mi := &file_shardrpc_log_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2936,7 +3018,7 @@ func (x *SnapshotHead) String() string {
 func (*SnapshotHead) ProtoMessage() {}
 
 func (x *SnapshotHead) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[32]
+	mi := &file_shardrpc_log_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2949,7 +3031,7 @@ func (x *SnapshotHead) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotHead.ProtoReflect.Descriptor instead.
 func (*SnapshotHead) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{32}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *SnapshotHead) GetIndex() uint64 {
@@ -3064,7 +3146,7 @@ type GraphHead struct {
 
 func (x *GraphHead) Reset() {
 	*x = GraphHead{}
-	mi := &file_shardrpc_log_proto_msgTypes[33]
+	mi := &file_shardrpc_log_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3076,7 +3158,7 @@ func (x *GraphHead) String() string {
 func (*GraphHead) ProtoMessage() {}
 
 func (x *GraphHead) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[33]
+	mi := &file_shardrpc_log_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3089,7 +3171,7 @@ func (x *GraphHead) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GraphHead.ProtoReflect.Descriptor instead.
 func (*GraphHead) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{33}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *GraphHead) GetGraph() *GraphRef {
@@ -3174,7 +3256,7 @@ type Commit struct {
 
 func (x *Commit) Reset() {
 	*x = Commit{}
-	mi := &file_shardrpc_log_proto_msgTypes[34]
+	mi := &file_shardrpc_log_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3186,7 +3268,7 @@ func (x *Commit) String() string {
 func (*Commit) ProtoMessage() {}
 
 func (x *Commit) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[34]
+	mi := &file_shardrpc_log_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3199,7 +3281,7 @@ func (x *Commit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Commit.ProtoReflect.Descriptor instead.
 func (*Commit) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{34}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *Commit) GetAttempt() []byte {
@@ -3234,7 +3316,7 @@ type Remembered struct {
 
 func (x *Remembered) Reset() {
 	*x = Remembered{}
-	mi := &file_shardrpc_log_proto_msgTypes[35]
+	mi := &file_shardrpc_log_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3246,7 +3328,7 @@ func (x *Remembered) String() string {
 func (*Remembered) ProtoMessage() {}
 
 func (x *Remembered) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_log_proto_msgTypes[35]
+	mi := &file_shardrpc_log_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3259,7 +3341,7 @@ func (x *Remembered) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Remembered.ProtoReflect.Descriptor instead.
 func (*Remembered) Descriptor() ([]byte, []int) {
-	return file_shardrpc_log_proto_rawDescGZIP(), []int{35}
+	return file_shardrpc_log_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *Remembered) GetId() []byte {
@@ -3371,10 +3453,11 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	" \x01(\x10H\x02R\x04time\x88\x01\x01B\x05\n" +
 	"\x03_toB\x12\n" +
 	"\x10_unchanged_sinceB\a\n" +
-	"\x05_time\":\n" +
+	"\x05_time\"^\n" +
 	"\x06Births\x12\x1a\n" +
 	"\bvertices\x18\x01 \x03(\aR\bvertices\x12\x14\n" +
-	"\x05times\x18\x02 \x03(\x10R\x05times\"4\n" +
+	"\x05times\x18\x02 \x03(\x10R\x05times\x12\"\n" +
+	"\tsequences\x18\x03 \x03(\rB\x04\xc8\xf3\x18\x02R\tsequences\"4\n" +
 	"\x06Column\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06values\x18\x02 \x03(\fR\x06values\"\xa8\x01\n" +
@@ -3432,13 +3515,17 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\battempts\x18\x02 \x03(\fR\battempts\"6\n" +
 	"\tRetention\x12\x12\n" +
 	"\x04keep\x18\x01 \x01(\x03R\x04keep\x12\x15\n" +
-	"\x06set_at\x18\x02 \x01(\x10R\x05setAt\"\xa4\x01\n" +
+	"\x06set_at\x18\x02 \x01(\x10R\x05setAt\"\xdb\x01\n" +
 	"\x06Retain\x122\n" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12;\n" +
 	"\tretention\x18\x02 \x01(\v2\x1d.yoregraph.shard.v1.RetentionR\tretention\x12\x1d\n" +
-	"\ahorizon\x18\x03 \x01(\x10H\x00R\ahorizon\x88\x01\x01B\n" +
+	"\ahorizon\x18\x03 \x01(\x10H\x00R\ahorizon\x88\x01\x01\x125\n" +
+	"\x05lease\x18\x04 \x01(\v2\x19.yoregraph.shard.v1.LeaseB\x04\xc8\xf3\x18\x02R\x05leaseB\n" +
 	"\n" +
-	"\b_horizon\"9\n" +
+	"\b_horizon\"A\n" +
+	"\x05Lease\x12\x18\n" +
+	"\x04from\x18\x01 \x01(\x10B\x04\xc8\xf3\x18\x02R\x04from\x12\x1e\n" +
+	"\aexpires\x18\x02 \x01(\x10B\x04\xc8\xf3\x18\x02R\aexpires\"9\n" +
 	"\x05Index\x12\x1a\n" +
 	"\bproperty\x18\x01 \x01(\tR\bproperty\x12\x14\n" +
 	"\x05edges\x18\x02 \x01(\bR\x05edges\"\x83\x01\n" +
@@ -3461,7 +3548,7 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\aversion\x18\x01 \x01(\rB\x04\xc8\xf3\x18\x02R\aversion\x12$\n" +
 	"\n" +
 	"everywhere\x18\x02 \x01(\bB\x04\xc8\xf3\x18\x02R\n" +
-	"everywhere\"\x9f\x03\n" +
+	"everywhere\"\xc3\x03\n" +
 	"\x06Result\x125\n" +
 	"\aoutcome\x18\x01 \x01(\x0e2\x1b.yoregraph.shard.v1.OutcomeR\aoutcome\x12\x12\n" +
 	"\x04time\x18\x02 \x01(\x10R\x04time\x12&\n" +
@@ -3474,7 +3561,8 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\brecalled\x18\t \x01(\aH\x00R\brecalled\x88\x01\x01\x12\x1a\n" +
 	"\bfounding\x18\n" +
 	" \x01(\x06R\bfounding\x12\x1e\n" +
-	"\aversion\x18\v \x01(\rB\x04\xc8\xf3\x18\x02R\aversionB\v\n" +
+	"\aversion\x18\v \x01(\rB\x04\xc8\xf3\x18\x02R\aversion\x12\"\n" +
+	"\tsequences\x18\f \x03(\rB\x04\xc8\xf3\x18\x02R\tsequencesB\v\n" +
 	"\t_recalled\"\xc5\x01\n" +
 	"\x04Bind\x122\n" +
 	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12\x12\n" +
@@ -3615,7 +3703,7 @@ func file_shardrpc_log_proto_rawDescGZIP() []byte {
 }
 
 var file_shardrpc_log_proto_enumTypes = make([]protoimpl.EnumInfo, 5)
-var file_shardrpc_log_proto_msgTypes = make([]protoimpl.MessageInfo, 36)
+var file_shardrpc_log_proto_msgTypes = make([]protoimpl.MessageInfo, 37)
 var file_shardrpc_log_proto_goTypes = []any{
 	(OpKind)(0),                           // 0: yoregraph.shard.v1.OpKind
 	(Timing)(0),                           // 1: yoregraph.shard.v1.Timing
@@ -3640,45 +3728,46 @@ var file_shardrpc_log_proto_goTypes = []any{
 	(*Delivered)(nil),                     // 20: yoregraph.shard.v1.Delivered
 	(*Retention)(nil),                     // 21: yoregraph.shard.v1.Retention
 	(*Retain)(nil),                        // 22: yoregraph.shard.v1.Retain
-	(*Index)(nil),                         // 23: yoregraph.shard.v1.Index
-	(*SetIndex)(nil),                      // 24: yoregraph.shard.v1.SetIndex
-	(*Install)(nil),                       // 25: yoregraph.shard.v1.Install
-	(*Newest)(nil),                        // 26: yoregraph.shard.v1.Newest
-	(*Enrol)(nil),                         // 27: yoregraph.shard.v1.Enrol
-	(*RaiseVersion)(nil),                  // 28: yoregraph.shard.v1.RaiseVersion
-	(*Result)(nil),                        // 29: yoregraph.shard.v1.Result
-	(*Bind)(nil),                          // 30: yoregraph.shard.v1.Bind
-	(*Bindings)(nil),                      // 31: yoregraph.shard.v1.Bindings
-	(*RaiseBound)(nil),                    // 32: yoregraph.shard.v1.RaiseBound
-	(*Drop)(nil),                          // 33: yoregraph.shard.v1.Drop
-	(*RaiseClock)(nil),                    // 34: yoregraph.shard.v1.RaiseClock
-	(*CatalogEntry)(nil),                  // 35: yoregraph.shard.v1.CatalogEntry
-	(*CatalogChange)(nil),                 // 36: yoregraph.shard.v1.CatalogChange
-	(*SnapshotHead)(nil),                  // 37: yoregraph.shard.v1.SnapshotHead
-	(*GraphHead)(nil),                     // 38: yoregraph.shard.v1.GraphHead
-	(*Commit)(nil),                        // 39: yoregraph.shard.v1.Commit
-	(*Remembered)(nil),                    // 40: yoregraph.shard.v1.Remembered
-	(*descriptorpb.FieldOptions)(nil),     // 41: google.protobuf.FieldOptions
-	(*descriptorpb.EnumValueOptions)(nil), // 42: google.protobuf.EnumValueOptions
+	(*Lease)(nil),                         // 23: yoregraph.shard.v1.Lease
+	(*Index)(nil),                         // 24: yoregraph.shard.v1.Index
+	(*SetIndex)(nil),                      // 25: yoregraph.shard.v1.SetIndex
+	(*Install)(nil),                       // 26: yoregraph.shard.v1.Install
+	(*Newest)(nil),                        // 27: yoregraph.shard.v1.Newest
+	(*Enrol)(nil),                         // 28: yoregraph.shard.v1.Enrol
+	(*RaiseVersion)(nil),                  // 29: yoregraph.shard.v1.RaiseVersion
+	(*Result)(nil),                        // 30: yoregraph.shard.v1.Result
+	(*Bind)(nil),                          // 31: yoregraph.shard.v1.Bind
+	(*Bindings)(nil),                      // 32: yoregraph.shard.v1.Bindings
+	(*RaiseBound)(nil),                    // 33: yoregraph.shard.v1.RaiseBound
+	(*Drop)(nil),                          // 34: yoregraph.shard.v1.Drop
+	(*RaiseClock)(nil),                    // 35: yoregraph.shard.v1.RaiseClock
+	(*CatalogEntry)(nil),                  // 36: yoregraph.shard.v1.CatalogEntry
+	(*CatalogChange)(nil),                 // 37: yoregraph.shard.v1.CatalogChange
+	(*SnapshotHead)(nil),                  // 38: yoregraph.shard.v1.SnapshotHead
+	(*GraphHead)(nil),                     // 39: yoregraph.shard.v1.GraphHead
+	(*Commit)(nil),                        // 40: yoregraph.shard.v1.Commit
+	(*Remembered)(nil),                    // 41: yoregraph.shard.v1.Remembered
+	(*descriptorpb.FieldOptions)(nil),     // 42: google.protobuf.FieldOptions
+	(*descriptorpb.EnumValueOptions)(nil), // 43: google.protobuf.EnumValueOptions
 }
 var file_shardrpc_log_proto_depIdxs = []int32{
 	6,  // 0: yoregraph.shard.v1.Entry.commands:type_name -> yoregraph.shard.v1.Command
 	15, // 1: yoregraph.shard.v1.Command.write:type_name -> yoregraph.shard.v1.Write
-	30, // 2: yoregraph.shard.v1.Command.bind:type_name -> yoregraph.shard.v1.Bind
-	32, // 3: yoregraph.shard.v1.Command.raise_bound:type_name -> yoregraph.shard.v1.RaiseBound
-	33, // 4: yoregraph.shard.v1.Command.drop:type_name -> yoregraph.shard.v1.Drop
-	34, // 5: yoregraph.shard.v1.Command.raise_clock:type_name -> yoregraph.shard.v1.RaiseClock
-	36, // 6: yoregraph.shard.v1.Command.catalog:type_name -> yoregraph.shard.v1.CatalogChange
+	31, // 2: yoregraph.shard.v1.Command.bind:type_name -> yoregraph.shard.v1.Bind
+	33, // 3: yoregraph.shard.v1.Command.raise_bound:type_name -> yoregraph.shard.v1.RaiseBound
+	34, // 4: yoregraph.shard.v1.Command.drop:type_name -> yoregraph.shard.v1.Drop
+	35, // 5: yoregraph.shard.v1.Command.raise_clock:type_name -> yoregraph.shard.v1.RaiseClock
+	37, // 6: yoregraph.shard.v1.Command.catalog:type_name -> yoregraph.shard.v1.CatalogChange
 	17, // 7: yoregraph.shard.v1.Command.prepare:type_name -> yoregraph.shard.v1.Prepare
 	18, // 8: yoregraph.shard.v1.Command.decide:type_name -> yoregraph.shard.v1.Decide
 	19, // 9: yoregraph.shard.v1.Command.resolve:type_name -> yoregraph.shard.v1.Resolve
 	20, // 10: yoregraph.shard.v1.Command.delivered:type_name -> yoregraph.shard.v1.Delivered
 	22, // 11: yoregraph.shard.v1.Command.retain:type_name -> yoregraph.shard.v1.Retain
-	26, // 12: yoregraph.shard.v1.Command.newest:type_name -> yoregraph.shard.v1.Newest
-	24, // 13: yoregraph.shard.v1.Command.set_index:type_name -> yoregraph.shard.v1.SetIndex
-	25, // 14: yoregraph.shard.v1.Command.install:type_name -> yoregraph.shard.v1.Install
-	27, // 15: yoregraph.shard.v1.Command.enrol:type_name -> yoregraph.shard.v1.Enrol
-	28, // 16: yoregraph.shard.v1.Command.raise_version:type_name -> yoregraph.shard.v1.RaiseVersion
+	27, // 12: yoregraph.shard.v1.Command.newest:type_name -> yoregraph.shard.v1.Newest
+	25, // 13: yoregraph.shard.v1.Command.set_index:type_name -> yoregraph.shard.v1.SetIndex
+	26, // 14: yoregraph.shard.v1.Command.install:type_name -> yoregraph.shard.v1.Install
+	28, // 15: yoregraph.shard.v1.Command.enrol:type_name -> yoregraph.shard.v1.Enrol
+	29, // 16: yoregraph.shard.v1.Command.raise_version:type_name -> yoregraph.shard.v1.RaiseVersion
 	0,  // 17: yoregraph.shard.v1.Op.kind:type_name -> yoregraph.shard.v1.OpKind
 	9,  // 18: yoregraph.shard.v1.Op.properties:type_name -> yoregraph.shard.v1.Property
 	12, // 19: yoregraph.shard.v1.Rows.columns:type_name -> yoregraph.shard.v1.Column
@@ -3695,45 +3784,46 @@ var file_shardrpc_log_proto_depIdxs = []int32{
 	16, // 30: yoregraph.shard.v1.Prepare.members:type_name -> yoregraph.shard.v1.Member
 	7,  // 31: yoregraph.shard.v1.Decide.graph:type_name -> yoregraph.shard.v1.GraphRef
 	8,  // 32: yoregraph.shard.v1.Decide.request:type_name -> yoregraph.shard.v1.Request
-	29, // 33: yoregraph.shard.v1.Decide.failure:type_name -> yoregraph.shard.v1.Result
+	30, // 33: yoregraph.shard.v1.Decide.failure:type_name -> yoregraph.shard.v1.Result
 	7,  // 34: yoregraph.shard.v1.Resolve.graph:type_name -> yoregraph.shard.v1.GraphRef
 	7,  // 35: yoregraph.shard.v1.Delivered.graph:type_name -> yoregraph.shard.v1.GraphRef
 	7,  // 36: yoregraph.shard.v1.Retain.graph:type_name -> yoregraph.shard.v1.GraphRef
 	21, // 37: yoregraph.shard.v1.Retain.retention:type_name -> yoregraph.shard.v1.Retention
-	7,  // 38: yoregraph.shard.v1.SetIndex.graph:type_name -> yoregraph.shard.v1.GraphRef
-	23, // 39: yoregraph.shard.v1.SetIndex.index:type_name -> yoregraph.shard.v1.Index
-	7,  // 40: yoregraph.shard.v1.Install.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 41: yoregraph.shard.v1.Newest.graph:type_name -> yoregraph.shard.v1.GraphRef
-	2,  // 42: yoregraph.shard.v1.Result.outcome:type_name -> yoregraph.shard.v1.Outcome
-	10, // 43: yoregraph.shard.v1.Result.op:type_name -> yoregraph.shard.v1.Op
-	31, // 44: yoregraph.shard.v1.Result.bindings:type_name -> yoregraph.shard.v1.Bindings
-	35, // 45: yoregraph.shard.v1.Result.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
-	7,  // 46: yoregraph.shard.v1.Bind.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 47: yoregraph.shard.v1.RaiseBound.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 48: yoregraph.shard.v1.Drop.graph:type_name -> yoregraph.shard.v1.GraphRef
-	3,  // 49: yoregraph.shard.v1.CatalogEntry.state:type_name -> yoregraph.shard.v1.GraphState
-	21, // 50: yoregraph.shard.v1.CatalogEntry.retention:type_name -> yoregraph.shard.v1.Retention
-	4,  // 51: yoregraph.shard.v1.CatalogChange.op:type_name -> yoregraph.shard.v1.CatalogOp
-	35, // 52: yoregraph.shard.v1.CatalogChange.entry:type_name -> yoregraph.shard.v1.CatalogEntry
-	8,  // 53: yoregraph.shard.v1.CatalogChange.request:type_name -> yoregraph.shard.v1.Request
-	38, // 54: yoregraph.shard.v1.SnapshotHead.graphs:type_name -> yoregraph.shard.v1.GraphHead
-	35, // 55: yoregraph.shard.v1.SnapshotHead.catalog:type_name -> yoregraph.shard.v1.CatalogEntry
-	40, // 56: yoregraph.shard.v1.SnapshotHead.requests:type_name -> yoregraph.shard.v1.Remembered
-	7,  // 57: yoregraph.shard.v1.GraphHead.graph:type_name -> yoregraph.shard.v1.GraphRef
-	21, // 58: yoregraph.shard.v1.GraphHead.retention:type_name -> yoregraph.shard.v1.Retention
-	17, // 59: yoregraph.shard.v1.GraphHead.prepared:type_name -> yoregraph.shard.v1.Prepare
-	39, // 60: yoregraph.shard.v1.GraphHead.undelivered:type_name -> yoregraph.shard.v1.Commit
-	23, // 61: yoregraph.shard.v1.GraphHead.indexes:type_name -> yoregraph.shard.v1.Index
-	15, // 62: yoregraph.shard.v1.GraphHead.backlog:type_name -> yoregraph.shard.v1.Write
-	16, // 63: yoregraph.shard.v1.Commit.members:type_name -> yoregraph.shard.v1.Member
-	29, // 64: yoregraph.shard.v1.Remembered.result:type_name -> yoregraph.shard.v1.Result
-	41, // 65: yoregraph.shard.v1.since:extendee -> google.protobuf.FieldOptions
-	42, // 66: yoregraph.shard.v1.value_since:extendee -> google.protobuf.EnumValueOptions
-	67, // [67:67] is the sub-list for method output_type
-	67, // [67:67] is the sub-list for method input_type
-	67, // [67:67] is the sub-list for extension type_name
-	65, // [65:67] is the sub-list for extension extendee
-	0,  // [0:65] is the sub-list for field type_name
+	23, // 38: yoregraph.shard.v1.Retain.lease:type_name -> yoregraph.shard.v1.Lease
+	7,  // 39: yoregraph.shard.v1.SetIndex.graph:type_name -> yoregraph.shard.v1.GraphRef
+	24, // 40: yoregraph.shard.v1.SetIndex.index:type_name -> yoregraph.shard.v1.Index
+	7,  // 41: yoregraph.shard.v1.Install.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 42: yoregraph.shard.v1.Newest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	2,  // 43: yoregraph.shard.v1.Result.outcome:type_name -> yoregraph.shard.v1.Outcome
+	10, // 44: yoregraph.shard.v1.Result.op:type_name -> yoregraph.shard.v1.Op
+	32, // 45: yoregraph.shard.v1.Result.bindings:type_name -> yoregraph.shard.v1.Bindings
+	36, // 46: yoregraph.shard.v1.Result.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
+	7,  // 47: yoregraph.shard.v1.Bind.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 48: yoregraph.shard.v1.RaiseBound.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 49: yoregraph.shard.v1.Drop.graph:type_name -> yoregraph.shard.v1.GraphRef
+	3,  // 50: yoregraph.shard.v1.CatalogEntry.state:type_name -> yoregraph.shard.v1.GraphState
+	21, // 51: yoregraph.shard.v1.CatalogEntry.retention:type_name -> yoregraph.shard.v1.Retention
+	4,  // 52: yoregraph.shard.v1.CatalogChange.op:type_name -> yoregraph.shard.v1.CatalogOp
+	36, // 53: yoregraph.shard.v1.CatalogChange.entry:type_name -> yoregraph.shard.v1.CatalogEntry
+	8,  // 54: yoregraph.shard.v1.CatalogChange.request:type_name -> yoregraph.shard.v1.Request
+	39, // 55: yoregraph.shard.v1.SnapshotHead.graphs:type_name -> yoregraph.shard.v1.GraphHead
+	36, // 56: yoregraph.shard.v1.SnapshotHead.catalog:type_name -> yoregraph.shard.v1.CatalogEntry
+	41, // 57: yoregraph.shard.v1.SnapshotHead.requests:type_name -> yoregraph.shard.v1.Remembered
+	7,  // 58: yoregraph.shard.v1.GraphHead.graph:type_name -> yoregraph.shard.v1.GraphRef
+	21, // 59: yoregraph.shard.v1.GraphHead.retention:type_name -> yoregraph.shard.v1.Retention
+	17, // 60: yoregraph.shard.v1.GraphHead.prepared:type_name -> yoregraph.shard.v1.Prepare
+	40, // 61: yoregraph.shard.v1.GraphHead.undelivered:type_name -> yoregraph.shard.v1.Commit
+	24, // 62: yoregraph.shard.v1.GraphHead.indexes:type_name -> yoregraph.shard.v1.Index
+	15, // 63: yoregraph.shard.v1.GraphHead.backlog:type_name -> yoregraph.shard.v1.Write
+	16, // 64: yoregraph.shard.v1.Commit.members:type_name -> yoregraph.shard.v1.Member
+	30, // 65: yoregraph.shard.v1.Remembered.result:type_name -> yoregraph.shard.v1.Result
+	42, // 66: yoregraph.shard.v1.since:extendee -> google.protobuf.FieldOptions
+	43, // 67: yoregraph.shard.v1.value_since:extendee -> google.protobuf.EnumValueOptions
+	68, // [68:68] is the sub-list for method output_type
+	68, // [68:68] is the sub-list for method input_type
+	68, // [68:68] is the sub-list for extension type_name
+	66, // [66:68] is the sub-list for extension extendee
+	0,  // [0:66] is the sub-list for field type_name
 }
 
 func init() { file_shardrpc_log_proto_init() }
@@ -3764,15 +3854,15 @@ func file_shardrpc_log_proto_init() {
 	file_shardrpc_log_proto_msgTypes[13].OneofWrappers = []any{}
 	file_shardrpc_log_proto_msgTypes[14].OneofWrappers = []any{}
 	file_shardrpc_log_proto_msgTypes[17].OneofWrappers = []any{}
-	file_shardrpc_log_proto_msgTypes[24].OneofWrappers = []any{}
-	file_shardrpc_log_proto_msgTypes[27].OneofWrappers = []any{}
+	file_shardrpc_log_proto_msgTypes[25].OneofWrappers = []any{}
+	file_shardrpc_log_proto_msgTypes[28].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_shardrpc_log_proto_rawDesc), len(file_shardrpc_log_proto_rawDesc)),
 			NumEnums:      5,
-			NumMessages:   36,
+			NumMessages:   37,
 			NumExtensions: 2,
 			NumServices:   0,
 		},

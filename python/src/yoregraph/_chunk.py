@@ -16,9 +16,11 @@ _MOST_BYTES = 8 << 20
 class Chunk:
     """One request, which names each key once."""
 
-    def __init__(self, first_row: int) -> None:
+    def __init__(self, first_row: int, deleted_before: set[int | None]) -> None:
         self.request = pb.LoadBatchRequest(first_row=first_row)
         self.rows = 0
+        self.deleted: set[int | None] = set()  # the times of its deletes
+        self._deleted_before = deleted_before  # and of those of the chunks before it
         self._keys: dict[str, int] = {}
         self._columns: dict[str, pb.Column] = {}
         self._evented: set[tuple[str, str | None, str]] = set()
@@ -38,8 +40,10 @@ class Chunk:
         removes = any(value is None for value in props.values())
         about_vertex = row.target is None and (time is not None or row.type or props)
         # Events apply after the columns, so an element's rows after its first event must be events too.
+        # So must those that tie with an earlier chunk's delete, since a bare row comes first in its time.
         element = (row.source, row.target, row.type)
-        if row.delete or row.labels or row.remove_labels or removes or about_vertex or element in self._evented:
+        follows_event = element in self._evented or time in self._deleted_before
+        if row.delete or row.labels or row.remove_labels or removes or about_vertex or follows_event:
             self._evented.add(element)
             self._add_event(row, time)
         elif row.target is not None:
@@ -74,6 +78,8 @@ class Chunk:
         self.request.events.add(mutation=change, time=time)
         self._bytes += change.ByteSize() + 20
         self._ends_vertex = row.delete and row.target is None
+        if row.delete:
+            self.deleted.add(time)
 
     def _key(self, key: str) -> int:
         if key not in self._keys:
@@ -89,7 +95,8 @@ def _pad(column: pb.Column, length: int) -> None:
 
 
 def chunks(rows: Iterator[Row], timed: bool) -> Iterator[Chunk]:
-    chunk, done = Chunk(0), 0
+    deleted: set[int | None] = set()
+    chunk, done = Chunk(0, deleted), 0
     while True:
         try:
             if (row := next(rows, None)) is None:
@@ -102,6 +109,7 @@ def chunks(rows: Iterator[Row], timed: bool) -> Iterator[Chunk]:
         done += 1
         if chunk.full():
             yield chunk.finish()
-            chunk = Chunk(done)
+            deleted |= chunk.deleted
+            chunk = Chunk(done, deleted)
     if chunk.rows:
         yield chunk.finish()

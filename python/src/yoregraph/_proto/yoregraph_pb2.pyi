@@ -422,18 +422,22 @@ class Page(_message.Message):
     def __init__(self, at: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., graph_id: _Optional[str] = ..., last: bool = ...) -> None: ...
 
 class NowRequest(_message.Message):
-    __slots__ = ("view",)
+    __slots__ = ("view", "keep_from")
     VIEW_FIELD_NUMBER: _ClassVar[int]
+    KEEP_FROM_FIELD_NUMBER: _ClassVar[int]
     view: View
-    def __init__(self, view: _Optional[_Union[View, _Mapping]] = ...) -> None: ...
+    keep_from: _timestamp_pb2.Timestamp
+    def __init__(self, view: _Optional[_Union[View, _Mapping]] = ..., keep_from: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class NowResponse(_message.Message):
-    __slots__ = ("at", "graph_id")
+    __slots__ = ("at", "graph_id", "kept_from")
     AT_FIELD_NUMBER: _ClassVar[int]
     GRAPH_ID_FIELD_NUMBER: _ClassVar[int]
+    KEPT_FROM_FIELD_NUMBER: _ClassVar[int]
     at: _timestamp_pb2.Timestamp
     graph_id: str
-    def __init__(self, at: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., graph_id: _Optional[str] = ...) -> None: ...
+    kept_from: _timestamp_pb2.Timestamp
+    def __init__(self, at: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., graph_id: _Optional[str] = ..., kept_from: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class GetVertexRequest(_message.Message):
     __slots__ = ("view", "vertex")
