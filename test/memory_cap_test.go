@@ -22,12 +22,12 @@ import (
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
 
-// prepareCapped makes a cluster whose processes crash if they take more than 400 MiB.
-func prepareCapped(t *testing.T) *testbed.Cluster {
+// prepareCapped makes a cluster whose processes crash if they take more than so many MiB.
+func prepareCapped(t *testing.T, mebibytes int) *testbed.Cluster {
 	large(t)
 	cluster := prepare(t, testbed.Shape{Shards: 1, Replicas: 1})
 	for _, n := range cluster.Nodes() {
-		n.Env = append(n.Env, fmt.Sprint(testbed.MemoryLimitVariable, "=", 400<<20))
+		n.Env = append(n.Env, fmt.Sprint(testbed.MemoryLimitVariable, "=", mebibytes<<20))
 	}
 	return cluster
 }
@@ -49,7 +49,7 @@ func atOnce(t *testing.T, n int, do func()) {
 
 func TestHugeHTTPBodiesAreRefusedInLittleMemory(t *testing.T) {
 	defer ok(t)
-	cluster := prepareCapped(t)
+	cluster := prepareCapped(t, 400)
 	check(cluster.Revive(t.Context()))
 	root := fmt.Sprint("http://localhost:", cluster.Config.QueryManager.HTTPPort, "/v1")
 	zeros := func(n int) string { return "[0" + strings.Repeat(",0", n-1) + "]" }
@@ -72,6 +72,25 @@ func TestHugeHTTPBodiesAreRefusedInLittleMemory(t *testing.T) {
 	equal(t, "the status for a list that fits in a property", code, http.StatusOK)
 }
 
+func TestACrowdOfLongTextsIsRefusedInBoundedMemory(t *testing.T) {
+	defer ok(t)
+	cluster := prepareCapped(t, 900)
+	check(cluster.Revive(t.Context()))
+	url := fmt.Sprint("http://localhost:", cluster.Config.QueryManager.HTTPPort, "/v1/graphs/g/vertices/a")
+	long := strings.Repeat("\x7f", 30_000_000) // four times as long when an error quotes it
+	text := `{"properties":{"n":"` + long + `"}}`
+	atOnce(t, 20, func() {
+		if code, body := fetch(t, "PUT", url, text); code != http.StatusBadRequest && code != http.StatusTooManyRequests {
+			t.Errorf("got %d %.200s", code, body)
+		}
+	})
+	// The crowd has given back all that it held, so none of these is turned away as one too many.
+	for _, form := range []string{`{"%s":1}`, `{"at":"%s"}`, `{"backfill":"%s"}`, `{"properties":{"%s":{}}}`, `{"labels":["%s"]}`} {
+		code, body := fetch(t, "PUT", url, fmt.Sprintf(form, long))
+		equal(t, fmt.Sprintf("the status for %s (%.200s)", form, body), code, http.StatusBadRequest)
+	}
+}
+
 // field encodes a field of a message whose content is bytes.
 func field(number protowire.Number, content []byte) []byte {
 	return protowire.AppendBytes(protowire.AppendTag(nil, number, protowire.BytesType), content)
@@ -79,7 +98,7 @@ func field(number protowire.Number, content []byte) []byte {
 
 func TestHugeCallsAreRefusedInLittleMemory(t *testing.T) {
 	defer ok(t)
-	ctx, cluster := t.Context(), prepareCapped(t)
+	ctx, cluster := t.Context(), prepareCapped(t, 400)
 	check(cluster.Revive(ctx))
 	dial := func(address string) *grpc.ClientConn {
 		conn := must(wire.Dial(address, nil))
@@ -122,7 +141,7 @@ func TestHugeCallsAreRefusedInLittleMemory(t *testing.T) {
 
 func TestAConfigOfAliasesIsRefusedInLittleMemory(t *testing.T) {
 	defer ok(t)
-	cluster := prepareCapped(t)
+	cluster := prepareCapped(t, 400)
 	aliases := "shards: [&s {replicas: [&r {id: 1}" + strings.Repeat(", *r", 9000) + "]}" + strings.Repeat(", *s", 9000) + "]"
 	check(os.WriteFile(cluster.File, []byte(aliases), 0o600))
 	for _, n := range cluster.Nodes() {

@@ -30,12 +30,35 @@ const (
 	turnPatience = time.Minute
 )
 
+const (
+	// maxBuffered is the most bytes of large bodies that have arrived and await their answers.
+	maxBuffered = 4 * wire.MaxRequest
+	// fewBytes is how much of each body does not count towards that.
+	fewBytes = 64 << 10
+	// bytesPerValue is how many bytes of text take as much memory to decode as one value.
+	bytesPerValue = wire.MaxRequest / maxBatchValues
+)
+
+// budget is the memory that the bodies of all requests share.
+type budget struct {
+	buffered *semaphore.Weighted // bytes, taken as they arrive, so that a stalled upload holds only what it has sent
+	decoded  *semaphore.Weighted // values
+}
+
+func newBudget() budget {
+	return budget{buffered: semaphore.NewWeighted(maxBuffered), decoded: semaphore.NewWeighted(maxBatchValues)}
+}
+
 // body is the text of a request, with a count of the JSON names and values in it.
-// Past its limit it only counts.
+// Past its limit, or the budget, it only counts.
 type body struct {
-	text            bytes.Buffer
+	budget
+	pieces          [][]byte
+	size            int
 	values, limit   int
-	quoted, escaped bool // the state after the last byte
+	quoted, escaped bool  // the state after the last byte
+	dropped         bool  // whether the text has been given up
+	held, turn      int64 // what it has taken from buffered and from decoded
 }
 
 // Write counts the punctuation that comes before each name or value.
@@ -52,51 +75,85 @@ func (b *body) Write(p []byte) (int, error) {
 			b.values++
 		}
 	}
-	if b.values > b.limit {
-		return len(p), nil
+	b.size += len(p)
+	if b.dropped || b.values > b.limit || !b.hold(len(p)) {
+		b.release()
+	} else {
+		b.pieces = append(b.pieces, bytes.Clone(p))
 	}
-	return b.text.Write(p)
+	return len(p), nil
 }
 
-// readBody reads to the end even of a body with too many values, since many clients
+// hold takes room for more bytes. It never waits, since bodies that each held a part would deadlock.
+func (b *body) hold(more int) bool {
+	if b.size <= fewBytes {
+		return true
+	}
+	if !b.buffered.TryAcquire(int64(more)) {
+		return false
+	}
+	b.held += int64(more)
+	return true
+}
+
+// release gives up the text and its share of the budget. It may be called again.
+func (b *body) release() {
+	b.pieces, b.dropped = nil, true
+	if b.held > 0 {
+		b.buffered.Release(b.held)
+	}
+	if b.turn > 0 {
+		b.decoded.Release(b.turn)
+	}
+	b.held, b.turn = 0, 0
+}
+
+// read goes on to the end even of a body that it will refuse, since many clients
 // do not look for an answer until they have sent it all.
-func readBody(w http.ResponseWriter, r *http.Request, limit int) (*body, error) {
-	b := &body{limit: limit}
+func (b *body) read(w http.ResponseWriter, r *http.Request) error {
 	if r.ContentLength == 0 {
-		return b, nil
+		return nil
 	}
 	_, err := io.Copy(b, http.MaxBytesReader(w, r.Body, wire.MaxRequest))
 	switch _, tooLarge := errors.AsType[*http.MaxBytesError](err); {
 	case tooLarge:
-		return nil, errTooLarge
+		return errTooLarge
 	case errors.Is(err, os.ErrDeadlineExceeded):
-		return nil, fault.New(fault.Invalid, "the body stopped arriving before its end; check its Content-Length, and send it again")
+		return fault.New(fault.Invalid, "the body stopped arriving before its end; check its Content-Length, and send it again")
 	case err != nil:
-		return nil, fault.New(fault.Invalid, "cannot read the body: %v", err)
-	case b.values > limit:
-		return nil, fault.New(fault.Invalid, "a body of %d JSON values is over the limit of %d; split it", b.values, limit)
+		return fault.New(fault.Invalid, "cannot read the body: %v", err)
+	case b.values > b.limit:
+		return fault.New(fault.Invalid, "a body of %d JSON values is over the limit of %d; split it", b.values, b.limit)
+	case b.dropped:
+		return errBusy
 	}
-	return b, nil
+	return nil
 }
 
-var errTooLarge = fault.New(fault.Invalid, "the request is over the limit of %d MiB; split it", wire.MaxRequest>>20)
+var (
+	errTooLarge = fault.New(fault.Invalid, "the request is over the limit of %d MiB; split it", wire.MaxRequest>>20)
+	errBusy     = fault.New(fault.Overloaded, "this query manager is busy with other large bodies; send fewer at once")
+)
 
 // awaitTurn waits until there is memory in which to decode the body.
-func (b *body) awaitTurn(ctx context.Context, decoded *semaphore.Weighted) (release func(), err error) {
-	if b.values <= fewValues {
-		return func() {}, nil
+func (b *body) awaitTurn(ctx context.Context) error {
+	if b.values <= fewValues && b.size <= fewBytes {
+		return nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, turnPatience)
 	defer cancel()
-	if decoded.Acquire(ctx, int64(b.values)) != nil {
-		return nil, fault.New(fault.Overloaded, "this query manager is busy with other large bodies; send fewer at once")
+	weight := int64(max(b.values, b.size/bytesPerValue))
+	if b.decoded.Acquire(ctx, weight) != nil {
+		return errBusy
 	}
-	return func() { decoded.Release(int64(b.values)) }, nil
+	b.turn = weight
+	return nil
 }
 
 // decode returns the body's JSON. An empty body is an empty object.
 func (b *body) decode() (value any, err error) {
-	text := bytes.TrimPrefix(b.text.Bytes(), []byte("\uFEFF"))
+	text := bytes.TrimPrefix(bytes.Join(b.pieces, nil), []byte("\uFEFF"))
+	b.pieces = nil
 	if len(bytes.TrimSpace(text)) == 0 {
 		return object{}, nil
 	}

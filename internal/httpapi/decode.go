@@ -91,7 +91,7 @@ func set(m protoreflect.Message, name string, value any) error {
 	for _, way := range ways {
 		names = append(names, way[len(way)-1].JSONName())
 	}
-	return fmt.Errorf("there is no field %q here; the fields are %s", name, strings.Join(slices.Compact(slices.Sorted(slices.Values(names))), ", "))
+	return fmt.Errorf("there is no field %.1024q here; the fields are %s", name, strings.Join(slices.Compact(slices.Sorted(slices.Values(names))), ", "))
 }
 
 // isNull reports whether a value leaves its field unset. Only for a number can that be
@@ -160,6 +160,9 @@ func setProperties(to protoreflect.Map, value any) error {
 		return errors.New("it must be a JSON object, in the body")
 	}
 	for name, raw := range object {
+		if len(name) > props.MaxName { // before an error quotes it
+			return props.CheckName("property name", name)
+		}
 		v, err := valueOf(name, raw)
 		if err != nil {
 			return err
@@ -211,6 +214,8 @@ func convert(f protoreflect.FieldDescriptor, blank protoreflect.Value, value any
 	}
 	text := fmt.Sprint(value)
 	switch {
+	case len(text) > props.MaxBytes && f.Kind() != protoreflect.BytesKind: // before an error quotes it
+		return blank, fmt.Errorf("a text of %d bytes is over the limit of any field; check that it is in the right one", len(text))
 	case !utf8.ValidString(text):
 		return blank, errors.New("it is not UTF-8")
 	case f.Message() == nil:

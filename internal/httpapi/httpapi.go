@@ -16,9 +16,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"sync"
 
-	"golang.org/x/sync/semaphore"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
@@ -37,14 +35,14 @@ const maxAnswer = 64 << 20
 
 // api serves the routes, by calling the service through a connection.
 type api struct {
-	conn    grpc.ClientConnInterface
-	routes  []Route
-	decoded *semaphore.Weighted // the values of the large bodies that are being served
+	conn   grpc.ClientConnInterface
+	routes []Route
+	budget budget
 }
 
 // Register adds the routes. The mux must be served through NoRedirects.
 func Register(mux *http.ServeMux, conn grpc.ClientConnInterface) {
-	a := &api{conn: conn, routes: Routes(), decoded: semaphore.NewWeighted(maxBatchValues)}
+	a := &api{conn: conn, routes: Routes(), budget: newBudget()}
 	for _, method := range []string{"GET", "POST", "PUT", "PATCH", "DELETE"} {
 		mux.Handle(method+" /v1/", a)
 	}
@@ -67,20 +65,17 @@ func newMessage(d protoreflect.MessageDescriptor) protoreflect.Message {
 }
 
 func (a *api) serve(w http.ResponseWriter, r *http.Request, route Route, fields url.Values) error {
-	limit := maxValues
+	body := &body{budget: a.budget, limit: maxValues}
 	if route.RPC == "LoadBatch" {
-		limit = maxBatchValues
+		body.limit = maxBatchValues
 	}
-	body, err := readBody(w, r, limit)
-	if err != nil {
+	defer body.release() // called early too, so that a slow reader holds up nobody
+	if err := body.read(w, r); err != nil {
 		return err
 	}
-	release, err := body.awaitTurn(r.Context(), a.decoded)
-	if err != nil {
+	if err := body.awaitTurn(r.Context()); err != nil {
 		return err
 	}
-	release = sync.OnceFunc(release) // called early too, so that a slow reader holds up nobody
-	defer release()
 	request, err := route.request(r.URL.RawQuery, fields, body)
 	if err != nil {
 		return fault.New(fault.Invalid, "%v", err)
@@ -98,14 +93,14 @@ func (a *api) serve(w http.ResponseWriter, r *http.Request, route Route, fields 
 	}
 	_, _ = stream.SendMsg(request), stream.CloseSend() // RecvMsg gives the reason for any failure
 	if route.RPC == "Watch" || route.RPC == "Backup" {
-		release()
+		body.release()
 		return relay(w, stream, method.Output())
 	}
 	answer, err := gather(stream, method.Output())
 	if err != nil {
 		return err
 	}
-	release()
+	body.release()
 	encoded := encode(answer)
 	if countOnly {
 		delete(encoded, "vertices")
