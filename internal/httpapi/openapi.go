@@ -78,7 +78,9 @@ func (s schemas) message(m protoreflect.MessageDescriptor) object {
 func (s schemas) fields(m protoreflect.MessageDescriptor) object {
 	properties := object{}
 	for i := range m.Fields().Len() {
-		if f := m.Fields().Get(i); f.Name() == "page" || f.Name() != "at" && strings.HasPrefix(string(m.Name()), "Get") {
+		f := m.Fields().Get(i)
+		element := strings.HasPrefix(string(m.Name()), "Get") && (f.Name() == "vertex" || f.Name() == "edge")
+		if f.Name() == "page" || element {
 			maps.Copy(properties, s.fields(f.Message()))
 			delete(properties, "last")
 		} else {
