@@ -42,7 +42,7 @@ func parseCondition(arg string) (condition, error) {
 	case strings.TrimSpace(name) != name || strings.TrimSpace(text) != text:
 		problem = "leave out the spaces around the name and the value"
 	case !quotedName && strings.ContainsAny(name[len(name)-1:], "!~"),
-		strings.IndexAny(text, "<>=") == 0 && !(c.operator == "=" && markup.MatchString(text)):
+		strings.IndexAny(text, "<>=") == 0 && (c.operator != "=" || !markup.MatchString(text)):
 		problem = "the operators are =, <, <=, > and >="
 	case plainText && (secondCondition.MatchString(text) || c.operator != "=" && strings.ContainsAny(text, "<>=")):
 		problem = "give each condition as an argument of its own, such as 'age>=30' 'age<40'"
