@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"net/http/pprof"
 	"path"
+	"runtime/debug"
 	"strings"
 	"time"
 
@@ -95,7 +96,7 @@ func (s Site) Serve(ctx context.Context, listener net.Listener, log *slog.Logger
 	}
 	refusals := &logging.Refusals{Log: log.With("port", "http")}
 	server := &http.Server{
-		Handler:           followProgress(httpapi.SameOrigin(s.Host, s.guard(refusals, httpapi.NoRedirects(s.ServeMux)))),
+		Handler:           logPanics(log, followProgress(httpapi.SameOrigin(s.Host, s.guard(refusals, httpapi.NoRedirects(s.ServeMux))))),
 		ReadHeaderTimeout: headerTimeout,
 		IdleTimeout:       idleTimeout,
 		ErrorLog:          slog.NewLogLogger(log.Handler(), slog.LevelDebug),
@@ -110,6 +111,19 @@ func (s Site) Serve(ctx context.Context, listener net.Listener, log *slog.Logger
 	}
 	defer context.AfterFunc(ctx, func() { _ = server.Close() })()
 	return server.Serve(listener)
+}
+
+// logPanics reports what the server itself would log only among its debugging lines.
+func logPanics(log *slog.Logger, next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		defer func() {
+			if cause := recover(); cause != nil {
+				log.Error("a handler panicked", "method", r.Method, "path", r.URL.Path, "cause", cause, "stack", string(debug.Stack()))
+				panic(http.ErrAbortHandler) // part of an answer may have been sent, and must not pass for the whole
+			}
+		}()
+		next.ServeHTTP(w, r)
+	})
 }
 
 func (s Site) guard(refusals *logging.Refusals, next http.Handler) http.Handler {
