@@ -86,7 +86,7 @@ func TestAJoiningReplicaNeverElectsItself(t *testing.T) {
 	nodes[2].Kill()
 	nodes[0].Env = nil
 	check(nodes[0].Start())
-	fails(t, errorOf(l.Stats(ctx)), client.ErrUnavailable, "no quorum")
+	fails(t, errorOf(l.Stats(ctx)), client.ErrUnavailable, "joining")
 
 	nodes[0].Kill() // nor does the loss of its mark give it a vote
 	check(errors.Join(os.Remove(filepath.Join(nodes[0].Dir, "joining")), nodes[0].Start()))

@@ -165,7 +165,7 @@ func (f *folder) openStore(recorded ownProgress, snapshot entryID) error {
 	} else if recorded.Transaction > 0 || snapshot.index > 0 {
 		loss = errNoLog
 	}
-	if _, onlyLoss := errors.AsType[lossError](loss); loss != nil && !(onlyLoss && f.acceptLoss) {
+	if _, onlyLoss := errors.AsType[lossError](loss); loss != nil && (!onlyLoss || !f.acceptLoss) {
 		return loss
 	}
 	bolt, err := raftboltdb.New(raftboltdb.Options{

@@ -124,7 +124,7 @@ func (c conn) readBy(deadline time.Time, p []byte) (int, error) {
 	if err := c.SetReadDeadline(deadline); err != nil {
 		return 0, err
 	}
-	return c.Conn.Read(p)
+	return c.Read(p)
 }
 
 func (c conn) Close() error {
