@@ -2,6 +2,7 @@ package test
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -32,9 +33,14 @@ func TestEachEventIsLoggedOnceAtTheDefaultLevel(t *testing.T) {
 	awaitLog(t, leader, "elected leader")
 	saidOnce(leader, "lost contact with a replica")
 	others[1].Kill()
-	fails(t, errorOf(db.Graphs(ctx)), client.ErrUnavailable, "no quorum")
+	for range 2 {
+		fails(t, errorOf(db.Graphs(ctx)), client.ErrUnavailable, "no quorum")
+	}
 	saidOnce(leader, "no quorum")
-	saidOnce(leader, "lost contact with a replica")
+	saidOnce(cluster.QMs[0], "no quorum")
+	for _, n := range others {
+		saidOnce(leader, fmt.Sprint("peer=", slices.Index(cluster.Replicas[0], n)))
+	}
 }
 
 func TestAFullDiskIsNamedToClientsAndInStatus(t *testing.T) {

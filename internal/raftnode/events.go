@@ -41,6 +41,12 @@ func (n *Node) logLeader(e *events) {
 	}
 	if !e.leaderless && time.Since(e.led) > lostAfter {
 		e.leaderless = true
+		for peer, failure := range n.transport.failures() { // a leader steps down before it can call the last one lost
+			if !e.lost[peer] {
+				e.lost[peer] = true
+				n.options.Log.Warn("lost contact with a replica", "peer", peer, "error", failure)
+			}
+		}
 		n.options.Log.Warn("no quorum: this replica has no leader, and too few of the shard's replicas can be reached to elect one; see `client status`")
 	}
 }

@@ -33,9 +33,9 @@ type transport struct {
 	followers map[int]*follower
 }
 
-// follower is what this replica has heard from another, while leading.
+// follower is what this replica has heard from another, while leading or standing.
 type follower struct {
-	term     uint64    // in which it was last called
+	term     uint64    // in which this replica last led it
 	answered time.Time // or when the calls of that term began
 	failure  error     // of the last call
 	needs    uint64    // the first entry that it does not have yet, or zero if that is not known
@@ -178,7 +178,9 @@ func (t *transport) RequestVote(id raft.ServerID, target raft.ServerAddress, req
 
 // RequestPreVote implements raft.WithPreVote.
 func (t *transport) RequestPreVote(id raft.ServerID, target raft.ServerAddress, request *raft.RequestPreVoteRequest, response *raft.RequestPreVoteResponse) error {
-	return t.call(replicaOf(id), func() error { return t.NetworkTransport.RequestPreVote(id, target, request, response) })
+	err := t.call(replicaOf(id), func() error { return t.NetworkTransport.RequestPreVote(id, target, request, response) })
+	t.noteCall(replicaOf(id), 0, err)
+	return err
 }
 
 // follower returns the record of a peer. The lock is held.
@@ -216,4 +218,17 @@ func (t *transport) followersIn(term uint64) map[int]follower {
 		}
 	}
 	return called
+}
+
+// failures returns the error of each peer whose last call failed.
+func (t *transport) failures() map[int]error {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	failed := map[int]error{}
+	for peer, f := range t.followers {
+		if f.failure != nil {
+			failed[peer] = f.failure
+		}
+	}
+	return failed
 }

@@ -6,6 +6,7 @@ import (
 	"context"
 	"crypto/tls"
 	"fmt"
+	"log/slog"
 	"slices"
 	"strconv"
 	"strings"
@@ -37,6 +38,7 @@ type Cluster struct {
 type Shard struct {
 	ID       uint32
 	Replicas []*Replica
+	Log      *slog.Logger // hears of outages, unless it is nil
 	leader   atomic.Int32 // the best guess, as an index in Replicas
 	turn     atomic.Uint32
 	gaveUp   moment
@@ -195,8 +197,7 @@ func (s *Shard) Do(ctx context.Context, call Call) error {
 		}
 		s.leader.CompareAndSwap(guess, next)
 		if wait.Spent(began) {
-			s.gaveUp.note()
-			return s.leaderless(answered)
+			return s.giveUp(answered)
 		}
 		// An outage that has just been waited out in vain need not be again.
 		if len(answered) == len(s.Replicas) && s.gaveUp.within(time.Second) && (!refused || refusal.Leader == nil) {

@@ -3,6 +3,7 @@ package route
 import (
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/yoregraph/yoregraph/internal/fault"
 	"github.com/yoregraph/yoregraph/internal/wire"
@@ -86,6 +87,15 @@ func (r *Replica) knownTrouble() string {
 		return known.phrase
 	}
 	return ""
+}
+
+// giveUp is leaderless for a call that has waited in vain. It logs the first of a series.
+func (s *Shard) giveUp(answered map[uint32]bool) error {
+	err := s.leaderless(answered)
+	if before := s.gaveUp.Swap(new(time.Now())); s.Log != nil && (before == nil || time.Since(*before) > time.Minute) {
+		s.Log.Warn("requests are failing", "error", err)
+	}
+	return err
 }
 
 // leaderless explains an outage, given which replicas could take part in a quorum.

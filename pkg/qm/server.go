@@ -71,6 +71,9 @@ func run(ctx context.Context, c *config.Config, id int, log *slog.Logger, lease 
 	defer stop()
 	m := &manager{config: c, credentials: credentials, id: id, log: log.With("qm", id), cluster: cluster, clock: newClock(life, cluster.Shards[0])}
 	m.refusals.Log = m.log
+	for _, shard := range cluster.Shards {
+		shard.Log = m.log
+	}
 	m.loadLease = lease
 	m.version = &versionCache{first: cluster.Shards[0]}
 	if c.Clock == "local" {
