@@ -20,6 +20,7 @@ func snapshotReads(ctx context.Context, since client.Time, from client.Key) map[
 		"Edge":          func(s snapshot) error { return errorOf(s.Edge(ctx, from, to)) },
 		"Degree":        func(s snapshot) error { return errorOf(s.Degree(ctx, from)) },
 		"Stats":         func(s snapshot) error { return errorOf(s.Stats(ctx)) },
+		"Keep":          func(s snapshot) error { return errorOf(s.Keep(ctx, since)) },
 		"Count":         func(s snapshot) error { return errorOf(s.Count(ctx, from)) },
 		"Traverse":      func(s snapshot) error { return errorOf(s.Traverse(ctx, from)) },
 		"Path":          func(s snapshot) error { return errorOf(s.Path(ctx, from, to)) },

@@ -19,7 +19,7 @@ const keepEvery = 3 * time.Second
 // A cluster that is below version 2 keeps nothing, and the error is [errors.ErrUnsupported].
 func (s *Snapshot) Keep(ctx context.Context, from Time) (Time, error) {
 	ask := func(from Time) (*rpc.NowResponse, error) {
-		return call(ctx, s.client, rpc.GraphServiceClient.Now, &rpc.NowRequest{View: s.view(), KeepFrom: from.proto()})
+		return read(ctx, &s.Reader, rpc.GraphServiceClient.Now, &rpc.NowRequest{View: s.view(), KeepFrom: from.proto()})
 	}
 	response, err := ask(from)
 	if err != nil {
