@@ -264,7 +264,7 @@ func testAFollowerEndsWithTheHistory(t *testing.T, f *follower, seed uint64) {
 			writer.write(latest)
 		}
 		if seed%2 == 1 && phase%5 == 4 {
-			oldest += client.Time(random.IntN(int(latest - oldest)))
+			oldest = max(2, oldest+client.Time(random.IntN(max(1, int(latest-oldest)))))
 			check(f.g.ForgetBefore(t.Context(), oldest))
 		}
 		var err error
