@@ -14,6 +14,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/yoregraph/yoregraph/internal/config"
 	"github.com/yoregraph/yoregraph/internal/testbed"
 	"github.com/yoregraph/yoregraph/pkg/client"
 )
@@ -21,7 +22,7 @@ import (
 // firstRelease is the commit of the programs of cluster version 1.
 const firstRelease = "94cde00632795737aea330301717af93536095f8"
 
-// buildRelease returns a folder with a release's servers, built from the repository's history.
+// buildRelease returns a folder with a release's programs, built from the repository's history.
 func buildRelease(t *testing.T, commit string) string {
 	t.Helper()
 	large(t)
@@ -38,7 +39,7 @@ func buildRelease(t *testing.T, commit string) string {
 		t.Skipf("it needs git, and a clone with the project's history: %v", err)
 	}
 	check(in(dir, "tar", "xf", "source.tar"))
-	check(in(dir, "go", "build", "-buildvcs=false", "-o", "bin/", "./cmd/shard", "./cmd/qm"))
+	check(in(dir, "go", "build", "-buildvcs=false", "-o", "bin/", "./cmd/shard", "./cmd/qm", "./cmd/client"))
 	return filepath.Join(dir, "bin")
 }
 
@@ -148,6 +149,21 @@ func TestUpgradeFromTheFirstRelease(t *testing.T) {
 		isWhole(t, cluster, vertices)
 		check(db.DropGraph(ctx, "g"))
 		equal(t, "the graphs restored from the release's backup", len(must(db.Restore(ctx, bytes.NewReader(backup.Bytes()), int64(backup.Len()), ""))), 1)
+	})
+
+	t.Run("and no newer backup reaches a released replica", func(t *testing.T) {
+		defer ok(t)
+		file := filepath.Join(t.TempDir(), "backup")
+		oldClient := func(cluster *testbed.Cluster, command string) (string, error) { // which calls every backup version 1
+			out, err := exec.CommandContext(t.Context(), filepath.Join(released, "client"), "-addr", cluster.Addresses(), command, file).CombinedOutput()
+			return string(out), err
+		}
+		source, db := start(t, testbed.Shape{Shards: 1, Replicas: 1})
+		must(db.Graph("g").AddVertex(t.Context(), x, client.OwnTime(1000), client.Writer(7)))
+		must(oldClient(source, "backup"))
+		held, _ := start(t, testbed.Shape{Shards: 1, Replicas: 1, Edit: func(c *config.Config) { c.MaxClusterVersion = 1 }})
+		out, err := oldClient(held, "restore")
+		equal(t, fmt.Sprintf("whether %q is a refusal", out), err != nil && strings.Contains(out, "newer cluster version"), true)
 	})
 
 	t.Run("and back before the version has risen", func(t *testing.T) {

@@ -35,6 +35,8 @@ type Graph struct {
 	claims  table[Claim]
 	byKey   directory[string]
 
+	secondVersion bool // see NeedsSecondVersion
+
 	// These are the writer's.
 	bulk       bool
 	unlinked   []link  // waiting for the end of a Bulk

@@ -24,6 +24,10 @@ func Decode(r *bufio.Reader, layout handle.Layout, shard int) (g *Graph, err err
 	return g, nil
 }
 
+// NeedsSecondVersion reports whether the image that the graph was decoded from has something
+// that the programs of cluster version 1 refuse.
+func (g *Graph) NeedsSecondVersion() bool { return g.secondVersion }
+
 // mostUnlinked bounds the memory that reading an image needs beside the graph's own.
 const mostUnlinked = 1 << 21
 
@@ -76,7 +80,7 @@ func (g *Graph) decodeRecord(kind uint64, d *decoder) {
 		g.arrivals.decode(d, g)
 	case recordFate:
 		h := handle.Handle(d.below(uint64(handle.None)))
-		g.fates[h] = d.history(g, g.Horizon())
+		g.fates[h] = d.history(g, false)
 		g.recordAll(g.fates[h], h, handle.None)
 	default:
 		d.fail()
@@ -94,7 +98,7 @@ func (g *Graph) decodeVertex(d *decoder) {
 	}
 	h := g.layout.Handle(g.shard, slot)
 	g.Bear(h, d.time())
-	if history := d.history(g, instant.Max); !history.isEmpty() {
+	if history := d.history(g, true); !history.isEmpty() {
 		g.vertex(h).history.Store(history)
 		g.recordAll(history, h, handle.None)
 	}
@@ -122,7 +126,7 @@ func (g *Graph) decodeEdges(d *decoder) {
 			d.fail()
 		}
 		if head&hasHistory != 0 && d.err == nil {
-			h := d.history(g, g.Horizon())
+			h := d.history(g, false)
 			edit.adopt(i, h)
 			edit.noteIrregular(i, h)
 			g.recordAll(h, edit.from, target)
@@ -147,7 +151,7 @@ func (d *decoder) uuid() uuid.UUID {
 }
 
 // history has no tracks after an error, so that it is safe to use.
-func (d *decoder) history(g *Graph, lastFounding instant.Time) *history {
+func (d *decoder) history(g *Graph, ofVertex bool) *history {
 	all := make(tracks, d.count(2))
 	for i := range all {
 		t := &all[i]
@@ -156,9 +160,11 @@ func (d *decoder) history(g *Graph, lastFounding instant.Time) *history {
 		for j := range t.versions {
 			stamp := Stamp{Time: d.time(), Writer: d.uvarint(), Sequence: uint32(d.below(math.MaxUint32 + 1))}
 			t.versions[j] = version{stamp, string(d.bytes())}
-			if j > 0 && t.versions[j-1].compare(stamp) >= 0 || t.id == founding && stamp.Time > lastFounding {
+			lateFounding := t.id == founding && stamp.Time > g.Horizon()
+			if j > 0 && t.versions[j-1].compare(stamp) >= 0 || lateFounding && !ofVertex {
 				d.fail()
 			}
+			g.secondVersion = g.secondVersion || lateFounding
 		}
 		if len(t.versions) == 0 || i > 0 && all[i-1].id >= t.id {
 			d.fail()

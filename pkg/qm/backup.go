@@ -188,8 +188,11 @@ func (m *manager) RestorePiece(ctx context.Context, asked *rpc.RestorePieceReque
 	} else if !l.entry.GetRestoring() || int(piece.GetShard()) >= len(l.shards) || len(piece.GetData()) > maxCommand {
 		return nil, fault.New(fault.Invalid, "the piece, or its token, is not from a backup")
 	}
-	_, err = submit(ctx, l.shards[piece.GetShard()], &shardrpc.Command{Kind: &shardrpc.Command_Install{
+	result, err := submit(ctx, l.shards[piece.GetShard()], &shardrpc.Command{Kind: &shardrpc.Command_Install{
 		Install: &shardrpc.Install{Graph: l.refs[piece.GetShard()], Offset: piece.GetOffset(), Data: piece.GetData()},
 	}})
+	if result.GetOutcome() == shardrpc.Outcome_OUTCOME_MALFORMED {
+		return nil, fault.New(fault.Invalid, "shard %d cannot read the backup: a piece is missing, or it is from a newer cluster version than this cluster has reached; see `client status`", l.shards[piece.GetShard()].ID)
+	}
 	return new(rpc.RestorePieceResponse), err
 }

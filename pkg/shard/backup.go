@@ -90,6 +90,10 @@ func (s *state) install(p *part, piece *shardrpc.Install) *shardrpc.Result {
 	if _, end := in.ReadByte(); err != nil || !errors.Is(end, io.EOF) {
 		return outcome(shardrpc.Outcome_OUTCOME_MALFORMED)
 	}
+	// The first release's client calls every backup version 1, so only the contents can tell.
+	if s.Format() == clusterversion.First && whole.store.NeedsSecondVersion() {
+		return outcome(shardrpc.Outcome_OUTCOME_MALFORMED)
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.parts[uuid.UUID(p.ref.GetId())] = whole
