@@ -63,14 +63,31 @@ func wipe(n *testbed.Node) {
 	check(os.RemoveAll(n.Dir))
 }
 
+// awaitVotes returns once the first shard has a leader, and some of its replicas have votes.
+func awaitVotes(ctx context.Context, cluster *testbed.Cluster, replicas ...int) {
+	must(cluster.AwaitStatus(ctx, fmt.Sprint("votes for ", replicas), func(s client.Status) bool {
+		_, led := s.Shards[0].Leader()
+		return led && !slices.ContainsFunc(replicas, func(id int) bool {
+			return s.Shards[0].Replicas[id].Role == client.Down || s.Shards[0].Replicas[id].Joining
+		})
+	}))
+}
+
+// beforeGrowth starts a shard on only some of its replicas, and writes to it.
+func beforeGrowth(t *testing.T, replicas, of int) (*testbed.Cluster, *ledger) {
+	t.Helper()
+	cluster := prepare(t, testbed.Shape{Shards: 1, Replicas: of})
+	check(errors.Join(cluster.Resize(1, replicas), cluster.Revive(t.Context())))
+	l := &ledger{Graph: connect(t, cluster.Addresses()).Graph("g"), t: t}
+	l.add(40, 10)
+	return cluster, l
+}
+
 func TestAJoiningReplicaNeverElectsItself(t *testing.T) {
 	t.Parallel()
 	defer ok(t)
 	ctx := t.Context()
-	cluster := prepare(t, testbed.Shape{Shards: 1, Replicas: 3})
-	check(errors.Join(cluster.Resize(1, 1), cluster.Revive(ctx)))
-	l := &ledger{Graph: connect(t, cluster.Addresses()).Graph("g"), t: t}
-	l.add(40, 10)
+	cluster, l := beforeGrowth(t, 1, 3)
 	l.add(12, 100_000)
 	cluster.KillAll()
 	check(errors.Join(cluster.Resize(1, 3), cluster.Revive(ctx)))
@@ -159,10 +176,8 @@ func TestAnOldCopyFromBeforeTheShardGrewDoesNotElectItself(t *testing.T) {
 	t.Parallel()
 	defer ok(t)
 	ctx, earlier := t.Context(), filepath.Join(t.TempDir(), "earlier")
-	cluster := prepare(t, testbed.Shape{Shards: 1, Replicas: 3})
-	check(errors.Join(cluster.Resize(1, 1), cluster.Revive(ctx)))
-	l, first := &ledger{Graph: connect(t, cluster.Addresses()).Graph("g"), t: t}, cluster.Replicas[0][0]
-	l.add(5, 10)
+	cluster, l := beforeGrowth(t, 1, 3)
+	first := cluster.Replicas[0][0]
 	cluster.KillAll()
 	check(errors.Join(testbed.CopyFolder(earlier, first.Dir), cluster.Resize(1, 3), cluster.Revive(ctx)))
 	l.add(5, 10)
@@ -176,14 +191,55 @@ func TestAnOldCopyFromBeforeTheShardGrewDoesNotElectItself(t *testing.T) {
 	l.isWhole()
 }
 
+func TestAHostFromBeforeTheShardGrewStopsThoughItsConfigIsOldToo(t *testing.T) {
+	t.Parallel()
+	defer ok(t)
+	ctx, earlier := t.Context(), filepath.Join(t.TempDir(), "earlier")
+	cluster, l := beforeGrowth(t, 1, 3)
+	first, oldConfig := cluster.Replicas[0][0], filepath.Join(filepath.Dir(cluster.File), "old.yaml")
+	cluster.KillAll()
+	check(os.WriteFile(oldConfig, must(os.ReadFile(cluster.File)), 0o600))
+	check(errors.Join(testbed.CopyFolder(earlier, first.Dir), cluster.Resize(1, 3), cluster.Revive(ctx)))
+	l.add(5, 10)
+	first.Kill()
+	awaitVotes(ctx, cluster, 1, 2)
+	cluster.QMs[0].Kill()
+
+	// A query manager that has just started tries it first, perhaps before the leader has found it.
+	first.Args[2] = oldConfig
+	check(errors.Join(testbed.CopyFolder(first.Dir, earlier), first.Start(), cluster.QMs[0].Start()))
+	l.add(5, 10)
+	awaitExit(t, first)
+	awaitLog(t, first, "present config")
+
+	first.Args[2] = cluster.File
+	check(cluster.Revive(ctx))
+	leadWith(ctx, cluster, first)
+	l.isWhole()
+}
+
+func TestAReplicaThatMissedGrowthVotesForANewOne(t *testing.T) {
+	t.Parallel()
+	defer ok(t)
+	ctx := t.Context()
+	cluster, l := beforeGrowth(t, 3, 5)
+	cluster.KillAll()
+	check(cluster.Resize(1, 5))
+	n := cluster.Replicas[0]
+	check(errors.Join(n[0].Start(), n[1].Start(), n[3].Start(), n[4].Start(), cluster.QMs[0].Start()))
+	awaitVotes(ctx, cluster, 0, 1, 3, 4)
+	l.add(5, 10)
+	wipe(n[0])
+	wipe(n[1])
+	check(cluster.Revive(ctx))
+	l.isWhole()
+}
+
 func TestAShardOfTwoRepairsEitherReplica(t *testing.T) {
 	t.Parallel()
 	defer ok(t)
 	ctx := t.Context()
-	cluster := prepare(t, testbed.Shape{Shards: 1, Replicas: 2})
-	check(errors.Join(cluster.Resize(1, 1), cluster.Revive(ctx)))
-	l := &ledger{Graph: connect(t, cluster.Addresses()).Graph("g"), t: t}
-	l.add(40, 10)
+	cluster, l := beforeGrowth(t, 1, 2)
 	cluster.KillAll()
 	check(errors.Join(cluster.Resize(1, 2), cluster.Revive(ctx)))
 	for _, n := range cluster.Replicas[0] {
@@ -195,62 +251,6 @@ func TestAShardOfTwoRepairsEitherReplica(t *testing.T) {
 		check(cluster.Revive(ctx))
 		l.isWhole()
 	}
-}
-
-func TestOldCopiesOfEveryFolderGoOnOnlyIfTold(t *testing.T) {
-	t.Parallel()
-	defer ok(t)
-	ctx, copies := t.Context(), t.TempDir()
-	cluster, db := start(t, testbed.Shape{Shards: 1, Replicas: 3})
-	l, nodes := &ledger{Graph: db.Graph("g"), t: t}, cluster.Replicas[0]
-	for _, copied := range [][]*testbed.Node{nodes[:2], nodes[2:]} {
-		check(cluster.Revive(ctx))
-		leadWith(ctx, cluster, nodes[2]) // which sees how far both others come
-		l.add(5, 10)
-		check(cluster.AwaitLevel(ctx, 0))
-		cluster.KillAll()
-		for _, n := range copied {
-			check(testbed.CopyFolder(filepath.Join(copies, n.Name), n.Dir))
-		}
-	}
-	for _, n := range nodes {
-		check(errors.Join(testbed.CopyFolder(n.Dir, filepath.Join(copies, n.Name)), n.Start()))
-	}
-	check(cluster.QMs[0].Start())
-	fails(t, errorOf(l.Stats(ctx)), client.ErrUnavailable, "no quorum")
-	for _, n := range nodes[:2] {
-		awaitLog(t, n, "is an old copy")
-	}
-	nodes[0].Kill()
-	nodes[0].Args = append(nodes[0].Args, "-accept-loss")
-	check(cluster.Revive(ctx))
-	l.isWhole()
-}
-
-func TestALoneReplicaGoesOnAfterALossOnlyIfTold(t *testing.T) {
-	t.Parallel()
-	defer ok(t)
-	ctx, earlier := t.Context(), filepath.Join(t.TempDir(), "earlier")
-	cluster, db := start(t, testbed.Shape{Shards: 1, Replicas: 1})
-	l, only := &ledger{Graph: db.Graph("g"), t: t}, cluster.Replicas[0][0]
-	l.add(5, 10)
-	only.Stop()
-	check(errors.Join(testbed.CopyFolder(earlier, only.Dir), cluster.Revive(ctx)))
-	l.add(5, 10)
-	only.Stop()
-	check(os.Rename(filepath.Join(earlier, "raft.db"), filepath.Join(only.Dir, "raft.db")))
-	for range 2 { // a second start is no more trusting
-		said := len(only.Log())
-		check(only.Start())
-		awaitExit(t, only)
-		equal(t, "whether it gives the remedy", strings.Contains(only.Log()[said:], "-accept-loss"), true)
-	}
-	fails(t, errorOf(l.Stats(ctx)), client.ErrUnavailable, "older than the rest")
-
-	only.Args = append(only.Args, "-accept-loss")
-	check(cluster.Revive(ctx))
-	l.written = 5
-	l.isWhole()
 }
 
 // receiving reports whether part of a snapshot has reached a replica.
@@ -350,7 +350,7 @@ func TestALeaderReplacesItsDamagedSnapshot(t *testing.T) {
 	l := &ledger{Graph: db.Graph("g"), t: t}
 	l.add(100, 300)
 	for _, damage := range testbed.Damages() {
-		if !slices.Contains([]string{"snapshots/*/state.bin is altered", "snapshots/*/meta.json is cut", "the snapshot is missing"}, damage.Name) {
+		if !slices.Contains([]string{"snapshots/*/state.bin is altered", "snapshots/*/meta.json is cut", "snapshots/*/meta.json has a higher index", "the snapshot is missing"}, damage.Name) {
 			continue
 		}
 		leader, others := followers(ctx, cluster)

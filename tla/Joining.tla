@@ -20,7 +20,7 @@ CONSTANTS Replicas, None,
 
 ASSUME Troubles \subseteq {"wipe", "oldCopy", "lateMessages", "lateRequests", "silentWitness", "termBeforeVote"}
 ASSUME Bug \in {"none", "StandsWhileJoining", "LostLogVotes", "VotesWhileJoining", "NoDemotion", "EndsTooSoon",
-                "PairRuleForThree", "NoPairRule", "NoSurvey", "VotesInStartTerm"}
+                "PairRuleForThree", "NoPairRule", "NoSurvey", "VotesInStartTerm", "RefusesStrangers"}
 
 VARIABLES disk,     \* by replica, what survives a restart: see EmptyDisk
           memory,   \* by replica, what does not: see Started
@@ -126,9 +126,9 @@ UpToDate(theirs, mine) ==
     \/ LastTerm(theirs) > LastTerm(mine)
     \/ LastTerm(theirs) = LastTerm(mine) /\ Len(theirs) >= Len(mine)
 
-\* Besides comparing logs, hashicorp/raft refuses a candidate that its own log gives no vote.
+\* Left to itself, hashicorp/raft also refuses a candidate that its own log gives no vote.
 LogAllows(v, c) ==
-    /\ disk[v].log = <<>> \/ c \in Voters(disk[v].log)
+    /\ Bug = "RefusesStrangers" => disk[v].log = <<>> \/ c \in Voters(disk[v].log)
     /\ UpToDate(disk[c].log, disk[v].log)
 
 Grants(v, c) ==
@@ -263,7 +263,7 @@ PairRuleApplies(r, p) ==
     /\ (Cardinality(Replicas) = 2 /\ Bug # "NoPairRule") \/ Bug = "PairRuleForThree"
     /\ Joining(r) /\ ~Joining(p)
 
-AdmitToPair(r, p) ==
+AdmitWithVote(r, p) ==
     /\ PairRuleApplies(r, p) /\ ~Admitted(r)
     /\ memory' = [memory EXCEPT ![r].paired = TRUE]
     /\ UNCHANGED <<disk, copy, network, spent, history>>
@@ -324,12 +324,12 @@ Restart(r) ==
     /\ spent' = [spent EXCEPT !.restarts = @ + 1]
     /\ UNCHANGED <<disk, copy, network, history>>
 
-\* While one replica of two has no vote, the other is the only one that is sure to have each entry.
-BothVote == \A r \in Replicas : Voters(disk[r].log) = Replicas
+\* The last repair has ended with a promotion, which a majority has.
+AllVote == Voters(chosen) = Replicas /\ \A r \in Replicas : IsPrefix(chosen, disk[r].log) => Voters(disk[r].log) = Replicas
 
 \* Replica r starts again with disk d. No other disk is bad.
 GoBad(r, d) ==
-    /\ Cardinality(Replicas) = 2 => BothVote
+    /\ spent.faults > 0 => AllVote
     /\ r \in Fragile /\ damaged \subseteq {r} /\ spent.faults < MaxFaults /\ disk[r].log # <<>>
     /\ disk' = [disk EXCEPT ![r] = d]
     /\ memory' = Restarted(r, d)
@@ -365,7 +365,7 @@ Next == \E r \in Replicas :
     \/ Restart(r) \/ Wipe(r) \/ LoseLog(r) \/ TakeCopy(r) \/ PutBack(r)
     \/ \E p \in Peers(r) :
         \/ VoteUnheard(r, p) \/ LearnTerm(r, p) \/ Replicate(r, p) \/ Ask(r, p)
-        \/ Demote(r, p) \/ LogGoal(r, p) \/ Admit(r, p) \/ AdmitToPair(r, p) \/ Promote(r, p) \/ DemoteLate(r, p)
+        \/ Demote(r, p) \/ LogGoal(r, p) \/ Admit(r, p) \/ AdmitWithVote(r, p) \/ Promote(r, p) \/ DemoteLate(r, p)
 
 Spec == Init /\ [][Next]_vars
 

@@ -28,7 +28,7 @@ func Shard() *cli.Command {
 			return shard.Run(ctx, cluster, c.Int("shard-id"), c.Int("replica-id"), logging.New(os.Stderr, cluster.Logging.Level), options...)
 		},
 		program.Int("shard-id", 0, "the shard's `ID` in the config"), program.Int("replica-id", 0, "the replica's `ID` in that shard"),
-		&cli.BoolFlag{Name: "accept-loss", Usage: "run on a data folder that is known to have lost writes, when no better one is left; give it for one start only"})
+		&cli.BoolFlag{Name: "accept-loss", Usage: "run and vote although the data folder is known to have lost writes, when too few better ones are left; give it for one start only"})
 }
 
 // QM returns the command that runs one query manager.

@@ -23,6 +23,7 @@ type fsm struct {
 	broken  error // once set, nothing more is applied or saved
 
 	mu         sync.Mutex
+	applied    entryID
 	growth     growth
 	restoreErr error
 }
@@ -48,6 +49,7 @@ func (f *fsm) Apply(entry *raft.Log) any {
 		return f.broken
 	}
 	f.mu.Lock()
+	f.applied = entryID{entry.Term, entry.Index}
 	f.growth.entries++
 	f.growth.bytes += int64(len(entry.Data) + entryOverhead)
 	f.mu.Unlock()
@@ -82,6 +84,12 @@ func (f *fsm) Restore(source io.ReadCloser) error {
 		return f.node.folder.stop(f.broken)
 	}
 	return f.node.folder.dropSuperseded()
+}
+
+func (f *fsm) lastApplied() entryID {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.applied
 }
 
 // restoreError returns the reason that Raft only logs.

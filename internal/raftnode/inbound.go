@@ -25,10 +25,8 @@ func (t *transport) receive() {
 				t.node.workers.Go(func() { rpc.Respond(t.receiveSnapshot(request, rpc.Reader)) })
 			} else if err := t.examine(rpc.Command); err != nil {
 				rpc.Respond(nil, err)
-			} else if t.node.standing.votesInPair() {
-				t.deliverInPair(rpc)
 			} else {
-				t.deliver(rpc)
+				t.deliverVouching(rpc)
 			}
 		}
 	}
@@ -36,10 +34,16 @@ func (t *transport) receive() {
 
 func (t *transport) examine(command any) error {
 	standing := t.node.standing
+	if err := t.node.checkNotAlone(); err != nil {
+		return err
+	}
 	switch request := command.(type) {
 	case *raft.AppendEntriesRequest:
 		leader, last := replicaOf(request.ID), lastOf(request)
 		if err := standing.mayFollow(leader, request.Term); err != nil {
+			return err
+		}
+		if err := t.node.checkHistory(request.Term, entriesOf(request)...); err != nil {
 			return err
 		}
 		// This holds because a leader stores an entry before it sends it.
@@ -59,6 +63,15 @@ func (t *transport) examine(command any) error {
 		return standing.maySend(replicaOf(request.ID))
 	}
 	return fmt.Errorf("a %T is no Raft message", command)
+}
+
+// entriesOf names the entries of the leader's log that a request shows.
+func entriesOf(request *raft.AppendEntriesRequest) []entryID {
+	shown := []entryID{{request.PrevLogTerm, request.PrevLogEntry}}
+	for _, entry := range request.Entries {
+		shown = append(shown, entryID{entry.Term, entry.Index})
+	}
+	return shown
 }
 
 // skipCovered takes out of a request the entries that this replica's snapshot covers.
@@ -82,15 +95,21 @@ func (t *transport) deliver(rpc raft.RPC) {
 	}
 }
 
-// deliverInPair keeps Raft from refusing a vote on the strength of a partial log, whose last
-// configuration may be from before the candidate was a member.
-func (t *transport) deliverInPair(rpc raft.RPC) {
+// deliverVouching keeps Raft from refusing a candidate that has no vote in this replica's own log.
+// That log may end before the candidate's promotion, and the two could then never elect a leader.
+// Raft's safety needs no such check: the candidate's log must still be as new as this one.
+func (t *transport) deliverVouching(rpc raft.RPC) {
 	switch request := rpc.Command.(type) {
-	case *raft.RequestPreVoteRequest:
-		rpc.Respond(&raft.RequestPreVoteResponse{Term: request.Term, Granted: true}, nil)
-		return
 	case *raft.RequestVoteRequest:
 		request.ID = nil // Raft looks a candidate up only if it has an ID
+	case *raft.RequestPreVoteRequest: // here it always does, and uses the ID for nothing else
+		if t.node.standing.votesWhileJoining() { // with no timer, Raft would never forget its last leader
+			rpc.Respond(&raft.RequestPreVoteResponse{Term: request.Term, Granted: true}, nil)
+			return
+		}
+		if voters := t.node.voters(); len(voters) > 0 {
+			request.ID = []byte(voters[0])
+		}
 	}
 	t.deliver(rpc)
 }
@@ -114,6 +133,9 @@ func (t *transport) receiveSnapshot(request *raft.InstallSnapshotRequest, data i
 	defer func() { _, _ = io.Copy(io.Discard, data) }() // or the rest would be read as the next message
 	n := t.node
 	if err := n.standing.mayFollow(replicaOf(request.ID), request.Term); err != nil {
+		return nil, err
+	}
+	if err := errors.Join(n.checkNotAlone(), n.checkHistory(request.Term, entryID{request.LastLogTerm, request.LastLogIndex})); err != nil {
 		return nil, err
 	}
 	if request.LastLogIndex <= max(n.folder.snapshots.covered().index, n.raft.CommitIndex()) {

@@ -35,6 +35,16 @@ func (n *Node) member(replica int) (server raft.Server, ok bool) {
 	return server, false
 }
 
+// voters returns the replicas that have a vote, according to this one's log.
+func (n *Node) voters() (ids []raft.ServerID) {
+	for _, server := range n.raft.GetConfiguration().Configuration().Servers {
+		if server.Suffrage == raft.Voter {
+			ids = append(ids, server.ID)
+		}
+	}
+	return ids
+}
+
 // Votes reports whether this replica has joined, and its log gives it a vote.
 func (n *Node) Votes() bool {
 	self, ok := n.member(n.options.Identity.Replica)
@@ -67,7 +77,7 @@ func (f *folder) setJoining(joining bool) error {
 func (n *Node) beginJoining() error {
 	n.standing.change(func() {
 		n.standing.joining = true
-		n.standing.admitted, n.standing.votes = false, false
+		n.standing.admitted, n.standing.votes = n.options.AcceptLoss, n.options.AcceptLoss
 	})
 	n.setTimers()
 	return n.folder.setJoining(true)
@@ -82,9 +92,9 @@ func (n *Node) Admit(term uint64) {
 	})
 }
 
-// AdmitToPair lets a joining replica follow, and vote for, the only other replica of its
-// group. Nothing was ever committed without that one, and no other can be elected.
-func (n *Node) AdmitToPair() {
+// AdmitWithVote lets a joining replica follow and vote. That loses nothing in a group of two:
+// nothing was ever committed without the other, and only the other can be elected.
+func (n *Node) AdmitWithVote() {
 	n.standing.change(func() { n.standing.admitted, n.standing.votes = true, true })
 }
 
@@ -100,9 +110,12 @@ func (n *Node) FinishJoining() error {
 }
 
 // Demote makes a replica a member without a vote, and returns once that is committed.
-func (n *Node) Demote(replica int) error {
+// With keepVote it only adds a replica that is no member.
+func (n *Node) Demote(replica int, keepVote bool) error {
 	id := serverID(replica)
-	if _, ok := n.member(replica); ok {
+	if _, ok := n.member(replica); ok && keepVote {
+		return nil
+	} else if ok {
 		return n.await(n.raft.DemoteVoter(id, 0, time.Second))
 	}
 	return n.await(n.raft.AddNonvoter(id, raft.ServerAddress(id), 0, time.Second))

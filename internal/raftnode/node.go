@@ -54,7 +54,7 @@ type Options struct {
 	Listen        func() (net.Listener, error)
 	TLS           *tls.Config // nil for none
 	SnapshotBytes int64       // the least growth of the log between snapshots
-	// AcceptLoss makes the replica trust its folder, although that is known to have lost writes.
+	// AcceptLoss lets the replica run and vote, although its folder is known to have lost writes.
 	AcceptLoss bool
 	Log        *slog.Logger
 }
@@ -67,6 +67,7 @@ type Node struct {
 	logger    hclog.Logger
 	folder    *folder
 	startedAt Position
+	began     time.Time // when it began to take Raft's messages
 	standing  *standing
 	transport *transport
 	fsm       *fsm
@@ -90,13 +91,7 @@ func Open(options Options, machine Machine) (_ *Node, err error) {
 	n.stop = n.life.Done()
 	n.fsm = &fsm{machine: machine, node: n, grown: make(chan struct{}, 1)}
 	n.startedAt = n.folder.position()
-	n.standing = &standing{startTerm: n.startedAt.Term, heard: map[int]bool{}, joining: n.folder.isJoining()}
-	if options.AcceptLoss && n.standing.joining && !n.Empty() {
-		n.standing.joining = false
-		if err := n.folder.setJoining(false); err != nil {
-			return nil, errors.Join(err, n.Close())
-		}
-	}
+	n.standing = newStanding(options, n.startedAt.Term, n.folder.isJoining())
 	return n, nil
 }
 
@@ -122,6 +117,11 @@ func (n *Node) Start() (err error) {
 			return err
 		}
 	}
+	if n.options.AcceptLoss {
+		if err := n.beginNewHistory(); err != nil {
+			return err
+		}
+	}
 	if n.transport, err = listen(n, n.logger); err != nil {
 		return err
 	}
@@ -137,6 +137,12 @@ func (n *Node) Start() (err error) {
 	if err := n.startRaft(settings); err != nil {
 		return err
 	}
+	if n.options.AcceptLoss && n.Joining() {
+		if err := n.acceptLoss(); err != nil {
+			return err
+		}
+	}
+	n.began = time.Now()
 	n.workers.Go(n.transport.receive)
 	n.workers.Go(n.relayLeadership)
 	n.workers.Go(n.compact)

@@ -7,6 +7,7 @@ import (
 	"hash/crc32"
 	"io"
 	"io/fs"
+	"math"
 	"os"
 	"path/filepath"
 	"strings"
@@ -37,12 +38,15 @@ type snapshots struct {
 	progress *progress
 	spoiled  chan struct{} // signals that the newest could not be read
 
+	closing sync.Mutex // held from when a snapshot gets its name until the others are removed
+
 	mu     sync.Mutex
 	newest entryID // the last entry that it covers
 }
 
 func openSnapshots(folder string, p *progress, logger hclog.Logger) (*snapshots, error) {
-	files, err := raft.NewFileSnapshotStoreWithLogger(folder, 1, logger)
+	// Raft would remove all but the newest by their meta.json, in which a damaged one can claim any index.
+	files, err := raft.NewFileSnapshotStoreWithLogger(folder, math.MaxInt, logger)
 	if err != nil {
 		return nil, err
 	}
@@ -118,7 +122,7 @@ func (s *snapshots) List() ([]*raft.SnapshotMeta, error) {
 	if err != nil {
 		nudge(s.spoiled)
 	}
-	return listed, err
+	return listed[:min(len(listed), 1)], err
 }
 
 // Open implements raft.SnapshotStore.
@@ -180,28 +184,29 @@ func (k *snapshotSink) Close() error {
 		return nil
 	}
 	k.ended = true
+	s := k.store
+	s.closing.Lock()
+	defer s.closing.Unlock()
 	if err := k.SnapshotSink.Close(); err != nil {
 		return err
 	}
-	s := k.store
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if k.covers.index >= s.newest.index {
-		s.newest = k.covers
+	if k.covers.index < s.newest.index { // the leader's has been installed meanwhile
+		return os.RemoveAll(filepath.Join(s.dir, k.ID()))
 	}
+	s.newest = k.covers
 	s.removeOthers(k.ID())
 	return s.progress.update(func(own *ownProgress) { own.Snapshot = s.newest.index })
 }
 
-// removeOthers removes the snapshots that began before a given one, and cover no more.
-// Raft has removed those that it can read. One whose meta.json is damaged would stay
-// for ever, or would even be taken for the newest.
+// removeOthers removes every finished snapshot but one.
 func (s *snapshots) removeOthers(id string) {
 	entries, _ := os.ReadDir(s.dir) // whatever stays is tried again after the next snapshot
 	for _, entry := range entries {
 		var term, index uint64
 		_, err := fmt.Sscanf(entry.Name(), "%d-%d-", &term, &index)
-		if err == nil && index < s.newest.index && entry.Name() != id && !strings.HasSuffix(entry.Name(), unfinished) {
+		if err == nil && entry.Name() != id && !strings.HasSuffix(entry.Name(), unfinished) {
 			_ = os.RemoveAll(filepath.Join(s.dir, entry.Name()))
 		}
 	}

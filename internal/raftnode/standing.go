@@ -24,7 +24,7 @@ type standing struct {
 	startTerm uint64
 
 	mu       sync.RWMutex
-	heard    map[int]bool // the peers that have said what they recall
+	heard    map[int]bool // for each peer in the config, whether it has said what it recalls
 	tried    bool         // every peer has been asked
 	surveyed bool         // enough have answered
 
@@ -33,6 +33,21 @@ type standing struct {
 	fromTerm uint64 // of the leader that admitted it
 	votes    bool   // although it is joining
 	repaired bool   // it has finished joining since its start
+}
+
+func newStanding(options Options, startTerm uint64, joining bool) *standing {
+	s := &standing{startTerm: startTerm, heard: map[int]bool{}, joining: joining}
+	for peer := range options.Peers {
+		s.heard[peer] = false
+	}
+	return s
+}
+
+// hasHeard reports whether messages may pass to and from a peer. One that the shard has gained
+// since this process read its config cannot be asked, so the others answer for it. The lock is held.
+func (s *standing) hasHeard(peer int) bool {
+	heard, known := s.heard[peer]
+	return heard || !known && s.surveyed
 }
 
 var (
@@ -55,7 +70,7 @@ func (s *standing) maySend(peer int) error {
 	switch {
 	case s.joining:
 		return errJoining
-	case !s.surveyed || !s.heard[peer]:
+	case !s.surveyed || !s.hasHeard(peer):
 		return errUnchecked
 	}
 	return nil
@@ -76,7 +91,7 @@ func (s *standing) mayPreVote(candidate int) error {
 	switch {
 	case s.joining && !s.votes:
 		return errJoining
-	case !s.surveyed || !s.heard[candidate]:
+	case !s.surveyed || !s.hasHeard(candidate):
 		return errUnchecked
 	}
 	return nil
@@ -88,7 +103,7 @@ func (s *standing) mayFollow(leader int, term uint64) error {
 	switch {
 	case s.joining && !s.admitted, term < s.fromTerm:
 		return errJoining
-	case !s.tried || !s.heard[leader]:
+	case !s.tried || !s.hasHeard(leader):
 		return errUnchecked
 	}
 	return nil
@@ -100,8 +115,8 @@ func (s *standing) isJoining() bool {
 	return s.joining
 }
 
-// votesInPair reports whether the replica votes for its group's only other, while joining.
-func (s *standing) votesInPair() bool {
+// votesWhileJoining is true in a group of two, and after an operator has accepted a loss.
+func (s *standing) votesWhileJoining() bool {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	return s.joining && s.votes

@@ -29,6 +29,9 @@ func (n *Node) Witness(replica int, reached Position) {
 // Recall returns the greatest position that another replica is known to have reached.
 func (n *Node) Recall(replica int) Position { return n.folder.progress.recall(replica) }
 
+// JustStarted reports whether peers that are up may have yet to reach this replica.
+func (n *Node) JustStarted() bool { return time.Since(n.began) < surveyGrace }
+
 // survey asks every peer what it recalls of this replica, and widens the replica's standing
 // as the answers come.
 func (n *Node) survey(ctx context.Context) {
@@ -69,7 +72,7 @@ func (n *Node) survey(ctx context.Context) {
 func (n *Node) hear(ctx context.Context, peer int, tried chan<- struct{}) (heard bool) {
 	for attempt := 0; ; attempt++ {
 		recalled, err := n.askPeer(ctx, peer, Position{})
-		if err == nil && n.startedAt.before(recalled) && !n.options.AcceptLoss {
+		if err == nil && n.startedAt.before(recalled) && !n.mayTrustOldFolder() {
 			err = n.noteOldFolder(peer, recalled)
 		}
 		if err == nil {

@@ -61,7 +61,7 @@ func Dial(c *config.Config, security *tls.Config, options ...grpc.DialOption) (*
 		shard := &Shard{ID: uint32(s.ID)}
 		cluster.Shards, cluster.byID[shard.ID] = append(cluster.Shards, shard), shard
 		for _, r := range s.Replicas {
-			link, err := wire.DialLink(r.RPCAddress(), security, probe, append(slices.Clip(options), grpc.WithUserAgent(recipient(c, s.ID)+versionTag))...)
+			link, err := wire.DialLink(r.RPCAddress(), security, probe, append(slices.Clip(options), grpc.WithUserAgent(recipient(c, s.ID)+versionTag+replicasTag(s)))...)
 			if err != nil {
 				cluster.Close()
 				return nil, err
@@ -82,13 +82,24 @@ func recipient(c *config.Config, shardID int) string {
 // versionTag follows the recipient, and names the newest cluster version that the caller supports.
 var versionTag = fmt.Sprintf("version-%d;", clusterversion.Supported)
 
+// replicasTag comes last, and gives the number of the shard's replicas in the caller's config.
+func replicasTag(s config.Shard) string { return fmt.Sprintf("replicas-%d;", len(s.Replicas)) }
+
+// callerTag returns the number in a tag, or zero from a program that knows only the first cluster version.
+func callerTag(ctx context.Context, name string) uint32 {
+	_, tag, _ := strings.Cut(cmp.Or(metadata.ValueFromIncomingContext(ctx, "user-agent")...), ";"+name+"-")
+	text, _, _ := strings.Cut(tag, ";")
+	number, _ := strconv.ParseUint(text, 10, 32)
+	return uint32(number)
+}
+
 // CallerVersion returns the newest cluster version that the caller's program supports.
 func CallerVersion(ctx context.Context) clusterversion.Version {
-	_, tag, _ := strings.Cut(cmp.Or(metadata.ValueFromIncomingContext(ctx, "user-agent")...), ";version-")
-	number, _, _ := strings.Cut(tag, ";")
-	version, _ := strconv.ParseUint(number, 10, 32) // zero from a program that knows only the first
-	return clusterversion.Of(uint32(version))
+	return clusterversion.Of(callerTag(ctx, "version"))
 }
+
+// CallerReplicas returns how many replicas the shard has in the caller's config, or zero if it does not say.
+func CallerReplicas(ctx context.Context) int { return int(callerTag(ctx, "replicas")) }
 
 // Guard refuses calls that were meant for another shard or cluster.
 func Guard(c *config.Config, shardID int) wire.Guard {

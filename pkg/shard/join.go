@@ -81,7 +81,7 @@ func (r *replica) keepVote(ctx context.Context) {
 
 func (r *replica) join(ctx context.Context) {
 	if r.node.Waiting() && r.partnerHasAll(ctx) {
-		r.node.AdmitToPair()
+		r.node.AdmitWithVote()
 	}
 	leader, err := r.giveUpVote(ctx)
 	if err != nil {
@@ -125,7 +125,8 @@ func (r *replica) giveUpVote(ctx context.Context) (leader *rpc.ReplicaStatus, er
 		if err != nil {
 			return err
 		}
-		if _, err := c.Join(ctx, &shardrpc.JoinRequest{Replica: r.id}); err != nil {
+		// After an accepted loss, the leader may have no quorum without this replica's vote.
+		if _, err := c.Join(ctx, &shardrpc.JoinRequest{Replica: r.id, KeepVote: r.node.AcceptsLoss()}); err != nil {
 			return err
 		}
 		if _, err := c.Submit(ctx, harmless); err != nil {
@@ -147,7 +148,7 @@ func (r *replica) Join(_ context.Context, request *shardrpc.JoinRequest) (*shard
 		return nil, r.translate(raftnode.ErrNotLogged)
 	}
 	if request.HasIndex == nil {
-		return new(shardrpc.JoinResponse), r.translate(r.node.Demote(int(request.GetReplica())))
+		return new(shardrpc.JoinResponse), r.translate(r.node.Demote(int(request.GetReplica()), request.GetKeepVote()))
 	}
 	votes, err := r.node.Promote(int(request.GetReplica()), request.GetHasIndex())
 	if err == nil && !votes {

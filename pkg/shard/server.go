@@ -50,7 +50,7 @@ type replica struct {
 // Option changes how a replica runs.
 type Option func(*raftnode.Options)
 
-// AcceptLoss makes a replica run on its data folder although that is known to have lost writes.
+// AcceptLoss lets a replica run and vote although its data folder is known to have lost writes.
 func AcceptLoss(options *raftnode.Options) { options.AcceptLoss = true }
 
 // Run serves as one replica until ctx ends or the replica fails.
@@ -158,13 +158,20 @@ func (r *replica) guard(ctx context.Context, method string) error {
 		return errLost(r.shardID)
 	case r.node.Joining() || !r.started.Load() && r.node.Empty():
 		return refuse("this replica has yet to join its shard", &shardrpc.NotLeader{Unfit: "is joining, and has no vote yet"})
-	case !r.started.Load():
+	case !r.started.Load() || r.mayHaveOldConfig(ctx):
 		return refuse("this replica is starting", &shardrpc.NotLeader{Unfit: route.Starting})
 	case route.CallerVersion(ctx) < version:
 		return fault.New(fault.Unavailable, "the cluster is at version %d, and the server that took this request runs a program "+
 			"that supports only version %d; upgrade it", version, route.CallerVersion(ctx))
 	}
 	return nil
+}
+
+// mayHaveOldConfig reports whether a shard's only replica, which has just started, is called by a
+// process that knows of others. If they are running, one will soon stop it with a message.
+// If they are not, the shard is about to grow, and this replica serves on.
+func (r *replica) mayHaveOldConfig(ctx context.Context) bool {
+	return len(r.own.Replicas) == 1 && r.node.JustStarted() && route.CallerReplicas(ctx) > 1
 }
 
 func (r *replica) listen(self config.Replica) (net.Listener, error) {

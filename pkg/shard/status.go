@@ -60,7 +60,7 @@ func (r *replica) describe(self *rpc.ReplicaStatus, measureHeap bool) {
 	self.Http = r.http
 	self.Joining = !r.node.Votes()
 	if r.node.Waiting() {
-		self.Trouble = "has an empty or old folder, and cannot be repaired until the other replicas have a leader"
+		self.Trouble = "has an empty or old folder, and cannot be repaired until the other replicas have a leader (if too few are left, see -accept-loss in the manual)"
 	}
 	r.traversals.Range(func(_, _ any) bool {
 		self.Traversals++

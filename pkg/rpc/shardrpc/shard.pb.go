@@ -3224,7 +3224,9 @@ type JoinRequest struct {
 	Replica uint32                 `protobuf:"varint,1,opt,name=replica,proto3" json:"replica,omitempty"`
 	// If set, it has this much of the log and asks for a vote. If not, it has
 	// nothing, and asks to be a member without one.
-	HasIndex      *uint64 `protobuf:"varint,2,opt,name=has_index,json=hasIndex,proto3,oneof" json:"has_index,omitempty"`
+	HasIndex *uint64 `protobuf:"varint,2,opt,name=has_index,json=hasIndex,proto3,oneof" json:"has_index,omitempty"`
+	// With no has_index: if it is a member already, it stays as it is.
+	KeepVote      bool `protobuf:"varint,3,opt,name=keep_vote,json=keepVote,proto3" json:"keep_vote,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3271,6 +3273,13 @@ func (x *JoinRequest) GetHasIndex() uint64 {
 		return *x.HasIndex
 	}
 	return 0
+}
+
+func (x *JoinRequest) GetKeepVote() bool {
+	if x != nil {
+		return x.KeepVote
+	}
+	return false
 }
 
 type JoinResponse struct {
@@ -3715,10 +3724,11 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\rCountResponse\x12\x1a\n" +
 	"\bvertices\x18\x01 \x01(\x04R\bvertices\x12\x14\n" +
 	"\x05edges\x18\x02 \x01(\x04R\x05edges\x12\x1b\n" +
-	"\tcut_edges\x18\x03 \x01(\x04R\bcutEdges\"W\n" +
+	"\tcut_edges\x18\x03 \x01(\x04R\bcutEdges\"t\n" +
 	"\vJoinRequest\x12\x18\n" +
 	"\areplica\x18\x01 \x01(\rR\areplica\x12 \n" +
-	"\thas_index\x18\x02 \x01(\x04H\x00R\bhasIndex\x88\x01\x01B\f\n" +
+	"\thas_index\x18\x02 \x01(\x04H\x00R\bhasIndex\x88\x01\x01\x12\x1b\n" +
+	"\tkeep_vote\x18\x03 \x01(\bR\bkeepVoteB\f\n" +
 	"\n" +
 	"_has_index\"\x0e\n" +
 	"\fJoinResponse\"\x8f\x01\n" +

@@ -3030,6 +3030,16 @@ func (m *JoinRequest) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
+	if m.KeepVote {
+		i--
+		if m.KeepVote {
+			dAtA[i] = 1
+		} else {
+			dAtA[i] = 0
+		}
+		i--
+		dAtA[i] = 0x18
+	}
 	if m.HasIndex != nil {
 		i = protohelpers.EncodeVarint(dAtA, i, uint64(*m.HasIndex))
 		i--
@@ -4356,6 +4366,9 @@ func (m *JoinRequest) SizeVT() (n int) {
 	}
 	if m.HasIndex != nil {
 		n += 1 + protohelpers.SizeOfVarint(uint64(*m.HasIndex))
+	}
+	if m.KeepVote {
+		n += 2
 	}
 	n += len(m.unknownFields)
 	return n
@@ -11531,6 +11544,26 @@ func (m *JoinRequest) UnmarshalVT(dAtA []byte) error {
 				}
 			}
 			m.HasIndex = &v
+		case 3:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field KeepVote", wireType)
+			}
+			var v int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				v |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			m.KeepVote = bool(v != 0)
 		default:
 			iNdEx = preIndex
 			skippy, err := protohelpers.Skip(dAtA[iNdEx:])

@@ -1,0 +1,78 @@
+package raftnode
+
+import (
+	"errors"
+	"fmt"
+	"time"
+)
+
+// A shard can lose committed entries only if a majority of its folders are lost or old. It then
+// waits until an operator accepts the loss, and goes on from the newest log that is left. That
+// begins a second history. This file has how it begins, and how the two are kept apart.
+
+// beginNewHistory is for a replica that accepts a loss, before Raft starts.
+//
+// Raft takes two entries with one index and one term to be the same. So the term leaps to the
+// Unix time, past any that the lost history can have reached.
+func (n *Node) beginNewHistory() error {
+	n.options.Log.Warn("this replica runs with -accept-loss, so it may vote although its folder lacks writes; leave that out of its next start")
+	if len(n.options.Peers) == 1 {
+		return nil
+	}
+	return n.folder.reachTerm(uint64(time.Now().Unix()))
+}
+
+// mayTrustOldFolder reports whether the replica may stand for election with a folder that lacks
+// writes. It must need a majority of the config's replicas, so that a newer log among them wins.
+// A log from before the shard grew would need fewer.
+func (n *Node) mayTrustOldFolder() bool {
+	voters := len(n.voters())
+	return n.options.AcceptLoss && voters > 0 && voters/2+1 > len(n.options.Peers)/2
+}
+
+// acceptLoss lets a joining replica take part in Raft with what it has.
+func (n *Node) acceptLoss() error {
+	if !n.mayTrustOldFolder() {
+		n.AdmitWithVote()
+		return nil
+	}
+	n.standing.change(func() { n.standing.joining = false })
+	return n.folder.setJoining(false)
+}
+
+// AcceptsLoss reports whether the replica was started with Options.AcceptLoss.
+func (n *Node) AcceptsLoss() bool { return n.options.AcceptLoss }
+
+// contradicts reports whether no log could hold both entries. Terms never fall along a log.
+func (e entryID) contradicts(other entryID) bool {
+	return e.index > 0 && other.index > 0 && (e.index <= other.index && e.term > other.term || e.index >= other.index && e.term < other.term)
+}
+
+// checkHistory stops the replica if a current leader's log lacks what the replica has applied.
+// Raft would replace the entries, and leave their effects.
+func (n *Node) checkHistory(leaderTerm uint64, shown ...entryID) error {
+	applied, covered := n.fsm.lastApplied(), n.folder.snapshots.covered()
+	if term, _ := n.folder.store.state(); leaderTerm < term {
+		return nil
+	}
+	for _, entry := range shown {
+		if entry.contradicts(applied) || entry.contradicts(covered) {
+			return n.folder.stop(fmt.Errorf("the data folder %s holds writes that its shard gave up when it accepted a loss, so this replica cannot run; "+
+				"move the folder away and start it again, and it will copy the data of the shard's other replicas", n.options.Dir))
+		}
+	}
+	return nil
+}
+
+// checkNotAlone stops a replica whose config has no other, once another has sent it a message.
+// The other could have a vote only after this one had run with a larger config. So both its config
+// and its folder are from before the shard grew, as when a host is put back from an image.
+func (n *Node) checkNotAlone() error {
+	if len(n.options.Peers) > 1 {
+		return nil
+	}
+	cause := fmt.Errorf("the config and the data folder %s are from before this shard had other replicas; "+
+		"start this replica with the cluster's present config, and it will copy their data; "+
+		"if they belong to another cluster, stop them, and start this one once with -accept-loss", n.options.Dir)
+	return n.folder.stop(errors.Join(cause, n.folder.setJoining(true)))
+}
