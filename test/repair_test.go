@@ -132,6 +132,7 @@ func TestNoDamageToOneFolderLosesAWrite(t *testing.T) {
 	l.addUntilSnapshot(db, 0)
 	victim.Stop()
 	check(errors.Join(testbed.CopyFolder(earlier, victim.Dir), cluster.Revive(ctx)))
+	l.add(50, 10) // more entries than the log keeps before a snapshot
 	l.addUntilSnapshot(db, 0)
 	check(cluster.AwaitLevel(ctx, 0))
 	laggard.Stop()

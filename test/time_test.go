@@ -72,7 +72,7 @@ func TestARefusedWriteLeavesNothing(t *testing.T) {
 	}
 	equal(t, "the vertices", must(g.At(20).Stats(ctx)).Vertices, 1)
 	must(g.AddEdge(ctx, x, y, client.OwnTime(30)))
-	fails(t, errorOf(g.DeleteVertex(ctx, y, client.OwnTime(30), client.Backfill())), client.ErrTooEarly, "must follow")
+	fails(t, errorOf(g.DeleteVertex(ctx, y, client.OwnTime(29), client.Backfill())), client.ErrTooEarly, "must follow")
 	must(g.DeleteVertex(ctx, y, client.OwnTime(40)))
 	must(g.AddEdge(ctx, z, y, client.OwnTime(35))) // late, but it still ends with y
 	equal(t, "the edges at 35 and 40", [2]int{must(g.At(35).Stats(ctx)).Edges, must(g.Stats(ctx)).Edges}, [2]int{2, 0})

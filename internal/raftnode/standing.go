@@ -51,9 +51,10 @@ func (s *standing) hasHeard(peer int) bool {
 }
 
 var (
-	errUnchecked    = errors.New("this replica is still checking its folder with the others")
-	errJoining      = errors.New("this replica is joining its shard")
-	errMayHaveVoted = errors.New("this replica may have voted in that term before it started")
+	errUnchecked    = errors.New("a replica is still checking its folder with the others")
+	errJoining      = errors.New("a replica is joining its shard")
+	errMayHaveVoted = errors.New("a replica may have voted in that term before it started")
+	errSilent       = errors.New("the peer has not answered since this replica started")
 )
 
 // mayStand reports whether the replica may stand for election, and lead.
@@ -70,7 +71,9 @@ func (s *standing) maySend(peer int) error {
 	switch {
 	case s.joining:
 		return errJoining
-	case !s.surveyed || !s.hasHeard(peer):
+	case !s.hasHeard(peer):
+		return errSilent
+	case !s.surveyed:
 		return errUnchecked
 	}
 	return nil

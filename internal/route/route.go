@@ -41,7 +41,7 @@ type Shard struct {
 	Log      *slog.Logger // hears of outages, unless it is nil
 	leader   atomic.Int32 // the best guess, as an index in Replicas
 	turn     atomic.Uint32
-	gaveUp   moment
+	gaveUp   atomic.Pointer[outage]
 }
 
 // Replica is the connection to one replica.
@@ -211,7 +211,7 @@ func (s *Shard) Do(ctx context.Context, call Call) error {
 			return s.giveUp(answered)
 		}
 		// An outage that has just been waited out in vain need not be again.
-		if len(answered) == len(s.Replicas) && s.gaveUp.within(time.Second) && (!refused || refusal.Leader == nil) {
+		if len(answered) == len(s.Replicas) && s.gaveUp.Load().lasts(answered) && (!refused || refusal.Leader == nil) {
 			return s.leaderless(answered)
 		}
 		if attempt >= len(s.Replicas) {

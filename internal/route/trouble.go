@@ -2,6 +2,7 @@ package route
 
 import (
 	"fmt"
+	"maps"
 	"strings"
 	"time"
 
@@ -89,10 +90,21 @@ func (r *Replica) knownTrouble() string {
 	return ""
 }
 
+// outage is what the last call that waited for a leader in vain has seen.
+type outage struct {
+	at       time.Time
+	answered map[uint32]bool
+}
+
+// lasts reports whether the outage, which may be nil, is recent, and the same replicas still answer.
+func (o *outage) lasts(answered map[uint32]bool) bool {
+	return o != nil && time.Since(o.at) < time.Second && maps.Equal(o.answered, answered)
+}
+
 // giveUp is leaderless for a call that has waited in vain. It logs the first of a series.
 func (s *Shard) giveUp(answered map[uint32]bool) error {
 	err := s.leaderless(answered)
-	if before := s.gaveUp.Swap(new(time.Now())); s.Log != nil && (before == nil || time.Since(*before) > time.Minute) {
+	if before := s.gaveUp.Swap(&outage{time.Now(), answered}); s.Log != nil && (before == nil || time.Since(before.at) > time.Minute) {
 		s.Log.Warn("requests are failing", "error", err)
 	}
 	return err
