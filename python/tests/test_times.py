@@ -56,3 +56,8 @@ def test_what_could_be_misread_is_refused(g: yg.Graph, cells: list[object], advi
 def test_parse_takes_only_iso_8601(text: str) -> None:
     with pytest.raises(yg.InvalidError, match="is not a time"):
         yg.Time.parse(text)
+
+
+@pytest.mark.parametrize("separator", "Tt_ -/:")
+def test_parse_takes_the_usual_separators(separator: str) -> None:
+    assert yg.Time.parse(f"2024-05-01{separator}12:00:00").ns == 1714564800 * 10**9

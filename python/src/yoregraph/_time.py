@@ -17,7 +17,7 @@ _MICROSECOND = timedelta(microseconds=1)
 # It also takes a fraction of a minute for one of a second. So the shape is checked first.
 _ISO_8601 = re.compile(
     r"""(\d{4}-\d\d-\d\d | \d{8} | \d{4}-?W\d\d(-?\d)?)
-        ([Tt_ ] \d\d (:?\d\d (:?\d\d ([.,]\d+)?)?)? ([ ]?(Z | [+-][\d:.]+))?)?""",
+        (([Tt_ ] | [-/:](?=\d\d:\d\d:\d\d)) \d\d (:?\d\d (:?\d\d ([.,]\d+)?)?)? ([ ]?(Z | [+-][\d:.]+))?)?""",
     re.VERBOSE | re.ASCII,
 )
 
