@@ -26,6 +26,9 @@ func TestEventsThatTie(t *testing.T) {
 	each("a deletion beneath a read", testADeletionBeneathARead)
 	each("an update before the add", testAnUpdateBeforeTheAdd)
 	each("an add after a delete", testARowAfterADelete)
+	each("an update after a batch", testAnUpdateAfterABatch)
+	each("a row beneath an update", testARowBeneathAnUpdate)
+	each("a deletion that finds nothing", testADeletionThatFindsNothing)
 	for seed := range uint64(8) {
 		each(fmt.Sprint("writes ", seed), func(t *testing.T, g *client.Graph) { testWritesFoldInOrderOfStamp(t, g, seed) })
 		each(fmt.Sprint("rows ", seed), func(t *testing.T, g *client.Graph) { testRowsFoldInOrder(t, g, seed) })
@@ -72,6 +75,38 @@ func testAnUpdateBeforeTheAdd(t *testing.T, g *client.Graph) {
 	fails(t, errorOf(g.AddEdge(ctx, y, x, client.OwnTime(10), client.Writer(1))), client.ErrTooEarly, "has been read")
 	must(g.AddEdge(ctx, y, x, client.OwnTime(10), client.Writer(1), client.Backfill()))
 	equal(t, "the properties after an earlier birth", len(must(g.Vertex(ctx, x)).Props), 1)
+}
+
+func testAnUpdateAfterABatch(t *testing.T, g *client.Graph) {
+	var batch client.Batch
+	batch.AddVertex(ann)
+	batch.AddVertex(bo)
+	batch.AddEdge(x, y)
+	must(g.Apply(t.Context(), &batch, client.OwnTime(10)))
+	for _, v := range []client.Key{ann, bo, x, y} {
+		must(g.UpdateVertex(t.Context(), v, client.OwnTime(10), client.Props{"n": 1}))
+	}
+	for _, v := range []client.Key{ann, bo, x, y} {
+		equal(t, "the properties of "+string(v), len(must(g.Vertex(t.Context(), v)).Props), 1)
+	}
+}
+
+// The row has the least writer, so it comes first whenever it is sent.
+func testARowBeneathAnUpdate(t *testing.T, g *client.Graph) {
+	ctx := t.Context()
+	must(g.AddVertex(ctx, x, client.OwnTime(10), client.Writer(5)))
+	must(g.AddEdge(ctx, x, ann, client.OwnTime(20))) // after which the query manager knows when x was born
+	must(g.UpdateVertex(ctx, x, client.OwnTime(10), client.Writer(3), client.Props{"n": 1}))
+	must(g.Load(ctx, rows(1, func(int) client.Row { return client.Row{From: x, To: y, At: 10, Timed: true} })))
+	equal(t, "the properties", len(must(g.Vertex(ctx, x)).Props), 1)
+}
+
+func testADeletionThatFindsNothing(t *testing.T, g *client.Graph) {
+	ctx := t.Context()
+	must(g.AddVertex(ctx, y, client.OwnTime(10)))
+	fails(t, errorOf(g.DeleteVertex(ctx, x, client.OwnTime(100))), client.ErrVertexNotFound, "has no vertex")
+	fails(t, errorOf(g.AddVertex(ctx, x, client.OwnTime(50))), client.ErrTooEarly, "has been read")
+	must(g.DeleteVertex(ctx, y, client.OwnTime(100)))
 }
 
 func testARowAfterADelete(t *testing.T, g *client.Graph) {

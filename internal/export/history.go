@@ -17,7 +17,7 @@ import (
 // may then still finish in time, and some need no quorum.
 func Keep(ctx context.Context, s *client.Snapshot, from client.Time) (client.Time, error) {
 	kept, err := s.Keep(ctx, from)
-	if errors.Is(err, errors.ErrUnsupported) || errors.Is(err, client.ErrUnavailable) {
+	if errors.Is(err, errors.ErrUnsupported) || errors.Is(err, client.ErrUnavailable) || errors.Is(err, client.ErrOverloaded) {
 		return from, nil
 	}
 	return kept, err

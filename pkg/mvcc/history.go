@@ -117,6 +117,8 @@ func (h *history) life(t instant.Time) (Stamp, bool) {
 	if deleted := h.lastBy(deletes, t); deleted != nil {
 		afterDelete = func(s Stamp) bool { return s.compare(deleted.Stamp) > 0 }
 	}
+	// In cluster version 1 a founding add is at or below the horizon, beneath which no leader
+	// admits an add. So this choice changes nothing that an old log does.
 	added := h.first(adds, afterDelete)
 	if founded := h.first(founding, afterDelete); founded != nil && (added == nil || founded.Before(added.Stamp)) {
 		added = founded

@@ -91,6 +91,14 @@ func (l load) add(ctx context.Context, r *request, t table) error {
 	if err != nil {
 		return err
 	}
+	if l.creates || len(t.times) == 0 || l.entry.GetRetention().GetKeep() == 0 {
+		return l.addAt(ctx, r, t, at, timing)
+	}
+	// A write must be later than the horizon.
+	return l.sparing(ctx, at.Add(-1), func() error { return l.addAt(ctx, r, t, at, timing) })
+}
+
+func (l load) addAt(ctx context.Context, r *request, t table, at instant.Time, timing shardrpc.Timing) error {
 	names := make([]name, len(t.GetKeys()))
 	for i, key := range t.GetKeys() {
 		names[i].key = key
@@ -190,7 +198,7 @@ func (l load) births(t table, vertices []*binding, at instant.Time) (births []bi
 		}
 		if first[i] == instant.Max && (!l.creates || b.bornBy() > at) {
 			births = append(births, birth{binding: b, by: at})
-		} else if b.bornBy() > first[i] {
+		} else if b.bornBy() > first[i] || b.bornBy() == first[i] && len(t.GetTimes()) > 0 && first[i] < instant.Max { // a tie may move the birth's stamp
 			births = append(births, birth{binding: b, by: first[i]})
 		}
 	}

@@ -24,6 +24,7 @@ type plan struct {
 	settled  map[element]existence
 	deleted  map[handle.Handle]uint32 // the sequence of each vertex's last deletion
 	dead     map[handle.Handle]bool
+	updated  map[handle.Handle]bool // the vertices, in a transaction with its own time
 }
 
 // element is a vertex, if to is None, or an edge.
@@ -148,6 +149,12 @@ func (p *plan) add(c change) error {
 			p.require(end, c.to != nil)
 		}
 	}
+	if op.GetKind() == shardrpc.OpKind_OP_KIND_UPDATE && c.to == nil && p.timing != stamped {
+		if p.updated == nil {
+			p.updated = map[handle.Handle]bool{}
+		}
+		p.updated[c.vertex.handle] = true
+	}
 	op.Sequence = p.sequence
 	p.sequence++
 	if c.endsVertex() {
@@ -162,8 +169,17 @@ func (p *plan) add(c change) error {
 	return nil
 }
 
-// require makes a vertex exist by the next change. Its birth or revival has that change's
-// sequence, so that stamps do not depend on what the shards had when the transaction came.
+// birthSequence is the start of the transaction, unless that would give effect to one of its own
+// updates. An update at the same time that is sent afterwards, by itself, then follows the birth.
+func (p *plan) birthSequence(b *binding) uint32 {
+	if p.updated[b.handle] {
+		return p.sequence
+	}
+	return 0
+}
+
+// require makes a vertex exist by the next change. The stamp of its birth or revival does not
+// depend on what the shards had when the transaction came.
 func (p *plan) require(b *binding, isEnd bool) {
 	if p.dead[b.handle] {
 		p.broadcast(b, &shardrpc.Op{Kind: shardrpc.OpKind_OP_KIND_REVIVE, Vertex: uint32(b.handle), Sequence: p.sequence})
@@ -174,12 +190,13 @@ func (p *plan) require(b *binding, isEnd bool) {
 		p.after = max(p.after, born)
 	case p.timing != stamped && born < p.at, p.born[b.handle] != nil:
 	default:
-		if p.born[b.handle] = b; isEnd {
+		// The add of a vertex bears it too, but only at its own sequence.
+		if p.born[b.handle] = b; isEnd || p.timing != stamped && p.birthSequence(b) < p.sequence {
 			w := p.on(b.home)
 			w.Births = cmp.Or(w.Births, new(shardrpc.Births))
 			w.Births.Vertices = append(w.Births.Vertices, uint32(b.handle))
 			if p.timing != stamped {
-				w.Births.Sequences = append(w.Births.Sequences, p.sequence)
+				w.Births.Sequences = append(w.Births.Sequences, p.birthSequence(b))
 			}
 		}
 	}

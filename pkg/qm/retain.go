@@ -2,6 +2,8 @@ package qm
 
 import (
 	"context"
+	"crypto/rand"
+	"sync"
 	"time"
 
 	"google.golang.org/protobuf/types/known/durationpb"
@@ -99,8 +101,45 @@ func (g *graph) lease(ctx context.Context, asked *timestamppb.Timestamp) (*times
 	if possible, err := g.version.reached(ctx, clusterversion.Second); err != nil || !possible {
 		return nil, err
 	}
-	_, kept, err := g.everywhere(ctx, func(ref *shardrpc.GraphRef) *shardrpc.Command {
-		return &shardrpc.Command{Kind: &shardrpc.Command_Retain{Retain: &shardrpc.Retain{Graph: ref, Lease: &shardrpc.Lease{From: int64(from)}}}}
-	})
+	kept, err := g.sendLease(ctx, &shardrpc.Lease{From: int64(from)})
 	return max(kept, from).Proto(), err
+}
+
+func (g *graph) sendLease(ctx context.Context, lease *shardrpc.Lease) (kept instant.Time, err error) {
+	_, kept, err = g.everywhere(ctx, func(ref *shardrpc.GraphRef) *shardrpc.Command {
+		return &shardrpc.Command{Kind: &shardrpc.Command_Retain{Retain: &shardrpc.Retain{Graph: ref, Lease: lease}}}
+	})
+	return kept, err
+}
+
+// renewEvery is a fifth of the time for which shards honour a lease.
+const renewEvery = 3 * time.Second
+
+// sparing runs a write that takes several steps, while the retention spares the past from a
+// time on. After a failure the lease is left to expire, so that it covers a retry too.
+func (g *graph) sparing(ctx context.Context, from instant.Time, write func() error) error {
+	if possible, err := g.version.reached(ctx, clusterversion.Second); err != nil {
+		return err
+	} else if !possible {
+		return write()
+	}
+	lease := &shardrpc.Lease{From: int64(from), Id: []byte(rand.Text())}
+	if _, err := g.sendLease(ctx, lease); err != nil && !fault.Is(err, fault.Overloaded) { // a full shard still takes deletes
+		return err
+	}
+	writing, done := context.WithCancel(ctx)
+	var renewals sync.WaitGroup
+	renewals.Go(func() {
+		for wire.Sleep(writing, renewEvery) == nil {
+			// One slow shard must not delay the next renewal. If the lease lapses, the write reports it.
+			renewals.Go(func() { _, _ = g.sendLease(writing, lease) })
+		}
+	})
+	err := write()
+	done()
+	renewals.Wait()
+	if err == nil {
+		_, _ = g.sendLease(ctx, &shardrpc.Lease{Id: lease.GetId(), Ends: true}) // or it expires
+	}
+	return err
 }

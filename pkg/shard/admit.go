@@ -81,21 +81,44 @@ func (g *gate) admitWrite(command *shardrpc.Command, w *shardrpc.Write) *proposa
 // up to just before that time until it has its result.
 func (g *gate) logWrite(w *shardrpc.Write, pending instant.Time, command *shardrpc.Command) *proposal {
 	t := instant.Time(w.GetTime())
-	if stamped(w) || !reads(w) {
+	switch {
+	case stamped(w):
 		g.noteWrite(w, t)
 		return g.log(pending, command)
+	case reads(w):
+		g.noteWrite(w, t-1)
+		g.high = max(g.high, t)
+	default:
+		g.noteWrite(w, t)
 	}
-	g.noteWrite(w, t-1)
-	g.high = max(g.high, t)
+	deletes := slices.ContainsFunc(w.GetOps(), endsVertex)
+	if deletes {
+		g.markAbsent(w, t, t-1)
+	}
 	p := g.log(pending, command)
+	if !deletes && !reads(w) {
+		return p
+	}
 	p.beforeReply = func() {
 		g.mu.Lock()
 		defer g.mu.Unlock()
-		if isFinal(p.result) && p.result.Recalled == nil {
-			g.noteWrite(w, t)
+		if !isFinal(p.result) || p.result.Recalled != nil {
+			return
+		}
+		if g.noteWrite(w, t); foundNothing(w, p.result) {
+			g.markAbsent(w, t, t)
 		}
 	}
 	return p
+}
+
+// markAbsent fixes, up to a time, the vertices that w would delete and that are absent at t.
+func (g *gate) markAbsent(w *shardrpc.Write, t, upTo instant.Time) {
+	for _, op := range w.GetOps() {
+		if h := handle.Handle(op.GetVertex()); endsVertex(op) && op.GetMustExist() && !g.part.store.At(t).HasVertex(h) {
+			g.markVertex(h, upTo)
+		}
+	}
 }
 
 // refuses marks a write that must not be applied. The refusal still goes through

@@ -29,6 +29,10 @@ func liveHeap() uint64 {
 // grows reports whether a command adds data. Deletes, and all that frees memory or
 // finishes a transaction, go on at any size.
 func (s *state) grows(c *shardrpc.Command) bool {
+	if retain := c.GetRetain(); retain.GetLease() != nil && !retain.GetLease().GetEnds() { // which keeps memory from being freed
+		p, err := s.part(retain.GetGraph())
+		return err == nil && p.hasRetention()
+	}
 	w := c.GetWrite()
 	if w == nil {
 		w = c.GetPrepare().GetWrite()

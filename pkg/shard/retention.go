@@ -4,9 +4,9 @@ import (
 	"bytes"
 	"context"
 	"slices"
-	"sync"
 	"time"
 
+	"github.com/yoregraph/yoregraph/internal/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/failpoint"
 	"github.com/yoregraph/yoregraph/internal/fanout"
 	"github.com/yoregraph/yoregraph/internal/instant"
@@ -18,7 +18,8 @@ import (
 //
 // Each leader works out what has expired, and logs a horizon. On an event-timed graph, age counts
 // from the graph's newest write, which only one shard may have. That shard therefore sends its
-// horizon to the others. A long read takes a lease on every shard, which no retention passes.
+// horizon to the others. A long read takes a lease on every shard, which no retention passes. So
+// does the batch of a load, whose newest rows could otherwise expire its oldest on their way.
 
 func later(a, b *shardrpc.Retention) *shardrpc.Retention {
 	if a == nil || b != nil && b.GetSetAt() > a.GetSetAt() {
@@ -41,6 +42,8 @@ func (p *part) retain(r *shardrpc.Retain) *shardrpc.Result {
 	}
 	return outcomeAt(shardrpc.Outcome_OUTCOME_APPLIED, oldest)
 }
+
+func (p *part) hasRetention() bool { return p.retention.Load().GetKeep() > 0 }
 
 // aged returns the time before which the retention keeps nothing, in the graph's own time,
 // as far as this shard knows. It reads a clock, so it is not for the state machine.
@@ -67,51 +70,6 @@ func (p *part) expired() instant.Time {
 // oldestReadable does not wait for the horizon, which an idle cluster does not move.
 func (p *part) oldestReadable() instant.Time { return max(p.store.Horizon(), p.expired()) }
 
-// leaseSpan is how long a lease lasts. It is several elections long.
-const leaseSpan = 15 * time.Second
-
-// leases are logged so that every replica knows them. They change what no command does,
-// and their holders renew them, so snapshots leave them out.
-type leases struct {
-	mu sync.Mutex
-	// Each is from a later time than the one before, and expires no sooner.
-	queue []readLease
-}
-
-type readLease struct{ from, expires instant.Time }
-
-func (l *leases) add(logged *shardrpc.Lease) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.prune()
-	added := readLease{instant.Time(logged.GetFrom()), instant.Time(logged.GetExpires())}
-	n := len(l.queue)
-	if n > 0 {
-		added.expires = max(added.expires, l.queue[n-1].expires)
-	}
-	for n > 0 && l.queue[n-1].from >= added.from {
-		n--
-	}
-	l.queue = append(l.queue[:n], added)
-}
-
-func (l *leases) prune() {
-	for len(l.queue) > 0 && l.queue[0].expires < instant.Wall() {
-		l.queue = l.queue[1:]
-	}
-}
-
-// oldest returns the oldest time that is leased, or instant.Max.
-func (l *leases) oldest() instant.Time {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.prune()
-	if len(l.queue) == 0 {
-		return instant.Max
-	}
-	return l.queue[0].from
-}
-
 func (g *gate) admitRetain(command *shardrpc.Command, retain *shardrpc.Retain) *proposal {
 	g.mu.Lock()
 	defer g.mu.Unlock()
@@ -123,7 +81,7 @@ func (g *gate) admitRetain(command *shardrpc.Command, retain *shardrpc.Retain) *
 		if from < p.oldestReadable() {
 			from = max(p.store.Horizon(), p.aged()) // not from another lease, or overlapping reads would keep it for ever
 		}
-		if p.aged() == instant.Min && retain.Horizon == nil && retain.GetRetention() == nil {
+		if !p.hasRetention() && retain.Horizon == nil && retain.GetRetention() == nil {
 			return answered(outcomeAt(shardrpc.Outcome_OUTCOME_APPLIED, from), nil)
 		}
 		lease.From, lease.Expires = int64(from), int64(instant.Wall().Add(leaseSpan))
@@ -168,6 +126,9 @@ func (j *janitor) expire(ctx context.Context, p *part) {
 	}
 	horizon := g.expire()
 	if !p.ref.GetEventTimed() || p.ref.GetShards() == 1 || horizon < p.store.Horizon() {
+		return
+	}
+	if j.reign.state.Format() < clusterversion.Second { // loads could take no lease against it
 		return
 	}
 	if j.shared[p] == nil {

@@ -32,9 +32,15 @@ func isConditional(op *shardrpc.Op) bool {
 }
 
 // isPlainDeletion reports whether op, in w, deletes a vertex at a time of its own, on no
-// condition but that it exists. No later write can make that untrue, so it is no read.
+// condition but that it exists. If it does, no later write can make that untrue, so it is no read.
 func isPlainDeletion(w *shardrpc.Write, op *shardrpc.Op) bool {
 	return endsVertex(op) && !stamped(w) && !op.GetMustNotExist() && op.UnchangedSince == nil
+}
+
+// foundNothing reports whether w may have been refused for deleting a vertex that was absent.
+// That is a read, since an earlier add could make it untrue.
+func foundNothing(w *shardrpc.Write, result *shardrpc.Result) bool {
+	return result.GetOutcome() == shardrpc.Outcome_OUTCOME_MISSING && slices.ContainsFunc(w.GetOps(), endsVertex)
 }
 
 // opReads is reads for one of w's ops.
@@ -113,7 +119,7 @@ func (p *part) write(w *shardrpc.Write) *shardrpc.Result {
 // refuse is check, and takes note that a condition is a read even when it fails.
 func (p *part) refuse(w *shardrpc.Write) *shardrpc.Result {
 	refusal := p.check(w)
-	if refusal != nil && p.raisesBound(w) && w.RefusedFloor == nil && isFinal(refusal) {
+	if refusal != nil && (p.raisesBound(w) || foundNothing(w, refusal)) && w.RefusedFloor == nil && isFinal(refusal) {
 		p.bound.Raise(instant.Time(w.GetTime()))
 	}
 	return refusal

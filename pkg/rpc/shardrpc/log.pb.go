@@ -1889,13 +1889,16 @@ func (x *Retain) GetLease() *Lease {
 	return nil
 }
 
-// Lease keeps a retention from taking the past that a long read needs.
+// Lease keeps a retention from taking the past that a long read, or the batch of a load, needs.
 type Lease struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The leader raises this to the oldest time that can still be read.
 	From int64 `protobuf:"fixed64,1,opt,name=from,proto3" json:"from,omitempty"`
 	// On the wall clock. Set by the leader.
-	Expires       int64 `protobuf:"fixed64,2,opt,name=expires,proto3" json:"expires,omitempty"`
+	Expires int64 `protobuf:"fixed64,2,opt,name=expires,proto3" json:"expires,omitempty"`
+	// A lease with an ID can be ended before it expires.
+	Id            []byte `protobuf:"bytes,3,opt,name=id,proto3" json:"id,omitempty"`
+	Ends          bool   `protobuf:"varint,4,opt,name=ends,proto3" json:"ends,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1942,6 +1945,20 @@ func (x *Lease) GetExpires() int64 {
 		return x.Expires
 	}
 	return 0
+}
+
+func (x *Lease) GetId() []byte {
+	if x != nil {
+		return x.Id
+	}
+	return nil
+}
+
+func (x *Lease) GetEnds() bool {
+	if x != nil {
+		return x.Ends
+	}
+	return false
 }
 
 type Index struct {
@@ -3522,10 +3539,12 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\ahorizon\x18\x03 \x01(\x10H\x00R\ahorizon\x88\x01\x01\x125\n" +
 	"\x05lease\x18\x04 \x01(\v2\x19.yoregraph.shard.v1.LeaseB\x04\xc8\xf3\x18\x02R\x05leaseB\n" +
 	"\n" +
-	"\b_horizon\"A\n" +
+	"\b_horizon\"q\n" +
 	"\x05Lease\x12\x18\n" +
 	"\x04from\x18\x01 \x01(\x10B\x04\xc8\xf3\x18\x02R\x04from\x12\x1e\n" +
-	"\aexpires\x18\x02 \x01(\x10B\x04\xc8\xf3\x18\x02R\aexpires\"9\n" +
+	"\aexpires\x18\x02 \x01(\x10B\x04\xc8\xf3\x18\x02R\aexpires\x12\x14\n" +
+	"\x02id\x18\x03 \x01(\fB\x04\xc8\xf3\x18\x02R\x02id\x12\x18\n" +
+	"\x04ends\x18\x04 \x01(\bB\x04\xc8\xf3\x18\x02R\x04ends\"9\n" +
 	"\x05Index\x12\x1a\n" +
 	"\bproperty\x18\x01 \x01(\tR\bproperty\x12\x14\n" +
 	"\x05edges\x18\x02 \x01(\bR\x05edges\"\x83\x01\n" +
