@@ -109,7 +109,8 @@ func (n *Node) noteOldFolder(peer int, recalled Position) error {
 func (n *Node) report(ctx context.Context, peer int) {
 	for told := (Position{}); pause(ctx, reportEvery); {
 		reached := n.folder.position()
-		if !told.before(reached) {
+		leader, led := n.Leader()
+		if !told.before(reached) || led && (leader == peer || leader == n.options.Identity.Replica) {
 			continue
 		}
 		if _, err := n.askPeer(ctx, peer, reached); err == nil {
