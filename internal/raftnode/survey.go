@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"time"
+
+	"github.com/yoregraph/yoregraph/internal/wire"
 )
 
 const (
@@ -126,13 +128,4 @@ func (n *Node) askPeer(ctx context.Context, peer int, reached Position) (Positio
 }
 
 // pause waits, and reports whether to go on.
-func pause(ctx context.Context, d time.Duration) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-		return true
-	case <-ctx.Done():
-		return false
-	}
-}
+func pause(ctx context.Context, d time.Duration) bool { return wire.Sleep(ctx, d) == nil }
