@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/yoregraph/yoregraph/internal/config"
 	"github.com/yoregraph/yoregraph/internal/secure"
@@ -87,7 +88,8 @@ func (s *suite) snapshotOften(ctx context.Context) error {
 func (s *suite) checkLog(n *testbed.Node, wasDamaged bool) error {
 	news := n.Log()[s.checked[n]:]
 	s.checked[n] += len(news)
-	if trouble := troubleIn(news, wasDamaged); trouble != "" {
+	// A query manager has no folder, and quotes the damage to a replica's.
+	if trouble := troubleIn(news, wasDamaged || slices.Contains(s.cluster.QMs, n)); trouble != "" {
 		return fmt.Errorf("%s failed by itself; its log says:\n%s", n.Name, trouble)
 	}
 	return nil
