@@ -1,5 +1,5 @@
 // Faults tries to break Yoregraph's promises. It runs workloads on a cluster of real
-// processes while it kills, pauses and cuts them off, and then checks the history.
+// processes while it kills, pauses, cuts off and damages them, and then checks the history.
 // docs/testing.md says more.
 package main
 
