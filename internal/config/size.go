@@ -1,6 +1,7 @@
 package config
 
 import (
+	"errors"
 	"fmt"
 	"io"
 
@@ -20,20 +21,12 @@ const (
 	maxList = 4 * MaxShards
 )
 
-// readText stops at the limit, which a compressed file could pass many times over.
 func readText(name string, r io.Reader) ([]byte, error) {
-	lines, err := textfile.NewLines(name, r)
-	if err != nil {
-		return nil, err
+	text, err := textfile.ReadUpTo(name, r, maxFileBytes)
+	if errors.Is(err, textfile.ErrOverLimit) {
+		return nil, fmt.Errorf("%s is over the limit of %d MiB for a config; check that it is the right file", name, maxFileBytes>>20)
 	}
-	var text []byte
-	for lines.Next() {
-		if len(text)+len(lines.Bytes()) > maxFileBytes {
-			return nil, fmt.Errorf("%s is over the limit of %d MiB for a config; check that it is the right file", name, maxFileBytes>>20)
-		}
-		text = append(append(text, lines.Bytes()...), '\n')
-	}
-	return text, lines.Err()
+	return text, err
 }
 
 // checkExpansion refuses a document whose aliases multiply it beyond any real config, or

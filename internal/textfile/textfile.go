@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"strings"
 	"unicode/utf8"
 
@@ -225,13 +226,22 @@ func (l *Lines) Errorf(format string, args ...any) error {
 }
 
 // ReadAll returns all of r as UTF-8, with LF after each line.
-func ReadAll(name string, r io.Reader) ([]byte, error) {
+func ReadAll(name string, r io.Reader) ([]byte, error) { return ReadUpTo(name, r, math.MaxInt) }
+
+// ErrOverLimit is the error of ReadUpTo for a longer text.
+var ErrOverLimit = errors.New("the text is over its limit")
+
+// ReadUpTo is ReadAll with a limit on the bytes of text, which a compressed file could pass many times over.
+func ReadUpTo(name string, r io.Reader, limit int) ([]byte, error) {
 	lines, err := NewLines(name, r)
 	if err != nil {
 		return nil, err
 	}
 	var text []byte
 	for lines.Next() {
+		if len(text)+len(lines.Bytes()) > limit {
+			return nil, ErrOverLimit
+		}
 		text = append(append(text, lines.Bytes()...), '\n')
 	}
 	return text, lines.Err()
