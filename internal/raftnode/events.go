@@ -1,7 +1,9 @@
 package raftnode
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"time"
 )
 
@@ -42,10 +44,7 @@ func (n *Node) logLeader(e *events) {
 	if !e.leaderless && time.Since(e.led) > lostAfter {
 		e.leaderless = true
 		for peer, failure := range n.transport.failures() { // a leader steps down before it can call the last one lost
-			if !e.lost[peer] {
-				e.lost[peer] = true
-				n.options.Log.Warn("lost contact with a replica", "peer", peer, "error", failure)
-			}
+			n.logLost(e, peer, failure)
 		}
 		n.options.Log.Warn("no quorum: this replica has no leader, and too few of the shard's replicas can be reached to elect one; see `client status`")
 	}
@@ -57,17 +56,22 @@ func (n *Node) logFollowers(e *events) {
 		return
 	}
 	for peer, f := range n.transport.followersIn(term) {
-		lost := time.Since(f.answered) > lostAfter
 		switch {
-		case lost && !e.lost[peer] && f.failure != nil:
-			n.options.Log.Warn("lost contact with a replica", "peer", peer, "error", f.failure)
-		case lost && !e.lost[peer]:
-			n.options.Log.Warn("lost contact with a replica", "peer", peer, "error", "it does not answer")
-		case !lost && e.lost[peer] && f.failure == nil:
+		case time.Since(f.answered) > lostAfter:
+			n.logLost(e, peer, cmp.Or(f.failure, errNoAnswer))
+		case e.lost[peer] && f.failure == nil:
+			e.lost[peer] = false
 			n.options.Log.Info("regained contact with a replica", "peer", peer)
-		default:
-			continue
 		}
-		e.lost[peer] = lost
+	}
+}
+
+var errNoAnswer = errors.New("it does not answer")
+
+// logLost logs the loss of a peer, unless that is known already.
+func (n *Node) logLost(e *events, peer int, cause error) {
+	if !e.lost[peer] {
+		e.lost[peer] = true
+		n.options.Log.Warn("lost contact with a replica", "peer", peer, "error", cause)
 	}
 }
