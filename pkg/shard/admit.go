@@ -81,22 +81,19 @@ func (g *gate) admitWrite(command *shardrpc.Command, w *shardrpc.Write) *proposa
 // up to just before that time until it has its result.
 func (g *gate) logWrite(w *shardrpc.Write, pending instant.Time, command *shardrpc.Command) *proposal {
 	t := instant.Time(w.GetTime())
-	switch {
-	case stamped(w):
-		g.noteWrite(w, t)
-		return g.log(pending, command)
-	case reads(w):
+	isRead := !stamped(w) && reads(w)
+	deletes := !stamped(w) && slices.ContainsFunc(w.GetOps(), endsVertex)
+	if isRead {
 		g.noteWrite(w, t-1)
 		g.high = max(g.high, t)
-	default:
+	} else {
 		g.noteWrite(w, t)
 	}
-	deletes := slices.ContainsFunc(w.GetOps(), endsVertex)
 	if deletes {
 		g.markAbsent(w, t, t-1)
 	}
 	p := g.log(pending, command)
-	if !deletes && !reads(w) {
+	if !isRead && !deletes {
 		return p
 	}
 	p.beforeReply = func() {
