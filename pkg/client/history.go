@@ -93,6 +93,7 @@ func (r *Reader) diff(ctx context.Context, since Time, starts []*rpc.VertexRef, 
 	request := func(view *rpc.View) *rpc.DiffRequest {
 		return &rpc.DiffRequest{
 			View: view, From: since.proto(), Starts: starts, Radius: o.radius, Direction: o.direction, Types: o.types,
+			Since: o.since, Until: o.until, Where: o.where,
 		}
 	}
 	return items(ctx, r, rpc.GraphServiceClient.Diff, request, (*rpc.DiffResponse).GetChanges, changeOf)

@@ -45,6 +45,7 @@ type readOptions struct {
 	orderBy                       string
 	descending                    bool
 	withProps, withEdges, explain bool
+	edgeFilter
 }
 
 type writeFunc func(*writeOptions)
@@ -215,6 +216,9 @@ func (o readOptions) check(refs ...*rpc.VertexRef) error {
 		return err
 	}
 	if err := checkText(o.types...); err != nil {
+		return err
+	}
+	if err := o.edgeFilter.check(); err != nil {
 		return err
 	}
 	return checkText(o.orderBy)

@@ -158,6 +158,7 @@ func neighborsRequest(vertices Refs, o readOptions, countOnly bool) func(*rpc.Vi
 		return &rpc.NeighborsRequest{
 			View: view, Vertices: vertices.refs(), Direction: o.direction, Types: o.types,
 			OrderBy: o.orderBy, Descending: o.descending, Limit: o.limit, CountOnly: countOnly,
+			Since: o.since, Until: o.until, Where: o.where,
 		}
 	}
 }

@@ -13,7 +13,10 @@ import (
 
 // PrefersBottomUp estimates whether ExpandBottomUp would be faster than Expand. It takes the
 // number of this shard's vertices in the frontier, and the number visited on all shards.
-func (v View) PrefersBottomUp(frontier, visited int) bool {
+func (v View) PrefersBottomUp(w Walk, frontier, visited int) bool {
+	if len(w.Types) > 0 {
+		return false
+	}
 	// The costs are in nanoseconds. A forward list takes two cache misses, while links are read in order.
 	const perList, perTarget, perLink = 200, 5, 0.6
 	slots, edges := v.g.Size()
@@ -25,7 +28,7 @@ func (v View) PrefersBottomUp(frontier, visited int) bool {
 
 // ExpandBottomUp finds what Expand would for a forwards walk over all edge types, but leaves out
 // the visited vertices. It takes 64 targets at a time, as the bits of a word.
-func (v View) ExpandBottomUp(frontier, visited, found *handle.Set) {
+func (v View) ExpandBottomUp(frontier, visited *handle.Set, _ Walk, found *handle.Set) {
 	for word, in := range v.g.in.all() {
 		wanted := ^visited.Word(word)
 		recheck := wanted & in.recheckAt(v.t)

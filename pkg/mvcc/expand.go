@@ -6,17 +6,6 @@ import (
 	"github.com/yoregraph/yoregraph/internal/core/handle"
 )
 
-// Walk says which edges a traversal follows.
-type Walk struct {
-	Forwards, Backwards bool
-	Types               []string // empty for all
-}
-
-// Takes reports whether the walk follows edges of a type.
-func (w Walk) Takes(edgeType string) bool {
-	return len(w.Types) == 0 || slices.Contains(w.Types, edgeType)
-}
-
 // typeFilter lists the edge types that a walk follows. An empty filter takes every type.
 type typeFilter []nameID
 

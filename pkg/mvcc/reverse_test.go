@@ -76,7 +76,7 @@ func compareReverse(t *testing.T, view View, model *naive, some []handle.Handle)
 		}
 	}
 	up, back := handle.NewSet(), handle.NewSet()
-	view.ExpandBottomUp(frontier, visited, up)
+	view.ExpandBottomUp(frontier, visited, Walk{Forwards: true}, up)
 	view.Expand(some, Walk{Backwards: true}, back)
 	if !slices.Equal(list(up), list(ahead)) || !slices.Equal(list(back), list(behind)) {
 		t.Fatalf("at %d, from %v: ahead are %v, not %v; behind are %v, not %v",

@@ -22,7 +22,7 @@ import (
 func needs(method string) secure.Right {
 	switch path.Base(method) {
 	case "ListGraphs", "ListIndexes", "Now", "GetVertex", "GetEdge", "Neighbors", "Scan", "BFS", "Path", "Find",
-		"History", "Diff", "Watch", "Activity", "Stats", "Status", "Ping", "ServerReflectionInfo":
+		"History", "Diff", "Watch", "Activity", "Stats", "Status", "Ping", "Version", "ServerReflectionInfo":
 		return secure.Read
 	case "CreateGraph", "Write", "Commit", "BeginLoad", "LoadBatch", "FinishLoad", "AbortLoad":
 		return secure.Write

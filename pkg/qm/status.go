@@ -26,6 +26,20 @@ func (m *manager) Ping(context.Context, *rpc.PingRequest) (*rpc.PingResponse, er
 	return &rpc.PingResponse{Self: self, Peers: peers, ClusterId: m.config.ClusterID}, nil
 }
 
+// Version implements rpc.GraphServiceServer.
+func (m *manager) Version(ctx context.Context, _ *rpc.VersionRequest) (*rpc.VersionResponse, error) {
+	for version := clusterversion.Supported; version > clusterversion.First; version-- {
+		reached, err := m.version.Reached(ctx, version)
+		if err != nil {
+			return nil, err
+		}
+		if reached {
+			return &rpc.VersionResponse{ClusterVersion: uint32(version)}, nil
+		}
+	}
+	return &rpc.VersionResponse{ClusterVersion: uint32(clusterversion.First)}, nil
+}
+
 // Status implements rpc.GraphServiceServer.
 func (m *manager) Status(ctx context.Context, request *rpc.StatusRequest) (*rpc.StatusResponse, error) {
 	timeout := statusTimeout

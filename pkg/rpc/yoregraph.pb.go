@@ -133,6 +133,74 @@ func (Reason) EnumDescriptor() ([]byte, []int) {
 	return file_yoregraph_proto_rawDescGZIP(), []int{0}
 }
 
+// Temporal is the kind of a temporal value. The kinds are those of Cypher.
+type Temporal int32
+
+const (
+	Temporal_TEMPORAL_UNSPECIFIED Temporal = 0
+	// 2020-03-14
+	Temporal_TEMPORAL_DATE Temporal = 1
+	// A time of day with an offset: 10:30:00+01:00
+	Temporal_TEMPORAL_TIME Temporal = 2
+	// 10:30:00
+	Temporal_TEMPORAL_LOCAL_TIME Temporal = 3
+	// An instant with an offset, and perhaps a zone: 2020-03-14T10:30:00+01:00[Europe/Paris]
+	Temporal_TEMPORAL_DATETIME Temporal = 4
+	// 2020-03-14T10:30:00
+	Temporal_TEMPORAL_LOCAL_DATETIME Temporal = 5
+	// Months, days and seconds, which are kept apart: P1Y2M3DT4H5M6S
+	Temporal_TEMPORAL_DURATION Temporal = 6
+)
+
+// Enum value maps for Temporal.
+var (
+	Temporal_name = map[int32]string{
+		0: "TEMPORAL_UNSPECIFIED",
+		1: "TEMPORAL_DATE",
+		2: "TEMPORAL_TIME",
+		3: "TEMPORAL_LOCAL_TIME",
+		4: "TEMPORAL_DATETIME",
+		5: "TEMPORAL_LOCAL_DATETIME",
+		6: "TEMPORAL_DURATION",
+	}
+	Temporal_value = map[string]int32{
+		"TEMPORAL_UNSPECIFIED":    0,
+		"TEMPORAL_DATE":           1,
+		"TEMPORAL_TIME":           2,
+		"TEMPORAL_LOCAL_TIME":     3,
+		"TEMPORAL_DATETIME":       4,
+		"TEMPORAL_LOCAL_DATETIME": 5,
+		"TEMPORAL_DURATION":       6,
+	}
+)
+
+func (x Temporal) Enum() *Temporal {
+	p := new(Temporal)
+	*p = x
+	return p
+}
+
+func (x Temporal) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Temporal) Descriptor() protoreflect.EnumDescriptor {
+	return file_yoregraph_proto_enumTypes[1].Descriptor()
+}
+
+func (Temporal) Type() protoreflect.EnumType {
+	return &file_yoregraph_proto_enumTypes[1]
+}
+
+func (x Temporal) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Temporal.Descriptor instead.
+func (Temporal) EnumDescriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{1}
+}
+
 // GraphWork says what is being done to an unfinished graph.
 type GraphWork int32
 
@@ -170,11 +238,11 @@ func (x GraphWork) String() string {
 }
 
 func (GraphWork) Descriptor() protoreflect.EnumDescriptor {
-	return file_yoregraph_proto_enumTypes[1].Descriptor()
+	return file_yoregraph_proto_enumTypes[2].Descriptor()
 }
 
 func (GraphWork) Type() protoreflect.EnumType {
-	return &file_yoregraph_proto_enumTypes[1]
+	return &file_yoregraph_proto_enumTypes[2]
 }
 
 func (x GraphWork) Number() protoreflect.EnumNumber {
@@ -183,7 +251,7 @@ func (x GraphWork) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use GraphWork.Descriptor instead.
 func (GraphWork) EnumDescriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{1}
+	return file_yoregraph_proto_rawDescGZIP(), []int{2}
 }
 
 // Op is what a mutation does to its element. An element is a vertex or an edge.
@@ -228,11 +296,11 @@ func (x Op) String() string {
 }
 
 func (Op) Descriptor() protoreflect.EnumDescriptor {
-	return file_yoregraph_proto_enumTypes[2].Descriptor()
+	return file_yoregraph_proto_enumTypes[3].Descriptor()
 }
 
 func (Op) Type() protoreflect.EnumType {
-	return &file_yoregraph_proto_enumTypes[2]
+	return &file_yoregraph_proto_enumTypes[3]
 }
 
 func (x Op) Number() protoreflect.EnumNumber {
@@ -241,7 +309,7 @@ func (x Op) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Op.Descriptor instead.
 func (Op) EnumDescriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{2}
+	return file_yoregraph_proto_rawDescGZIP(), []int{3}
 }
 
 // Reads says which replicas serve a read, and how fresh its "now" is.
@@ -282,11 +350,11 @@ func (x Reads) String() string {
 }
 
 func (Reads) Descriptor() protoreflect.EnumDescriptor {
-	return file_yoregraph_proto_enumTypes[3].Descriptor()
+	return file_yoregraph_proto_enumTypes[4].Descriptor()
 }
 
 func (Reads) Type() protoreflect.EnumType {
-	return &file_yoregraph_proto_enumTypes[3]
+	return &file_yoregraph_proto_enumTypes[4]
 }
 
 func (x Reads) Number() protoreflect.EnumNumber {
@@ -295,7 +363,7 @@ func (x Reads) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Reads.Descriptor instead.
 func (Reads) EnumDescriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{3}
+	return file_yoregraph_proto_rawDescGZIP(), []int{4}
 }
 
 // Direction says which way edges are followed.
@@ -336,11 +404,11 @@ func (x Direction) String() string {
 }
 
 func (Direction) Descriptor() protoreflect.EnumDescriptor {
-	return file_yoregraph_proto_enumTypes[4].Descriptor()
+	return file_yoregraph_proto_enumTypes[5].Descriptor()
 }
 
 func (Direction) Type() protoreflect.EnumType {
-	return &file_yoregraph_proto_enumTypes[4]
+	return &file_yoregraph_proto_enumTypes[5]
 }
 
 func (x Direction) Number() protoreflect.EnumNumber {
@@ -349,7 +417,67 @@ func (x Direction) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Direction.Descriptor instead.
 func (Direction) EnumDescriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{4}
+	return file_yoregraph_proto_rawDescGZIP(), []int{5}
+}
+
+// Operator is how a Comparison compares.
+type Operator int32
+
+const (
+	// The same as OPERATOR_EQUAL.
+	Operator_OPERATOR_UNSPECIFIED      Operator = 0
+	Operator_OPERATOR_EQUAL            Operator = 1
+	Operator_OPERATOR_LESS             Operator = 2
+	Operator_OPERATOR_LESS_OR_EQUAL    Operator = 3
+	Operator_OPERATOR_GREATER          Operator = 4
+	Operator_OPERATOR_GREATER_OR_EQUAL Operator = 5
+)
+
+// Enum value maps for Operator.
+var (
+	Operator_name = map[int32]string{
+		0: "OPERATOR_UNSPECIFIED",
+		1: "OPERATOR_EQUAL",
+		2: "OPERATOR_LESS",
+		3: "OPERATOR_LESS_OR_EQUAL",
+		4: "OPERATOR_GREATER",
+		5: "OPERATOR_GREATER_OR_EQUAL",
+	}
+	Operator_value = map[string]int32{
+		"OPERATOR_UNSPECIFIED":      0,
+		"OPERATOR_EQUAL":            1,
+		"OPERATOR_LESS":             2,
+		"OPERATOR_LESS_OR_EQUAL":    3,
+		"OPERATOR_GREATER":          4,
+		"OPERATOR_GREATER_OR_EQUAL": 5,
+	}
+)
+
+func (x Operator) Enum() *Operator {
+	p := new(Operator)
+	*p = x
+	return p
+}
+
+func (x Operator) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Operator) Descriptor() protoreflect.EnumDescriptor {
+	return file_yoregraph_proto_enumTypes[6].Descriptor()
+}
+
+func (Operator) Type() protoreflect.EnumType {
+	return &file_yoregraph_proto_enumTypes[6]
+}
+
+func (x Operator) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Operator.Descriptor instead.
+func (Operator) EnumDescriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{6}
 }
 
 // Algorithm is a way to run a BFS. All give the same answer.
@@ -398,11 +526,11 @@ func (x Algorithm) String() string {
 }
 
 func (Algorithm) Descriptor() protoreflect.EnumDescriptor {
-	return file_yoregraph_proto_enumTypes[5].Descriptor()
+	return file_yoregraph_proto_enumTypes[7].Descriptor()
 }
 
 func (Algorithm) Type() protoreflect.EnumType {
-	return &file_yoregraph_proto_enumTypes[5]
+	return &file_yoregraph_proto_enumTypes[7]
 }
 
 func (x Algorithm) Number() protoreflect.EnumNumber {
@@ -411,7 +539,7 @@ func (x Algorithm) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Algorithm.Descriptor instead.
 func (Algorithm) EnumDescriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{5}
+	return file_yoregraph_proto_rawDescGZIP(), []int{7}
 }
 
 // ChangeKind says what became of an element.
@@ -459,11 +587,11 @@ func (x ChangeKind) String() string {
 }
 
 func (ChangeKind) Descriptor() protoreflect.EnumDescriptor {
-	return file_yoregraph_proto_enumTypes[6].Descriptor()
+	return file_yoregraph_proto_enumTypes[8].Descriptor()
 }
 
 func (ChangeKind) Type() protoreflect.EnumType {
-	return &file_yoregraph_proto_enumTypes[6]
+	return &file_yoregraph_proto_enumTypes[8]
 }
 
 func (x ChangeKind) Number() protoreflect.EnumNumber {
@@ -472,7 +600,7 @@ func (x ChangeKind) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use ChangeKind.Descriptor instead.
 func (ChangeKind) EnumDescriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{6}
+	return file_yoregraph_proto_rawDescGZIP(), []int{8}
 }
 
 // Role is a replica's role in its shard's Raft group.
@@ -512,11 +640,11 @@ func (x Role) String() string {
 }
 
 func (Role) Descriptor() protoreflect.EnumDescriptor {
-	return file_yoregraph_proto_enumTypes[7].Descriptor()
+	return file_yoregraph_proto_enumTypes[9].Descriptor()
 }
 
 func (Role) Type() protoreflect.EnumType {
-	return &file_yoregraph_proto_enumTypes[7]
+	return &file_yoregraph_proto_enumTypes[9]
 }
 
 func (x Role) Number() protoreflect.EnumNumber {
@@ -525,7 +653,7 @@ func (x Role) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Role.Descriptor instead.
 func (Role) EnumDescriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{7}
+	return file_yoregraph_proto_rawDescGZIP(), []int{9}
 }
 
 // ErrorDetail is attached to the gRPC status of a failed call.
@@ -541,7 +669,10 @@ type ErrorDetail struct {
 	Time *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=time,proto3" json:"time,omitempty"`
 	// Set when a read fails with VERTEX_NOT_FOUND or EDGE_NOT_FOUND: the ID of the graph that was
 	// read; see View.graph_id.
-	GraphId       string `protobuf:"bytes,3,opt,name=graph_id,json=graphId,proto3" json:"graph_id,omitempty"`
+	GraphId string `protobuf:"bytes,3,opt,name=graph_id,json=graphId,proto3" json:"graph_id,omitempty"`
+	// Set when EDGE_NOT_FOUND answers a request that gave no edge key: the keys of the first few
+	// edges that do have those ends and that type.
+	EdgeKeys      []string `protobuf:"bytes,4,rep,name=edge_keys,json=edgeKeys,proto3" json:"edge_keys,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -597,6 +728,13 @@ func (x *ErrorDetail) GetGraphId() string {
 	return ""
 }
 
+func (x *ErrorDetail) GetEdgeKeys() []string {
+	if x != nil {
+		return x.EdgeKeys
+	}
+	return nil
+}
+
 // Value is a property's value. A Value with no kind is null. Writing null removes the property.
 type Value struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -608,7 +746,10 @@ type Value struct {
 	//	*Value_StringValue
 	//	*Value_BytesValue
 	//	*Value_ListValue
-	Kind          isValue_Kind `protobuf_oneof:"kind"`
+	Kind isValue_Kind `protobuf_oneof:"kind"`
+	// If set, the value is a date, a time or a duration, and string_value is its ISO 8601 text. A
+	// client that does not know this field therefore reads that text. It needs cluster version 2.
+	Temporal      Temporal `protobuf:"varint,7,opt,name=temporal,proto3,enum=yoregraph.v1.Temporal" json:"temporal,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -702,6 +843,13 @@ func (x *Value) GetListValue() *ValueList {
 		}
 	}
 	return nil
+}
+
+func (x *Value) GetTemporal() Temporal {
+	if x != nil {
+		return x.Temporal
+	}
+	return Temporal_TEMPORAL_UNSPECIFIED
 }
 
 type isValue_Kind interface {
@@ -945,13 +1093,15 @@ func (x *Vertex) GetProperties() map[string]*Value {
 	return nil
 }
 
-// EdgeRef names an edge. Two vertices have at most one edge of each type in each direction. The
-// empty text is a type like any other.
+// EdgeRef names an edge, by its two ends, its type and its key. The empty text is a type like any
+// other, and a key like any other. Edges that differ only in their keys are parallel.
 type EdgeRef struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	From          *VertexRef             `protobuf:"bytes,1,opt,name=from,proto3" json:"from,omitempty"`
-	To            *VertexRef             `protobuf:"bytes,2,opt,name=to,proto3" json:"to,omitempty"`
-	Type          string                 `protobuf:"bytes,3,opt,name=type,proto3" json:"type,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	From  *VertexRef             `protobuf:"bytes,1,opt,name=from,proto3" json:"from,omitempty"`
+	To    *VertexRef             `protobuf:"bytes,2,opt,name=to,proto3" json:"to,omitempty"`
+	Type  string                 `protobuf:"bytes,3,opt,name=type,proto3" json:"type,omitempty"`
+	// A key that is not empty needs cluster version 2.
+	Key           string `protobuf:"bytes,4,opt,name=key,proto3" json:"key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1007,13 +1157,22 @@ func (x *EdgeRef) GetType() string {
 	return ""
 }
 
+func (x *EdgeRef) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
 // Edge is an edge in an answer.
 type Edge struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	From          *Vertex                `protobuf:"bytes,1,opt,name=from,proto3" json:"from,omitempty"`
-	To            *Vertex                `protobuf:"bytes,2,opt,name=to,proto3" json:"to,omitempty"`
-	Type          string                 `protobuf:"bytes,3,opt,name=type,proto3" json:"type,omitempty"`
-	Properties    map[string]*Value      `protobuf:"bytes,4,rep,name=properties,proto3" json:"properties,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	From       *Vertex                `protobuf:"bytes,1,opt,name=from,proto3" json:"from,omitempty"`
+	To         *Vertex                `protobuf:"bytes,2,opt,name=to,proto3" json:"to,omitempty"`
+	Type       string                 `protobuf:"bytes,3,opt,name=type,proto3" json:"type,omitempty"`
+	Properties map[string]*Value      `protobuf:"bytes,4,rep,name=properties,proto3" json:"properties,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// Tells the edge from those that are parallel to it.
+	Key           string `protobuf:"bytes,5,opt,name=key,proto3" json:"key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1074,6 +1233,13 @@ func (x *Edge) GetProperties() map[string]*Value {
 		return x.Properties
 	}
 	return nil
+}
+
+func (x *Edge) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
 }
 
 // GraphOptions are chosen when a graph is created. Only the retention can be changed later.
@@ -2835,6 +3001,68 @@ func (x *GetEdgeResponse) GetGraphId() string {
 	return ""
 }
 
+// Comparison is a test of one property of an edge, such as amount > 1000. An edge fails it if it
+// lacks the property, or has a value of another kind. Integers and floats count as one kind.
+type Comparison struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Property      string                 `protobuf:"bytes,1,opt,name=property,proto3" json:"property,omitempty"`
+	Operator      Operator               `protobuf:"varint,2,opt,name=operator,proto3,enum=yoregraph.v1.Operator" json:"operator,omitempty"`
+	Value         *Value                 `protobuf:"bytes,3,opt,name=value,proto3" json:"value,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Comparison) Reset() {
+	*x = Comparison{}
+	mi := &file_yoregraph_proto_msgTypes[34]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Comparison) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Comparison) ProtoMessage() {}
+
+func (x *Comparison) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[34]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Comparison.ProtoReflect.Descriptor instead.
+func (*Comparison) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{34}
+}
+
+func (x *Comparison) GetProperty() string {
+	if x != nil {
+		return x.Property
+	}
+	return ""
+}
+
+func (x *Comparison) GetOperator() Operator {
+	if x != nil {
+		return x.Operator
+	}
+	return Operator_OPERATOR_UNSPECIFIED
+}
+
+func (x *Comparison) GetValue() *Value {
+	if x != nil {
+		return x.Value
+	}
+	return nil
+}
+
 type NeighborsRequest struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	View     *View                  `protobuf:"bytes,1,opt,name=view,proto3" json:"view,omitempty"`
@@ -2851,14 +3079,18 @@ type NeighborsRequest struct {
 	// The most edges to give, over all the vertices. Zero is no limit.
 	Limit uint32 `protobuf:"varint,8,opt,name=limit,proto3" json:"limit,omitempty"`
 	// Only count the edges, which gives a vertex's degree.
-	CountOnly     bool `protobuf:"varint,9,opt,name=count_only,json=countOnly,proto3" json:"count_only,omitempty"`
+	CountOnly bool `protobuf:"varint,9,opt,name=count_only,json=countOnly,proto3" json:"count_only,omitempty"`
+	// These three keep to some of the edges, as in BFSRequest.
+	Since         *timestamppb.Timestamp `protobuf:"bytes,10,opt,name=since,proto3" json:"since,omitempty"`
+	Until         *timestamppb.Timestamp `protobuf:"bytes,11,opt,name=until,proto3" json:"until,omitempty"`
+	Where         []*Comparison          `protobuf:"bytes,12,rep,name=where,proto3" json:"where,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *NeighborsRequest) Reset() {
 	*x = NeighborsRequest{}
-	mi := &file_yoregraph_proto_msgTypes[34]
+	mi := &file_yoregraph_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2870,7 +3102,7 @@ func (x *NeighborsRequest) String() string {
 func (*NeighborsRequest) ProtoMessage() {}
 
 func (x *NeighborsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[34]
+	mi := &file_yoregraph_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2883,7 +3115,7 @@ func (x *NeighborsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NeighborsRequest.ProtoReflect.Descriptor instead.
 func (*NeighborsRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{34}
+	return file_yoregraph_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *NeighborsRequest) GetView() *View {
@@ -2949,6 +3181,27 @@ func (x *NeighborsRequest) GetCountOnly() bool {
 	return false
 }
 
+func (x *NeighborsRequest) GetSince() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Since
+	}
+	return nil
+}
+
+func (x *NeighborsRequest) GetUntil() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Until
+	}
+	return nil
+}
+
+func (x *NeighborsRequest) GetWhere() []*Comparison {
+	if x != nil {
+		return x.Where
+	}
+	return nil
+}
+
 type NeighborsResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Page  *Page                  `protobuf:"bytes,1,opt,name=page,proto3" json:"page,omitempty"`
@@ -2961,7 +3214,7 @@ type NeighborsResponse struct {
 
 func (x *NeighborsResponse) Reset() {
 	*x = NeighborsResponse{}
-	mi := &file_yoregraph_proto_msgTypes[35]
+	mi := &file_yoregraph_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2973,7 +3226,7 @@ func (x *NeighborsResponse) String() string {
 func (*NeighborsResponse) ProtoMessage() {}
 
 func (x *NeighborsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[35]
+	mi := &file_yoregraph_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2986,7 +3239,7 @@ func (x *NeighborsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NeighborsResponse.ProtoReflect.Descriptor instead.
 func (*NeighborsResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{35}
+	return file_yoregraph_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *NeighborsResponse) GetPage() *Page {
@@ -3021,7 +3274,7 @@ type ScanRequest struct {
 
 func (x *ScanRequest) Reset() {
 	*x = ScanRequest{}
-	mi := &file_yoregraph_proto_msgTypes[36]
+	mi := &file_yoregraph_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3033,7 +3286,7 @@ func (x *ScanRequest) String() string {
 func (*ScanRequest) ProtoMessage() {}
 
 func (x *ScanRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[36]
+	mi := &file_yoregraph_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3046,7 +3299,7 @@ func (x *ScanRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ScanRequest.ProtoReflect.Descriptor instead.
 func (*ScanRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{36}
+	return file_yoregraph_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *ScanRequest) GetView() *View {
@@ -3081,7 +3334,7 @@ type ScanResponse struct {
 
 func (x *ScanResponse) Reset() {
 	*x = ScanResponse{}
-	mi := &file_yoregraph_proto_msgTypes[37]
+	mi := &file_yoregraph_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3093,7 +3346,7 @@ func (x *ScanResponse) String() string {
 func (*ScanResponse) ProtoMessage() {}
 
 func (x *ScanResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[37]
+	mi := &file_yoregraph_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3106,7 +3359,7 @@ func (x *ScanResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ScanResponse.ProtoReflect.Descriptor instead.
 func (*ScanResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{37}
+	return file_yoregraph_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *ScanResponse) GetPage() *Page {
@@ -3153,14 +3406,23 @@ type BFSRequest struct {
 	Explain bool `protobuf:"varint,11,opt,name=explain,proto3" json:"explain,omitempty"`
 	// Give the vertices as columns, which is several times faster for a large answer.
 	// It has no effect together with with_properties, or with pending mutations.
-	AsColumns     bool `protobuf:"varint,12,opt,name=as_columns,json=asColumns,proto3" json:"as_columns,omitempty"`
+	AsColumns bool `protobuf:"varint,12,opt,name=as_columns,json=asColumns,proto3" json:"as_columns,omitempty"`
+	// If either is set, only edges that have an add with since < time <= until are followed. These,
+	// and the two fields after them, need cluster version 2.
+	Since *timestamppb.Timestamp `protobuf:"bytes,13,opt,name=since,proto3" json:"since,omitempty"`
+	Until *timestamppb.Timestamp `protobuf:"bytes,14,opt,name=until,proto3" json:"until,omitempty"`
+	// Only edges that pass every comparison are followed.
+	Where []*Comparison `protobuf:"bytes,15,rep,name=where,proto3" json:"where,omitempty"`
+	// Each hop follows one add of an edge, at a time strictly later than the hop before. A repeated
+	// add counts, and a later delete does not undo it.
+	Chronological bool `protobuf:"varint,16,opt,name=chronological,proto3" json:"chronological,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *BFSRequest) Reset() {
 	*x = BFSRequest{}
-	mi := &file_yoregraph_proto_msgTypes[38]
+	mi := &file_yoregraph_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3172,7 +3434,7 @@ func (x *BFSRequest) String() string {
 func (*BFSRequest) ProtoMessage() {}
 
 func (x *BFSRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[38]
+	mi := &file_yoregraph_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3185,7 +3447,7 @@ func (x *BFSRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BFSRequest.ProtoReflect.Descriptor instead.
 func (*BFSRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{38}
+	return file_yoregraph_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *BFSRequest) GetView() *View {
@@ -3272,21 +3534,51 @@ func (x *BFSRequest) GetAsColumns() bool {
 	return false
 }
 
+func (x *BFSRequest) GetSince() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Since
+	}
+	return nil
+}
+
+func (x *BFSRequest) GetUntil() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Until
+	}
+	return nil
+}
+
+func (x *BFSRequest) GetWhere() []*Comparison {
+	if x != nil {
+		return x.Where
+	}
+	return nil
+}
+
+func (x *BFSRequest) GetChronological() bool {
+	if x != nil {
+		return x.Chronological
+	}
+	return false
+}
+
 // Visit is a vertex that a BFS reached.
 type Visit struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Id            string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
-	Key           string                 `protobuf:"bytes,2,opt,name=key,proto3" json:"key,omitempty"`
-	Depth         uint32                 `protobuf:"varint,3,opt,name=depth,proto3" json:"depth,omitempty"`
-	Labels        []string               `protobuf:"bytes,4,rep,name=labels,proto3" json:"labels,omitempty"`
-	Properties    map[string]*Value      `protobuf:"bytes,5,rep,name=properties,proto3" json:"properties,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Id         string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Key        string                 `protobuf:"bytes,2,opt,name=key,proto3" json:"key,omitempty"`
+	Depth      uint32                 `protobuf:"varint,3,opt,name=depth,proto3" json:"depth,omitempty"`
+	Labels     []string               `protobuf:"bytes,4,rep,name=labels,proto3" json:"labels,omitempty"`
+	Properties map[string]*Value      `protobuf:"bytes,5,rep,name=properties,proto3" json:"properties,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// In a chronological BFS, the earliest time at which a path within the radius ends here.
+	Arrived       *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=arrived,proto3" json:"arrived,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Visit) Reset() {
 	*x = Visit{}
-	mi := &file_yoregraph_proto_msgTypes[39]
+	mi := &file_yoregraph_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3298,7 +3590,7 @@ func (x *Visit) String() string {
 func (*Visit) ProtoMessage() {}
 
 func (x *Visit) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[39]
+	mi := &file_yoregraph_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3311,7 +3603,7 @@ func (x *Visit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Visit.ProtoReflect.Descriptor instead.
 func (*Visit) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{39}
+	return file_yoregraph_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *Visit) GetId() string {
@@ -3349,6 +3641,13 @@ func (x *Visit) GetProperties() map[string]*Value {
 	return nil
 }
 
+func (x *Visit) GetArrived() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Arrived
+	}
+	return nil
+}
+
 type BFSResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Page  *Page                  `protobuf:"bytes,1,opt,name=page,proto3" json:"page,omitempty"`
@@ -3370,7 +3669,7 @@ type BFSResponse struct {
 
 func (x *BFSResponse) Reset() {
 	*x = BFSResponse{}
-	mi := &file_yoregraph_proto_msgTypes[40]
+	mi := &file_yoregraph_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3382,7 +3681,7 @@ func (x *BFSResponse) String() string {
 func (*BFSResponse) ProtoMessage() {}
 
 func (x *BFSResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[40]
+	mi := &file_yoregraph_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3395,7 +3694,7 @@ func (x *BFSResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BFSResponse.ProtoReflect.Descriptor instead.
 func (*BFSResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{40}
+	return file_yoregraph_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *BFSResponse) GetPage() *Page {
@@ -3465,7 +3764,7 @@ type VisitColumns struct {
 
 func (x *VisitColumns) Reset() {
 	*x = VisitColumns{}
-	mi := &file_yoregraph_proto_msgTypes[41]
+	mi := &file_yoregraph_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3477,7 +3776,7 @@ func (x *VisitColumns) String() string {
 func (*VisitColumns) ProtoMessage() {}
 
 func (x *VisitColumns) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[41]
+	mi := &file_yoregraph_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3490,7 +3789,7 @@ func (x *VisitColumns) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VisitColumns.ProtoReflect.Descriptor instead.
 func (*VisitColumns) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{41}
+	return file_yoregraph_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *VisitColumns) GetShards() []uint32 {
@@ -3543,7 +3842,7 @@ type Explanation struct {
 
 func (x *Explanation) Reset() {
 	*x = Explanation{}
-	mi := &file_yoregraph_proto_msgTypes[42]
+	mi := &file_yoregraph_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3555,7 +3854,7 @@ func (x *Explanation) String() string {
 func (*Explanation) ProtoMessage() {}
 
 func (x *Explanation) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[42]
+	mi := &file_yoregraph_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3568,7 +3867,7 @@ func (x *Explanation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Explanation.ProtoReflect.Descriptor instead.
 func (*Explanation) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{42}
+	return file_yoregraph_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *Explanation) GetAlgorithm() Algorithm {
@@ -3608,7 +3907,7 @@ type ShardCost struct {
 
 func (x *ShardCost) Reset() {
 	*x = ShardCost{}
-	mi := &file_yoregraph_proto_msgTypes[43]
+	mi := &file_yoregraph_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3620,7 +3919,7 @@ func (x *ShardCost) String() string {
 func (*ShardCost) ProtoMessage() {}
 
 func (x *ShardCost) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[43]
+	mi := &file_yoregraph_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3633,7 +3932,7 @@ func (x *ShardCost) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShardCost.ProtoReflect.Descriptor instead.
 func (*ShardCost) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{43}
+	return file_yoregraph_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *ShardCost) GetId() uint32 {
@@ -3673,14 +3972,19 @@ type PathRequest struct {
 	// If any are given, only edges of these types are followed.
 	Types []string `protobuf:"bytes,5,rep,name=types,proto3" json:"types,omitempty"`
 	// The most edges that the path may have. Unset is no limit.
-	Radius        *int32 `protobuf:"varint,6,opt,name=radius,proto3,oneof" json:"radius,omitempty"`
+	Radius *int32 `protobuf:"varint,6,opt,name=radius,proto3,oneof" json:"radius,omitempty"`
+	// These four are as in BFSRequest. A chronological path is the one that arrives first.
+	Since         *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=since,proto3" json:"since,omitempty"`
+	Until         *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=until,proto3" json:"until,omitempty"`
+	Where         []*Comparison          `protobuf:"bytes,9,rep,name=where,proto3" json:"where,omitempty"`
+	Chronological bool                   `protobuf:"varint,10,opt,name=chronological,proto3" json:"chronological,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *PathRequest) Reset() {
 	*x = PathRequest{}
-	mi := &file_yoregraph_proto_msgTypes[44]
+	mi := &file_yoregraph_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3692,7 +3996,7 @@ func (x *PathRequest) String() string {
 func (*PathRequest) ProtoMessage() {}
 
 func (x *PathRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[44]
+	mi := &file_yoregraph_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3705,7 +4009,7 @@ func (x *PathRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PathRequest.ProtoReflect.Descriptor instead.
 func (*PathRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{44}
+	return file_yoregraph_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *PathRequest) GetView() *View {
@@ -3750,6 +4054,90 @@ func (x *PathRequest) GetRadius() int32 {
 	return 0
 }
 
+func (x *PathRequest) GetSince() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Since
+	}
+	return nil
+}
+
+func (x *PathRequest) GetUntil() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Until
+	}
+	return nil
+}
+
+func (x *PathRequest) GetWhere() []*Comparison {
+	if x != nil {
+		return x.Where
+	}
+	return nil
+}
+
+func (x *PathRequest) GetChronological() bool {
+	if x != nil {
+		return x.Chronological
+	}
+	return false
+}
+
+// Hop is one step of a chronological path.
+type Hop struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The edge, with its properties as that add left them. In a path that goes against the edge, its
+	// ends are still in its own order.
+	Edge *Edge `protobuf:"bytes,1,opt,name=edge,proto3" json:"edge,omitempty"`
+	// The time of the add.
+	At            *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=at,proto3" json:"at,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Hop) Reset() {
+	*x = Hop{}
+	mi := &file_yoregraph_proto_msgTypes[46]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Hop) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Hop) ProtoMessage() {}
+
+func (x *Hop) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[46]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Hop.ProtoReflect.Descriptor instead.
+func (*Hop) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{46}
+}
+
+func (x *Hop) GetEdge() *Edge {
+	if x != nil {
+		return x.Edge
+	}
+	return nil
+}
+
+func (x *Hop) GetAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.At
+	}
+	return nil
+}
+
 type PathResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The time that was read.
@@ -3757,14 +4145,16 @@ type PathResponse struct {
 	// The path's vertices in order, both ends included. Empty if there is no path.
 	Vertices []*Vertex `protobuf:"bytes,2,rep,name=vertices,proto3" json:"vertices,omitempty"`
 	// The ID of the graph that was read; see View.graph_id.
-	GraphId       string `protobuf:"bytes,3,opt,name=graph_id,json=graphId,proto3" json:"graph_id,omitempty"`
+	GraphId string `protobuf:"bytes,3,opt,name=graph_id,json=graphId,proto3" json:"graph_id,omitempty"`
+	// In a chronological path, the hop from each vertex to the next.
+	Hops          []*Hop `protobuf:"bytes,4,rep,name=hops,proto3" json:"hops,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *PathResponse) Reset() {
 	*x = PathResponse{}
-	mi := &file_yoregraph_proto_msgTypes[45]
+	mi := &file_yoregraph_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3776,7 +4166,7 @@ func (x *PathResponse) String() string {
 func (*PathResponse) ProtoMessage() {}
 
 func (x *PathResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[45]
+	mi := &file_yoregraph_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3789,7 +4179,7 @@ func (x *PathResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PathResponse.ProtoReflect.Descriptor instead.
 func (*PathResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{45}
+	return file_yoregraph_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *PathResponse) GetAt() *timestamppb.Timestamp {
@@ -3813,6 +4203,13 @@ func (x *PathResponse) GetGraphId() string {
 	return ""
 }
 
+func (x *PathResponse) GetHops() []*Hop {
+	if x != nil {
+		return x.Hops
+	}
+	return nil
+}
+
 // Index is an index on one property of vertices, or of edges.
 type Index struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -3824,7 +4221,7 @@ type Index struct {
 
 func (x *Index) Reset() {
 	*x = Index{}
-	mi := &file_yoregraph_proto_msgTypes[46]
+	mi := &file_yoregraph_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3836,7 +4233,7 @@ func (x *Index) String() string {
 func (*Index) ProtoMessage() {}
 
 func (x *Index) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[46]
+	mi := &file_yoregraph_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3849,7 +4246,7 @@ func (x *Index) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Index.ProtoReflect.Descriptor instead.
 func (*Index) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{46}
+	return file_yoregraph_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *Index) GetProperty() string {
@@ -3876,7 +4273,7 @@ type CreateIndexRequest struct {
 
 func (x *CreateIndexRequest) Reset() {
 	*x = CreateIndexRequest{}
-	mi := &file_yoregraph_proto_msgTypes[47]
+	mi := &file_yoregraph_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3888,7 +4285,7 @@ func (x *CreateIndexRequest) String() string {
 func (*CreateIndexRequest) ProtoMessage() {}
 
 func (x *CreateIndexRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[47]
+	mi := &file_yoregraph_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3901,7 +4298,7 @@ func (x *CreateIndexRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateIndexRequest.ProtoReflect.Descriptor instead.
 func (*CreateIndexRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{47}
+	return file_yoregraph_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *CreateIndexRequest) GetGraph() string {
@@ -3926,7 +4323,7 @@ type CreateIndexResponse struct {
 
 func (x *CreateIndexResponse) Reset() {
 	*x = CreateIndexResponse{}
-	mi := &file_yoregraph_proto_msgTypes[48]
+	mi := &file_yoregraph_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3938,7 +4335,7 @@ func (x *CreateIndexResponse) String() string {
 func (*CreateIndexResponse) ProtoMessage() {}
 
 func (x *CreateIndexResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[48]
+	mi := &file_yoregraph_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3951,7 +4348,7 @@ func (x *CreateIndexResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateIndexResponse.ProtoReflect.Descriptor instead.
 func (*CreateIndexResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{48}
+	return file_yoregraph_proto_rawDescGZIP(), []int{50}
 }
 
 type DropIndexRequest struct {
@@ -3964,7 +4361,7 @@ type DropIndexRequest struct {
 
 func (x *DropIndexRequest) Reset() {
 	*x = DropIndexRequest{}
-	mi := &file_yoregraph_proto_msgTypes[49]
+	mi := &file_yoregraph_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3976,7 +4373,7 @@ func (x *DropIndexRequest) String() string {
 func (*DropIndexRequest) ProtoMessage() {}
 
 func (x *DropIndexRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[49]
+	mi := &file_yoregraph_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3989,7 +4386,7 @@ func (x *DropIndexRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DropIndexRequest.ProtoReflect.Descriptor instead.
 func (*DropIndexRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{49}
+	return file_yoregraph_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *DropIndexRequest) GetGraph() string {
@@ -4014,7 +4411,7 @@ type DropIndexResponse struct {
 
 func (x *DropIndexResponse) Reset() {
 	*x = DropIndexResponse{}
-	mi := &file_yoregraph_proto_msgTypes[50]
+	mi := &file_yoregraph_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4026,7 +4423,7 @@ func (x *DropIndexResponse) String() string {
 func (*DropIndexResponse) ProtoMessage() {}
 
 func (x *DropIndexResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[50]
+	mi := &file_yoregraph_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4039,7 +4436,7 @@ func (x *DropIndexResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DropIndexResponse.ProtoReflect.Descriptor instead.
 func (*DropIndexResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{50}
+	return file_yoregraph_proto_rawDescGZIP(), []int{52}
 }
 
 type ListIndexesRequest struct {
@@ -4051,7 +4448,7 @@ type ListIndexesRequest struct {
 
 func (x *ListIndexesRequest) Reset() {
 	*x = ListIndexesRequest{}
-	mi := &file_yoregraph_proto_msgTypes[51]
+	mi := &file_yoregraph_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4063,7 +4460,7 @@ func (x *ListIndexesRequest) String() string {
 func (*ListIndexesRequest) ProtoMessage() {}
 
 func (x *ListIndexesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[51]
+	mi := &file_yoregraph_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4076,7 +4473,7 @@ func (x *ListIndexesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListIndexesRequest.ProtoReflect.Descriptor instead.
 func (*ListIndexesRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{51}
+	return file_yoregraph_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *ListIndexesRequest) GetGraph() string {
@@ -4095,7 +4492,7 @@ type ListIndexesResponse struct {
 
 func (x *ListIndexesResponse) Reset() {
 	*x = ListIndexesResponse{}
-	mi := &file_yoregraph_proto_msgTypes[52]
+	mi := &file_yoregraph_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4107,7 +4504,7 @@ func (x *ListIndexesResponse) String() string {
 func (*ListIndexesResponse) ProtoMessage() {}
 
 func (x *ListIndexesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[52]
+	mi := &file_yoregraph_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4120,7 +4517,7 @@ func (x *ListIndexesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListIndexesResponse.ProtoReflect.Descriptor instead.
 func (*ListIndexesResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{52}
+	return file_yoregraph_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *ListIndexesResponse) GetIndexes() []*Index {
@@ -4151,7 +4548,7 @@ type FindRequest struct {
 
 func (x *FindRequest) Reset() {
 	*x = FindRequest{}
-	mi := &file_yoregraph_proto_msgTypes[53]
+	mi := &file_yoregraph_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4163,7 +4560,7 @@ func (x *FindRequest) String() string {
 func (*FindRequest) ProtoMessage() {}
 
 func (x *FindRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[53]
+	mi := &file_yoregraph_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4176,7 +4573,7 @@ func (x *FindRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindRequest.ProtoReflect.Descriptor instead.
 func (*FindRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{53}
+	return file_yoregraph_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *FindRequest) GetView() *View {
@@ -4246,7 +4643,7 @@ type FindResponse struct {
 
 func (x *FindResponse) Reset() {
 	*x = FindResponse{}
-	mi := &file_yoregraph_proto_msgTypes[54]
+	mi := &file_yoregraph_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4258,7 +4655,7 @@ func (x *FindResponse) String() string {
 func (*FindResponse) ProtoMessage() {}
 
 func (x *FindResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[54]
+	mi := &file_yoregraph_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4271,7 +4668,7 @@ func (x *FindResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindResponse.ProtoReflect.Descriptor instead.
 func (*FindResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{54}
+	return file_yoregraph_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *FindResponse) GetPage() *Page {
@@ -4316,7 +4713,7 @@ type Change struct {
 
 func (x *Change) Reset() {
 	*x = Change{}
-	mi := &file_yoregraph_proto_msgTypes[55]
+	mi := &file_yoregraph_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4328,7 +4725,7 @@ func (x *Change) String() string {
 func (*Change) ProtoMessage() {}
 
 func (x *Change) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[55]
+	mi := &file_yoregraph_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4341,7 +4738,7 @@ func (x *Change) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Change.ProtoReflect.Descriptor instead.
 func (*Change) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{55}
+	return file_yoregraph_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *Change) GetKind() ChangeKind {
@@ -4428,7 +4825,7 @@ type HistoryRequest struct {
 
 func (x *HistoryRequest) Reset() {
 	*x = HistoryRequest{}
-	mi := &file_yoregraph_proto_msgTypes[56]
+	mi := &file_yoregraph_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4440,7 +4837,7 @@ func (x *HistoryRequest) String() string {
 func (*HistoryRequest) ProtoMessage() {}
 
 func (x *HistoryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[56]
+	mi := &file_yoregraph_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4453,7 +4850,7 @@ func (x *HistoryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HistoryRequest.ProtoReflect.Descriptor instead.
 func (*HistoryRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{56}
+	return file_yoregraph_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *HistoryRequest) GetView() *View {
@@ -4515,7 +4912,7 @@ type HistoryResponse struct {
 
 func (x *HistoryResponse) Reset() {
 	*x = HistoryResponse{}
-	mi := &file_yoregraph_proto_msgTypes[57]
+	mi := &file_yoregraph_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4527,7 +4924,7 @@ func (x *HistoryResponse) String() string {
 func (*HistoryResponse) ProtoMessage() {}
 
 func (x *HistoryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[57]
+	mi := &file_yoregraph_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4540,7 +4937,7 @@ func (x *HistoryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HistoryResponse.ProtoReflect.Descriptor instead.
 func (*HistoryResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{57}
+	return file_yoregraph_proto_rawDescGZIP(), []int{59}
 }
 
 func (x *HistoryResponse) GetPage() *Page {
@@ -4568,14 +4965,18 @@ type DiffRequest struct {
 	Radius    *int32       `protobuf:"varint,4,opt,name=radius,proto3,oneof" json:"radius,omitempty"`
 	Direction Direction    `protobuf:"varint,5,opt,name=direction,proto3,enum=yoregraph.v1.Direction" json:"direction,omitempty"`
 	// If any are given, only edges of these types are followed.
-	Types         []string `protobuf:"bytes,6,rep,name=types,proto3" json:"types,omitempty"`
+	Types []string `protobuf:"bytes,6,rep,name=types,proto3" json:"types,omitempty"`
+	// With starts, these three keep the BFS to some of the edges, as in BFSRequest.
+	Since         *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=since,proto3" json:"since,omitempty"`
+	Until         *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=until,proto3" json:"until,omitempty"`
+	Where         []*Comparison          `protobuf:"bytes,9,rep,name=where,proto3" json:"where,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *DiffRequest) Reset() {
 	*x = DiffRequest{}
-	mi := &file_yoregraph_proto_msgTypes[58]
+	mi := &file_yoregraph_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4587,7 +4988,7 @@ func (x *DiffRequest) String() string {
 func (*DiffRequest) ProtoMessage() {}
 
 func (x *DiffRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[58]
+	mi := &file_yoregraph_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4600,7 +5001,7 @@ func (x *DiffRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffRequest.ProtoReflect.Descriptor instead.
 func (*DiffRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{58}
+	return file_yoregraph_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *DiffRequest) GetView() *View {
@@ -4645,6 +5046,27 @@ func (x *DiffRequest) GetTypes() []string {
 	return nil
 }
 
+func (x *DiffRequest) GetSince() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Since
+	}
+	return nil
+}
+
+func (x *DiffRequest) GetUntil() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Until
+	}
+	return nil
+}
+
+func (x *DiffRequest) GetWhere() []*Comparison {
+	if x != nil {
+		return x.Where
+	}
+	return nil
+}
+
 type DiffResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Page  *Page                  `protobuf:"bytes,1,opt,name=page,proto3" json:"page,omitempty"`
@@ -4657,7 +5079,7 @@ type DiffResponse struct {
 
 func (x *DiffResponse) Reset() {
 	*x = DiffResponse{}
-	mi := &file_yoregraph_proto_msgTypes[59]
+	mi := &file_yoregraph_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4669,7 +5091,7 @@ func (x *DiffResponse) String() string {
 func (*DiffResponse) ProtoMessage() {}
 
 func (x *DiffResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[59]
+	mi := &file_yoregraph_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4682,7 +5104,7 @@ func (x *DiffResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffResponse.ProtoReflect.Descriptor instead.
 func (*DiffResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{59}
+	return file_yoregraph_proto_rawDescGZIP(), []int{61}
 }
 
 func (x *DiffResponse) GetPage() *Page {
@@ -4718,7 +5140,7 @@ type WatchRequest struct {
 
 func (x *WatchRequest) Reset() {
 	*x = WatchRequest{}
-	mi := &file_yoregraph_proto_msgTypes[60]
+	mi := &file_yoregraph_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4730,7 +5152,7 @@ func (x *WatchRequest) String() string {
 func (*WatchRequest) ProtoMessage() {}
 
 func (x *WatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[60]
+	mi := &file_yoregraph_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4743,7 +5165,7 @@ func (x *WatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchRequest.ProtoReflect.Descriptor instead.
 func (*WatchRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{60}
+	return file_yoregraph_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *WatchRequest) GetGraph() string {
@@ -4803,7 +5225,7 @@ type WatchResponse struct {
 
 func (x *WatchResponse) Reset() {
 	*x = WatchResponse{}
-	mi := &file_yoregraph_proto_msgTypes[61]
+	mi := &file_yoregraph_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4815,7 +5237,7 @@ func (x *WatchResponse) String() string {
 func (*WatchResponse) ProtoMessage() {}
 
 func (x *WatchResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[61]
+	mi := &file_yoregraph_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4828,7 +5250,7 @@ func (x *WatchResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchResponse.ProtoReflect.Descriptor instead.
 func (*WatchResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{61}
+	return file_yoregraph_proto_rawDescGZIP(), []int{63}
 }
 
 func (x *WatchResponse) GetChanges() []*Change {
@@ -4877,7 +5299,7 @@ type ActivityRequest struct {
 
 func (x *ActivityRequest) Reset() {
 	*x = ActivityRequest{}
-	mi := &file_yoregraph_proto_msgTypes[62]
+	mi := &file_yoregraph_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4889,7 +5311,7 @@ func (x *ActivityRequest) String() string {
 func (*ActivityRequest) ProtoMessage() {}
 
 func (x *ActivityRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[62]
+	mi := &file_yoregraph_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4902,7 +5324,7 @@ func (x *ActivityRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActivityRequest.ProtoReflect.Descriptor instead.
 func (*ActivityRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{62}
+	return file_yoregraph_proto_rawDescGZIP(), []int{64}
 }
 
 func (x *ActivityRequest) GetGraph() string {
@@ -4935,7 +5357,7 @@ type ActivityResponse struct {
 
 func (x *ActivityResponse) Reset() {
 	*x = ActivityResponse{}
-	mi := &file_yoregraph_proto_msgTypes[63]
+	mi := &file_yoregraph_proto_msgTypes[65]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4947,7 +5369,7 @@ func (x *ActivityResponse) String() string {
 func (*ActivityResponse) ProtoMessage() {}
 
 func (x *ActivityResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[63]
+	mi := &file_yoregraph_proto_msgTypes[65]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4960,7 +5382,7 @@ func (x *ActivityResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActivityResponse.ProtoReflect.Descriptor instead.
 func (*ActivityResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{63}
+	return file_yoregraph_proto_rawDescGZIP(), []int{65}
 }
 
 func (x *ActivityResponse) GetFirst() *timestamppb.Timestamp {
@@ -5000,7 +5422,7 @@ type StatsRequest struct {
 
 func (x *StatsRequest) Reset() {
 	*x = StatsRequest{}
-	mi := &file_yoregraph_proto_msgTypes[64]
+	mi := &file_yoregraph_proto_msgTypes[66]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5012,7 +5434,7 @@ func (x *StatsRequest) String() string {
 func (*StatsRequest) ProtoMessage() {}
 
 func (x *StatsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[64]
+	mi := &file_yoregraph_proto_msgTypes[66]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5025,7 +5447,7 @@ func (x *StatsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatsRequest.ProtoReflect.Descriptor instead.
 func (*StatsRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{64}
+	return file_yoregraph_proto_rawDescGZIP(), []int{66}
 }
 
 func (x *StatsRequest) GetView() *View {
@@ -5047,7 +5469,7 @@ type ShardStats struct {
 
 func (x *ShardStats) Reset() {
 	*x = ShardStats{}
-	mi := &file_yoregraph_proto_msgTypes[65]
+	mi := &file_yoregraph_proto_msgTypes[67]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5059,7 +5481,7 @@ func (x *ShardStats) String() string {
 func (*ShardStats) ProtoMessage() {}
 
 func (x *ShardStats) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[65]
+	mi := &file_yoregraph_proto_msgTypes[67]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5072,7 +5494,7 @@ func (x *ShardStats) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShardStats.ProtoReflect.Descriptor instead.
 func (*ShardStats) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{65}
+	return file_yoregraph_proto_rawDescGZIP(), []int{67}
 }
 
 func (x *ShardStats) GetId() uint32 {
@@ -5113,7 +5535,7 @@ type StatsResponse struct {
 
 func (x *StatsResponse) Reset() {
 	*x = StatsResponse{}
-	mi := &file_yoregraph_proto_msgTypes[66]
+	mi := &file_yoregraph_proto_msgTypes[68]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5125,7 +5547,7 @@ func (x *StatsResponse) String() string {
 func (*StatsResponse) ProtoMessage() {}
 
 func (x *StatsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[66]
+	mi := &file_yoregraph_proto_msgTypes[68]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5138,7 +5560,7 @@ func (x *StatsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatsResponse.ProtoReflect.Descriptor instead.
 func (*StatsResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{66}
+	return file_yoregraph_proto_rawDescGZIP(), []int{68}
 }
 
 func (x *StatsResponse) GetAt() *timestamppb.Timestamp {
@@ -5201,7 +5623,7 @@ type BeginLoadRequest struct {
 
 func (x *BeginLoadRequest) Reset() {
 	*x = BeginLoadRequest{}
-	mi := &file_yoregraph_proto_msgTypes[67]
+	mi := &file_yoregraph_proto_msgTypes[69]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5213,7 +5635,7 @@ func (x *BeginLoadRequest) String() string {
 func (*BeginLoadRequest) ProtoMessage() {}
 
 func (x *BeginLoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[67]
+	mi := &file_yoregraph_proto_msgTypes[69]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5226,7 +5648,7 @@ func (x *BeginLoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginLoadRequest.ProtoReflect.Descriptor instead.
 func (*BeginLoadRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{67}
+	return file_yoregraph_proto_rawDescGZIP(), []int{69}
 }
 
 func (x *BeginLoadRequest) GetGraph() string {
@@ -5269,13 +5691,17 @@ type BeginLoadResponse struct {
 	// If the load creates its graph: how often to send a batch so that the cluster does not drop the
 	// graph.
 	KeepAliveEvery *durationpb.Duration `protobuf:"bytes,5,opt,name=keep_alive_every,json=keepAliveEvery,proto3" json:"keep_alive_every,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// The cluster version. Zero means 1.
+	ClusterVersion uint32 `protobuf:"varint,6,opt,name=cluster_version,json=clusterVersion,proto3" json:"cluster_version,omitempty"`
+	// A text that the cluster has drawn for this load alone; see LoadBatchRequest.edge_key_prefix.
+	EdgeKeyPrefix string `protobuf:"bytes,7,opt,name=edge_key_prefix,json=edgeKeyPrefix,proto3" json:"edge_key_prefix,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *BeginLoadResponse) Reset() {
 	*x = BeginLoadResponse{}
-	mi := &file_yoregraph_proto_msgTypes[68]
+	mi := &file_yoregraph_proto_msgTypes[70]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5287,7 +5713,7 @@ func (x *BeginLoadResponse) String() string {
 func (*BeginLoadResponse) ProtoMessage() {}
 
 func (x *BeginLoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[68]
+	mi := &file_yoregraph_proto_msgTypes[70]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5300,7 +5726,7 @@ func (x *BeginLoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginLoadResponse.ProtoReflect.Descriptor instead.
 func (*BeginLoadResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{68}
+	return file_yoregraph_proto_rawDescGZIP(), []int{70}
 }
 
 func (x *BeginLoadResponse) GetToken() []byte {
@@ -5338,19 +5764,101 @@ func (x *BeginLoadResponse) GetKeepAliveEvery() *durationpb.Duration {
 	return nil
 }
 
+func (x *BeginLoadResponse) GetClusterVersion() uint32 {
+	if x != nil {
+		return x.ClusterVersion
+	}
+	return 0
+}
+
+func (x *BeginLoadResponse) GetEdgeKeyPrefix() string {
+	if x != nil {
+		return x.EdgeKeyPrefix
+	}
+	return ""
+}
+
+// Cells is a column of texts or of values, packed so that it needs no allocation for each row. It
+// lists some entries, and says which entry each row has. Shards log it, so it never gains a field.
+type Cells struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// All the entries, with nothing between them. lengths has the length of each, in bytes.
+	Data    []byte   `protobuf:"bytes,1,opt,name=data,proto3" json:"data,omitempty"`
+	Lengths []uint32 `protobuf:"varint,2,rep,packed,name=lengths,proto3" json:"lengths,omitempty"`
+	// For each row, the position of its entry. Without codes, row i has entry i. If there is only one
+	// entry, every row has it.
+	Codes         []uint32 `protobuf:"varint,3,rep,packed,name=codes,proto3" json:"codes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Cells) Reset() {
+	*x = Cells{}
+	mi := &file_yoregraph_proto_msgTypes[71]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Cells) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Cells) ProtoMessage() {}
+
+func (x *Cells) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[71]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Cells.ProtoReflect.Descriptor instead.
+func (*Cells) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{71}
+}
+
+func (x *Cells) GetData() []byte {
+	if x != nil {
+		return x.Data
+	}
+	return nil
+}
+
+func (x *Cells) GetLengths() []uint32 {
+	if x != nil {
+		return x.Lengths
+	}
+	return nil
+}
+
+func (x *Cells) GetCodes() []uint32 {
+	if x != nil {
+		return x.Codes
+	}
+	return nil
+}
+
 // Column holds the values of one property, one for each row of a batch. Null means that the row
 // does not set it.
 type Column struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	Values        []*Value               `protobuf:"bytes,2,rep,name=values,proto3" json:"values,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Name   string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Values []*Value               `protobuf:"bytes,2,rep,name=values,proto3" json:"values,omitempty"`
+	// Takes the place of values, and is several times faster. Each entry is the protobuf encoding of
+	// a Value, so null is empty. It needs cluster version 2.
+	Cells         *Cells `protobuf:"bytes,3,opt,name=cells,proto3" json:"cells,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Column) Reset() {
 	*x = Column{}
-	mi := &file_yoregraph_proto_msgTypes[69]
+	mi := &file_yoregraph_proto_msgTypes[72]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5362,7 +5870,7 @@ func (x *Column) String() string {
 func (*Column) ProtoMessage() {}
 
 func (x *Column) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[69]
+	mi := &file_yoregraph_proto_msgTypes[72]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5375,7 +5883,7 @@ func (x *Column) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Column.ProtoReflect.Descriptor instead.
 func (*Column) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{69}
+	return file_yoregraph_proto_rawDescGZIP(), []int{72}
 }
 
 func (x *Column) GetName() string {
@@ -5388,6 +5896,13 @@ func (x *Column) GetName() string {
 func (x *Column) GetValues() []*Value {
 	if x != nil {
 		return x.Values
+	}
+	return nil
+}
+
+func (x *Column) GetCells() *Cells {
+	if x != nil {
+		return x.Cells
 	}
 	return nil
 }
@@ -5420,14 +5935,27 @@ type LoadBatchRequest struct {
 	FirstRow uint32 `protobuf:"varint,8,opt,name=first_row,json=firstRow,proto3" json:"first_row,omitempty"`
 	// Mutations for what rows cannot express: a vertex's labels and properties, the removal of a
 	// property, or a delete. They are applied after the batch's rows, and may not have conditions.
-	Events        []*Event `protobuf:"bytes,12,rep,name=events,proto3" json:"events,omitempty"`
+	Events []*Event `protobuf:"bytes,12,rep,name=events,proto3" json:"events,omitempty"`
+	// Takes the place of types.
+	TypeCells *Cells `protobuf:"bytes,13,opt,name=type_cells,json=typeCells,proto3" json:"type_cells,omitempty"`
+	// If set, each row's edge key.
+	EdgeKeys *Cells `protobuf:"bytes,14,opt,name=edge_keys,json=edgeKeys,proto3" json:"edge_keys,omitempty"`
+	// If set, every row is an edge of its own. Its key is this text, followed by first_row plus the
+	// row's position in the batch, in decimal. BeginLoad gives a text that no other load has.
+	EdgeKeyPrefix string `protobuf:"bytes,15,opt,name=edge_key_prefix,json=edgeKeyPrefix,proto3" json:"edge_key_prefix,omitempty"`
+	// Empty, or for each row whether it deletes its edge instead of adding it. Such a row needs a
+	// time, has no properties, and does not add its ends.
+	Deletes []bool `protobuf:"varint,16,rep,packed,name=deletes,proto3" json:"deletes,omitempty"`
+	// Among rows with one time, a row that has no properties usually counts as the first. With this
+	// field, every row counts by its position in the load. Set it from a load's first delete on.
+	Ordered       bool `protobuf:"varint,17,opt,name=ordered,proto3" json:"ordered,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *LoadBatchRequest) Reset() {
 	*x = LoadBatchRequest{}
-	mi := &file_yoregraph_proto_msgTypes[70]
+	mi := &file_yoregraph_proto_msgTypes[73]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5439,7 +5967,7 @@ func (x *LoadBatchRequest) String() string {
 func (*LoadBatchRequest) ProtoMessage() {}
 
 func (x *LoadBatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[70]
+	mi := &file_yoregraph_proto_msgTypes[73]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5452,7 +5980,7 @@ func (x *LoadBatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoadBatchRequest.ProtoReflect.Descriptor instead.
 func (*LoadBatchRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{70}
+	return file_yoregraph_proto_rawDescGZIP(), []int{73}
 }
 
 func (x *LoadBatchRequest) GetToken() []byte {
@@ -5539,6 +6067,41 @@ func (x *LoadBatchRequest) GetEvents() []*Event {
 	return nil
 }
 
+func (x *LoadBatchRequest) GetTypeCells() *Cells {
+	if x != nil {
+		return x.TypeCells
+	}
+	return nil
+}
+
+func (x *LoadBatchRequest) GetEdgeKeys() *Cells {
+	if x != nil {
+		return x.EdgeKeys
+	}
+	return nil
+}
+
+func (x *LoadBatchRequest) GetEdgeKeyPrefix() string {
+	if x != nil {
+		return x.EdgeKeyPrefix
+	}
+	return ""
+}
+
+func (x *LoadBatchRequest) GetDeletes() []bool {
+	if x != nil {
+		return x.Deletes
+	}
+	return nil
+}
+
+func (x *LoadBatchRequest) GetOrdered() bool {
+	if x != nil {
+		return x.Ordered
+	}
+	return false
+}
+
 // Event is a mutation in a bulk load.
 type Event struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
@@ -5552,7 +6115,7 @@ type Event struct {
 
 func (x *Event) Reset() {
 	*x = Event{}
-	mi := &file_yoregraph_proto_msgTypes[71]
+	mi := &file_yoregraph_proto_msgTypes[74]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5564,7 +6127,7 @@ func (x *Event) String() string {
 func (*Event) ProtoMessage() {}
 
 func (x *Event) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[71]
+	mi := &file_yoregraph_proto_msgTypes[74]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5577,7 +6140,7 @@ func (x *Event) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Event.ProtoReflect.Descriptor instead.
 func (*Event) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{71}
+	return file_yoregraph_proto_rawDescGZIP(), []int{74}
 }
 
 func (x *Event) GetMutation() *Mutation {
@@ -5602,7 +6165,7 @@ type LoadBatchResponse struct {
 
 func (x *LoadBatchResponse) Reset() {
 	*x = LoadBatchResponse{}
-	mi := &file_yoregraph_proto_msgTypes[72]
+	mi := &file_yoregraph_proto_msgTypes[75]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5614,7 +6177,7 @@ func (x *LoadBatchResponse) String() string {
 func (*LoadBatchResponse) ProtoMessage() {}
 
 func (x *LoadBatchResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[72]
+	mi := &file_yoregraph_proto_msgTypes[75]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5627,7 +6190,7 @@ func (x *LoadBatchResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoadBatchResponse.ProtoReflect.Descriptor instead.
 func (*LoadBatchResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{72}
+	return file_yoregraph_proto_rawDescGZIP(), []int{75}
 }
 
 type FinishLoadRequest struct {
@@ -5640,7 +6203,7 @@ type FinishLoadRequest struct {
 
 func (x *FinishLoadRequest) Reset() {
 	*x = FinishLoadRequest{}
-	mi := &file_yoregraph_proto_msgTypes[73]
+	mi := &file_yoregraph_proto_msgTypes[76]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5652,7 +6215,7 @@ func (x *FinishLoadRequest) String() string {
 func (*FinishLoadRequest) ProtoMessage() {}
 
 func (x *FinishLoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[73]
+	mi := &file_yoregraph_proto_msgTypes[76]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5665,7 +6228,7 @@ func (x *FinishLoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FinishLoadRequest.ProtoReflect.Descriptor instead.
 func (*FinishLoadRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{73}
+	return file_yoregraph_proto_rawDescGZIP(), []int{76}
 }
 
 func (x *FinishLoadRequest) GetToken() []byte {
@@ -5689,7 +6252,7 @@ type FinishLoadResponse struct {
 
 func (x *FinishLoadResponse) Reset() {
 	*x = FinishLoadResponse{}
-	mi := &file_yoregraph_proto_msgTypes[74]
+	mi := &file_yoregraph_proto_msgTypes[77]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5701,7 +6264,7 @@ func (x *FinishLoadResponse) String() string {
 func (*FinishLoadResponse) ProtoMessage() {}
 
 func (x *FinishLoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[74]
+	mi := &file_yoregraph_proto_msgTypes[77]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5714,7 +6277,7 @@ func (x *FinishLoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FinishLoadResponse.ProtoReflect.Descriptor instead.
 func (*FinishLoadResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{74}
+	return file_yoregraph_proto_rawDescGZIP(), []int{77}
 }
 
 func (x *FinishLoadResponse) GetAt() *timestamppb.Timestamp {
@@ -5748,7 +6311,7 @@ type AbortLoadRequest struct {
 
 func (x *AbortLoadRequest) Reset() {
 	*x = AbortLoadRequest{}
-	mi := &file_yoregraph_proto_msgTypes[75]
+	mi := &file_yoregraph_proto_msgTypes[78]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5760,7 +6323,7 @@ func (x *AbortLoadRequest) String() string {
 func (*AbortLoadRequest) ProtoMessage() {}
 
 func (x *AbortLoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[75]
+	mi := &file_yoregraph_proto_msgTypes[78]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5773,7 +6336,7 @@ func (x *AbortLoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AbortLoadRequest.ProtoReflect.Descriptor instead.
 func (*AbortLoadRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{75}
+	return file_yoregraph_proto_rawDescGZIP(), []int{78}
 }
 
 func (x *AbortLoadRequest) GetToken() []byte {
@@ -5791,7 +6354,7 @@ type AbortLoadResponse struct {
 
 func (x *AbortLoadResponse) Reset() {
 	*x = AbortLoadResponse{}
-	mi := &file_yoregraph_proto_msgTypes[76]
+	mi := &file_yoregraph_proto_msgTypes[79]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5803,7 +6366,7 @@ func (x *AbortLoadResponse) String() string {
 func (*AbortLoadResponse) ProtoMessage() {}
 
 func (x *AbortLoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[76]
+	mi := &file_yoregraph_proto_msgTypes[79]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5816,7 +6379,7 @@ func (x *AbortLoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AbortLoadResponse.ProtoReflect.Descriptor instead.
 func (*AbortLoadResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{76}
+	return file_yoregraph_proto_rawDescGZIP(), []int{79}
 }
 
 type BackupRequest struct {
@@ -5829,7 +6392,7 @@ type BackupRequest struct {
 
 func (x *BackupRequest) Reset() {
 	*x = BackupRequest{}
-	mi := &file_yoregraph_proto_msgTypes[77]
+	mi := &file_yoregraph_proto_msgTypes[80]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5841,7 +6404,7 @@ func (x *BackupRequest) String() string {
 func (*BackupRequest) ProtoMessage() {}
 
 func (x *BackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[77]
+	mi := &file_yoregraph_proto_msgTypes[80]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5854,7 +6417,7 @@ func (x *BackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupRequest.ProtoReflect.Descriptor instead.
 func (*BackupRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{77}
+	return file_yoregraph_proto_rawDescGZIP(), []int{80}
 }
 
 func (x *BackupRequest) GetGraph() string {
@@ -5882,7 +6445,7 @@ type BackupResponse struct {
 
 func (x *BackupResponse) Reset() {
 	*x = BackupResponse{}
-	mi := &file_yoregraph_proto_msgTypes[78]
+	mi := &file_yoregraph_proto_msgTypes[81]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5894,7 +6457,7 @@ func (x *BackupResponse) String() string {
 func (*BackupResponse) ProtoMessage() {}
 
 func (x *BackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[78]
+	mi := &file_yoregraph_proto_msgTypes[81]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5907,7 +6470,7 @@ func (x *BackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupResponse.ProtoReflect.Descriptor instead.
 func (*BackupResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{78}
+	return file_yoregraph_proto_rawDescGZIP(), []int{81}
 }
 
 func (x *BackupResponse) GetGraph() *Graph {
@@ -5958,7 +6521,7 @@ type Piece struct {
 
 func (x *Piece) Reset() {
 	*x = Piece{}
-	mi := &file_yoregraph_proto_msgTypes[79]
+	mi := &file_yoregraph_proto_msgTypes[82]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5970,7 +6533,7 @@ func (x *Piece) String() string {
 func (*Piece) ProtoMessage() {}
 
 func (x *Piece) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[79]
+	mi := &file_yoregraph_proto_msgTypes[82]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5983,7 +6546,7 @@ func (x *Piece) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Piece.ProtoReflect.Descriptor instead.
 func (*Piece) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{79}
+	return file_yoregraph_proto_rawDescGZIP(), []int{82}
 }
 
 func (x *Piece) GetShard() uint32 {
@@ -6022,7 +6585,7 @@ type BeginRestoreRequest struct {
 
 func (x *BeginRestoreRequest) Reset() {
 	*x = BeginRestoreRequest{}
-	mi := &file_yoregraph_proto_msgTypes[80]
+	mi := &file_yoregraph_proto_msgTypes[83]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6034,7 +6597,7 @@ func (x *BeginRestoreRequest) String() string {
 func (*BeginRestoreRequest) ProtoMessage() {}
 
 func (x *BeginRestoreRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[80]
+	mi := &file_yoregraph_proto_msgTypes[83]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6047,7 +6610,7 @@ func (x *BeginRestoreRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginRestoreRequest.ProtoReflect.Descriptor instead.
 func (*BeginRestoreRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{80}
+	return file_yoregraph_proto_rawDescGZIP(), []int{83}
 }
 
 func (x *BeginRestoreRequest) GetOriginal() *Graph {
@@ -6087,7 +6650,7 @@ type BeginRestoreResponse struct {
 
 func (x *BeginRestoreResponse) Reset() {
 	*x = BeginRestoreResponse{}
-	mi := &file_yoregraph_proto_msgTypes[81]
+	mi := &file_yoregraph_proto_msgTypes[84]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6099,7 +6662,7 @@ func (x *BeginRestoreResponse) String() string {
 func (*BeginRestoreResponse) ProtoMessage() {}
 
 func (x *BeginRestoreResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[81]
+	mi := &file_yoregraph_proto_msgTypes[84]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6112,7 +6675,7 @@ func (x *BeginRestoreResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginRestoreResponse.ProtoReflect.Descriptor instead.
 func (*BeginRestoreResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{81}
+	return file_yoregraph_proto_rawDescGZIP(), []int{84}
 }
 
 func (x *BeginRestoreResponse) GetToken() []byte {
@@ -6132,7 +6695,7 @@ type RestorePieceRequest struct {
 
 func (x *RestorePieceRequest) Reset() {
 	*x = RestorePieceRequest{}
-	mi := &file_yoregraph_proto_msgTypes[82]
+	mi := &file_yoregraph_proto_msgTypes[85]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6144,7 +6707,7 @@ func (x *RestorePieceRequest) String() string {
 func (*RestorePieceRequest) ProtoMessage() {}
 
 func (x *RestorePieceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[82]
+	mi := &file_yoregraph_proto_msgTypes[85]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6157,7 +6720,7 @@ func (x *RestorePieceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestorePieceRequest.ProtoReflect.Descriptor instead.
 func (*RestorePieceRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{82}
+	return file_yoregraph_proto_rawDescGZIP(), []int{85}
 }
 
 func (x *RestorePieceRequest) GetToken() []byte {
@@ -6182,7 +6745,7 @@ type RestorePieceResponse struct {
 
 func (x *RestorePieceResponse) Reset() {
 	*x = RestorePieceResponse{}
-	mi := &file_yoregraph_proto_msgTypes[83]
+	mi := &file_yoregraph_proto_msgTypes[86]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6194,7 +6757,7 @@ func (x *RestorePieceResponse) String() string {
 func (*RestorePieceResponse) ProtoMessage() {}
 
 func (x *RestorePieceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[83]
+	mi := &file_yoregraph_proto_msgTypes[86]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6207,7 +6770,7 @@ func (x *RestorePieceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestorePieceResponse.ProtoReflect.Descriptor instead.
 func (*RestorePieceResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{83}
+	return file_yoregraph_proto_rawDescGZIP(), []int{86}
 }
 
 type StatusRequest struct {
@@ -6220,7 +6783,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_yoregraph_proto_msgTypes[84]
+	mi := &file_yoregraph_proto_msgTypes[87]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6232,7 +6795,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[84]
+	mi := &file_yoregraph_proto_msgTypes[87]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6245,7 +6808,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{84}
+	return file_yoregraph_proto_rawDescGZIP(), []int{87}
 }
 
 func (x *StatusRequest) GetMeasureHeap() bool {
@@ -6272,7 +6835,7 @@ type QueryManagerStatus struct {
 
 func (x *QueryManagerStatus) Reset() {
 	*x = QueryManagerStatus{}
-	mi := &file_yoregraph_proto_msgTypes[85]
+	mi := &file_yoregraph_proto_msgTypes[88]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6284,7 +6847,7 @@ func (x *QueryManagerStatus) String() string {
 func (*QueryManagerStatus) ProtoMessage() {}
 
 func (x *QueryManagerStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[85]
+	mi := &file_yoregraph_proto_msgTypes[88]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6297,7 +6860,7 @@ func (x *QueryManagerStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use QueryManagerStatus.ProtoReflect.Descriptor instead.
 func (*QueryManagerStatus) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{85}
+	return file_yoregraph_proto_rawDescGZIP(), []int{88}
 }
 
 func (x *QueryManagerStatus) GetId() uint32 {
@@ -6364,7 +6927,7 @@ type Versions struct {
 
 func (x *Versions) Reset() {
 	*x = Versions{}
-	mi := &file_yoregraph_proto_msgTypes[86]
+	mi := &file_yoregraph_proto_msgTypes[89]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6376,7 +6939,7 @@ func (x *Versions) String() string {
 func (*Versions) ProtoMessage() {}
 
 func (x *Versions) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[86]
+	mi := &file_yoregraph_proto_msgTypes[89]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6389,7 +6952,7 @@ func (x *Versions) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Versions.ProtoReflect.Descriptor instead.
 func (*Versions) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{86}
+	return file_yoregraph_proto_rawDescGZIP(), []int{89}
 }
 
 func (x *Versions) GetSupported() uint32 {
@@ -6438,7 +7001,7 @@ type ReplicaStatus struct {
 
 func (x *ReplicaStatus) Reset() {
 	*x = ReplicaStatus{}
-	mi := &file_yoregraph_proto_msgTypes[87]
+	mi := &file_yoregraph_proto_msgTypes[90]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6450,7 +7013,7 @@ func (x *ReplicaStatus) String() string {
 func (*ReplicaStatus) ProtoMessage() {}
 
 func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[87]
+	mi := &file_yoregraph_proto_msgTypes[90]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6463,7 +7026,7 @@ func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplicaStatus.ProtoReflect.Descriptor instead.
 func (*ReplicaStatus) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{87}
+	return file_yoregraph_proto_rawDescGZIP(), []int{90}
 }
 
 func (x *ReplicaStatus) GetId() uint32 {
@@ -6581,7 +7144,7 @@ type ShardStatus struct {
 
 func (x *ShardStatus) Reset() {
 	*x = ShardStatus{}
-	mi := &file_yoregraph_proto_msgTypes[88]
+	mi := &file_yoregraph_proto_msgTypes[91]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6593,7 +7156,7 @@ func (x *ShardStatus) String() string {
 func (*ShardStatus) ProtoMessage() {}
 
 func (x *ShardStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[88]
+	mi := &file_yoregraph_proto_msgTypes[91]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6606,7 +7169,7 @@ func (x *ShardStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShardStatus.ProtoReflect.Descriptor instead.
 func (*ShardStatus) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{88}
+	return file_yoregraph_proto_rawDescGZIP(), []int{91}
 }
 
 func (x *ShardStatus) GetId() uint32 {
@@ -6635,7 +7198,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_yoregraph_proto_msgTypes[89]
+	mi := &file_yoregraph_proto_msgTypes[92]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6647,7 +7210,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[89]
+	mi := &file_yoregraph_proto_msgTypes[92]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6660,7 +7223,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{89}
+	return file_yoregraph_proto_rawDescGZIP(), []int{92}
 }
 
 func (x *StatusResponse) GetQueryManagers() []*QueryManagerStatus {
@@ -6684,6 +7247,87 @@ func (x *StatusResponse) GetClusterVersion() uint32 {
 	return 0
 }
 
+type VersionRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *VersionRequest) Reset() {
+	*x = VersionRequest{}
+	mi := &file_yoregraph_proto_msgTypes[93]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VersionRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VersionRequest) ProtoMessage() {}
+
+func (x *VersionRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[93]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VersionRequest.ProtoReflect.Descriptor instead.
+func (*VersionRequest) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{93}
+}
+
+type VersionResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The newest cluster version that every shard has reached.
+	ClusterVersion uint32 `protobuf:"varint,1,opt,name=cluster_version,json=clusterVersion,proto3" json:"cluster_version,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
+}
+
+func (x *VersionResponse) Reset() {
+	*x = VersionResponse{}
+	mi := &file_yoregraph_proto_msgTypes[94]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VersionResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VersionResponse) ProtoMessage() {}
+
+func (x *VersionResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[94]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VersionResponse.ProtoReflect.Descriptor instead.
+func (*VersionResponse) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{94}
+}
+
+func (x *VersionResponse) GetClusterVersion() uint32 {
+	if x != nil {
+		return x.ClusterVersion
+	}
+	return 0
+}
+
 type PingRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -6692,7 +7336,7 @@ type PingRequest struct {
 
 func (x *PingRequest) Reset() {
 	*x = PingRequest{}
-	mi := &file_yoregraph_proto_msgTypes[90]
+	mi := &file_yoregraph_proto_msgTypes[95]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6704,7 +7348,7 @@ func (x *PingRequest) String() string {
 func (*PingRequest) ProtoMessage() {}
 
 func (x *PingRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[90]
+	mi := &file_yoregraph_proto_msgTypes[95]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6717,7 +7361,7 @@ func (x *PingRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PingRequest.ProtoReflect.Descriptor instead.
 func (*PingRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{90}
+	return file_yoregraph_proto_rawDescGZIP(), []int{95}
 }
 
 type PingResponse struct {
@@ -6734,7 +7378,7 @@ type PingResponse struct {
 
 func (x *PingResponse) Reset() {
 	*x = PingResponse{}
-	mi := &file_yoregraph_proto_msgTypes[91]
+	mi := &file_yoregraph_proto_msgTypes[96]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6746,7 +7390,7 @@ func (x *PingResponse) String() string {
 func (*PingResponse) ProtoMessage() {}
 
 func (x *PingResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[91]
+	mi := &file_yoregraph_proto_msgTypes[96]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6759,7 +7403,7 @@ func (x *PingResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PingResponse.ProtoReflect.Descriptor instead.
 func (*PingResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{91}
+	return file_yoregraph_proto_rawDescGZIP(), []int{96}
 }
 
 func (x *PingResponse) GetSelf() *QueryManagerStatus {
@@ -6787,11 +7431,12 @@ var File_yoregraph_proto protoreflect.FileDescriptor
 
 const file_yoregraph_proto_rawDesc = "" +
 	"\n" +
-	"\x0fyoregraph.proto\x12\fyoregraph.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x86\x01\n" +
+	"\x0fyoregraph.proto\x12\fyoregraph.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xa3\x01\n" +
 	"\vErrorDetail\x12,\n" +
 	"\x06reason\x18\x01 \x01(\x0e2\x14.yoregraph.v1.ReasonR\x06reason\x12.\n" +
 	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x19\n" +
-	"\bgraph_id\x18\x03 \x01(\tR\agraphId\"\xf4\x01\n" +
+	"\bgraph_id\x18\x03 \x01(\tR\agraphId\x12\x1b\n" +
+	"\tedge_keys\x18\x04 \x03(\tR\bedgeKeys\"\xa8\x02\n" +
 	"\x05Value\x12\x1f\n" +
 	"\n" +
 	"bool_value\x18\x01 \x01(\bH\x00R\tboolValue\x12\x1d\n" +
@@ -6802,7 +7447,8 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\vbytes_value\x18\x05 \x01(\fH\x00R\n" +
 	"bytesValue\x128\n" +
 	"\n" +
-	"list_value\x18\x06 \x01(\v2\x17.yoregraph.v1.ValueListH\x00R\tlistValueB\x06\n" +
+	"list_value\x18\x06 \x01(\v2\x17.yoregraph.v1.ValueListH\x00R\tlistValue\x122\n" +
+	"\btemporal\x18\a \x01(\x0e2\x16.yoregraph.v1.TemporalR\btemporalB\x06\n" +
 	"\x04kind\"8\n" +
 	"\tValueList\x12+\n" +
 	"\x06values\x18\x01 \x03(\v2\x13.yoregraph.v1.ValueR\x06values\"8\n" +
@@ -6819,18 +7465,20 @@ const file_yoregraph_proto_rawDesc = "" +
 	"properties\x1aR\n" +
 	"\x0fPropertiesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12)\n" +
-	"\x05value\x18\x02 \x01(\v2\x13.yoregraph.v1.ValueR\x05value:\x028\x01\"s\n" +
+	"\x05value\x18\x02 \x01(\v2\x13.yoregraph.v1.ValueR\x05value:\x028\x01\"\x85\x01\n" +
 	"\aEdgeRef\x12+\n" +
 	"\x04from\x18\x01 \x01(\v2\x17.yoregraph.v1.VertexRefR\x04from\x12'\n" +
 	"\x02to\x18\x02 \x01(\v2\x17.yoregraph.v1.VertexRefR\x02to\x12\x12\n" +
-	"\x04type\x18\x03 \x01(\tR\x04type\"\x82\x02\n" +
+	"\x04type\x18\x03 \x01(\tR\x04type\x12\x10\n" +
+	"\x03key\x18\x04 \x01(\tR\x03key\"\x94\x02\n" +
 	"\x04Edge\x12(\n" +
 	"\x04from\x18\x01 \x01(\v2\x14.yoregraph.v1.VertexR\x04from\x12$\n" +
 	"\x02to\x18\x02 \x01(\v2\x14.yoregraph.v1.VertexR\x02to\x12\x12\n" +
 	"\x04type\x18\x03 \x01(\tR\x04type\x12B\n" +
 	"\n" +
 	"properties\x18\x04 \x03(\v2\".yoregraph.v1.Edge.PropertiesEntryR\n" +
-	"properties\x1aR\n" +
+	"properties\x12\x10\n" +
+	"\x03key\x18\x05 \x01(\tR\x03key\x1aR\n" +
 	"\x0fPropertiesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12)\n" +
 	"\x05value\x18\x02 \x01(\v2\x13.yoregraph.v1.ValueR\x05value:\x028\x01\"\x8a\x01\n" +
@@ -6960,7 +7608,12 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x0fGetEdgeResponse\x12*\n" +
 	"\x02at\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\x12&\n" +
 	"\x04edge\x18\x02 \x01(\v2\x12.yoregraph.v1.EdgeR\x04edge\x12\x19\n" +
-	"\bgraph_id\x18\x03 \x01(\tR\agraphId\"\xcf\x02\n" +
+	"\bgraph_id\x18\x03 \x01(\tR\agraphId\"\x87\x01\n" +
+	"\n" +
+	"Comparison\x12\x1a\n" +
+	"\bproperty\x18\x01 \x01(\tR\bproperty\x122\n" +
+	"\boperator\x18\x02 \x01(\x0e2\x16.yoregraph.v1.OperatorR\boperator\x12)\n" +
+	"\x05value\x18\x03 \x01(\v2\x13.yoregraph.v1.ValueR\x05value\"\xe3\x03\n" +
 	"\x10NeighborsRequest\x12&\n" +
 	"\x04view\x18\x01 \x01(\v2\x12.yoregraph.v1.ViewR\x04view\x123\n" +
 	"\bvertices\x18\x02 \x03(\v2\x17.yoregraph.v1.VertexRefR\bvertices\x12!\n" +
@@ -6973,7 +7626,11 @@ const file_yoregraph_proto_rawDesc = "" +
 	"descending\x12\x14\n" +
 	"\x05limit\x18\b \x01(\rR\x05limit\x12\x1d\n" +
 	"\n" +
-	"count_only\x18\t \x01(\bR\tcountOnly\"{\n" +
+	"count_only\x18\t \x01(\bR\tcountOnly\x120\n" +
+	"\x05since\x18\n" +
+	" \x01(\v2\x1a.google.protobuf.TimestampR\x05since\x120\n" +
+	"\x05until\x18\v \x01(\v2\x1a.google.protobuf.TimestampR\x05until\x12.\n" +
+	"\x05where\x18\f \x03(\v2\x18.yoregraph.v1.ComparisonR\x05where\"{\n" +
 	"\x11NeighborsResponse\x12&\n" +
 	"\x04page\x18\x01 \x01(\v2\x12.yoregraph.v1.PageR\x04page\x12(\n" +
 	"\x05edges\x18\x02 \x03(\v2\x12.yoregraph.v1.EdgeR\x05edges\x12\x14\n" +
@@ -6986,7 +7643,7 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\fScanResponse\x12&\n" +
 	"\x04page\x18\x01 \x01(\v2\x12.yoregraph.v1.PageR\x04page\x120\n" +
 	"\bvertices\x18\x02 \x03(\v2\x14.yoregraph.v1.VertexR\bvertices\x12(\n" +
-	"\x05edges\x18\x03 \x03(\v2\x12.yoregraph.v1.EdgeR\x05edges\"\xc7\x03\n" +
+	"\x05edges\x18\x03 \x03(\v2\x12.yoregraph.v1.EdgeR\x05edges\"\x81\x05\n" +
 	"\n" +
 	"BFSRequest\x12&\n" +
 	"\x04view\x18\x01 \x01(\v2\x12.yoregraph.v1.ViewR\x04view\x12/\n" +
@@ -7004,8 +7661,12 @@ const file_yoregraph_proto_rawDesc = "" +
 	" \x01(\bR\twithEdges\x12\x18\n" +
 	"\aexplain\x18\v \x01(\bR\aexplain\x12\x1d\n" +
 	"\n" +
-	"as_columns\x18\f \x01(\bR\tasColumnsB\t\n" +
-	"\a_radius\"\xf0\x01\n" +
+	"as_columns\x18\f \x01(\bR\tasColumns\x120\n" +
+	"\x05since\x18\r \x01(\v2\x1a.google.protobuf.TimestampR\x05since\x120\n" +
+	"\x05until\x18\x0e \x01(\v2\x1a.google.protobuf.TimestampR\x05until\x12.\n" +
+	"\x05where\x18\x0f \x03(\v2\x18.yoregraph.v1.ComparisonR\x05where\x12$\n" +
+	"\rchronological\x18\x10 \x01(\bR\rchronologicalB\t\n" +
+	"\a_radius\"\xa6\x02\n" +
 	"\x05Visit\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\tR\x03key\x12\x14\n" +
@@ -7013,7 +7674,8 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x06labels\x18\x04 \x03(\tR\x06labels\x12C\n" +
 	"\n" +
 	"properties\x18\x05 \x03(\v2#.yoregraph.v1.Visit.PropertiesEntryR\n" +
-	"properties\x1aR\n" +
+	"properties\x124\n" +
+	"\aarrived\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\aarrived\x1aR\n" +
 	"\x0fPropertiesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12)\n" +
 	"\x05value\x18\x02 \x01(\v2\x13.yoregraph.v1.ValueR\x05value:\x028\x01\"\xb7\x02\n" +
@@ -7040,19 +7702,28 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x14\n" +
 	"\x05calls\x18\x02 \x01(\x04R\x05calls\x12\x14\n" +
 	"\x05bytes\x18\x03 \x01(\x04R\x05bytes\x12-\n" +
-	"\x04time\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\x04time\"\x80\x02\n" +
+	"\x04time\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\x04time\"\xba\x03\n" +
 	"\vPathRequest\x12&\n" +
 	"\x04view\x18\x01 \x01(\v2\x12.yoregraph.v1.ViewR\x04view\x12+\n" +
 	"\x04from\x18\x02 \x01(\v2\x17.yoregraph.v1.VertexRefR\x04from\x12'\n" +
 	"\x02to\x18\x03 \x01(\v2\x17.yoregraph.v1.VertexRefR\x02to\x125\n" +
 	"\tdirection\x18\x04 \x01(\x0e2\x17.yoregraph.v1.DirectionR\tdirection\x12\x14\n" +
 	"\x05types\x18\x05 \x03(\tR\x05types\x12\x1b\n" +
-	"\x06radius\x18\x06 \x01(\x05H\x00R\x06radius\x88\x01\x01B\t\n" +
-	"\a_radius\"\x87\x01\n" +
+	"\x06radius\x18\x06 \x01(\x05H\x00R\x06radius\x88\x01\x01\x120\n" +
+	"\x05since\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\x05since\x120\n" +
+	"\x05until\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\x05until\x12.\n" +
+	"\x05where\x18\t \x03(\v2\x18.yoregraph.v1.ComparisonR\x05where\x12$\n" +
+	"\rchronological\x18\n" +
+	" \x01(\bR\rchronologicalB\t\n" +
+	"\a_radius\"Y\n" +
+	"\x03Hop\x12&\n" +
+	"\x04edge\x18\x01 \x01(\v2\x12.yoregraph.v1.EdgeR\x04edge\x12*\n" +
+	"\x02at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\"\xae\x01\n" +
 	"\fPathResponse\x12*\n" +
 	"\x02at\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\x120\n" +
 	"\bvertices\x18\x02 \x03(\v2\x14.yoregraph.v1.VertexR\bvertices\x12\x19\n" +
-	"\bgraph_id\x18\x03 \x01(\tR\agraphId\"9\n" +
+	"\bgraph_id\x18\x03 \x01(\tR\agraphId\x12%\n" +
+	"\x04hops\x18\x04 \x03(\v2\x11.yoregraph.v1.HopR\x04hops\"9\n" +
 	"\x05Index\x12\x1a\n" +
 	"\bproperty\x18\x01 \x01(\tR\bproperty\x12\x14\n" +
 	"\x05edges\x18\x02 \x01(\bR\x05edges\"U\n" +
@@ -7102,14 +7773,17 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\aelement\"i\n" +
 	"\x0fHistoryResponse\x12&\n" +
 	"\x04page\x18\x01 \x01(\v2\x12.yoregraph.v1.PageR\x04page\x12.\n" +
-	"\achanges\x18\x02 \x03(\v2\x14.yoregraph.v1.ChangeR\achanges\"\x8b\x02\n" +
+	"\achanges\x18\x02 \x03(\v2\x14.yoregraph.v1.ChangeR\achanges\"\x9f\x03\n" +
 	"\vDiffRequest\x12&\n" +
 	"\x04view\x18\x01 \x01(\v2\x12.yoregraph.v1.ViewR\x04view\x12.\n" +
 	"\x04from\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04from\x12/\n" +
 	"\x06starts\x18\x03 \x03(\v2\x17.yoregraph.v1.VertexRefR\x06starts\x12\x1b\n" +
 	"\x06radius\x18\x04 \x01(\x05H\x00R\x06radius\x88\x01\x01\x125\n" +
 	"\tdirection\x18\x05 \x01(\x0e2\x17.yoregraph.v1.DirectionR\tdirection\x12\x14\n" +
-	"\x05types\x18\x06 \x03(\tR\x05typesB\t\n" +
+	"\x05types\x18\x06 \x03(\tR\x05types\x120\n" +
+	"\x05since\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\x05since\x120\n" +
+	"\x05until\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\x05until\x12.\n" +
+	"\x05where\x18\t \x03(\v2\x18.yoregraph.v1.ComparisonR\x05whereB\t\n" +
 	"\a_radius\"f\n" +
 	"\fDiffResponse\x12&\n" +
 	"\x04page\x18\x01 \x01(\v2\x12.yoregraph.v1.PageR\x04page\x12.\n" +
@@ -7154,16 +7828,23 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\n" +
 	"request_id\x18\x03 \x01(\tR\trequestId\x12\x1d\n" +
 	"\n" +
-	"keep_alive\x18\x04 \x01(\bR\tkeepAlive\"\xc9\x01\n" +
+	"keep_alive\x18\x04 \x01(\bR\tkeepAlive\"\x9a\x02\n" +
 	"\x11BeginLoadResponse\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\fR\x05token\x12\x18\n" +
 	"\acreates\x18\x02 \x01(\bR\acreates\x12)\n" +
 	"\x05graph\x18\x03 \x01(\v2\x13.yoregraph.v1.GraphR\x05graph\x12\x14\n" +
 	"\x05edges\x18\x04 \x01(\x04R\x05edges\x12C\n" +
-	"\x10keep_alive_every\x18\x05 \x01(\v2\x19.google.protobuf.DurationR\x0ekeepAliveEvery\"I\n" +
+	"\x10keep_alive_every\x18\x05 \x01(\v2\x19.google.protobuf.DurationR\x0ekeepAliveEvery\x12'\n" +
+	"\x0fcluster_version\x18\x06 \x01(\rR\x0eclusterVersion\x12&\n" +
+	"\x0fedge_key_prefix\x18\a \x01(\tR\redgeKeyPrefix\"K\n" +
+	"\x05Cells\x12\x12\n" +
+	"\x04data\x18\x01 \x01(\fR\x04data\x12\x18\n" +
+	"\alengths\x18\x02 \x03(\rR\alengths\x12\x14\n" +
+	"\x05codes\x18\x03 \x03(\rR\x05codes\"t\n" +
 	"\x06Column\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12+\n" +
-	"\x06values\x18\x02 \x03(\v2\x13.yoregraph.v1.ValueR\x06values\"\xd7\x02\n" +
+	"\x06values\x18\x02 \x03(\v2\x13.yoregraph.v1.ValueR\x06values\x12)\n" +
+	"\x05cells\x18\x03 \x01(\v2\x13.yoregraph.v1.CellsR\x05cells\"\x99\x04\n" +
 	"\x10LoadBatchRequest\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\fR\x05token\x12\x1d\n" +
 	"\n" +
@@ -7178,7 +7859,13 @@ const file_yoregraph_proto_rawDesc = "" +
 	" \x01(\bR\bbackfill\x12\x14\n" +
 	"\x05homes\x18\v \x03(\rR\x05homes\x12\x1b\n" +
 	"\tfirst_row\x18\b \x01(\rR\bfirstRow\x12+\n" +
-	"\x06events\x18\f \x03(\v2\x13.yoregraph.v1.EventR\x06events\"]\n" +
+	"\x06events\x18\f \x03(\v2\x13.yoregraph.v1.EventR\x06events\x122\n" +
+	"\n" +
+	"type_cells\x18\r \x01(\v2\x13.yoregraph.v1.CellsR\ttypeCells\x120\n" +
+	"\tedge_keys\x18\x0e \x01(\v2\x13.yoregraph.v1.CellsR\bedgeKeys\x12&\n" +
+	"\x0fedge_key_prefix\x18\x0f \x01(\tR\redgeKeyPrefix\x12\x18\n" +
+	"\adeletes\x18\x10 \x03(\bR\adeletes\x12\x18\n" +
+	"\aordered\x18\x11 \x01(\bR\aordered\"]\n" +
 	"\x05Event\x122\n" +
 	"\bmutation\x18\x01 \x01(\v2\x16.yoregraph.v1.MutationR\bmutation\x12\x17\n" +
 	"\x04time\x18\x02 \x01(\x12H\x00R\x04time\x88\x01\x01B\a\n" +
@@ -7256,7 +7943,10 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x0eStatusResponse\x12G\n" +
 	"\x0equery_managers\x18\x01 \x03(\v2 .yoregraph.v1.QueryManagerStatusR\rqueryManagers\x121\n" +
 	"\x06shards\x18\x02 \x03(\v2\x19.yoregraph.v1.ShardStatusR\x06shards\x12'\n" +
-	"\x0fcluster_version\x18\x03 \x01(\rR\x0eclusterVersion\"\r\n" +
+	"\x0fcluster_version\x18\x03 \x01(\rR\x0eclusterVersion\"\x10\n" +
+	"\x0eVersionRequest\":\n" +
+	"\x0fVersionResponse\x12'\n" +
+	"\x0fcluster_version\x18\x01 \x01(\rR\x0eclusterVersion\"\r\n" +
 	"\vPingRequest\"y\n" +
 	"\fPingResponse\x124\n" +
 	"\x04self\x18\x01 \x01(\v2 .yoregraph.v1.QueryManagerStatusR\x04self\x12\x14\n" +
@@ -7281,7 +7971,15 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x16REASON_UNAUTHENTICATED\x10\r\x12\x14\n" +
 	"\x10REASON_FORBIDDEN\x10\x0e\x12\x15\n" +
 	"\x11REASON_OVERLOADED\x10\x0f\x12\x1a\n" +
-	"\x16REASON_PENDING_MISSING\x10\x10*r\n" +
+	"\x16REASON_PENDING_MISSING\x10\x10*\xae\x01\n" +
+	"\bTemporal\x12\x18\n" +
+	"\x14TEMPORAL_UNSPECIFIED\x10\x00\x12\x11\n" +
+	"\rTEMPORAL_DATE\x10\x01\x12\x11\n" +
+	"\rTEMPORAL_TIME\x10\x02\x12\x17\n" +
+	"\x13TEMPORAL_LOCAL_TIME\x10\x03\x12\x15\n" +
+	"\x11TEMPORAL_DATETIME\x10\x04\x12\x1b\n" +
+	"\x17TEMPORAL_LOCAL_DATETIME\x10\x05\x12\x15\n" +
+	"\x11TEMPORAL_DURATION\x10\x06*r\n" +
 	"\tGraphWork\x12\x1a\n" +
 	"\x16GRAPH_WORK_UNSPECIFIED\x10\x00\x12\x16\n" +
 	"\x12GRAPH_WORK_LOADING\x10\x01\x12\x18\n" +
@@ -7301,7 +7999,14 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x15DIRECTION_UNSPECIFIED\x10\x00\x12\x11\n" +
 	"\rDIRECTION_OUT\x10\x01\x12\x10\n" +
 	"\fDIRECTION_IN\x10\x02\x12\x12\n" +
-	"\x0eDIRECTION_BOTH\x10\x03*{\n" +
+	"\x0eDIRECTION_BOTH\x10\x03*\x9c\x01\n" +
+	"\bOperator\x12\x18\n" +
+	"\x14OPERATOR_UNSPECIFIED\x10\x00\x12\x12\n" +
+	"\x0eOPERATOR_EQUAL\x10\x01\x12\x11\n" +
+	"\rOPERATOR_LESS\x10\x02\x12\x1a\n" +
+	"\x16OPERATOR_LESS_OR_EQUAL\x10\x03\x12\x14\n" +
+	"\x10OPERATOR_GREATER\x10\x04\x12\x1d\n" +
+	"\x19OPERATOR_GREATER_OR_EQUAL\x10\x05*{\n" +
 	"\tAlgorithm\x12\x19\n" +
 	"\x15ALGORITHM_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fALGORITHM_NAIVE\x10\x01\x12\x15\n" +
@@ -7320,7 +8025,7 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x10ROLE_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vROLE_LEADER\x10\x01\x12\x11\n" +
 	"\rROLE_FOLLOWER\x10\x02\x12\r\n" +
-	"\tROLE_DOWN\x10\x032\xf4\x11\n" +
+	"\tROLE_DOWN\x10\x032\xbc\x12\n" +
 	"\fGraphService\x12R\n" +
 	"\vCreateGraph\x12 .yoregraph.v1.CreateGraphRequest\x1a!.yoregraph.v1.CreateGraphResponse\x12L\n" +
 	"\tDropGraph\x12\x1e.yoregraph.v1.DropGraphRequest\x1a\x1f.yoregraph.v1.DropGraphResponse\x12O\n" +
@@ -7354,7 +8059,8 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\fBeginRestore\x12!.yoregraph.v1.BeginRestoreRequest\x1a\".yoregraph.v1.BeginRestoreResponse\x12U\n" +
 	"\fRestorePiece\x12!.yoregraph.v1.RestorePieceRequest\x1a\".yoregraph.v1.RestorePieceResponse\x12C\n" +
 	"\x06Status\x12\x1b.yoregraph.v1.StatusRequest\x1a\x1c.yoregraph.v1.StatusResponse\x12=\n" +
-	"\x04Ping\x12\x19.yoregraph.v1.PingRequest\x1a\x1a.yoregraph.v1.PingResponseB(Z&github.com/yoregraph/yoregraph/pkg/rpcb\x06proto3"
+	"\x04Ping\x12\x19.yoregraph.v1.PingRequest\x1a\x1a.yoregraph.v1.PingResponse\x12F\n" +
+	"\aVersion\x12\x1c.yoregraph.v1.VersionRequest\x1a\x1d.yoregraph.v1.VersionResponseB(Z&github.com/yoregraph/yoregraph/pkg/rpcb\x06proto3"
 
 var (
 	file_yoregraph_proto_rawDescOnce sync.Once
@@ -7368,331 +8074,362 @@ func file_yoregraph_proto_rawDescGZIP() []byte {
 	return file_yoregraph_proto_rawDescData
 }
 
-var file_yoregraph_proto_enumTypes = make([]protoimpl.EnumInfo, 8)
-var file_yoregraph_proto_msgTypes = make([]protoimpl.MessageInfo, 97)
+var file_yoregraph_proto_enumTypes = make([]protoimpl.EnumInfo, 10)
+var file_yoregraph_proto_msgTypes = make([]protoimpl.MessageInfo, 102)
 var file_yoregraph_proto_goTypes = []any{
 	(Reason)(0),                   // 0: yoregraph.v1.Reason
-	(GraphWork)(0),                // 1: yoregraph.v1.GraphWork
-	(Op)(0),                       // 2: yoregraph.v1.Op
-	(Reads)(0),                    // 3: yoregraph.v1.Reads
-	(Direction)(0),                // 4: yoregraph.v1.Direction
-	(Algorithm)(0),                // 5: yoregraph.v1.Algorithm
-	(ChangeKind)(0),               // 6: yoregraph.v1.ChangeKind
-	(Role)(0),                     // 7: yoregraph.v1.Role
-	(*ErrorDetail)(nil),           // 8: yoregraph.v1.ErrorDetail
-	(*Value)(nil),                 // 9: yoregraph.v1.Value
-	(*ValueList)(nil),             // 10: yoregraph.v1.ValueList
-	(*VertexRef)(nil),             // 11: yoregraph.v1.VertexRef
-	(*Vertex)(nil),                // 12: yoregraph.v1.Vertex
-	(*EdgeRef)(nil),               // 13: yoregraph.v1.EdgeRef
-	(*Edge)(nil),                  // 14: yoregraph.v1.Edge
-	(*GraphOptions)(nil),          // 15: yoregraph.v1.GraphOptions
-	(*Graph)(nil),                 // 16: yoregraph.v1.Graph
-	(*CreateGraphRequest)(nil),    // 17: yoregraph.v1.CreateGraphRequest
-	(*CreateGraphResponse)(nil),   // 18: yoregraph.v1.CreateGraphResponse
-	(*DropGraphRequest)(nil),      // 19: yoregraph.v1.DropGraphRequest
-	(*DropGraphResponse)(nil),     // 20: yoregraph.v1.DropGraphResponse
-	(*ListGraphsRequest)(nil),     // 21: yoregraph.v1.ListGraphsRequest
-	(*ListGraphsResponse)(nil),    // 22: yoregraph.v1.ListGraphsResponse
-	(*UnfinishedGraph)(nil),       // 23: yoregraph.v1.UnfinishedGraph
-	(*RetainRequest)(nil),         // 24: yoregraph.v1.RetainRequest
-	(*RetainResponse)(nil),        // 25: yoregraph.v1.RetainResponse
-	(*Mutation)(nil),              // 26: yoregraph.v1.Mutation
-	(*OwnTime)(nil),               // 27: yoregraph.v1.OwnTime
-	(*WriteRequest)(nil),          // 28: yoregraph.v1.WriteRequest
-	(*WriteResponse)(nil),         // 29: yoregraph.v1.WriteResponse
-	(*ReadSet)(nil),               // 30: yoregraph.v1.ReadSet
-	(*CommitRequest)(nil),         // 31: yoregraph.v1.CommitRequest
-	(*CommitResponse)(nil),        // 32: yoregraph.v1.CommitResponse
-	(*View)(nil),                  // 33: yoregraph.v1.View
-	(*Pending)(nil),               // 34: yoregraph.v1.Pending
-	(*Page)(nil),                  // 35: yoregraph.v1.Page
-	(*NowRequest)(nil),            // 36: yoregraph.v1.NowRequest
-	(*NowResponse)(nil),           // 37: yoregraph.v1.NowResponse
-	(*GetVertexRequest)(nil),      // 38: yoregraph.v1.GetVertexRequest
-	(*GetVertexResponse)(nil),     // 39: yoregraph.v1.GetVertexResponse
-	(*GetEdgeRequest)(nil),        // 40: yoregraph.v1.GetEdgeRequest
-	(*GetEdgeResponse)(nil),       // 41: yoregraph.v1.GetEdgeResponse
-	(*NeighborsRequest)(nil),      // 42: yoregraph.v1.NeighborsRequest
-	(*NeighborsResponse)(nil),     // 43: yoregraph.v1.NeighborsResponse
-	(*ScanRequest)(nil),           // 44: yoregraph.v1.ScanRequest
-	(*ScanResponse)(nil),          // 45: yoregraph.v1.ScanResponse
-	(*BFSRequest)(nil),            // 46: yoregraph.v1.BFSRequest
-	(*Visit)(nil),                 // 47: yoregraph.v1.Visit
-	(*BFSResponse)(nil),           // 48: yoregraph.v1.BFSResponse
-	(*VisitColumns)(nil),          // 49: yoregraph.v1.VisitColumns
-	(*Explanation)(nil),           // 50: yoregraph.v1.Explanation
-	(*ShardCost)(nil),             // 51: yoregraph.v1.ShardCost
-	(*PathRequest)(nil),           // 52: yoregraph.v1.PathRequest
-	(*PathResponse)(nil),          // 53: yoregraph.v1.PathResponse
-	(*Index)(nil),                 // 54: yoregraph.v1.Index
-	(*CreateIndexRequest)(nil),    // 55: yoregraph.v1.CreateIndexRequest
-	(*CreateIndexResponse)(nil),   // 56: yoregraph.v1.CreateIndexResponse
-	(*DropIndexRequest)(nil),      // 57: yoregraph.v1.DropIndexRequest
-	(*DropIndexResponse)(nil),     // 58: yoregraph.v1.DropIndexResponse
-	(*ListIndexesRequest)(nil),    // 59: yoregraph.v1.ListIndexesRequest
-	(*ListIndexesResponse)(nil),   // 60: yoregraph.v1.ListIndexesResponse
-	(*FindRequest)(nil),           // 61: yoregraph.v1.FindRequest
-	(*FindResponse)(nil),          // 62: yoregraph.v1.FindResponse
-	(*Change)(nil),                // 63: yoregraph.v1.Change
-	(*HistoryRequest)(nil),        // 64: yoregraph.v1.HistoryRequest
-	(*HistoryResponse)(nil),       // 65: yoregraph.v1.HistoryResponse
-	(*DiffRequest)(nil),           // 66: yoregraph.v1.DiffRequest
-	(*DiffResponse)(nil),          // 67: yoregraph.v1.DiffResponse
-	(*WatchRequest)(nil),          // 68: yoregraph.v1.WatchRequest
-	(*WatchResponse)(nil),         // 69: yoregraph.v1.WatchResponse
-	(*ActivityRequest)(nil),       // 70: yoregraph.v1.ActivityRequest
-	(*ActivityResponse)(nil),      // 71: yoregraph.v1.ActivityResponse
-	(*StatsRequest)(nil),          // 72: yoregraph.v1.StatsRequest
-	(*ShardStats)(nil),            // 73: yoregraph.v1.ShardStats
-	(*StatsResponse)(nil),         // 74: yoregraph.v1.StatsResponse
-	(*BeginLoadRequest)(nil),      // 75: yoregraph.v1.BeginLoadRequest
-	(*BeginLoadResponse)(nil),     // 76: yoregraph.v1.BeginLoadResponse
-	(*Column)(nil),                // 77: yoregraph.v1.Column
-	(*LoadBatchRequest)(nil),      // 78: yoregraph.v1.LoadBatchRequest
-	(*Event)(nil),                 // 79: yoregraph.v1.Event
-	(*LoadBatchResponse)(nil),     // 80: yoregraph.v1.LoadBatchResponse
-	(*FinishLoadRequest)(nil),     // 81: yoregraph.v1.FinishLoadRequest
-	(*FinishLoadResponse)(nil),    // 82: yoregraph.v1.FinishLoadResponse
-	(*AbortLoadRequest)(nil),      // 83: yoregraph.v1.AbortLoadRequest
-	(*AbortLoadResponse)(nil),     // 84: yoregraph.v1.AbortLoadResponse
-	(*BackupRequest)(nil),         // 85: yoregraph.v1.BackupRequest
-	(*BackupResponse)(nil),        // 86: yoregraph.v1.BackupResponse
-	(*Piece)(nil),                 // 87: yoregraph.v1.Piece
-	(*BeginRestoreRequest)(nil),   // 88: yoregraph.v1.BeginRestoreRequest
-	(*BeginRestoreResponse)(nil),  // 89: yoregraph.v1.BeginRestoreResponse
-	(*RestorePieceRequest)(nil),   // 90: yoregraph.v1.RestorePieceRequest
-	(*RestorePieceResponse)(nil),  // 91: yoregraph.v1.RestorePieceResponse
-	(*StatusRequest)(nil),         // 92: yoregraph.v1.StatusRequest
-	(*QueryManagerStatus)(nil),    // 93: yoregraph.v1.QueryManagerStatus
-	(*Versions)(nil),              // 94: yoregraph.v1.Versions
-	(*ReplicaStatus)(nil),         // 95: yoregraph.v1.ReplicaStatus
-	(*ShardStatus)(nil),           // 96: yoregraph.v1.ShardStatus
-	(*StatusResponse)(nil),        // 97: yoregraph.v1.StatusResponse
-	(*PingRequest)(nil),           // 98: yoregraph.v1.PingRequest
-	(*PingResponse)(nil),          // 99: yoregraph.v1.PingResponse
-	nil,                           // 100: yoregraph.v1.Vertex.PropertiesEntry
-	nil,                           // 101: yoregraph.v1.Edge.PropertiesEntry
-	nil,                           // 102: yoregraph.v1.Mutation.PropertiesEntry
-	nil,                           // 103: yoregraph.v1.Visit.PropertiesEntry
-	nil,                           // 104: yoregraph.v1.Change.OldPropertiesEntry
-	(*timestamppb.Timestamp)(nil), // 105: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),   // 106: google.protobuf.Duration
+	(Temporal)(0),                 // 1: yoregraph.v1.Temporal
+	(GraphWork)(0),                // 2: yoregraph.v1.GraphWork
+	(Op)(0),                       // 3: yoregraph.v1.Op
+	(Reads)(0),                    // 4: yoregraph.v1.Reads
+	(Direction)(0),                // 5: yoregraph.v1.Direction
+	(Operator)(0),                 // 6: yoregraph.v1.Operator
+	(Algorithm)(0),                // 7: yoregraph.v1.Algorithm
+	(ChangeKind)(0),               // 8: yoregraph.v1.ChangeKind
+	(Role)(0),                     // 9: yoregraph.v1.Role
+	(*ErrorDetail)(nil),           // 10: yoregraph.v1.ErrorDetail
+	(*Value)(nil),                 // 11: yoregraph.v1.Value
+	(*ValueList)(nil),             // 12: yoregraph.v1.ValueList
+	(*VertexRef)(nil),             // 13: yoregraph.v1.VertexRef
+	(*Vertex)(nil),                // 14: yoregraph.v1.Vertex
+	(*EdgeRef)(nil),               // 15: yoregraph.v1.EdgeRef
+	(*Edge)(nil),                  // 16: yoregraph.v1.Edge
+	(*GraphOptions)(nil),          // 17: yoregraph.v1.GraphOptions
+	(*Graph)(nil),                 // 18: yoregraph.v1.Graph
+	(*CreateGraphRequest)(nil),    // 19: yoregraph.v1.CreateGraphRequest
+	(*CreateGraphResponse)(nil),   // 20: yoregraph.v1.CreateGraphResponse
+	(*DropGraphRequest)(nil),      // 21: yoregraph.v1.DropGraphRequest
+	(*DropGraphResponse)(nil),     // 22: yoregraph.v1.DropGraphResponse
+	(*ListGraphsRequest)(nil),     // 23: yoregraph.v1.ListGraphsRequest
+	(*ListGraphsResponse)(nil),    // 24: yoregraph.v1.ListGraphsResponse
+	(*UnfinishedGraph)(nil),       // 25: yoregraph.v1.UnfinishedGraph
+	(*RetainRequest)(nil),         // 26: yoregraph.v1.RetainRequest
+	(*RetainResponse)(nil),        // 27: yoregraph.v1.RetainResponse
+	(*Mutation)(nil),              // 28: yoregraph.v1.Mutation
+	(*OwnTime)(nil),               // 29: yoregraph.v1.OwnTime
+	(*WriteRequest)(nil),          // 30: yoregraph.v1.WriteRequest
+	(*WriteResponse)(nil),         // 31: yoregraph.v1.WriteResponse
+	(*ReadSet)(nil),               // 32: yoregraph.v1.ReadSet
+	(*CommitRequest)(nil),         // 33: yoregraph.v1.CommitRequest
+	(*CommitResponse)(nil),        // 34: yoregraph.v1.CommitResponse
+	(*View)(nil),                  // 35: yoregraph.v1.View
+	(*Pending)(nil),               // 36: yoregraph.v1.Pending
+	(*Page)(nil),                  // 37: yoregraph.v1.Page
+	(*NowRequest)(nil),            // 38: yoregraph.v1.NowRequest
+	(*NowResponse)(nil),           // 39: yoregraph.v1.NowResponse
+	(*GetVertexRequest)(nil),      // 40: yoregraph.v1.GetVertexRequest
+	(*GetVertexResponse)(nil),     // 41: yoregraph.v1.GetVertexResponse
+	(*GetEdgeRequest)(nil),        // 42: yoregraph.v1.GetEdgeRequest
+	(*GetEdgeResponse)(nil),       // 43: yoregraph.v1.GetEdgeResponse
+	(*Comparison)(nil),            // 44: yoregraph.v1.Comparison
+	(*NeighborsRequest)(nil),      // 45: yoregraph.v1.NeighborsRequest
+	(*NeighborsResponse)(nil),     // 46: yoregraph.v1.NeighborsResponse
+	(*ScanRequest)(nil),           // 47: yoregraph.v1.ScanRequest
+	(*ScanResponse)(nil),          // 48: yoregraph.v1.ScanResponse
+	(*BFSRequest)(nil),            // 49: yoregraph.v1.BFSRequest
+	(*Visit)(nil),                 // 50: yoregraph.v1.Visit
+	(*BFSResponse)(nil),           // 51: yoregraph.v1.BFSResponse
+	(*VisitColumns)(nil),          // 52: yoregraph.v1.VisitColumns
+	(*Explanation)(nil),           // 53: yoregraph.v1.Explanation
+	(*ShardCost)(nil),             // 54: yoregraph.v1.ShardCost
+	(*PathRequest)(nil),           // 55: yoregraph.v1.PathRequest
+	(*Hop)(nil),                   // 56: yoregraph.v1.Hop
+	(*PathResponse)(nil),          // 57: yoregraph.v1.PathResponse
+	(*Index)(nil),                 // 58: yoregraph.v1.Index
+	(*CreateIndexRequest)(nil),    // 59: yoregraph.v1.CreateIndexRequest
+	(*CreateIndexResponse)(nil),   // 60: yoregraph.v1.CreateIndexResponse
+	(*DropIndexRequest)(nil),      // 61: yoregraph.v1.DropIndexRequest
+	(*DropIndexResponse)(nil),     // 62: yoregraph.v1.DropIndexResponse
+	(*ListIndexesRequest)(nil),    // 63: yoregraph.v1.ListIndexesRequest
+	(*ListIndexesResponse)(nil),   // 64: yoregraph.v1.ListIndexesResponse
+	(*FindRequest)(nil),           // 65: yoregraph.v1.FindRequest
+	(*FindResponse)(nil),          // 66: yoregraph.v1.FindResponse
+	(*Change)(nil),                // 67: yoregraph.v1.Change
+	(*HistoryRequest)(nil),        // 68: yoregraph.v1.HistoryRequest
+	(*HistoryResponse)(nil),       // 69: yoregraph.v1.HistoryResponse
+	(*DiffRequest)(nil),           // 70: yoregraph.v1.DiffRequest
+	(*DiffResponse)(nil),          // 71: yoregraph.v1.DiffResponse
+	(*WatchRequest)(nil),          // 72: yoregraph.v1.WatchRequest
+	(*WatchResponse)(nil),         // 73: yoregraph.v1.WatchResponse
+	(*ActivityRequest)(nil),       // 74: yoregraph.v1.ActivityRequest
+	(*ActivityResponse)(nil),      // 75: yoregraph.v1.ActivityResponse
+	(*StatsRequest)(nil),          // 76: yoregraph.v1.StatsRequest
+	(*ShardStats)(nil),            // 77: yoregraph.v1.ShardStats
+	(*StatsResponse)(nil),         // 78: yoregraph.v1.StatsResponse
+	(*BeginLoadRequest)(nil),      // 79: yoregraph.v1.BeginLoadRequest
+	(*BeginLoadResponse)(nil),     // 80: yoregraph.v1.BeginLoadResponse
+	(*Cells)(nil),                 // 81: yoregraph.v1.Cells
+	(*Column)(nil),                // 82: yoregraph.v1.Column
+	(*LoadBatchRequest)(nil),      // 83: yoregraph.v1.LoadBatchRequest
+	(*Event)(nil),                 // 84: yoregraph.v1.Event
+	(*LoadBatchResponse)(nil),     // 85: yoregraph.v1.LoadBatchResponse
+	(*FinishLoadRequest)(nil),     // 86: yoregraph.v1.FinishLoadRequest
+	(*FinishLoadResponse)(nil),    // 87: yoregraph.v1.FinishLoadResponse
+	(*AbortLoadRequest)(nil),      // 88: yoregraph.v1.AbortLoadRequest
+	(*AbortLoadResponse)(nil),     // 89: yoregraph.v1.AbortLoadResponse
+	(*BackupRequest)(nil),         // 90: yoregraph.v1.BackupRequest
+	(*BackupResponse)(nil),        // 91: yoregraph.v1.BackupResponse
+	(*Piece)(nil),                 // 92: yoregraph.v1.Piece
+	(*BeginRestoreRequest)(nil),   // 93: yoregraph.v1.BeginRestoreRequest
+	(*BeginRestoreResponse)(nil),  // 94: yoregraph.v1.BeginRestoreResponse
+	(*RestorePieceRequest)(nil),   // 95: yoregraph.v1.RestorePieceRequest
+	(*RestorePieceResponse)(nil),  // 96: yoregraph.v1.RestorePieceResponse
+	(*StatusRequest)(nil),         // 97: yoregraph.v1.StatusRequest
+	(*QueryManagerStatus)(nil),    // 98: yoregraph.v1.QueryManagerStatus
+	(*Versions)(nil),              // 99: yoregraph.v1.Versions
+	(*ReplicaStatus)(nil),         // 100: yoregraph.v1.ReplicaStatus
+	(*ShardStatus)(nil),           // 101: yoregraph.v1.ShardStatus
+	(*StatusResponse)(nil),        // 102: yoregraph.v1.StatusResponse
+	(*VersionRequest)(nil),        // 103: yoregraph.v1.VersionRequest
+	(*VersionResponse)(nil),       // 104: yoregraph.v1.VersionResponse
+	(*PingRequest)(nil),           // 105: yoregraph.v1.PingRequest
+	(*PingResponse)(nil),          // 106: yoregraph.v1.PingResponse
+	nil,                           // 107: yoregraph.v1.Vertex.PropertiesEntry
+	nil,                           // 108: yoregraph.v1.Edge.PropertiesEntry
+	nil,                           // 109: yoregraph.v1.Mutation.PropertiesEntry
+	nil,                           // 110: yoregraph.v1.Visit.PropertiesEntry
+	nil,                           // 111: yoregraph.v1.Change.OldPropertiesEntry
+	(*timestamppb.Timestamp)(nil), // 112: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),   // 113: google.protobuf.Duration
 }
 var file_yoregraph_proto_depIdxs = []int32{
 	0,   // 0: yoregraph.v1.ErrorDetail.reason:type_name -> yoregraph.v1.Reason
-	105, // 1: yoregraph.v1.ErrorDetail.time:type_name -> google.protobuf.Timestamp
-	10,  // 2: yoregraph.v1.Value.list_value:type_name -> yoregraph.v1.ValueList
-	9,   // 3: yoregraph.v1.ValueList.values:type_name -> yoregraph.v1.Value
-	100, // 4: yoregraph.v1.Vertex.properties:type_name -> yoregraph.v1.Vertex.PropertiesEntry
-	11,  // 5: yoregraph.v1.EdgeRef.from:type_name -> yoregraph.v1.VertexRef
-	11,  // 6: yoregraph.v1.EdgeRef.to:type_name -> yoregraph.v1.VertexRef
-	12,  // 7: yoregraph.v1.Edge.from:type_name -> yoregraph.v1.Vertex
-	12,  // 8: yoregraph.v1.Edge.to:type_name -> yoregraph.v1.Vertex
-	101, // 9: yoregraph.v1.Edge.properties:type_name -> yoregraph.v1.Edge.PropertiesEntry
-	106, // 10: yoregraph.v1.GraphOptions.retention:type_name -> google.protobuf.Duration
-	15,  // 11: yoregraph.v1.Graph.options:type_name -> yoregraph.v1.GraphOptions
-	105, // 12: yoregraph.v1.Graph.created:type_name -> google.protobuf.Timestamp
-	15,  // 13: yoregraph.v1.CreateGraphRequest.options:type_name -> yoregraph.v1.GraphOptions
-	16,  // 14: yoregraph.v1.CreateGraphResponse.graph:type_name -> yoregraph.v1.Graph
-	16,  // 15: yoregraph.v1.ListGraphsResponse.graphs:type_name -> yoregraph.v1.Graph
-	23,  // 16: yoregraph.v1.ListGraphsResponse.unfinished:type_name -> yoregraph.v1.UnfinishedGraph
-	16,  // 17: yoregraph.v1.UnfinishedGraph.graph:type_name -> yoregraph.v1.Graph
-	1,   // 18: yoregraph.v1.UnfinishedGraph.work:type_name -> yoregraph.v1.GraphWork
-	105, // 19: yoregraph.v1.UnfinishedGraph.expires:type_name -> google.protobuf.Timestamp
-	106, // 20: yoregraph.v1.RetainRequest.retention:type_name -> google.protobuf.Duration
-	105, // 21: yoregraph.v1.RetainRequest.forget_before:type_name -> google.protobuf.Timestamp
-	2,   // 22: yoregraph.v1.Mutation.op:type_name -> yoregraph.v1.Op
-	11,  // 23: yoregraph.v1.Mutation.vertex:type_name -> yoregraph.v1.VertexRef
-	13,  // 24: yoregraph.v1.Mutation.edge:type_name -> yoregraph.v1.EdgeRef
-	102, // 25: yoregraph.v1.Mutation.properties:type_name -> yoregraph.v1.Mutation.PropertiesEntry
-	105, // 26: yoregraph.v1.Mutation.if_unchanged_since:type_name -> google.protobuf.Timestamp
-	11,  // 27: yoregraph.v1.Mutation.near:type_name -> yoregraph.v1.VertexRef
-	105, // 28: yoregraph.v1.OwnTime.at:type_name -> google.protobuf.Timestamp
-	26,  // 29: yoregraph.v1.WriteRequest.mutation:type_name -> yoregraph.v1.Mutation
-	27,  // 30: yoregraph.v1.WriteRequest.own_time:type_name -> yoregraph.v1.OwnTime
-	105, // 31: yoregraph.v1.WriteResponse.at:type_name -> google.protobuf.Timestamp
-	11,  // 32: yoregraph.v1.ReadSet.vertices:type_name -> yoregraph.v1.VertexRef
-	13,  // 33: yoregraph.v1.ReadSet.edges:type_name -> yoregraph.v1.EdgeRef
-	11,  // 34: yoregraph.v1.ReadSet.neighbors:type_name -> yoregraph.v1.VertexRef
-	26,  // 35: yoregraph.v1.CommitRequest.mutations:type_name -> yoregraph.v1.Mutation
-	27,  // 36: yoregraph.v1.CommitRequest.own_time:type_name -> yoregraph.v1.OwnTime
-	105, // 37: yoregraph.v1.CommitRequest.start:type_name -> google.protobuf.Timestamp
-	30,  // 38: yoregraph.v1.CommitRequest.reads:type_name -> yoregraph.v1.ReadSet
-	105, // 39: yoregraph.v1.CommitResponse.at:type_name -> google.protobuf.Timestamp
-	105, // 40: yoregraph.v1.View.at:type_name -> google.protobuf.Timestamp
-	3,   // 41: yoregraph.v1.View.reads:type_name -> yoregraph.v1.Reads
-	105, // 42: yoregraph.v1.View.at_least:type_name -> google.protobuf.Timestamp
-	34,  // 43: yoregraph.v1.View.pending:type_name -> yoregraph.v1.Pending
-	26,  // 44: yoregraph.v1.Pending.mutations:type_name -> yoregraph.v1.Mutation
-	105, // 45: yoregraph.v1.Page.at:type_name -> google.protobuf.Timestamp
-	33,  // 46: yoregraph.v1.NowRequest.view:type_name -> yoregraph.v1.View
-	105, // 47: yoregraph.v1.NowRequest.keep_from:type_name -> google.protobuf.Timestamp
-	105, // 48: yoregraph.v1.NowResponse.at:type_name -> google.protobuf.Timestamp
-	105, // 49: yoregraph.v1.NowResponse.kept_from:type_name -> google.protobuf.Timestamp
-	33,  // 50: yoregraph.v1.GetVertexRequest.view:type_name -> yoregraph.v1.View
-	11,  // 51: yoregraph.v1.GetVertexRequest.vertex:type_name -> yoregraph.v1.VertexRef
-	105, // 52: yoregraph.v1.GetVertexResponse.at:type_name -> google.protobuf.Timestamp
-	12,  // 53: yoregraph.v1.GetVertexResponse.vertex:type_name -> yoregraph.v1.Vertex
-	33,  // 54: yoregraph.v1.GetEdgeRequest.view:type_name -> yoregraph.v1.View
-	13,  // 55: yoregraph.v1.GetEdgeRequest.edge:type_name -> yoregraph.v1.EdgeRef
-	105, // 56: yoregraph.v1.GetEdgeResponse.at:type_name -> google.protobuf.Timestamp
-	14,  // 57: yoregraph.v1.GetEdgeResponse.edge:type_name -> yoregraph.v1.Edge
-	33,  // 58: yoregraph.v1.NeighborsRequest.view:type_name -> yoregraph.v1.View
-	11,  // 59: yoregraph.v1.NeighborsRequest.vertices:type_name -> yoregraph.v1.VertexRef
-	4,   // 60: yoregraph.v1.NeighborsRequest.direction:type_name -> yoregraph.v1.Direction
-	35,  // 61: yoregraph.v1.NeighborsResponse.page:type_name -> yoregraph.v1.Page
-	14,  // 62: yoregraph.v1.NeighborsResponse.edges:type_name -> yoregraph.v1.Edge
-	33,  // 63: yoregraph.v1.ScanRequest.view:type_name -> yoregraph.v1.View
-	35,  // 64: yoregraph.v1.ScanResponse.page:type_name -> yoregraph.v1.Page
-	12,  // 65: yoregraph.v1.ScanResponse.vertices:type_name -> yoregraph.v1.Vertex
-	14,  // 66: yoregraph.v1.ScanResponse.edges:type_name -> yoregraph.v1.Edge
-	33,  // 67: yoregraph.v1.BFSRequest.view:type_name -> yoregraph.v1.View
-	11,  // 68: yoregraph.v1.BFSRequest.starts:type_name -> yoregraph.v1.VertexRef
-	5,   // 69: yoregraph.v1.BFSRequest.algorithm:type_name -> yoregraph.v1.Algorithm
-	4,   // 70: yoregraph.v1.BFSRequest.direction:type_name -> yoregraph.v1.Direction
-	103, // 71: yoregraph.v1.Visit.properties:type_name -> yoregraph.v1.Visit.PropertiesEntry
-	35,  // 72: yoregraph.v1.BFSResponse.page:type_name -> yoregraph.v1.Page
-	47,  // 73: yoregraph.v1.BFSResponse.vertices:type_name -> yoregraph.v1.Visit
-	14,  // 74: yoregraph.v1.BFSResponse.edges:type_name -> yoregraph.v1.Edge
-	50,  // 75: yoregraph.v1.BFSResponse.explanation:type_name -> yoregraph.v1.Explanation
-	49,  // 76: yoregraph.v1.BFSResponse.columns:type_name -> yoregraph.v1.VisitColumns
-	5,   // 77: yoregraph.v1.Explanation.algorithm:type_name -> yoregraph.v1.Algorithm
-	51,  // 78: yoregraph.v1.Explanation.shards:type_name -> yoregraph.v1.ShardCost
-	106, // 79: yoregraph.v1.ShardCost.time:type_name -> google.protobuf.Duration
-	33,  // 80: yoregraph.v1.PathRequest.view:type_name -> yoregraph.v1.View
-	11,  // 81: yoregraph.v1.PathRequest.from:type_name -> yoregraph.v1.VertexRef
-	11,  // 82: yoregraph.v1.PathRequest.to:type_name -> yoregraph.v1.VertexRef
-	4,   // 83: yoregraph.v1.PathRequest.direction:type_name -> yoregraph.v1.Direction
-	105, // 84: yoregraph.v1.PathResponse.at:type_name -> google.protobuf.Timestamp
-	12,  // 85: yoregraph.v1.PathResponse.vertices:type_name -> yoregraph.v1.Vertex
-	54,  // 86: yoregraph.v1.CreateIndexRequest.index:type_name -> yoregraph.v1.Index
-	54,  // 87: yoregraph.v1.DropIndexRequest.index:type_name -> yoregraph.v1.Index
-	54,  // 88: yoregraph.v1.ListIndexesResponse.indexes:type_name -> yoregraph.v1.Index
-	33,  // 89: yoregraph.v1.FindRequest.view:type_name -> yoregraph.v1.View
-	9,   // 90: yoregraph.v1.FindRequest.min:type_name -> yoregraph.v1.Value
-	9,   // 91: yoregraph.v1.FindRequest.max:type_name -> yoregraph.v1.Value
-	35,  // 92: yoregraph.v1.FindResponse.page:type_name -> yoregraph.v1.Page
-	12,  // 93: yoregraph.v1.FindResponse.vertices:type_name -> yoregraph.v1.Vertex
-	14,  // 94: yoregraph.v1.FindResponse.edges:type_name -> yoregraph.v1.Edge
-	6,   // 95: yoregraph.v1.Change.kind:type_name -> yoregraph.v1.ChangeKind
-	105, // 96: yoregraph.v1.Change.at:type_name -> google.protobuf.Timestamp
-	12,  // 97: yoregraph.v1.Change.vertex:type_name -> yoregraph.v1.Vertex
-	14,  // 98: yoregraph.v1.Change.edge:type_name -> yoregraph.v1.Edge
-	104, // 99: yoregraph.v1.Change.old_properties:type_name -> yoregraph.v1.Change.OldPropertiesEntry
-	33,  // 100: yoregraph.v1.HistoryRequest.view:type_name -> yoregraph.v1.View
-	11,  // 101: yoregraph.v1.HistoryRequest.vertex:type_name -> yoregraph.v1.VertexRef
-	13,  // 102: yoregraph.v1.HistoryRequest.edge:type_name -> yoregraph.v1.EdgeRef
-	35,  // 103: yoregraph.v1.HistoryResponse.page:type_name -> yoregraph.v1.Page
-	63,  // 104: yoregraph.v1.HistoryResponse.changes:type_name -> yoregraph.v1.Change
-	33,  // 105: yoregraph.v1.DiffRequest.view:type_name -> yoregraph.v1.View
-	105, // 106: yoregraph.v1.DiffRequest.from:type_name -> google.protobuf.Timestamp
-	11,  // 107: yoregraph.v1.DiffRequest.starts:type_name -> yoregraph.v1.VertexRef
-	4,   // 108: yoregraph.v1.DiffRequest.direction:type_name -> yoregraph.v1.Direction
-	35,  // 109: yoregraph.v1.DiffResponse.page:type_name -> yoregraph.v1.Page
-	63,  // 110: yoregraph.v1.DiffResponse.changes:type_name -> yoregraph.v1.Change
-	105, // 111: yoregraph.v1.WatchRequest.from:type_name -> google.protobuf.Timestamp
-	105, // 112: yoregraph.v1.WatchRequest.until:type_name -> google.protobuf.Timestamp
-	63,  // 113: yoregraph.v1.WatchResponse.changes:type_name -> yoregraph.v1.Change
-	105, // 114: yoregraph.v1.ActivityResponse.first:type_name -> google.protobuf.Timestamp
-	105, // 115: yoregraph.v1.ActivityResponse.last:type_name -> google.protobuf.Timestamp
-	12,  // 116: yoregraph.v1.ActivityResponse.hubs:type_name -> yoregraph.v1.Vertex
-	33,  // 117: yoregraph.v1.StatsRequest.view:type_name -> yoregraph.v1.View
-	105, // 118: yoregraph.v1.StatsResponse.at:type_name -> google.protobuf.Timestamp
-	73,  // 119: yoregraph.v1.StatsResponse.shards:type_name -> yoregraph.v1.ShardStats
-	15,  // 120: yoregraph.v1.BeginLoadRequest.options:type_name -> yoregraph.v1.GraphOptions
-	16,  // 121: yoregraph.v1.BeginLoadResponse.graph:type_name -> yoregraph.v1.Graph
-	106, // 122: yoregraph.v1.BeginLoadResponse.keep_alive_every:type_name -> google.protobuf.Duration
-	9,   // 123: yoregraph.v1.Column.values:type_name -> yoregraph.v1.Value
-	77,  // 124: yoregraph.v1.LoadBatchRequest.columns:type_name -> yoregraph.v1.Column
-	79,  // 125: yoregraph.v1.LoadBatchRequest.events:type_name -> yoregraph.v1.Event
-	26,  // 126: yoregraph.v1.Event.mutation:type_name -> yoregraph.v1.Mutation
-	105, // 127: yoregraph.v1.FinishLoadResponse.at:type_name -> google.protobuf.Timestamp
-	16,  // 128: yoregraph.v1.BackupResponse.graph:type_name -> yoregraph.v1.Graph
-	105, // 129: yoregraph.v1.BackupResponse.at:type_name -> google.protobuf.Timestamp
-	87,  // 130: yoregraph.v1.BackupResponse.piece:type_name -> yoregraph.v1.Piece
-	16,  // 131: yoregraph.v1.BeginRestoreRequest.original:type_name -> yoregraph.v1.Graph
-	105, // 132: yoregraph.v1.BeginRestoreRequest.at:type_name -> google.protobuf.Timestamp
-	87,  // 133: yoregraph.v1.RestorePieceRequest.piece:type_name -> yoregraph.v1.Piece
-	94,  // 134: yoregraph.v1.QueryManagerStatus.versions:type_name -> yoregraph.v1.Versions
-	7,   // 135: yoregraph.v1.ReplicaStatus.role:type_name -> yoregraph.v1.Role
-	94,  // 136: yoregraph.v1.ReplicaStatus.versions:type_name -> yoregraph.v1.Versions
-	95,  // 137: yoregraph.v1.ShardStatus.replicas:type_name -> yoregraph.v1.ReplicaStatus
-	93,  // 138: yoregraph.v1.StatusResponse.query_managers:type_name -> yoregraph.v1.QueryManagerStatus
-	96,  // 139: yoregraph.v1.StatusResponse.shards:type_name -> yoregraph.v1.ShardStatus
-	93,  // 140: yoregraph.v1.PingResponse.self:type_name -> yoregraph.v1.QueryManagerStatus
-	9,   // 141: yoregraph.v1.Vertex.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	9,   // 142: yoregraph.v1.Edge.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	9,   // 143: yoregraph.v1.Mutation.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	9,   // 144: yoregraph.v1.Visit.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	9,   // 145: yoregraph.v1.Change.OldPropertiesEntry.value:type_name -> yoregraph.v1.Value
-	17,  // 146: yoregraph.v1.GraphService.CreateGraph:input_type -> yoregraph.v1.CreateGraphRequest
-	19,  // 147: yoregraph.v1.GraphService.DropGraph:input_type -> yoregraph.v1.DropGraphRequest
-	21,  // 148: yoregraph.v1.GraphService.ListGraphs:input_type -> yoregraph.v1.ListGraphsRequest
-	24,  // 149: yoregraph.v1.GraphService.Retain:input_type -> yoregraph.v1.RetainRequest
-	55,  // 150: yoregraph.v1.GraphService.CreateIndex:input_type -> yoregraph.v1.CreateIndexRequest
-	57,  // 151: yoregraph.v1.GraphService.DropIndex:input_type -> yoregraph.v1.DropIndexRequest
-	59,  // 152: yoregraph.v1.GraphService.ListIndexes:input_type -> yoregraph.v1.ListIndexesRequest
-	28,  // 153: yoregraph.v1.GraphService.Write:input_type -> yoregraph.v1.WriteRequest
-	31,  // 154: yoregraph.v1.GraphService.Commit:input_type -> yoregraph.v1.CommitRequest
-	36,  // 155: yoregraph.v1.GraphService.Now:input_type -> yoregraph.v1.NowRequest
-	38,  // 156: yoregraph.v1.GraphService.GetVertex:input_type -> yoregraph.v1.GetVertexRequest
-	40,  // 157: yoregraph.v1.GraphService.GetEdge:input_type -> yoregraph.v1.GetEdgeRequest
-	42,  // 158: yoregraph.v1.GraphService.Neighbors:input_type -> yoregraph.v1.NeighborsRequest
-	44,  // 159: yoregraph.v1.GraphService.Scan:input_type -> yoregraph.v1.ScanRequest
-	46,  // 160: yoregraph.v1.GraphService.BFS:input_type -> yoregraph.v1.BFSRequest
-	52,  // 161: yoregraph.v1.GraphService.Path:input_type -> yoregraph.v1.PathRequest
-	61,  // 162: yoregraph.v1.GraphService.Find:input_type -> yoregraph.v1.FindRequest
-	64,  // 163: yoregraph.v1.GraphService.History:input_type -> yoregraph.v1.HistoryRequest
-	66,  // 164: yoregraph.v1.GraphService.Diff:input_type -> yoregraph.v1.DiffRequest
-	68,  // 165: yoregraph.v1.GraphService.Watch:input_type -> yoregraph.v1.WatchRequest
-	70,  // 166: yoregraph.v1.GraphService.Activity:input_type -> yoregraph.v1.ActivityRequest
-	72,  // 167: yoregraph.v1.GraphService.Stats:input_type -> yoregraph.v1.StatsRequest
-	75,  // 168: yoregraph.v1.GraphService.BeginLoad:input_type -> yoregraph.v1.BeginLoadRequest
-	78,  // 169: yoregraph.v1.GraphService.LoadBatch:input_type -> yoregraph.v1.LoadBatchRequest
-	81,  // 170: yoregraph.v1.GraphService.FinishLoad:input_type -> yoregraph.v1.FinishLoadRequest
-	83,  // 171: yoregraph.v1.GraphService.AbortLoad:input_type -> yoregraph.v1.AbortLoadRequest
-	85,  // 172: yoregraph.v1.GraphService.Backup:input_type -> yoregraph.v1.BackupRequest
-	88,  // 173: yoregraph.v1.GraphService.BeginRestore:input_type -> yoregraph.v1.BeginRestoreRequest
-	90,  // 174: yoregraph.v1.GraphService.RestorePiece:input_type -> yoregraph.v1.RestorePieceRequest
-	92,  // 175: yoregraph.v1.GraphService.Status:input_type -> yoregraph.v1.StatusRequest
-	98,  // 176: yoregraph.v1.GraphService.Ping:input_type -> yoregraph.v1.PingRequest
-	18,  // 177: yoregraph.v1.GraphService.CreateGraph:output_type -> yoregraph.v1.CreateGraphResponse
-	20,  // 178: yoregraph.v1.GraphService.DropGraph:output_type -> yoregraph.v1.DropGraphResponse
-	22,  // 179: yoregraph.v1.GraphService.ListGraphs:output_type -> yoregraph.v1.ListGraphsResponse
-	25,  // 180: yoregraph.v1.GraphService.Retain:output_type -> yoregraph.v1.RetainResponse
-	56,  // 181: yoregraph.v1.GraphService.CreateIndex:output_type -> yoregraph.v1.CreateIndexResponse
-	58,  // 182: yoregraph.v1.GraphService.DropIndex:output_type -> yoregraph.v1.DropIndexResponse
-	60,  // 183: yoregraph.v1.GraphService.ListIndexes:output_type -> yoregraph.v1.ListIndexesResponse
-	29,  // 184: yoregraph.v1.GraphService.Write:output_type -> yoregraph.v1.WriteResponse
-	32,  // 185: yoregraph.v1.GraphService.Commit:output_type -> yoregraph.v1.CommitResponse
-	37,  // 186: yoregraph.v1.GraphService.Now:output_type -> yoregraph.v1.NowResponse
-	39,  // 187: yoregraph.v1.GraphService.GetVertex:output_type -> yoregraph.v1.GetVertexResponse
-	41,  // 188: yoregraph.v1.GraphService.GetEdge:output_type -> yoregraph.v1.GetEdgeResponse
-	43,  // 189: yoregraph.v1.GraphService.Neighbors:output_type -> yoregraph.v1.NeighborsResponse
-	45,  // 190: yoregraph.v1.GraphService.Scan:output_type -> yoregraph.v1.ScanResponse
-	48,  // 191: yoregraph.v1.GraphService.BFS:output_type -> yoregraph.v1.BFSResponse
-	53,  // 192: yoregraph.v1.GraphService.Path:output_type -> yoregraph.v1.PathResponse
-	62,  // 193: yoregraph.v1.GraphService.Find:output_type -> yoregraph.v1.FindResponse
-	65,  // 194: yoregraph.v1.GraphService.History:output_type -> yoregraph.v1.HistoryResponse
-	67,  // 195: yoregraph.v1.GraphService.Diff:output_type -> yoregraph.v1.DiffResponse
-	69,  // 196: yoregraph.v1.GraphService.Watch:output_type -> yoregraph.v1.WatchResponse
-	71,  // 197: yoregraph.v1.GraphService.Activity:output_type -> yoregraph.v1.ActivityResponse
-	74,  // 198: yoregraph.v1.GraphService.Stats:output_type -> yoregraph.v1.StatsResponse
-	76,  // 199: yoregraph.v1.GraphService.BeginLoad:output_type -> yoregraph.v1.BeginLoadResponse
-	80,  // 200: yoregraph.v1.GraphService.LoadBatch:output_type -> yoregraph.v1.LoadBatchResponse
-	82,  // 201: yoregraph.v1.GraphService.FinishLoad:output_type -> yoregraph.v1.FinishLoadResponse
-	84,  // 202: yoregraph.v1.GraphService.AbortLoad:output_type -> yoregraph.v1.AbortLoadResponse
-	86,  // 203: yoregraph.v1.GraphService.Backup:output_type -> yoregraph.v1.BackupResponse
-	89,  // 204: yoregraph.v1.GraphService.BeginRestore:output_type -> yoregraph.v1.BeginRestoreResponse
-	91,  // 205: yoregraph.v1.GraphService.RestorePiece:output_type -> yoregraph.v1.RestorePieceResponse
-	97,  // 206: yoregraph.v1.GraphService.Status:output_type -> yoregraph.v1.StatusResponse
-	99,  // 207: yoregraph.v1.GraphService.Ping:output_type -> yoregraph.v1.PingResponse
-	177, // [177:208] is the sub-list for method output_type
-	146, // [146:177] is the sub-list for method input_type
-	146, // [146:146] is the sub-list for extension type_name
-	146, // [146:146] is the sub-list for extension extendee
-	0,   // [0:146] is the sub-list for field type_name
+	112, // 1: yoregraph.v1.ErrorDetail.time:type_name -> google.protobuf.Timestamp
+	12,  // 2: yoregraph.v1.Value.list_value:type_name -> yoregraph.v1.ValueList
+	1,   // 3: yoregraph.v1.Value.temporal:type_name -> yoregraph.v1.Temporal
+	11,  // 4: yoregraph.v1.ValueList.values:type_name -> yoregraph.v1.Value
+	107, // 5: yoregraph.v1.Vertex.properties:type_name -> yoregraph.v1.Vertex.PropertiesEntry
+	13,  // 6: yoregraph.v1.EdgeRef.from:type_name -> yoregraph.v1.VertexRef
+	13,  // 7: yoregraph.v1.EdgeRef.to:type_name -> yoregraph.v1.VertexRef
+	14,  // 8: yoregraph.v1.Edge.from:type_name -> yoregraph.v1.Vertex
+	14,  // 9: yoregraph.v1.Edge.to:type_name -> yoregraph.v1.Vertex
+	108, // 10: yoregraph.v1.Edge.properties:type_name -> yoregraph.v1.Edge.PropertiesEntry
+	113, // 11: yoregraph.v1.GraphOptions.retention:type_name -> google.protobuf.Duration
+	17,  // 12: yoregraph.v1.Graph.options:type_name -> yoregraph.v1.GraphOptions
+	112, // 13: yoregraph.v1.Graph.created:type_name -> google.protobuf.Timestamp
+	17,  // 14: yoregraph.v1.CreateGraphRequest.options:type_name -> yoregraph.v1.GraphOptions
+	18,  // 15: yoregraph.v1.CreateGraphResponse.graph:type_name -> yoregraph.v1.Graph
+	18,  // 16: yoregraph.v1.ListGraphsResponse.graphs:type_name -> yoregraph.v1.Graph
+	25,  // 17: yoregraph.v1.ListGraphsResponse.unfinished:type_name -> yoregraph.v1.UnfinishedGraph
+	18,  // 18: yoregraph.v1.UnfinishedGraph.graph:type_name -> yoregraph.v1.Graph
+	2,   // 19: yoregraph.v1.UnfinishedGraph.work:type_name -> yoregraph.v1.GraphWork
+	112, // 20: yoregraph.v1.UnfinishedGraph.expires:type_name -> google.protobuf.Timestamp
+	113, // 21: yoregraph.v1.RetainRequest.retention:type_name -> google.protobuf.Duration
+	112, // 22: yoregraph.v1.RetainRequest.forget_before:type_name -> google.protobuf.Timestamp
+	3,   // 23: yoregraph.v1.Mutation.op:type_name -> yoregraph.v1.Op
+	13,  // 24: yoregraph.v1.Mutation.vertex:type_name -> yoregraph.v1.VertexRef
+	15,  // 25: yoregraph.v1.Mutation.edge:type_name -> yoregraph.v1.EdgeRef
+	109, // 26: yoregraph.v1.Mutation.properties:type_name -> yoregraph.v1.Mutation.PropertiesEntry
+	112, // 27: yoregraph.v1.Mutation.if_unchanged_since:type_name -> google.protobuf.Timestamp
+	13,  // 28: yoregraph.v1.Mutation.near:type_name -> yoregraph.v1.VertexRef
+	112, // 29: yoregraph.v1.OwnTime.at:type_name -> google.protobuf.Timestamp
+	28,  // 30: yoregraph.v1.WriteRequest.mutation:type_name -> yoregraph.v1.Mutation
+	29,  // 31: yoregraph.v1.WriteRequest.own_time:type_name -> yoregraph.v1.OwnTime
+	112, // 32: yoregraph.v1.WriteResponse.at:type_name -> google.protobuf.Timestamp
+	13,  // 33: yoregraph.v1.ReadSet.vertices:type_name -> yoregraph.v1.VertexRef
+	15,  // 34: yoregraph.v1.ReadSet.edges:type_name -> yoregraph.v1.EdgeRef
+	13,  // 35: yoregraph.v1.ReadSet.neighbors:type_name -> yoregraph.v1.VertexRef
+	28,  // 36: yoregraph.v1.CommitRequest.mutations:type_name -> yoregraph.v1.Mutation
+	29,  // 37: yoregraph.v1.CommitRequest.own_time:type_name -> yoregraph.v1.OwnTime
+	112, // 38: yoregraph.v1.CommitRequest.start:type_name -> google.protobuf.Timestamp
+	32,  // 39: yoregraph.v1.CommitRequest.reads:type_name -> yoregraph.v1.ReadSet
+	112, // 40: yoregraph.v1.CommitResponse.at:type_name -> google.protobuf.Timestamp
+	112, // 41: yoregraph.v1.View.at:type_name -> google.protobuf.Timestamp
+	4,   // 42: yoregraph.v1.View.reads:type_name -> yoregraph.v1.Reads
+	112, // 43: yoregraph.v1.View.at_least:type_name -> google.protobuf.Timestamp
+	36,  // 44: yoregraph.v1.View.pending:type_name -> yoregraph.v1.Pending
+	28,  // 45: yoregraph.v1.Pending.mutations:type_name -> yoregraph.v1.Mutation
+	112, // 46: yoregraph.v1.Page.at:type_name -> google.protobuf.Timestamp
+	35,  // 47: yoregraph.v1.NowRequest.view:type_name -> yoregraph.v1.View
+	112, // 48: yoregraph.v1.NowRequest.keep_from:type_name -> google.protobuf.Timestamp
+	112, // 49: yoregraph.v1.NowResponse.at:type_name -> google.protobuf.Timestamp
+	112, // 50: yoregraph.v1.NowResponse.kept_from:type_name -> google.protobuf.Timestamp
+	35,  // 51: yoregraph.v1.GetVertexRequest.view:type_name -> yoregraph.v1.View
+	13,  // 52: yoregraph.v1.GetVertexRequest.vertex:type_name -> yoregraph.v1.VertexRef
+	112, // 53: yoregraph.v1.GetVertexResponse.at:type_name -> google.protobuf.Timestamp
+	14,  // 54: yoregraph.v1.GetVertexResponse.vertex:type_name -> yoregraph.v1.Vertex
+	35,  // 55: yoregraph.v1.GetEdgeRequest.view:type_name -> yoregraph.v1.View
+	15,  // 56: yoregraph.v1.GetEdgeRequest.edge:type_name -> yoregraph.v1.EdgeRef
+	112, // 57: yoregraph.v1.GetEdgeResponse.at:type_name -> google.protobuf.Timestamp
+	16,  // 58: yoregraph.v1.GetEdgeResponse.edge:type_name -> yoregraph.v1.Edge
+	6,   // 59: yoregraph.v1.Comparison.operator:type_name -> yoregraph.v1.Operator
+	11,  // 60: yoregraph.v1.Comparison.value:type_name -> yoregraph.v1.Value
+	35,  // 61: yoregraph.v1.NeighborsRequest.view:type_name -> yoregraph.v1.View
+	13,  // 62: yoregraph.v1.NeighborsRequest.vertices:type_name -> yoregraph.v1.VertexRef
+	5,   // 63: yoregraph.v1.NeighborsRequest.direction:type_name -> yoregraph.v1.Direction
+	112, // 64: yoregraph.v1.NeighborsRequest.since:type_name -> google.protobuf.Timestamp
+	112, // 65: yoregraph.v1.NeighborsRequest.until:type_name -> google.protobuf.Timestamp
+	44,  // 66: yoregraph.v1.NeighborsRequest.where:type_name -> yoregraph.v1.Comparison
+	37,  // 67: yoregraph.v1.NeighborsResponse.page:type_name -> yoregraph.v1.Page
+	16,  // 68: yoregraph.v1.NeighborsResponse.edges:type_name -> yoregraph.v1.Edge
+	35,  // 69: yoregraph.v1.ScanRequest.view:type_name -> yoregraph.v1.View
+	37,  // 70: yoregraph.v1.ScanResponse.page:type_name -> yoregraph.v1.Page
+	14,  // 71: yoregraph.v1.ScanResponse.vertices:type_name -> yoregraph.v1.Vertex
+	16,  // 72: yoregraph.v1.ScanResponse.edges:type_name -> yoregraph.v1.Edge
+	35,  // 73: yoregraph.v1.BFSRequest.view:type_name -> yoregraph.v1.View
+	13,  // 74: yoregraph.v1.BFSRequest.starts:type_name -> yoregraph.v1.VertexRef
+	7,   // 75: yoregraph.v1.BFSRequest.algorithm:type_name -> yoregraph.v1.Algorithm
+	5,   // 76: yoregraph.v1.BFSRequest.direction:type_name -> yoregraph.v1.Direction
+	112, // 77: yoregraph.v1.BFSRequest.since:type_name -> google.protobuf.Timestamp
+	112, // 78: yoregraph.v1.BFSRequest.until:type_name -> google.protobuf.Timestamp
+	44,  // 79: yoregraph.v1.BFSRequest.where:type_name -> yoregraph.v1.Comparison
+	110, // 80: yoregraph.v1.Visit.properties:type_name -> yoregraph.v1.Visit.PropertiesEntry
+	112, // 81: yoregraph.v1.Visit.arrived:type_name -> google.protobuf.Timestamp
+	37,  // 82: yoregraph.v1.BFSResponse.page:type_name -> yoregraph.v1.Page
+	50,  // 83: yoregraph.v1.BFSResponse.vertices:type_name -> yoregraph.v1.Visit
+	16,  // 84: yoregraph.v1.BFSResponse.edges:type_name -> yoregraph.v1.Edge
+	53,  // 85: yoregraph.v1.BFSResponse.explanation:type_name -> yoregraph.v1.Explanation
+	52,  // 86: yoregraph.v1.BFSResponse.columns:type_name -> yoregraph.v1.VisitColumns
+	7,   // 87: yoregraph.v1.Explanation.algorithm:type_name -> yoregraph.v1.Algorithm
+	54,  // 88: yoregraph.v1.Explanation.shards:type_name -> yoregraph.v1.ShardCost
+	113, // 89: yoregraph.v1.ShardCost.time:type_name -> google.protobuf.Duration
+	35,  // 90: yoregraph.v1.PathRequest.view:type_name -> yoregraph.v1.View
+	13,  // 91: yoregraph.v1.PathRequest.from:type_name -> yoregraph.v1.VertexRef
+	13,  // 92: yoregraph.v1.PathRequest.to:type_name -> yoregraph.v1.VertexRef
+	5,   // 93: yoregraph.v1.PathRequest.direction:type_name -> yoregraph.v1.Direction
+	112, // 94: yoregraph.v1.PathRequest.since:type_name -> google.protobuf.Timestamp
+	112, // 95: yoregraph.v1.PathRequest.until:type_name -> google.protobuf.Timestamp
+	44,  // 96: yoregraph.v1.PathRequest.where:type_name -> yoregraph.v1.Comparison
+	16,  // 97: yoregraph.v1.Hop.edge:type_name -> yoregraph.v1.Edge
+	112, // 98: yoregraph.v1.Hop.at:type_name -> google.protobuf.Timestamp
+	112, // 99: yoregraph.v1.PathResponse.at:type_name -> google.protobuf.Timestamp
+	14,  // 100: yoregraph.v1.PathResponse.vertices:type_name -> yoregraph.v1.Vertex
+	56,  // 101: yoregraph.v1.PathResponse.hops:type_name -> yoregraph.v1.Hop
+	58,  // 102: yoregraph.v1.CreateIndexRequest.index:type_name -> yoregraph.v1.Index
+	58,  // 103: yoregraph.v1.DropIndexRequest.index:type_name -> yoregraph.v1.Index
+	58,  // 104: yoregraph.v1.ListIndexesResponse.indexes:type_name -> yoregraph.v1.Index
+	35,  // 105: yoregraph.v1.FindRequest.view:type_name -> yoregraph.v1.View
+	11,  // 106: yoregraph.v1.FindRequest.min:type_name -> yoregraph.v1.Value
+	11,  // 107: yoregraph.v1.FindRequest.max:type_name -> yoregraph.v1.Value
+	37,  // 108: yoregraph.v1.FindResponse.page:type_name -> yoregraph.v1.Page
+	14,  // 109: yoregraph.v1.FindResponse.vertices:type_name -> yoregraph.v1.Vertex
+	16,  // 110: yoregraph.v1.FindResponse.edges:type_name -> yoregraph.v1.Edge
+	8,   // 111: yoregraph.v1.Change.kind:type_name -> yoregraph.v1.ChangeKind
+	112, // 112: yoregraph.v1.Change.at:type_name -> google.protobuf.Timestamp
+	14,  // 113: yoregraph.v1.Change.vertex:type_name -> yoregraph.v1.Vertex
+	16,  // 114: yoregraph.v1.Change.edge:type_name -> yoregraph.v1.Edge
+	111, // 115: yoregraph.v1.Change.old_properties:type_name -> yoregraph.v1.Change.OldPropertiesEntry
+	35,  // 116: yoregraph.v1.HistoryRequest.view:type_name -> yoregraph.v1.View
+	13,  // 117: yoregraph.v1.HistoryRequest.vertex:type_name -> yoregraph.v1.VertexRef
+	15,  // 118: yoregraph.v1.HistoryRequest.edge:type_name -> yoregraph.v1.EdgeRef
+	37,  // 119: yoregraph.v1.HistoryResponse.page:type_name -> yoregraph.v1.Page
+	67,  // 120: yoregraph.v1.HistoryResponse.changes:type_name -> yoregraph.v1.Change
+	35,  // 121: yoregraph.v1.DiffRequest.view:type_name -> yoregraph.v1.View
+	112, // 122: yoregraph.v1.DiffRequest.from:type_name -> google.protobuf.Timestamp
+	13,  // 123: yoregraph.v1.DiffRequest.starts:type_name -> yoregraph.v1.VertexRef
+	5,   // 124: yoregraph.v1.DiffRequest.direction:type_name -> yoregraph.v1.Direction
+	112, // 125: yoregraph.v1.DiffRequest.since:type_name -> google.protobuf.Timestamp
+	112, // 126: yoregraph.v1.DiffRequest.until:type_name -> google.protobuf.Timestamp
+	44,  // 127: yoregraph.v1.DiffRequest.where:type_name -> yoregraph.v1.Comparison
+	37,  // 128: yoregraph.v1.DiffResponse.page:type_name -> yoregraph.v1.Page
+	67,  // 129: yoregraph.v1.DiffResponse.changes:type_name -> yoregraph.v1.Change
+	112, // 130: yoregraph.v1.WatchRequest.from:type_name -> google.protobuf.Timestamp
+	112, // 131: yoregraph.v1.WatchRequest.until:type_name -> google.protobuf.Timestamp
+	67,  // 132: yoregraph.v1.WatchResponse.changes:type_name -> yoregraph.v1.Change
+	112, // 133: yoregraph.v1.ActivityResponse.first:type_name -> google.protobuf.Timestamp
+	112, // 134: yoregraph.v1.ActivityResponse.last:type_name -> google.protobuf.Timestamp
+	14,  // 135: yoregraph.v1.ActivityResponse.hubs:type_name -> yoregraph.v1.Vertex
+	35,  // 136: yoregraph.v1.StatsRequest.view:type_name -> yoregraph.v1.View
+	112, // 137: yoregraph.v1.StatsResponse.at:type_name -> google.protobuf.Timestamp
+	77,  // 138: yoregraph.v1.StatsResponse.shards:type_name -> yoregraph.v1.ShardStats
+	17,  // 139: yoregraph.v1.BeginLoadRequest.options:type_name -> yoregraph.v1.GraphOptions
+	18,  // 140: yoregraph.v1.BeginLoadResponse.graph:type_name -> yoregraph.v1.Graph
+	113, // 141: yoregraph.v1.BeginLoadResponse.keep_alive_every:type_name -> google.protobuf.Duration
+	11,  // 142: yoregraph.v1.Column.values:type_name -> yoregraph.v1.Value
+	81,  // 143: yoregraph.v1.Column.cells:type_name -> yoregraph.v1.Cells
+	82,  // 144: yoregraph.v1.LoadBatchRequest.columns:type_name -> yoregraph.v1.Column
+	84,  // 145: yoregraph.v1.LoadBatchRequest.events:type_name -> yoregraph.v1.Event
+	81,  // 146: yoregraph.v1.LoadBatchRequest.type_cells:type_name -> yoregraph.v1.Cells
+	81,  // 147: yoregraph.v1.LoadBatchRequest.edge_keys:type_name -> yoregraph.v1.Cells
+	28,  // 148: yoregraph.v1.Event.mutation:type_name -> yoregraph.v1.Mutation
+	112, // 149: yoregraph.v1.FinishLoadResponse.at:type_name -> google.protobuf.Timestamp
+	18,  // 150: yoregraph.v1.BackupResponse.graph:type_name -> yoregraph.v1.Graph
+	112, // 151: yoregraph.v1.BackupResponse.at:type_name -> google.protobuf.Timestamp
+	92,  // 152: yoregraph.v1.BackupResponse.piece:type_name -> yoregraph.v1.Piece
+	18,  // 153: yoregraph.v1.BeginRestoreRequest.original:type_name -> yoregraph.v1.Graph
+	112, // 154: yoregraph.v1.BeginRestoreRequest.at:type_name -> google.protobuf.Timestamp
+	92,  // 155: yoregraph.v1.RestorePieceRequest.piece:type_name -> yoregraph.v1.Piece
+	99,  // 156: yoregraph.v1.QueryManagerStatus.versions:type_name -> yoregraph.v1.Versions
+	9,   // 157: yoregraph.v1.ReplicaStatus.role:type_name -> yoregraph.v1.Role
+	99,  // 158: yoregraph.v1.ReplicaStatus.versions:type_name -> yoregraph.v1.Versions
+	100, // 159: yoregraph.v1.ShardStatus.replicas:type_name -> yoregraph.v1.ReplicaStatus
+	98,  // 160: yoregraph.v1.StatusResponse.query_managers:type_name -> yoregraph.v1.QueryManagerStatus
+	101, // 161: yoregraph.v1.StatusResponse.shards:type_name -> yoregraph.v1.ShardStatus
+	98,  // 162: yoregraph.v1.PingResponse.self:type_name -> yoregraph.v1.QueryManagerStatus
+	11,  // 163: yoregraph.v1.Vertex.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	11,  // 164: yoregraph.v1.Edge.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	11,  // 165: yoregraph.v1.Mutation.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	11,  // 166: yoregraph.v1.Visit.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	11,  // 167: yoregraph.v1.Change.OldPropertiesEntry.value:type_name -> yoregraph.v1.Value
+	19,  // 168: yoregraph.v1.GraphService.CreateGraph:input_type -> yoregraph.v1.CreateGraphRequest
+	21,  // 169: yoregraph.v1.GraphService.DropGraph:input_type -> yoregraph.v1.DropGraphRequest
+	23,  // 170: yoregraph.v1.GraphService.ListGraphs:input_type -> yoregraph.v1.ListGraphsRequest
+	26,  // 171: yoregraph.v1.GraphService.Retain:input_type -> yoregraph.v1.RetainRequest
+	59,  // 172: yoregraph.v1.GraphService.CreateIndex:input_type -> yoregraph.v1.CreateIndexRequest
+	61,  // 173: yoregraph.v1.GraphService.DropIndex:input_type -> yoregraph.v1.DropIndexRequest
+	63,  // 174: yoregraph.v1.GraphService.ListIndexes:input_type -> yoregraph.v1.ListIndexesRequest
+	30,  // 175: yoregraph.v1.GraphService.Write:input_type -> yoregraph.v1.WriteRequest
+	33,  // 176: yoregraph.v1.GraphService.Commit:input_type -> yoregraph.v1.CommitRequest
+	38,  // 177: yoregraph.v1.GraphService.Now:input_type -> yoregraph.v1.NowRequest
+	40,  // 178: yoregraph.v1.GraphService.GetVertex:input_type -> yoregraph.v1.GetVertexRequest
+	42,  // 179: yoregraph.v1.GraphService.GetEdge:input_type -> yoregraph.v1.GetEdgeRequest
+	45,  // 180: yoregraph.v1.GraphService.Neighbors:input_type -> yoregraph.v1.NeighborsRequest
+	47,  // 181: yoregraph.v1.GraphService.Scan:input_type -> yoregraph.v1.ScanRequest
+	49,  // 182: yoregraph.v1.GraphService.BFS:input_type -> yoregraph.v1.BFSRequest
+	55,  // 183: yoregraph.v1.GraphService.Path:input_type -> yoregraph.v1.PathRequest
+	65,  // 184: yoregraph.v1.GraphService.Find:input_type -> yoregraph.v1.FindRequest
+	68,  // 185: yoregraph.v1.GraphService.History:input_type -> yoregraph.v1.HistoryRequest
+	70,  // 186: yoregraph.v1.GraphService.Diff:input_type -> yoregraph.v1.DiffRequest
+	72,  // 187: yoregraph.v1.GraphService.Watch:input_type -> yoregraph.v1.WatchRequest
+	74,  // 188: yoregraph.v1.GraphService.Activity:input_type -> yoregraph.v1.ActivityRequest
+	76,  // 189: yoregraph.v1.GraphService.Stats:input_type -> yoregraph.v1.StatsRequest
+	79,  // 190: yoregraph.v1.GraphService.BeginLoad:input_type -> yoregraph.v1.BeginLoadRequest
+	83,  // 191: yoregraph.v1.GraphService.LoadBatch:input_type -> yoregraph.v1.LoadBatchRequest
+	86,  // 192: yoregraph.v1.GraphService.FinishLoad:input_type -> yoregraph.v1.FinishLoadRequest
+	88,  // 193: yoregraph.v1.GraphService.AbortLoad:input_type -> yoregraph.v1.AbortLoadRequest
+	90,  // 194: yoregraph.v1.GraphService.Backup:input_type -> yoregraph.v1.BackupRequest
+	93,  // 195: yoregraph.v1.GraphService.BeginRestore:input_type -> yoregraph.v1.BeginRestoreRequest
+	95,  // 196: yoregraph.v1.GraphService.RestorePiece:input_type -> yoregraph.v1.RestorePieceRequest
+	97,  // 197: yoregraph.v1.GraphService.Status:input_type -> yoregraph.v1.StatusRequest
+	105, // 198: yoregraph.v1.GraphService.Ping:input_type -> yoregraph.v1.PingRequest
+	103, // 199: yoregraph.v1.GraphService.Version:input_type -> yoregraph.v1.VersionRequest
+	20,  // 200: yoregraph.v1.GraphService.CreateGraph:output_type -> yoregraph.v1.CreateGraphResponse
+	22,  // 201: yoregraph.v1.GraphService.DropGraph:output_type -> yoregraph.v1.DropGraphResponse
+	24,  // 202: yoregraph.v1.GraphService.ListGraphs:output_type -> yoregraph.v1.ListGraphsResponse
+	27,  // 203: yoregraph.v1.GraphService.Retain:output_type -> yoregraph.v1.RetainResponse
+	60,  // 204: yoregraph.v1.GraphService.CreateIndex:output_type -> yoregraph.v1.CreateIndexResponse
+	62,  // 205: yoregraph.v1.GraphService.DropIndex:output_type -> yoregraph.v1.DropIndexResponse
+	64,  // 206: yoregraph.v1.GraphService.ListIndexes:output_type -> yoregraph.v1.ListIndexesResponse
+	31,  // 207: yoregraph.v1.GraphService.Write:output_type -> yoregraph.v1.WriteResponse
+	34,  // 208: yoregraph.v1.GraphService.Commit:output_type -> yoregraph.v1.CommitResponse
+	39,  // 209: yoregraph.v1.GraphService.Now:output_type -> yoregraph.v1.NowResponse
+	41,  // 210: yoregraph.v1.GraphService.GetVertex:output_type -> yoregraph.v1.GetVertexResponse
+	43,  // 211: yoregraph.v1.GraphService.GetEdge:output_type -> yoregraph.v1.GetEdgeResponse
+	46,  // 212: yoregraph.v1.GraphService.Neighbors:output_type -> yoregraph.v1.NeighborsResponse
+	48,  // 213: yoregraph.v1.GraphService.Scan:output_type -> yoregraph.v1.ScanResponse
+	51,  // 214: yoregraph.v1.GraphService.BFS:output_type -> yoregraph.v1.BFSResponse
+	57,  // 215: yoregraph.v1.GraphService.Path:output_type -> yoregraph.v1.PathResponse
+	66,  // 216: yoregraph.v1.GraphService.Find:output_type -> yoregraph.v1.FindResponse
+	69,  // 217: yoregraph.v1.GraphService.History:output_type -> yoregraph.v1.HistoryResponse
+	71,  // 218: yoregraph.v1.GraphService.Diff:output_type -> yoregraph.v1.DiffResponse
+	73,  // 219: yoregraph.v1.GraphService.Watch:output_type -> yoregraph.v1.WatchResponse
+	75,  // 220: yoregraph.v1.GraphService.Activity:output_type -> yoregraph.v1.ActivityResponse
+	78,  // 221: yoregraph.v1.GraphService.Stats:output_type -> yoregraph.v1.StatsResponse
+	80,  // 222: yoregraph.v1.GraphService.BeginLoad:output_type -> yoregraph.v1.BeginLoadResponse
+	85,  // 223: yoregraph.v1.GraphService.LoadBatch:output_type -> yoregraph.v1.LoadBatchResponse
+	87,  // 224: yoregraph.v1.GraphService.FinishLoad:output_type -> yoregraph.v1.FinishLoadResponse
+	89,  // 225: yoregraph.v1.GraphService.AbortLoad:output_type -> yoregraph.v1.AbortLoadResponse
+	91,  // 226: yoregraph.v1.GraphService.Backup:output_type -> yoregraph.v1.BackupResponse
+	94,  // 227: yoregraph.v1.GraphService.BeginRestore:output_type -> yoregraph.v1.BeginRestoreResponse
+	96,  // 228: yoregraph.v1.GraphService.RestorePiece:output_type -> yoregraph.v1.RestorePieceResponse
+	102, // 229: yoregraph.v1.GraphService.Status:output_type -> yoregraph.v1.StatusResponse
+	106, // 230: yoregraph.v1.GraphService.Ping:output_type -> yoregraph.v1.PingResponse
+	104, // 231: yoregraph.v1.GraphService.Version:output_type -> yoregraph.v1.VersionResponse
+	200, // [200:232] is the sub-list for method output_type
+	168, // [168:200] is the sub-list for method input_type
+	168, // [168:168] is the sub-list for extension type_name
+	168, // [168:168] is the sub-list for extension extendee
+	0,   // [0:168] is the sub-list for field type_name
 }
 
 func init() { file_yoregraph_proto_init() }
@@ -7716,25 +8453,25 @@ func file_yoregraph_proto_init() {
 		(*Mutation_Vertex)(nil),
 		(*Mutation_Edge)(nil),
 	}
-	file_yoregraph_proto_msgTypes[38].OneofWrappers = []any{}
-	file_yoregraph_proto_msgTypes[44].OneofWrappers = []any{}
-	file_yoregraph_proto_msgTypes[55].OneofWrappers = []any{
+	file_yoregraph_proto_msgTypes[39].OneofWrappers = []any{}
+	file_yoregraph_proto_msgTypes[45].OneofWrappers = []any{}
+	file_yoregraph_proto_msgTypes[57].OneofWrappers = []any{
 		(*Change_Vertex)(nil),
 		(*Change_Edge)(nil),
 	}
-	file_yoregraph_proto_msgTypes[56].OneofWrappers = []any{
+	file_yoregraph_proto_msgTypes[58].OneofWrappers = []any{
 		(*HistoryRequest_Vertex)(nil),
 		(*HistoryRequest_Edge)(nil),
 	}
-	file_yoregraph_proto_msgTypes[58].OneofWrappers = []any{}
-	file_yoregraph_proto_msgTypes[71].OneofWrappers = []any{}
+	file_yoregraph_proto_msgTypes[60].OneofWrappers = []any{}
+	file_yoregraph_proto_msgTypes[74].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_yoregraph_proto_rawDesc), len(file_yoregraph_proto_rawDesc)),
-			NumEnums:      8,
-			NumMessages:   97,
+			NumEnums:      10,
+			NumMessages:   102,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

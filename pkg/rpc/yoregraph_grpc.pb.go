@@ -52,6 +52,7 @@ const (
 	GraphService_RestorePiece_FullMethodName = "/yoregraph.v1.GraphService/RestorePiece"
 	GraphService_Status_FullMethodName       = "/yoregraph.v1.GraphService/Status"
 	GraphService_Ping_FullMethodName         = "/yoregraph.v1.GraphService/Ping"
+	GraphService_Version_FullMethodName      = "/yoregraph.v1.GraphService/Version"
 )
 
 // GraphServiceClient is the client API for GraphService service.
@@ -135,6 +136,10 @@ type GraphServiceClient interface {
 	Status(ctx context.Context, in *StatusRequest, opts ...grpc.CallOption) (*StatusResponse, error)
 	// Ping answers at once, without asking any shard.
 	Ping(ctx context.Context, in *PingRequest, opts ...grpc.CallOption) (*PingResponse, error)
+	// Version gives the cluster version. A server that is too old for a field of a request ignores
+	// that field. So before a client sends a field that is marked "needs cluster version 2", it should
+	// check that this call gives at least 2. The servers of version 1 do not implement it.
+	Version(ctx context.Context, in *VersionRequest, opts ...grpc.CallOption) (*VersionResponse, error)
 }
 
 type graphServiceClient struct {
@@ -527,6 +532,16 @@ func (c *graphServiceClient) Ping(ctx context.Context, in *PingRequest, opts ...
 	return out, nil
 }
 
+func (c *graphServiceClient) Version(ctx context.Context, in *VersionRequest, opts ...grpc.CallOption) (*VersionResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(VersionResponse)
+	err := c.cc.Invoke(ctx, GraphService_Version_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // GraphServiceServer is the server API for GraphService service.
 // All implementations must embed UnimplementedGraphServiceServer
 // for forward compatibility.
@@ -608,6 +623,10 @@ type GraphServiceServer interface {
 	Status(context.Context, *StatusRequest) (*StatusResponse, error)
 	// Ping answers at once, without asking any shard.
 	Ping(context.Context, *PingRequest) (*PingResponse, error)
+	// Version gives the cluster version. A server that is too old for a field of a request ignores
+	// that field. So before a client sends a field that is marked "needs cluster version 2", it should
+	// check that this call gives at least 2. The servers of version 1 do not implement it.
+	Version(context.Context, *VersionRequest) (*VersionResponse, error)
 	mustEmbedUnimplementedGraphServiceServer()
 }
 
@@ -710,6 +729,9 @@ func (UnimplementedGraphServiceServer) Status(context.Context, *StatusRequest) (
 }
 func (UnimplementedGraphServiceServer) Ping(context.Context, *PingRequest) (*PingResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Ping not implemented")
+}
+func (UnimplementedGraphServiceServer) Version(context.Context, *VersionRequest) (*VersionResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Version not implemented")
 }
 func (UnimplementedGraphServiceServer) mustEmbedUnimplementedGraphServiceServer() {}
 func (UnimplementedGraphServiceServer) testEmbeddedByValue()                      {}
@@ -1234,6 +1256,24 @@ func _GraphService_Ping_Handler(srv interface{}, ctx context.Context, dec func(i
 	return interceptor(ctx, in, info, handler)
 }
 
+func _GraphService_Version_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(VersionRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GraphServiceServer).Version(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GraphService_Version_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GraphServiceServer).Version(ctx, req.(*VersionRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // GraphService_ServiceDesc is the grpc.ServiceDesc for GraphService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -1332,6 +1372,10 @@ var GraphService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Ping",
 			Handler:    _GraphService_Ping_Handler,
+		},
+		{
+			MethodName: "Version",
+			Handler:    _GraphService_Version_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{

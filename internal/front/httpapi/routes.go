@@ -38,6 +38,7 @@ func Routes() []Route {
 		{"POST", "/v1/restores/piece", "RestorePiece", "Add a piece to a restore", ""},
 		{"GET", "/v1/status", "Status", "Describe every process", ""},
 		{"GET", "/v1/ping", "Ping", "Describe this query manager", ""},
+		{"GET", "/v1/version", "Version", "Get the cluster version", ""},
 	}
 	for _, element := range []struct {
 		path string

@@ -25,6 +25,7 @@
 package shardrpc
 
 import (
+	rpc "github.com/yoregraph/yoregraph/pkg/rpc"
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	descriptorpb "google.golang.org/protobuf/types/descriptorpb"
@@ -967,7 +968,9 @@ type Op struct {
 	// The op's position in its transaction. Events are ordered by time, then writer, then sequence.
 	Sequence uint32 `protobuf:"varint,9,opt,name=sequence,proto3" json:"sequence,omitempty"`
 	// In a load, an op may have a time of its own, which must not be before the write's time.
-	Time          *int64 `protobuf:"fixed64,10,opt,name=time,proto3,oneof" json:"time,omitempty"`
+	Time *int64 `protobuf:"fixed64,10,opt,name=time,proto3,oneof" json:"time,omitempty"`
+	// The edge's key.
+	Key           string `protobuf:"bytes,11,opt,name=key,proto3" json:"key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1072,6 +1075,13 @@ func (x *Op) GetTime() int64 {
 	return 0
 }
 
+func (x *Op) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
 // Creations lists vertices that must exist by the write's time, such as the ends of a new edge.
 // A vertex that does not exist yet is created. If one was created at a later time, its creation
 // moves back to the write's time.
@@ -1142,7 +1152,9 @@ type Column struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// An empty value means that the row does not have the property.
-	Values        [][]byte `protobuf:"bytes,2,rep,name=values,proto3" json:"values,omitempty"`
+	Values [][]byte `protobuf:"bytes,2,rep,name=values,proto3" json:"values,omitempty"`
+	// Takes the place of values.
+	Cells         *rpc.Cells `protobuf:"bytes,3,opt,name=cells,proto3" json:"cells,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1191,7 +1203,14 @@ func (x *Column) GetValues() [][]byte {
 	return nil
 }
 
-// Rows lists the edges that a load adds, as parallel columns. Rows with one source are adjacent.
+func (x *Column) GetCells() *rpc.Cells {
+	if x != nil {
+		return x.Cells
+	}
+	return nil
+}
+
+// Rows lists the edges that a load adds or deletes, as parallel columns. Rows with one source are adjacent.
 type Rows struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	From  []uint32               `protobuf:"fixed32,1,rep,packed,name=from,proto3" json:"from,omitempty"`
@@ -1200,10 +1219,20 @@ type Rows struct {
 	Types   []string  `protobuf:"bytes,3,rep,name=types,proto3" json:"types,omitempty"`
 	Columns []*Column `protobuf:"bytes,4,rep,name=columns,proto3" json:"columns,omitempty"`
 	// Each row's position in its load, so that a later row's properties override an earlier row's.
-	// It is present only if there are columns.
+	// It is present only if there are columns, or with key_prefix or ordered.
 	Sequence []uint32 `protobuf:"varint,5,rep,packed,name=sequence,proto3" json:"sequence,omitempty"`
 	// Empty, or for each row a time to use in place of the write's. None may be before the write's.
-	Times         []int64 `protobuf:"fixed64,6,rep,packed,name=times,proto3" json:"times,omitempty"`
+	Times []int64 `protobuf:"fixed64,6,rep,packed,name=times,proto3" json:"times,omitempty"`
+	// Takes the place of types.
+	TypeCells *rpc.Cells `protobuf:"bytes,7,opt,name=type_cells,json=typeCells,proto3" json:"type_cells,omitempty"`
+	// If set, the edge key of each row.
+	Keys *rpc.Cells `protobuf:"bytes,8,opt,name=keys,proto3" json:"keys,omitempty"`
+	// If set, each row's edge key is this text, followed by the row's sequence in decimal.
+	KeyPrefix string `protobuf:"bytes,9,opt,name=key_prefix,json=keyPrefix,proto3" json:"key_prefix,omitempty"`
+	// Empty, or for each row whether it deletes its edge. Only a write with its own time may have them.
+	Deletes []bool `protobuf:"varint,10,rep,packed,name=deletes,proto3" json:"deletes,omitempty"`
+	// Whether every row's event has the row's sequence. Otherwise that of a row with no properties is zero.
+	Ordered       bool `protobuf:"varint,11,opt,name=ordered,proto3" json:"ordered,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1278,6 +1307,41 @@ func (x *Rows) GetTimes() []int64 {
 		return x.Times
 	}
 	return nil
+}
+
+func (x *Rows) GetTypeCells() *rpc.Cells {
+	if x != nil {
+		return x.TypeCells
+	}
+	return nil
+}
+
+func (x *Rows) GetKeys() *rpc.Cells {
+	if x != nil {
+		return x.Keys
+	}
+	return nil
+}
+
+func (x *Rows) GetKeyPrefix() string {
+	if x != nil {
+		return x.KeyPrefix
+	}
+	return ""
+}
+
+func (x *Rows) GetDeletes() []bool {
+	if x != nil {
+		return x.Deletes
+	}
+	return nil
+}
+
+func (x *Rows) GetOrdered() bool {
+	if x != nil {
+		return x.Ordered
+	}
+	return false
 }
 
 // ReadSet lists what a serializable transaction has read on this shard.
@@ -3512,7 +3576,7 @@ var File_shardrpc_log_proto protoreflect.FileDescriptor
 
 const file_shardrpc_log_proto_rawDesc = "" +
 	"\n" +
-	"\x12shardrpc/log.proto\x12\x12yoregraph.shard.v1\x1a google/protobuf/descriptor.proto\"T\n" +
+	"\x12shardrpc/log.proto\x12\x12yoregraph.shard.v1\x1a google/protobuf/descriptor.proto\x1a\x0fyoregraph.proto\"T\n" +
 	"\x05Entry\x12\x12\n" +
 	"\x04term\x18\x01 \x01(\x04R\x04term\x127\n" +
 	"\bcommands\x18\x02 \x03(\v2\x1b.yoregraph.shard.v1.CommandR\bcommands\"\xdd\a\n" +
@@ -3548,7 +3612,7 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\x06digest\x18\x03 \x01(\aR\x06digest\"4\n" +
 	"\bProperty\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\fR\x05value\"\xff\x02\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value\"\x97\x03\n" +
 	"\x02Op\x12.\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x1a.yoregraph.shard.v1.OpKindR\x04kind\x12\x16\n" +
 	"\x06vertex\x18\x02 \x01(\aR\x06vertex\x12\x13\n" +
@@ -3563,24 +3627,34 @@ const file_shardrpc_log_proto_rawDesc = "" +
 	"\x0funchanged_since\x18\b \x01(\x10H\x01R\x0eunchangedSince\x88\x01\x01\x12\x1a\n" +
 	"\bsequence\x18\t \x01(\rR\bsequence\x12\x17\n" +
 	"\x04time\x18\n" +
-	" \x01(\x10H\x02R\x04time\x88\x01\x01B\x05\n" +
+	" \x01(\x10H\x02R\x04time\x88\x01\x01\x12\x16\n" +
+	"\x03key\x18\v \x01(\tB\x04\xc8\xf3\x18\x02R\x03keyB\x05\n" +
 	"\x03_toB\x12\n" +
 	"\x10_unchanged_sinceB\a\n" +
 	"\x05_time\"a\n" +
 	"\tCreations\x12\x1a\n" +
 	"\bvertices\x18\x01 \x03(\aR\bvertices\x12\x14\n" +
 	"\x05times\x18\x02 \x03(\x10R\x05times\x12\"\n" +
-	"\tsequences\x18\x03 \x03(\rB\x04\xc8\xf3\x18\x02R\tsequences\"4\n" +
+	"\tsequences\x18\x03 \x03(\rB\x04\xc8\xf3\x18\x02R\tsequences\"e\n" +
 	"\x06Column\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
-	"\x06values\x18\x02 \x03(\fR\x06values\"\xa8\x01\n" +
+	"\x06values\x18\x02 \x03(\fR\x06values\x12/\n" +
+	"\x05cells\x18\x03 \x01(\v2\x13.yoregraph.v1.CellsB\x04\xc8\xf3\x18\x02R\x05cells\"\xf6\x02\n" +
 	"\x04Rows\x12\x12\n" +
 	"\x04from\x18\x01 \x03(\aR\x04from\x12\x0e\n" +
 	"\x02to\x18\x02 \x03(\aR\x02to\x12\x14\n" +
 	"\x05types\x18\x03 \x03(\tR\x05types\x124\n" +
 	"\acolumns\x18\x04 \x03(\v2\x1a.yoregraph.shard.v1.ColumnR\acolumns\x12\x1a\n" +
 	"\bsequence\x18\x05 \x03(\rR\bsequence\x12\x14\n" +
-	"\x05times\x18\x06 \x03(\x10R\x05times\"w\n" +
+	"\x05times\x18\x06 \x03(\x10R\x05times\x128\n" +
+	"\n" +
+	"type_cells\x18\a \x01(\v2\x13.yoregraph.v1.CellsB\x04\xc8\xf3\x18\x02R\ttypeCells\x12-\n" +
+	"\x04keys\x18\b \x01(\v2\x13.yoregraph.v1.CellsB\x04\xc8\xf3\x18\x02R\x04keys\x12#\n" +
+	"\n" +
+	"key_prefix\x18\t \x01(\tB\x04\xc8\xf3\x18\x02R\tkeyPrefix\x12\x1e\n" +
+	"\adeletes\x18\n" +
+	" \x03(\bB\x04\xc8\xf3\x18\x02R\adeletes\x12\x1e\n" +
+	"\aordered\x18\v \x01(\bB\x04\xc8\xf3\x18\x02R\aordered\"w\n" +
 	"\aReadSet\x122\n" +
 	"\belements\x18\x01 \x03(\v2\x16.yoregraph.shard.v1.OpR\belements\x12\x18\n" +
 	"\asources\x18\x02 \x03(\aR\asources\x12\x1e\n" +
@@ -3864,8 +3938,9 @@ var file_shardrpc_log_proto_goTypes = []any{
 	(*GraphHead)(nil),                     // 39: yoregraph.shard.v1.GraphHead
 	(*Commit)(nil),                        // 40: yoregraph.shard.v1.Commit
 	(*DedupEntry)(nil),                    // 41: yoregraph.shard.v1.DedupEntry
-	(*descriptorpb.FieldOptions)(nil),     // 42: google.protobuf.FieldOptions
-	(*descriptorpb.EnumValueOptions)(nil), // 43: google.protobuf.EnumValueOptions
+	(*rpc.Cells)(nil),                     // 42: yoregraph.v1.Cells
+	(*descriptorpb.FieldOptions)(nil),     // 43: google.protobuf.FieldOptions
+	(*descriptorpb.EnumValueOptions)(nil), // 44: google.protobuf.EnumValueOptions
 }
 var file_shardrpc_log_proto_depIdxs = []int32{
 	6,  // 0: yoregraph.shard.v1.Entry.commands:type_name -> yoregraph.shard.v1.Command
@@ -3887,60 +3962,63 @@ var file_shardrpc_log_proto_depIdxs = []int32{
 	29, // 16: yoregraph.shard.v1.Command.raise_version:type_name -> yoregraph.shard.v1.RaiseVersion
 	0,  // 17: yoregraph.shard.v1.Op.kind:type_name -> yoregraph.shard.v1.OpKind
 	9,  // 18: yoregraph.shard.v1.Op.properties:type_name -> yoregraph.shard.v1.Property
-	12, // 19: yoregraph.shard.v1.Rows.columns:type_name -> yoregraph.shard.v1.Column
-	10, // 20: yoregraph.shard.v1.ReadSet.elements:type_name -> yoregraph.shard.v1.Op
-	7,  // 21: yoregraph.shard.v1.Write.graph:type_name -> yoregraph.shard.v1.GraphRef
-	8,  // 22: yoregraph.shard.v1.Write.request:type_name -> yoregraph.shard.v1.Request
-	1,  // 23: yoregraph.shard.v1.Write.timing:type_name -> yoregraph.shard.v1.Timing
-	11, // 24: yoregraph.shard.v1.Write.creations:type_name -> yoregraph.shard.v1.Creations
-	10, // 25: yoregraph.shard.v1.Write.ops:type_name -> yoregraph.shard.v1.Op
-	13, // 26: yoregraph.shard.v1.Write.rows:type_name -> yoregraph.shard.v1.Rows
-	14, // 27: yoregraph.shard.v1.Write.reads:type_name -> yoregraph.shard.v1.ReadSet
-	15, // 28: yoregraph.shard.v1.Prepare.write:type_name -> yoregraph.shard.v1.Write
-	8,  // 29: yoregraph.shard.v1.Prepare.attempt:type_name -> yoregraph.shard.v1.Request
-	16, // 30: yoregraph.shard.v1.Prepare.participants:type_name -> yoregraph.shard.v1.Participant
-	7,  // 31: yoregraph.shard.v1.Decide.graph:type_name -> yoregraph.shard.v1.GraphRef
-	8,  // 32: yoregraph.shard.v1.Decide.request:type_name -> yoregraph.shard.v1.Request
-	30, // 33: yoregraph.shard.v1.Decide.failure:type_name -> yoregraph.shard.v1.Result
-	7,  // 34: yoregraph.shard.v1.Resolve.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 35: yoregraph.shard.v1.Delivered.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 36: yoregraph.shard.v1.Retain.graph:type_name -> yoregraph.shard.v1.GraphRef
-	21, // 37: yoregraph.shard.v1.Retain.retention:type_name -> yoregraph.shard.v1.Retention
-	23, // 38: yoregraph.shard.v1.Retain.lease:type_name -> yoregraph.shard.v1.Lease
-	7,  // 39: yoregraph.shard.v1.SetIndex.graph:type_name -> yoregraph.shard.v1.GraphRef
-	24, // 40: yoregraph.shard.v1.SetIndex.index:type_name -> yoregraph.shard.v1.Index
-	7,  // 41: yoregraph.shard.v1.Install.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 42: yoregraph.shard.v1.Newest.graph:type_name -> yoregraph.shard.v1.GraphRef
-	2,  // 43: yoregraph.shard.v1.Result.outcome:type_name -> yoregraph.shard.v1.Outcome
-	10, // 44: yoregraph.shard.v1.Result.op:type_name -> yoregraph.shard.v1.Op
-	32, // 45: yoregraph.shard.v1.Result.bindings:type_name -> yoregraph.shard.v1.Bindings
-	36, // 46: yoregraph.shard.v1.Result.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
-	7,  // 47: yoregraph.shard.v1.Bind.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 48: yoregraph.shard.v1.RaiseReadBound.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 49: yoregraph.shard.v1.Drop.graph:type_name -> yoregraph.shard.v1.GraphRef
-	3,  // 50: yoregraph.shard.v1.CatalogEntry.state:type_name -> yoregraph.shard.v1.GraphState
-	21, // 51: yoregraph.shard.v1.CatalogEntry.retention:type_name -> yoregraph.shard.v1.Retention
-	4,  // 52: yoregraph.shard.v1.CatalogChange.op:type_name -> yoregraph.shard.v1.CatalogOp
-	36, // 53: yoregraph.shard.v1.CatalogChange.entry:type_name -> yoregraph.shard.v1.CatalogEntry
-	8,  // 54: yoregraph.shard.v1.CatalogChange.request:type_name -> yoregraph.shard.v1.Request
-	39, // 55: yoregraph.shard.v1.SnapshotHead.graphs:type_name -> yoregraph.shard.v1.GraphHead
-	36, // 56: yoregraph.shard.v1.SnapshotHead.catalog:type_name -> yoregraph.shard.v1.CatalogEntry
-	41, // 57: yoregraph.shard.v1.SnapshotHead.dedup_entries:type_name -> yoregraph.shard.v1.DedupEntry
-	7,  // 58: yoregraph.shard.v1.GraphHead.graph:type_name -> yoregraph.shard.v1.GraphRef
-	21, // 59: yoregraph.shard.v1.GraphHead.retention:type_name -> yoregraph.shard.v1.Retention
-	17, // 60: yoregraph.shard.v1.GraphHead.prepared:type_name -> yoregraph.shard.v1.Prepare
-	40, // 61: yoregraph.shard.v1.GraphHead.undelivered:type_name -> yoregraph.shard.v1.Commit
-	24, // 62: yoregraph.shard.v1.GraphHead.indexes:type_name -> yoregraph.shard.v1.Index
-	15, // 63: yoregraph.shard.v1.GraphHead.backlog:type_name -> yoregraph.shard.v1.Write
-	16, // 64: yoregraph.shard.v1.Commit.participants:type_name -> yoregraph.shard.v1.Participant
-	30, // 65: yoregraph.shard.v1.DedupEntry.result:type_name -> yoregraph.shard.v1.Result
-	42, // 66: yoregraph.shard.v1.since:extendee -> google.protobuf.FieldOptions
-	43, // 67: yoregraph.shard.v1.value_since:extendee -> google.protobuf.EnumValueOptions
-	68, // [68:68] is the sub-list for method output_type
-	68, // [68:68] is the sub-list for method input_type
-	68, // [68:68] is the sub-list for extension type_name
-	66, // [66:68] is the sub-list for extension extendee
-	0,  // [0:66] is the sub-list for field type_name
+	42, // 19: yoregraph.shard.v1.Column.cells:type_name -> yoregraph.v1.Cells
+	12, // 20: yoregraph.shard.v1.Rows.columns:type_name -> yoregraph.shard.v1.Column
+	42, // 21: yoregraph.shard.v1.Rows.type_cells:type_name -> yoregraph.v1.Cells
+	42, // 22: yoregraph.shard.v1.Rows.keys:type_name -> yoregraph.v1.Cells
+	10, // 23: yoregraph.shard.v1.ReadSet.elements:type_name -> yoregraph.shard.v1.Op
+	7,  // 24: yoregraph.shard.v1.Write.graph:type_name -> yoregraph.shard.v1.GraphRef
+	8,  // 25: yoregraph.shard.v1.Write.request:type_name -> yoregraph.shard.v1.Request
+	1,  // 26: yoregraph.shard.v1.Write.timing:type_name -> yoregraph.shard.v1.Timing
+	11, // 27: yoregraph.shard.v1.Write.creations:type_name -> yoregraph.shard.v1.Creations
+	10, // 28: yoregraph.shard.v1.Write.ops:type_name -> yoregraph.shard.v1.Op
+	13, // 29: yoregraph.shard.v1.Write.rows:type_name -> yoregraph.shard.v1.Rows
+	14, // 30: yoregraph.shard.v1.Write.reads:type_name -> yoregraph.shard.v1.ReadSet
+	15, // 31: yoregraph.shard.v1.Prepare.write:type_name -> yoregraph.shard.v1.Write
+	8,  // 32: yoregraph.shard.v1.Prepare.attempt:type_name -> yoregraph.shard.v1.Request
+	16, // 33: yoregraph.shard.v1.Prepare.participants:type_name -> yoregraph.shard.v1.Participant
+	7,  // 34: yoregraph.shard.v1.Decide.graph:type_name -> yoregraph.shard.v1.GraphRef
+	8,  // 35: yoregraph.shard.v1.Decide.request:type_name -> yoregraph.shard.v1.Request
+	30, // 36: yoregraph.shard.v1.Decide.failure:type_name -> yoregraph.shard.v1.Result
+	7,  // 37: yoregraph.shard.v1.Resolve.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 38: yoregraph.shard.v1.Delivered.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 39: yoregraph.shard.v1.Retain.graph:type_name -> yoregraph.shard.v1.GraphRef
+	21, // 40: yoregraph.shard.v1.Retain.retention:type_name -> yoregraph.shard.v1.Retention
+	23, // 41: yoregraph.shard.v1.Retain.lease:type_name -> yoregraph.shard.v1.Lease
+	7,  // 42: yoregraph.shard.v1.SetIndex.graph:type_name -> yoregraph.shard.v1.GraphRef
+	24, // 43: yoregraph.shard.v1.SetIndex.index:type_name -> yoregraph.shard.v1.Index
+	7,  // 44: yoregraph.shard.v1.Install.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 45: yoregraph.shard.v1.Newest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	2,  // 46: yoregraph.shard.v1.Result.outcome:type_name -> yoregraph.shard.v1.Outcome
+	10, // 47: yoregraph.shard.v1.Result.op:type_name -> yoregraph.shard.v1.Op
+	32, // 48: yoregraph.shard.v1.Result.bindings:type_name -> yoregraph.shard.v1.Bindings
+	36, // 49: yoregraph.shard.v1.Result.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
+	7,  // 50: yoregraph.shard.v1.Bind.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 51: yoregraph.shard.v1.RaiseReadBound.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 52: yoregraph.shard.v1.Drop.graph:type_name -> yoregraph.shard.v1.GraphRef
+	3,  // 53: yoregraph.shard.v1.CatalogEntry.state:type_name -> yoregraph.shard.v1.GraphState
+	21, // 54: yoregraph.shard.v1.CatalogEntry.retention:type_name -> yoregraph.shard.v1.Retention
+	4,  // 55: yoregraph.shard.v1.CatalogChange.op:type_name -> yoregraph.shard.v1.CatalogOp
+	36, // 56: yoregraph.shard.v1.CatalogChange.entry:type_name -> yoregraph.shard.v1.CatalogEntry
+	8,  // 57: yoregraph.shard.v1.CatalogChange.request:type_name -> yoregraph.shard.v1.Request
+	39, // 58: yoregraph.shard.v1.SnapshotHead.graphs:type_name -> yoregraph.shard.v1.GraphHead
+	36, // 59: yoregraph.shard.v1.SnapshotHead.catalog:type_name -> yoregraph.shard.v1.CatalogEntry
+	41, // 60: yoregraph.shard.v1.SnapshotHead.dedup_entries:type_name -> yoregraph.shard.v1.DedupEntry
+	7,  // 61: yoregraph.shard.v1.GraphHead.graph:type_name -> yoregraph.shard.v1.GraphRef
+	21, // 62: yoregraph.shard.v1.GraphHead.retention:type_name -> yoregraph.shard.v1.Retention
+	17, // 63: yoregraph.shard.v1.GraphHead.prepared:type_name -> yoregraph.shard.v1.Prepare
+	40, // 64: yoregraph.shard.v1.GraphHead.undelivered:type_name -> yoregraph.shard.v1.Commit
+	24, // 65: yoregraph.shard.v1.GraphHead.indexes:type_name -> yoregraph.shard.v1.Index
+	15, // 66: yoregraph.shard.v1.GraphHead.backlog:type_name -> yoregraph.shard.v1.Write
+	16, // 67: yoregraph.shard.v1.Commit.participants:type_name -> yoregraph.shard.v1.Participant
+	30, // 68: yoregraph.shard.v1.DedupEntry.result:type_name -> yoregraph.shard.v1.Result
+	43, // 69: yoregraph.shard.v1.since:extendee -> google.protobuf.FieldOptions
+	44, // 70: yoregraph.shard.v1.value_since:extendee -> google.protobuf.EnumValueOptions
+	71, // [71:71] is the sub-list for method output_type
+	71, // [71:71] is the sub-list for method input_type
+	71, // [71:71] is the sub-list for extension type_name
+	69, // [69:71] is the sub-list for extension extendee
+	0,  // [0:69] is the sub-list for field type_name
 }
 
 func init() { file_shardrpc_log_proto_init() }

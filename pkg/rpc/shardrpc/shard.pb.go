@@ -1250,6 +1250,7 @@ type GetRequest struct {
 	// The edge's target. It is unset for a vertex.
 	To            *uint32 `protobuf:"fixed32,3,opt,name=to,proto3,oneof" json:"to,omitempty"`
 	Type          string  `protobuf:"bytes,4,opt,name=type,proto3" json:"type,omitempty"`
+	Key           string  `protobuf:"bytes,5,opt,name=key,proto3" json:"key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1312,10 +1313,21 @@ func (x *GetRequest) GetType() string {
 	return ""
 }
 
+func (x *GetRequest) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
+}
+
 type GetResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Found         bool                   `protobuf:"varint,1,opt,name=found,proto3" json:"found,omitempty"`
-	Properties    []*Property            `protobuf:"bytes,2,rep,name=properties,proto3" json:"properties,omitempty"`
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Found      bool                   `protobuf:"varint,1,opt,name=found,proto3" json:"found,omitempty"`
+	Properties []*Property            `protobuf:"bytes,2,rep,name=properties,proto3" json:"properties,omitempty"`
+	// If an edge with no key is not found, the first few keys of the edges that have its ends and its
+	// type, and how many such edges there are.
+	OtherKeys     []string `protobuf:"bytes,3,rep,name=other_keys,json=otherKeys,proto3" json:"other_keys,omitempty"`
+	Others        uint64   `protobuf:"varint,4,opt,name=others,proto3" json:"others,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1362,6 +1374,20 @@ func (x *GetResponse) GetProperties() []*Property {
 		return x.Properties
 	}
 	return nil
+}
+
+func (x *GetResponse) GetOtherKeys() []string {
+	if x != nil {
+		return x.OtherKeys
+	}
+	return nil
+}
+
+func (x *GetResponse) GetOthers() uint64 {
+	if x != nil {
+		return x.Others
+	}
+	return 0
 }
 
 // Search matches the elements whose property has a sort key k with low <= k < high.
@@ -1496,7 +1522,12 @@ type Walk struct {
 	Forwards  bool                   `protobuf:"varint,1,opt,name=forwards,proto3" json:"forwards,omitempty"`
 	Backwards bool                   `protobuf:"varint,2,opt,name=backwards,proto3" json:"backwards,omitempty"`
 	// The edge types to follow. Empty means all.
-	Types         []string `protobuf:"bytes,3,rep,name=types,proto3" json:"types,omitempty"`
+	Types []string `protobuf:"bytes,3,rep,name=types,proto3" json:"types,omitempty"`
+	// If either is set, only edges that have an add with since < time <= until are followed.
+	Since *int64 `protobuf:"fixed64,4,opt,name=since,proto3,oneof" json:"since,omitempty"`
+	Until *int64 `protobuf:"fixed64,5,opt,name=until,proto3,oneof" json:"until,omitempty"`
+	// Only edges that match every search are followed. They need no index.
+	Where         []*Search `protobuf:"bytes,6,rep,name=where,proto3" json:"where,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1548,6 +1579,27 @@ func (x *Walk) GetBackwards() bool {
 func (x *Walk) GetTypes() []string {
 	if x != nil {
 		return x.Types
+	}
+	return nil
+}
+
+func (x *Walk) GetSince() int64 {
+	if x != nil && x.Since != nil {
+		return *x.Since
+	}
+	return 0
+}
+
+func (x *Walk) GetUntil() int64 {
+	if x != nil && x.Until != nil {
+		return *x.Until
+	}
+	return 0
+}
+
+func (x *Walk) GetWhere() []*Search {
+	if x != nil {
+		return x.Where
 	}
 	return nil
 }
@@ -1784,6 +1836,7 @@ type Edge struct {
 	To            uint32                 `protobuf:"fixed32,2,opt,name=to,proto3" json:"to,omitempty"`
 	Type          string                 `protobuf:"bytes,3,opt,name=type,proto3" json:"type,omitempty"`
 	Properties    []*Property            `protobuf:"bytes,4,rep,name=properties,proto3" json:"properties,omitempty"`
+	Key           string                 `protobuf:"bytes,5,opt,name=key,proto3" json:"key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1844,6 +1897,13 @@ func (x *Edge) GetProperties() []*Property {
 		return x.Properties
 	}
 	return nil
+}
+
+func (x *Edge) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
 }
 
 type EdgesResponse struct {
@@ -1919,7 +1979,7 @@ type ExpandRequest struct {
 	Stay bool  `protobuf:"varint,4,opt,name=stay,proto3" json:"stay,omitempty"`
 	Walk *Walk `protobuf:"bytes,5,opt,name=walk,proto3" json:"walk,omitempty"`
 	// The vertices that the BFS has visited. With them, the shard may search bottom-up, and leave
-	// them out of the response. They may be sent only for a forwards walk over all edge types.
+	// them out of the response. They may be sent only for a forwards walk.
 	Visited       *Handles `protobuf:"bytes,6,opt,name=visited,proto3" json:"visited,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -2516,7 +2576,9 @@ type Change struct {
 	After  *State `protobuf:"bytes,6,opt,name=after,proto3" json:"after,omitempty"`
 	// It is set on the first change of a history if the element existed at the oldest time that can
 	// be read. That change gives the state then, in place of the events that were collected.
-	Kept          bool `protobuf:"varint,7,opt,name=kept,proto3" json:"kept,omitempty"`
+	Kept bool `protobuf:"varint,7,opt,name=kept,proto3" json:"kept,omitempty"`
+	// The edge's key.
+	Key           string `protobuf:"bytes,8,opt,name=key,proto3" json:"key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2598,6 +2660,13 @@ func (x *Change) GetKept() bool {
 		return x.Kept
 	}
 	return false
+}
+
+func (x *Change) GetKey() string {
+	if x != nil {
+		return x.Key
+	}
+	return ""
 }
 
 type ChangesRequest struct {
@@ -3632,19 +3701,23 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\x05uuids\x18\x01 \x01(\fR\x05uuids\x12\x12\n" +
 	"\x04keys\x18\x02 \x01(\tR\x04keys\x12\x1f\n" +
 	"\vkey_lengths\x18\x03 \x03(\rR\n" +
-	"keyLengths\"\x82\x01\n" +
+	"keyLengths\"\x94\x01\n" +
 	"\n" +
 	"GetRequest\x12,\n" +
 	"\x04read\x18\x01 \x01(\v2\x18.yoregraph.shard.v1.ReadR\x04read\x12\x16\n" +
 	"\x06vertex\x18\x02 \x01(\aR\x06vertex\x12\x13\n" +
 	"\x02to\x18\x03 \x01(\aH\x00R\x02to\x88\x01\x01\x12\x12\n" +
-	"\x04type\x18\x04 \x01(\tR\x04typeB\x05\n" +
-	"\x03_to\"a\n" +
+	"\x04type\x18\x04 \x01(\tR\x04type\x12\x10\n" +
+	"\x03key\x18\x05 \x01(\tR\x03keyB\x05\n" +
+	"\x03_to\"\x98\x01\n" +
 	"\vGetResponse\x12\x14\n" +
 	"\x05found\x18\x01 \x01(\bR\x05found\x12<\n" +
 	"\n" +
 	"properties\x18\x02 \x03(\v2\x1c.yoregraph.shard.v1.PropertyR\n" +
-	"properties\"J\n" +
+	"properties\x12\x1d\n" +
+	"\n" +
+	"other_keys\x18\x03 \x03(\tR\totherKeys\x12\x16\n" +
+	"\x06others\x18\x04 \x01(\x04R\x06others\"J\n" +
 	"\x06Search\x12\x1a\n" +
 	"\bproperty\x18\x01 \x01(\tR\bproperty\x12\x10\n" +
 	"\x03low\x18\x02 \x01(\fR\x03low\x12\x12\n" +
@@ -3652,11 +3725,16 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\x0fVerticesRequest\x12,\n" +
 	"\x04read\x18\x01 \x01(\v2\x18.yoregraph.shard.v1.ReadR\x04read\x12\x1a\n" +
 	"\bvertices\x18\x02 \x03(\aR\bvertices\x126\n" +
-	"\bsearches\x18\x03 \x03(\v2\x1a.yoregraph.shard.v1.SearchR\bsearches\"V\n" +
+	"\bsearches\x18\x03 \x03(\v2\x1a.yoregraph.shard.v1.SearchR\bsearches\"\xd2\x01\n" +
 	"\x04Walk\x12\x1a\n" +
 	"\bforwards\x18\x01 \x01(\bR\bforwards\x12\x1c\n" +
 	"\tbackwards\x18\x02 \x01(\bR\tbackwards\x12\x14\n" +
-	"\x05types\x18\x03 \x03(\tR\x05types\"l\n" +
+	"\x05types\x18\x03 \x03(\tR\x05types\x12\x19\n" +
+	"\x05since\x18\x04 \x01(\x10H\x00R\x05since\x88\x01\x01\x12\x19\n" +
+	"\x05until\x18\x05 \x01(\x10H\x01R\x05until\x88\x01\x01\x120\n" +
+	"\x05where\x18\x06 \x03(\v2\x1a.yoregraph.shard.v1.SearchR\x05whereB\b\n" +
+	"\x06_sinceB\b\n" +
+	"\x06_until\"l\n" +
 	"\x06Vertex\x12\x12\n" +
 	"\x04uuid\x18\x01 \x01(\fR\x04uuid\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\tR\x03key\x12<\n" +
@@ -3679,14 +3757,15 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\x05limit\x18\t \x01(\rR\x05limit\x12\x1d\n" +
 	"\n" +
 	"count_only\x18\n" +
-	" \x01(\bR\tcountOnly\"|\n" +
+	" \x01(\bR\tcountOnly\"\x8e\x01\n" +
 	"\x04Edge\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\aR\x04from\x12\x0e\n" +
 	"\x02to\x18\x02 \x01(\aR\x02to\x12\x12\n" +
 	"\x04type\x18\x03 \x01(\tR\x04type\x12<\n" +
 	"\n" +
 	"properties\x18\x04 \x03(\v2\x1c.yoregraph.shard.v1.PropertyR\n" +
-	"properties\"o\n" +
+	"properties\x12\x10\n" +
+	"\x03key\x18\x05 \x01(\tR\x03key\"o\n" +
 	"\rEdgesResponse\x12.\n" +
 	"\x05edges\x18\x01 \x03(\v2\x18.yoregraph.shard.v1.EdgeR\x05edges\x12\x18\n" +
 	"\amissing\x18\x02 \x03(\aR\amissing\x12\x14\n" +
@@ -3733,7 +3812,7 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\x05State\x12<\n" +
 	"\n" +
 	"properties\x18\x01 \x03(\v2\x1c.yoregraph.shard.v1.PropertyR\n" +
-	"properties\"\xcc\x01\n" +
+	"properties\"\xde\x01\n" +
 	"\x06Change\x12\x12\n" +
 	"\x04time\x18\x01 \x01(\x10R\x04time\x12\x12\n" +
 	"\x04from\x18\x02 \x01(\aR\x04from\x12\x0e\n" +
@@ -3741,7 +3820,8 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\x04type\x18\x04 \x01(\tR\x04type\x121\n" +
 	"\x06before\x18\x05 \x01(\v2\x19.yoregraph.shard.v1.StateR\x06before\x12/\n" +
 	"\x05after\x18\x06 \x01(\v2\x19.yoregraph.shard.v1.StateR\x05after\x12\x12\n" +
-	"\x04kept\x18\a \x01(\bR\x04kept\"\x80\x01\n" +
+	"\x04kept\x18\a \x01(\bR\x04kept\x12\x10\n" +
+	"\x03key\x18\b \x01(\tR\x03key\"\x80\x01\n" +
 	"\x0eChangesRequest\x12,\n" +
 	"\x04read\x18\x01 \x01(\v2\x18.yoregraph.shard.v1.ReadR\x04read\x12*\n" +
 	"\x02of\x18\x02 \x01(\v2\x1a.yoregraph.shard.v1.ChangeR\x02of\x12\x14\n" +
@@ -3937,90 +4017,91 @@ var file_shardrpc_shard_proto_depIdxs = []int32{
 	65, // 12: yoregraph.shard.v1.GetResponse.properties:type_name -> yoregraph.shard.v1.Property
 	7,  // 13: yoregraph.shard.v1.VerticesRequest.read:type_name -> yoregraph.shard.v1.Read
 	24, // 14: yoregraph.shard.v1.VerticesRequest.searches:type_name -> yoregraph.shard.v1.Search
-	65, // 15: yoregraph.shard.v1.Vertex.properties:type_name -> yoregraph.shard.v1.Property
-	27, // 16: yoregraph.shard.v1.VerticesResponse.vertices:type_name -> yoregraph.shard.v1.Vertex
-	7,  // 17: yoregraph.shard.v1.EdgesRequest.read:type_name -> yoregraph.shard.v1.Read
-	26, // 18: yoregraph.shard.v1.EdgesRequest.walk:type_name -> yoregraph.shard.v1.Walk
-	13, // 19: yoregraph.shard.v1.EdgesRequest.within:type_name -> yoregraph.shard.v1.Handles
-	24, // 20: yoregraph.shard.v1.EdgesRequest.search:type_name -> yoregraph.shard.v1.Search
-	65, // 21: yoregraph.shard.v1.Edge.properties:type_name -> yoregraph.shard.v1.Property
-	30, // 22: yoregraph.shard.v1.EdgesResponse.edges:type_name -> yoregraph.shard.v1.Edge
-	7,  // 23: yoregraph.shard.v1.ExpandRequest.read:type_name -> yoregraph.shard.v1.Read
-	13, // 24: yoregraph.shard.v1.ExpandRequest.frontier:type_name -> yoregraph.shard.v1.Handles
-	26, // 25: yoregraph.shard.v1.ExpandRequest.walk:type_name -> yoregraph.shard.v1.Walk
-	13, // 26: yoregraph.shard.v1.ExpandRequest.visited:type_name -> yoregraph.shard.v1.Handles
-	13, // 27: yoregraph.shard.v1.ExpandResponse.found:type_name -> yoregraph.shard.v1.Handles
-	7,  // 28: yoregraph.shard.v1.TraverseRequest.read:type_name -> yoregraph.shard.v1.Read
-	26, // 29: yoregraph.shard.v1.TraverseRequest.walk:type_name -> yoregraph.shard.v1.Walk
-	36, // 30: yoregraph.shard.v1.TraverseRequest.peers:type_name -> yoregraph.shard.v1.Peer
-	34, // 31: yoregraph.shard.v1.TraverseResponse.found:type_name -> yoregraph.shard.v1.Depths
-	66, // 32: yoregraph.shard.v1.TraverseResponse.cost:type_name -> yoregraph.v1.ShardCost
-	34, // 33: yoregraph.shard.v1.HandRequest.vertices:type_name -> yoregraph.shard.v1.Depths
-	65, // 34: yoregraph.shard.v1.State.properties:type_name -> yoregraph.shard.v1.Property
-	40, // 35: yoregraph.shard.v1.Change.before:type_name -> yoregraph.shard.v1.State
-	40, // 36: yoregraph.shard.v1.Change.after:type_name -> yoregraph.shard.v1.State
-	7,  // 37: yoregraph.shard.v1.ChangesRequest.read:type_name -> yoregraph.shard.v1.Read
-	41, // 38: yoregraph.shard.v1.ChangesRequest.of:type_name -> yoregraph.shard.v1.Change
-	41, // 39: yoregraph.shard.v1.ChangesResponse.changes:type_name -> yoregraph.shard.v1.Change
-	7,  // 40: yoregraph.shard.v1.FeedRequest.read:type_name -> yoregraph.shard.v1.Read
-	41, // 41: yoregraph.shard.v1.FeedResponse.changes:type_name -> yoregraph.shard.v1.Change
-	59, // 42: yoregraph.shard.v1.ActivityRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
-	1,  // 43: yoregraph.shard.v1.CaptureRequest.step:type_name -> yoregraph.shard.v1.CaptureStep
-	7,  // 44: yoregraph.shard.v1.CaptureRequest.reads:type_name -> yoregraph.shard.v1.Read
-	7,  // 45: yoregraph.shard.v1.DumpRequest.read:type_name -> yoregraph.shard.v1.Read
-	7,  // 46: yoregraph.shard.v1.CountRequest.read:type_name -> yoregraph.shard.v1.Read
-	57, // 47: yoregraph.shard.v1.StatusRequest.reached:type_name -> yoregraph.shard.v1.Position
-	67, // 48: yoregraph.shard.v1.StatusResponse.replica:type_name -> yoregraph.v1.ReplicaStatus
-	57, // 49: yoregraph.shard.v1.StatusResponse.known_position:type_name -> yoregraph.shard.v1.Position
-	14, // 50: yoregraph.shard.v1.ShardService.Submit:input_type -> yoregraph.shard.v1.SubmitRequest
-	16, // 51: yoregraph.shard.v1.ShardService.Stamp:input_type -> yoregraph.shard.v1.StampRequest
-	8,  // 52: yoregraph.shard.v1.ShardService.Inspect:input_type -> yoregraph.shard.v1.InspectRequest
-	11, // 53: yoregraph.shard.v1.ShardService.Catalog:input_type -> yoregraph.shard.v1.CatalogRequest
-	18, // 54: yoregraph.shard.v1.ShardService.Lookup:input_type -> yoregraph.shard.v1.LookupRequest
-	20, // 55: yoregraph.shard.v1.ShardService.Names:input_type -> yoregraph.shard.v1.NamesRequest
-	22, // 56: yoregraph.shard.v1.ShardService.Get:input_type -> yoregraph.shard.v1.GetRequest
-	25, // 57: yoregraph.shard.v1.ShardService.Vertices:input_type -> yoregraph.shard.v1.VerticesRequest
-	29, // 58: yoregraph.shard.v1.ShardService.Edges:input_type -> yoregraph.shard.v1.EdgesRequest
-	32, // 59: yoregraph.shard.v1.ShardService.Expand:input_type -> yoregraph.shard.v1.ExpandRequest
-	35, // 60: yoregraph.shard.v1.ShardService.Traverse:input_type -> yoregraph.shard.v1.TraverseRequest
-	38, // 61: yoregraph.shard.v1.ShardService.Hand:input_type -> yoregraph.shard.v1.HandRequest
-	42, // 62: yoregraph.shard.v1.ShardService.Changes:input_type -> yoregraph.shard.v1.ChangesRequest
-	44, // 63: yoregraph.shard.v1.ShardService.Feed:input_type -> yoregraph.shard.v1.FeedRequest
-	46, // 64: yoregraph.shard.v1.ShardService.Activity:input_type -> yoregraph.shard.v1.ActivityRequest
-	48, // 65: yoregraph.shard.v1.ShardService.Capture:input_type -> yoregraph.shard.v1.CaptureRequest
-	50, // 66: yoregraph.shard.v1.ShardService.Dump:input_type -> yoregraph.shard.v1.DumpRequest
-	52, // 67: yoregraph.shard.v1.ShardService.Count:input_type -> yoregraph.shard.v1.CountRequest
-	54, // 68: yoregraph.shard.v1.ShardService.Join:input_type -> yoregraph.shard.v1.JoinRequest
-	56, // 69: yoregraph.shard.v1.ShardService.Status:input_type -> yoregraph.shard.v1.StatusRequest
-	4,  // 70: yoregraph.shard.v1.ShardService.Version:input_type -> yoregraph.shard.v1.VersionRequest
-	2,  // 71: yoregraph.shard.v1.ManagerService.Stopped:input_type -> yoregraph.shard.v1.StoppedRequest
-	15, // 72: yoregraph.shard.v1.ShardService.Submit:output_type -> yoregraph.shard.v1.SubmitResponse
-	17, // 73: yoregraph.shard.v1.ShardService.Stamp:output_type -> yoregraph.shard.v1.StampResponse
-	9,  // 74: yoregraph.shard.v1.ShardService.Inspect:output_type -> yoregraph.shard.v1.InspectResponse
-	12, // 75: yoregraph.shard.v1.ShardService.Catalog:output_type -> yoregraph.shard.v1.CatalogResponse
-	19, // 76: yoregraph.shard.v1.ShardService.Lookup:output_type -> yoregraph.shard.v1.LookupResponse
-	21, // 77: yoregraph.shard.v1.ShardService.Names:output_type -> yoregraph.shard.v1.NamesResponse
-	23, // 78: yoregraph.shard.v1.ShardService.Get:output_type -> yoregraph.shard.v1.GetResponse
-	28, // 79: yoregraph.shard.v1.ShardService.Vertices:output_type -> yoregraph.shard.v1.VerticesResponse
-	31, // 80: yoregraph.shard.v1.ShardService.Edges:output_type -> yoregraph.shard.v1.EdgesResponse
-	33, // 81: yoregraph.shard.v1.ShardService.Expand:output_type -> yoregraph.shard.v1.ExpandResponse
-	37, // 82: yoregraph.shard.v1.ShardService.Traverse:output_type -> yoregraph.shard.v1.TraverseResponse
-	39, // 83: yoregraph.shard.v1.ShardService.Hand:output_type -> yoregraph.shard.v1.HandResponse
-	43, // 84: yoregraph.shard.v1.ShardService.Changes:output_type -> yoregraph.shard.v1.ChangesResponse
-	45, // 85: yoregraph.shard.v1.ShardService.Feed:output_type -> yoregraph.shard.v1.FeedResponse
-	47, // 86: yoregraph.shard.v1.ShardService.Activity:output_type -> yoregraph.shard.v1.ActivityResponse
-	49, // 87: yoregraph.shard.v1.ShardService.Capture:output_type -> yoregraph.shard.v1.CaptureResponse
-	51, // 88: yoregraph.shard.v1.ShardService.Dump:output_type -> yoregraph.shard.v1.DumpResponse
-	53, // 89: yoregraph.shard.v1.ShardService.Count:output_type -> yoregraph.shard.v1.CountResponse
-	55, // 90: yoregraph.shard.v1.ShardService.Join:output_type -> yoregraph.shard.v1.JoinResponse
-	58, // 91: yoregraph.shard.v1.ShardService.Status:output_type -> yoregraph.shard.v1.StatusResponse
-	5,  // 92: yoregraph.shard.v1.ShardService.Version:output_type -> yoregraph.shard.v1.VersionResponse
-	3,  // 93: yoregraph.shard.v1.ManagerService.Stopped:output_type -> yoregraph.shard.v1.StoppedResponse
-	72, // [72:94] is the sub-list for method output_type
-	50, // [50:72] is the sub-list for method input_type
-	50, // [50:50] is the sub-list for extension type_name
-	50, // [50:50] is the sub-list for extension extendee
-	0,  // [0:50] is the sub-list for field type_name
+	24, // 15: yoregraph.shard.v1.Walk.where:type_name -> yoregraph.shard.v1.Search
+	65, // 16: yoregraph.shard.v1.Vertex.properties:type_name -> yoregraph.shard.v1.Property
+	27, // 17: yoregraph.shard.v1.VerticesResponse.vertices:type_name -> yoregraph.shard.v1.Vertex
+	7,  // 18: yoregraph.shard.v1.EdgesRequest.read:type_name -> yoregraph.shard.v1.Read
+	26, // 19: yoregraph.shard.v1.EdgesRequest.walk:type_name -> yoregraph.shard.v1.Walk
+	13, // 20: yoregraph.shard.v1.EdgesRequest.within:type_name -> yoregraph.shard.v1.Handles
+	24, // 21: yoregraph.shard.v1.EdgesRequest.search:type_name -> yoregraph.shard.v1.Search
+	65, // 22: yoregraph.shard.v1.Edge.properties:type_name -> yoregraph.shard.v1.Property
+	30, // 23: yoregraph.shard.v1.EdgesResponse.edges:type_name -> yoregraph.shard.v1.Edge
+	7,  // 24: yoregraph.shard.v1.ExpandRequest.read:type_name -> yoregraph.shard.v1.Read
+	13, // 25: yoregraph.shard.v1.ExpandRequest.frontier:type_name -> yoregraph.shard.v1.Handles
+	26, // 26: yoregraph.shard.v1.ExpandRequest.walk:type_name -> yoregraph.shard.v1.Walk
+	13, // 27: yoregraph.shard.v1.ExpandRequest.visited:type_name -> yoregraph.shard.v1.Handles
+	13, // 28: yoregraph.shard.v1.ExpandResponse.found:type_name -> yoregraph.shard.v1.Handles
+	7,  // 29: yoregraph.shard.v1.TraverseRequest.read:type_name -> yoregraph.shard.v1.Read
+	26, // 30: yoregraph.shard.v1.TraverseRequest.walk:type_name -> yoregraph.shard.v1.Walk
+	36, // 31: yoregraph.shard.v1.TraverseRequest.peers:type_name -> yoregraph.shard.v1.Peer
+	34, // 32: yoregraph.shard.v1.TraverseResponse.found:type_name -> yoregraph.shard.v1.Depths
+	66, // 33: yoregraph.shard.v1.TraverseResponse.cost:type_name -> yoregraph.v1.ShardCost
+	34, // 34: yoregraph.shard.v1.HandRequest.vertices:type_name -> yoregraph.shard.v1.Depths
+	65, // 35: yoregraph.shard.v1.State.properties:type_name -> yoregraph.shard.v1.Property
+	40, // 36: yoregraph.shard.v1.Change.before:type_name -> yoregraph.shard.v1.State
+	40, // 37: yoregraph.shard.v1.Change.after:type_name -> yoregraph.shard.v1.State
+	7,  // 38: yoregraph.shard.v1.ChangesRequest.read:type_name -> yoregraph.shard.v1.Read
+	41, // 39: yoregraph.shard.v1.ChangesRequest.of:type_name -> yoregraph.shard.v1.Change
+	41, // 40: yoregraph.shard.v1.ChangesResponse.changes:type_name -> yoregraph.shard.v1.Change
+	7,  // 41: yoregraph.shard.v1.FeedRequest.read:type_name -> yoregraph.shard.v1.Read
+	41, // 42: yoregraph.shard.v1.FeedResponse.changes:type_name -> yoregraph.shard.v1.Change
+	59, // 43: yoregraph.shard.v1.ActivityRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	1,  // 44: yoregraph.shard.v1.CaptureRequest.step:type_name -> yoregraph.shard.v1.CaptureStep
+	7,  // 45: yoregraph.shard.v1.CaptureRequest.reads:type_name -> yoregraph.shard.v1.Read
+	7,  // 46: yoregraph.shard.v1.DumpRequest.read:type_name -> yoregraph.shard.v1.Read
+	7,  // 47: yoregraph.shard.v1.CountRequest.read:type_name -> yoregraph.shard.v1.Read
+	57, // 48: yoregraph.shard.v1.StatusRequest.reached:type_name -> yoregraph.shard.v1.Position
+	67, // 49: yoregraph.shard.v1.StatusResponse.replica:type_name -> yoregraph.v1.ReplicaStatus
+	57, // 50: yoregraph.shard.v1.StatusResponse.known_position:type_name -> yoregraph.shard.v1.Position
+	14, // 51: yoregraph.shard.v1.ShardService.Submit:input_type -> yoregraph.shard.v1.SubmitRequest
+	16, // 52: yoregraph.shard.v1.ShardService.Stamp:input_type -> yoregraph.shard.v1.StampRequest
+	8,  // 53: yoregraph.shard.v1.ShardService.Inspect:input_type -> yoregraph.shard.v1.InspectRequest
+	11, // 54: yoregraph.shard.v1.ShardService.Catalog:input_type -> yoregraph.shard.v1.CatalogRequest
+	18, // 55: yoregraph.shard.v1.ShardService.Lookup:input_type -> yoregraph.shard.v1.LookupRequest
+	20, // 56: yoregraph.shard.v1.ShardService.Names:input_type -> yoregraph.shard.v1.NamesRequest
+	22, // 57: yoregraph.shard.v1.ShardService.Get:input_type -> yoregraph.shard.v1.GetRequest
+	25, // 58: yoregraph.shard.v1.ShardService.Vertices:input_type -> yoregraph.shard.v1.VerticesRequest
+	29, // 59: yoregraph.shard.v1.ShardService.Edges:input_type -> yoregraph.shard.v1.EdgesRequest
+	32, // 60: yoregraph.shard.v1.ShardService.Expand:input_type -> yoregraph.shard.v1.ExpandRequest
+	35, // 61: yoregraph.shard.v1.ShardService.Traverse:input_type -> yoregraph.shard.v1.TraverseRequest
+	38, // 62: yoregraph.shard.v1.ShardService.Hand:input_type -> yoregraph.shard.v1.HandRequest
+	42, // 63: yoregraph.shard.v1.ShardService.Changes:input_type -> yoregraph.shard.v1.ChangesRequest
+	44, // 64: yoregraph.shard.v1.ShardService.Feed:input_type -> yoregraph.shard.v1.FeedRequest
+	46, // 65: yoregraph.shard.v1.ShardService.Activity:input_type -> yoregraph.shard.v1.ActivityRequest
+	48, // 66: yoregraph.shard.v1.ShardService.Capture:input_type -> yoregraph.shard.v1.CaptureRequest
+	50, // 67: yoregraph.shard.v1.ShardService.Dump:input_type -> yoregraph.shard.v1.DumpRequest
+	52, // 68: yoregraph.shard.v1.ShardService.Count:input_type -> yoregraph.shard.v1.CountRequest
+	54, // 69: yoregraph.shard.v1.ShardService.Join:input_type -> yoregraph.shard.v1.JoinRequest
+	56, // 70: yoregraph.shard.v1.ShardService.Status:input_type -> yoregraph.shard.v1.StatusRequest
+	4,  // 71: yoregraph.shard.v1.ShardService.Version:input_type -> yoregraph.shard.v1.VersionRequest
+	2,  // 72: yoregraph.shard.v1.ManagerService.Stopped:input_type -> yoregraph.shard.v1.StoppedRequest
+	15, // 73: yoregraph.shard.v1.ShardService.Submit:output_type -> yoregraph.shard.v1.SubmitResponse
+	17, // 74: yoregraph.shard.v1.ShardService.Stamp:output_type -> yoregraph.shard.v1.StampResponse
+	9,  // 75: yoregraph.shard.v1.ShardService.Inspect:output_type -> yoregraph.shard.v1.InspectResponse
+	12, // 76: yoregraph.shard.v1.ShardService.Catalog:output_type -> yoregraph.shard.v1.CatalogResponse
+	19, // 77: yoregraph.shard.v1.ShardService.Lookup:output_type -> yoregraph.shard.v1.LookupResponse
+	21, // 78: yoregraph.shard.v1.ShardService.Names:output_type -> yoregraph.shard.v1.NamesResponse
+	23, // 79: yoregraph.shard.v1.ShardService.Get:output_type -> yoregraph.shard.v1.GetResponse
+	28, // 80: yoregraph.shard.v1.ShardService.Vertices:output_type -> yoregraph.shard.v1.VerticesResponse
+	31, // 81: yoregraph.shard.v1.ShardService.Edges:output_type -> yoregraph.shard.v1.EdgesResponse
+	33, // 82: yoregraph.shard.v1.ShardService.Expand:output_type -> yoregraph.shard.v1.ExpandResponse
+	37, // 83: yoregraph.shard.v1.ShardService.Traverse:output_type -> yoregraph.shard.v1.TraverseResponse
+	39, // 84: yoregraph.shard.v1.ShardService.Hand:output_type -> yoregraph.shard.v1.HandResponse
+	43, // 85: yoregraph.shard.v1.ShardService.Changes:output_type -> yoregraph.shard.v1.ChangesResponse
+	45, // 86: yoregraph.shard.v1.ShardService.Feed:output_type -> yoregraph.shard.v1.FeedResponse
+	47, // 87: yoregraph.shard.v1.ShardService.Activity:output_type -> yoregraph.shard.v1.ActivityResponse
+	49, // 88: yoregraph.shard.v1.ShardService.Capture:output_type -> yoregraph.shard.v1.CaptureResponse
+	51, // 89: yoregraph.shard.v1.ShardService.Dump:output_type -> yoregraph.shard.v1.DumpResponse
+	53, // 90: yoregraph.shard.v1.ShardService.Count:output_type -> yoregraph.shard.v1.CountResponse
+	55, // 91: yoregraph.shard.v1.ShardService.Join:output_type -> yoregraph.shard.v1.JoinResponse
+	58, // 92: yoregraph.shard.v1.ShardService.Status:output_type -> yoregraph.shard.v1.StatusResponse
+	5,  // 93: yoregraph.shard.v1.ShardService.Version:output_type -> yoregraph.shard.v1.VersionResponse
+	3,  // 94: yoregraph.shard.v1.ManagerService.Stopped:output_type -> yoregraph.shard.v1.StoppedResponse
+	73, // [73:95] is the sub-list for method output_type
+	51, // [51:73] is the sub-list for method input_type
+	51, // [51:51] is the sub-list for extension type_name
+	51, // [51:51] is the sub-list for extension extendee
+	0,  // [0:51] is the sub-list for field type_name
 }
 
 func init() { file_shardrpc_shard_proto_init() }
@@ -4032,6 +4113,7 @@ func file_shardrpc_shard_proto_init() {
 	file_shardrpc_shard_proto_msgTypes[4].OneofWrappers = []any{}
 	file_shardrpc_shard_proto_msgTypes[6].OneofWrappers = []any{}
 	file_shardrpc_shard_proto_msgTypes[20].OneofWrappers = []any{}
+	file_shardrpc_shard_proto_msgTypes[24].OneofWrappers = []any{}
 	file_shardrpc_shard_proto_msgTypes[52].OneofWrappers = []any{}
 	file_shardrpc_shard_proto_msgTypes[54].OneofWrappers = []any{}
 	type x struct{}

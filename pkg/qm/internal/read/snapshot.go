@@ -14,11 +14,9 @@ package read
 import (
 	"context"
 	"fmt"
-	"slices"
 
 	"github.com/yoregraph/yoregraph/internal/core/handle"
 	"github.com/yoregraph/yoregraph/internal/core/instant"
-	"github.com/yoregraph/yoregraph/pkg/bfs"
 	"github.com/yoregraph/yoregraph/pkg/qm/internal/naming"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 )
@@ -58,8 +56,8 @@ type Found struct {
 
 // Element names an edge or, if To is handle.None, the vertex From.
 type Element struct {
-	From, To handle.Handle
-	Type     string
+	From, To  handle.Handle
+	Type, Key string
 }
 
 // Vertex is a vertex with its properties.
@@ -72,17 +70,6 @@ type Vertex struct {
 type Edge struct {
 	Element
 	Properties Properties
-}
-
-// Walk says which of a vertex's edges to follow.
-type Walk struct {
-	Direction bfs.Direction
-	Types     []string // empty means every type
-}
-
-// Takes reports whether the walk follows edges of a type.
-func (w Walk) Takes(edgeType string) bool {
-	return len(w.Types) == 0 || slices.Contains(w.Types, edgeType)
 }
 
 // EdgeQuery asks for the edges of some vertices.

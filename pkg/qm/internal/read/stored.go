@@ -198,10 +198,6 @@ func (s *Stored) edgeRequests(query EdgeQuery) iter.Seq2[int, *shardrpc.EdgesReq
 	}
 }
 
-func (w Walk) proto() *shardrpc.Walk {
-	return &shardrpc.Walk{Forwards: w.Direction&bfs.Out != 0, Backwards: w.Direction&bfs.In != 0, Types: w.Types}
-}
-
 // ScanEdges implements Snapshot.
 func (s *Stored) ScanEdges(ctx context.Context, deliver func([]Edge) error) error {
 	return s.edgesOfEveryShard(ctx, &shardrpc.EdgesRequest{Walk: &shardrpc.Walk{Forwards: true}}, deliver)

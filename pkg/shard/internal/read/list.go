@@ -134,8 +134,8 @@ func (v View) edgesAt(vertices []handle.Handle, walk mvcc.Walk) elements {
 					continue
 				}
 				listed.Add(h)
-				for e, properties := range v.graph.Out(h) {
-					if walk.Takes(e.Type) && !yield(e, properties) {
+				for e := range v.graph.Outgoing(h, walk) {
+					if !yield(e.Edge(), e.Properties()) {
 						return
 					}
 				}
@@ -143,8 +143,8 @@ func (v View) edgesAt(vertices []handle.Handle, walk mvcc.Walk) elements {
 		}
 		if walk.Backwards {
 			for _, h := range vertices {
-				for e, properties := range v.graph.In(h) {
-					if walk.Takes(e.Type) && !listed.Has(e.From) && !yield(e, properties) {
+				for e := range v.graph.Incoming(h, walk) {
+					if !listed.Has(e.From()) && !yield(e.Edge(), e.Properties()) {
 						return
 					}
 				}

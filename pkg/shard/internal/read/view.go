@@ -14,12 +14,9 @@
 package read
 
 import (
-	"context"
 	"iter"
-	"slices"
 
 	"github.com/yoregraph/yoregraph/internal/contract/fault"
-	"github.com/yoregraph/yoregraph/internal/contract/handlerpc"
 	"github.com/yoregraph/yoregraph/internal/core/handle"
 	"github.com/yoregraph/yoregraph/internal/core/instant"
 	"github.com/yoregraph/yoregraph/pkg/mvcc"
@@ -85,52 +82,6 @@ func (v View) Get(request *shardrpc.GetRequest) (*shardrpc.GetResponse, error) {
 		properties, found = v.graph.Edge(mvcc.Edge{From: h, To: handle.Handle(request.GetTo()), Type: request.GetType()})
 	}
 	return &shardrpc.GetResponse{Found: found, Properties: encodeProperties(properties)}, v.CheckHorizon()
-}
-
-// expandChunk is how many vertices Expand takes between two checks for a cancellation.
-const expandChunk = 1 << 14
-
-// Expand finds the vertices that this shard's edges lead to from a frontier. The frontier and the visited set
-// are the request's, decoded.
-func (v View) Expand(
-	ctx context.Context, request *shardrpc.ExpandRequest, frontier, visited handle.Batch,
-) (*shardrpc.ExpandResponse, error) {
-	response := new(shardrpc.ExpandResponse)
-	if request.GetVerify() {
-		response.Missing = v.Missing(frontier.Handles())
-	}
-	if len(response.GetMissing()) > 0 || request.GetStay() {
-		return response, v.CheckHorizon()
-	}
-	found := handle.NewSet()
-	defer found.Release()
-	if request.GetVisited() != nil && v.graph.PrefersBottomUp(frontier.Len(), visited.Len()) {
-		v.expandBottomUp(frontier, visited, found)
-	} else {
-		walk := DecodeWalk(request.GetWalk())
-		for chunk := range slices.Chunk(frontier.Handles(), expandChunk) {
-			if err := ctx.Err(); err != nil {
-				return nil, err
-			}
-			v.graph.Expand(chunk, walk, found)
-		}
-	}
-	response.Found = handlerpc.Encode(found.Batch())
-	return response, v.CheckHorizon()
-}
-
-func (v View) expandBottomUp(frontier, visited handle.Batch, found *handle.Set) {
-	frontierSet, visitedSet := handle.NewSet(), handle.NewSet()
-	defer frontierSet.Release()
-	defer visitedSet.Release()
-	frontierSet.AddBatch(frontier)
-	visitedSet.AddBatch(visited)
-	v.graph.ExpandBottomUp(frontierSet, visitedSet, found)
-}
-
-// DecodeWalk converts a request's choice of edges to the store's.
-func DecodeWalk(w *shardrpc.Walk) mvcc.Walk {
-	return mvcc.Walk{Forwards: w.GetForwards(), Backwards: w.GetBackwards(), Types: w.GetTypes()}
 }
 
 // elements is a list of vertices or of edges, with their properties. A vertex is an edge to handle.None.

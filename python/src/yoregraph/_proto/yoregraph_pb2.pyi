@@ -28,6 +28,16 @@ class Reason(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     REASON_OVERLOADED: _ClassVar[Reason]
     REASON_PENDING_MISSING: _ClassVar[Reason]
 
+class Temporal(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    TEMPORAL_UNSPECIFIED: _ClassVar[Temporal]
+    TEMPORAL_DATE: _ClassVar[Temporal]
+    TEMPORAL_TIME: _ClassVar[Temporal]
+    TEMPORAL_LOCAL_TIME: _ClassVar[Temporal]
+    TEMPORAL_DATETIME: _ClassVar[Temporal]
+    TEMPORAL_LOCAL_DATETIME: _ClassVar[Temporal]
+    TEMPORAL_DURATION: _ClassVar[Temporal]
+
 class GraphWork(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
     GRAPH_WORK_UNSPECIFIED: _ClassVar[GraphWork]
@@ -54,6 +64,15 @@ class Direction(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     DIRECTION_OUT: _ClassVar[Direction]
     DIRECTION_IN: _ClassVar[Direction]
     DIRECTION_BOTH: _ClassVar[Direction]
+
+class Operator(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    OPERATOR_UNSPECIFIED: _ClassVar[Operator]
+    OPERATOR_EQUAL: _ClassVar[Operator]
+    OPERATOR_LESS: _ClassVar[Operator]
+    OPERATOR_LESS_OR_EQUAL: _ClassVar[Operator]
+    OPERATOR_GREATER: _ClassVar[Operator]
+    OPERATOR_GREATER_OR_EQUAL: _ClassVar[Operator]
 
 class Algorithm(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -95,6 +114,13 @@ REASON_UNAUTHENTICATED: Reason
 REASON_FORBIDDEN: Reason
 REASON_OVERLOADED: Reason
 REASON_PENDING_MISSING: Reason
+TEMPORAL_UNSPECIFIED: Temporal
+TEMPORAL_DATE: Temporal
+TEMPORAL_TIME: Temporal
+TEMPORAL_LOCAL_TIME: Temporal
+TEMPORAL_DATETIME: Temporal
+TEMPORAL_LOCAL_DATETIME: Temporal
+TEMPORAL_DURATION: Temporal
 GRAPH_WORK_UNSPECIFIED: GraphWork
 GRAPH_WORK_LOADING: GraphWork
 GRAPH_WORK_RESTORING: GraphWork
@@ -110,6 +136,12 @@ DIRECTION_UNSPECIFIED: Direction
 DIRECTION_OUT: Direction
 DIRECTION_IN: Direction
 DIRECTION_BOTH: Direction
+OPERATOR_UNSPECIFIED: Operator
+OPERATOR_EQUAL: Operator
+OPERATOR_LESS: Operator
+OPERATOR_LESS_OR_EQUAL: Operator
+OPERATOR_GREATER: Operator
+OPERATOR_GREATER_OR_EQUAL: Operator
 ALGORITHM_UNSPECIFIED: Algorithm
 ALGORITHM_NAIVE: Algorithm
 ALGORITHM_BATCHED: Algorithm
@@ -127,30 +159,34 @@ ROLE_FOLLOWER: Role
 ROLE_DOWN: Role
 
 class ErrorDetail(_message.Message):
-    __slots__ = ("reason", "time", "graph_id")
+    __slots__ = ("reason", "time", "graph_id", "edge_keys")
     REASON_FIELD_NUMBER: _ClassVar[int]
     TIME_FIELD_NUMBER: _ClassVar[int]
     GRAPH_ID_FIELD_NUMBER: _ClassVar[int]
+    EDGE_KEYS_FIELD_NUMBER: _ClassVar[int]
     reason: Reason
     time: _timestamp_pb2.Timestamp
     graph_id: str
-    def __init__(self, reason: _Optional[_Union[Reason, str]] = ..., time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., graph_id: _Optional[str] = ...) -> None: ...
+    edge_keys: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, reason: _Optional[_Union[Reason, str]] = ..., time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., graph_id: _Optional[str] = ..., edge_keys: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Value(_message.Message):
-    __slots__ = ("bool_value", "int_value", "float_value", "string_value", "bytes_value", "list_value")
+    __slots__ = ("bool_value", "int_value", "float_value", "string_value", "bytes_value", "list_value", "temporal")
     BOOL_VALUE_FIELD_NUMBER: _ClassVar[int]
     INT_VALUE_FIELD_NUMBER: _ClassVar[int]
     FLOAT_VALUE_FIELD_NUMBER: _ClassVar[int]
     STRING_VALUE_FIELD_NUMBER: _ClassVar[int]
     BYTES_VALUE_FIELD_NUMBER: _ClassVar[int]
     LIST_VALUE_FIELD_NUMBER: _ClassVar[int]
+    TEMPORAL_FIELD_NUMBER: _ClassVar[int]
     bool_value: bool
     int_value: int
     float_value: float
     string_value: str
     bytes_value: bytes
     list_value: ValueList
-    def __init__(self, bool_value: bool = ..., int_value: _Optional[int] = ..., float_value: _Optional[float] = ..., string_value: _Optional[str] = ..., bytes_value: _Optional[bytes] = ..., list_value: _Optional[_Union[ValueList, _Mapping]] = ...) -> None: ...
+    temporal: Temporal
+    def __init__(self, bool_value: bool = ..., int_value: _Optional[int] = ..., float_value: _Optional[float] = ..., string_value: _Optional[str] = ..., bytes_value: _Optional[bytes] = ..., list_value: _Optional[_Union[ValueList, _Mapping]] = ..., temporal: _Optional[_Union[Temporal, str]] = ...) -> None: ...
 
 class ValueList(_message.Message):
     __slots__ = ("values",)
@@ -186,16 +222,18 @@ class Vertex(_message.Message):
     def __init__(self, id: _Optional[str] = ..., key: _Optional[str] = ..., labels: _Optional[_Iterable[str]] = ..., properties: _Optional[_Mapping[str, Value]] = ...) -> None: ...
 
 class EdgeRef(_message.Message):
-    __slots__ = ("to", "type")
+    __slots__ = ("to", "type", "key")
     FROM_FIELD_NUMBER: _ClassVar[int]
     TO_FIELD_NUMBER: _ClassVar[int]
     TYPE_FIELD_NUMBER: _ClassVar[int]
+    KEY_FIELD_NUMBER: _ClassVar[int]
     to: VertexRef
     type: str
-    def __init__(self, to: _Optional[_Union[VertexRef, _Mapping]] = ..., type: _Optional[str] = ..., **kwargs) -> None: ...
+    key: str
+    def __init__(self, to: _Optional[_Union[VertexRef, _Mapping]] = ..., type: _Optional[str] = ..., key: _Optional[str] = ..., **kwargs) -> None: ...
 
 class Edge(_message.Message):
-    __slots__ = ("to", "type", "properties")
+    __slots__ = ("to", "type", "properties", "key")
     class PropertiesEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -207,10 +245,12 @@ class Edge(_message.Message):
     TO_FIELD_NUMBER: _ClassVar[int]
     TYPE_FIELD_NUMBER: _ClassVar[int]
     PROPERTIES_FIELD_NUMBER: _ClassVar[int]
+    KEY_FIELD_NUMBER: _ClassVar[int]
     to: Vertex
     type: str
     properties: _containers.MessageMap[str, Value]
-    def __init__(self, to: _Optional[_Union[Vertex, _Mapping]] = ..., type: _Optional[str] = ..., properties: _Optional[_Mapping[str, Value]] = ..., **kwargs) -> None: ...
+    key: str
+    def __init__(self, to: _Optional[_Union[Vertex, _Mapping]] = ..., type: _Optional[str] = ..., properties: _Optional[_Mapping[str, Value]] = ..., key: _Optional[str] = ..., **kwargs) -> None: ...
 
 class GraphOptions(_message.Message):
     __slots__ = ("partitioner", "event_timed", "retention")
@@ -491,8 +531,18 @@ class GetEdgeResponse(_message.Message):
     graph_id: str
     def __init__(self, at: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., edge: _Optional[_Union[Edge, _Mapping]] = ..., graph_id: _Optional[str] = ...) -> None: ...
 
+class Comparison(_message.Message):
+    __slots__ = ("property", "operator", "value")
+    PROPERTY_FIELD_NUMBER: _ClassVar[int]
+    OPERATOR_FIELD_NUMBER: _ClassVar[int]
+    VALUE_FIELD_NUMBER: _ClassVar[int]
+    property: str
+    operator: Operator
+    value: Value
+    def __init__(self, property: _Optional[str] = ..., operator: _Optional[_Union[Operator, str]] = ..., value: _Optional[_Union[Value, _Mapping]] = ...) -> None: ...
+
 class NeighborsRequest(_message.Message):
-    __slots__ = ("view", "vertices", "skip_missing", "direction", "types", "order_by", "descending", "limit", "count_only")
+    __slots__ = ("view", "vertices", "skip_missing", "direction", "types", "order_by", "descending", "limit", "count_only", "since", "until", "where")
     VIEW_FIELD_NUMBER: _ClassVar[int]
     VERTICES_FIELD_NUMBER: _ClassVar[int]
     SKIP_MISSING_FIELD_NUMBER: _ClassVar[int]
@@ -502,6 +552,9 @@ class NeighborsRequest(_message.Message):
     DESCENDING_FIELD_NUMBER: _ClassVar[int]
     LIMIT_FIELD_NUMBER: _ClassVar[int]
     COUNT_ONLY_FIELD_NUMBER: _ClassVar[int]
+    SINCE_FIELD_NUMBER: _ClassVar[int]
+    UNTIL_FIELD_NUMBER: _ClassVar[int]
+    WHERE_FIELD_NUMBER: _ClassVar[int]
     view: View
     vertices: _containers.RepeatedCompositeFieldContainer[VertexRef]
     skip_missing: bool
@@ -511,7 +564,10 @@ class NeighborsRequest(_message.Message):
     descending: bool
     limit: int
     count_only: bool
-    def __init__(self, view: _Optional[_Union[View, _Mapping]] = ..., vertices: _Optional[_Iterable[_Union[VertexRef, _Mapping]]] = ..., skip_missing: bool = ..., direction: _Optional[_Union[Direction, str]] = ..., types: _Optional[_Iterable[str]] = ..., order_by: _Optional[str] = ..., descending: bool = ..., limit: _Optional[int] = ..., count_only: bool = ...) -> None: ...
+    since: _timestamp_pb2.Timestamp
+    until: _timestamp_pb2.Timestamp
+    where: _containers.RepeatedCompositeFieldContainer[Comparison]
+    def __init__(self, view: _Optional[_Union[View, _Mapping]] = ..., vertices: _Optional[_Iterable[_Union[VertexRef, _Mapping]]] = ..., skip_missing: bool = ..., direction: _Optional[_Union[Direction, str]] = ..., types: _Optional[_Iterable[str]] = ..., order_by: _Optional[str] = ..., descending: bool = ..., limit: _Optional[int] = ..., count_only: bool = ..., since: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., until: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., where: _Optional[_Iterable[_Union[Comparison, _Mapping]]] = ...) -> None: ...
 
 class NeighborsResponse(_message.Message):
     __slots__ = ("page", "edges", "count")
@@ -544,7 +600,7 @@ class ScanResponse(_message.Message):
     def __init__(self, page: _Optional[_Union[Page, _Mapping]] = ..., vertices: _Optional[_Iterable[_Union[Vertex, _Mapping]]] = ..., edges: _Optional[_Iterable[_Union[Edge, _Mapping]]] = ...) -> None: ...
 
 class BFSRequest(_message.Message):
-    __slots__ = ("view", "starts", "radius", "algorithm", "count_only", "direction", "types", "limit", "with_properties", "with_edges", "explain", "as_columns")
+    __slots__ = ("view", "starts", "radius", "algorithm", "count_only", "direction", "types", "limit", "with_properties", "with_edges", "explain", "as_columns", "since", "until", "where", "chronological")
     VIEW_FIELD_NUMBER: _ClassVar[int]
     STARTS_FIELD_NUMBER: _ClassVar[int]
     RADIUS_FIELD_NUMBER: _ClassVar[int]
@@ -557,6 +613,10 @@ class BFSRequest(_message.Message):
     WITH_EDGES_FIELD_NUMBER: _ClassVar[int]
     EXPLAIN_FIELD_NUMBER: _ClassVar[int]
     AS_COLUMNS_FIELD_NUMBER: _ClassVar[int]
+    SINCE_FIELD_NUMBER: _ClassVar[int]
+    UNTIL_FIELD_NUMBER: _ClassVar[int]
+    WHERE_FIELD_NUMBER: _ClassVar[int]
+    CHRONOLOGICAL_FIELD_NUMBER: _ClassVar[int]
     view: View
     starts: _containers.RepeatedCompositeFieldContainer[VertexRef]
     radius: int
@@ -569,10 +629,14 @@ class BFSRequest(_message.Message):
     with_edges: bool
     explain: bool
     as_columns: bool
-    def __init__(self, view: _Optional[_Union[View, _Mapping]] = ..., starts: _Optional[_Iterable[_Union[VertexRef, _Mapping]]] = ..., radius: _Optional[int] = ..., algorithm: _Optional[_Union[Algorithm, str]] = ..., count_only: bool = ..., direction: _Optional[_Union[Direction, str]] = ..., types: _Optional[_Iterable[str]] = ..., limit: _Optional[int] = ..., with_properties: bool = ..., with_edges: bool = ..., explain: bool = ..., as_columns: bool = ...) -> None: ...
+    since: _timestamp_pb2.Timestamp
+    until: _timestamp_pb2.Timestamp
+    where: _containers.RepeatedCompositeFieldContainer[Comparison]
+    chronological: bool
+    def __init__(self, view: _Optional[_Union[View, _Mapping]] = ..., starts: _Optional[_Iterable[_Union[VertexRef, _Mapping]]] = ..., radius: _Optional[int] = ..., algorithm: _Optional[_Union[Algorithm, str]] = ..., count_only: bool = ..., direction: _Optional[_Union[Direction, str]] = ..., types: _Optional[_Iterable[str]] = ..., limit: _Optional[int] = ..., with_properties: bool = ..., with_edges: bool = ..., explain: bool = ..., as_columns: bool = ..., since: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., until: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., where: _Optional[_Iterable[_Union[Comparison, _Mapping]]] = ..., chronological: bool = ...) -> None: ...
 
 class Visit(_message.Message):
-    __slots__ = ("id", "key", "depth", "labels", "properties")
+    __slots__ = ("id", "key", "depth", "labels", "properties", "arrived")
     class PropertiesEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -585,12 +649,14 @@ class Visit(_message.Message):
     DEPTH_FIELD_NUMBER: _ClassVar[int]
     LABELS_FIELD_NUMBER: _ClassVar[int]
     PROPERTIES_FIELD_NUMBER: _ClassVar[int]
+    ARRIVED_FIELD_NUMBER: _ClassVar[int]
     id: str
     key: str
     depth: int
     labels: _containers.RepeatedScalarFieldContainer[str]
     properties: _containers.MessageMap[str, Value]
-    def __init__(self, id: _Optional[str] = ..., key: _Optional[str] = ..., depth: _Optional[int] = ..., labels: _Optional[_Iterable[str]] = ..., properties: _Optional[_Mapping[str, Value]] = ...) -> None: ...
+    arrived: _timestamp_pb2.Timestamp
+    def __init__(self, id: _Optional[str] = ..., key: _Optional[str] = ..., depth: _Optional[int] = ..., labels: _Optional[_Iterable[str]] = ..., properties: _Optional[_Mapping[str, Value]] = ..., arrived: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class BFSResponse(_message.Message):
     __slots__ = ("page", "count", "vertices", "truncated", "edges", "explanation", "columns")
@@ -647,29 +713,47 @@ class ShardCost(_message.Message):
     def __init__(self, id: _Optional[int] = ..., calls: _Optional[int] = ..., bytes: _Optional[int] = ..., time: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ...) -> None: ...
 
 class PathRequest(_message.Message):
-    __slots__ = ("view", "to", "direction", "types", "radius")
+    __slots__ = ("view", "to", "direction", "types", "radius", "since", "until", "where", "chronological")
     VIEW_FIELD_NUMBER: _ClassVar[int]
     FROM_FIELD_NUMBER: _ClassVar[int]
     TO_FIELD_NUMBER: _ClassVar[int]
     DIRECTION_FIELD_NUMBER: _ClassVar[int]
     TYPES_FIELD_NUMBER: _ClassVar[int]
     RADIUS_FIELD_NUMBER: _ClassVar[int]
+    SINCE_FIELD_NUMBER: _ClassVar[int]
+    UNTIL_FIELD_NUMBER: _ClassVar[int]
+    WHERE_FIELD_NUMBER: _ClassVar[int]
+    CHRONOLOGICAL_FIELD_NUMBER: _ClassVar[int]
     view: View
     to: VertexRef
     direction: Direction
     types: _containers.RepeatedScalarFieldContainer[str]
     radius: int
-    def __init__(self, view: _Optional[_Union[View, _Mapping]] = ..., to: _Optional[_Union[VertexRef, _Mapping]] = ..., direction: _Optional[_Union[Direction, str]] = ..., types: _Optional[_Iterable[str]] = ..., radius: _Optional[int] = ..., **kwargs) -> None: ...
+    since: _timestamp_pb2.Timestamp
+    until: _timestamp_pb2.Timestamp
+    where: _containers.RepeatedCompositeFieldContainer[Comparison]
+    chronological: bool
+    def __init__(self, view: _Optional[_Union[View, _Mapping]] = ..., to: _Optional[_Union[VertexRef, _Mapping]] = ..., direction: _Optional[_Union[Direction, str]] = ..., types: _Optional[_Iterable[str]] = ..., radius: _Optional[int] = ..., since: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., until: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., where: _Optional[_Iterable[_Union[Comparison, _Mapping]]] = ..., chronological: bool = ..., **kwargs) -> None: ...
+
+class Hop(_message.Message):
+    __slots__ = ("edge", "at")
+    EDGE_FIELD_NUMBER: _ClassVar[int]
+    AT_FIELD_NUMBER: _ClassVar[int]
+    edge: Edge
+    at: _timestamp_pb2.Timestamp
+    def __init__(self, edge: _Optional[_Union[Edge, _Mapping]] = ..., at: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class PathResponse(_message.Message):
-    __slots__ = ("at", "vertices", "graph_id")
+    __slots__ = ("at", "vertices", "graph_id", "hops")
     AT_FIELD_NUMBER: _ClassVar[int]
     VERTICES_FIELD_NUMBER: _ClassVar[int]
     GRAPH_ID_FIELD_NUMBER: _ClassVar[int]
+    HOPS_FIELD_NUMBER: _ClassVar[int]
     at: _timestamp_pb2.Timestamp
     vertices: _containers.RepeatedCompositeFieldContainer[Vertex]
     graph_id: str
-    def __init__(self, at: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., vertices: _Optional[_Iterable[_Union[Vertex, _Mapping]]] = ..., graph_id: _Optional[str] = ...) -> None: ...
+    hops: _containers.RepeatedCompositeFieldContainer[Hop]
+    def __init__(self, at: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., vertices: _Optional[_Iterable[_Union[Vertex, _Mapping]]] = ..., graph_id: _Optional[str] = ..., hops: _Optional[_Iterable[_Union[Hop, _Mapping]]] = ...) -> None: ...
 
 class Index(_message.Message):
     __slots__ = ("property", "edges")
@@ -787,19 +871,25 @@ class HistoryResponse(_message.Message):
     def __init__(self, page: _Optional[_Union[Page, _Mapping]] = ..., changes: _Optional[_Iterable[_Union[Change, _Mapping]]] = ...) -> None: ...
 
 class DiffRequest(_message.Message):
-    __slots__ = ("view", "starts", "radius", "direction", "types")
+    __slots__ = ("view", "starts", "radius", "direction", "types", "since", "until", "where")
     VIEW_FIELD_NUMBER: _ClassVar[int]
     FROM_FIELD_NUMBER: _ClassVar[int]
     STARTS_FIELD_NUMBER: _ClassVar[int]
     RADIUS_FIELD_NUMBER: _ClassVar[int]
     DIRECTION_FIELD_NUMBER: _ClassVar[int]
     TYPES_FIELD_NUMBER: _ClassVar[int]
+    SINCE_FIELD_NUMBER: _ClassVar[int]
+    UNTIL_FIELD_NUMBER: _ClassVar[int]
+    WHERE_FIELD_NUMBER: _ClassVar[int]
     view: View
     starts: _containers.RepeatedCompositeFieldContainer[VertexRef]
     radius: int
     direction: Direction
     types: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, view: _Optional[_Union[View, _Mapping]] = ..., starts: _Optional[_Iterable[_Union[VertexRef, _Mapping]]] = ..., radius: _Optional[int] = ..., direction: _Optional[_Union[Direction, str]] = ..., types: _Optional[_Iterable[str]] = ..., **kwargs) -> None: ...
+    since: _timestamp_pb2.Timestamp
+    until: _timestamp_pb2.Timestamp
+    where: _containers.RepeatedCompositeFieldContainer[Comparison]
+    def __init__(self, view: _Optional[_Union[View, _Mapping]] = ..., starts: _Optional[_Iterable[_Union[VertexRef, _Mapping]]] = ..., radius: _Optional[int] = ..., direction: _Optional[_Union[Direction, str]] = ..., types: _Optional[_Iterable[str]] = ..., since: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., until: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., where: _Optional[_Iterable[_Union[Comparison, _Mapping]]] = ..., **kwargs) -> None: ...
 
 class DiffResponse(_message.Message):
     __slots__ = ("page", "changes")
@@ -901,29 +991,45 @@ class BeginLoadRequest(_message.Message):
     def __init__(self, graph: _Optional[str] = ..., options: _Optional[_Union[GraphOptions, _Mapping]] = ..., request_id: _Optional[str] = ..., keep_alive: bool = ...) -> None: ...
 
 class BeginLoadResponse(_message.Message):
-    __slots__ = ("token", "creates", "graph", "edges", "keep_alive_every")
+    __slots__ = ("token", "creates", "graph", "edges", "keep_alive_every", "cluster_version", "edge_key_prefix")
     TOKEN_FIELD_NUMBER: _ClassVar[int]
     CREATES_FIELD_NUMBER: _ClassVar[int]
     GRAPH_FIELD_NUMBER: _ClassVar[int]
     EDGES_FIELD_NUMBER: _ClassVar[int]
     KEEP_ALIVE_EVERY_FIELD_NUMBER: _ClassVar[int]
+    CLUSTER_VERSION_FIELD_NUMBER: _ClassVar[int]
+    EDGE_KEY_PREFIX_FIELD_NUMBER: _ClassVar[int]
     token: bytes
     creates: bool
     graph: Graph
     edges: int
     keep_alive_every: _duration_pb2.Duration
-    def __init__(self, token: _Optional[bytes] = ..., creates: bool = ..., graph: _Optional[_Union[Graph, _Mapping]] = ..., edges: _Optional[int] = ..., keep_alive_every: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ...) -> None: ...
+    cluster_version: int
+    edge_key_prefix: str
+    def __init__(self, token: _Optional[bytes] = ..., creates: bool = ..., graph: _Optional[_Union[Graph, _Mapping]] = ..., edges: _Optional[int] = ..., keep_alive_every: _Optional[_Union[_duration_pb2.Duration, _Mapping]] = ..., cluster_version: _Optional[int] = ..., edge_key_prefix: _Optional[str] = ...) -> None: ...
+
+class Cells(_message.Message):
+    __slots__ = ("data", "lengths", "codes")
+    DATA_FIELD_NUMBER: _ClassVar[int]
+    LENGTHS_FIELD_NUMBER: _ClassVar[int]
+    CODES_FIELD_NUMBER: _ClassVar[int]
+    data: bytes
+    lengths: _containers.RepeatedScalarFieldContainer[int]
+    codes: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, data: _Optional[bytes] = ..., lengths: _Optional[_Iterable[int]] = ..., codes: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class Column(_message.Message):
-    __slots__ = ("name", "values")
+    __slots__ = ("name", "values", "cells")
     NAME_FIELD_NUMBER: _ClassVar[int]
     VALUES_FIELD_NUMBER: _ClassVar[int]
+    CELLS_FIELD_NUMBER: _ClassVar[int]
     name: str
     values: _containers.RepeatedCompositeFieldContainer[Value]
-    def __init__(self, name: _Optional[str] = ..., values: _Optional[_Iterable[_Union[Value, _Mapping]]] = ...) -> None: ...
+    cells: Cells
+    def __init__(self, name: _Optional[str] = ..., values: _Optional[_Iterable[_Union[Value, _Mapping]]] = ..., cells: _Optional[_Union[Cells, _Mapping]] = ...) -> None: ...
 
 class LoadBatchRequest(_message.Message):
-    __slots__ = ("token", "request_id", "keys", "to", "types", "columns", "times", "backfill", "homes", "first_row", "events")
+    __slots__ = ("token", "request_id", "keys", "to", "types", "columns", "times", "backfill", "homes", "first_row", "events", "type_cells", "edge_keys", "edge_key_prefix", "deletes", "ordered")
     TOKEN_FIELD_NUMBER: _ClassVar[int]
     REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
     KEYS_FIELD_NUMBER: _ClassVar[int]
@@ -936,6 +1042,11 @@ class LoadBatchRequest(_message.Message):
     HOMES_FIELD_NUMBER: _ClassVar[int]
     FIRST_ROW_FIELD_NUMBER: _ClassVar[int]
     EVENTS_FIELD_NUMBER: _ClassVar[int]
+    TYPE_CELLS_FIELD_NUMBER: _ClassVar[int]
+    EDGE_KEYS_FIELD_NUMBER: _ClassVar[int]
+    EDGE_KEY_PREFIX_FIELD_NUMBER: _ClassVar[int]
+    DELETES_FIELD_NUMBER: _ClassVar[int]
+    ORDERED_FIELD_NUMBER: _ClassVar[int]
     token: bytes
     request_id: str
     keys: _containers.RepeatedScalarFieldContainer[str]
@@ -947,7 +1058,12 @@ class LoadBatchRequest(_message.Message):
     homes: _containers.RepeatedScalarFieldContainer[int]
     first_row: int
     events: _containers.RepeatedCompositeFieldContainer[Event]
-    def __init__(self, token: _Optional[bytes] = ..., request_id: _Optional[str] = ..., keys: _Optional[_Iterable[str]] = ..., to: _Optional[_Iterable[int]] = ..., types: _Optional[_Iterable[str]] = ..., columns: _Optional[_Iterable[_Union[Column, _Mapping]]] = ..., times: _Optional[_Iterable[int]] = ..., backfill: bool = ..., homes: _Optional[_Iterable[int]] = ..., first_row: _Optional[int] = ..., events: _Optional[_Iterable[_Union[Event, _Mapping]]] = ..., **kwargs) -> None: ...
+    type_cells: Cells
+    edge_keys: Cells
+    edge_key_prefix: str
+    deletes: _containers.RepeatedScalarFieldContainer[bool]
+    ordered: bool
+    def __init__(self, token: _Optional[bytes] = ..., request_id: _Optional[str] = ..., keys: _Optional[_Iterable[str]] = ..., to: _Optional[_Iterable[int]] = ..., types: _Optional[_Iterable[str]] = ..., columns: _Optional[_Iterable[_Union[Column, _Mapping]]] = ..., times: _Optional[_Iterable[int]] = ..., backfill: bool = ..., homes: _Optional[_Iterable[int]] = ..., first_row: _Optional[int] = ..., events: _Optional[_Iterable[_Union[Event, _Mapping]]] = ..., type_cells: _Optional[_Union[Cells, _Mapping]] = ..., edge_keys: _Optional[_Union[Cells, _Mapping]] = ..., edge_key_prefix: _Optional[str] = ..., deletes: _Optional[_Iterable[bool]] = ..., ordered: bool = ..., **kwargs) -> None: ...
 
 class Event(_message.Message):
     __slots__ = ("mutation", "time")
@@ -1130,6 +1246,16 @@ class StatusResponse(_message.Message):
     shards: _containers.RepeatedCompositeFieldContainer[ShardStatus]
     cluster_version: int
     def __init__(self, query_managers: _Optional[_Iterable[_Union[QueryManagerStatus, _Mapping]]] = ..., shards: _Optional[_Iterable[_Union[ShardStatus, _Mapping]]] = ..., cluster_version: _Optional[int] = ...) -> None: ...
+
+class VersionRequest(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class VersionResponse(_message.Message):
+    __slots__ = ("cluster_version",)
+    CLUSTER_VERSION_FIELD_NUMBER: _ClassVar[int]
+    cluster_version: int
+    def __init__(self, cluster_version: _Optional[int] = ...) -> None: ...
 
 class PingRequest(_message.Message):
     __slots__ = ()
