@@ -3414,7 +3414,8 @@ type BFSRequest struct {
 	// Only edges that pass every comparison are followed.
 	Where []*Comparison `protobuf:"bytes,15,rep,name=where,proto3" json:"where,omitempty"`
 	// Each hop follows one add of an edge, at a time strictly later than the hop before. A repeated
-	// add counts, and a later delete does not undo it.
+	// add counts, and a later delete does not undo it. The comparisons test the properties as that add
+	// left them. It cannot be combined with with_edges, or with pending mutations.
 	Chronological bool `protobuf:"varint,16,opt,name=chronological,proto3" json:"chronological,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -3571,6 +3572,7 @@ type Visit struct {
 	Labels     []string               `protobuf:"bytes,4,rep,name=labels,proto3" json:"labels,omitempty"`
 	Properties map[string]*Value      `protobuf:"bytes,5,rep,name=properties,proto3" json:"properties,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	// In a chronological BFS, the earliest time at which a path within the radius ends here.
+	// A start has BFSResponse.since, which may be unset.
 	Arrived       *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=arrived,proto3" json:"arrived,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -3662,7 +3664,11 @@ type BFSResponse struct {
 	// Only for explain, and only in the last message.
 	Explanation *Explanation `protobuf:"bytes,6,opt,name=explanation,proto3" json:"explanation,omitempty"`
 	// Takes the place of vertices if the request has as_columns.
-	Columns       *VisitColumns `protobuf:"bytes,7,opt,name=columns,proto3" json:"columns,omitempty"`
+	Columns *VisitColumns `protobuf:"bytes,7,opt,name=columns,proto3" json:"columns,omitempty"`
+	// In a chronological BFS, the time that every hop is after. If the request has no since, this is
+	// unset, unless the graph has forgotten some of its past. It is then the oldest readable time.
+	// To resume a broken stream, send it as the request's since.
+	Since         *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=since,proto3" json:"since,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3746,6 +3752,13 @@ func (x *BFSResponse) GetColumns() *VisitColumns {
 	return nil
 }
 
+func (x *BFSResponse) GetSince() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Since
+	}
+	return nil
+}
+
 // VisitColumns is a list of visits, stored field by field. The ith item of each field belongs to
 // the ith vertex.
 type VisitColumns struct {
@@ -3755,9 +3768,11 @@ type VisitColumns struct {
 	// 16 bytes for each vertex.
 	Uuids []byte `protobuf:"bytes,2,opt,name=uuids,proto3" json:"uuids,omitempty"`
 	// All the keys, with nothing between them. key_lengths has the length of each, in bytes.
-	Keys          string   `protobuf:"bytes,3,opt,name=keys,proto3" json:"keys,omitempty"`
-	KeyLengths    []uint32 `protobuf:"varint,4,rep,packed,name=key_lengths,json=keyLengths,proto3" json:"key_lengths,omitempty"`
-	Depths        []uint32 `protobuf:"varint,5,rep,packed,name=depths,proto3" json:"depths,omitempty"`
+	Keys       string   `protobuf:"bytes,3,opt,name=keys,proto3" json:"keys,omitempty"`
+	KeyLengths []uint32 `protobuf:"varint,4,rep,packed,name=key_lengths,json=keyLengths,proto3" json:"key_lengths,omitempty"`
+	Depths     []uint32 `protobuf:"varint,5,rep,packed,name=depths,proto3" json:"depths,omitempty"`
+	// In a chronological BFS, Visit.arrived in nanoseconds since 1970. The least sfixed64 means unset.
+	Arrived       []int64 `protobuf:"fixed64,6,rep,packed,name=arrived,proto3" json:"arrived,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3823,6 +3838,13 @@ func (x *VisitColumns) GetKeyLengths() []uint32 {
 func (x *VisitColumns) GetDepths() []uint32 {
 	if x != nil {
 		return x.Depths
+	}
+	return nil
+}
+
+func (x *VisitColumns) GetArrived() []int64 {
+	if x != nil {
+		return x.Arrived
 	}
 	return nil
 }
@@ -4147,7 +4169,9 @@ type PathResponse struct {
 	// The ID of the graph that was read; see View.graph_id.
 	GraphId string `protobuf:"bytes,3,opt,name=graph_id,json=graphId,proto3" json:"graph_id,omitempty"`
 	// In a chronological path, the hop from each vertex to the next.
-	Hops          []*Hop `protobuf:"bytes,4,rep,name=hops,proto3" json:"hops,omitempty"`
+	Hops []*Hop `protobuf:"bytes,4,rep,name=hops,proto3" json:"hops,omitempty"`
+	// As in BFSResponse.
+	Since         *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=since,proto3" json:"since,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -4206,6 +4230,13 @@ func (x *PathResponse) GetGraphId() string {
 func (x *PathResponse) GetHops() []*Hop {
 	if x != nil {
 		return x.Hops
+	}
+	return nil
+}
+
+func (x *PathResponse) GetSince() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Since
 	}
 	return nil
 }
@@ -7678,7 +7709,7 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\aarrived\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\aarrived\x1aR\n" +
 	"\x0fPropertiesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12)\n" +
-	"\x05value\x18\x02 \x01(\v2\x13.yoregraph.v1.ValueR\x05value:\x028\x01\"\xb7\x02\n" +
+	"\x05value\x18\x02 \x01(\v2\x13.yoregraph.v1.ValueR\x05value:\x028\x01\"\xe9\x02\n" +
 	"\vBFSResponse\x12&\n" +
 	"\x04page\x18\x01 \x01(\v2\x12.yoregraph.v1.PageR\x04page\x12\x14\n" +
 	"\x05count\x18\x02 \x01(\x04R\x05count\x12/\n" +
@@ -7686,14 +7717,16 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\ttruncated\x18\x04 \x01(\bR\ttruncated\x12(\n" +
 	"\x05edges\x18\x05 \x03(\v2\x12.yoregraph.v1.EdgeR\x05edges\x12;\n" +
 	"\vexplanation\x18\x06 \x01(\v2\x19.yoregraph.v1.ExplanationR\vexplanation\x124\n" +
-	"\acolumns\x18\a \x01(\v2\x1a.yoregraph.v1.VisitColumnsR\acolumns\"\x89\x01\n" +
+	"\acolumns\x18\a \x01(\v2\x1a.yoregraph.v1.VisitColumnsR\acolumns\x120\n" +
+	"\x05since\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\x05since\"\xa3\x01\n" +
 	"\fVisitColumns\x12\x16\n" +
 	"\x06shards\x18\x01 \x03(\rR\x06shards\x12\x14\n" +
 	"\x05uuids\x18\x02 \x01(\fR\x05uuids\x12\x12\n" +
 	"\x04keys\x18\x03 \x01(\tR\x04keys\x12\x1f\n" +
 	"\vkey_lengths\x18\x04 \x03(\rR\n" +
 	"keyLengths\x12\x16\n" +
-	"\x06depths\x18\x05 \x03(\rR\x06depths\"\x8d\x01\n" +
+	"\x06depths\x18\x05 \x03(\rR\x06depths\x12\x18\n" +
+	"\aarrived\x18\x06 \x03(\x10R\aarrived\"\x8d\x01\n" +
 	"\vExplanation\x125\n" +
 	"\talgorithm\x18\x01 \x01(\x0e2\x17.yoregraph.v1.AlgorithmR\talgorithm\x12\x16\n" +
 	"\x06levels\x18\x02 \x03(\x04R\x06levels\x12/\n" +
@@ -7718,12 +7751,13 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\a_radius\"Y\n" +
 	"\x03Hop\x12&\n" +
 	"\x04edge\x18\x01 \x01(\v2\x12.yoregraph.v1.EdgeR\x04edge\x12*\n" +
-	"\x02at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\"\xae\x01\n" +
+	"\x02at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\"\xe0\x01\n" +
 	"\fPathResponse\x12*\n" +
 	"\x02at\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\x120\n" +
 	"\bvertices\x18\x02 \x03(\v2\x14.yoregraph.v1.VertexR\bvertices\x12\x19\n" +
 	"\bgraph_id\x18\x03 \x01(\tR\agraphId\x12%\n" +
-	"\x04hops\x18\x04 \x03(\v2\x11.yoregraph.v1.HopR\x04hops\"9\n" +
+	"\x04hops\x18\x04 \x03(\v2\x11.yoregraph.v1.HopR\x04hops\x120\n" +
+	"\x05since\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x05since\"9\n" +
 	"\x05Index\x12\x1a\n" +
 	"\bproperty\x18\x01 \x01(\tR\bproperty\x12\x14\n" +
 	"\x05edges\x18\x02 \x01(\bR\x05edges\"U\n" +
@@ -8280,156 +8314,158 @@ var file_yoregraph_proto_depIdxs = []int32{
 	16,  // 84: yoregraph.v1.BFSResponse.edges:type_name -> yoregraph.v1.Edge
 	53,  // 85: yoregraph.v1.BFSResponse.explanation:type_name -> yoregraph.v1.Explanation
 	52,  // 86: yoregraph.v1.BFSResponse.columns:type_name -> yoregraph.v1.VisitColumns
-	7,   // 87: yoregraph.v1.Explanation.algorithm:type_name -> yoregraph.v1.Algorithm
-	54,  // 88: yoregraph.v1.Explanation.shards:type_name -> yoregraph.v1.ShardCost
-	113, // 89: yoregraph.v1.ShardCost.time:type_name -> google.protobuf.Duration
-	35,  // 90: yoregraph.v1.PathRequest.view:type_name -> yoregraph.v1.View
-	13,  // 91: yoregraph.v1.PathRequest.from:type_name -> yoregraph.v1.VertexRef
-	13,  // 92: yoregraph.v1.PathRequest.to:type_name -> yoregraph.v1.VertexRef
-	5,   // 93: yoregraph.v1.PathRequest.direction:type_name -> yoregraph.v1.Direction
-	112, // 94: yoregraph.v1.PathRequest.since:type_name -> google.protobuf.Timestamp
-	112, // 95: yoregraph.v1.PathRequest.until:type_name -> google.protobuf.Timestamp
-	44,  // 96: yoregraph.v1.PathRequest.where:type_name -> yoregraph.v1.Comparison
-	16,  // 97: yoregraph.v1.Hop.edge:type_name -> yoregraph.v1.Edge
-	112, // 98: yoregraph.v1.Hop.at:type_name -> google.protobuf.Timestamp
-	112, // 99: yoregraph.v1.PathResponse.at:type_name -> google.protobuf.Timestamp
-	14,  // 100: yoregraph.v1.PathResponse.vertices:type_name -> yoregraph.v1.Vertex
-	56,  // 101: yoregraph.v1.PathResponse.hops:type_name -> yoregraph.v1.Hop
-	58,  // 102: yoregraph.v1.CreateIndexRequest.index:type_name -> yoregraph.v1.Index
-	58,  // 103: yoregraph.v1.DropIndexRequest.index:type_name -> yoregraph.v1.Index
-	58,  // 104: yoregraph.v1.ListIndexesResponse.indexes:type_name -> yoregraph.v1.Index
-	35,  // 105: yoregraph.v1.FindRequest.view:type_name -> yoregraph.v1.View
-	11,  // 106: yoregraph.v1.FindRequest.min:type_name -> yoregraph.v1.Value
-	11,  // 107: yoregraph.v1.FindRequest.max:type_name -> yoregraph.v1.Value
-	37,  // 108: yoregraph.v1.FindResponse.page:type_name -> yoregraph.v1.Page
-	14,  // 109: yoregraph.v1.FindResponse.vertices:type_name -> yoregraph.v1.Vertex
-	16,  // 110: yoregraph.v1.FindResponse.edges:type_name -> yoregraph.v1.Edge
-	8,   // 111: yoregraph.v1.Change.kind:type_name -> yoregraph.v1.ChangeKind
-	112, // 112: yoregraph.v1.Change.at:type_name -> google.protobuf.Timestamp
-	14,  // 113: yoregraph.v1.Change.vertex:type_name -> yoregraph.v1.Vertex
-	16,  // 114: yoregraph.v1.Change.edge:type_name -> yoregraph.v1.Edge
-	111, // 115: yoregraph.v1.Change.old_properties:type_name -> yoregraph.v1.Change.OldPropertiesEntry
-	35,  // 116: yoregraph.v1.HistoryRequest.view:type_name -> yoregraph.v1.View
-	13,  // 117: yoregraph.v1.HistoryRequest.vertex:type_name -> yoregraph.v1.VertexRef
-	15,  // 118: yoregraph.v1.HistoryRequest.edge:type_name -> yoregraph.v1.EdgeRef
-	37,  // 119: yoregraph.v1.HistoryResponse.page:type_name -> yoregraph.v1.Page
-	67,  // 120: yoregraph.v1.HistoryResponse.changes:type_name -> yoregraph.v1.Change
-	35,  // 121: yoregraph.v1.DiffRequest.view:type_name -> yoregraph.v1.View
-	112, // 122: yoregraph.v1.DiffRequest.from:type_name -> google.protobuf.Timestamp
-	13,  // 123: yoregraph.v1.DiffRequest.starts:type_name -> yoregraph.v1.VertexRef
-	5,   // 124: yoregraph.v1.DiffRequest.direction:type_name -> yoregraph.v1.Direction
-	112, // 125: yoregraph.v1.DiffRequest.since:type_name -> google.protobuf.Timestamp
-	112, // 126: yoregraph.v1.DiffRequest.until:type_name -> google.protobuf.Timestamp
-	44,  // 127: yoregraph.v1.DiffRequest.where:type_name -> yoregraph.v1.Comparison
-	37,  // 128: yoregraph.v1.DiffResponse.page:type_name -> yoregraph.v1.Page
-	67,  // 129: yoregraph.v1.DiffResponse.changes:type_name -> yoregraph.v1.Change
-	112, // 130: yoregraph.v1.WatchRequest.from:type_name -> google.protobuf.Timestamp
-	112, // 131: yoregraph.v1.WatchRequest.until:type_name -> google.protobuf.Timestamp
-	67,  // 132: yoregraph.v1.WatchResponse.changes:type_name -> yoregraph.v1.Change
-	112, // 133: yoregraph.v1.ActivityResponse.first:type_name -> google.protobuf.Timestamp
-	112, // 134: yoregraph.v1.ActivityResponse.last:type_name -> google.protobuf.Timestamp
-	14,  // 135: yoregraph.v1.ActivityResponse.hubs:type_name -> yoregraph.v1.Vertex
-	35,  // 136: yoregraph.v1.StatsRequest.view:type_name -> yoregraph.v1.View
-	112, // 137: yoregraph.v1.StatsResponse.at:type_name -> google.protobuf.Timestamp
-	77,  // 138: yoregraph.v1.StatsResponse.shards:type_name -> yoregraph.v1.ShardStats
-	17,  // 139: yoregraph.v1.BeginLoadRequest.options:type_name -> yoregraph.v1.GraphOptions
-	18,  // 140: yoregraph.v1.BeginLoadResponse.graph:type_name -> yoregraph.v1.Graph
-	113, // 141: yoregraph.v1.BeginLoadResponse.keep_alive_every:type_name -> google.protobuf.Duration
-	11,  // 142: yoregraph.v1.Column.values:type_name -> yoregraph.v1.Value
-	81,  // 143: yoregraph.v1.Column.cells:type_name -> yoregraph.v1.Cells
-	82,  // 144: yoregraph.v1.LoadBatchRequest.columns:type_name -> yoregraph.v1.Column
-	84,  // 145: yoregraph.v1.LoadBatchRequest.events:type_name -> yoregraph.v1.Event
-	81,  // 146: yoregraph.v1.LoadBatchRequest.type_cells:type_name -> yoregraph.v1.Cells
-	81,  // 147: yoregraph.v1.LoadBatchRequest.edge_keys:type_name -> yoregraph.v1.Cells
-	28,  // 148: yoregraph.v1.Event.mutation:type_name -> yoregraph.v1.Mutation
-	112, // 149: yoregraph.v1.FinishLoadResponse.at:type_name -> google.protobuf.Timestamp
-	18,  // 150: yoregraph.v1.BackupResponse.graph:type_name -> yoregraph.v1.Graph
-	112, // 151: yoregraph.v1.BackupResponse.at:type_name -> google.protobuf.Timestamp
-	92,  // 152: yoregraph.v1.BackupResponse.piece:type_name -> yoregraph.v1.Piece
-	18,  // 153: yoregraph.v1.BeginRestoreRequest.original:type_name -> yoregraph.v1.Graph
-	112, // 154: yoregraph.v1.BeginRestoreRequest.at:type_name -> google.protobuf.Timestamp
-	92,  // 155: yoregraph.v1.RestorePieceRequest.piece:type_name -> yoregraph.v1.Piece
-	99,  // 156: yoregraph.v1.QueryManagerStatus.versions:type_name -> yoregraph.v1.Versions
-	9,   // 157: yoregraph.v1.ReplicaStatus.role:type_name -> yoregraph.v1.Role
-	99,  // 158: yoregraph.v1.ReplicaStatus.versions:type_name -> yoregraph.v1.Versions
-	100, // 159: yoregraph.v1.ShardStatus.replicas:type_name -> yoregraph.v1.ReplicaStatus
-	98,  // 160: yoregraph.v1.StatusResponse.query_managers:type_name -> yoregraph.v1.QueryManagerStatus
-	101, // 161: yoregraph.v1.StatusResponse.shards:type_name -> yoregraph.v1.ShardStatus
-	98,  // 162: yoregraph.v1.PingResponse.self:type_name -> yoregraph.v1.QueryManagerStatus
-	11,  // 163: yoregraph.v1.Vertex.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	11,  // 164: yoregraph.v1.Edge.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	11,  // 165: yoregraph.v1.Mutation.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	11,  // 166: yoregraph.v1.Visit.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	11,  // 167: yoregraph.v1.Change.OldPropertiesEntry.value:type_name -> yoregraph.v1.Value
-	19,  // 168: yoregraph.v1.GraphService.CreateGraph:input_type -> yoregraph.v1.CreateGraphRequest
-	21,  // 169: yoregraph.v1.GraphService.DropGraph:input_type -> yoregraph.v1.DropGraphRequest
-	23,  // 170: yoregraph.v1.GraphService.ListGraphs:input_type -> yoregraph.v1.ListGraphsRequest
-	26,  // 171: yoregraph.v1.GraphService.Retain:input_type -> yoregraph.v1.RetainRequest
-	59,  // 172: yoregraph.v1.GraphService.CreateIndex:input_type -> yoregraph.v1.CreateIndexRequest
-	61,  // 173: yoregraph.v1.GraphService.DropIndex:input_type -> yoregraph.v1.DropIndexRequest
-	63,  // 174: yoregraph.v1.GraphService.ListIndexes:input_type -> yoregraph.v1.ListIndexesRequest
-	30,  // 175: yoregraph.v1.GraphService.Write:input_type -> yoregraph.v1.WriteRequest
-	33,  // 176: yoregraph.v1.GraphService.Commit:input_type -> yoregraph.v1.CommitRequest
-	38,  // 177: yoregraph.v1.GraphService.Now:input_type -> yoregraph.v1.NowRequest
-	40,  // 178: yoregraph.v1.GraphService.GetVertex:input_type -> yoregraph.v1.GetVertexRequest
-	42,  // 179: yoregraph.v1.GraphService.GetEdge:input_type -> yoregraph.v1.GetEdgeRequest
-	45,  // 180: yoregraph.v1.GraphService.Neighbors:input_type -> yoregraph.v1.NeighborsRequest
-	47,  // 181: yoregraph.v1.GraphService.Scan:input_type -> yoregraph.v1.ScanRequest
-	49,  // 182: yoregraph.v1.GraphService.BFS:input_type -> yoregraph.v1.BFSRequest
-	55,  // 183: yoregraph.v1.GraphService.Path:input_type -> yoregraph.v1.PathRequest
-	65,  // 184: yoregraph.v1.GraphService.Find:input_type -> yoregraph.v1.FindRequest
-	68,  // 185: yoregraph.v1.GraphService.History:input_type -> yoregraph.v1.HistoryRequest
-	70,  // 186: yoregraph.v1.GraphService.Diff:input_type -> yoregraph.v1.DiffRequest
-	72,  // 187: yoregraph.v1.GraphService.Watch:input_type -> yoregraph.v1.WatchRequest
-	74,  // 188: yoregraph.v1.GraphService.Activity:input_type -> yoregraph.v1.ActivityRequest
-	76,  // 189: yoregraph.v1.GraphService.Stats:input_type -> yoregraph.v1.StatsRequest
-	79,  // 190: yoregraph.v1.GraphService.BeginLoad:input_type -> yoregraph.v1.BeginLoadRequest
-	83,  // 191: yoregraph.v1.GraphService.LoadBatch:input_type -> yoregraph.v1.LoadBatchRequest
-	86,  // 192: yoregraph.v1.GraphService.FinishLoad:input_type -> yoregraph.v1.FinishLoadRequest
-	88,  // 193: yoregraph.v1.GraphService.AbortLoad:input_type -> yoregraph.v1.AbortLoadRequest
-	90,  // 194: yoregraph.v1.GraphService.Backup:input_type -> yoregraph.v1.BackupRequest
-	93,  // 195: yoregraph.v1.GraphService.BeginRestore:input_type -> yoregraph.v1.BeginRestoreRequest
-	95,  // 196: yoregraph.v1.GraphService.RestorePiece:input_type -> yoregraph.v1.RestorePieceRequest
-	97,  // 197: yoregraph.v1.GraphService.Status:input_type -> yoregraph.v1.StatusRequest
-	105, // 198: yoregraph.v1.GraphService.Ping:input_type -> yoregraph.v1.PingRequest
-	103, // 199: yoregraph.v1.GraphService.Version:input_type -> yoregraph.v1.VersionRequest
-	20,  // 200: yoregraph.v1.GraphService.CreateGraph:output_type -> yoregraph.v1.CreateGraphResponse
-	22,  // 201: yoregraph.v1.GraphService.DropGraph:output_type -> yoregraph.v1.DropGraphResponse
-	24,  // 202: yoregraph.v1.GraphService.ListGraphs:output_type -> yoregraph.v1.ListGraphsResponse
-	27,  // 203: yoregraph.v1.GraphService.Retain:output_type -> yoregraph.v1.RetainResponse
-	60,  // 204: yoregraph.v1.GraphService.CreateIndex:output_type -> yoregraph.v1.CreateIndexResponse
-	62,  // 205: yoregraph.v1.GraphService.DropIndex:output_type -> yoregraph.v1.DropIndexResponse
-	64,  // 206: yoregraph.v1.GraphService.ListIndexes:output_type -> yoregraph.v1.ListIndexesResponse
-	31,  // 207: yoregraph.v1.GraphService.Write:output_type -> yoregraph.v1.WriteResponse
-	34,  // 208: yoregraph.v1.GraphService.Commit:output_type -> yoregraph.v1.CommitResponse
-	39,  // 209: yoregraph.v1.GraphService.Now:output_type -> yoregraph.v1.NowResponse
-	41,  // 210: yoregraph.v1.GraphService.GetVertex:output_type -> yoregraph.v1.GetVertexResponse
-	43,  // 211: yoregraph.v1.GraphService.GetEdge:output_type -> yoregraph.v1.GetEdgeResponse
-	46,  // 212: yoregraph.v1.GraphService.Neighbors:output_type -> yoregraph.v1.NeighborsResponse
-	48,  // 213: yoregraph.v1.GraphService.Scan:output_type -> yoregraph.v1.ScanResponse
-	51,  // 214: yoregraph.v1.GraphService.BFS:output_type -> yoregraph.v1.BFSResponse
-	57,  // 215: yoregraph.v1.GraphService.Path:output_type -> yoregraph.v1.PathResponse
-	66,  // 216: yoregraph.v1.GraphService.Find:output_type -> yoregraph.v1.FindResponse
-	69,  // 217: yoregraph.v1.GraphService.History:output_type -> yoregraph.v1.HistoryResponse
-	71,  // 218: yoregraph.v1.GraphService.Diff:output_type -> yoregraph.v1.DiffResponse
-	73,  // 219: yoregraph.v1.GraphService.Watch:output_type -> yoregraph.v1.WatchResponse
-	75,  // 220: yoregraph.v1.GraphService.Activity:output_type -> yoregraph.v1.ActivityResponse
-	78,  // 221: yoregraph.v1.GraphService.Stats:output_type -> yoregraph.v1.StatsResponse
-	80,  // 222: yoregraph.v1.GraphService.BeginLoad:output_type -> yoregraph.v1.BeginLoadResponse
-	85,  // 223: yoregraph.v1.GraphService.LoadBatch:output_type -> yoregraph.v1.LoadBatchResponse
-	87,  // 224: yoregraph.v1.GraphService.FinishLoad:output_type -> yoregraph.v1.FinishLoadResponse
-	89,  // 225: yoregraph.v1.GraphService.AbortLoad:output_type -> yoregraph.v1.AbortLoadResponse
-	91,  // 226: yoregraph.v1.GraphService.Backup:output_type -> yoregraph.v1.BackupResponse
-	94,  // 227: yoregraph.v1.GraphService.BeginRestore:output_type -> yoregraph.v1.BeginRestoreResponse
-	96,  // 228: yoregraph.v1.GraphService.RestorePiece:output_type -> yoregraph.v1.RestorePieceResponse
-	102, // 229: yoregraph.v1.GraphService.Status:output_type -> yoregraph.v1.StatusResponse
-	106, // 230: yoregraph.v1.GraphService.Ping:output_type -> yoregraph.v1.PingResponse
-	104, // 231: yoregraph.v1.GraphService.Version:output_type -> yoregraph.v1.VersionResponse
-	200, // [200:232] is the sub-list for method output_type
-	168, // [168:200] is the sub-list for method input_type
-	168, // [168:168] is the sub-list for extension type_name
-	168, // [168:168] is the sub-list for extension extendee
-	0,   // [0:168] is the sub-list for field type_name
+	112, // 87: yoregraph.v1.BFSResponse.since:type_name -> google.protobuf.Timestamp
+	7,   // 88: yoregraph.v1.Explanation.algorithm:type_name -> yoregraph.v1.Algorithm
+	54,  // 89: yoregraph.v1.Explanation.shards:type_name -> yoregraph.v1.ShardCost
+	113, // 90: yoregraph.v1.ShardCost.time:type_name -> google.protobuf.Duration
+	35,  // 91: yoregraph.v1.PathRequest.view:type_name -> yoregraph.v1.View
+	13,  // 92: yoregraph.v1.PathRequest.from:type_name -> yoregraph.v1.VertexRef
+	13,  // 93: yoregraph.v1.PathRequest.to:type_name -> yoregraph.v1.VertexRef
+	5,   // 94: yoregraph.v1.PathRequest.direction:type_name -> yoregraph.v1.Direction
+	112, // 95: yoregraph.v1.PathRequest.since:type_name -> google.protobuf.Timestamp
+	112, // 96: yoregraph.v1.PathRequest.until:type_name -> google.protobuf.Timestamp
+	44,  // 97: yoregraph.v1.PathRequest.where:type_name -> yoregraph.v1.Comparison
+	16,  // 98: yoregraph.v1.Hop.edge:type_name -> yoregraph.v1.Edge
+	112, // 99: yoregraph.v1.Hop.at:type_name -> google.protobuf.Timestamp
+	112, // 100: yoregraph.v1.PathResponse.at:type_name -> google.protobuf.Timestamp
+	14,  // 101: yoregraph.v1.PathResponse.vertices:type_name -> yoregraph.v1.Vertex
+	56,  // 102: yoregraph.v1.PathResponse.hops:type_name -> yoregraph.v1.Hop
+	112, // 103: yoregraph.v1.PathResponse.since:type_name -> google.protobuf.Timestamp
+	58,  // 104: yoregraph.v1.CreateIndexRequest.index:type_name -> yoregraph.v1.Index
+	58,  // 105: yoregraph.v1.DropIndexRequest.index:type_name -> yoregraph.v1.Index
+	58,  // 106: yoregraph.v1.ListIndexesResponse.indexes:type_name -> yoregraph.v1.Index
+	35,  // 107: yoregraph.v1.FindRequest.view:type_name -> yoregraph.v1.View
+	11,  // 108: yoregraph.v1.FindRequest.min:type_name -> yoregraph.v1.Value
+	11,  // 109: yoregraph.v1.FindRequest.max:type_name -> yoregraph.v1.Value
+	37,  // 110: yoregraph.v1.FindResponse.page:type_name -> yoregraph.v1.Page
+	14,  // 111: yoregraph.v1.FindResponse.vertices:type_name -> yoregraph.v1.Vertex
+	16,  // 112: yoregraph.v1.FindResponse.edges:type_name -> yoregraph.v1.Edge
+	8,   // 113: yoregraph.v1.Change.kind:type_name -> yoregraph.v1.ChangeKind
+	112, // 114: yoregraph.v1.Change.at:type_name -> google.protobuf.Timestamp
+	14,  // 115: yoregraph.v1.Change.vertex:type_name -> yoregraph.v1.Vertex
+	16,  // 116: yoregraph.v1.Change.edge:type_name -> yoregraph.v1.Edge
+	111, // 117: yoregraph.v1.Change.old_properties:type_name -> yoregraph.v1.Change.OldPropertiesEntry
+	35,  // 118: yoregraph.v1.HistoryRequest.view:type_name -> yoregraph.v1.View
+	13,  // 119: yoregraph.v1.HistoryRequest.vertex:type_name -> yoregraph.v1.VertexRef
+	15,  // 120: yoregraph.v1.HistoryRequest.edge:type_name -> yoregraph.v1.EdgeRef
+	37,  // 121: yoregraph.v1.HistoryResponse.page:type_name -> yoregraph.v1.Page
+	67,  // 122: yoregraph.v1.HistoryResponse.changes:type_name -> yoregraph.v1.Change
+	35,  // 123: yoregraph.v1.DiffRequest.view:type_name -> yoregraph.v1.View
+	112, // 124: yoregraph.v1.DiffRequest.from:type_name -> google.protobuf.Timestamp
+	13,  // 125: yoregraph.v1.DiffRequest.starts:type_name -> yoregraph.v1.VertexRef
+	5,   // 126: yoregraph.v1.DiffRequest.direction:type_name -> yoregraph.v1.Direction
+	112, // 127: yoregraph.v1.DiffRequest.since:type_name -> google.protobuf.Timestamp
+	112, // 128: yoregraph.v1.DiffRequest.until:type_name -> google.protobuf.Timestamp
+	44,  // 129: yoregraph.v1.DiffRequest.where:type_name -> yoregraph.v1.Comparison
+	37,  // 130: yoregraph.v1.DiffResponse.page:type_name -> yoregraph.v1.Page
+	67,  // 131: yoregraph.v1.DiffResponse.changes:type_name -> yoregraph.v1.Change
+	112, // 132: yoregraph.v1.WatchRequest.from:type_name -> google.protobuf.Timestamp
+	112, // 133: yoregraph.v1.WatchRequest.until:type_name -> google.protobuf.Timestamp
+	67,  // 134: yoregraph.v1.WatchResponse.changes:type_name -> yoregraph.v1.Change
+	112, // 135: yoregraph.v1.ActivityResponse.first:type_name -> google.protobuf.Timestamp
+	112, // 136: yoregraph.v1.ActivityResponse.last:type_name -> google.protobuf.Timestamp
+	14,  // 137: yoregraph.v1.ActivityResponse.hubs:type_name -> yoregraph.v1.Vertex
+	35,  // 138: yoregraph.v1.StatsRequest.view:type_name -> yoregraph.v1.View
+	112, // 139: yoregraph.v1.StatsResponse.at:type_name -> google.protobuf.Timestamp
+	77,  // 140: yoregraph.v1.StatsResponse.shards:type_name -> yoregraph.v1.ShardStats
+	17,  // 141: yoregraph.v1.BeginLoadRequest.options:type_name -> yoregraph.v1.GraphOptions
+	18,  // 142: yoregraph.v1.BeginLoadResponse.graph:type_name -> yoregraph.v1.Graph
+	113, // 143: yoregraph.v1.BeginLoadResponse.keep_alive_every:type_name -> google.protobuf.Duration
+	11,  // 144: yoregraph.v1.Column.values:type_name -> yoregraph.v1.Value
+	81,  // 145: yoregraph.v1.Column.cells:type_name -> yoregraph.v1.Cells
+	82,  // 146: yoregraph.v1.LoadBatchRequest.columns:type_name -> yoregraph.v1.Column
+	84,  // 147: yoregraph.v1.LoadBatchRequest.events:type_name -> yoregraph.v1.Event
+	81,  // 148: yoregraph.v1.LoadBatchRequest.type_cells:type_name -> yoregraph.v1.Cells
+	81,  // 149: yoregraph.v1.LoadBatchRequest.edge_keys:type_name -> yoregraph.v1.Cells
+	28,  // 150: yoregraph.v1.Event.mutation:type_name -> yoregraph.v1.Mutation
+	112, // 151: yoregraph.v1.FinishLoadResponse.at:type_name -> google.protobuf.Timestamp
+	18,  // 152: yoregraph.v1.BackupResponse.graph:type_name -> yoregraph.v1.Graph
+	112, // 153: yoregraph.v1.BackupResponse.at:type_name -> google.protobuf.Timestamp
+	92,  // 154: yoregraph.v1.BackupResponse.piece:type_name -> yoregraph.v1.Piece
+	18,  // 155: yoregraph.v1.BeginRestoreRequest.original:type_name -> yoregraph.v1.Graph
+	112, // 156: yoregraph.v1.BeginRestoreRequest.at:type_name -> google.protobuf.Timestamp
+	92,  // 157: yoregraph.v1.RestorePieceRequest.piece:type_name -> yoregraph.v1.Piece
+	99,  // 158: yoregraph.v1.QueryManagerStatus.versions:type_name -> yoregraph.v1.Versions
+	9,   // 159: yoregraph.v1.ReplicaStatus.role:type_name -> yoregraph.v1.Role
+	99,  // 160: yoregraph.v1.ReplicaStatus.versions:type_name -> yoregraph.v1.Versions
+	100, // 161: yoregraph.v1.ShardStatus.replicas:type_name -> yoregraph.v1.ReplicaStatus
+	98,  // 162: yoregraph.v1.StatusResponse.query_managers:type_name -> yoregraph.v1.QueryManagerStatus
+	101, // 163: yoregraph.v1.StatusResponse.shards:type_name -> yoregraph.v1.ShardStatus
+	98,  // 164: yoregraph.v1.PingResponse.self:type_name -> yoregraph.v1.QueryManagerStatus
+	11,  // 165: yoregraph.v1.Vertex.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	11,  // 166: yoregraph.v1.Edge.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	11,  // 167: yoregraph.v1.Mutation.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	11,  // 168: yoregraph.v1.Visit.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	11,  // 169: yoregraph.v1.Change.OldPropertiesEntry.value:type_name -> yoregraph.v1.Value
+	19,  // 170: yoregraph.v1.GraphService.CreateGraph:input_type -> yoregraph.v1.CreateGraphRequest
+	21,  // 171: yoregraph.v1.GraphService.DropGraph:input_type -> yoregraph.v1.DropGraphRequest
+	23,  // 172: yoregraph.v1.GraphService.ListGraphs:input_type -> yoregraph.v1.ListGraphsRequest
+	26,  // 173: yoregraph.v1.GraphService.Retain:input_type -> yoregraph.v1.RetainRequest
+	59,  // 174: yoregraph.v1.GraphService.CreateIndex:input_type -> yoregraph.v1.CreateIndexRequest
+	61,  // 175: yoregraph.v1.GraphService.DropIndex:input_type -> yoregraph.v1.DropIndexRequest
+	63,  // 176: yoregraph.v1.GraphService.ListIndexes:input_type -> yoregraph.v1.ListIndexesRequest
+	30,  // 177: yoregraph.v1.GraphService.Write:input_type -> yoregraph.v1.WriteRequest
+	33,  // 178: yoregraph.v1.GraphService.Commit:input_type -> yoregraph.v1.CommitRequest
+	38,  // 179: yoregraph.v1.GraphService.Now:input_type -> yoregraph.v1.NowRequest
+	40,  // 180: yoregraph.v1.GraphService.GetVertex:input_type -> yoregraph.v1.GetVertexRequest
+	42,  // 181: yoregraph.v1.GraphService.GetEdge:input_type -> yoregraph.v1.GetEdgeRequest
+	45,  // 182: yoregraph.v1.GraphService.Neighbors:input_type -> yoregraph.v1.NeighborsRequest
+	47,  // 183: yoregraph.v1.GraphService.Scan:input_type -> yoregraph.v1.ScanRequest
+	49,  // 184: yoregraph.v1.GraphService.BFS:input_type -> yoregraph.v1.BFSRequest
+	55,  // 185: yoregraph.v1.GraphService.Path:input_type -> yoregraph.v1.PathRequest
+	65,  // 186: yoregraph.v1.GraphService.Find:input_type -> yoregraph.v1.FindRequest
+	68,  // 187: yoregraph.v1.GraphService.History:input_type -> yoregraph.v1.HistoryRequest
+	70,  // 188: yoregraph.v1.GraphService.Diff:input_type -> yoregraph.v1.DiffRequest
+	72,  // 189: yoregraph.v1.GraphService.Watch:input_type -> yoregraph.v1.WatchRequest
+	74,  // 190: yoregraph.v1.GraphService.Activity:input_type -> yoregraph.v1.ActivityRequest
+	76,  // 191: yoregraph.v1.GraphService.Stats:input_type -> yoregraph.v1.StatsRequest
+	79,  // 192: yoregraph.v1.GraphService.BeginLoad:input_type -> yoregraph.v1.BeginLoadRequest
+	83,  // 193: yoregraph.v1.GraphService.LoadBatch:input_type -> yoregraph.v1.LoadBatchRequest
+	86,  // 194: yoregraph.v1.GraphService.FinishLoad:input_type -> yoregraph.v1.FinishLoadRequest
+	88,  // 195: yoregraph.v1.GraphService.AbortLoad:input_type -> yoregraph.v1.AbortLoadRequest
+	90,  // 196: yoregraph.v1.GraphService.Backup:input_type -> yoregraph.v1.BackupRequest
+	93,  // 197: yoregraph.v1.GraphService.BeginRestore:input_type -> yoregraph.v1.BeginRestoreRequest
+	95,  // 198: yoregraph.v1.GraphService.RestorePiece:input_type -> yoregraph.v1.RestorePieceRequest
+	97,  // 199: yoregraph.v1.GraphService.Status:input_type -> yoregraph.v1.StatusRequest
+	105, // 200: yoregraph.v1.GraphService.Ping:input_type -> yoregraph.v1.PingRequest
+	103, // 201: yoregraph.v1.GraphService.Version:input_type -> yoregraph.v1.VersionRequest
+	20,  // 202: yoregraph.v1.GraphService.CreateGraph:output_type -> yoregraph.v1.CreateGraphResponse
+	22,  // 203: yoregraph.v1.GraphService.DropGraph:output_type -> yoregraph.v1.DropGraphResponse
+	24,  // 204: yoregraph.v1.GraphService.ListGraphs:output_type -> yoregraph.v1.ListGraphsResponse
+	27,  // 205: yoregraph.v1.GraphService.Retain:output_type -> yoregraph.v1.RetainResponse
+	60,  // 206: yoregraph.v1.GraphService.CreateIndex:output_type -> yoregraph.v1.CreateIndexResponse
+	62,  // 207: yoregraph.v1.GraphService.DropIndex:output_type -> yoregraph.v1.DropIndexResponse
+	64,  // 208: yoregraph.v1.GraphService.ListIndexes:output_type -> yoregraph.v1.ListIndexesResponse
+	31,  // 209: yoregraph.v1.GraphService.Write:output_type -> yoregraph.v1.WriteResponse
+	34,  // 210: yoregraph.v1.GraphService.Commit:output_type -> yoregraph.v1.CommitResponse
+	39,  // 211: yoregraph.v1.GraphService.Now:output_type -> yoregraph.v1.NowResponse
+	41,  // 212: yoregraph.v1.GraphService.GetVertex:output_type -> yoregraph.v1.GetVertexResponse
+	43,  // 213: yoregraph.v1.GraphService.GetEdge:output_type -> yoregraph.v1.GetEdgeResponse
+	46,  // 214: yoregraph.v1.GraphService.Neighbors:output_type -> yoregraph.v1.NeighborsResponse
+	48,  // 215: yoregraph.v1.GraphService.Scan:output_type -> yoregraph.v1.ScanResponse
+	51,  // 216: yoregraph.v1.GraphService.BFS:output_type -> yoregraph.v1.BFSResponse
+	57,  // 217: yoregraph.v1.GraphService.Path:output_type -> yoregraph.v1.PathResponse
+	66,  // 218: yoregraph.v1.GraphService.Find:output_type -> yoregraph.v1.FindResponse
+	69,  // 219: yoregraph.v1.GraphService.History:output_type -> yoregraph.v1.HistoryResponse
+	71,  // 220: yoregraph.v1.GraphService.Diff:output_type -> yoregraph.v1.DiffResponse
+	73,  // 221: yoregraph.v1.GraphService.Watch:output_type -> yoregraph.v1.WatchResponse
+	75,  // 222: yoregraph.v1.GraphService.Activity:output_type -> yoregraph.v1.ActivityResponse
+	78,  // 223: yoregraph.v1.GraphService.Stats:output_type -> yoregraph.v1.StatsResponse
+	80,  // 224: yoregraph.v1.GraphService.BeginLoad:output_type -> yoregraph.v1.BeginLoadResponse
+	85,  // 225: yoregraph.v1.GraphService.LoadBatch:output_type -> yoregraph.v1.LoadBatchResponse
+	87,  // 226: yoregraph.v1.GraphService.FinishLoad:output_type -> yoregraph.v1.FinishLoadResponse
+	89,  // 227: yoregraph.v1.GraphService.AbortLoad:output_type -> yoregraph.v1.AbortLoadResponse
+	91,  // 228: yoregraph.v1.GraphService.Backup:output_type -> yoregraph.v1.BackupResponse
+	94,  // 229: yoregraph.v1.GraphService.BeginRestore:output_type -> yoregraph.v1.BeginRestoreResponse
+	96,  // 230: yoregraph.v1.GraphService.RestorePiece:output_type -> yoregraph.v1.RestorePieceResponse
+	102, // 231: yoregraph.v1.GraphService.Status:output_type -> yoregraph.v1.StatusResponse
+	106, // 232: yoregraph.v1.GraphService.Ping:output_type -> yoregraph.v1.PingResponse
+	104, // 233: yoregraph.v1.GraphService.Version:output_type -> yoregraph.v1.VersionResponse
+	202, // [202:234] is the sub-list for method output_type
+	170, // [170:202] is the sub-list for method input_type
+	170, // [170:170] is the sub-list for extension type_name
+	170, // [170:170] is the sub-list for extension extendee
+	0,   // [0:170] is the sub-list for field type_name
 }
 
 func init() { file_yoregraph_proto_init() }

@@ -2058,11 +2058,13 @@ func (x *ExpandRequest) GetVisited() *Handles {
 }
 
 type ExpandResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Found         *Handles               `protobuf:"bytes,1,opt,name=found,proto3" json:"found,omitempty"`
-	Missing       []uint32               `protobuf:"fixed32,2,rep,packed,name=missing,proto3" json:"missing,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Found   *Handles               `protobuf:"bytes,1,opt,name=found,proto3" json:"found,omitempty"`
+	Missing []uint32               `protobuf:"fixed32,2,rep,packed,name=missing,proto3" json:"missing,omitempty"`
+	// With stay, and if the partition has forgotten any event, its oldest readable time.
+	OldestReadable *int64 `protobuf:"fixed64,3,opt,name=oldest_readable,json=oldestReadable,proto3,oneof" json:"oldest_readable,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *ExpandResponse) Reset() {
@@ -2109,6 +2111,268 @@ func (x *ExpandResponse) GetMissing() []uint32 {
 	return nil
 }
 
+func (x *ExpandResponse) GetOldestReadable() int64 {
+	if x != nil && x.OldestReadable != nil {
+		return *x.OldestReadable
+	}
+	return 0
+}
+
+// HopsRequest asks where this shard's edges lead from each of some vertices, by an add with
+// after < time <= up_to. The three lists are parallel.
+type HopsRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Read  *Read                  `protobuf:"bytes,1,opt,name=read,proto3" json:"read,omitempty"`
+	// Its since and until are ignored.
+	Walk          *Walk    `protobuf:"bytes,2,opt,name=walk,proto3" json:"walk,omitempty"`
+	Vertices      []uint32 `protobuf:"fixed32,3,rep,packed,name=vertices,proto3" json:"vertices,omitempty"`
+	After         []int64  `protobuf:"fixed64,4,rep,packed,name=after,proto3" json:"after,omitempty"`
+	UpTo          []int64  `protobuf:"fixed64,5,rep,packed,name=up_to,json=upTo,proto3" json:"up_to,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HopsRequest) Reset() {
+	*x = HopsRequest{}
+	mi := &file_shardrpc_shard_proto_msgTypes[32]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HopsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HopsRequest) ProtoMessage() {}
+
+func (x *HopsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[32]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HopsRequest.ProtoReflect.Descriptor instead.
+func (*HopsRequest) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{32}
+}
+
+func (x *HopsRequest) GetRead() *Read {
+	if x != nil {
+		return x.Read
+	}
+	return nil
+}
+
+func (x *HopsRequest) GetWalk() *Walk {
+	if x != nil {
+		return x.Walk
+	}
+	return nil
+}
+
+func (x *HopsRequest) GetVertices() []uint32 {
+	if x != nil {
+		return x.Vertices
+	}
+	return nil
+}
+
+func (x *HopsRequest) GetAfter() []int64 {
+	if x != nil {
+		return x.After
+	}
+	return nil
+}
+
+func (x *HopsRequest) GetUpTo() []int64 {
+	if x != nil {
+		return x.UpTo
+	}
+	return nil
+}
+
+// HopsResponse lists vertices and, in parallel, the time of the earliest hop to each.
+type HopsResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Vertices      []uint32               `protobuf:"fixed32,1,rep,packed,name=vertices,proto3" json:"vertices,omitempty"`
+	Times         []int64                `protobuf:"fixed64,2,rep,packed,name=times,proto3" json:"times,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HopsResponse) Reset() {
+	*x = HopsResponse{}
+	mi := &file_shardrpc_shard_proto_msgTypes[33]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HopsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HopsResponse) ProtoMessage() {}
+
+func (x *HopsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[33]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HopsResponse.ProtoReflect.Descriptor instead.
+func (*HopsResponse) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{33}
+}
+
+func (x *HopsResponse) GetVertices() []uint32 {
+	if x != nil {
+		return x.Vertices
+	}
+	return nil
+}
+
+func (x *HopsResponse) GetTimes() []int64 {
+	if x != nil {
+		return x.Times
+	}
+	return nil
+}
+
+// HopRequest asks the home of an edge's source for an edge that passes the walk, and has an add at a time.
+type HopRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Read  *Read                  `protobuf:"bytes,1,opt,name=read,proto3" json:"read,omitempty"`
+	// Only its types and where count.
+	Walk          *Walk  `protobuf:"bytes,2,opt,name=walk,proto3" json:"walk,omitempty"`
+	From          uint32 `protobuf:"fixed32,3,opt,name=from,proto3" json:"from,omitempty"`
+	To            uint32 `protobuf:"fixed32,4,opt,name=to,proto3" json:"to,omitempty"`
+	At            int64  `protobuf:"fixed64,5,opt,name=at,proto3" json:"at,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HopRequest) Reset() {
+	*x = HopRequest{}
+	mi := &file_shardrpc_shard_proto_msgTypes[34]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HopRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HopRequest) ProtoMessage() {}
+
+func (x *HopRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[34]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HopRequest.ProtoReflect.Descriptor instead.
+func (*HopRequest) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{34}
+}
+
+func (x *HopRequest) GetRead() *Read {
+	if x != nil {
+		return x.Read
+	}
+	return nil
+}
+
+func (x *HopRequest) GetWalk() *Walk {
+	if x != nil {
+		return x.Walk
+	}
+	return nil
+}
+
+func (x *HopRequest) GetFrom() uint32 {
+	if x != nil {
+		return x.From
+	}
+	return 0
+}
+
+func (x *HopRequest) GetTo() uint32 {
+	if x != nil {
+		return x.To
+	}
+	return 0
+}
+
+func (x *HopRequest) GetAt() int64 {
+	if x != nil {
+		return x.At
+	}
+	return 0
+}
+
+type HopResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// It has the properties as that add left them. It is unset if there is no such edge.
+	Edge          *Edge `protobuf:"bytes,1,opt,name=edge,proto3" json:"edge,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HopResponse) Reset() {
+	*x = HopResponse{}
+	mi := &file_shardrpc_shard_proto_msgTypes[35]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HopResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HopResponse) ProtoMessage() {}
+
+func (x *HopResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[35]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HopResponse.ProtoReflect.Descriptor instead.
+func (*HopResponse) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{35}
+}
+
+func (x *HopResponse) GetEdge() *Edge {
+	if x != nil {
+		return x.Edge
+	}
+	return nil
+}
+
 // Depths lists vertices and, in parallel, the depth at which a BFS reached each.
 type Depths struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -2120,7 +2384,7 @@ type Depths struct {
 
 func (x *Depths) Reset() {
 	*x = Depths{}
-	mi := &file_shardrpc_shard_proto_msgTypes[32]
+	mi := &file_shardrpc_shard_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2132,7 +2396,7 @@ func (x *Depths) String() string {
 func (*Depths) ProtoMessage() {}
 
 func (x *Depths) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[32]
+	mi := &file_shardrpc_shard_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2145,7 +2409,7 @@ func (x *Depths) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Depths.ProtoReflect.Descriptor instead.
 func (*Depths) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{32}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *Depths) GetVertices() []uint32 {
@@ -2183,7 +2447,7 @@ type TraverseRequest struct {
 
 func (x *TraverseRequest) Reset() {
 	*x = TraverseRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[33]
+	mi := &file_shardrpc_shard_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2195,7 +2459,7 @@ func (x *TraverseRequest) String() string {
 func (*TraverseRequest) ProtoMessage() {}
 
 func (x *TraverseRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[33]
+	mi := &file_shardrpc_shard_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2208,7 +2472,7 @@ func (x *TraverseRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TraverseRequest.ProtoReflect.Descriptor instead.
 func (*TraverseRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{33}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *TraverseRequest) GetRead() *Read {
@@ -2271,7 +2535,7 @@ type Peer struct {
 
 func (x *Peer) Reset() {
 	*x = Peer{}
-	mi := &file_shardrpc_shard_proto_msgTypes[34]
+	mi := &file_shardrpc_shard_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2283,7 +2547,7 @@ func (x *Peer) String() string {
 func (*Peer) ProtoMessage() {}
 
 func (x *Peer) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[34]
+	mi := &file_shardrpc_shard_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2296,7 +2560,7 @@ func (x *Peer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Peer.ProtoReflect.Descriptor instead.
 func (*Peer) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{34}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *Peer) GetShard() uint32 {
@@ -2337,7 +2601,7 @@ type TraverseResponse struct {
 
 func (x *TraverseResponse) Reset() {
 	*x = TraverseResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[35]
+	mi := &file_shardrpc_shard_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2349,7 +2613,7 @@ func (x *TraverseResponse) String() string {
 func (*TraverseResponse) ProtoMessage() {}
 
 func (x *TraverseResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[35]
+	mi := &file_shardrpc_shard_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2362,7 +2626,7 @@ func (x *TraverseResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TraverseResponse.ProtoReflect.Descriptor instead.
 func (*TraverseResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{35}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *TraverseResponse) GetReplica() uint32 {
@@ -2433,7 +2697,7 @@ type HandRequest struct {
 
 func (x *HandRequest) Reset() {
 	*x = HandRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[36]
+	mi := &file_shardrpc_shard_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2445,7 +2709,7 @@ func (x *HandRequest) String() string {
 func (*HandRequest) ProtoMessage() {}
 
 func (x *HandRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[36]
+	mi := &file_shardrpc_shard_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2458,7 +2722,7 @@ func (x *HandRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HandRequest.ProtoReflect.Descriptor instead.
 func (*HandRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{36}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *HandRequest) GetTraversal() []byte {
@@ -2490,7 +2754,7 @@ type HandResponse struct {
 
 func (x *HandResponse) Reset() {
 	*x = HandResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[37]
+	mi := &file_shardrpc_shard_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2502,7 +2766,7 @@ func (x *HandResponse) String() string {
 func (*HandResponse) ProtoMessage() {}
 
 func (x *HandResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[37]
+	mi := &file_shardrpc_shard_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2515,7 +2779,7 @@ func (x *HandResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HandResponse.ProtoReflect.Descriptor instead.
 func (*HandResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{37}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{41}
 }
 
 // State is the state of an element that exists. An element that does not exist has no State.
@@ -2528,7 +2792,7 @@ type State struct {
 
 func (x *State) Reset() {
 	*x = State{}
-	mi := &file_shardrpc_shard_proto_msgTypes[38]
+	mi := &file_shardrpc_shard_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2540,7 +2804,7 @@ func (x *State) String() string {
 func (*State) ProtoMessage() {}
 
 func (x *State) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[38]
+	mi := &file_shardrpc_shard_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2553,7 +2817,7 @@ func (x *State) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use State.ProtoReflect.Descriptor instead.
 func (*State) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{38}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *State) GetProperties() []*Property {
@@ -2585,7 +2849,7 @@ type Change struct {
 
 func (x *Change) Reset() {
 	*x = Change{}
-	mi := &file_shardrpc_shard_proto_msgTypes[39]
+	mi := &file_shardrpc_shard_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2597,7 +2861,7 @@ func (x *Change) String() string {
 func (*Change) ProtoMessage() {}
 
 func (x *Change) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[39]
+	mi := &file_shardrpc_shard_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2610,7 +2874,7 @@ func (x *Change) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Change.ProtoReflect.Descriptor instead.
 func (*Change) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{39}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *Change) GetTime() int64 {
@@ -2682,7 +2946,7 @@ type ChangesRequest struct {
 
 func (x *ChangesRequest) Reset() {
 	*x = ChangesRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[40]
+	mi := &file_shardrpc_shard_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2694,7 +2958,7 @@ func (x *ChangesRequest) String() string {
 func (*ChangesRequest) ProtoMessage() {}
 
 func (x *ChangesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[40]
+	mi := &file_shardrpc_shard_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2707,7 +2971,7 @@ func (x *ChangesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ChangesRequest.ProtoReflect.Descriptor instead.
 func (*ChangesRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{40}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *ChangesRequest) GetRead() *Read {
@@ -2740,7 +3004,7 @@ type ChangesResponse struct {
 
 func (x *ChangesResponse) Reset() {
 	*x = ChangesResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[41]
+	mi := &file_shardrpc_shard_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2752,7 +3016,7 @@ func (x *ChangesResponse) String() string {
 func (*ChangesResponse) ProtoMessage() {}
 
 func (x *ChangesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[41]
+	mi := &file_shardrpc_shard_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2765,7 +3029,7 @@ func (x *ChangesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ChangesResponse.ProtoReflect.Descriptor instead.
 func (*ChangesResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{41}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *ChangesResponse) GetChanges() []*Change {
@@ -2794,7 +3058,7 @@ type FeedRequest struct {
 
 func (x *FeedRequest) Reset() {
 	*x = FeedRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[42]
+	mi := &file_shardrpc_shard_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2806,7 +3070,7 @@ func (x *FeedRequest) String() string {
 func (*FeedRequest) ProtoMessage() {}
 
 func (x *FeedRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[42]
+	mi := &file_shardrpc_shard_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2819,7 +3083,7 @@ func (x *FeedRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FeedRequest.ProtoReflect.Descriptor instead.
 func (*FeedRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{42}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *FeedRequest) GetRead() *Read {
@@ -2868,7 +3132,7 @@ type FeedResponse struct {
 
 func (x *FeedResponse) Reset() {
 	*x = FeedResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[43]
+	mi := &file_shardrpc_shard_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2880,7 +3144,7 @@ func (x *FeedResponse) String() string {
 func (*FeedResponse) ProtoMessage() {}
 
 func (x *FeedResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[43]
+	mi := &file_shardrpc_shard_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2893,7 +3157,7 @@ func (x *FeedResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FeedResponse.ProtoReflect.Descriptor instead.
 func (*FeedResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{43}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *FeedResponse) GetChanges() []*Change {
@@ -2923,7 +3187,7 @@ type ActivityRequest struct {
 
 func (x *ActivityRequest) Reset() {
 	*x = ActivityRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[44]
+	mi := &file_shardrpc_shard_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2935,7 +3199,7 @@ func (x *ActivityRequest) String() string {
 func (*ActivityRequest) ProtoMessage() {}
 
 func (x *ActivityRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[44]
+	mi := &file_shardrpc_shard_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2948,7 +3212,7 @@ func (x *ActivityRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActivityRequest.ProtoReflect.Descriptor instead.
 func (*ActivityRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{44}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *ActivityRequest) GetGraph() *GraphRef {
@@ -2992,7 +3256,7 @@ type ActivityResponse struct {
 
 func (x *ActivityResponse) Reset() {
 	*x = ActivityResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[45]
+	mi := &file_shardrpc_shard_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3004,7 +3268,7 @@ func (x *ActivityResponse) String() string {
 func (*ActivityResponse) ProtoMessage() {}
 
 func (x *ActivityResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[45]
+	mi := &file_shardrpc_shard_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3017,7 +3281,7 @@ func (x *ActivityResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActivityResponse.ProtoReflect.Descriptor instead.
 func (*ActivityResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{45}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *ActivityResponse) GetCounts() []uint64 {
@@ -3052,7 +3316,7 @@ type CaptureRequest struct {
 
 func (x *CaptureRequest) Reset() {
 	*x = CaptureRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[46]
+	mi := &file_shardrpc_shard_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3064,7 +3328,7 @@ func (x *CaptureRequest) String() string {
 func (*CaptureRequest) ProtoMessage() {}
 
 func (x *CaptureRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[46]
+	mi := &file_shardrpc_shard_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3077,7 +3341,7 @@ func (x *CaptureRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CaptureRequest.ProtoReflect.Descriptor instead.
 func (*CaptureRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{46}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *CaptureRequest) GetStep() CaptureStep {
@@ -3106,7 +3370,7 @@ type CaptureResponse struct {
 
 func (x *CaptureResponse) Reset() {
 	*x = CaptureResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[47]
+	mi := &file_shardrpc_shard_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3118,7 +3382,7 @@ func (x *CaptureResponse) String() string {
 func (*CaptureResponse) ProtoMessage() {}
 
 func (x *CaptureResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[47]
+	mi := &file_shardrpc_shard_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3131,7 +3395,7 @@ func (x *CaptureResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CaptureResponse.ProtoReflect.Descriptor instead.
 func (*CaptureResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{47}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *CaptureResponse) GetData() []byte {
@@ -3157,7 +3421,7 @@ type DumpRequest struct {
 
 func (x *DumpRequest) Reset() {
 	*x = DumpRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[48]
+	mi := &file_shardrpc_shard_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3169,7 +3433,7 @@ func (x *DumpRequest) String() string {
 func (*DumpRequest) ProtoMessage() {}
 
 func (x *DumpRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[48]
+	mi := &file_shardrpc_shard_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3182,7 +3446,7 @@ func (x *DumpRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DumpRequest.ProtoReflect.Descriptor instead.
 func (*DumpRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{48}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *DumpRequest) GetRead() *Read {
@@ -3202,7 +3466,7 @@ type DumpResponse struct {
 
 func (x *DumpResponse) Reset() {
 	*x = DumpResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[49]
+	mi := &file_shardrpc_shard_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3214,7 +3478,7 @@ func (x *DumpResponse) String() string {
 func (*DumpResponse) ProtoMessage() {}
 
 func (x *DumpResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[49]
+	mi := &file_shardrpc_shard_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3227,7 +3491,7 @@ func (x *DumpResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DumpResponse.ProtoReflect.Descriptor instead.
 func (*DumpResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{49}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *DumpResponse) GetData() []byte {
@@ -3246,7 +3510,7 @@ type CountRequest struct {
 
 func (x *CountRequest) Reset() {
 	*x = CountRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[50]
+	mi := &file_shardrpc_shard_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3258,7 +3522,7 @@ func (x *CountRequest) String() string {
 func (*CountRequest) ProtoMessage() {}
 
 func (x *CountRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[50]
+	mi := &file_shardrpc_shard_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3271,7 +3535,7 @@ func (x *CountRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CountRequest.ProtoReflect.Descriptor instead.
 func (*CountRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{50}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *CountRequest) GetRead() *Read {
@@ -3293,7 +3557,7 @@ type CountResponse struct {
 
 func (x *CountResponse) Reset() {
 	*x = CountResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[51]
+	mi := &file_shardrpc_shard_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3305,7 +3569,7 @@ func (x *CountResponse) String() string {
 func (*CountResponse) ProtoMessage() {}
 
 func (x *CountResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[51]
+	mi := &file_shardrpc_shard_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3318,7 +3582,7 @@ func (x *CountResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CountResponse.ProtoReflect.Descriptor instead.
 func (*CountResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{51}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *CountResponse) GetVertices() uint64 {
@@ -3357,7 +3621,7 @@ type JoinRequest struct {
 
 func (x *JoinRequest) Reset() {
 	*x = JoinRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[52]
+	mi := &file_shardrpc_shard_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3369,7 +3633,7 @@ func (x *JoinRequest) String() string {
 func (*JoinRequest) ProtoMessage() {}
 
 func (x *JoinRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[52]
+	mi := &file_shardrpc_shard_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3382,7 +3646,7 @@ func (x *JoinRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JoinRequest.ProtoReflect.Descriptor instead.
 func (*JoinRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{52}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *JoinRequest) GetReplica() uint32 {
@@ -3414,7 +3678,7 @@ type JoinResponse struct {
 
 func (x *JoinResponse) Reset() {
 	*x = JoinResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[53]
+	mi := &file_shardrpc_shard_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3426,7 +3690,7 @@ func (x *JoinResponse) String() string {
 func (*JoinResponse) ProtoMessage() {}
 
 func (x *JoinResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[53]
+	mi := &file_shardrpc_shard_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3439,7 +3703,7 @@ func (x *JoinResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JoinResponse.ProtoReflect.Descriptor instead.
 func (*JoinResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{53}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{57}
 }
 
 // StatusRequest also carries the peer check, by which a replica finds out that its folder is an old
@@ -3458,7 +3722,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[54]
+	mi := &file_shardrpc_shard_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3470,7 +3734,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[54]
+	mi := &file_shardrpc_shard_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3483,7 +3747,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{54}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *StatusRequest) GetMeasureHeap() bool {
@@ -3518,7 +3782,7 @@ type Position struct {
 
 func (x *Position) Reset() {
 	*x = Position{}
-	mi := &file_shardrpc_shard_proto_msgTypes[55]
+	mi := &file_shardrpc_shard_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3530,7 +3794,7 @@ func (x *Position) String() string {
 func (*Position) ProtoMessage() {}
 
 func (x *Position) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[55]
+	mi := &file_shardrpc_shard_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3543,7 +3807,7 @@ func (x *Position) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Position.ProtoReflect.Descriptor instead.
 func (*Position) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{55}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{59}
 }
 
 func (x *Position) GetTerm() uint64 {
@@ -3575,7 +3839,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[56]
+	mi := &file_shardrpc_shard_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3587,7 +3851,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[56]
+	mi := &file_shardrpc_shard_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3600,7 +3864,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{56}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *StatusResponse) GetReplica() *rpc.ReplicaStatus {
@@ -3776,10 +4040,30 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\x06verify\x18\x03 \x01(\bR\x06verify\x12\x12\n" +
 	"\x04stay\x18\x04 \x01(\bR\x04stay\x12,\n" +
 	"\x04walk\x18\x05 \x01(\v2\x18.yoregraph.shard.v1.WalkR\x04walk\x125\n" +
-	"\avisited\x18\x06 \x01(\v2\x1b.yoregraph.shard.v1.HandlesR\avisited\"]\n" +
+	"\avisited\x18\x06 \x01(\v2\x1b.yoregraph.shard.v1.HandlesR\avisited\"\x9f\x01\n" +
 	"\x0eExpandResponse\x121\n" +
 	"\x05found\x18\x01 \x01(\v2\x1b.yoregraph.shard.v1.HandlesR\x05found\x12\x18\n" +
-	"\amissing\x18\x02 \x03(\aR\amissing\"<\n" +
+	"\amissing\x18\x02 \x03(\aR\amissing\x12,\n" +
+	"\x0foldest_readable\x18\x03 \x01(\x10H\x00R\x0eoldestReadable\x88\x01\x01B\x12\n" +
+	"\x10_oldest_readable\"\xb0\x01\n" +
+	"\vHopsRequest\x12,\n" +
+	"\x04read\x18\x01 \x01(\v2\x18.yoregraph.shard.v1.ReadR\x04read\x12,\n" +
+	"\x04walk\x18\x02 \x01(\v2\x18.yoregraph.shard.v1.WalkR\x04walk\x12\x1a\n" +
+	"\bvertices\x18\x03 \x03(\aR\bvertices\x12\x14\n" +
+	"\x05after\x18\x04 \x03(\x10R\x05after\x12\x13\n" +
+	"\x05up_to\x18\x05 \x03(\x10R\x04upTo\"@\n" +
+	"\fHopsResponse\x12\x1a\n" +
+	"\bvertices\x18\x01 \x03(\aR\bvertices\x12\x14\n" +
+	"\x05times\x18\x02 \x03(\x10R\x05times\"\x9c\x01\n" +
+	"\n" +
+	"HopRequest\x12,\n" +
+	"\x04read\x18\x01 \x01(\v2\x18.yoregraph.shard.v1.ReadR\x04read\x12,\n" +
+	"\x04walk\x18\x02 \x01(\v2\x18.yoregraph.shard.v1.WalkR\x04walk\x12\x12\n" +
+	"\x04from\x18\x03 \x01(\aR\x04from\x12\x0e\n" +
+	"\x02to\x18\x04 \x01(\aR\x02to\x12\x0e\n" +
+	"\x02at\x18\x05 \x01(\x10R\x02at\";\n" +
+	"\vHopResponse\x12,\n" +
+	"\x04edge\x18\x01 \x01(\v2\x18.yoregraph.shard.v1.EdgeR\x04edge\"<\n" +
 	"\x06Depths\x12\x1a\n" +
 	"\bvertices\x18\x01 \x03(\aR\bvertices\x12\x16\n" +
 	"\x06depths\x18\x02 \x03(\rR\x06depths\"\x8a\x02\n" +
@@ -3891,7 +4175,7 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\x11CAPTURE_STEP_READ\x10\x00\x12\x15\n" +
 	"\x11CAPTURE_STEP_HOLD\x10\x01\x12\x18\n" +
 	"\x14CAPTURE_STEP_RELEASE\x10\x02\x12\x15\n" +
-	"\x11CAPTURE_STEP_DUMP\x10\x032\xb7\r\n" +
+	"\x11CAPTURE_STEP_DUMP\x10\x032\xcc\x0e\n" +
 	"\fShardService\x12O\n" +
 	"\x06Submit\x12!.yoregraph.shard.v1.SubmitRequest\x1a\".yoregraph.shard.v1.SubmitResponse\x12L\n" +
 	"\x05Stamp\x12 .yoregraph.shard.v1.StampRequest\x1a!.yoregraph.shard.v1.StampResponse\x12R\n" +
@@ -3902,7 +4186,9 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\x03Get\x12\x1e.yoregraph.shard.v1.GetRequest\x1a\x1f.yoregraph.shard.v1.GetResponse\x12W\n" +
 	"\bVertices\x12#.yoregraph.shard.v1.VerticesRequest\x1a$.yoregraph.shard.v1.VerticesResponse0\x01\x12N\n" +
 	"\x05Edges\x12 .yoregraph.shard.v1.EdgesRequest\x1a!.yoregraph.shard.v1.EdgesResponse0\x01\x12O\n" +
-	"\x06Expand\x12!.yoregraph.shard.v1.ExpandRequest\x1a\".yoregraph.shard.v1.ExpandResponse\x12Y\n" +
+	"\x06Expand\x12!.yoregraph.shard.v1.ExpandRequest\x1a\".yoregraph.shard.v1.ExpandResponse\x12K\n" +
+	"\x04Hops\x12\x1f.yoregraph.shard.v1.HopsRequest\x1a .yoregraph.shard.v1.HopsResponse0\x01\x12F\n" +
+	"\x03Hop\x12\x1e.yoregraph.shard.v1.HopRequest\x1a\x1f.yoregraph.shard.v1.HopResponse\x12Y\n" +
 	"\bTraverse\x12#.yoregraph.shard.v1.TraverseRequest\x1a$.yoregraph.shard.v1.TraverseResponse(\x010\x01\x12I\n" +
 	"\x04Hand\x12\x1f.yoregraph.shard.v1.HandRequest\x1a .yoregraph.shard.v1.HandResponse\x12T\n" +
 	"\aChanges\x12\".yoregraph.shard.v1.ChangesRequest\x1a#.yoregraph.shard.v1.ChangesResponse0\x01\x12I\n" +
@@ -3930,7 +4216,7 @@ func file_shardrpc_shard_proto_rawDescGZIP() []byte {
 }
 
 var file_shardrpc_shard_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_shardrpc_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 57)
+var file_shardrpc_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 61)
 var file_shardrpc_shard_proto_goTypes = []any{
 	(Access)(0),               // 0: yoregraph.shard.v1.Access
 	(CaptureStep)(0),          // 1: yoregraph.shard.v1.CaptureStep
@@ -3966,142 +4252,155 @@ var file_shardrpc_shard_proto_goTypes = []any{
 	(*EdgesResponse)(nil),     // 31: yoregraph.shard.v1.EdgesResponse
 	(*ExpandRequest)(nil),     // 32: yoregraph.shard.v1.ExpandRequest
 	(*ExpandResponse)(nil),    // 33: yoregraph.shard.v1.ExpandResponse
-	(*Depths)(nil),            // 34: yoregraph.shard.v1.Depths
-	(*TraverseRequest)(nil),   // 35: yoregraph.shard.v1.TraverseRequest
-	(*Peer)(nil),              // 36: yoregraph.shard.v1.Peer
-	(*TraverseResponse)(nil),  // 37: yoregraph.shard.v1.TraverseResponse
-	(*HandRequest)(nil),       // 38: yoregraph.shard.v1.HandRequest
-	(*HandResponse)(nil),      // 39: yoregraph.shard.v1.HandResponse
-	(*State)(nil),             // 40: yoregraph.shard.v1.State
-	(*Change)(nil),            // 41: yoregraph.shard.v1.Change
-	(*ChangesRequest)(nil),    // 42: yoregraph.shard.v1.ChangesRequest
-	(*ChangesResponse)(nil),   // 43: yoregraph.shard.v1.ChangesResponse
-	(*FeedRequest)(nil),       // 44: yoregraph.shard.v1.FeedRequest
-	(*FeedResponse)(nil),      // 45: yoregraph.shard.v1.FeedResponse
-	(*ActivityRequest)(nil),   // 46: yoregraph.shard.v1.ActivityRequest
-	(*ActivityResponse)(nil),  // 47: yoregraph.shard.v1.ActivityResponse
-	(*CaptureRequest)(nil),    // 48: yoregraph.shard.v1.CaptureRequest
-	(*CaptureResponse)(nil),   // 49: yoregraph.shard.v1.CaptureResponse
-	(*DumpRequest)(nil),       // 50: yoregraph.shard.v1.DumpRequest
-	(*DumpResponse)(nil),      // 51: yoregraph.shard.v1.DumpResponse
-	(*CountRequest)(nil),      // 52: yoregraph.shard.v1.CountRequest
-	(*CountResponse)(nil),     // 53: yoregraph.shard.v1.CountResponse
-	(*JoinRequest)(nil),       // 54: yoregraph.shard.v1.JoinRequest
-	(*JoinResponse)(nil),      // 55: yoregraph.shard.v1.JoinResponse
-	(*StatusRequest)(nil),     // 56: yoregraph.shard.v1.StatusRequest
-	(*Position)(nil),          // 57: yoregraph.shard.v1.Position
-	(*StatusResponse)(nil),    // 58: yoregraph.shard.v1.StatusResponse
-	(*GraphRef)(nil),          // 59: yoregraph.shard.v1.GraphRef
-	(*Index)(nil),             // 60: yoregraph.shard.v1.Index
-	(*CatalogEntry)(nil),      // 61: yoregraph.shard.v1.CatalogEntry
-	(*Command)(nil),           // 62: yoregraph.shard.v1.Command
-	(*Result)(nil),            // 63: yoregraph.shard.v1.Result
-	(*Bindings)(nil),          // 64: yoregraph.shard.v1.Bindings
-	(*Property)(nil),          // 65: yoregraph.shard.v1.Property
-	(*rpc.ShardCost)(nil),     // 66: yoregraph.v1.ShardCost
-	(*rpc.ReplicaStatus)(nil), // 67: yoregraph.v1.ReplicaStatus
+	(*HopsRequest)(nil),       // 34: yoregraph.shard.v1.HopsRequest
+	(*HopsResponse)(nil),      // 35: yoregraph.shard.v1.HopsResponse
+	(*HopRequest)(nil),        // 36: yoregraph.shard.v1.HopRequest
+	(*HopResponse)(nil),       // 37: yoregraph.shard.v1.HopResponse
+	(*Depths)(nil),            // 38: yoregraph.shard.v1.Depths
+	(*TraverseRequest)(nil),   // 39: yoregraph.shard.v1.TraverseRequest
+	(*Peer)(nil),              // 40: yoregraph.shard.v1.Peer
+	(*TraverseResponse)(nil),  // 41: yoregraph.shard.v1.TraverseResponse
+	(*HandRequest)(nil),       // 42: yoregraph.shard.v1.HandRequest
+	(*HandResponse)(nil),      // 43: yoregraph.shard.v1.HandResponse
+	(*State)(nil),             // 44: yoregraph.shard.v1.State
+	(*Change)(nil),            // 45: yoregraph.shard.v1.Change
+	(*ChangesRequest)(nil),    // 46: yoregraph.shard.v1.ChangesRequest
+	(*ChangesResponse)(nil),   // 47: yoregraph.shard.v1.ChangesResponse
+	(*FeedRequest)(nil),       // 48: yoregraph.shard.v1.FeedRequest
+	(*FeedResponse)(nil),      // 49: yoregraph.shard.v1.FeedResponse
+	(*ActivityRequest)(nil),   // 50: yoregraph.shard.v1.ActivityRequest
+	(*ActivityResponse)(nil),  // 51: yoregraph.shard.v1.ActivityResponse
+	(*CaptureRequest)(nil),    // 52: yoregraph.shard.v1.CaptureRequest
+	(*CaptureResponse)(nil),   // 53: yoregraph.shard.v1.CaptureResponse
+	(*DumpRequest)(nil),       // 54: yoregraph.shard.v1.DumpRequest
+	(*DumpResponse)(nil),      // 55: yoregraph.shard.v1.DumpResponse
+	(*CountRequest)(nil),      // 56: yoregraph.shard.v1.CountRequest
+	(*CountResponse)(nil),     // 57: yoregraph.shard.v1.CountResponse
+	(*JoinRequest)(nil),       // 58: yoregraph.shard.v1.JoinRequest
+	(*JoinResponse)(nil),      // 59: yoregraph.shard.v1.JoinResponse
+	(*StatusRequest)(nil),     // 60: yoregraph.shard.v1.StatusRequest
+	(*Position)(nil),          // 61: yoregraph.shard.v1.Position
+	(*StatusResponse)(nil),    // 62: yoregraph.shard.v1.StatusResponse
+	(*GraphRef)(nil),          // 63: yoregraph.shard.v1.GraphRef
+	(*Index)(nil),             // 64: yoregraph.shard.v1.Index
+	(*CatalogEntry)(nil),      // 65: yoregraph.shard.v1.CatalogEntry
+	(*Command)(nil),           // 66: yoregraph.shard.v1.Command
+	(*Result)(nil),            // 67: yoregraph.shard.v1.Result
+	(*Bindings)(nil),          // 68: yoregraph.shard.v1.Bindings
+	(*Property)(nil),          // 69: yoregraph.shard.v1.Property
+	(*rpc.ShardCost)(nil),     // 70: yoregraph.v1.ShardCost
+	(*rpc.ReplicaStatus)(nil), // 71: yoregraph.v1.ReplicaStatus
 }
 var file_shardrpc_shard_proto_depIdxs = []int32{
-	59, // 0: yoregraph.shard.v1.Read.graph:type_name -> yoregraph.shard.v1.GraphRef
+	63, // 0: yoregraph.shard.v1.Read.graph:type_name -> yoregraph.shard.v1.GraphRef
 	0,  // 1: yoregraph.shard.v1.Read.access:type_name -> yoregraph.shard.v1.Access
-	59, // 2: yoregraph.shard.v1.InspectRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
-	60, // 3: yoregraph.shard.v1.InspectResponse.indexes:type_name -> yoregraph.shard.v1.Index
+	63, // 2: yoregraph.shard.v1.InspectRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	64, // 3: yoregraph.shard.v1.InspectResponse.indexes:type_name -> yoregraph.shard.v1.Index
 	10, // 4: yoregraph.shard.v1.InspectResponse.transactions:type_name -> yoregraph.shard.v1.Arrival
-	61, // 5: yoregraph.shard.v1.CatalogResponse.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
-	62, // 6: yoregraph.shard.v1.SubmitRequest.commands:type_name -> yoregraph.shard.v1.Command
-	63, // 7: yoregraph.shard.v1.SubmitResponse.results:type_name -> yoregraph.shard.v1.Result
+	65, // 5: yoregraph.shard.v1.CatalogResponse.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
+	66, // 6: yoregraph.shard.v1.SubmitRequest.commands:type_name -> yoregraph.shard.v1.Command
+	67, // 7: yoregraph.shard.v1.SubmitResponse.results:type_name -> yoregraph.shard.v1.Result
 	7,  // 8: yoregraph.shard.v1.LookupRequest.read:type_name -> yoregraph.shard.v1.Read
-	64, // 9: yoregraph.shard.v1.LookupResponse.bindings:type_name -> yoregraph.shard.v1.Bindings
-	59, // 10: yoregraph.shard.v1.NamesRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	68, // 9: yoregraph.shard.v1.LookupResponse.bindings:type_name -> yoregraph.shard.v1.Bindings
+	63, // 10: yoregraph.shard.v1.NamesRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
 	7,  // 11: yoregraph.shard.v1.GetRequest.read:type_name -> yoregraph.shard.v1.Read
-	65, // 12: yoregraph.shard.v1.GetResponse.properties:type_name -> yoregraph.shard.v1.Property
+	69, // 12: yoregraph.shard.v1.GetResponse.properties:type_name -> yoregraph.shard.v1.Property
 	7,  // 13: yoregraph.shard.v1.VerticesRequest.read:type_name -> yoregraph.shard.v1.Read
 	24, // 14: yoregraph.shard.v1.VerticesRequest.searches:type_name -> yoregraph.shard.v1.Search
 	24, // 15: yoregraph.shard.v1.Walk.where:type_name -> yoregraph.shard.v1.Search
-	65, // 16: yoregraph.shard.v1.Vertex.properties:type_name -> yoregraph.shard.v1.Property
+	69, // 16: yoregraph.shard.v1.Vertex.properties:type_name -> yoregraph.shard.v1.Property
 	27, // 17: yoregraph.shard.v1.VerticesResponse.vertices:type_name -> yoregraph.shard.v1.Vertex
 	7,  // 18: yoregraph.shard.v1.EdgesRequest.read:type_name -> yoregraph.shard.v1.Read
 	26, // 19: yoregraph.shard.v1.EdgesRequest.walk:type_name -> yoregraph.shard.v1.Walk
 	13, // 20: yoregraph.shard.v1.EdgesRequest.within:type_name -> yoregraph.shard.v1.Handles
 	24, // 21: yoregraph.shard.v1.EdgesRequest.search:type_name -> yoregraph.shard.v1.Search
-	65, // 22: yoregraph.shard.v1.Edge.properties:type_name -> yoregraph.shard.v1.Property
+	69, // 22: yoregraph.shard.v1.Edge.properties:type_name -> yoregraph.shard.v1.Property
 	30, // 23: yoregraph.shard.v1.EdgesResponse.edges:type_name -> yoregraph.shard.v1.Edge
 	7,  // 24: yoregraph.shard.v1.ExpandRequest.read:type_name -> yoregraph.shard.v1.Read
 	13, // 25: yoregraph.shard.v1.ExpandRequest.frontier:type_name -> yoregraph.shard.v1.Handles
 	26, // 26: yoregraph.shard.v1.ExpandRequest.walk:type_name -> yoregraph.shard.v1.Walk
 	13, // 27: yoregraph.shard.v1.ExpandRequest.visited:type_name -> yoregraph.shard.v1.Handles
 	13, // 28: yoregraph.shard.v1.ExpandResponse.found:type_name -> yoregraph.shard.v1.Handles
-	7,  // 29: yoregraph.shard.v1.TraverseRequest.read:type_name -> yoregraph.shard.v1.Read
-	26, // 30: yoregraph.shard.v1.TraverseRequest.walk:type_name -> yoregraph.shard.v1.Walk
-	36, // 31: yoregraph.shard.v1.TraverseRequest.peers:type_name -> yoregraph.shard.v1.Peer
-	34, // 32: yoregraph.shard.v1.TraverseResponse.found:type_name -> yoregraph.shard.v1.Depths
-	66, // 33: yoregraph.shard.v1.TraverseResponse.cost:type_name -> yoregraph.v1.ShardCost
-	34, // 34: yoregraph.shard.v1.HandRequest.vertices:type_name -> yoregraph.shard.v1.Depths
-	65, // 35: yoregraph.shard.v1.State.properties:type_name -> yoregraph.shard.v1.Property
-	40, // 36: yoregraph.shard.v1.Change.before:type_name -> yoregraph.shard.v1.State
-	40, // 37: yoregraph.shard.v1.Change.after:type_name -> yoregraph.shard.v1.State
-	7,  // 38: yoregraph.shard.v1.ChangesRequest.read:type_name -> yoregraph.shard.v1.Read
-	41, // 39: yoregraph.shard.v1.ChangesRequest.of:type_name -> yoregraph.shard.v1.Change
-	41, // 40: yoregraph.shard.v1.ChangesResponse.changes:type_name -> yoregraph.shard.v1.Change
-	7,  // 41: yoregraph.shard.v1.FeedRequest.read:type_name -> yoregraph.shard.v1.Read
-	41, // 42: yoregraph.shard.v1.FeedResponse.changes:type_name -> yoregraph.shard.v1.Change
-	59, // 43: yoregraph.shard.v1.ActivityRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
-	1,  // 44: yoregraph.shard.v1.CaptureRequest.step:type_name -> yoregraph.shard.v1.CaptureStep
-	7,  // 45: yoregraph.shard.v1.CaptureRequest.reads:type_name -> yoregraph.shard.v1.Read
-	7,  // 46: yoregraph.shard.v1.DumpRequest.read:type_name -> yoregraph.shard.v1.Read
-	7,  // 47: yoregraph.shard.v1.CountRequest.read:type_name -> yoregraph.shard.v1.Read
-	57, // 48: yoregraph.shard.v1.StatusRequest.reached:type_name -> yoregraph.shard.v1.Position
-	67, // 49: yoregraph.shard.v1.StatusResponse.replica:type_name -> yoregraph.v1.ReplicaStatus
-	57, // 50: yoregraph.shard.v1.StatusResponse.known_position:type_name -> yoregraph.shard.v1.Position
-	14, // 51: yoregraph.shard.v1.ShardService.Submit:input_type -> yoregraph.shard.v1.SubmitRequest
-	16, // 52: yoregraph.shard.v1.ShardService.Stamp:input_type -> yoregraph.shard.v1.StampRequest
-	8,  // 53: yoregraph.shard.v1.ShardService.Inspect:input_type -> yoregraph.shard.v1.InspectRequest
-	11, // 54: yoregraph.shard.v1.ShardService.Catalog:input_type -> yoregraph.shard.v1.CatalogRequest
-	18, // 55: yoregraph.shard.v1.ShardService.Lookup:input_type -> yoregraph.shard.v1.LookupRequest
-	20, // 56: yoregraph.shard.v1.ShardService.Names:input_type -> yoregraph.shard.v1.NamesRequest
-	22, // 57: yoregraph.shard.v1.ShardService.Get:input_type -> yoregraph.shard.v1.GetRequest
-	25, // 58: yoregraph.shard.v1.ShardService.Vertices:input_type -> yoregraph.shard.v1.VerticesRequest
-	29, // 59: yoregraph.shard.v1.ShardService.Edges:input_type -> yoregraph.shard.v1.EdgesRequest
-	32, // 60: yoregraph.shard.v1.ShardService.Expand:input_type -> yoregraph.shard.v1.ExpandRequest
-	35, // 61: yoregraph.shard.v1.ShardService.Traverse:input_type -> yoregraph.shard.v1.TraverseRequest
-	38, // 62: yoregraph.shard.v1.ShardService.Hand:input_type -> yoregraph.shard.v1.HandRequest
-	42, // 63: yoregraph.shard.v1.ShardService.Changes:input_type -> yoregraph.shard.v1.ChangesRequest
-	44, // 64: yoregraph.shard.v1.ShardService.Feed:input_type -> yoregraph.shard.v1.FeedRequest
-	46, // 65: yoregraph.shard.v1.ShardService.Activity:input_type -> yoregraph.shard.v1.ActivityRequest
-	48, // 66: yoregraph.shard.v1.ShardService.Capture:input_type -> yoregraph.shard.v1.CaptureRequest
-	50, // 67: yoregraph.shard.v1.ShardService.Dump:input_type -> yoregraph.shard.v1.DumpRequest
-	52, // 68: yoregraph.shard.v1.ShardService.Count:input_type -> yoregraph.shard.v1.CountRequest
-	54, // 69: yoregraph.shard.v1.ShardService.Join:input_type -> yoregraph.shard.v1.JoinRequest
-	56, // 70: yoregraph.shard.v1.ShardService.Status:input_type -> yoregraph.shard.v1.StatusRequest
-	4,  // 71: yoregraph.shard.v1.ShardService.Version:input_type -> yoregraph.shard.v1.VersionRequest
-	2,  // 72: yoregraph.shard.v1.ManagerService.Stopped:input_type -> yoregraph.shard.v1.StoppedRequest
-	15, // 73: yoregraph.shard.v1.ShardService.Submit:output_type -> yoregraph.shard.v1.SubmitResponse
-	17, // 74: yoregraph.shard.v1.ShardService.Stamp:output_type -> yoregraph.shard.v1.StampResponse
-	9,  // 75: yoregraph.shard.v1.ShardService.Inspect:output_type -> yoregraph.shard.v1.InspectResponse
-	12, // 76: yoregraph.shard.v1.ShardService.Catalog:output_type -> yoregraph.shard.v1.CatalogResponse
-	19, // 77: yoregraph.shard.v1.ShardService.Lookup:output_type -> yoregraph.shard.v1.LookupResponse
-	21, // 78: yoregraph.shard.v1.ShardService.Names:output_type -> yoregraph.shard.v1.NamesResponse
-	23, // 79: yoregraph.shard.v1.ShardService.Get:output_type -> yoregraph.shard.v1.GetResponse
-	28, // 80: yoregraph.shard.v1.ShardService.Vertices:output_type -> yoregraph.shard.v1.VerticesResponse
-	31, // 81: yoregraph.shard.v1.ShardService.Edges:output_type -> yoregraph.shard.v1.EdgesResponse
-	33, // 82: yoregraph.shard.v1.ShardService.Expand:output_type -> yoregraph.shard.v1.ExpandResponse
-	37, // 83: yoregraph.shard.v1.ShardService.Traverse:output_type -> yoregraph.shard.v1.TraverseResponse
-	39, // 84: yoregraph.shard.v1.ShardService.Hand:output_type -> yoregraph.shard.v1.HandResponse
-	43, // 85: yoregraph.shard.v1.ShardService.Changes:output_type -> yoregraph.shard.v1.ChangesResponse
-	45, // 86: yoregraph.shard.v1.ShardService.Feed:output_type -> yoregraph.shard.v1.FeedResponse
-	47, // 87: yoregraph.shard.v1.ShardService.Activity:output_type -> yoregraph.shard.v1.ActivityResponse
-	49, // 88: yoregraph.shard.v1.ShardService.Capture:output_type -> yoregraph.shard.v1.CaptureResponse
-	51, // 89: yoregraph.shard.v1.ShardService.Dump:output_type -> yoregraph.shard.v1.DumpResponse
-	53, // 90: yoregraph.shard.v1.ShardService.Count:output_type -> yoregraph.shard.v1.CountResponse
-	55, // 91: yoregraph.shard.v1.ShardService.Join:output_type -> yoregraph.shard.v1.JoinResponse
-	58, // 92: yoregraph.shard.v1.ShardService.Status:output_type -> yoregraph.shard.v1.StatusResponse
-	5,  // 93: yoregraph.shard.v1.ShardService.Version:output_type -> yoregraph.shard.v1.VersionResponse
-	3,  // 94: yoregraph.shard.v1.ManagerService.Stopped:output_type -> yoregraph.shard.v1.StoppedResponse
-	73, // [73:95] is the sub-list for method output_type
-	51, // [51:73] is the sub-list for method input_type
-	51, // [51:51] is the sub-list for extension type_name
-	51, // [51:51] is the sub-list for extension extendee
-	0,  // [0:51] is the sub-list for field type_name
+	7,  // 29: yoregraph.shard.v1.HopsRequest.read:type_name -> yoregraph.shard.v1.Read
+	26, // 30: yoregraph.shard.v1.HopsRequest.walk:type_name -> yoregraph.shard.v1.Walk
+	7,  // 31: yoregraph.shard.v1.HopRequest.read:type_name -> yoregraph.shard.v1.Read
+	26, // 32: yoregraph.shard.v1.HopRequest.walk:type_name -> yoregraph.shard.v1.Walk
+	30, // 33: yoregraph.shard.v1.HopResponse.edge:type_name -> yoregraph.shard.v1.Edge
+	7,  // 34: yoregraph.shard.v1.TraverseRequest.read:type_name -> yoregraph.shard.v1.Read
+	26, // 35: yoregraph.shard.v1.TraverseRequest.walk:type_name -> yoregraph.shard.v1.Walk
+	40, // 36: yoregraph.shard.v1.TraverseRequest.peers:type_name -> yoregraph.shard.v1.Peer
+	38, // 37: yoregraph.shard.v1.TraverseResponse.found:type_name -> yoregraph.shard.v1.Depths
+	70, // 38: yoregraph.shard.v1.TraverseResponse.cost:type_name -> yoregraph.v1.ShardCost
+	38, // 39: yoregraph.shard.v1.HandRequest.vertices:type_name -> yoregraph.shard.v1.Depths
+	69, // 40: yoregraph.shard.v1.State.properties:type_name -> yoregraph.shard.v1.Property
+	44, // 41: yoregraph.shard.v1.Change.before:type_name -> yoregraph.shard.v1.State
+	44, // 42: yoregraph.shard.v1.Change.after:type_name -> yoregraph.shard.v1.State
+	7,  // 43: yoregraph.shard.v1.ChangesRequest.read:type_name -> yoregraph.shard.v1.Read
+	45, // 44: yoregraph.shard.v1.ChangesRequest.of:type_name -> yoregraph.shard.v1.Change
+	45, // 45: yoregraph.shard.v1.ChangesResponse.changes:type_name -> yoregraph.shard.v1.Change
+	7,  // 46: yoregraph.shard.v1.FeedRequest.read:type_name -> yoregraph.shard.v1.Read
+	45, // 47: yoregraph.shard.v1.FeedResponse.changes:type_name -> yoregraph.shard.v1.Change
+	63, // 48: yoregraph.shard.v1.ActivityRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	1,  // 49: yoregraph.shard.v1.CaptureRequest.step:type_name -> yoregraph.shard.v1.CaptureStep
+	7,  // 50: yoregraph.shard.v1.CaptureRequest.reads:type_name -> yoregraph.shard.v1.Read
+	7,  // 51: yoregraph.shard.v1.DumpRequest.read:type_name -> yoregraph.shard.v1.Read
+	7,  // 52: yoregraph.shard.v1.CountRequest.read:type_name -> yoregraph.shard.v1.Read
+	61, // 53: yoregraph.shard.v1.StatusRequest.reached:type_name -> yoregraph.shard.v1.Position
+	71, // 54: yoregraph.shard.v1.StatusResponse.replica:type_name -> yoregraph.v1.ReplicaStatus
+	61, // 55: yoregraph.shard.v1.StatusResponse.known_position:type_name -> yoregraph.shard.v1.Position
+	14, // 56: yoregraph.shard.v1.ShardService.Submit:input_type -> yoregraph.shard.v1.SubmitRequest
+	16, // 57: yoregraph.shard.v1.ShardService.Stamp:input_type -> yoregraph.shard.v1.StampRequest
+	8,  // 58: yoregraph.shard.v1.ShardService.Inspect:input_type -> yoregraph.shard.v1.InspectRequest
+	11, // 59: yoregraph.shard.v1.ShardService.Catalog:input_type -> yoregraph.shard.v1.CatalogRequest
+	18, // 60: yoregraph.shard.v1.ShardService.Lookup:input_type -> yoregraph.shard.v1.LookupRequest
+	20, // 61: yoregraph.shard.v1.ShardService.Names:input_type -> yoregraph.shard.v1.NamesRequest
+	22, // 62: yoregraph.shard.v1.ShardService.Get:input_type -> yoregraph.shard.v1.GetRequest
+	25, // 63: yoregraph.shard.v1.ShardService.Vertices:input_type -> yoregraph.shard.v1.VerticesRequest
+	29, // 64: yoregraph.shard.v1.ShardService.Edges:input_type -> yoregraph.shard.v1.EdgesRequest
+	32, // 65: yoregraph.shard.v1.ShardService.Expand:input_type -> yoregraph.shard.v1.ExpandRequest
+	34, // 66: yoregraph.shard.v1.ShardService.Hops:input_type -> yoregraph.shard.v1.HopsRequest
+	36, // 67: yoregraph.shard.v1.ShardService.Hop:input_type -> yoregraph.shard.v1.HopRequest
+	39, // 68: yoregraph.shard.v1.ShardService.Traverse:input_type -> yoregraph.shard.v1.TraverseRequest
+	42, // 69: yoregraph.shard.v1.ShardService.Hand:input_type -> yoregraph.shard.v1.HandRequest
+	46, // 70: yoregraph.shard.v1.ShardService.Changes:input_type -> yoregraph.shard.v1.ChangesRequest
+	48, // 71: yoregraph.shard.v1.ShardService.Feed:input_type -> yoregraph.shard.v1.FeedRequest
+	50, // 72: yoregraph.shard.v1.ShardService.Activity:input_type -> yoregraph.shard.v1.ActivityRequest
+	52, // 73: yoregraph.shard.v1.ShardService.Capture:input_type -> yoregraph.shard.v1.CaptureRequest
+	54, // 74: yoregraph.shard.v1.ShardService.Dump:input_type -> yoregraph.shard.v1.DumpRequest
+	56, // 75: yoregraph.shard.v1.ShardService.Count:input_type -> yoregraph.shard.v1.CountRequest
+	58, // 76: yoregraph.shard.v1.ShardService.Join:input_type -> yoregraph.shard.v1.JoinRequest
+	60, // 77: yoregraph.shard.v1.ShardService.Status:input_type -> yoregraph.shard.v1.StatusRequest
+	4,  // 78: yoregraph.shard.v1.ShardService.Version:input_type -> yoregraph.shard.v1.VersionRequest
+	2,  // 79: yoregraph.shard.v1.ManagerService.Stopped:input_type -> yoregraph.shard.v1.StoppedRequest
+	15, // 80: yoregraph.shard.v1.ShardService.Submit:output_type -> yoregraph.shard.v1.SubmitResponse
+	17, // 81: yoregraph.shard.v1.ShardService.Stamp:output_type -> yoregraph.shard.v1.StampResponse
+	9,  // 82: yoregraph.shard.v1.ShardService.Inspect:output_type -> yoregraph.shard.v1.InspectResponse
+	12, // 83: yoregraph.shard.v1.ShardService.Catalog:output_type -> yoregraph.shard.v1.CatalogResponse
+	19, // 84: yoregraph.shard.v1.ShardService.Lookup:output_type -> yoregraph.shard.v1.LookupResponse
+	21, // 85: yoregraph.shard.v1.ShardService.Names:output_type -> yoregraph.shard.v1.NamesResponse
+	23, // 86: yoregraph.shard.v1.ShardService.Get:output_type -> yoregraph.shard.v1.GetResponse
+	28, // 87: yoregraph.shard.v1.ShardService.Vertices:output_type -> yoregraph.shard.v1.VerticesResponse
+	31, // 88: yoregraph.shard.v1.ShardService.Edges:output_type -> yoregraph.shard.v1.EdgesResponse
+	33, // 89: yoregraph.shard.v1.ShardService.Expand:output_type -> yoregraph.shard.v1.ExpandResponse
+	35, // 90: yoregraph.shard.v1.ShardService.Hops:output_type -> yoregraph.shard.v1.HopsResponse
+	37, // 91: yoregraph.shard.v1.ShardService.Hop:output_type -> yoregraph.shard.v1.HopResponse
+	41, // 92: yoregraph.shard.v1.ShardService.Traverse:output_type -> yoregraph.shard.v1.TraverseResponse
+	43, // 93: yoregraph.shard.v1.ShardService.Hand:output_type -> yoregraph.shard.v1.HandResponse
+	47, // 94: yoregraph.shard.v1.ShardService.Changes:output_type -> yoregraph.shard.v1.ChangesResponse
+	49, // 95: yoregraph.shard.v1.ShardService.Feed:output_type -> yoregraph.shard.v1.FeedResponse
+	51, // 96: yoregraph.shard.v1.ShardService.Activity:output_type -> yoregraph.shard.v1.ActivityResponse
+	53, // 97: yoregraph.shard.v1.ShardService.Capture:output_type -> yoregraph.shard.v1.CaptureResponse
+	55, // 98: yoregraph.shard.v1.ShardService.Dump:output_type -> yoregraph.shard.v1.DumpResponse
+	57, // 99: yoregraph.shard.v1.ShardService.Count:output_type -> yoregraph.shard.v1.CountResponse
+	59, // 100: yoregraph.shard.v1.ShardService.Join:output_type -> yoregraph.shard.v1.JoinResponse
+	62, // 101: yoregraph.shard.v1.ShardService.Status:output_type -> yoregraph.shard.v1.StatusResponse
+	5,  // 102: yoregraph.shard.v1.ShardService.Version:output_type -> yoregraph.shard.v1.VersionResponse
+	3,  // 103: yoregraph.shard.v1.ManagerService.Stopped:output_type -> yoregraph.shard.v1.StoppedResponse
+	80, // [80:104] is the sub-list for method output_type
+	56, // [56:80] is the sub-list for method input_type
+	56, // [56:56] is the sub-list for extension type_name
+	56, // [56:56] is the sub-list for extension extendee
+	0,  // [0:56] is the sub-list for field type_name
 }
 
 func init() { file_shardrpc_shard_proto_init() }
@@ -4114,15 +4413,16 @@ func file_shardrpc_shard_proto_init() {
 	file_shardrpc_shard_proto_msgTypes[6].OneofWrappers = []any{}
 	file_shardrpc_shard_proto_msgTypes[20].OneofWrappers = []any{}
 	file_shardrpc_shard_proto_msgTypes[24].OneofWrappers = []any{}
-	file_shardrpc_shard_proto_msgTypes[52].OneofWrappers = []any{}
-	file_shardrpc_shard_proto_msgTypes[54].OneofWrappers = []any{}
+	file_shardrpc_shard_proto_msgTypes[31].OneofWrappers = []any{}
+	file_shardrpc_shard_proto_msgTypes[56].OneofWrappers = []any{}
+	file_shardrpc_shard_proto_msgTypes[58].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_shardrpc_shard_proto_rawDesc), len(file_shardrpc_shard_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   57,
+			NumMessages:   61,
 			NumExtensions: 0,
 			NumServices:   2,
 		},

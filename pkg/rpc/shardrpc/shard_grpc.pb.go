@@ -32,6 +32,8 @@ const (
 	ShardService_Vertices_FullMethodName = "/yoregraph.shard.v1.ShardService/Vertices"
 	ShardService_Edges_FullMethodName    = "/yoregraph.shard.v1.ShardService/Edges"
 	ShardService_Expand_FullMethodName   = "/yoregraph.shard.v1.ShardService/Expand"
+	ShardService_Hops_FullMethodName     = "/yoregraph.shard.v1.ShardService/Hops"
+	ShardService_Hop_FullMethodName      = "/yoregraph.shard.v1.ShardService/Hop"
 	ShardService_Traverse_FullMethodName = "/yoregraph.shard.v1.ShardService/Traverse"
 	ShardService_Hand_FullMethodName     = "/yoregraph.shard.v1.ShardService/Hand"
 	ShardService_Changes_FullMethodName  = "/yoregraph.shard.v1.ShardService/Changes"
@@ -77,6 +79,10 @@ type ShardServiceClient interface {
 	Edges(ctx context.Context, in *EdgesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[EdgesResponse], error)
 	// Expand returns the vertices that are one step from a BFS frontier.
 	Expand(ctx context.Context, in *ExpandRequest, opts ...grpc.CallOption) (*ExpandResponse, error)
+	// Hops is Expand for a chronological traversal. It needs cluster version 2, as does Hop.
+	Hops(ctx context.Context, in *HopsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[HopsResponse], error)
+	// Hop names the edge that one hop of a chronological path follows.
+	Hop(ctx context.Context, in *HopRequest, opts ...grpc.CallOption) (*HopResponse, error)
 	// Traverse runs this shard's share of an asynchronous BFS, for as long as the stream lasts.
 	Traverse(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[TraverseRequest, TraverseResponse], error)
 	// Hand is called by one shard on another in an asynchronous BFS. It passes on vertices
@@ -229,9 +235,38 @@ func (c *shardServiceClient) Expand(ctx context.Context, in *ExpandRequest, opts
 	return out, nil
 }
 
+func (c *shardServiceClient) Hops(ctx context.Context, in *HopsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[HopsResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &ShardService_ServiceDesc.Streams[2], ShardService_Hops_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[HopsRequest, HopsResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ShardService_HopsClient = grpc.ServerStreamingClient[HopsResponse]
+
+func (c *shardServiceClient) Hop(ctx context.Context, in *HopRequest, opts ...grpc.CallOption) (*HopResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(HopResponse)
+	err := c.cc.Invoke(ctx, ShardService_Hop_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *shardServiceClient) Traverse(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[TraverseRequest, TraverseResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &ShardService_ServiceDesc.Streams[2], ShardService_Traverse_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &ShardService_ServiceDesc.Streams[3], ShardService_Traverse_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -254,7 +289,7 @@ func (c *shardServiceClient) Hand(ctx context.Context, in *HandRequest, opts ...
 
 func (c *shardServiceClient) Changes(ctx context.Context, in *ChangesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ChangesResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &ShardService_ServiceDesc.Streams[3], ShardService_Changes_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &ShardService_ServiceDesc.Streams[4], ShardService_Changes_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -293,7 +328,7 @@ func (c *shardServiceClient) Activity(ctx context.Context, in *ActivityRequest, 
 
 func (c *shardServiceClient) Capture(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[CaptureRequest, CaptureResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &ShardService_ServiceDesc.Streams[4], ShardService_Capture_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &ShardService_ServiceDesc.Streams[5], ShardService_Capture_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -306,7 +341,7 @@ type ShardService_CaptureClient = grpc.BidiStreamingClient[CaptureRequest, Captu
 
 func (c *shardServiceClient) Dump(ctx context.Context, in *DumpRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[DumpResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &ShardService_ServiceDesc.Streams[5], ShardService_Dump_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &ShardService_ServiceDesc.Streams[6], ShardService_Dump_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -395,6 +430,10 @@ type ShardServiceServer interface {
 	Edges(*EdgesRequest, grpc.ServerStreamingServer[EdgesResponse]) error
 	// Expand returns the vertices that are one step from a BFS frontier.
 	Expand(context.Context, *ExpandRequest) (*ExpandResponse, error)
+	// Hops is Expand for a chronological traversal. It needs cluster version 2, as does Hop.
+	Hops(*HopsRequest, grpc.ServerStreamingServer[HopsResponse]) error
+	// Hop names the edge that one hop of a chronological path follows.
+	Hop(context.Context, *HopRequest) (*HopResponse, error)
 	// Traverse runs this shard's share of an asynchronous BFS, for as long as the stream lasts.
 	Traverse(grpc.BidiStreamingServer[TraverseRequest, TraverseResponse]) error
 	// Hand is called by one shard on another in an asynchronous BFS. It passes on vertices
@@ -458,6 +497,12 @@ func (UnimplementedShardServiceServer) Edges(*EdgesRequest, grpc.ServerStreaming
 }
 func (UnimplementedShardServiceServer) Expand(context.Context, *ExpandRequest) (*ExpandResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Expand not implemented")
+}
+func (UnimplementedShardServiceServer) Hops(*HopsRequest, grpc.ServerStreamingServer[HopsResponse]) error {
+	return status.Error(codes.Unimplemented, "method Hops not implemented")
+}
+func (UnimplementedShardServiceServer) Hop(context.Context, *HopRequest) (*HopResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Hop not implemented")
 }
 func (UnimplementedShardServiceServer) Traverse(grpc.BidiStreamingServer[TraverseRequest, TraverseResponse]) error {
 	return status.Error(codes.Unimplemented, "method Traverse not implemented")
@@ -679,6 +724,35 @@ func _ShardService_Expand_Handler(srv interface{}, ctx context.Context, dec func
 	return interceptor(ctx, in, info, handler)
 }
 
+func _ShardService_Hops_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(HopsRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(ShardServiceServer).Hops(m, &grpc.GenericServerStream[HopsRequest, HopsResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ShardService_HopsServer = grpc.ServerStreamingServer[HopsResponse]
+
+func _ShardService_Hop_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(HopRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ShardServiceServer).Hop(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ShardService_Hop_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ShardServiceServer).Hop(ctx, req.(*HopRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _ShardService_Traverse_Handler(srv interface{}, stream grpc.ServerStream) error {
 	return srv.(ShardServiceServer).Traverse(&grpc.GenericServerStream[TraverseRequest, TraverseResponse]{ServerStream: stream})
 }
@@ -881,6 +955,10 @@ var ShardService_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _ShardService_Expand_Handler,
 		},
 		{
+			MethodName: "Hop",
+			Handler:    _ShardService_Hop_Handler,
+		},
+		{
 			MethodName: "Hand",
 			Handler:    _ShardService_Hand_Handler,
 		},
@@ -918,6 +996,11 @@ var ShardService_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "Edges",
 			Handler:       _ShardService_Edges_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "Hops",
+			Handler:       _ShardService_Hops_Handler,
 			ServerStreams: true,
 		},
 		{

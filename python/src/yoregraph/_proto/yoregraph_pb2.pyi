@@ -659,7 +659,7 @@ class Visit(_message.Message):
     def __init__(self, id: _Optional[str] = ..., key: _Optional[str] = ..., depth: _Optional[int] = ..., labels: _Optional[_Iterable[str]] = ..., properties: _Optional[_Mapping[str, Value]] = ..., arrived: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class BFSResponse(_message.Message):
-    __slots__ = ("page", "count", "vertices", "truncated", "edges", "explanation", "columns")
+    __slots__ = ("page", "count", "vertices", "truncated", "edges", "explanation", "columns", "since")
     PAGE_FIELD_NUMBER: _ClassVar[int]
     COUNT_FIELD_NUMBER: _ClassVar[int]
     VERTICES_FIELD_NUMBER: _ClassVar[int]
@@ -667,6 +667,7 @@ class BFSResponse(_message.Message):
     EDGES_FIELD_NUMBER: _ClassVar[int]
     EXPLANATION_FIELD_NUMBER: _ClassVar[int]
     COLUMNS_FIELD_NUMBER: _ClassVar[int]
+    SINCE_FIELD_NUMBER: _ClassVar[int]
     page: Page
     count: int
     vertices: _containers.RepeatedCompositeFieldContainer[Visit]
@@ -674,21 +675,24 @@ class BFSResponse(_message.Message):
     edges: _containers.RepeatedCompositeFieldContainer[Edge]
     explanation: Explanation
     columns: VisitColumns
-    def __init__(self, page: _Optional[_Union[Page, _Mapping]] = ..., count: _Optional[int] = ..., vertices: _Optional[_Iterable[_Union[Visit, _Mapping]]] = ..., truncated: bool = ..., edges: _Optional[_Iterable[_Union[Edge, _Mapping]]] = ..., explanation: _Optional[_Union[Explanation, _Mapping]] = ..., columns: _Optional[_Union[VisitColumns, _Mapping]] = ...) -> None: ...
+    since: _timestamp_pb2.Timestamp
+    def __init__(self, page: _Optional[_Union[Page, _Mapping]] = ..., count: _Optional[int] = ..., vertices: _Optional[_Iterable[_Union[Visit, _Mapping]]] = ..., truncated: bool = ..., edges: _Optional[_Iterable[_Union[Edge, _Mapping]]] = ..., explanation: _Optional[_Union[Explanation, _Mapping]] = ..., columns: _Optional[_Union[VisitColumns, _Mapping]] = ..., since: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class VisitColumns(_message.Message):
-    __slots__ = ("shards", "uuids", "keys", "key_lengths", "depths")
+    __slots__ = ("shards", "uuids", "keys", "key_lengths", "depths", "arrived")
     SHARDS_FIELD_NUMBER: _ClassVar[int]
     UUIDS_FIELD_NUMBER: _ClassVar[int]
     KEYS_FIELD_NUMBER: _ClassVar[int]
     KEY_LENGTHS_FIELD_NUMBER: _ClassVar[int]
     DEPTHS_FIELD_NUMBER: _ClassVar[int]
+    ARRIVED_FIELD_NUMBER: _ClassVar[int]
     shards: _containers.RepeatedScalarFieldContainer[int]
     uuids: bytes
     keys: str
     key_lengths: _containers.RepeatedScalarFieldContainer[int]
     depths: _containers.RepeatedScalarFieldContainer[int]
-    def __init__(self, shards: _Optional[_Iterable[int]] = ..., uuids: _Optional[bytes] = ..., keys: _Optional[str] = ..., key_lengths: _Optional[_Iterable[int]] = ..., depths: _Optional[_Iterable[int]] = ...) -> None: ...
+    arrived: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, shards: _Optional[_Iterable[int]] = ..., uuids: _Optional[bytes] = ..., keys: _Optional[str] = ..., key_lengths: _Optional[_Iterable[int]] = ..., depths: _Optional[_Iterable[int]] = ..., arrived: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class Explanation(_message.Message):
     __slots__ = ("algorithm", "levels", "shards")
@@ -744,16 +748,18 @@ class Hop(_message.Message):
     def __init__(self, edge: _Optional[_Union[Edge, _Mapping]] = ..., at: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class PathResponse(_message.Message):
-    __slots__ = ("at", "vertices", "graph_id", "hops")
+    __slots__ = ("at", "vertices", "graph_id", "hops", "since")
     AT_FIELD_NUMBER: _ClassVar[int]
     VERTICES_FIELD_NUMBER: _ClassVar[int]
     GRAPH_ID_FIELD_NUMBER: _ClassVar[int]
     HOPS_FIELD_NUMBER: _ClassVar[int]
+    SINCE_FIELD_NUMBER: _ClassVar[int]
     at: _timestamp_pb2.Timestamp
     vertices: _containers.RepeatedCompositeFieldContainer[Vertex]
     graph_id: str
     hops: _containers.RepeatedCompositeFieldContainer[Hop]
-    def __init__(self, at: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., vertices: _Optional[_Iterable[_Union[Vertex, _Mapping]]] = ..., graph_id: _Optional[str] = ..., hops: _Optional[_Iterable[_Union[Hop, _Mapping]]] = ...) -> None: ...
+    since: _timestamp_pb2.Timestamp
+    def __init__(self, at: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., vertices: _Optional[_Iterable[_Union[Vertex, _Mapping]]] = ..., graph_id: _Optional[str] = ..., hops: _Optional[_Iterable[_Union[Hop, _Mapping]]] = ..., since: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class Index(_message.Message):
     __slots__ = ("property", "edges")
