@@ -79,7 +79,7 @@ func (g *Graph) commit(ctx context.Context, request *rpc.CommitRequest, options 
 	o := gatherWrite(options)
 	empty := new(rpc.Mutation)
 	if err := o.fill(empty); err != nil || empty.SizeVT() > 0 {
-		return 0, invalid("properties, labels, types and conditions belong to one write, not to a whole batch or transaction")
+		return 0, invalid("properties, labels, types, keys and conditions belong to one write, not to a whole batch or transaction")
 	}
 	if len(request.GetMutations()) == 0 {
 		now, err := g.Now(ctx)

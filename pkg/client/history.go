@@ -57,15 +57,14 @@ func (r *Reader) VertexHistory(ctx context.Context, vertex Ref) iter.Seq2[Change
 	return items(ctx, r, rpc.GraphServiceClient.History, request, (*rpc.HistoryResponse).GetChanges, changeOf)
 }
 
-// EdgeHistory is VertexHistory for an edge. It takes the option [Type].
+// EdgeHistory is VertexHistory for an edge. It takes the options [Type] and [EdgeKey].
 func (r *Reader) EdgeHistory(ctx context.Context, from, to Ref, options ...ReadOption) iter.Seq2[Change, error] {
-	o := gatherRead(options)
-	if err := o.check(from.ref(), to.ref()); err != nil {
+	name := gatherRead(options).edgeBetween(from, to)
+	if err := name.check(); err != nil {
 		return failed[Change](err)
 	}
-	edge := &rpc.EdgeRef{From: from.ref(), To: to.ref(), Type: o.edgeType}
 	request := func(view *rpc.View) *rpc.HistoryRequest {
-		return &rpc.HistoryRequest{View: view, Element: &rpc.HistoryRequest_Edge{Edge: edge}}
+		return &rpc.HistoryRequest{View: view, Element: &rpc.HistoryRequest_Edge{Edge: name.proto()}}
 	}
 	return items(ctx, r, rpc.GraphServiceClient.History, request, (*rpc.HistoryResponse).GetChanges, changeOf)
 }

@@ -9,8 +9,8 @@ import (
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 )
 
-// WriteOption is data for a write ([Props], [Labels], [RemoveLabels], [Type], [Near]), a
-// condition ([IfAbsent], [IfPresent], [IfUnchangedSince]), or a setting for a whole
+// WriteOption is data for a write ([Props], [Labels], [RemoveLabels], [Type], [EdgeKey], [Near]),
+// a condition ([IfAbsent], [IfPresent], [IfUnchangedSince]), or a setting for a whole
 // request ([RequestID], [OwnTime], [Writer], [Backfill]).
 type WriteOption interface{ applyWrite(*writeOptions) }
 
@@ -20,7 +20,7 @@ type ReadOption interface{ applyRead(*readOptions) }
 type writeOptions struct {
 	props                Props
 	labels, removeLabels []string
-	edgeType             string
+	edgeType, edgeKey    string
 	near                 []*rpc.VertexRef
 	ifAbsent, ifPresent  bool
 	unchangedSince       *timestamppb.Timestamp
@@ -37,6 +37,7 @@ type requestOptions struct {
 
 type readOptions struct {
 	edgeType                      string // the last Type given, for a read of one edge
+	edgeKey                       string
 	radius                        *int32
 	algorithm                     rpc.Algorithm
 	direction                     rpc.Direction
@@ -68,8 +69,11 @@ func (o *writeOptions) fill(m *rpc.Mutation) error {
 	edge := m.GetEdge()
 	if edge != nil {
 		edge.Type = o.edgeType
+		edge.Key = o.edgeKey
 	} else if o.edgeType != "" {
 		return invalid("a vertex cannot have a type; give it a label")
+	} else if o.edgeKey != "" {
+		return invalid("a vertex cannot have an edge key; name it with a Key")
 	}
 	properties, err := o.props.proto()
 	if err != nil {
@@ -89,7 +93,7 @@ func (o *writeOptions) fill(m *rpc.Mutation) error {
 	if err := checkRefs(m.GetVertex(), edge.GetFrom(), edge.GetTo()); err != nil {
 		return err
 	}
-	if err := checkText(o.edgeType); err != nil {
+	if err := checkText(o.edgeType, o.edgeKey); err != nil {
 		return err
 	}
 	if err := checkText(o.labels...); err != nil {
@@ -210,8 +214,11 @@ func WithEdges() ReadOption { return readFunc(func(o *readOptions) { o.withEdges
 // Explain makes [Reader.Traverse] or [Reader.Count] say what it cost.
 func Explain() ReadOption { return readFunc(func(o *readOptions) { o.explain = true }) }
 
-// check fails if the options, or the vertices of the read, hold text that cannot be sent.
+// check is for a read of many edges. It fails if the options, or the vertices of the read, cannot be sent.
 func (o readOptions) check(refs ...*rpc.VertexRef) error {
+	if o.edgeKey != "" {
+		return invalid("an edge key names one edge, and this read is of many; give the key to Edge or EdgeHistory")
+	}
 	if err := checkRefs(refs...); err != nil {
 		return err
 	}

@@ -44,6 +44,7 @@ type Edge struct {
 	Type     Type
 	Props    Props
 	At       Time
+	Key      EdgeKey // empty if it has none
 }
 
 // Stats is the size of a graph at the time At.
@@ -111,6 +112,7 @@ func edgeOf(e *rpc.Edge, at Time) Edge {
 		Type:  Type(e.GetType()),
 		Props: propsOf(e.GetProperties()),
 		At:    at,
+		Key:   EdgeKey(e.GetKey()),
 	}
 }
 
@@ -126,16 +128,16 @@ func (r *Reader) Vertex(ctx context.Context, vertex Ref) (Vertex, error) {
 	return vertexOf(got.GetVertex(), timeOf(got.GetAt())), nil
 }
 
-// Edge returns an edge, or [ErrEdgeNotFound]. It takes the option [Type].
+// Edge returns an edge, or [ErrEdgeNotFound]. It takes the options [Type] and [EdgeKey].
 func (r *Reader) Edge(ctx context.Context, from, to Ref, options ...ReadOption) (Edge, error) {
-	ref := &rpc.EdgeRef{From: from.ref(), To: to.ref(), Type: gatherRead(options).edgeType}
-	if err := checkRefs(ref.GetFrom(), ref.GetTo()); err != nil {
+	return r.edge(ctx, gatherRead(options).edgeBetween(from, to))
+}
+
+func (r *Reader) edge(ctx context.Context, name edgeName) (Edge, error) {
+	if err := name.check(); err != nil {
 		return Edge{}, err
 	}
-	if err := checkText(ref.GetType()); err != nil {
-		return Edge{}, err
-	}
-	got, err := read(ctx, r, rpc.GraphServiceClient.GetEdge, &rpc.GetEdgeRequest{View: r.view(), Edge: ref})
+	got, err := read(ctx, r, rpc.GraphServiceClient.GetEdge, &rpc.GetEdgeRequest{View: r.view(), Edge: name.proto()})
 	if err != nil {
 		return Edge{}, err
 	}

@@ -82,7 +82,7 @@ type streamed interface {
 func identityOf[Raw streamed](raw Raw) any {
 	switch raw := any(raw).(type) {
 	case *rpc.Edge:
-		return [...]any{nameOf(raw.GetFrom()), nameOf(raw.GetTo()), raw.GetType()}
+		return [...]any{nameOf(raw.GetFrom()), nameOf(raw.GetTo()), raw.GetType(), raw.GetKey()}
 	case *rpc.Change:
 		return [...]any{identityOf(raw.GetVertex()), identityOf(raw.GetEdge()), timeOf(raw.GetAt())}
 	default:

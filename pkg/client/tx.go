@@ -216,7 +216,7 @@ func (tx *Tx) checkCondition(ctx context.Context, m *rpc.Mutation, refs []Ref) e
 	if m.GetEdge() == nil {
 		_, err = tx.readVertex(ctx, refs[0])
 	} else {
-		_, err = tx.readEdge(ctx, edgeName{refs[0], refs[1], Type(m.GetEdge().GetType())})
+		_, err = tx.readEdge(ctx, edgeName{refs[0], refs[1], m.GetEdge().GetType(), m.GetEdge().GetKey()})
 	}
 	if !m.GetIfAbsent() {
 		return err

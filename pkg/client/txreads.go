@@ -28,11 +28,11 @@ func (tx *Tx) Edge(ctx context.Context, from, to Ref, options ...ReadOption) (Ed
 	if err := tx.beginRead(ctx, from, to); err != nil {
 		return Edge{}, err
 	}
-	return tx.readEdge(ctx, edgeName{from, to, Type(gatherRead(options).edgeType)})
+	return tx.readEdge(ctx, gatherRead(options).edgeBetween(from, to))
 }
 
 func (tx *Tx) readEdge(ctx context.Context, name edgeName) (Edge, error) {
-	e, err := tx.reader().Edge(ctx, name.from, name.to, name.edgeType)
+	e, err := tx.reader().edge(ctx, name)
 	if err == nil || isNotFound(err) {
 		tx.reads.edges[name] = true
 	}
@@ -192,11 +192,6 @@ type readSet struct {
 	everything bool
 }
 
-type edgeName struct {
-	from, to Ref
-	edgeType Type
-}
-
 // maxReads is the size of a read set beyond which it is cheaper to check the whole graph.
 const maxReads = 10_000
 
@@ -216,7 +211,7 @@ func (r readSet) proto() *rpc.ReadSet {
 		set.Neighbors = append(set.Neighbors, v.ref())
 	}
 	for e := range r.edges {
-		set.Edges = append(set.Edges, &rpc.EdgeRef{From: e.from.ref(), To: e.to.ref(), Type: string(e.edgeType)})
+		set.Edges = append(set.Edges, e.proto())
 	}
 	return set
 }
