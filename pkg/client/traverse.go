@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"iter"
 	"slices"
@@ -15,6 +16,9 @@ type Reach struct {
 	At          Time
 	Truncated   bool         // whether a [Limit] made it smaller
 	Explanation *Explanation // only with [Explain]
+	// Since is the time that every hop of a [Chronological] BFS is after. Without the option [Since] it is
+	// nil, unless the graph has forgotten some of its past. It is then the oldest readable time.
+	Since *Time
 }
 
 // Traversal is the whole answer of a BFS.
@@ -44,25 +48,29 @@ func bfsRequest(starts Refs, o readOptions, countOnly bool) func(*rpc.View) *rpc
 			View: view, Starts: starts.refs(), Radius: o.radius, Direction: o.direction, Types: o.types, Limit: o.limit,
 			Algorithm: o.algorithm, CountOnly: countOnly,
 			WithProperties: o.withProps, WithEdges: o.withEdges, Explain: o.explain, AsColumns: true,
+			Since: o.since, Until: o.until, Where: o.where, Chronological: o.chronological,
 		}
 	}
 }
 
 // BFS lists the vertices within reach of the starts, in order of depth. The starts
 // must exist, and have depth 0. It takes the options [Radius], [Direction], [Type],
-// [Limit], [WithProps] and [Algorithm].
+// [Since], [Until], [Where], [Chronological], [Limit], [WithProps] and [Algorithm].
 func (r *Reader) BFS(ctx context.Context, starts Refs, options ...ReadOption) iter.Seq2[Visit, error] {
 	o := gatherRead(options)
-	if err := o.check(starts.refs()...); err != nil {
+	if err := o.checkTraversal(starts.refs()...); err != nil {
 		return failed[Visit](err)
 	}
 	o.withEdges = false
-	request := bfsRequest(starts, o, false)
 	return func(yield func(Visit, error) bool) {
+		// The oldest readable time moves, so a stream that resumes must ask for the one that it began with.
+		pinned := o
+		request := func(view *rpc.View) *rpc.BFSRequest { return bfsRequest(starts, pinned, false)(view) }
 		var visits visitPager
 		err := pages(ctx, r, rpc.GraphServiceClient.BFS, request, func(page *rpc.BFSResponse, first bool) error {
 			if first {
 				visits.resume.Restart()
+				pinned.since = cmp.Or(o.since, page.GetSince())
 			}
 			return visits.each(page, yield)
 		})
@@ -82,7 +90,7 @@ func (r *Reader) Traverse(ctx context.Context, starts Refs, options ...ReadOptio
 }
 
 func (r *Reader) traverse(ctx context.Context, starts Refs, o readOptions, countOnly bool) (Traversal, error) {
-	if err := o.check(starts.refs()...); err != nil {
+	if err := o.checkTraversal(starts.refs()...); err != nil {
 		return Traversal{}, err
 	}
 	var t Traversal
@@ -96,6 +104,7 @@ func (r *Reader) traverse(ctx context.Context, starts Refs, o readOptions, count
 			At:          timeOf(page.GetPage().GetAt()),
 			Truncated:   page.GetTruncated(),
 			Explanation: explanationOf(page.GetExplanation()),
+			Since:       optionalTime(page.GetSince()),
 		}
 		t.Visits = slices.Grow(t.Visits, len(page.GetVertices())+len(page.GetColumns().GetDepths()))
 		for _, e := range page.GetEdges() {
@@ -127,29 +136,42 @@ func explanationOf(e *rpc.Explanation) *Explanation {
 	return explanation
 }
 
-// Path is a shortest path at the time At.
+// Path is a shortest path at the time At, or the [Chronological] path that arrives first.
 type Path struct {
 	Vertices []Name // from one end to the other, or none if there is no path
 	At       Time
+	Hops     []Hop // in a chronological path, the hop from each vertex to the next
+	Since    *Time // as in [Reach]
 }
 
+// Hop is one step of a [Chronological] path. It follows the add of an edge at the time At, and has the
+// properties as that add left them. If the path goes against the edge, From and To are still the edge's own.
+type Hop struct{ Edge }
+
 // Path finds one shortest path between two vertices, which must exist. It takes the
-// options [Direction], [Type] and [Radius].
+// options [Direction], [Type], [Since], [Until], [Where] and [Radius].
+//
+// With [Chronological], it finds the path that arrives first and, of those, one with the fewest
+// hops. A vertex that such a path reaches may have been deleted since.
 func (r *Reader) Path(ctx context.Context, from, to Ref, options ...ReadOption) (Path, error) {
 	o := gatherRead(options)
-	if err := o.check(from.ref(), to.ref()); err != nil {
+	if err := o.checkTraversal(from.ref(), to.ref()); err != nil {
 		return Path{}, err
 	}
 	request := &rpc.PathRequest{
 		View: r.view(), From: from.ref(), To: to.ref(), Direction: o.direction, Types: o.types, Radius: o.radius,
+		Since: o.since, Until: o.until, Where: o.where, Chronological: o.chronological,
 	}
 	got, err := read(ctx, r, rpc.GraphServiceClient.Path, request)
 	if err != nil {
 		return Path{}, err
 	}
-	path := Path{At: timeOf(got.GetAt())}
+	path := Path{At: timeOf(got.GetAt()), Since: optionalTime(got.GetSince())}
 	for _, v := range got.GetVertices() {
 		path.Vertices = append(path.Vertices, nameOf(v))
+	}
+	for _, hop := range got.GetHops() {
+		path.Hops = append(path.Hops, Hop{edgeOf(hop.GetEdge(), timeOf(hop.GetAt()))})
 	}
 	return path, nil
 }

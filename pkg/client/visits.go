@@ -1,6 +1,7 @@
 package client
 
 import (
+	"github.com/yoregraph/yoregraph/internal/core/instant"
 	"github.com/yoregraph/yoregraph/internal/core/vertexid"
 	"github.com/yoregraph/yoregraph/internal/transport/wire"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
@@ -14,6 +15,9 @@ type Visit struct {
 	Props     Props    // likewise
 	At        Time
 	Truncated bool // whether a [Limit] left other vertices out of the answer
+	// Arrived is the earliest time at which a [Chronological] path within the radius ends here. That path may
+	// have more hops than Depth. A start has [Reach.Since], which may be nil. In any other BFS it is nil.
+	Arrived *Time
 }
 
 // visitPager turns the pages of a BFS into visits. A page has its vertices either as a list of
@@ -41,6 +45,7 @@ func (p *visitPager) eachInList(list []*rpc.Visit, visit Visit, yield func(Visit
 	for _, v := range list[repeats:] {
 		visit.Name = Name{ID(v.GetId()), Key(v.GetKey())}
 		visit.Depth = int(v.GetDepth())
+		visit.Arrived = optionalTime(v.GetArrived())
 		visit.Labels = v.GetLabels()
 		visit.Props = propsOf(v.GetProperties())
 		if !yield(visit, nil) {
@@ -65,12 +70,18 @@ func (p *visitPager) eachInColumns(columns *rpc.VisitColumns, visit Visit, yield
 		p.ids = vertexid.Append(p.ids, shard, columns.Uuids[i*vertexid.UUIDSize:])
 	}
 	ids, keys := ID(p.ids), Key(columns.GetKeys())
+	arrivals := make([]Time, len(columns.GetArrived())) // the visits point into it
 	for i, depth := range columns.GetDepths() {
 		idLength := vertexid.Length(columns.Shards[i])
 		keyLength := columns.KeyLengths[i]
 		visit.ID, ids = ids[:idLength], ids[idLength:]
 		visit.Key, keys = keys[:keyLength], keys[keyLength:]
 		visit.Depth = int(depth)
+		visit.Arrived = nil
+		if i < len(arrivals) && instant.Time(columns.Arrived[i]) != instant.Min {
+			arrivals[i] = Time(columns.Arrived[i])
+			visit.Arrived = &arrivals[i]
+		}
 		if i >= repeats && !yield(visit, nil) {
 			return errEnough
 		}

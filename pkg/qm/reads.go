@@ -128,7 +128,7 @@ func (m *manager) GetEdge(ctx context.Context, asked *rpc.GetEdgeRequest) (respo
 // Neighbors implements rpc.GraphServiceServer.
 func (m *manager) Neighbors(asked *rpc.NeighborsRequest, stream rpc.GraphService_NeighborsServer) error {
 	ctx := stream.Context()
-	walk, err := answer.ParseWalk(asked.GetDirection(), asked.GetTypes())
+	walk, err := answer.ParseWalk(asked)
 	if err != nil {
 		return err
 	}
@@ -157,7 +157,7 @@ func (m *manager) defaultAlgorithm() rpc.Algorithm {
 // BFS implements rpc.GraphServiceServer.
 func (m *manager) BFS(asked *rpc.BFSRequest, stream rpc.GraphService_BFSServer) error {
 	ctx := stream.Context()
-	traversal, err := answer.ParseTraversal(asked.GetDirection(), asked.GetTypes(), asked.Radius)
+	traversal, err := answer.ParseTraversal(asked, asked.Radius)
 	if err != nil {
 		return err
 	}
@@ -167,7 +167,7 @@ func (m *manager) BFS(asked *rpc.BFSRequest, stream rpc.GraphService_BFSServer) 
 
 // Path implements rpc.GraphServiceServer.
 func (m *manager) Path(ctx context.Context, asked *rpc.PathRequest) (response *rpc.PathResponse, err error) {
-	traversal, err := answer.ParseTraversal(asked.GetDirection(), asked.GetTypes(), asked.Radius)
+	traversal, err := answer.ParseTraversal(asked, asked.Radius)
 	if err != nil {
 		return nil, err
 	}
@@ -213,9 +213,13 @@ func (m *manager) Diff(asked *rpc.DiffRequest, stream rpc.GraphService_DiffServe
 	if asked.GetFrom() == nil {
 		return fault.New(fault.Invalid, "a diff needs the time to compare with")
 	}
-	traversal, err := answer.ParseTraversal(asked.GetDirection(), asked.GetTypes(), asked.Radius)
+	traversal, err := answer.ParseTraversal(asked, asked.Radius)
 	if err != nil {
 		return err
+	}
+	if len(asked.GetStarts()) == 0 && (traversal.HasWindow() || len(traversal.Where) > 0) {
+		return fault.New(fault.Invalid, "in a diff, since, until and where choose the edges to follow from the starts; "+
+			"give a start, or leave them out")
 	}
 	traversal.Algorithm = m.defaultAlgorithm()
 	since, err := oracle.ParseTime(asked.GetFrom())

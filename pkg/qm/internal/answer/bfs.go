@@ -70,7 +70,7 @@ func (r *Reader) BFS(ctx context.Context, asked *rpc.BFSRequest, traversal read.
 
 	reached := levels.Handles()
 	slices.Sort(reached)
-	among := read.EdgeQuery{Vertices: reached, Walk: read.Walk{Direction: bfs.Out, Types: traversal.Types}, Within: reached, SkipMissing: true}
+	among := read.EdgeQuery{Vertices: reached, Walk: traversal.Going(bfs.Out), Within: reached, SkipMissing: true}
 	edges := wire.NewPager(func(page []*rpc.Edge, last bool) error { return sendPage(&rpc.BFSResponse{Edges: page}, last) })
 	if err := r.snapshot.Edges(ctx, among, r.edgesTo(ctx, edges)); err != nil {
 		return err

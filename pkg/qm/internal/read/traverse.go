@@ -180,10 +180,9 @@ func (t *shardTraversal) Expand(ctx context.Context, shard int, step bfs.Step) (
 		Frontier: handlerpc.Encode(step.Frontier),
 		Verify:   step.Verify,
 		Stay:     step.Stay,
-		Walk:     Walk{Direction: step.Direction, Types: t.Types}.proto(),
+		Walk:     t.Going(step.Direction).proto(),
 	}
-	// The visited set lets a shard go bottom-up, which it cannot do if it must filter by type.
-	if len(step.Visited.Words) > 0 && len(t.Types) == 0 {
+	if len(step.Visited.Words) > 0 { // it lets the shard go bottom-up
 		asked.Visited = handlerpc.Encode(step.Visited)
 	}
 	began := time.Now()

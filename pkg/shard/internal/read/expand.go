@@ -18,12 +18,21 @@ const expandChunk = 1 << 14
 func (v View) Expand(
 	ctx context.Context, request *shardrpc.ExpandRequest, frontier, visited handle.Batch,
 ) (*shardrpc.ExpandResponse, error) {
+	earliest, err := v.Earliest(request.GetWalk())
+	if err != nil {
+		return nil, err
+	}
 	response := new(shardrpc.ExpandResponse)
 	if request.GetVerify() {
 		response.Missing = v.Missing(frontier.Handles())
 	}
+	if request.GetStay() {
+		if oldest, forgotten := v.forgotten(); forgotten {
+			response.OldestReadable = new(int64(oldest))
+		}
+	}
 	if len(response.GetMissing()) > 0 || request.GetStay() {
-		return response, v.CheckHorizon()
+		return response, earliest.CheckHorizon()
 	}
 	found := handle.NewSet()
 	defer found.Release()
@@ -39,7 +48,7 @@ func (v View) Expand(
 		}
 	}
 	response.Found = handlerpc.Encode(found.Batch())
-	return response, v.CheckHorizon()
+	return response, earliest.CheckHorizon()
 }
 
 func (v View) expandBottomUp(frontier, visited handle.Batch, walk mvcc.Walk, found *handle.Set) {
@@ -49,9 +58,4 @@ func (v View) expandBottomUp(frontier, visited handle.Batch, walk mvcc.Walk, fou
 	frontierSet.AddBatch(frontier)
 	visitedSet.AddBatch(visited)
 	v.graph.ExpandBottomUp(frontierSet, visitedSet, walk, found)
-}
-
-// DecodeWalk converts a request's choice of edges to the store's.
-func DecodeWalk(w *shardrpc.Walk) mvcc.Walk {
-	return mvcc.Walk{Forwards: w.GetForwards(), Backwards: w.GetBackwards(), Types: w.GetTypes()}
 }

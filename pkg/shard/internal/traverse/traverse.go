@@ -59,11 +59,12 @@ func (ts *Traversals) Count() uint64 {
 
 // traversal is this replica's share of one BFS.
 type traversal struct {
-	id     []byte
-	view   read.View
-	stream shardrpc.ShardService_TraverseServer
-	walker *bfs.Walker
-	inbox  *mailbox
+	id       []byte
+	view     read.View
+	earliest read.View // of the earliest time that the walk reads
+	stream   shardrpc.ShardService_TraverseServer
+	walker   *bfs.Walker
+	inbox    *mailbox
 
 	// What it has cost.
 	calls atomic.Uint64
@@ -74,7 +75,11 @@ type traversal struct {
 // Run serves one traversal to its end. The caller has received the opening request from the stream, and has
 // opened the view that it names.
 func (ts *Traversals) Run(stream shardrpc.ShardService_TraverseServer, open *shardrpc.TraverseRequest, view read.View) error {
-	t := &traversal{id: open.GetTraversal(), view: view, stream: stream, inbox: newMailbox()}
+	earliest, err := view.Earliest(open.GetWalk())
+	if err != nil {
+		return err
+	}
+	t := &traversal{id: open.GetTraversal(), view: view, earliest: earliest, stream: stream, inbox: newMailbox()}
 	ts.running.Store(string(t.id), t)
 	defer ts.running.CompareAndDelete(string(t.id), t)
 
@@ -176,7 +181,7 @@ func (t *traversal) sendResult(countOnly bool) error {
 	if !countOnly {
 		response.Found = encodeDepths(own)
 	}
-	if err := t.view.CheckHorizon(); err != nil {
+	if err := t.earliest.CheckHorizon(); err != nil {
 		return err
 	}
 	return t.stream.Send(response)
