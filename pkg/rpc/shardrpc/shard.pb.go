@@ -1324,10 +1324,14 @@ type GetResponse struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
 	Found      bool                   `protobuf:"varint,1,opt,name=found,proto3" json:"found,omitempty"`
 	Properties []*Property            `protobuf:"bytes,2,rep,name=properties,proto3" json:"properties,omitempty"`
-	// If an edge with no key is not found, the first few keys of the edges that have its ends and its
-	// type, and how many such edges there are.
-	OtherKeys     []string `protobuf:"bytes,3,rep,name=other_keys,json=otherKeys,proto3" json:"other_keys,omitempty"`
-	Others        uint64   `protobuf:"varint,4,opt,name=others,proto3" json:"others,omitempty"`
+	// If an edge with no key is not found, these describe the keyed edges that have its ends and one
+	// type: the first few keys, and how many edges were counted. The type is that of the request,
+	// unless no keyed edge has it.
+	OtherKeys []string `protobuf:"bytes,3,rep,name=other_keys,json=otherKeys,proto3" json:"other_keys,omitempty"`
+	Others    uint64   `protobuf:"varint,4,opt,name=others,proto3" json:"others,omitempty"`
+	OtherType string   `protobuf:"bytes,5,opt,name=other_type,json=otherType,proto3" json:"other_type,omitempty"`
+	// Whether the count stopped before the last edge.
+	OthersCapped  bool `protobuf:"varint,6,opt,name=others_capped,json=othersCapped,proto3" json:"others_capped,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1388,6 +1392,20 @@ func (x *GetResponse) GetOthers() uint64 {
 		return x.Others
 	}
 	return 0
+}
+
+func (x *GetResponse) GetOtherType() string {
+	if x != nil {
+		return x.OtherType
+	}
+	return ""
+}
+
+func (x *GetResponse) GetOthersCapped() bool {
+	if x != nil {
+		return x.OthersCapped
+	}
+	return false
 }
 
 // Search matches the elements whose property has a sort key k with low <= k < high.
@@ -3973,7 +3991,7 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\x02to\x18\x03 \x01(\aH\x00R\x02to\x88\x01\x01\x12\x12\n" +
 	"\x04type\x18\x04 \x01(\tR\x04type\x12\x10\n" +
 	"\x03key\x18\x05 \x01(\tR\x03keyB\x05\n" +
-	"\x03_to\"\x98\x01\n" +
+	"\x03_to\"\xdc\x01\n" +
 	"\vGetResponse\x12\x14\n" +
 	"\x05found\x18\x01 \x01(\bR\x05found\x12<\n" +
 	"\n" +
@@ -3981,7 +3999,10 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"properties\x12\x1d\n" +
 	"\n" +
 	"other_keys\x18\x03 \x03(\tR\totherKeys\x12\x16\n" +
-	"\x06others\x18\x04 \x01(\x04R\x06others\"J\n" +
+	"\x06others\x18\x04 \x01(\x04R\x06others\x12\x1d\n" +
+	"\n" +
+	"other_type\x18\x05 \x01(\tR\totherType\x12#\n" +
+	"\rothers_capped\x18\x06 \x01(\bR\fothersCapped\"J\n" +
 	"\x06Search\x12\x1a\n" +
 	"\bproperty\x18\x01 \x01(\tR\bproperty\x12\x10\n" +
 	"\x03low\x18\x02 \x01(\fR\x03low\x12\x12\n" +
