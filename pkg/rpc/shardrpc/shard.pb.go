@@ -1020,6 +1020,195 @@ func (x *StampResponse) GetFirst() int64 {
 	return 0
 }
 
+type NowRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The graph's partition on the first shard.
+	Graph *GraphRef `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+	// The IDs of the graph's shards, in order of position.
+	Shards        []uint32 `protobuf:"varint,2,rep,packed,name=shards,proto3" json:"shards,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *NowRequest) Reset() {
+	*x = NowRequest{}
+	mi := &file_shardrpc_shard_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *NowRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*NowRequest) ProtoMessage() {}
+
+func (x *NowRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use NowRequest.ProtoReflect.Descriptor instead.
+func (*NowRequest) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *NowRequest) GetGraph() *GraphRef {
+	if x != nil {
+		return x.Graph
+	}
+	return nil
+}
+
+func (x *NowRequest) GetShards() []uint32 {
+	if x != nil {
+		return x.Shards
+	}
+	return nil
+}
+
+type NowResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// It is absent below cluster version 2. The caller must then log a Newest command on every shard.
+	Newest        *int64 `protobuf:"fixed64,1,opt,name=newest,proto3,oneof" json:"newest,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *NowResponse) Reset() {
+	*x = NowResponse{}
+	mi := &file_shardrpc_shard_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *NowResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*NowResponse) ProtoMessage() {}
+
+func (x *NowResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use NowResponse.ProtoReflect.Descriptor instead.
+func (*NowResponse) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *NowResponse) GetNewest() int64 {
+	if x != nil && x.Newest != nil {
+		return *x.Newest
+	}
+	return 0
+}
+
+type AnnounceRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The graph's ID.
+	Graph []byte `protobuf:"bytes,1,opt,name=graph,proto3" json:"graph,omitempty"`
+	// The time of the newest write that the caller has applied.
+	Newest        int64 `protobuf:"fixed64,2,opt,name=newest,proto3" json:"newest,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AnnounceRequest) Reset() {
+	*x = AnnounceRequest{}
+	mi := &file_shardrpc_shard_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AnnounceRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AnnounceRequest) ProtoMessage() {}
+
+func (x *AnnounceRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AnnounceRequest.ProtoReflect.Descriptor instead.
+func (*AnnounceRequest) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *AnnounceRequest) GetGraph() []byte {
+	if x != nil {
+		return x.Graph
+	}
+	return nil
+}
+
+func (x *AnnounceRequest) GetNewest() int64 {
+	if x != nil {
+		return x.Newest
+	}
+	return 0
+}
+
+type AnnounceResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AnnounceResponse) Reset() {
+	*x = AnnounceResponse{}
+	mi := &file_shardrpc_shard_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AnnounceResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AnnounceResponse) ProtoMessage() {}
+
+func (x *AnnounceResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AnnounceResponse.ProtoReflect.Descriptor instead.
+func (*AnnounceResponse) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{19}
+}
+
 // LookupRequest has keys or UUIDs, but not both. If one of them is not bound, the call counts as a
 // read of the whole partition, so that the vertex cannot be created at or before the read time.
 type LookupRequest struct {
@@ -1034,7 +1223,7 @@ type LookupRequest struct {
 
 func (x *LookupRequest) Reset() {
 	*x = LookupRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[16]
+	mi := &file_shardrpc_shard_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1046,7 +1235,7 @@ func (x *LookupRequest) String() string {
 func (*LookupRequest) ProtoMessage() {}
 
 func (x *LookupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[16]
+	mi := &file_shardrpc_shard_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1059,7 +1248,7 @@ func (x *LookupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LookupRequest.ProtoReflect.Descriptor instead.
 func (*LookupRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{16}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *LookupRequest) GetRead() *Read {
@@ -1092,7 +1281,7 @@ type LookupResponse struct {
 
 func (x *LookupResponse) Reset() {
 	*x = LookupResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[17]
+	mi := &file_shardrpc_shard_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1104,7 +1293,7 @@ func (x *LookupResponse) String() string {
 func (*LookupResponse) ProtoMessage() {}
 
 func (x *LookupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[17]
+	mi := &file_shardrpc_shard_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1117,7 +1306,7 @@ func (x *LookupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LookupResponse.ProtoReflect.Descriptor instead.
 func (*LookupResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{17}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *LookupResponse) GetBindings() *Bindings {
@@ -1137,7 +1326,7 @@ type NamesRequest struct {
 
 func (x *NamesRequest) Reset() {
 	*x = NamesRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[18]
+	mi := &file_shardrpc_shard_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1149,7 +1338,7 @@ func (x *NamesRequest) String() string {
 func (*NamesRequest) ProtoMessage() {}
 
 func (x *NamesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[18]
+	mi := &file_shardrpc_shard_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1162,7 +1351,7 @@ func (x *NamesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NamesRequest.ProtoReflect.Descriptor instead.
 func (*NamesRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{18}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *NamesRequest) GetGraph() *GraphRef {
@@ -1193,7 +1382,7 @@ type NamesResponse struct {
 
 func (x *NamesResponse) Reset() {
 	*x = NamesResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[19]
+	mi := &file_shardrpc_shard_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1205,7 +1394,7 @@ func (x *NamesResponse) String() string {
 func (*NamesResponse) ProtoMessage() {}
 
 func (x *NamesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[19]
+	mi := &file_shardrpc_shard_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1218,7 +1407,7 @@ func (x *NamesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NamesResponse.ProtoReflect.Descriptor instead.
 func (*NamesResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{19}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *NamesResponse) GetUuids() []byte {
@@ -1257,7 +1446,7 @@ type GetRequest struct {
 
 func (x *GetRequest) Reset() {
 	*x = GetRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[20]
+	mi := &file_shardrpc_shard_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1269,7 +1458,7 @@ func (x *GetRequest) String() string {
 func (*GetRequest) ProtoMessage() {}
 
 func (x *GetRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[20]
+	mi := &file_shardrpc_shard_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1282,7 +1471,7 @@ func (x *GetRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetRequest.ProtoReflect.Descriptor instead.
 func (*GetRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{20}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *GetRequest) GetRead() *Read {
@@ -1338,7 +1527,7 @@ type GetResponse struct {
 
 func (x *GetResponse) Reset() {
 	*x = GetResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[21]
+	mi := &file_shardrpc_shard_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1350,7 +1539,7 @@ func (x *GetResponse) String() string {
 func (*GetResponse) ProtoMessage() {}
 
 func (x *GetResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[21]
+	mi := &file_shardrpc_shard_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1363,7 +1552,7 @@ func (x *GetResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetResponse.ProtoReflect.Descriptor instead.
 func (*GetResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{21}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *GetResponse) GetFound() bool {
@@ -1421,7 +1610,7 @@ type Search struct {
 
 func (x *Search) Reset() {
 	*x = Search{}
-	mi := &file_shardrpc_shard_proto_msgTypes[22]
+	mi := &file_shardrpc_shard_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1433,7 +1622,7 @@ func (x *Search) String() string {
 func (*Search) ProtoMessage() {}
 
 func (x *Search) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[22]
+	mi := &file_shardrpc_shard_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1446,7 +1635,7 @@ func (x *Search) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Search.ProtoReflect.Descriptor instead.
 func (*Search) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{22}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Search) GetProperty() string {
@@ -1485,7 +1674,7 @@ type VerticesRequest struct {
 
 func (x *VerticesRequest) Reset() {
 	*x = VerticesRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[23]
+	mi := &file_shardrpc_shard_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1497,7 +1686,7 @@ func (x *VerticesRequest) String() string {
 func (*VerticesRequest) ProtoMessage() {}
 
 func (x *VerticesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[23]
+	mi := &file_shardrpc_shard_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1510,7 +1699,7 @@ func (x *VerticesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerticesRequest.ProtoReflect.Descriptor instead.
 func (*VerticesRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{23}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *VerticesRequest) GetRead() *Read {
@@ -1552,7 +1741,7 @@ type Walk struct {
 
 func (x *Walk) Reset() {
 	*x = Walk{}
-	mi := &file_shardrpc_shard_proto_msgTypes[24]
+	mi := &file_shardrpc_shard_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1564,7 +1753,7 @@ func (x *Walk) String() string {
 func (*Walk) ProtoMessage() {}
 
 func (x *Walk) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[24]
+	mi := &file_shardrpc_shard_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1577,7 +1766,7 @@ func (x *Walk) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Walk.ProtoReflect.Descriptor instead.
 func (*Walk) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{24}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Walk) GetForwards() bool {
@@ -1633,7 +1822,7 @@ type Vertex struct {
 
 func (x *Vertex) Reset() {
 	*x = Vertex{}
-	mi := &file_shardrpc_shard_proto_msgTypes[25]
+	mi := &file_shardrpc_shard_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1645,7 +1834,7 @@ func (x *Vertex) String() string {
 func (*Vertex) ProtoMessage() {}
 
 func (x *Vertex) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[25]
+	mi := &file_shardrpc_shard_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1658,7 +1847,7 @@ func (x *Vertex) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Vertex.ProtoReflect.Descriptor instead.
 func (*Vertex) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{25}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Vertex) GetUuid() []byte {
@@ -1691,7 +1880,7 @@ type VerticesResponse struct {
 
 func (x *VerticesResponse) Reset() {
 	*x = VerticesResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[26]
+	mi := &file_shardrpc_shard_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1703,7 +1892,7 @@ func (x *VerticesResponse) String() string {
 func (*VerticesResponse) ProtoMessage() {}
 
 func (x *VerticesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[26]
+	mi := &file_shardrpc_shard_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1716,7 +1905,7 @@ func (x *VerticesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerticesResponse.ProtoReflect.Descriptor instead.
 func (*VerticesResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{26}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *VerticesResponse) GetVertices() []*Vertex {
@@ -1750,7 +1939,7 @@ type EdgesRequest struct {
 
 func (x *EdgesRequest) Reset() {
 	*x = EdgesRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[27]
+	mi := &file_shardrpc_shard_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1762,7 +1951,7 @@ func (x *EdgesRequest) String() string {
 func (*EdgesRequest) ProtoMessage() {}
 
 func (x *EdgesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[27]
+	mi := &file_shardrpc_shard_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1775,7 +1964,7 @@ func (x *EdgesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EdgesRequest.ProtoReflect.Descriptor instead.
 func (*EdgesRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{27}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *EdgesRequest) GetRead() *Read {
@@ -1861,7 +2050,7 @@ type Edge struct {
 
 func (x *Edge) Reset() {
 	*x = Edge{}
-	mi := &file_shardrpc_shard_proto_msgTypes[28]
+	mi := &file_shardrpc_shard_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1873,7 +2062,7 @@ func (x *Edge) String() string {
 func (*Edge) ProtoMessage() {}
 
 func (x *Edge) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[28]
+	mi := &file_shardrpc_shard_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1886,7 +2075,7 @@ func (x *Edge) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Edge.ProtoReflect.Descriptor instead.
 func (*Edge) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{28}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Edge) GetFrom() uint32 {
@@ -1937,7 +2126,7 @@ type EdgesResponse struct {
 
 func (x *EdgesResponse) Reset() {
 	*x = EdgesResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[29]
+	mi := &file_shardrpc_shard_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1949,7 +2138,7 @@ func (x *EdgesResponse) String() string {
 func (*EdgesResponse) ProtoMessage() {}
 
 func (x *EdgesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[29]
+	mi := &file_shardrpc_shard_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1962,7 +2151,7 @@ func (x *EdgesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EdgesResponse.ProtoReflect.Descriptor instead.
 func (*EdgesResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{29}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *EdgesResponse) GetEdges() []*Edge {
@@ -2005,7 +2194,7 @@ type ExpandRequest struct {
 
 func (x *ExpandRequest) Reset() {
 	*x = ExpandRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[30]
+	mi := &file_shardrpc_shard_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2017,7 +2206,7 @@ func (x *ExpandRequest) String() string {
 func (*ExpandRequest) ProtoMessage() {}
 
 func (x *ExpandRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[30]
+	mi := &file_shardrpc_shard_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2030,7 +2219,7 @@ func (x *ExpandRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExpandRequest.ProtoReflect.Descriptor instead.
 func (*ExpandRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{30}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *ExpandRequest) GetRead() *Read {
@@ -2087,7 +2276,7 @@ type ExpandResponse struct {
 
 func (x *ExpandResponse) Reset() {
 	*x = ExpandResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[31]
+	mi := &file_shardrpc_shard_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2099,7 +2288,7 @@ func (x *ExpandResponse) String() string {
 func (*ExpandResponse) ProtoMessage() {}
 
 func (x *ExpandResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[31]
+	mi := &file_shardrpc_shard_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2112,7 +2301,7 @@ func (x *ExpandResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExpandResponse.ProtoReflect.Descriptor instead.
 func (*ExpandResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{31}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *ExpandResponse) GetFound() *Handles {
@@ -2152,7 +2341,7 @@ type HopsRequest struct {
 
 func (x *HopsRequest) Reset() {
 	*x = HopsRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[32]
+	mi := &file_shardrpc_shard_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2164,7 +2353,7 @@ func (x *HopsRequest) String() string {
 func (*HopsRequest) ProtoMessage() {}
 
 func (x *HopsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[32]
+	mi := &file_shardrpc_shard_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2177,7 +2366,7 @@ func (x *HopsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HopsRequest.ProtoReflect.Descriptor instead.
 func (*HopsRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{32}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *HopsRequest) GetRead() *Read {
@@ -2226,7 +2415,7 @@ type HopsResponse struct {
 
 func (x *HopsResponse) Reset() {
 	*x = HopsResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[33]
+	mi := &file_shardrpc_shard_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2238,7 +2427,7 @@ func (x *HopsResponse) String() string {
 func (*HopsResponse) ProtoMessage() {}
 
 func (x *HopsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[33]
+	mi := &file_shardrpc_shard_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2251,7 +2440,7 @@ func (x *HopsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HopsResponse.ProtoReflect.Descriptor instead.
 func (*HopsResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{33}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *HopsResponse) GetVertices() []uint32 {
@@ -2283,7 +2472,7 @@ type HopRequest struct {
 
 func (x *HopRequest) Reset() {
 	*x = HopRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[34]
+	mi := &file_shardrpc_shard_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2295,7 +2484,7 @@ func (x *HopRequest) String() string {
 func (*HopRequest) ProtoMessage() {}
 
 func (x *HopRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[34]
+	mi := &file_shardrpc_shard_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2308,7 +2497,7 @@ func (x *HopRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HopRequest.ProtoReflect.Descriptor instead.
 func (*HopRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{34}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *HopRequest) GetRead() *Read {
@@ -2356,7 +2545,7 @@ type HopResponse struct {
 
 func (x *HopResponse) Reset() {
 	*x = HopResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[35]
+	mi := &file_shardrpc_shard_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2368,7 +2557,7 @@ func (x *HopResponse) String() string {
 func (*HopResponse) ProtoMessage() {}
 
 func (x *HopResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[35]
+	mi := &file_shardrpc_shard_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2381,7 +2570,7 @@ func (x *HopResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HopResponse.ProtoReflect.Descriptor instead.
 func (*HopResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{35}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *HopResponse) GetEdge() *Edge {
@@ -2402,7 +2591,7 @@ type Depths struct {
 
 func (x *Depths) Reset() {
 	*x = Depths{}
-	mi := &file_shardrpc_shard_proto_msgTypes[36]
+	mi := &file_shardrpc_shard_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2414,7 +2603,7 @@ func (x *Depths) String() string {
 func (*Depths) ProtoMessage() {}
 
 func (x *Depths) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[36]
+	mi := &file_shardrpc_shard_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2427,7 +2616,7 @@ func (x *Depths) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Depths.ProtoReflect.Descriptor instead.
 func (*Depths) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{36}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *Depths) GetVertices() []uint32 {
@@ -2465,7 +2654,7 @@ type TraverseRequest struct {
 
 func (x *TraverseRequest) Reset() {
 	*x = TraverseRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[37]
+	mi := &file_shardrpc_shard_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2477,7 +2666,7 @@ func (x *TraverseRequest) String() string {
 func (*TraverseRequest) ProtoMessage() {}
 
 func (x *TraverseRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[37]
+	mi := &file_shardrpc_shard_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2490,7 +2679,7 @@ func (x *TraverseRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TraverseRequest.ProtoReflect.Descriptor instead.
 func (*TraverseRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{37}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *TraverseRequest) GetRead() *Read {
@@ -2553,7 +2742,7 @@ type Peer struct {
 
 func (x *Peer) Reset() {
 	*x = Peer{}
-	mi := &file_shardrpc_shard_proto_msgTypes[38]
+	mi := &file_shardrpc_shard_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2565,7 +2754,7 @@ func (x *Peer) String() string {
 func (*Peer) ProtoMessage() {}
 
 func (x *Peer) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[38]
+	mi := &file_shardrpc_shard_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2578,7 +2767,7 @@ func (x *Peer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Peer.ProtoReflect.Descriptor instead.
 func (*Peer) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{38}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *Peer) GetShard() uint32 {
@@ -2619,7 +2808,7 @@ type TraverseResponse struct {
 
 func (x *TraverseResponse) Reset() {
 	*x = TraverseResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[39]
+	mi := &file_shardrpc_shard_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2631,7 +2820,7 @@ func (x *TraverseResponse) String() string {
 func (*TraverseResponse) ProtoMessage() {}
 
 func (x *TraverseResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[39]
+	mi := &file_shardrpc_shard_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2644,7 +2833,7 @@ func (x *TraverseResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TraverseResponse.ProtoReflect.Descriptor instead.
 func (*TraverseResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{39}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *TraverseResponse) GetReplica() uint32 {
@@ -2715,7 +2904,7 @@ type HandRequest struct {
 
 func (x *HandRequest) Reset() {
 	*x = HandRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[40]
+	mi := &file_shardrpc_shard_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2727,7 +2916,7 @@ func (x *HandRequest) String() string {
 func (*HandRequest) ProtoMessage() {}
 
 func (x *HandRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[40]
+	mi := &file_shardrpc_shard_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2740,7 +2929,7 @@ func (x *HandRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HandRequest.ProtoReflect.Descriptor instead.
 func (*HandRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{40}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *HandRequest) GetTraversal() []byte {
@@ -2772,7 +2961,7 @@ type HandResponse struct {
 
 func (x *HandResponse) Reset() {
 	*x = HandResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[41]
+	mi := &file_shardrpc_shard_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2784,7 +2973,7 @@ func (x *HandResponse) String() string {
 func (*HandResponse) ProtoMessage() {}
 
 func (x *HandResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[41]
+	mi := &file_shardrpc_shard_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2797,7 +2986,7 @@ func (x *HandResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HandResponse.ProtoReflect.Descriptor instead.
 func (*HandResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{41}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{45}
 }
 
 // State is the state of an element that exists. An element that does not exist has no State.
@@ -2810,7 +2999,7 @@ type State struct {
 
 func (x *State) Reset() {
 	*x = State{}
-	mi := &file_shardrpc_shard_proto_msgTypes[42]
+	mi := &file_shardrpc_shard_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2822,7 +3011,7 @@ func (x *State) String() string {
 func (*State) ProtoMessage() {}
 
 func (x *State) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[42]
+	mi := &file_shardrpc_shard_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2835,7 +3024,7 @@ func (x *State) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use State.ProtoReflect.Descriptor instead.
 func (*State) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{42}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *State) GetProperties() []*Property {
@@ -2867,7 +3056,7 @@ type Change struct {
 
 func (x *Change) Reset() {
 	*x = Change{}
-	mi := &file_shardrpc_shard_proto_msgTypes[43]
+	mi := &file_shardrpc_shard_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2879,7 +3068,7 @@ func (x *Change) String() string {
 func (*Change) ProtoMessage() {}
 
 func (x *Change) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[43]
+	mi := &file_shardrpc_shard_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2892,7 +3081,7 @@ func (x *Change) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Change.ProtoReflect.Descriptor instead.
 func (*Change) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{43}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *Change) GetTime() int64 {
@@ -2964,7 +3153,7 @@ type ChangesRequest struct {
 
 func (x *ChangesRequest) Reset() {
 	*x = ChangesRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[44]
+	mi := &file_shardrpc_shard_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2976,7 +3165,7 @@ func (x *ChangesRequest) String() string {
 func (*ChangesRequest) ProtoMessage() {}
 
 func (x *ChangesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[44]
+	mi := &file_shardrpc_shard_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2989,7 +3178,7 @@ func (x *ChangesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ChangesRequest.ProtoReflect.Descriptor instead.
 func (*ChangesRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{44}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *ChangesRequest) GetRead() *Read {
@@ -3022,7 +3211,7 @@ type ChangesResponse struct {
 
 func (x *ChangesResponse) Reset() {
 	*x = ChangesResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[45]
+	mi := &file_shardrpc_shard_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3034,7 +3223,7 @@ func (x *ChangesResponse) String() string {
 func (*ChangesResponse) ProtoMessage() {}
 
 func (x *ChangesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[45]
+	mi := &file_shardrpc_shard_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3047,7 +3236,7 @@ func (x *ChangesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ChangesResponse.ProtoReflect.Descriptor instead.
 func (*ChangesResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{45}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *ChangesResponse) GetChanges() []*Change {
@@ -3076,7 +3265,7 @@ type FeedRequest struct {
 
 func (x *FeedRequest) Reset() {
 	*x = FeedRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[46]
+	mi := &file_shardrpc_shard_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3088,7 +3277,7 @@ func (x *FeedRequest) String() string {
 func (*FeedRequest) ProtoMessage() {}
 
 func (x *FeedRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[46]
+	mi := &file_shardrpc_shard_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3101,7 +3290,7 @@ func (x *FeedRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FeedRequest.ProtoReflect.Descriptor instead.
 func (*FeedRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{46}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *FeedRequest) GetRead() *Read {
@@ -3150,7 +3339,7 @@ type FeedResponse struct {
 
 func (x *FeedResponse) Reset() {
 	*x = FeedResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[47]
+	mi := &file_shardrpc_shard_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3162,7 +3351,7 @@ func (x *FeedResponse) String() string {
 func (*FeedResponse) ProtoMessage() {}
 
 func (x *FeedResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[47]
+	mi := &file_shardrpc_shard_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3175,7 +3364,7 @@ func (x *FeedResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FeedResponse.ProtoReflect.Descriptor instead.
 func (*FeedResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{47}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *FeedResponse) GetChanges() []*Change {
@@ -3205,7 +3394,7 @@ type ActivityRequest struct {
 
 func (x *ActivityRequest) Reset() {
 	*x = ActivityRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[48]
+	mi := &file_shardrpc_shard_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3217,7 +3406,7 @@ func (x *ActivityRequest) String() string {
 func (*ActivityRequest) ProtoMessage() {}
 
 func (x *ActivityRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[48]
+	mi := &file_shardrpc_shard_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3230,7 +3419,7 @@ func (x *ActivityRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActivityRequest.ProtoReflect.Descriptor instead.
 func (*ActivityRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{48}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *ActivityRequest) GetGraph() *GraphRef {
@@ -3274,7 +3463,7 @@ type ActivityResponse struct {
 
 func (x *ActivityResponse) Reset() {
 	*x = ActivityResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[49]
+	mi := &file_shardrpc_shard_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3286,7 +3475,7 @@ func (x *ActivityResponse) String() string {
 func (*ActivityResponse) ProtoMessage() {}
 
 func (x *ActivityResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[49]
+	mi := &file_shardrpc_shard_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3299,7 +3488,7 @@ func (x *ActivityResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActivityResponse.ProtoReflect.Descriptor instead.
 func (*ActivityResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{49}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *ActivityResponse) GetCounts() []uint64 {
@@ -3334,7 +3523,7 @@ type CaptureRequest struct {
 
 func (x *CaptureRequest) Reset() {
 	*x = CaptureRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[50]
+	mi := &file_shardrpc_shard_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3346,7 +3535,7 @@ func (x *CaptureRequest) String() string {
 func (*CaptureRequest) ProtoMessage() {}
 
 func (x *CaptureRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[50]
+	mi := &file_shardrpc_shard_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3359,7 +3548,7 @@ func (x *CaptureRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CaptureRequest.ProtoReflect.Descriptor instead.
 func (*CaptureRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{50}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *CaptureRequest) GetStep() CaptureStep {
@@ -3388,7 +3577,7 @@ type CaptureResponse struct {
 
 func (x *CaptureResponse) Reset() {
 	*x = CaptureResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[51]
+	mi := &file_shardrpc_shard_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3400,7 +3589,7 @@ func (x *CaptureResponse) String() string {
 func (*CaptureResponse) ProtoMessage() {}
 
 func (x *CaptureResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[51]
+	mi := &file_shardrpc_shard_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3413,7 +3602,7 @@ func (x *CaptureResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CaptureResponse.ProtoReflect.Descriptor instead.
 func (*CaptureResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{51}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *CaptureResponse) GetData() []byte {
@@ -3439,7 +3628,7 @@ type DumpRequest struct {
 
 func (x *DumpRequest) Reset() {
 	*x = DumpRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[52]
+	mi := &file_shardrpc_shard_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3451,7 +3640,7 @@ func (x *DumpRequest) String() string {
 func (*DumpRequest) ProtoMessage() {}
 
 func (x *DumpRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[52]
+	mi := &file_shardrpc_shard_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3464,7 +3653,7 @@ func (x *DumpRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DumpRequest.ProtoReflect.Descriptor instead.
 func (*DumpRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{52}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *DumpRequest) GetRead() *Read {
@@ -3484,7 +3673,7 @@ type DumpResponse struct {
 
 func (x *DumpResponse) Reset() {
 	*x = DumpResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[53]
+	mi := &file_shardrpc_shard_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3496,7 +3685,7 @@ func (x *DumpResponse) String() string {
 func (*DumpResponse) ProtoMessage() {}
 
 func (x *DumpResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[53]
+	mi := &file_shardrpc_shard_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3509,7 +3698,7 @@ func (x *DumpResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DumpResponse.ProtoReflect.Descriptor instead.
 func (*DumpResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{53}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *DumpResponse) GetData() []byte {
@@ -3528,7 +3717,7 @@ type CountRequest struct {
 
 func (x *CountRequest) Reset() {
 	*x = CountRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[54]
+	mi := &file_shardrpc_shard_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3540,7 +3729,7 @@ func (x *CountRequest) String() string {
 func (*CountRequest) ProtoMessage() {}
 
 func (x *CountRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[54]
+	mi := &file_shardrpc_shard_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3553,7 +3742,7 @@ func (x *CountRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CountRequest.ProtoReflect.Descriptor instead.
 func (*CountRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{54}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *CountRequest) GetRead() *Read {
@@ -3575,7 +3764,7 @@ type CountResponse struct {
 
 func (x *CountResponse) Reset() {
 	*x = CountResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[55]
+	mi := &file_shardrpc_shard_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3587,7 +3776,7 @@ func (x *CountResponse) String() string {
 func (*CountResponse) ProtoMessage() {}
 
 func (x *CountResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[55]
+	mi := &file_shardrpc_shard_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3600,7 +3789,7 @@ func (x *CountResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CountResponse.ProtoReflect.Descriptor instead.
 func (*CountResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{55}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{59}
 }
 
 func (x *CountResponse) GetVertices() uint64 {
@@ -3639,7 +3828,7 @@ type JoinRequest struct {
 
 func (x *JoinRequest) Reset() {
 	*x = JoinRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[56]
+	mi := &file_shardrpc_shard_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3651,7 +3840,7 @@ func (x *JoinRequest) String() string {
 func (*JoinRequest) ProtoMessage() {}
 
 func (x *JoinRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[56]
+	mi := &file_shardrpc_shard_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3664,7 +3853,7 @@ func (x *JoinRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JoinRequest.ProtoReflect.Descriptor instead.
 func (*JoinRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{56}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *JoinRequest) GetReplica() uint32 {
@@ -3696,7 +3885,7 @@ type JoinResponse struct {
 
 func (x *JoinResponse) Reset() {
 	*x = JoinResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[57]
+	mi := &file_shardrpc_shard_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3708,7 +3897,7 @@ func (x *JoinResponse) String() string {
 func (*JoinResponse) ProtoMessage() {}
 
 func (x *JoinResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[57]
+	mi := &file_shardrpc_shard_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3721,7 +3910,7 @@ func (x *JoinResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JoinResponse.ProtoReflect.Descriptor instead.
 func (*JoinResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{57}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{61}
 }
 
 // StatusRequest also carries the peer check, by which a replica finds out that its folder is an old
@@ -3740,7 +3929,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[58]
+	mi := &file_shardrpc_shard_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3752,7 +3941,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[58]
+	mi := &file_shardrpc_shard_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3765,7 +3954,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{58}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *StatusRequest) GetMeasureHeap() bool {
@@ -3800,7 +3989,7 @@ type Position struct {
 
 func (x *Position) Reset() {
 	*x = Position{}
-	mi := &file_shardrpc_shard_proto_msgTypes[59]
+	mi := &file_shardrpc_shard_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3812,7 +4001,7 @@ func (x *Position) String() string {
 func (*Position) ProtoMessage() {}
 
 func (x *Position) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[59]
+	mi := &file_shardrpc_shard_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3825,7 +4014,7 @@ func (x *Position) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Position.ProtoReflect.Descriptor instead.
 func (*Position) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{59}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{63}
 }
 
 func (x *Position) GetTerm() uint64 {
@@ -3857,7 +4046,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[60]
+	mi := &file_shardrpc_shard_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3869,7 +4058,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[60]
+	mi := &file_shardrpc_shard_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3882,7 +4071,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{60}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{64}
 }
 
 func (x *StatusResponse) GetReplica() *rpc.ReplicaStatus {
@@ -3969,7 +4158,18 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\fStampRequest\x12\x14\n" +
 	"\x05count\x18\x01 \x01(\rR\x05count\"%\n" +
 	"\rStampResponse\x12\x14\n" +
-	"\x05first\x18\x01 \x01(\x10R\x05first\"g\n" +
+	"\x05first\x18\x01 \x01(\x10R\x05first\"X\n" +
+	"\n" +
+	"NowRequest\x122\n" +
+	"\x05graph\x18\x01 \x01(\v2\x1c.yoregraph.shard.v1.GraphRefR\x05graph\x12\x16\n" +
+	"\x06shards\x18\x02 \x03(\rR\x06shards\"5\n" +
+	"\vNowResponse\x12\x1b\n" +
+	"\x06newest\x18\x01 \x01(\x10H\x00R\x06newest\x88\x01\x01B\t\n" +
+	"\a_newest\"?\n" +
+	"\x0fAnnounceRequest\x12\x14\n" +
+	"\x05graph\x18\x01 \x01(\fR\x05graph\x12\x16\n" +
+	"\x06newest\x18\x02 \x01(\x10R\x06newest\"\x12\n" +
+	"\x10AnnounceResponse\"g\n" +
 	"\rLookupRequest\x12,\n" +
 	"\x04read\x18\x01 \x01(\v2\x18.yoregraph.shard.v1.ReadR\x04read\x12\x12\n" +
 	"\x04keys\x18\x02 \x03(\tR\x04keys\x12\x14\n" +
@@ -4196,10 +4396,12 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\x11CAPTURE_STEP_READ\x10\x00\x12\x15\n" +
 	"\x11CAPTURE_STEP_HOLD\x10\x01\x12\x18\n" +
 	"\x14CAPTURE_STEP_RELEASE\x10\x02\x12\x15\n" +
-	"\x11CAPTURE_STEP_DUMP\x10\x032\xcc\x0e\n" +
+	"\x11CAPTURE_STEP_DUMP\x10\x032\xeb\x0f\n" +
 	"\fShardService\x12O\n" +
 	"\x06Submit\x12!.yoregraph.shard.v1.SubmitRequest\x1a\".yoregraph.shard.v1.SubmitResponse\x12L\n" +
-	"\x05Stamp\x12 .yoregraph.shard.v1.StampRequest\x1a!.yoregraph.shard.v1.StampResponse\x12R\n" +
+	"\x05Stamp\x12 .yoregraph.shard.v1.StampRequest\x1a!.yoregraph.shard.v1.StampResponse\x12F\n" +
+	"\x03Now\x12\x1e.yoregraph.shard.v1.NowRequest\x1a\x1f.yoregraph.shard.v1.NowResponse\x12U\n" +
+	"\bAnnounce\x12#.yoregraph.shard.v1.AnnounceRequest\x1a$.yoregraph.shard.v1.AnnounceResponse\x12R\n" +
 	"\aInspect\x12\".yoregraph.shard.v1.InspectRequest\x1a#.yoregraph.shard.v1.InspectResponse\x12R\n" +
 	"\aCatalog\x12\".yoregraph.shard.v1.CatalogRequest\x1a#.yoregraph.shard.v1.CatalogResponse\x12O\n" +
 	"\x06Lookup\x12!.yoregraph.shard.v1.LookupRequest\x1a\".yoregraph.shard.v1.LookupResponse\x12L\n" +
@@ -4237,7 +4439,7 @@ func file_shardrpc_shard_proto_rawDescGZIP() []byte {
 }
 
 var file_shardrpc_shard_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_shardrpc_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 61)
+var file_shardrpc_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 65)
 var file_shardrpc_shard_proto_goTypes = []any{
 	(Access)(0),               // 0: yoregraph.shard.v1.Access
 	(CaptureStep)(0),          // 1: yoregraph.shard.v1.CaptureStep
@@ -4257,171 +4459,180 @@ var file_shardrpc_shard_proto_goTypes = []any{
 	(*SubmitResponse)(nil),    // 15: yoregraph.shard.v1.SubmitResponse
 	(*StampRequest)(nil),      // 16: yoregraph.shard.v1.StampRequest
 	(*StampResponse)(nil),     // 17: yoregraph.shard.v1.StampResponse
-	(*LookupRequest)(nil),     // 18: yoregraph.shard.v1.LookupRequest
-	(*LookupResponse)(nil),    // 19: yoregraph.shard.v1.LookupResponse
-	(*NamesRequest)(nil),      // 20: yoregraph.shard.v1.NamesRequest
-	(*NamesResponse)(nil),     // 21: yoregraph.shard.v1.NamesResponse
-	(*GetRequest)(nil),        // 22: yoregraph.shard.v1.GetRequest
-	(*GetResponse)(nil),       // 23: yoregraph.shard.v1.GetResponse
-	(*Search)(nil),            // 24: yoregraph.shard.v1.Search
-	(*VerticesRequest)(nil),   // 25: yoregraph.shard.v1.VerticesRequest
-	(*Walk)(nil),              // 26: yoregraph.shard.v1.Walk
-	(*Vertex)(nil),            // 27: yoregraph.shard.v1.Vertex
-	(*VerticesResponse)(nil),  // 28: yoregraph.shard.v1.VerticesResponse
-	(*EdgesRequest)(nil),      // 29: yoregraph.shard.v1.EdgesRequest
-	(*Edge)(nil),              // 30: yoregraph.shard.v1.Edge
-	(*EdgesResponse)(nil),     // 31: yoregraph.shard.v1.EdgesResponse
-	(*ExpandRequest)(nil),     // 32: yoregraph.shard.v1.ExpandRequest
-	(*ExpandResponse)(nil),    // 33: yoregraph.shard.v1.ExpandResponse
-	(*HopsRequest)(nil),       // 34: yoregraph.shard.v1.HopsRequest
-	(*HopsResponse)(nil),      // 35: yoregraph.shard.v1.HopsResponse
-	(*HopRequest)(nil),        // 36: yoregraph.shard.v1.HopRequest
-	(*HopResponse)(nil),       // 37: yoregraph.shard.v1.HopResponse
-	(*Depths)(nil),            // 38: yoregraph.shard.v1.Depths
-	(*TraverseRequest)(nil),   // 39: yoregraph.shard.v1.TraverseRequest
-	(*Peer)(nil),              // 40: yoregraph.shard.v1.Peer
-	(*TraverseResponse)(nil),  // 41: yoregraph.shard.v1.TraverseResponse
-	(*HandRequest)(nil),       // 42: yoregraph.shard.v1.HandRequest
-	(*HandResponse)(nil),      // 43: yoregraph.shard.v1.HandResponse
-	(*State)(nil),             // 44: yoregraph.shard.v1.State
-	(*Change)(nil),            // 45: yoregraph.shard.v1.Change
-	(*ChangesRequest)(nil),    // 46: yoregraph.shard.v1.ChangesRequest
-	(*ChangesResponse)(nil),   // 47: yoregraph.shard.v1.ChangesResponse
-	(*FeedRequest)(nil),       // 48: yoregraph.shard.v1.FeedRequest
-	(*FeedResponse)(nil),      // 49: yoregraph.shard.v1.FeedResponse
-	(*ActivityRequest)(nil),   // 50: yoregraph.shard.v1.ActivityRequest
-	(*ActivityResponse)(nil),  // 51: yoregraph.shard.v1.ActivityResponse
-	(*CaptureRequest)(nil),    // 52: yoregraph.shard.v1.CaptureRequest
-	(*CaptureResponse)(nil),   // 53: yoregraph.shard.v1.CaptureResponse
-	(*DumpRequest)(nil),       // 54: yoregraph.shard.v1.DumpRequest
-	(*DumpResponse)(nil),      // 55: yoregraph.shard.v1.DumpResponse
-	(*CountRequest)(nil),      // 56: yoregraph.shard.v1.CountRequest
-	(*CountResponse)(nil),     // 57: yoregraph.shard.v1.CountResponse
-	(*JoinRequest)(nil),       // 58: yoregraph.shard.v1.JoinRequest
-	(*JoinResponse)(nil),      // 59: yoregraph.shard.v1.JoinResponse
-	(*StatusRequest)(nil),     // 60: yoregraph.shard.v1.StatusRequest
-	(*Position)(nil),          // 61: yoregraph.shard.v1.Position
-	(*StatusResponse)(nil),    // 62: yoregraph.shard.v1.StatusResponse
-	(*GraphRef)(nil),          // 63: yoregraph.shard.v1.GraphRef
-	(*Index)(nil),             // 64: yoregraph.shard.v1.Index
-	(*CatalogEntry)(nil),      // 65: yoregraph.shard.v1.CatalogEntry
-	(*Command)(nil),           // 66: yoregraph.shard.v1.Command
-	(*Result)(nil),            // 67: yoregraph.shard.v1.Result
-	(*Bindings)(nil),          // 68: yoregraph.shard.v1.Bindings
-	(*Property)(nil),          // 69: yoregraph.shard.v1.Property
-	(*rpc.ShardCost)(nil),     // 70: yoregraph.v1.ShardCost
-	(*rpc.ReplicaStatus)(nil), // 71: yoregraph.v1.ReplicaStatus
+	(*NowRequest)(nil),        // 18: yoregraph.shard.v1.NowRequest
+	(*NowResponse)(nil),       // 19: yoregraph.shard.v1.NowResponse
+	(*AnnounceRequest)(nil),   // 20: yoregraph.shard.v1.AnnounceRequest
+	(*AnnounceResponse)(nil),  // 21: yoregraph.shard.v1.AnnounceResponse
+	(*LookupRequest)(nil),     // 22: yoregraph.shard.v1.LookupRequest
+	(*LookupResponse)(nil),    // 23: yoregraph.shard.v1.LookupResponse
+	(*NamesRequest)(nil),      // 24: yoregraph.shard.v1.NamesRequest
+	(*NamesResponse)(nil),     // 25: yoregraph.shard.v1.NamesResponse
+	(*GetRequest)(nil),        // 26: yoregraph.shard.v1.GetRequest
+	(*GetResponse)(nil),       // 27: yoregraph.shard.v1.GetResponse
+	(*Search)(nil),            // 28: yoregraph.shard.v1.Search
+	(*VerticesRequest)(nil),   // 29: yoregraph.shard.v1.VerticesRequest
+	(*Walk)(nil),              // 30: yoregraph.shard.v1.Walk
+	(*Vertex)(nil),            // 31: yoregraph.shard.v1.Vertex
+	(*VerticesResponse)(nil),  // 32: yoregraph.shard.v1.VerticesResponse
+	(*EdgesRequest)(nil),      // 33: yoregraph.shard.v1.EdgesRequest
+	(*Edge)(nil),              // 34: yoregraph.shard.v1.Edge
+	(*EdgesResponse)(nil),     // 35: yoregraph.shard.v1.EdgesResponse
+	(*ExpandRequest)(nil),     // 36: yoregraph.shard.v1.ExpandRequest
+	(*ExpandResponse)(nil),    // 37: yoregraph.shard.v1.ExpandResponse
+	(*HopsRequest)(nil),       // 38: yoregraph.shard.v1.HopsRequest
+	(*HopsResponse)(nil),      // 39: yoregraph.shard.v1.HopsResponse
+	(*HopRequest)(nil),        // 40: yoregraph.shard.v1.HopRequest
+	(*HopResponse)(nil),       // 41: yoregraph.shard.v1.HopResponse
+	(*Depths)(nil),            // 42: yoregraph.shard.v1.Depths
+	(*TraverseRequest)(nil),   // 43: yoregraph.shard.v1.TraverseRequest
+	(*Peer)(nil),              // 44: yoregraph.shard.v1.Peer
+	(*TraverseResponse)(nil),  // 45: yoregraph.shard.v1.TraverseResponse
+	(*HandRequest)(nil),       // 46: yoregraph.shard.v1.HandRequest
+	(*HandResponse)(nil),      // 47: yoregraph.shard.v1.HandResponse
+	(*State)(nil),             // 48: yoregraph.shard.v1.State
+	(*Change)(nil),            // 49: yoregraph.shard.v1.Change
+	(*ChangesRequest)(nil),    // 50: yoregraph.shard.v1.ChangesRequest
+	(*ChangesResponse)(nil),   // 51: yoregraph.shard.v1.ChangesResponse
+	(*FeedRequest)(nil),       // 52: yoregraph.shard.v1.FeedRequest
+	(*FeedResponse)(nil),      // 53: yoregraph.shard.v1.FeedResponse
+	(*ActivityRequest)(nil),   // 54: yoregraph.shard.v1.ActivityRequest
+	(*ActivityResponse)(nil),  // 55: yoregraph.shard.v1.ActivityResponse
+	(*CaptureRequest)(nil),    // 56: yoregraph.shard.v1.CaptureRequest
+	(*CaptureResponse)(nil),   // 57: yoregraph.shard.v1.CaptureResponse
+	(*DumpRequest)(nil),       // 58: yoregraph.shard.v1.DumpRequest
+	(*DumpResponse)(nil),      // 59: yoregraph.shard.v1.DumpResponse
+	(*CountRequest)(nil),      // 60: yoregraph.shard.v1.CountRequest
+	(*CountResponse)(nil),     // 61: yoregraph.shard.v1.CountResponse
+	(*JoinRequest)(nil),       // 62: yoregraph.shard.v1.JoinRequest
+	(*JoinResponse)(nil),      // 63: yoregraph.shard.v1.JoinResponse
+	(*StatusRequest)(nil),     // 64: yoregraph.shard.v1.StatusRequest
+	(*Position)(nil),          // 65: yoregraph.shard.v1.Position
+	(*StatusResponse)(nil),    // 66: yoregraph.shard.v1.StatusResponse
+	(*GraphRef)(nil),          // 67: yoregraph.shard.v1.GraphRef
+	(*Index)(nil),             // 68: yoregraph.shard.v1.Index
+	(*CatalogEntry)(nil),      // 69: yoregraph.shard.v1.CatalogEntry
+	(*Command)(nil),           // 70: yoregraph.shard.v1.Command
+	(*Result)(nil),            // 71: yoregraph.shard.v1.Result
+	(*Bindings)(nil),          // 72: yoregraph.shard.v1.Bindings
+	(*Property)(nil),          // 73: yoregraph.shard.v1.Property
+	(*rpc.ShardCost)(nil),     // 74: yoregraph.v1.ShardCost
+	(*rpc.ReplicaStatus)(nil), // 75: yoregraph.v1.ReplicaStatus
 }
 var file_shardrpc_shard_proto_depIdxs = []int32{
-	63, // 0: yoregraph.shard.v1.Read.graph:type_name -> yoregraph.shard.v1.GraphRef
+	67, // 0: yoregraph.shard.v1.Read.graph:type_name -> yoregraph.shard.v1.GraphRef
 	0,  // 1: yoregraph.shard.v1.Read.access:type_name -> yoregraph.shard.v1.Access
-	63, // 2: yoregraph.shard.v1.InspectRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
-	64, // 3: yoregraph.shard.v1.InspectResponse.indexes:type_name -> yoregraph.shard.v1.Index
+	67, // 2: yoregraph.shard.v1.InspectRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	68, // 3: yoregraph.shard.v1.InspectResponse.indexes:type_name -> yoregraph.shard.v1.Index
 	10, // 4: yoregraph.shard.v1.InspectResponse.transactions:type_name -> yoregraph.shard.v1.Arrival
-	65, // 5: yoregraph.shard.v1.CatalogResponse.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
-	66, // 6: yoregraph.shard.v1.SubmitRequest.commands:type_name -> yoregraph.shard.v1.Command
-	67, // 7: yoregraph.shard.v1.SubmitResponse.results:type_name -> yoregraph.shard.v1.Result
-	7,  // 8: yoregraph.shard.v1.LookupRequest.read:type_name -> yoregraph.shard.v1.Read
-	68, // 9: yoregraph.shard.v1.LookupResponse.bindings:type_name -> yoregraph.shard.v1.Bindings
-	63, // 10: yoregraph.shard.v1.NamesRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
-	7,  // 11: yoregraph.shard.v1.GetRequest.read:type_name -> yoregraph.shard.v1.Read
-	69, // 12: yoregraph.shard.v1.GetResponse.properties:type_name -> yoregraph.shard.v1.Property
-	7,  // 13: yoregraph.shard.v1.VerticesRequest.read:type_name -> yoregraph.shard.v1.Read
-	24, // 14: yoregraph.shard.v1.VerticesRequest.searches:type_name -> yoregraph.shard.v1.Search
-	24, // 15: yoregraph.shard.v1.Walk.where:type_name -> yoregraph.shard.v1.Search
-	69, // 16: yoregraph.shard.v1.Vertex.properties:type_name -> yoregraph.shard.v1.Property
-	27, // 17: yoregraph.shard.v1.VerticesResponse.vertices:type_name -> yoregraph.shard.v1.Vertex
-	7,  // 18: yoregraph.shard.v1.EdgesRequest.read:type_name -> yoregraph.shard.v1.Read
-	26, // 19: yoregraph.shard.v1.EdgesRequest.walk:type_name -> yoregraph.shard.v1.Walk
-	13, // 20: yoregraph.shard.v1.EdgesRequest.within:type_name -> yoregraph.shard.v1.Handles
-	24, // 21: yoregraph.shard.v1.EdgesRequest.search:type_name -> yoregraph.shard.v1.Search
-	69, // 22: yoregraph.shard.v1.Edge.properties:type_name -> yoregraph.shard.v1.Property
-	30, // 23: yoregraph.shard.v1.EdgesResponse.edges:type_name -> yoregraph.shard.v1.Edge
-	7,  // 24: yoregraph.shard.v1.ExpandRequest.read:type_name -> yoregraph.shard.v1.Read
-	13, // 25: yoregraph.shard.v1.ExpandRequest.frontier:type_name -> yoregraph.shard.v1.Handles
-	26, // 26: yoregraph.shard.v1.ExpandRequest.walk:type_name -> yoregraph.shard.v1.Walk
-	13, // 27: yoregraph.shard.v1.ExpandRequest.visited:type_name -> yoregraph.shard.v1.Handles
-	13, // 28: yoregraph.shard.v1.ExpandResponse.found:type_name -> yoregraph.shard.v1.Handles
-	7,  // 29: yoregraph.shard.v1.HopsRequest.read:type_name -> yoregraph.shard.v1.Read
-	26, // 30: yoregraph.shard.v1.HopsRequest.walk:type_name -> yoregraph.shard.v1.Walk
-	7,  // 31: yoregraph.shard.v1.HopRequest.read:type_name -> yoregraph.shard.v1.Read
-	26, // 32: yoregraph.shard.v1.HopRequest.walk:type_name -> yoregraph.shard.v1.Walk
-	30, // 33: yoregraph.shard.v1.HopResponse.edge:type_name -> yoregraph.shard.v1.Edge
-	7,  // 34: yoregraph.shard.v1.TraverseRequest.read:type_name -> yoregraph.shard.v1.Read
-	26, // 35: yoregraph.shard.v1.TraverseRequest.walk:type_name -> yoregraph.shard.v1.Walk
-	40, // 36: yoregraph.shard.v1.TraverseRequest.peers:type_name -> yoregraph.shard.v1.Peer
-	38, // 37: yoregraph.shard.v1.TraverseResponse.found:type_name -> yoregraph.shard.v1.Depths
-	70, // 38: yoregraph.shard.v1.TraverseResponse.cost:type_name -> yoregraph.v1.ShardCost
-	38, // 39: yoregraph.shard.v1.HandRequest.vertices:type_name -> yoregraph.shard.v1.Depths
-	69, // 40: yoregraph.shard.v1.State.properties:type_name -> yoregraph.shard.v1.Property
-	44, // 41: yoregraph.shard.v1.Change.before:type_name -> yoregraph.shard.v1.State
-	44, // 42: yoregraph.shard.v1.Change.after:type_name -> yoregraph.shard.v1.State
-	7,  // 43: yoregraph.shard.v1.ChangesRequest.read:type_name -> yoregraph.shard.v1.Read
-	45, // 44: yoregraph.shard.v1.ChangesRequest.of:type_name -> yoregraph.shard.v1.Change
-	45, // 45: yoregraph.shard.v1.ChangesResponse.changes:type_name -> yoregraph.shard.v1.Change
-	7,  // 46: yoregraph.shard.v1.FeedRequest.read:type_name -> yoregraph.shard.v1.Read
-	45, // 47: yoregraph.shard.v1.FeedResponse.changes:type_name -> yoregraph.shard.v1.Change
-	63, // 48: yoregraph.shard.v1.ActivityRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
-	1,  // 49: yoregraph.shard.v1.CaptureRequest.step:type_name -> yoregraph.shard.v1.CaptureStep
-	7,  // 50: yoregraph.shard.v1.CaptureRequest.reads:type_name -> yoregraph.shard.v1.Read
-	7,  // 51: yoregraph.shard.v1.DumpRequest.read:type_name -> yoregraph.shard.v1.Read
-	7,  // 52: yoregraph.shard.v1.CountRequest.read:type_name -> yoregraph.shard.v1.Read
-	61, // 53: yoregraph.shard.v1.StatusRequest.reached:type_name -> yoregraph.shard.v1.Position
-	71, // 54: yoregraph.shard.v1.StatusResponse.replica:type_name -> yoregraph.v1.ReplicaStatus
-	61, // 55: yoregraph.shard.v1.StatusResponse.known_position:type_name -> yoregraph.shard.v1.Position
-	14, // 56: yoregraph.shard.v1.ShardService.Submit:input_type -> yoregraph.shard.v1.SubmitRequest
-	16, // 57: yoregraph.shard.v1.ShardService.Stamp:input_type -> yoregraph.shard.v1.StampRequest
-	8,  // 58: yoregraph.shard.v1.ShardService.Inspect:input_type -> yoregraph.shard.v1.InspectRequest
-	11, // 59: yoregraph.shard.v1.ShardService.Catalog:input_type -> yoregraph.shard.v1.CatalogRequest
-	18, // 60: yoregraph.shard.v1.ShardService.Lookup:input_type -> yoregraph.shard.v1.LookupRequest
-	20, // 61: yoregraph.shard.v1.ShardService.Names:input_type -> yoregraph.shard.v1.NamesRequest
-	22, // 62: yoregraph.shard.v1.ShardService.Get:input_type -> yoregraph.shard.v1.GetRequest
-	25, // 63: yoregraph.shard.v1.ShardService.Vertices:input_type -> yoregraph.shard.v1.VerticesRequest
-	29, // 64: yoregraph.shard.v1.ShardService.Edges:input_type -> yoregraph.shard.v1.EdgesRequest
-	32, // 65: yoregraph.shard.v1.ShardService.Expand:input_type -> yoregraph.shard.v1.ExpandRequest
-	34, // 66: yoregraph.shard.v1.ShardService.Hops:input_type -> yoregraph.shard.v1.HopsRequest
-	36, // 67: yoregraph.shard.v1.ShardService.Hop:input_type -> yoregraph.shard.v1.HopRequest
-	39, // 68: yoregraph.shard.v1.ShardService.Traverse:input_type -> yoregraph.shard.v1.TraverseRequest
-	42, // 69: yoregraph.shard.v1.ShardService.Hand:input_type -> yoregraph.shard.v1.HandRequest
-	46, // 70: yoregraph.shard.v1.ShardService.Changes:input_type -> yoregraph.shard.v1.ChangesRequest
-	48, // 71: yoregraph.shard.v1.ShardService.Feed:input_type -> yoregraph.shard.v1.FeedRequest
-	50, // 72: yoregraph.shard.v1.ShardService.Activity:input_type -> yoregraph.shard.v1.ActivityRequest
-	52, // 73: yoregraph.shard.v1.ShardService.Capture:input_type -> yoregraph.shard.v1.CaptureRequest
-	54, // 74: yoregraph.shard.v1.ShardService.Dump:input_type -> yoregraph.shard.v1.DumpRequest
-	56, // 75: yoregraph.shard.v1.ShardService.Count:input_type -> yoregraph.shard.v1.CountRequest
-	58, // 76: yoregraph.shard.v1.ShardService.Join:input_type -> yoregraph.shard.v1.JoinRequest
-	60, // 77: yoregraph.shard.v1.ShardService.Status:input_type -> yoregraph.shard.v1.StatusRequest
-	4,  // 78: yoregraph.shard.v1.ShardService.Version:input_type -> yoregraph.shard.v1.VersionRequest
-	2,  // 79: yoregraph.shard.v1.ManagerService.Stopped:input_type -> yoregraph.shard.v1.StoppedRequest
-	15, // 80: yoregraph.shard.v1.ShardService.Submit:output_type -> yoregraph.shard.v1.SubmitResponse
-	17, // 81: yoregraph.shard.v1.ShardService.Stamp:output_type -> yoregraph.shard.v1.StampResponse
-	9,  // 82: yoregraph.shard.v1.ShardService.Inspect:output_type -> yoregraph.shard.v1.InspectResponse
-	12, // 83: yoregraph.shard.v1.ShardService.Catalog:output_type -> yoregraph.shard.v1.CatalogResponse
-	19, // 84: yoregraph.shard.v1.ShardService.Lookup:output_type -> yoregraph.shard.v1.LookupResponse
-	21, // 85: yoregraph.shard.v1.ShardService.Names:output_type -> yoregraph.shard.v1.NamesResponse
-	23, // 86: yoregraph.shard.v1.ShardService.Get:output_type -> yoregraph.shard.v1.GetResponse
-	28, // 87: yoregraph.shard.v1.ShardService.Vertices:output_type -> yoregraph.shard.v1.VerticesResponse
-	31, // 88: yoregraph.shard.v1.ShardService.Edges:output_type -> yoregraph.shard.v1.EdgesResponse
-	33, // 89: yoregraph.shard.v1.ShardService.Expand:output_type -> yoregraph.shard.v1.ExpandResponse
-	35, // 90: yoregraph.shard.v1.ShardService.Hops:output_type -> yoregraph.shard.v1.HopsResponse
-	37, // 91: yoregraph.shard.v1.ShardService.Hop:output_type -> yoregraph.shard.v1.HopResponse
-	41, // 92: yoregraph.shard.v1.ShardService.Traverse:output_type -> yoregraph.shard.v1.TraverseResponse
-	43, // 93: yoregraph.shard.v1.ShardService.Hand:output_type -> yoregraph.shard.v1.HandResponse
-	47, // 94: yoregraph.shard.v1.ShardService.Changes:output_type -> yoregraph.shard.v1.ChangesResponse
-	49, // 95: yoregraph.shard.v1.ShardService.Feed:output_type -> yoregraph.shard.v1.FeedResponse
-	51, // 96: yoregraph.shard.v1.ShardService.Activity:output_type -> yoregraph.shard.v1.ActivityResponse
-	53, // 97: yoregraph.shard.v1.ShardService.Capture:output_type -> yoregraph.shard.v1.CaptureResponse
-	55, // 98: yoregraph.shard.v1.ShardService.Dump:output_type -> yoregraph.shard.v1.DumpResponse
-	57, // 99: yoregraph.shard.v1.ShardService.Count:output_type -> yoregraph.shard.v1.CountResponse
-	59, // 100: yoregraph.shard.v1.ShardService.Join:output_type -> yoregraph.shard.v1.JoinResponse
-	62, // 101: yoregraph.shard.v1.ShardService.Status:output_type -> yoregraph.shard.v1.StatusResponse
-	5,  // 102: yoregraph.shard.v1.ShardService.Version:output_type -> yoregraph.shard.v1.VersionResponse
-	3,  // 103: yoregraph.shard.v1.ManagerService.Stopped:output_type -> yoregraph.shard.v1.StoppedResponse
-	80, // [80:104] is the sub-list for method output_type
-	56, // [56:80] is the sub-list for method input_type
-	56, // [56:56] is the sub-list for extension type_name
-	56, // [56:56] is the sub-list for extension extendee
-	0,  // [0:56] is the sub-list for field type_name
+	69, // 5: yoregraph.shard.v1.CatalogResponse.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
+	70, // 6: yoregraph.shard.v1.SubmitRequest.commands:type_name -> yoregraph.shard.v1.Command
+	71, // 7: yoregraph.shard.v1.SubmitResponse.results:type_name -> yoregraph.shard.v1.Result
+	67, // 8: yoregraph.shard.v1.NowRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 9: yoregraph.shard.v1.LookupRequest.read:type_name -> yoregraph.shard.v1.Read
+	72, // 10: yoregraph.shard.v1.LookupResponse.bindings:type_name -> yoregraph.shard.v1.Bindings
+	67, // 11: yoregraph.shard.v1.NamesRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	7,  // 12: yoregraph.shard.v1.GetRequest.read:type_name -> yoregraph.shard.v1.Read
+	73, // 13: yoregraph.shard.v1.GetResponse.properties:type_name -> yoregraph.shard.v1.Property
+	7,  // 14: yoregraph.shard.v1.VerticesRequest.read:type_name -> yoregraph.shard.v1.Read
+	28, // 15: yoregraph.shard.v1.VerticesRequest.searches:type_name -> yoregraph.shard.v1.Search
+	28, // 16: yoregraph.shard.v1.Walk.where:type_name -> yoregraph.shard.v1.Search
+	73, // 17: yoregraph.shard.v1.Vertex.properties:type_name -> yoregraph.shard.v1.Property
+	31, // 18: yoregraph.shard.v1.VerticesResponse.vertices:type_name -> yoregraph.shard.v1.Vertex
+	7,  // 19: yoregraph.shard.v1.EdgesRequest.read:type_name -> yoregraph.shard.v1.Read
+	30, // 20: yoregraph.shard.v1.EdgesRequest.walk:type_name -> yoregraph.shard.v1.Walk
+	13, // 21: yoregraph.shard.v1.EdgesRequest.within:type_name -> yoregraph.shard.v1.Handles
+	28, // 22: yoregraph.shard.v1.EdgesRequest.search:type_name -> yoregraph.shard.v1.Search
+	73, // 23: yoregraph.shard.v1.Edge.properties:type_name -> yoregraph.shard.v1.Property
+	34, // 24: yoregraph.shard.v1.EdgesResponse.edges:type_name -> yoregraph.shard.v1.Edge
+	7,  // 25: yoregraph.shard.v1.ExpandRequest.read:type_name -> yoregraph.shard.v1.Read
+	13, // 26: yoregraph.shard.v1.ExpandRequest.frontier:type_name -> yoregraph.shard.v1.Handles
+	30, // 27: yoregraph.shard.v1.ExpandRequest.walk:type_name -> yoregraph.shard.v1.Walk
+	13, // 28: yoregraph.shard.v1.ExpandRequest.visited:type_name -> yoregraph.shard.v1.Handles
+	13, // 29: yoregraph.shard.v1.ExpandResponse.found:type_name -> yoregraph.shard.v1.Handles
+	7,  // 30: yoregraph.shard.v1.HopsRequest.read:type_name -> yoregraph.shard.v1.Read
+	30, // 31: yoregraph.shard.v1.HopsRequest.walk:type_name -> yoregraph.shard.v1.Walk
+	7,  // 32: yoregraph.shard.v1.HopRequest.read:type_name -> yoregraph.shard.v1.Read
+	30, // 33: yoregraph.shard.v1.HopRequest.walk:type_name -> yoregraph.shard.v1.Walk
+	34, // 34: yoregraph.shard.v1.HopResponse.edge:type_name -> yoregraph.shard.v1.Edge
+	7,  // 35: yoregraph.shard.v1.TraverseRequest.read:type_name -> yoregraph.shard.v1.Read
+	30, // 36: yoregraph.shard.v1.TraverseRequest.walk:type_name -> yoregraph.shard.v1.Walk
+	44, // 37: yoregraph.shard.v1.TraverseRequest.peers:type_name -> yoregraph.shard.v1.Peer
+	42, // 38: yoregraph.shard.v1.TraverseResponse.found:type_name -> yoregraph.shard.v1.Depths
+	74, // 39: yoregraph.shard.v1.TraverseResponse.cost:type_name -> yoregraph.v1.ShardCost
+	42, // 40: yoregraph.shard.v1.HandRequest.vertices:type_name -> yoregraph.shard.v1.Depths
+	73, // 41: yoregraph.shard.v1.State.properties:type_name -> yoregraph.shard.v1.Property
+	48, // 42: yoregraph.shard.v1.Change.before:type_name -> yoregraph.shard.v1.State
+	48, // 43: yoregraph.shard.v1.Change.after:type_name -> yoregraph.shard.v1.State
+	7,  // 44: yoregraph.shard.v1.ChangesRequest.read:type_name -> yoregraph.shard.v1.Read
+	49, // 45: yoregraph.shard.v1.ChangesRequest.of:type_name -> yoregraph.shard.v1.Change
+	49, // 46: yoregraph.shard.v1.ChangesResponse.changes:type_name -> yoregraph.shard.v1.Change
+	7,  // 47: yoregraph.shard.v1.FeedRequest.read:type_name -> yoregraph.shard.v1.Read
+	49, // 48: yoregraph.shard.v1.FeedResponse.changes:type_name -> yoregraph.shard.v1.Change
+	67, // 49: yoregraph.shard.v1.ActivityRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	1,  // 50: yoregraph.shard.v1.CaptureRequest.step:type_name -> yoregraph.shard.v1.CaptureStep
+	7,  // 51: yoregraph.shard.v1.CaptureRequest.reads:type_name -> yoregraph.shard.v1.Read
+	7,  // 52: yoregraph.shard.v1.DumpRequest.read:type_name -> yoregraph.shard.v1.Read
+	7,  // 53: yoregraph.shard.v1.CountRequest.read:type_name -> yoregraph.shard.v1.Read
+	65, // 54: yoregraph.shard.v1.StatusRequest.reached:type_name -> yoregraph.shard.v1.Position
+	75, // 55: yoregraph.shard.v1.StatusResponse.replica:type_name -> yoregraph.v1.ReplicaStatus
+	65, // 56: yoregraph.shard.v1.StatusResponse.known_position:type_name -> yoregraph.shard.v1.Position
+	14, // 57: yoregraph.shard.v1.ShardService.Submit:input_type -> yoregraph.shard.v1.SubmitRequest
+	16, // 58: yoregraph.shard.v1.ShardService.Stamp:input_type -> yoregraph.shard.v1.StampRequest
+	18, // 59: yoregraph.shard.v1.ShardService.Now:input_type -> yoregraph.shard.v1.NowRequest
+	20, // 60: yoregraph.shard.v1.ShardService.Announce:input_type -> yoregraph.shard.v1.AnnounceRequest
+	8,  // 61: yoregraph.shard.v1.ShardService.Inspect:input_type -> yoregraph.shard.v1.InspectRequest
+	11, // 62: yoregraph.shard.v1.ShardService.Catalog:input_type -> yoregraph.shard.v1.CatalogRequest
+	22, // 63: yoregraph.shard.v1.ShardService.Lookup:input_type -> yoregraph.shard.v1.LookupRequest
+	24, // 64: yoregraph.shard.v1.ShardService.Names:input_type -> yoregraph.shard.v1.NamesRequest
+	26, // 65: yoregraph.shard.v1.ShardService.Get:input_type -> yoregraph.shard.v1.GetRequest
+	29, // 66: yoregraph.shard.v1.ShardService.Vertices:input_type -> yoregraph.shard.v1.VerticesRequest
+	33, // 67: yoregraph.shard.v1.ShardService.Edges:input_type -> yoregraph.shard.v1.EdgesRequest
+	36, // 68: yoregraph.shard.v1.ShardService.Expand:input_type -> yoregraph.shard.v1.ExpandRequest
+	38, // 69: yoregraph.shard.v1.ShardService.Hops:input_type -> yoregraph.shard.v1.HopsRequest
+	40, // 70: yoregraph.shard.v1.ShardService.Hop:input_type -> yoregraph.shard.v1.HopRequest
+	43, // 71: yoregraph.shard.v1.ShardService.Traverse:input_type -> yoregraph.shard.v1.TraverseRequest
+	46, // 72: yoregraph.shard.v1.ShardService.Hand:input_type -> yoregraph.shard.v1.HandRequest
+	50, // 73: yoregraph.shard.v1.ShardService.Changes:input_type -> yoregraph.shard.v1.ChangesRequest
+	52, // 74: yoregraph.shard.v1.ShardService.Feed:input_type -> yoregraph.shard.v1.FeedRequest
+	54, // 75: yoregraph.shard.v1.ShardService.Activity:input_type -> yoregraph.shard.v1.ActivityRequest
+	56, // 76: yoregraph.shard.v1.ShardService.Capture:input_type -> yoregraph.shard.v1.CaptureRequest
+	58, // 77: yoregraph.shard.v1.ShardService.Dump:input_type -> yoregraph.shard.v1.DumpRequest
+	60, // 78: yoregraph.shard.v1.ShardService.Count:input_type -> yoregraph.shard.v1.CountRequest
+	62, // 79: yoregraph.shard.v1.ShardService.Join:input_type -> yoregraph.shard.v1.JoinRequest
+	64, // 80: yoregraph.shard.v1.ShardService.Status:input_type -> yoregraph.shard.v1.StatusRequest
+	4,  // 81: yoregraph.shard.v1.ShardService.Version:input_type -> yoregraph.shard.v1.VersionRequest
+	2,  // 82: yoregraph.shard.v1.ManagerService.Stopped:input_type -> yoregraph.shard.v1.StoppedRequest
+	15, // 83: yoregraph.shard.v1.ShardService.Submit:output_type -> yoregraph.shard.v1.SubmitResponse
+	17, // 84: yoregraph.shard.v1.ShardService.Stamp:output_type -> yoregraph.shard.v1.StampResponse
+	19, // 85: yoregraph.shard.v1.ShardService.Now:output_type -> yoregraph.shard.v1.NowResponse
+	21, // 86: yoregraph.shard.v1.ShardService.Announce:output_type -> yoregraph.shard.v1.AnnounceResponse
+	9,  // 87: yoregraph.shard.v1.ShardService.Inspect:output_type -> yoregraph.shard.v1.InspectResponse
+	12, // 88: yoregraph.shard.v1.ShardService.Catalog:output_type -> yoregraph.shard.v1.CatalogResponse
+	23, // 89: yoregraph.shard.v1.ShardService.Lookup:output_type -> yoregraph.shard.v1.LookupResponse
+	25, // 90: yoregraph.shard.v1.ShardService.Names:output_type -> yoregraph.shard.v1.NamesResponse
+	27, // 91: yoregraph.shard.v1.ShardService.Get:output_type -> yoregraph.shard.v1.GetResponse
+	32, // 92: yoregraph.shard.v1.ShardService.Vertices:output_type -> yoregraph.shard.v1.VerticesResponse
+	35, // 93: yoregraph.shard.v1.ShardService.Edges:output_type -> yoregraph.shard.v1.EdgesResponse
+	37, // 94: yoregraph.shard.v1.ShardService.Expand:output_type -> yoregraph.shard.v1.ExpandResponse
+	39, // 95: yoregraph.shard.v1.ShardService.Hops:output_type -> yoregraph.shard.v1.HopsResponse
+	41, // 96: yoregraph.shard.v1.ShardService.Hop:output_type -> yoregraph.shard.v1.HopResponse
+	45, // 97: yoregraph.shard.v1.ShardService.Traverse:output_type -> yoregraph.shard.v1.TraverseResponse
+	47, // 98: yoregraph.shard.v1.ShardService.Hand:output_type -> yoregraph.shard.v1.HandResponse
+	51, // 99: yoregraph.shard.v1.ShardService.Changes:output_type -> yoregraph.shard.v1.ChangesResponse
+	53, // 100: yoregraph.shard.v1.ShardService.Feed:output_type -> yoregraph.shard.v1.FeedResponse
+	55, // 101: yoregraph.shard.v1.ShardService.Activity:output_type -> yoregraph.shard.v1.ActivityResponse
+	57, // 102: yoregraph.shard.v1.ShardService.Capture:output_type -> yoregraph.shard.v1.CaptureResponse
+	59, // 103: yoregraph.shard.v1.ShardService.Dump:output_type -> yoregraph.shard.v1.DumpResponse
+	61, // 104: yoregraph.shard.v1.ShardService.Count:output_type -> yoregraph.shard.v1.CountResponse
+	63, // 105: yoregraph.shard.v1.ShardService.Join:output_type -> yoregraph.shard.v1.JoinResponse
+	66, // 106: yoregraph.shard.v1.ShardService.Status:output_type -> yoregraph.shard.v1.StatusResponse
+	5,  // 107: yoregraph.shard.v1.ShardService.Version:output_type -> yoregraph.shard.v1.VersionResponse
+	3,  // 108: yoregraph.shard.v1.ManagerService.Stopped:output_type -> yoregraph.shard.v1.StoppedResponse
+	83, // [83:109] is the sub-list for method output_type
+	57, // [57:83] is the sub-list for method input_type
+	57, // [57:57] is the sub-list for extension type_name
+	57, // [57:57] is the sub-list for extension extendee
+	0,  // [0:57] is the sub-list for field type_name
 }
 
 func init() { file_shardrpc_shard_proto_init() }
@@ -4432,18 +4643,19 @@ func file_shardrpc_shard_proto_init() {
 	file_shardrpc_log_proto_init()
 	file_shardrpc_shard_proto_msgTypes[4].OneofWrappers = []any{}
 	file_shardrpc_shard_proto_msgTypes[6].OneofWrappers = []any{}
-	file_shardrpc_shard_proto_msgTypes[20].OneofWrappers = []any{}
+	file_shardrpc_shard_proto_msgTypes[17].OneofWrappers = []any{}
 	file_shardrpc_shard_proto_msgTypes[24].OneofWrappers = []any{}
-	file_shardrpc_shard_proto_msgTypes[31].OneofWrappers = []any{}
-	file_shardrpc_shard_proto_msgTypes[56].OneofWrappers = []any{}
-	file_shardrpc_shard_proto_msgTypes[58].OneofWrappers = []any{}
+	file_shardrpc_shard_proto_msgTypes[28].OneofWrappers = []any{}
+	file_shardrpc_shard_proto_msgTypes[35].OneofWrappers = []any{}
+	file_shardrpc_shard_proto_msgTypes[60].OneofWrappers = []any{}
+	file_shardrpc_shard_proto_msgTypes[62].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_shardrpc_shard_proto_rawDesc), len(file_shardrpc_shard_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   61,
+			NumMessages:   65,
 			NumExtensions: 0,
 			NumServices:   2,
 		},

@@ -24,6 +24,8 @@ const _ = grpc.SupportPackageIsVersion9
 const (
 	ShardService_Submit_FullMethodName   = "/yoregraph.shard.v1.ShardService/Submit"
 	ShardService_Stamp_FullMethodName    = "/yoregraph.shard.v1.ShardService/Stamp"
+	ShardService_Now_FullMethodName      = "/yoregraph.shard.v1.ShardService/Now"
+	ShardService_Announce_FullMethodName = "/yoregraph.shard.v1.ShardService/Announce"
 	ShardService_Inspect_FullMethodName  = "/yoregraph.shard.v1.ShardService/Inspect"
 	ShardService_Catalog_FullMethodName  = "/yoregraph.shard.v1.ShardService/Catalog"
 	ShardService_Lookup_FullMethodName   = "/yoregraph.shard.v1.ShardService/Lookup"
@@ -63,6 +65,10 @@ type ShardServiceClient interface {
 	Submit(ctx context.Context, in *SubmitRequest, opts ...grpc.CallOption) (*SubmitResponse, error)
 	// Stamp issues timestamps from the oracle, which only the first shard runs.
 	Stamp(ctx context.Context, in *StampRequest, opts ...grpc.CallOption) (*StampResponse, error)
+	// Now asks the oracle for the time of an event-timed graph's newest write.
+	Now(ctx context.Context, in *NowRequest, opts ...grpc.CallOption) (*NowResponse, error)
+	// Announce is called by a shard's leader, to tell the oracle of a write to an event-timed graph.
+	Announce(ctx context.Context, in *AnnounceRequest, opts ...grpc.CallOption) (*AnnounceResponse, error)
 	// Inspect describes a partition as the leader has it now.
 	Inspect(ctx context.Context, in *InspectRequest, opts ...grpc.CallOption) (*InspectResponse, error)
 	// Catalog lists the graphs as this replica knows them, which may be out of date.
@@ -131,6 +137,26 @@ func (c *shardServiceClient) Stamp(ctx context.Context, in *StampRequest, opts .
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(StampResponse)
 	err := c.cc.Invoke(ctx, ShardService_Stamp_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *shardServiceClient) Now(ctx context.Context, in *NowRequest, opts ...grpc.CallOption) (*NowResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(NowResponse)
+	err := c.cc.Invoke(ctx, ShardService_Now_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *shardServiceClient) Announce(ctx context.Context, in *AnnounceRequest, opts ...grpc.CallOption) (*AnnounceResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(AnnounceResponse)
+	err := c.cc.Invoke(ctx, ShardService_Announce_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -414,6 +440,10 @@ type ShardServiceServer interface {
 	Submit(context.Context, *SubmitRequest) (*SubmitResponse, error)
 	// Stamp issues timestamps from the oracle, which only the first shard runs.
 	Stamp(context.Context, *StampRequest) (*StampResponse, error)
+	// Now asks the oracle for the time of an event-timed graph's newest write.
+	Now(context.Context, *NowRequest) (*NowResponse, error)
+	// Announce is called by a shard's leader, to tell the oracle of a write to an event-timed graph.
+	Announce(context.Context, *AnnounceRequest) (*AnnounceResponse, error)
 	// Inspect describes a partition as the leader has it now.
 	Inspect(context.Context, *InspectRequest) (*InspectResponse, error)
 	// Catalog lists the graphs as this replica knows them, which may be out of date.
@@ -473,6 +503,12 @@ func (UnimplementedShardServiceServer) Submit(context.Context, *SubmitRequest) (
 }
 func (UnimplementedShardServiceServer) Stamp(context.Context, *StampRequest) (*StampResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Stamp not implemented")
+}
+func (UnimplementedShardServiceServer) Now(context.Context, *NowRequest) (*NowResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Now not implemented")
+}
+func (UnimplementedShardServiceServer) Announce(context.Context, *AnnounceRequest) (*AnnounceResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Announce not implemented")
 }
 func (UnimplementedShardServiceServer) Inspect(context.Context, *InspectRequest) (*InspectResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Inspect not implemented")
@@ -590,6 +626,42 @@ func _ShardService_Stamp_Handler(srv interface{}, ctx context.Context, dec func(
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(ShardServiceServer).Stamp(ctx, req.(*StampRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _ShardService_Now_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(NowRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ShardServiceServer).Now(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ShardService_Now_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ShardServiceServer).Now(ctx, req.(*NowRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _ShardService_Announce_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(AnnounceRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ShardServiceServer).Announce(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ShardService_Announce_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ShardServiceServer).Announce(ctx, req.(*AnnounceRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -929,6 +1001,14 @@ var ShardService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Stamp",
 			Handler:    _ShardService_Stamp_Handler,
+		},
+		{
+			MethodName: "Now",
+			Handler:    _ShardService_Now_Handler,
+		},
+		{
+			MethodName: "Announce",
+			Handler:    _ShardService_Announce_Handler,
 		},
 		{
 			MethodName: "Inspect",
