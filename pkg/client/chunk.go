@@ -3,7 +3,13 @@ package client
 import (
 	"context"
 	"iter"
+	"math"
+	"slices"
+	"strings"
 
+	"github.com/yoregraph/yoregraph/internal/contract/cells"
+	"github.com/yoregraph/yoregraph/internal/contract/loadrow"
+	"github.com/yoregraph/yoregraph/internal/core/instant"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 )
 
@@ -14,6 +20,7 @@ const (
 )
 
 // Estimates of what the encoding of a request takes, in bytes, beside the texts and values themselves.
+// A cell counts for each row that has it, even if the request holds it only once.
 const (
 	fieldBytes = 2  // the tag and length of a key, or of a cell in a property's column
 	endsBytes  = 8  // the numbers of an edge's two keys
@@ -24,55 +31,78 @@ const (
 // cancelCheckRows is how many rows are read between two checks of the context.
 const cancelCheckRows = 1024
 
-var null = new(rpc.Value)
+// chunkForm is what all the chunks of one load have in common.
+type chunkForm struct {
+	// packed says that the cluster takes packed columns, and the deletes of edges as rows. It does from version 2.
+	packed bool
+	// keyPrefix is set if every row is an edge of its own.
+	keyPrefix string
+}
 
 // chunk gathers rows into one LoadBatchRequest.
 //
-// Most rows go into the request's columns, which are compact but can only add edges and bare
-// vertices. Any other row becomes an event, which is a whole mutation. The cluster applies a
+// Most rows go into the request's columns, which are compact but can only add and delete edges, and
+// add bare vertices. Any other row becomes an event, which is a whole mutation. The cluster applies a
 // request's events after its columns. So a row whose order matters must become an event too, or
 // it would overtake an earlier row; see mustBeEvent.
 type chunk struct {
+	chunkForm
 	request *rpc.LoadBatchRequest
 	keys    *keyTable // nil after finish
-	columns map[string]*rpc.Column
 	rows    int
 	bytes   int // an estimate of the request's size
 
-	hasEvent      map[element]bool // the elements that have an event in this chunk
-	deleteTimes   []Time           // the times of this chunk's deletes
-	deletedBefore map[Time]bool    // the times of the deletes in the chunks before it
-	deletesVertex bool             // the last row deletes a vertex, so the chunk takes no more
+	types, edgeKeys cells.Builder
+	columns         []*column
+	columnsByName   map[string]*column
+
+	hasEvent      map[element]bool      // the elements that have an event in this chunk
+	hasEdgeEvent  bool                  // whether any of those is an edge
+	deleteTimes   []instant.Time        // see mustBeEvent
+	deletedBefore map[instant.Time]bool // the deleteTimes of the chunks before this one
+	deletesVertex bool                  // the last row deletes a vertex, so the chunk takes no more
+}
+
+// column is the stored values of one property.
+type column struct {
+	name string
+	cells.Builder
 }
 
 // element names the vertex or the edge that a row is about.
-type element struct {
-	from, to Key
-	edgeType Type
-}
+type element struct{ from, to, edgeType, key string }
 
-func elementOf(row *Row) element { return element{row.From, row.To, row.Type} }
+func elementOf(row *loadrow.Row) element { return element{row.From, row.To, row.Type, row.Key} }
 
 // cutIntoChunks gathers rows into chunks and passes each to send, until the rows or ctx end.
-// It calls begin with the first row, before it sends anything.
-func cutIntoChunks(ctx context.Context, rows iter.Seq2[Row, error], begin func(first Row) error, send func(*chunk)) error {
-	c := newChunk(0, 0, map[Time]bool{})
+// Before it sends anything, it calls begin and says whether the first row has a time.
+func cutIntoChunks(
+	ctx context.Context, rows iter.Seq2[*loadrow.Row, error], begin func(timed bool) (chunkForm, error), send func(*chunk),
+) error {
+	c := newChunk(0, 0, map[instant.Time]bool{})
 	sent := 0      // the rows in the chunks before c
 	timed := false // whether the first row has a time
 	for row, err := range rows {
 		if err != nil {
 			return err
 		}
-		if sent+c.rows == 0 {
+		number := sent + c.rows + 1
+		if number == 1 {
 			timed = row.Timed
-			if err := begin(row); err != nil {
+			c.chunkForm, err = begin(timed)
+			if err != nil {
 				return err
 			}
 		}
 		if row.Timed != timed {
-			return invalid("row %d has a time and the first has none, or the reverse; give every row one, or none", sent+c.rows+1)
+			return invalid("row %d has a time and the first has none, or the reverse; give every row one, or none", number)
 		}
-		if err := c.add(&row); err != nil {
+		if c.keyPrefix != "" {
+			if err := prepareParallel(row, number); err != nil {
+				return err
+			}
+		}
+		if err := c.add(row); err != nil {
 			return err
 		}
 		if c.rows%cancelCheckRows == 0 && ctx.Err() != nil {
@@ -91,11 +121,30 @@ func cutIntoChunks(ctx context.Context, rows iter.Seq2[Row, error], begin func(f
 	return ctx.Err()
 }
 
-func newChunk(firstRow, expectedKeys int, deletedBefore map[Time]bool) *chunk {
+// prepareParallel checks a row of a load in which every edge is new. A new edge has no property to
+// remove, so the row is rid of its removals, which would make it an event with no key.
+func prepareParallel(row *loadrow.Row, number int) error {
+	switch {
+	case row.Delete:
+		return invalid("row %d is a delete, but Parallel makes every row a new edge; give the rows keys instead", number)
+	case row.Key != "":
+		return invalid("row %d has a key, but Parallel draws the keys; use one or the other", number)
+	case uint64(number) > math.MaxUint32:
+		return invalid("a load with Parallel has at most %d rows; split it", uint32(math.MaxUint32))
+	}
+	if row.To != "" {
+		row.Properties = slices.DeleteFunc(row.Properties, isRemoval)
+	}
+	return nil
+}
+
+func isRemoval(p loadrow.Property) bool { return len(p.Stored) == 0 }
+
+func newChunk(firstRow, expectedKeys int, deletedBefore map[instant.Time]bool) *chunk {
 	return &chunk{
 		request:       &rpc.LoadBatchRequest{FirstRow: uint32(firstRow)},
 		keys:          newKeyTable(expectedKeys),
-		columns:       map[string]*rpc.Column{},
+		columnsByName: map[string]*column{},
 		hasEvent:      map[element]bool{},
 		deletedBefore: deletedBefore,
 	}
@@ -106,40 +155,48 @@ func (c *chunk) next(firstRow int) *chunk {
 	for _, at := range c.deleteTimes {
 		c.deletedBefore[at] = true
 	}
-	return newChunk(firstRow, len(c.keys.keys), c.deletedBefore)
+	next := newChunk(firstRow, len(c.keys.keys), c.deletedBefore)
+	next.chunkForm = c.chunkForm
+	next.request.Ordered = c.request.GetOrdered()
+	return next
 }
 
 func (c *chunk) full() bool {
 	return c.deletesVertex || c.rows == chunkRows || c.bytes+fieldBytes*c.rows*len(c.columns) > chunkBytes
 }
 
-func (c *chunk) add(row *Row) error {
+func (c *chunk) add(row *loadrow.Row) error {
 	c.rows++
 	from, err := c.keyNumber(row.From)
 	if err != nil {
 		return err
 	}
-	if exceedsColumns(row) || c.mustBeEvent(row) {
+	r := c.request
+	if row.Delete && c.packed {
+		r.Ordered = true
+	}
+	if c.exceedsColumns(row) || c.mustBeEvent(row) {
 		return c.addEvent(row)
 	}
 	if row.To == "" {
 		return nil // the cluster adds a vertex for each key of the request
 	}
 
-	r := c.request
 	position := len(r.GetFrom())
-	if row.Type != "" {
-		if err := checkText(string(row.Type)); err != nil {
+	if err := setText(&c.types, position, row.Type); err != nil {
+		return err
+	}
+	if err := setText(&c.edgeKeys, position, row.Key); err != nil {
+		return err
+	}
+	for i, property := range row.Properties {
+		column, err := c.column(property.Name, i)
+		if err != nil {
 			return err
 		}
-		r.Types = append(padded(r.GetTypes(), position, ""), string(row.Type))
-	}
-	if len(row.Props) > 0 { // most rows have none, and starting a loop over a map has a cost
-		for name, value := range row.Props {
-			if err := c.setProperty(position, name, value); err != nil {
-				return err
-			}
-		}
+		column.Pad(position)
+		column.Add(property.Stored)
+		c.bytes += len(property.Stored)
 	}
 	to, err := c.keyNumber(row.To)
 	if err != nil {
@@ -147,62 +204,85 @@ func (c *chunk) add(row *Row) error {
 	}
 	r.From = append(r.From, from)
 	r.To = append(r.To, to)
-	c.bytes += endsBytes + len(row.Type)
+	c.bytes += endsBytes + len(row.Type) + len(row.Key)
 	if row.Timed {
 		r.Times = append(r.Times, int64(row.At))
 		c.bytes += timeBytes
 	}
+	if row.Delete {
+		r.Deletes = append(padded(r.GetDeletes(), position), true)
+	}
 	return nil
 }
 
+// setText gives a type or a key to the edge at a position. A column that is never given one stays empty.
+func setText(column *cells.Builder, position int, text string) error {
+	if text == "" {
+		return nil
+	}
+	column.Pad(position)
+	column.AddString(text)
+	return checkText(text)
+}
+
+// exceedsColumns reports whether a row says more than the columns can: a vertex's data, time or
+// deletion, or the removal of a property. A delete that has no time, or has properties, is a
+// mistake, which the cluster explains when it gets the event.
+func (c *chunk) exceedsColumns(row *loadrow.Row) bool {
+	switch {
+	case len(row.Labels) > 0 || len(row.RemoveLabels) > 0:
+		return true
+	case row.To == "":
+		return row.Delete || row.Timed || row.Type != "" || row.Key != "" || len(row.Properties) > 0
+	case row.Delete:
+		return !c.packed || !row.Timed || len(row.Properties) > 0
+	}
+	return slices.ContainsFunc(row.Properties, isRemoval)
+}
+
 // mustBeEvent reports whether a row would overtake an earlier one if it went into the columns.
-// There it would apply before every event of its chunk. If it has no properties, it would also
-// count as first among all the writes of its time, and so precede a delete in an earlier chunk.
-func (c *chunk) mustBeEvent(row *Row) bool {
-	if len(c.hasEvent) > 0 && c.hasEvent[elementOf(row)] {
+// There it would apply before every event of its chunk.
+//
+// It could also overtake a delete at its own time in an earlier chunk. A row adds its ends first among
+// all the writes of its time, so that holds for the deletion of a vertex. It holds for the delete of an
+// edge only below cluster version 2, where a request cannot say that its rows are ordered.
+func (c *chunk) mustBeEvent(row *loadrow.Row) bool {
+	if (c.hasEdgeEvent || row.To == "") && c.hasEvent[elementOf(row)] {
 		return true
 	}
 	return len(c.deletedBefore) > 0 && c.deletedBefore[row.At]
 }
 
-// exceedsColumns reports whether a row says more than the columns can: a delete, a vertex's data
-// or time, or the removal of a property.
-func exceedsColumns(row *Row) bool {
-	if row.Delete || len(row.Labels) > 0 || len(row.RemoveLabels) > 0 {
-		return true
-	}
-	if row.To == "" {
-		return row.Timed || row.Type != "" || len(row.Props) > 0
-	}
-	return len(row.Props) > 0 && removesAny(row.Props)
-}
-
-func removesAny(props Props) bool {
-	for _, value := range props {
-		if value == nil {
-			return true
-		}
-	}
-	return false
-}
-
-func (c *chunk) addEvent(row *Row) error {
+func (c *chunk) addEvent(row *loadrow.Row) error {
 	op := rpc.Op_OP_ADD
 	if row.Delete {
 		op = rpc.Op_OP_DELETE
 		c.deletesVertex = row.To == ""
-		c.deleteTimes = append(c.deleteTimes, row.At)
+		if c.deletesVertex || !c.packed {
+			c.deleteTimes = append(c.deleteTimes, row.At)
+		}
 	}
-	event := &rpc.Event{Mutation: vertexMutation(op, row.From.ref())}
+	m := vertexMutation(op, Key(row.From).ref())
 	if row.To != "" {
-		event.Mutation = edgeMutation(op, row.From, row.To)
+		m = edgeMutation(op, Key(row.From), Key(row.To))
+		c.hasEdgeEvent = true
 	}
+	data := []WriteOption{Type(row.Type), EdgeKey(row.Key), Labels(row.Labels...), RemoveLabels(row.RemoveLabels...)}
+	if err := fillOneOfSeveral(m, data); err != nil {
+		return err
+	}
+	if len(row.Properties) > 0 {
+		m.Properties = make(map[string]*rpc.Value, len(row.Properties))
+	}
+	for _, property := range row.Properties {
+		if err := checkText(property.Name); err != nil {
+			return err
+		}
+		m.Properties[property.Name] = decodeStored(property.Stored)
+	}
+	event := &rpc.Event{Mutation: m}
 	if row.Timed {
 		event.Time = new(int64(row.At))
-	}
-	data := []WriteOption{row.Props, row.Type, Labels(row.Labels...), RemoveLabels(row.RemoveLabels...)}
-	if err := fillOneOfSeveral(event.GetMutation(), data); err != nil {
-		return err
 	}
 	c.hasEvent[elementOf(row)] = true
 	c.request.Events = append(c.request.Events, event)
@@ -210,55 +290,90 @@ func (c *chunk) addEvent(row *Row) error {
 	return nil
 }
 
+func decodeStored(stored []byte) *rpc.Value {
+	value := new(rpc.Value)
+	_ = value.UnmarshalVT(stored) // package loadrow has encoded it
+	return value
+}
+
 // keyNumber returns a key's position in the request's list of keys, and adds the key if it is new.
-func (c *chunk) keyNumber(key Key) (uint32, error) {
-	number, isNew := c.keys.number(string(key))
+func (c *chunk) keyNumber(key string) (uint32, error) {
+	number, isNew := c.keys.number(key)
 	if !isNew {
 		return number, nil
 	}
 	c.bytes += len(key) + fieldBytes
-	return number, checkText(string(key))
+	return number, checkText(key)
 }
 
-// setProperty gives a property to the edge at a position in the columns.
-func (c *chunk) setProperty(position int, name string, v any) error {
-	value, err := encodeValue(name, v)
-	if err != nil {
-		return err
+// column returns a property's column, and adds it if it is new. The rows of a table list their
+// properties in one order, so the property's position in its row is usually that of its column.
+func (c *chunk) column(name string, position int) (*column, error) {
+	if position < len(c.columns) && c.columns[position].name == name {
+		return c.columns[position], nil
 	}
-	column := c.columns[name]
-	if column == nil {
-		if err := checkText(name); err != nil {
-			return err
-		}
-		column = &rpc.Column{Name: name}
-		c.columns[name] = column
-		c.request.Columns = append(c.request.Columns, column)
+	if found := c.columnsByName[name]; found != nil {
+		return found, nil
 	}
-	column.Values = append(padded(column.GetValues(), position, null), value)
-	c.bytes += value.SizeVT()
-	return nil
+	added := &column{name: strings.Clone(name)}
+	c.columns = append(c.columns, added)
+	c.columnsByName[added.name] = added
+	return added, checkText(name)
 }
 
 // finish returns the request, with every column padded to the number of edges. It may be called twice.
 func (c *chunk) finish() *rpc.LoadBatchRequest {
 	r := c.request
-	if len(r.GetTypes()) > 0 {
-		r.Types = padded(r.GetTypes(), len(r.GetFrom()), "")
+	if c.keys == nil {
+		return r
 	}
-	for _, column := range r.GetColumns() {
-		column.Values = padded(column.GetValues(), len(r.GetFrom()), null)
+	edges := len(r.GetFrom())
+	finish := func(column *cells.Builder) *rpc.Cells {
+		if column.Rows() == 0 {
+			return nil
+		}
+		column.Pad(edges)
+		return column.Finish()
 	}
-	if c.keys != nil {
-		r.Keys = c.keys.keys
-		c.keys = nil // frees the table's cells while the chunk waits to be sent
+	r.Keys = c.keys.keys
+	r.TypeCells = finish(&c.types)
+	r.EdgeKeys = finish(&c.edgeKeys)
+	r.EdgeKeyPrefix = c.keyPrefix
+	for _, column := range c.columns {
+		r.Columns = append(r.Columns, &rpc.Column{Name: column.name, Cells: finish(&column.Builder)})
 	}
+	if len(r.GetDeletes()) > 0 {
+		r.Deletes = padded(r.GetDeletes(), edges)
+	}
+	if !c.packed {
+		unpack(r)
+	}
+	c.keys, c.hasEvent = nil, nil // frees the tables while the chunk waits to be sent
 	return r
 }
 
-func padded[T any](column []T, length int, empty T) []T {
-	for len(column) < length {
-		column = append(column, empty)
+// unpack gives a request's types and properties the form that a cluster of version 1 reads.
+func unpack(r *rpc.LoadBatchRequest) {
+	if r.GetTypeCells() != nil {
+		types := cells.Open(r.GetTypeCells())
+		for row := range r.GetFrom() {
+			r.Types = append(r.Types, types.At(row))
+		}
+		r.TypeCells = nil
 	}
-	return column
+	null := new(rpc.Value)
+	for _, column := range r.GetColumns() {
+		packed := cells.Open(column.GetCells())
+		column.Values = slices.Repeat([]*rpc.Value{null}, len(r.GetFrom()))
+		for row := range column.Values {
+			if stored := packed.At(row); stored != "" {
+				column.Values[row] = decodeStored([]byte(stored))
+			}
+		}
+		column.Cells = nil
+	}
+}
+
+func padded(column []bool, length int) []bool {
+	return append(column, make([]bool, length-len(column))...)
 }

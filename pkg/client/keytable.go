@@ -3,6 +3,7 @@ package client
 import (
 	"hash/maphash"
 	"math/bits"
+	"strings"
 )
 
 // keyTable numbers the keys of a chunk, in order of appearance. It is a hash table with linear
@@ -49,7 +50,7 @@ func (t *keyTable) number(key string) (_ uint32, isNew bool) {
 			return c.number - 1, false
 		}
 	}
-	t.keys = append(t.keys, key)
+	t.keys = append(t.keys, strings.Clone(key)) // the key may be part of a long line, which must not be kept
 	t.cells[i] = keyCell{word: word, length: uint32(len(key)), number: uint32(len(t.keys))}
 	if len(t.keys) > len(t.cells)*2/3 {
 		t.grow()

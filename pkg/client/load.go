@@ -9,6 +9,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/yoregraph/yoregraph/internal/contract/loadrow"
+	"github.com/yoregraph/yoregraph/internal/core/clusterversion"
+	"github.com/yoregraph/yoregraph/internal/core/instant"
 	"github.com/yoregraph/yoregraph/internal/transport/wire"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 )
@@ -28,16 +31,29 @@ type Row struct {
 	// none does. A load of such rows that creates its graph makes it [EventTimed].
 	At    Time
 	Timed bool
+	// Key tells the edge from others with the same ends and type. Rows that agree in
+	// all four are about one edge; see [Parallel].
+	Key EdgeKey
 }
 
-// LoadOption is a setting for [Graph.Load]: a [GraphOption], [Progress] or [Backfill].
+// LoadOption is a setting for [Graph.Load]: a [GraphOption], [Progress], [Parallel] or [Backfill].
 type LoadOption interface{ applyLoad(*loadOptions) }
 
 type loadOptions struct {
 	graph    *rpc.GraphOptions
 	progress Progress
 	backfill bool
+	parallel bool
 }
+
+type parallelOption struct{}
+
+func (parallelOption) applyLoad(o *loadOptions) { o.parallel = true }
+
+// Parallel makes every row of a load a new edge, under a key that the cluster draws. So a
+// second load of the same rows adds them again; to avoid that, give each a [Row.Key] instead.
+// No row may have a key, or be a delete. It needs cluster version 2.
+func Parallel() LoadOption { return parallelOption{} }
 
 // Progress is told how many rows the cluster has stored so far.
 type Progress func(rows int)
@@ -66,19 +82,23 @@ const (
 //
 // A load that creates its graph is all or nothing: the graph appears when the
 // load is complete. A load into a graph that exists is a series of writes, and
-// one that fails may leave some behind; it is safe to run again.
+// one that fails may leave some behind; it is safe to run again, except with [Parallel].
 //
 // A load that creates an [LDG] or [Fennel] graph keeps all its rows in memory, so
 // that it can place each vertex by its whole neighbourhood.
 func (g *Graph) Load(ctx context.Context, rows iter.Seq2[Row, error], options ...LoadOption) (Loaded, error) {
 	l := &loader{client: g.client, name: g.graph, loadOptions: loadOptions{graph: new(rpc.GraphOptions)}}
+	stored := storedRows(rows)
 	for _, option := range options {
 		option.applyLoad(&l.loadOptions)
+		if source, ok := option.(loadrow.Source); ok {
+			stored = source.LoadRows()
+		}
 	}
 	if err := checkText(g.graph); err != nil {
 		return Loaded{}, err
 	}
-	if err := l.run(ctx, rows); err != nil {
+	if err := l.run(ctx, stored); err != nil {
 		if l.creates {
 			g.client.abortLoad(ctx, l.token)
 		}
@@ -98,6 +118,27 @@ func (g *Graph) Load(ctx context.Context, rows iter.Seq2[Row, error], options ..
 	}, nil
 }
 
+// storedRows converts rows to the form that chunks take.
+func storedRows(rows iter.Seq2[Row, error]) iter.Seq2[*loadrow.Row, error] {
+	return func(yield func(*loadrow.Row, error) bool) {
+		var stored loadrow.Row
+		for row, err := range rows {
+			stored.Reset()
+			stored.From, stored.To = string(row.From), string(row.To)
+			stored.Type, stored.Key = string(row.Type), string(row.Key)
+			stored.Labels, stored.RemoveLabels = row.Labels, row.RemoveLabels
+			stored.At, stored.Timed = instant.Time(row.At), row.Timed
+			stored.Delete = row.Delete
+			if err == nil && len(row.Props) > 0 {
+				err = translate(stored.AddAll(row.Props))
+			}
+			if !yield(&stored, err) {
+				return
+			}
+		}
+	}
+}
+
 // loader is the state of one call of Load.
 type loader struct {
 	loadOptions
@@ -109,6 +150,7 @@ type loader struct {
 	token       []byte
 	creates     bool
 	edgesBefore int
+	form        chunkForm
 	restream    *restream // nil unless the whole load is held back to be placed
 
 	senders  *errgroup.Group
@@ -120,7 +162,7 @@ type loader struct {
 }
 
 // run begins the load and sends all its rows. It leaves no goroutine behind.
-func (l *loader) run(ctx context.Context, rows iter.Seq2[Row, error]) error {
+func (l *loader) run(ctx context.Context, rows iter.Seq2[*loadrow.Row, error]) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer l.renewers.Wait()
 	defer stop()
@@ -140,13 +182,14 @@ func (l *loader) run(ctx context.Context, rows iter.Seq2[Row, error]) error {
 }
 
 // sendRows returns once it has started a sender for the last chunk.
-func (l *loader) sendRows(ctx context.Context, rows iter.Seq2[Row, error]) error {
+func (l *loader) sendRows(ctx context.Context, rows iter.Seq2[*loadrow.Row, error]) error {
 	// The load begins only at its first row, which says whether the graph is to be event-timed.
-	begin := func(first Row) error {
-		if first.Timed {
+	begin := func(timed bool) (chunkForm, error) {
+		if timed {
 			l.graph.EventTimed = true
 		}
-		return l.begin(ctx)
+		err := l.begin(ctx)
+		return l.form, err
 	}
 	err := cutIntoChunks(ctx, rows, begin, func(c *chunk) {
 		if l.restream != nil {
@@ -179,6 +222,14 @@ func (l *loader) begin(ctx context.Context) error {
 	l.token = response.GetToken()
 	l.creates = response.GetCreates()
 	l.edgesBefore = int(response.GetEdges())
+	l.form.packed = clusterversion.Of(response.GetClusterVersion()) >= clusterversion.Second
+	if l.parallel {
+		l.form.keyPrefix = response.GetEdgeKeyPrefix()
+		if l.form.keyPrefix == "" {
+			return invalid("a load of parallel edges needs cluster version 2, which this cluster has not reached; " +
+				"upgrade every server, and take max_cluster_version out of their configs")
+		}
+	}
 	if !l.creates {
 		// Rows for a graph that exists get their timestamps as they arrive, so they must go in order.
 		l.senders.SetLimit(1)

@@ -39,6 +39,9 @@ func (r *restream) add(c *chunk) {
 		request.Homes[i] = number
 	}
 	for row, from := range request.GetFrom() {
+		if len(request.GetDeletes()) > 0 && request.GetDeletes()[row] {
+			continue
+		}
 		to := request.GetTo()[row]
 		r.from = append(r.from, request.GetHomes()[from])
 		r.to = append(r.to, request.GetHomes()[to])
