@@ -1600,10 +1600,12 @@ func (x *GetResponse) GetOthersCapped() bool {
 // Search matches the elements whose property has a sort key k with low <= k < high.
 // internal/contract/props defines sort keys.
 type Search struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Property      string                 `protobuf:"bytes,1,opt,name=property,proto3" json:"property,omitempty"`
-	Low           []byte                 `protobuf:"bytes,2,opt,name=low,proto3" json:"low,omitempty"`
-	High          []byte                 `protobuf:"bytes,3,opt,name=high,proto3" json:"high,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Property string                 `protobuf:"bytes,1,opt,name=property,proto3" json:"property,omitempty"`
+	Low      []byte                 `protobuf:"bytes,2,opt,name=low,proto3" json:"low,omitempty"`
+	High     []byte                 `protobuf:"bytes,3,opt,name=high,proto3" json:"high,omitempty"`
+	// Further ranges that match too, in rising order, above the first. Their property is unset.
+	Also          []*Search `protobuf:"bytes,4,rep,name=also,proto3" json:"also,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1655,6 +1657,13 @@ func (x *Search) GetLow() []byte {
 func (x *Search) GetHigh() []byte {
 	if x != nil {
 		return x.High
+	}
+	return nil
+}
+
+func (x *Search) GetAlso() []*Search {
+	if x != nil {
+		return x.Also
 	}
 	return nil
 }
@@ -4202,11 +4211,12 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\x06others\x18\x04 \x01(\x04R\x06others\x12\x1d\n" +
 	"\n" +
 	"other_type\x18\x05 \x01(\tR\totherType\x12#\n" +
-	"\rothers_capped\x18\x06 \x01(\bR\fothersCapped\"J\n" +
+	"\rothers_capped\x18\x06 \x01(\bR\fothersCapped\"z\n" +
 	"\x06Search\x12\x1a\n" +
 	"\bproperty\x18\x01 \x01(\tR\bproperty\x12\x10\n" +
 	"\x03low\x18\x02 \x01(\fR\x03low\x12\x12\n" +
-	"\x04high\x18\x03 \x01(\fR\x04high\"\x93\x01\n" +
+	"\x04high\x18\x03 \x01(\fR\x04high\x12.\n" +
+	"\x04also\x18\x04 \x03(\v2\x1a.yoregraph.shard.v1.SearchR\x04also\"\x93\x01\n" +
 	"\x0fVerticesRequest\x12,\n" +
 	"\x04read\x18\x01 \x01(\v2\x18.yoregraph.shard.v1.ReadR\x04read\x12\x1a\n" +
 	"\bvertices\x18\x02 \x03(\aR\bvertices\x126\n" +
@@ -4533,106 +4543,107 @@ var file_shardrpc_shard_proto_depIdxs = []int32{
 	67, // 11: yoregraph.shard.v1.NamesRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
 	7,  // 12: yoregraph.shard.v1.GetRequest.read:type_name -> yoregraph.shard.v1.Read
 	73, // 13: yoregraph.shard.v1.GetResponse.properties:type_name -> yoregraph.shard.v1.Property
-	7,  // 14: yoregraph.shard.v1.VerticesRequest.read:type_name -> yoregraph.shard.v1.Read
-	28, // 15: yoregraph.shard.v1.VerticesRequest.searches:type_name -> yoregraph.shard.v1.Search
-	28, // 16: yoregraph.shard.v1.Walk.where:type_name -> yoregraph.shard.v1.Search
-	73, // 17: yoregraph.shard.v1.Vertex.properties:type_name -> yoregraph.shard.v1.Property
-	31, // 18: yoregraph.shard.v1.VerticesResponse.vertices:type_name -> yoregraph.shard.v1.Vertex
-	7,  // 19: yoregraph.shard.v1.EdgesRequest.read:type_name -> yoregraph.shard.v1.Read
-	30, // 20: yoregraph.shard.v1.EdgesRequest.walk:type_name -> yoregraph.shard.v1.Walk
-	13, // 21: yoregraph.shard.v1.EdgesRequest.within:type_name -> yoregraph.shard.v1.Handles
-	28, // 22: yoregraph.shard.v1.EdgesRequest.search:type_name -> yoregraph.shard.v1.Search
-	73, // 23: yoregraph.shard.v1.Edge.properties:type_name -> yoregraph.shard.v1.Property
-	34, // 24: yoregraph.shard.v1.EdgesResponse.edges:type_name -> yoregraph.shard.v1.Edge
-	7,  // 25: yoregraph.shard.v1.ExpandRequest.read:type_name -> yoregraph.shard.v1.Read
-	13, // 26: yoregraph.shard.v1.ExpandRequest.frontier:type_name -> yoregraph.shard.v1.Handles
-	30, // 27: yoregraph.shard.v1.ExpandRequest.walk:type_name -> yoregraph.shard.v1.Walk
-	13, // 28: yoregraph.shard.v1.ExpandRequest.visited:type_name -> yoregraph.shard.v1.Handles
-	13, // 29: yoregraph.shard.v1.ExpandResponse.found:type_name -> yoregraph.shard.v1.Handles
-	7,  // 30: yoregraph.shard.v1.HopsRequest.read:type_name -> yoregraph.shard.v1.Read
-	30, // 31: yoregraph.shard.v1.HopsRequest.walk:type_name -> yoregraph.shard.v1.Walk
-	7,  // 32: yoregraph.shard.v1.HopRequest.read:type_name -> yoregraph.shard.v1.Read
-	30, // 33: yoregraph.shard.v1.HopRequest.walk:type_name -> yoregraph.shard.v1.Walk
-	34, // 34: yoregraph.shard.v1.HopResponse.edge:type_name -> yoregraph.shard.v1.Edge
-	7,  // 35: yoregraph.shard.v1.TraverseRequest.read:type_name -> yoregraph.shard.v1.Read
-	30, // 36: yoregraph.shard.v1.TraverseRequest.walk:type_name -> yoregraph.shard.v1.Walk
-	44, // 37: yoregraph.shard.v1.TraverseRequest.peers:type_name -> yoregraph.shard.v1.Peer
-	42, // 38: yoregraph.shard.v1.TraverseResponse.found:type_name -> yoregraph.shard.v1.Depths
-	74, // 39: yoregraph.shard.v1.TraverseResponse.cost:type_name -> yoregraph.v1.ShardCost
-	42, // 40: yoregraph.shard.v1.HandRequest.vertices:type_name -> yoregraph.shard.v1.Depths
-	73, // 41: yoregraph.shard.v1.State.properties:type_name -> yoregraph.shard.v1.Property
-	48, // 42: yoregraph.shard.v1.Change.before:type_name -> yoregraph.shard.v1.State
-	48, // 43: yoregraph.shard.v1.Change.after:type_name -> yoregraph.shard.v1.State
-	7,  // 44: yoregraph.shard.v1.ChangesRequest.read:type_name -> yoregraph.shard.v1.Read
-	49, // 45: yoregraph.shard.v1.ChangesRequest.of:type_name -> yoregraph.shard.v1.Change
-	49, // 46: yoregraph.shard.v1.ChangesResponse.changes:type_name -> yoregraph.shard.v1.Change
-	7,  // 47: yoregraph.shard.v1.FeedRequest.read:type_name -> yoregraph.shard.v1.Read
-	49, // 48: yoregraph.shard.v1.FeedResponse.changes:type_name -> yoregraph.shard.v1.Change
-	67, // 49: yoregraph.shard.v1.ActivityRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
-	1,  // 50: yoregraph.shard.v1.CaptureRequest.step:type_name -> yoregraph.shard.v1.CaptureStep
-	7,  // 51: yoregraph.shard.v1.CaptureRequest.reads:type_name -> yoregraph.shard.v1.Read
-	7,  // 52: yoregraph.shard.v1.DumpRequest.read:type_name -> yoregraph.shard.v1.Read
-	7,  // 53: yoregraph.shard.v1.CountRequest.read:type_name -> yoregraph.shard.v1.Read
-	65, // 54: yoregraph.shard.v1.StatusRequest.reached:type_name -> yoregraph.shard.v1.Position
-	75, // 55: yoregraph.shard.v1.StatusResponse.replica:type_name -> yoregraph.v1.ReplicaStatus
-	65, // 56: yoregraph.shard.v1.StatusResponse.known_position:type_name -> yoregraph.shard.v1.Position
-	14, // 57: yoregraph.shard.v1.ShardService.Submit:input_type -> yoregraph.shard.v1.SubmitRequest
-	16, // 58: yoregraph.shard.v1.ShardService.Stamp:input_type -> yoregraph.shard.v1.StampRequest
-	18, // 59: yoregraph.shard.v1.ShardService.Now:input_type -> yoregraph.shard.v1.NowRequest
-	20, // 60: yoregraph.shard.v1.ShardService.Announce:input_type -> yoregraph.shard.v1.AnnounceRequest
-	8,  // 61: yoregraph.shard.v1.ShardService.Inspect:input_type -> yoregraph.shard.v1.InspectRequest
-	11, // 62: yoregraph.shard.v1.ShardService.Catalog:input_type -> yoregraph.shard.v1.CatalogRequest
-	22, // 63: yoregraph.shard.v1.ShardService.Lookup:input_type -> yoregraph.shard.v1.LookupRequest
-	24, // 64: yoregraph.shard.v1.ShardService.Names:input_type -> yoregraph.shard.v1.NamesRequest
-	26, // 65: yoregraph.shard.v1.ShardService.Get:input_type -> yoregraph.shard.v1.GetRequest
-	29, // 66: yoregraph.shard.v1.ShardService.Vertices:input_type -> yoregraph.shard.v1.VerticesRequest
-	33, // 67: yoregraph.shard.v1.ShardService.Edges:input_type -> yoregraph.shard.v1.EdgesRequest
-	36, // 68: yoregraph.shard.v1.ShardService.Expand:input_type -> yoregraph.shard.v1.ExpandRequest
-	38, // 69: yoregraph.shard.v1.ShardService.Hops:input_type -> yoregraph.shard.v1.HopsRequest
-	40, // 70: yoregraph.shard.v1.ShardService.Hop:input_type -> yoregraph.shard.v1.HopRequest
-	43, // 71: yoregraph.shard.v1.ShardService.Traverse:input_type -> yoregraph.shard.v1.TraverseRequest
-	46, // 72: yoregraph.shard.v1.ShardService.Hand:input_type -> yoregraph.shard.v1.HandRequest
-	50, // 73: yoregraph.shard.v1.ShardService.Changes:input_type -> yoregraph.shard.v1.ChangesRequest
-	52, // 74: yoregraph.shard.v1.ShardService.Feed:input_type -> yoregraph.shard.v1.FeedRequest
-	54, // 75: yoregraph.shard.v1.ShardService.Activity:input_type -> yoregraph.shard.v1.ActivityRequest
-	56, // 76: yoregraph.shard.v1.ShardService.Capture:input_type -> yoregraph.shard.v1.CaptureRequest
-	58, // 77: yoregraph.shard.v1.ShardService.Dump:input_type -> yoregraph.shard.v1.DumpRequest
-	60, // 78: yoregraph.shard.v1.ShardService.Count:input_type -> yoregraph.shard.v1.CountRequest
-	62, // 79: yoregraph.shard.v1.ShardService.Join:input_type -> yoregraph.shard.v1.JoinRequest
-	64, // 80: yoregraph.shard.v1.ShardService.Status:input_type -> yoregraph.shard.v1.StatusRequest
-	4,  // 81: yoregraph.shard.v1.ShardService.Version:input_type -> yoregraph.shard.v1.VersionRequest
-	2,  // 82: yoregraph.shard.v1.ManagerService.Stopped:input_type -> yoregraph.shard.v1.StoppedRequest
-	15, // 83: yoregraph.shard.v1.ShardService.Submit:output_type -> yoregraph.shard.v1.SubmitResponse
-	17, // 84: yoregraph.shard.v1.ShardService.Stamp:output_type -> yoregraph.shard.v1.StampResponse
-	19, // 85: yoregraph.shard.v1.ShardService.Now:output_type -> yoregraph.shard.v1.NowResponse
-	21, // 86: yoregraph.shard.v1.ShardService.Announce:output_type -> yoregraph.shard.v1.AnnounceResponse
-	9,  // 87: yoregraph.shard.v1.ShardService.Inspect:output_type -> yoregraph.shard.v1.InspectResponse
-	12, // 88: yoregraph.shard.v1.ShardService.Catalog:output_type -> yoregraph.shard.v1.CatalogResponse
-	23, // 89: yoregraph.shard.v1.ShardService.Lookup:output_type -> yoregraph.shard.v1.LookupResponse
-	25, // 90: yoregraph.shard.v1.ShardService.Names:output_type -> yoregraph.shard.v1.NamesResponse
-	27, // 91: yoregraph.shard.v1.ShardService.Get:output_type -> yoregraph.shard.v1.GetResponse
-	32, // 92: yoregraph.shard.v1.ShardService.Vertices:output_type -> yoregraph.shard.v1.VerticesResponse
-	35, // 93: yoregraph.shard.v1.ShardService.Edges:output_type -> yoregraph.shard.v1.EdgesResponse
-	37, // 94: yoregraph.shard.v1.ShardService.Expand:output_type -> yoregraph.shard.v1.ExpandResponse
-	39, // 95: yoregraph.shard.v1.ShardService.Hops:output_type -> yoregraph.shard.v1.HopsResponse
-	41, // 96: yoregraph.shard.v1.ShardService.Hop:output_type -> yoregraph.shard.v1.HopResponse
-	45, // 97: yoregraph.shard.v1.ShardService.Traverse:output_type -> yoregraph.shard.v1.TraverseResponse
-	47, // 98: yoregraph.shard.v1.ShardService.Hand:output_type -> yoregraph.shard.v1.HandResponse
-	51, // 99: yoregraph.shard.v1.ShardService.Changes:output_type -> yoregraph.shard.v1.ChangesResponse
-	53, // 100: yoregraph.shard.v1.ShardService.Feed:output_type -> yoregraph.shard.v1.FeedResponse
-	55, // 101: yoregraph.shard.v1.ShardService.Activity:output_type -> yoregraph.shard.v1.ActivityResponse
-	57, // 102: yoregraph.shard.v1.ShardService.Capture:output_type -> yoregraph.shard.v1.CaptureResponse
-	59, // 103: yoregraph.shard.v1.ShardService.Dump:output_type -> yoregraph.shard.v1.DumpResponse
-	61, // 104: yoregraph.shard.v1.ShardService.Count:output_type -> yoregraph.shard.v1.CountResponse
-	63, // 105: yoregraph.shard.v1.ShardService.Join:output_type -> yoregraph.shard.v1.JoinResponse
-	66, // 106: yoregraph.shard.v1.ShardService.Status:output_type -> yoregraph.shard.v1.StatusResponse
-	5,  // 107: yoregraph.shard.v1.ShardService.Version:output_type -> yoregraph.shard.v1.VersionResponse
-	3,  // 108: yoregraph.shard.v1.ManagerService.Stopped:output_type -> yoregraph.shard.v1.StoppedResponse
-	83, // [83:109] is the sub-list for method output_type
-	57, // [57:83] is the sub-list for method input_type
-	57, // [57:57] is the sub-list for extension type_name
-	57, // [57:57] is the sub-list for extension extendee
-	0,  // [0:57] is the sub-list for field type_name
+	28, // 14: yoregraph.shard.v1.Search.also:type_name -> yoregraph.shard.v1.Search
+	7,  // 15: yoregraph.shard.v1.VerticesRequest.read:type_name -> yoregraph.shard.v1.Read
+	28, // 16: yoregraph.shard.v1.VerticesRequest.searches:type_name -> yoregraph.shard.v1.Search
+	28, // 17: yoregraph.shard.v1.Walk.where:type_name -> yoregraph.shard.v1.Search
+	73, // 18: yoregraph.shard.v1.Vertex.properties:type_name -> yoregraph.shard.v1.Property
+	31, // 19: yoregraph.shard.v1.VerticesResponse.vertices:type_name -> yoregraph.shard.v1.Vertex
+	7,  // 20: yoregraph.shard.v1.EdgesRequest.read:type_name -> yoregraph.shard.v1.Read
+	30, // 21: yoregraph.shard.v1.EdgesRequest.walk:type_name -> yoregraph.shard.v1.Walk
+	13, // 22: yoregraph.shard.v1.EdgesRequest.within:type_name -> yoregraph.shard.v1.Handles
+	28, // 23: yoregraph.shard.v1.EdgesRequest.search:type_name -> yoregraph.shard.v1.Search
+	73, // 24: yoregraph.shard.v1.Edge.properties:type_name -> yoregraph.shard.v1.Property
+	34, // 25: yoregraph.shard.v1.EdgesResponse.edges:type_name -> yoregraph.shard.v1.Edge
+	7,  // 26: yoregraph.shard.v1.ExpandRequest.read:type_name -> yoregraph.shard.v1.Read
+	13, // 27: yoregraph.shard.v1.ExpandRequest.frontier:type_name -> yoregraph.shard.v1.Handles
+	30, // 28: yoregraph.shard.v1.ExpandRequest.walk:type_name -> yoregraph.shard.v1.Walk
+	13, // 29: yoregraph.shard.v1.ExpandRequest.visited:type_name -> yoregraph.shard.v1.Handles
+	13, // 30: yoregraph.shard.v1.ExpandResponse.found:type_name -> yoregraph.shard.v1.Handles
+	7,  // 31: yoregraph.shard.v1.HopsRequest.read:type_name -> yoregraph.shard.v1.Read
+	30, // 32: yoregraph.shard.v1.HopsRequest.walk:type_name -> yoregraph.shard.v1.Walk
+	7,  // 33: yoregraph.shard.v1.HopRequest.read:type_name -> yoregraph.shard.v1.Read
+	30, // 34: yoregraph.shard.v1.HopRequest.walk:type_name -> yoregraph.shard.v1.Walk
+	34, // 35: yoregraph.shard.v1.HopResponse.edge:type_name -> yoregraph.shard.v1.Edge
+	7,  // 36: yoregraph.shard.v1.TraverseRequest.read:type_name -> yoregraph.shard.v1.Read
+	30, // 37: yoregraph.shard.v1.TraverseRequest.walk:type_name -> yoregraph.shard.v1.Walk
+	44, // 38: yoregraph.shard.v1.TraverseRequest.peers:type_name -> yoregraph.shard.v1.Peer
+	42, // 39: yoregraph.shard.v1.TraverseResponse.found:type_name -> yoregraph.shard.v1.Depths
+	74, // 40: yoregraph.shard.v1.TraverseResponse.cost:type_name -> yoregraph.v1.ShardCost
+	42, // 41: yoregraph.shard.v1.HandRequest.vertices:type_name -> yoregraph.shard.v1.Depths
+	73, // 42: yoregraph.shard.v1.State.properties:type_name -> yoregraph.shard.v1.Property
+	48, // 43: yoregraph.shard.v1.Change.before:type_name -> yoregraph.shard.v1.State
+	48, // 44: yoregraph.shard.v1.Change.after:type_name -> yoregraph.shard.v1.State
+	7,  // 45: yoregraph.shard.v1.ChangesRequest.read:type_name -> yoregraph.shard.v1.Read
+	49, // 46: yoregraph.shard.v1.ChangesRequest.of:type_name -> yoregraph.shard.v1.Change
+	49, // 47: yoregraph.shard.v1.ChangesResponse.changes:type_name -> yoregraph.shard.v1.Change
+	7,  // 48: yoregraph.shard.v1.FeedRequest.read:type_name -> yoregraph.shard.v1.Read
+	49, // 49: yoregraph.shard.v1.FeedResponse.changes:type_name -> yoregraph.shard.v1.Change
+	67, // 50: yoregraph.shard.v1.ActivityRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	1,  // 51: yoregraph.shard.v1.CaptureRequest.step:type_name -> yoregraph.shard.v1.CaptureStep
+	7,  // 52: yoregraph.shard.v1.CaptureRequest.reads:type_name -> yoregraph.shard.v1.Read
+	7,  // 53: yoregraph.shard.v1.DumpRequest.read:type_name -> yoregraph.shard.v1.Read
+	7,  // 54: yoregraph.shard.v1.CountRequest.read:type_name -> yoregraph.shard.v1.Read
+	65, // 55: yoregraph.shard.v1.StatusRequest.reached:type_name -> yoregraph.shard.v1.Position
+	75, // 56: yoregraph.shard.v1.StatusResponse.replica:type_name -> yoregraph.v1.ReplicaStatus
+	65, // 57: yoregraph.shard.v1.StatusResponse.known_position:type_name -> yoregraph.shard.v1.Position
+	14, // 58: yoregraph.shard.v1.ShardService.Submit:input_type -> yoregraph.shard.v1.SubmitRequest
+	16, // 59: yoregraph.shard.v1.ShardService.Stamp:input_type -> yoregraph.shard.v1.StampRequest
+	18, // 60: yoregraph.shard.v1.ShardService.Now:input_type -> yoregraph.shard.v1.NowRequest
+	20, // 61: yoregraph.shard.v1.ShardService.Announce:input_type -> yoregraph.shard.v1.AnnounceRequest
+	8,  // 62: yoregraph.shard.v1.ShardService.Inspect:input_type -> yoregraph.shard.v1.InspectRequest
+	11, // 63: yoregraph.shard.v1.ShardService.Catalog:input_type -> yoregraph.shard.v1.CatalogRequest
+	22, // 64: yoregraph.shard.v1.ShardService.Lookup:input_type -> yoregraph.shard.v1.LookupRequest
+	24, // 65: yoregraph.shard.v1.ShardService.Names:input_type -> yoregraph.shard.v1.NamesRequest
+	26, // 66: yoregraph.shard.v1.ShardService.Get:input_type -> yoregraph.shard.v1.GetRequest
+	29, // 67: yoregraph.shard.v1.ShardService.Vertices:input_type -> yoregraph.shard.v1.VerticesRequest
+	33, // 68: yoregraph.shard.v1.ShardService.Edges:input_type -> yoregraph.shard.v1.EdgesRequest
+	36, // 69: yoregraph.shard.v1.ShardService.Expand:input_type -> yoregraph.shard.v1.ExpandRequest
+	38, // 70: yoregraph.shard.v1.ShardService.Hops:input_type -> yoregraph.shard.v1.HopsRequest
+	40, // 71: yoregraph.shard.v1.ShardService.Hop:input_type -> yoregraph.shard.v1.HopRequest
+	43, // 72: yoregraph.shard.v1.ShardService.Traverse:input_type -> yoregraph.shard.v1.TraverseRequest
+	46, // 73: yoregraph.shard.v1.ShardService.Hand:input_type -> yoregraph.shard.v1.HandRequest
+	50, // 74: yoregraph.shard.v1.ShardService.Changes:input_type -> yoregraph.shard.v1.ChangesRequest
+	52, // 75: yoregraph.shard.v1.ShardService.Feed:input_type -> yoregraph.shard.v1.FeedRequest
+	54, // 76: yoregraph.shard.v1.ShardService.Activity:input_type -> yoregraph.shard.v1.ActivityRequest
+	56, // 77: yoregraph.shard.v1.ShardService.Capture:input_type -> yoregraph.shard.v1.CaptureRequest
+	58, // 78: yoregraph.shard.v1.ShardService.Dump:input_type -> yoregraph.shard.v1.DumpRequest
+	60, // 79: yoregraph.shard.v1.ShardService.Count:input_type -> yoregraph.shard.v1.CountRequest
+	62, // 80: yoregraph.shard.v1.ShardService.Join:input_type -> yoregraph.shard.v1.JoinRequest
+	64, // 81: yoregraph.shard.v1.ShardService.Status:input_type -> yoregraph.shard.v1.StatusRequest
+	4,  // 82: yoregraph.shard.v1.ShardService.Version:input_type -> yoregraph.shard.v1.VersionRequest
+	2,  // 83: yoregraph.shard.v1.ManagerService.Stopped:input_type -> yoregraph.shard.v1.StoppedRequest
+	15, // 84: yoregraph.shard.v1.ShardService.Submit:output_type -> yoregraph.shard.v1.SubmitResponse
+	17, // 85: yoregraph.shard.v1.ShardService.Stamp:output_type -> yoregraph.shard.v1.StampResponse
+	19, // 86: yoregraph.shard.v1.ShardService.Now:output_type -> yoregraph.shard.v1.NowResponse
+	21, // 87: yoregraph.shard.v1.ShardService.Announce:output_type -> yoregraph.shard.v1.AnnounceResponse
+	9,  // 88: yoregraph.shard.v1.ShardService.Inspect:output_type -> yoregraph.shard.v1.InspectResponse
+	12, // 89: yoregraph.shard.v1.ShardService.Catalog:output_type -> yoregraph.shard.v1.CatalogResponse
+	23, // 90: yoregraph.shard.v1.ShardService.Lookup:output_type -> yoregraph.shard.v1.LookupResponse
+	25, // 91: yoregraph.shard.v1.ShardService.Names:output_type -> yoregraph.shard.v1.NamesResponse
+	27, // 92: yoregraph.shard.v1.ShardService.Get:output_type -> yoregraph.shard.v1.GetResponse
+	32, // 93: yoregraph.shard.v1.ShardService.Vertices:output_type -> yoregraph.shard.v1.VerticesResponse
+	35, // 94: yoregraph.shard.v1.ShardService.Edges:output_type -> yoregraph.shard.v1.EdgesResponse
+	37, // 95: yoregraph.shard.v1.ShardService.Expand:output_type -> yoregraph.shard.v1.ExpandResponse
+	39, // 96: yoregraph.shard.v1.ShardService.Hops:output_type -> yoregraph.shard.v1.HopsResponse
+	41, // 97: yoregraph.shard.v1.ShardService.Hop:output_type -> yoregraph.shard.v1.HopResponse
+	45, // 98: yoregraph.shard.v1.ShardService.Traverse:output_type -> yoregraph.shard.v1.TraverseResponse
+	47, // 99: yoregraph.shard.v1.ShardService.Hand:output_type -> yoregraph.shard.v1.HandResponse
+	51, // 100: yoregraph.shard.v1.ShardService.Changes:output_type -> yoregraph.shard.v1.ChangesResponse
+	53, // 101: yoregraph.shard.v1.ShardService.Feed:output_type -> yoregraph.shard.v1.FeedResponse
+	55, // 102: yoregraph.shard.v1.ShardService.Activity:output_type -> yoregraph.shard.v1.ActivityResponse
+	57, // 103: yoregraph.shard.v1.ShardService.Capture:output_type -> yoregraph.shard.v1.CaptureResponse
+	59, // 104: yoregraph.shard.v1.ShardService.Dump:output_type -> yoregraph.shard.v1.DumpResponse
+	61, // 105: yoregraph.shard.v1.ShardService.Count:output_type -> yoregraph.shard.v1.CountResponse
+	63, // 106: yoregraph.shard.v1.ShardService.Join:output_type -> yoregraph.shard.v1.JoinResponse
+	66, // 107: yoregraph.shard.v1.ShardService.Status:output_type -> yoregraph.shard.v1.StatusResponse
+	5,  // 108: yoregraph.shard.v1.ShardService.Version:output_type -> yoregraph.shard.v1.VersionResponse
+	3,  // 109: yoregraph.shard.v1.ManagerService.Stopped:output_type -> yoregraph.shard.v1.StoppedResponse
+	84, // [84:110] is the sub-list for method output_type
+	58, // [58:84] is the sub-list for method input_type
+	58, // [58:58] is the sub-list for extension type_name
+	58, // [58:58] is the sub-list for extension extendee
+	0,  // [0:58] is the sub-list for field type_name
 }
 
 func init() { file_shardrpc_shard_proto_init() }
