@@ -69,9 +69,23 @@ type Error struct {
 	// Time is set for the kinds that say so.
 	Time Time
 
-	kind    error // one of the variables above
-	cause   error
-	message string
+	kind     error // one of the variables above
+	cause    error
+	message  string
+	edgeKeys *[]string // a pointer, so that an Error can be compared
+}
+
+// EdgeKeys is for an [ErrEdgeNotFound] from a call that gave no [EdgeKey]. It returns the keys
+// of the first few edges that do have those ends and that type.
+func (e *Error) EdgeKeys() []EdgeKey {
+	if e.edgeKeys == nil {
+		return nil
+	}
+	keys := make([]EdgeKey, len(*e.edgeKeys))
+	for i, key := range *e.edgeKeys {
+		keys[i] = EdgeKey(key)
+	}
+	return keys
 }
 
 func (e *Error) Error() string { return e.message }
@@ -98,6 +112,9 @@ func newError(e *fault.Error) *Error {
 	translated := &Error{kind: kinds[e.Reason], message: e.Message}
 	if e.Time != nil {
 		translated.Time = timeOf(e.Time)
+	}
+	if len(e.EdgeKeys) > 0 {
+		translated.edgeKeys = &e.EdgeKeys
 	}
 	return translated
 }

@@ -173,8 +173,12 @@ func (r *replica) Edges(request *shardrpc.EdgesRequest, stream shardrpc.ShardSer
 	if err != nil {
 		return err
 	}
+	earliest, err := view.Earliest(request.GetWalk())
+	if err != nil {
+		return err
+	}
 	var summary *shardrpc.EdgesResponse // it is set in time for the last page
-	pages := newPager(view, func(page []*shardrpc.Edge) error {
+	pages := newPager(earliest, func(page []*shardrpc.Edge) error {
 		return stream.Send(&shardrpc.EdgesResponse{Edges: page, Missing: summary.GetMissing(), Count: summary.GetCount()})
 	})
 	summary, err = view.Edges(request, vertices, pages.Add)

@@ -54,10 +54,11 @@ var grpcCodes = map[rpc.Reason]codes.Code{
 
 // Error is a failure with a reason that programs can act on.
 type Error struct {
-	Reason  rpc.Reason
-	Message string
-	Time    *timestamppb.Timestamp // as in rpc.ErrorDetail
-	GraphID string                 // likewise
+	Reason   rpc.Reason
+	Message  string
+	Time     *timestamppb.Timestamp // as in rpc.ErrorDetail
+	GraphID  string                 // likewise
+	EdgeKeys []string               // likewise
 }
 
 // New makes an error. Its message names the cause and, if there is one, the remedy.
@@ -81,7 +82,7 @@ func (e *Error) GRPCStatus() *status.Status {
 		code = codes.Unknown
 	}
 	plain := status.New(code, Shorten(e.Message))
-	detailed, err := plain.WithDetails(&rpc.ErrorDetail{Reason: e.Reason, Time: e.Time, GraphId: e.GraphID})
+	detailed, err := plain.WithDetails(&rpc.ErrorDetail{Reason: e.Reason, Time: e.Time, GraphId: e.GraphID, EdgeKeys: e.EdgeKeys})
 	if err != nil {
 		return plain
 	}
@@ -98,7 +99,10 @@ func As(err error) *Error {
 		return e
 	}
 	if d, ok := Detail[*rpc.ErrorDetail](err); ok {
-		return &Error{Reason: d.GetReason(), Message: status.Convert(err).Message(), Time: d.GetTime(), GraphID: d.GetGraphId()}
+		return &Error{
+			Reason: d.GetReason(), Message: status.Convert(err).Message(),
+			Time: d.GetTime(), GraphID: d.GetGraphId(), EdgeKeys: d.GetEdgeKeys(),
+		}
 	}
 	return nil
 }

@@ -20,9 +20,9 @@ type streamed interface {
 func identityOf[Item streamed](item Item) any {
 	switch item := any(item).(type) {
 	case *shardrpc.Edge:
-		return [...]any{item.GetFrom(), item.GetTo(), item.GetType()}
+		return [...]any{item.GetFrom(), item.GetTo(), item.GetType(), item.GetKey()}
 	case *shardrpc.Change:
-		return [...]any{item.GetFrom(), item.GetTo(), item.GetType(), item.GetTime()}
+		return [...]any{item.GetFrom(), item.GetTo(), item.GetType(), item.GetKey(), item.GetTime()}
 	default:
 		return string(item.(*shardrpc.Vertex).GetUuid())
 	}

@@ -43,13 +43,17 @@ func (r *Reader) page(last bool) *rpc.Page {
 	return &rpc.Page{At: r.snapshot.At().Proto(), GraphId: r.graphID(), Last: last}
 }
 
-func (r *Reader) notFound(edgeType string, ends ...naming.Name) error {
-	return r.names.NotFound("at "+r.snapshot.At().String(), edgeType, ends...)
+func (r *Reader) notFound(name naming.Element) *fault.Error {
+	return r.names.NotFound("at "+r.snapshot.At().String(), name)
+}
+
+func (r *Reader) vertexNotFound(name naming.Name) error {
+	return r.notFound(naming.Element{Ends: []naming.Name{name}})
 }
 
 // GetVertex answers the RPC of that name.
 func (r *Reader) GetVertex(ctx context.Context, asked *rpc.GetVertexRequest) (*rpc.GetVertexResponse, error) {
-	ends, stored, err := r.get(ctx, "", asked.GetVertex())
+	ends, stored, err := r.get(ctx, asked.GetVertex(), nil)
 	if err != nil {
 		return nil, err
 	}
@@ -63,7 +67,7 @@ func (r *Reader) GetVertex(ctx context.Context, asked *rpc.GetVertexRequest) (*r
 // GetEdge answers the RPC of that name.
 func (r *Reader) GetEdge(ctx context.Context, asked *rpc.GetEdgeRequest) (*rpc.GetEdgeResponse, error) {
 	ref := asked.GetEdge()
-	ends, stored, err := r.get(ctx, ref.GetType(), ref.GetFrom(), ref.GetTo())
+	ends, stored, err := r.get(ctx, nil, ref)
 	if err != nil {
 		return nil, err
 	}
@@ -71,33 +75,30 @@ func (r *Reader) GetEdge(ctx context.Context, asked *rpc.GetEdgeRequest) (*rpc.G
 	if err != nil {
 		return nil, err
 	}
-	edge := &rpc.Edge{From: ends[0].Proto(), To: ends[1].Proto(), Type: ref.GetType(), Properties: properties}
+	edge := &rpc.Edge{From: ends[0].Proto(), To: ends[1].Proto(), Type: ref.GetType(), Key: ref.GetKey(), Properties: properties}
 	return &rpc.GetEdgeResponse{At: r.snapshot.At().Proto(), GraphId: r.graphID(), Edge: edge}, nil
 }
 
-// get reads a vertex or, given two references, an edge. It returns the identity of each end.
-func (r *Reader) get(ctx context.Context, edgeType string, refs ...*rpc.VertexRef) ([]naming.Identity, read.Properties, error) {
-	names, err := r.names.ParseAll(refs...)
+// get reads an edge or, if that is nil, a vertex. It returns the identity of each end.
+func (r *Reader) get(ctx context.Context, vertex *rpc.VertexRef, edge *rpc.EdgeRef) ([]naming.Identity, read.Properties, error) {
+	name, err := r.names.ParseElement(vertex, edge)
 	if err != nil {
 		return nil, nil, err
 	}
-	if err := props.CheckType(edgeType); err != nil {
-		return nil, nil, err
-	}
-	ends, err := r.snapshot.Lookup(ctx, names)
+	ends, err := r.snapshot.Lookup(ctx, name.Ends)
 	if err != nil {
 		return nil, nil, err
 	}
-	element, ok := elementOf(ends, edgeType)
+	element, ok := elementOf(ends, name)
 	if !ok {
-		return nil, nil, r.notFound(edgeType, names...)
+		return nil, nil, r.notFound(name)
 	}
-	properties, exists, err := r.snapshot.Get(ctx, element)
+	got, err := r.snapshot.Get(ctx, element)
 	if err != nil {
 		return nil, nil, err
 	}
-	if !exists {
-		return nil, nil, r.notFound(edgeType, names...)
+	if !got.Exists {
+		return nil, nil, got.Keyed.Explain(r.notFound(name), name.Type)
 	}
 
 	identities := make([]naming.Identity, len(ends))
@@ -111,12 +112,12 @@ func (r *Reader) get(ctx context.Context, edgeType string, refs ...*rpc.VertexRe
 			identities[i] = whole[0]
 		}
 	}
-	return identities, properties, nil
+	return identities, got.Properties, nil
 }
 
 // elementOf returns the vertex or the edge with the given ends, unless one of them has no handle.
-func elementOf(ends []read.Found, edgeType string) (_ read.Element, ok bool) {
-	element := read.Element{From: ends[0].Handle, To: handle.None, Type: edgeType}
+func elementOf(ends []read.Found, name naming.Element) (_ read.Element, ok bool) {
+	element := read.Element{From: ends[0].Handle, To: handle.None, Type: name.Type, Key: name.Key}
 	if len(ends) == 1 {
 		return element, element.From != handle.None
 	}
@@ -201,7 +202,7 @@ func (r *Reader) lookupAll(ctx context.Context, skipMissing bool, refs ...*rpc.V
 	set := vertexSet{names: make(map[handle.Handle]naming.Name, len(names))}
 	for i, vertex := range found {
 		if vertex.Handle == handle.None && !skipMissing {
-			return vertexSet{}, r.notFound("", names[i])
+			return vertexSet{}, r.vertexNotFound(names[i])
 		}
 		if _, repeated := set.names[vertex.Handle]; !repeated && vertex.Handle != handle.None {
 			set.handles = append(set.handles, vertex.Handle)
@@ -214,7 +215,7 @@ func (r *Reader) lookupAll(ctx context.Context, skipMissing bool, refs ...*rpc.V
 // nameMissing turns a *read.MissingError into an error that uses the user's name for the vertex.
 func (r *Reader) nameMissing(err error, named vertexSet) error {
 	if missing, ok := errors.AsType[*read.MissingError](err); ok {
-		return r.notFound("", named.names[missing.Vertex])
+		return r.vertexNotFound(named.names[missing.Vertex])
 	}
 	return err
 }

@@ -78,7 +78,8 @@ func (r *Reader) edgesTo(ctx context.Context, pages *wire.Pager[*rpc.Edge]) func
 			if err != nil {
 				return err
 			}
-			if err := pages.Add(&rpc.Edge{From: ends[edge.From], To: ends[edge.To], Type: edge.Type, Properties: properties}); err != nil {
+			public := &rpc.Edge{From: ends[edge.From], To: ends[edge.To], Type: edge.Type, Key: edge.Key, Properties: properties}
+			if err := pages.Add(public); err != nil {
 				return err
 			}
 		}
@@ -154,7 +155,7 @@ func changeOf(c *shardrpc.Change, from, to *rpc.Vertex) (*rpc.Change, error) {
 	if to == nil {
 		public.Element = &rpc.Change_Vertex{Vertex: &rpc.Vertex{Id: from.GetId(), Key: from.GetKey(), Labels: labels, Properties: properties}}
 	} else {
-		public.Element = &rpc.Change_Edge{Edge: &rpc.Edge{From: from, To: to, Type: c.GetType(), Properties: properties}}
+		public.Element = &rpc.Change_Edge{Edge: &rpc.Edge{From: from, To: to, Type: c.GetType(), Key: c.GetKey(), Properties: properties}}
 	}
 	return public, nil
 }

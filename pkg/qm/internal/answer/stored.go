@@ -50,30 +50,33 @@ func (r StoredReader) Find(ctx context.Context, asked *rpc.FindRequest, searches
 
 // History answers the RPC of that name.
 func (r StoredReader) History(ctx context.Context, asked *rpc.HistoryRequest, send func(*rpc.HistoryResponse) error) error {
-	refs := []*rpc.VertexRef{asked.GetVertex()}
-	if edge := asked.GetEdge(); edge != nil {
-		refs = []*rpc.VertexRef{edge.GetFrom(), edge.GetTo()}
-	}
-	names, err := r.names.ParseAll(refs...)
+	name, err := r.names.ParseElement(asked.GetVertex(), asked.GetEdge())
 	if err != nil {
 		return err
 	}
-	edgeType := asked.GetEdge().GetType()
-	neverExisted := r.names.NotFound("at any time that it remembers, up to "+r.Stored.At().String(), edgeType, names...)
-	ends, err := r.Stored.Lookup(ctx, names)
+	neverExisted := r.names.NotFound("at any time that it remembers, up to "+r.Stored.At().String(), name)
+	ends, err := r.Stored.Lookup(ctx, name.Ends)
 	if err != nil {
 		return err
 	}
-	element, ok := elementOf(ends, edgeType)
+	element, ok := elementOf(ends, name)
 	if !ok {
 		return neverExisted
 	}
 
 	pages := wire.NewPager(func(page []*rpc.Change, last bool) error {
-		if len(page) == 0 {
-			return neverExisted // a pager sends an empty page only for an empty answer
+		if len(page) > 0 {
+			return send(&rpc.HistoryResponse{Page: r.page(last), Changes: page})
 		}
-		return send(&rpc.HistoryResponse{Page: r.page(last), Changes: page})
+		// A pager sends an empty page only for an empty answer.
+		if !name.IsKeylessEdge() {
+			return neverExisted
+		}
+		got, err := r.Stored.Get(ctx, element)
+		if err != nil {
+			return err
+		}
+		return got.Keyed.Explain(neverExisted, name.Type)
 	})
 	err = r.Stored.History(ctx, element, func(changes []*shardrpc.Change) error { return Changes(ctx, r.Stored, changes, pages.Add) })
 	if err != nil {

@@ -108,15 +108,49 @@ func (d *Directory) ID(n Name) string {
 	return string(vertexid.Append(nil, d.shards.Shards[n.Home].ID, n.UUID[:]))
 }
 
-// Describe names an element in a message. One end is a vertex, and two ends are an edge.
-func (d *Directory) Describe(edgeType string, ends []Name) string {
-	if len(ends) == 1 {
-		return "vertex " + d.quote(ends[0])
+// Element is how a user refers to a vertex, which has one end, or to an edge, which has two.
+type Element struct {
+	Ends      []Name
+	Type, Key string // of an edge
+}
+
+// IsKeylessEdge reports whether the element is an edge that is named without a key.
+func (e Element) IsKeylessEdge() bool { return len(e.Ends) == 2 && e.Key == "" }
+
+// ParseElement checks a user's reference to an edge or, if that is nil, to a vertex.
+func (d *Directory) ParseElement(vertex *rpc.VertexRef, edge *rpc.EdgeRef) (Element, error) {
+	refs := []*rpc.VertexRef{vertex}
+	if edge != nil {
+		refs = []*rpc.VertexRef{edge.GetFrom(), edge.GetTo()}
 	}
-	if edgeType != "" {
-		edgeType = fmt.Sprintf(" of type %q", edgeType)
+	ends, err := d.ParseAll(refs...)
+	if err != nil {
+		return Element{}, err
 	}
-	return fmt.Sprintf("edge%s from %s to %s", edgeType, d.quote(ends[0]), d.quote(ends[1]))
+	return Element{Ends: ends, Type: edge.GetType(), Key: edge.GetKey()}, CheckEdge(edge)
+}
+
+// CheckEdge checks the type and the key in a user's reference to an edge.
+func CheckEdge(edge *rpc.EdgeRef) error {
+	if err := props.CheckType(edge.GetType()); err != nil {
+		return err
+	}
+	return props.CheckEdgeKey(edge.GetKey())
+}
+
+// Describe names an element in a message.
+func (d *Directory) Describe(e Element) string {
+	if len(e.Ends) == 1 {
+		return "vertex " + d.quote(e.Ends[0])
+	}
+	edge := "edge"
+	if e.Type != "" {
+		edge += fmt.Sprintf(" of type %q", e.Type)
+	}
+	if e.Key != "" {
+		edge += fmt.Sprintf(" with the key %q", e.Key)
+	}
+	return fmt.Sprintf("%s from %s to %s", edge, d.quote(e.Ends[0]), d.quote(e.Ends[1]))
 }
 
 func (d *Directory) quote(n Name) string {
@@ -127,12 +161,12 @@ func (d *Directory) quote(n Name) string {
 }
 
 // NotFound returns the error for an element that does not exist. The phrase says when, as in "at 12:00".
-func (d *Directory) NotFound(when, edgeType string, ends ...Name) error {
+func (d *Directory) NotFound(when string, e Element) *fault.Error {
 	reason := fault.VertexNotFound
-	if len(ends) == 2 {
+	if len(e.Ends) == 2 {
 		reason = fault.EdgeNotFound
 	}
-	err := fault.New(reason, "the graph %q has no %s %s", d.shards.Name(), d.Describe(edgeType, ends), when)
+	err := fault.New(reason, "the graph %q has no %s %s", d.shards.Name(), d.Describe(e), when)
 	err.GraphID = d.shards.ID.String()
 	return err
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/yoregraph/yoregraph/internal/contract/pairs"
+	"github.com/yoregraph/yoregraph/internal/contract/parallel"
 	"github.com/yoregraph/yoregraph/internal/core/handle"
 	"github.com/yoregraph/yoregraph/internal/core/instant"
 	"github.com/yoregraph/yoregraph/internal/transport/route"
@@ -25,7 +26,9 @@ import (
 type memory struct {
 	identities []naming.Identity // by handle
 	elements   map[read.Element]map[string]string
-	work       *int // counts the names, vertices and edges that it has been asked for or has returned
+	adds       map[read.Element][]instant.Time
+	now        instant.Time // each mutation takes the next time
+	work       *int         // counts the names, vertices and edges that it has been asked for or has returned
 }
 
 var directory = naming.NewDirectory(&shardset.Set{
@@ -33,11 +36,16 @@ var directory = naming.NewDirectory(&shardset.Set{
 }, nil)
 
 func newMemory() *memory {
-	return &memory{elements: map[read.Element]map[string]string{}, work: new(int)}
+	return &memory{elements: map[read.Element]map[string]string{}, adds: map[read.Element][]instant.Time{}, work: new(int)}
 }
 
 func (m *memory) clone() *memory {
-	c := &memory{identities: slices.Clone(m.identities), elements: map[read.Element]map[string]string{}, work: new(int)}
+	c := newMemory()
+	c.identities = slices.Clone(m.identities)
+	c.now = m.now
+	for element, times := range m.adds {
+		c.adds[element] = slices.Clone(times)
+	}
 	for element, properties := range m.elements {
 		c.elements[element] = maps.Clone(properties)
 	}
@@ -69,9 +77,10 @@ func (m *memory) bind(ref *rpc.VertexRef) handle.Handle {
 }
 
 func (m *memory) apply(mutation *rpc.Mutation) {
+	m.now++
 	var element read.Element
 	if edge := mutation.GetEdge(); edge != nil {
-		element = read.Element{From: m.bind(edge.GetFrom()), To: m.bind(edge.GetTo()), Type: edge.GetType()}
+		element = read.Element{From: m.bind(edge.GetFrom()), To: m.bind(edge.GetTo()), Type: edge.GetType(), Key: edge.GetKey()}
 	} else {
 		element = vertexElement(m.bind(mutation.GetVertex()))
 	}
@@ -81,6 +90,7 @@ func (m *memory) apply(mutation *rpc.Mutation) {
 			return other == element || element.To == handle.None && (other.From == element.From || other.To == element.From)
 		})
 	case rpc.Op_OP_ADD:
+		m.adds[element] = append(m.adds[element], m.now)
 		for _, needed := range []read.Element{element, vertexElement(element.From), vertexElement(element.To)} {
 			if needed.From != handle.None && m.elements[needed] == nil {
 				m.elements[needed] = map[string]string{}
@@ -98,7 +108,18 @@ func (m *memory) apply(mutation *rpc.Mutation) {
 	}
 }
 
-func (m *memory) At() instant.Time { return 1 }
+func (m *memory) At() instant.Time { return m.now }
+
+// History gives only the last change, which is all that an overlay looks at.
+func (m *memory) History(_ context.Context, of read.Element, deliver func([]*shardrpc.Change) error) error {
+	switch {
+	case m.elements[of] != nil:
+		return deliver([]*shardrpc.Change{{After: new(shardrpc.State)}})
+	case len(m.adds[of]) > 0:
+		return deliver([]*shardrpc.Change{{Before: new(shardrpc.State)}})
+	}
+	return nil
+}
 
 func (m *memory) Lookup(_ context.Context, names []naming.Name) (found []read.Found, _ error) {
 	*m.work += len(names)
@@ -120,17 +141,31 @@ func (m *memory) Identify(_ context.Context, handles []handle.Handle) (identitie
 	return identities, nil
 }
 
-func (m *memory) Get(_ context.Context, element read.Element) (properties read.Properties, exists bool, _ error) {
+func (m *memory) Get(_ context.Context, element read.Element) (read.Got, error) {
+	got := read.Got{Exists: m.elements[element] != nil, Properties: m.propertiesOf(element)}
+	if !got.Exists && element.To != handle.None && element.Key == "" {
+		tally := parallel.Tally{Wanted: element.Type}
+		for other := range m.elements {
+			if other.From == element.From && other.To == element.To {
+				tally.Add(other.Type, other.Key)
+			}
+		}
+		got.Keyed = tally.Summary
+	}
+	return got, nil
+}
+
+func (m *memory) propertiesOf(element read.Element) (properties read.Properties) {
 	*m.work++
 	for name, value := range m.elements[element] {
 		properties = append(properties, &shardrpc.Property{Name: name, Value: []byte(value)})
 	}
-	return properties, m.elements[element] != nil, nil
+	return properties
 }
 
-func (m *memory) Vertices(ctx context.Context, handles []handle.Handle) (vertices []read.Vertex, _ error) {
+func (m *memory) Vertices(_ context.Context, handles []handle.Handle) (vertices []read.Vertex, _ error) {
 	for _, h := range handles {
-		properties, _, _ := m.Get(ctx, vertexElement(h))
+		properties := m.propertiesOf(vertexElement(h))
 		vertices = append(vertices, read.Vertex{Identity: m.identities[h], Properties: properties})
 	}
 	return vertices, nil
@@ -147,30 +182,34 @@ func (m *memory) ScanVertices(ctx context.Context, deliver func([]read.Vertex) e
 	return deliver(vertices)
 }
 
-func (m *memory) ScanEdges(ctx context.Context, deliver func([]read.Edge) error) error {
-	return m.edgesWhere(ctx, func(read.Element) bool { return true }, deliver)
+func (m *memory) ScanEdges(_ context.Context, deliver func([]read.Edge) error) error {
+	return m.edgesWhere(func(read.Element) bool { return true }, deliver)
 }
 
-func (m *memory) Edges(ctx context.Context, q read.EdgeQuery, deliver func([]read.Edge) error) error {
+func (m *memory) Edges(_ context.Context, q read.EdgeQuery, deliver func([]read.Edge) error) error {
 	for _, h := range q.Vertices {
 		if m.elements[vertexElement(h)] == nil && !q.SkipMissing {
 			return &read.MissingError{Vertex: h}
 		}
 	}
-	return m.edgesWhere(ctx, func(e read.Element) bool {
+	return m.edgesWhere(func(e read.Element) bool {
 		out := q.Direction&bfs.Out != 0 && slices.Contains(q.Vertices, e.From)
 		in := q.Direction&bfs.In != 0 && slices.Contains(q.Vertices, e.To)
-		return (out || in) && q.Takes(e.Type) && (len(q.Within) == 0 || slices.Contains(q.Within, e.To))
+		inWindow := !q.HasWindow() || slices.ContainsFunc(m.adds[e], func(t instant.Time) bool {
+			return (q.Since == nil || t > *q.Since) && (q.Until == nil || t <= *q.Until)
+		})
+		passes := len(q.Where) == 0 || q.Passes(m.propertiesOf(e))
+		return (out || in) && q.Takes(e.Type) && inWindow && passes && (len(q.Within) == 0 || slices.Contains(q.Within, e.To))
 	}, deliver)
 }
 
 // edgesWhere delivers each edge in a page of its own.
-func (m *memory) edgesWhere(ctx context.Context, wanted func(read.Element) bool, deliver func([]read.Edge) error) error {
+func (m *memory) edgesWhere(wanted func(read.Element) bool, deliver func([]read.Edge) error) error {
 	for element := range m.elements {
 		if element.To == handle.None || !wanted(element) {
 			continue
 		}
-		properties, _, _ := m.Get(ctx, element)
+		properties := m.propertiesOf(element)
 		if err := deliver([]read.Edge{{Element: element, Properties: properties}}); err != nil {
 			return err
 		}

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/yoregraph/yoregraph/internal/contract/fault"
+	"github.com/yoregraph/yoregraph/internal/contract/parallel"
 	"github.com/yoregraph/yoregraph/internal/core/handle"
 	"github.com/yoregraph/yoregraph/internal/core/instant"
 	"github.com/yoregraph/yoregraph/pkg/bfs"
@@ -184,32 +185,77 @@ func (o *overlay) Identify(ctx context.Context, handles []handle.Handle) ([]nami
 }
 
 // Get implements read.Snapshot.
-func (o *overlay) Get(ctx context.Context, element read.Element) (properties read.Properties, exists bool, err error) {
+func (o *overlay) Get(ctx context.Context, element read.Element) (got read.Got, err error) {
 	if err := o.lookupStored(ctx, element.From, element.To); err != nil {
-		return nil, false, err
+		return read.Got{}, err
 	}
 	isEdge := element.To != handle.None
-	stored := read.Element{From: o.toBase(element.From), To: o.toBase(element.To), Type: element.Type}
+	stored := element
+	stored.From, stored.To = o.toBase(element.From), o.toBase(element.To)
 	if stored.From != handle.None && (!isEdge || stored.To != handle.None) {
-		properties, exists, err = o.base.Get(ctx, stored)
+		got, err = o.base.Get(ctx, stored)
 		if err != nil {
-			return nil, false, err
+			return read.Got{}, err
 		}
 	}
 
-	if isEdge {
-		if e := o.patchOf(element); e != nil {
-			properties, exists = e.over(properties, exists)
+	if !isEdge {
+		if v := o.provisional(element.From); v != nil {
+			got.Properties, got.Exists = v.over(got.Properties, got.Exists)
 		}
-	} else if v := o.provisional(element.From); v != nil {
-		properties, exists = v.over(properties, exists)
+		return got, nil
 	}
-	return properties, exists, nil
+	isStored := got.Exists
+	if e := o.patchOf(element); e != nil {
+		got.Properties, got.Exists = e.over(got.Properties, got.Exists)
+	}
+	if got.Exists || element.Key != "" {
+		return read.Got{Exists: got.Exists, Properties: got.Properties}, nil
+	}
+	// The base has described the pair's keyed edges only if it lacks this edge, and only as they are stored.
+	if isStored || len(o.writes.keyed[o.pairOf(element)]) > 0 {
+		got.Keyed, err = o.keyedEdges(ctx, element)
+	}
+	return got, err
+}
+
+var errTallied = errors.New("the tally needs no more edges")
+
+// keyedEdges describes the keyed edges between the ends of an edge, which the caller has looked up.
+func (o *overlay) keyedEdges(ctx context.Context, of read.Element) (parallel.Summary, error) {
+	tally := parallel.Tally{Wanted: of.Type}
+	merge := &edgeMerge{overlay: o, seen: map[*edge]bool{}}
+	merge.deliver = func(page []read.Edge) error {
+		for _, e := range page {
+			if !tally.Add(e.Type, e.Key) {
+				return errTallied
+			}
+		}
+		return nil
+	}
+	var err error
+	if from, to := o.toBase(of.From), o.toBase(of.To); from != handle.None && to != handle.None {
+		between := read.EdgeQuery{
+			Vertices: []handle.Handle{from}, Walk: read.Walk{Direction: bfs.Out}, Within: []handle.Handle{to}, SkipMissing: true,
+		}
+		err = o.base.Edges(ctx, between, func(page []read.Edge) error { return merge.stored(ctx, page) })
+	}
+	if err == nil {
+		err = merge.added(ctx, o.writes.keyed[o.pairOf(of)])
+	}
+	if errors.Is(err, errTallied) {
+		err = nil
+	}
+	return tally.Summary, err
+}
+
+func (o *overlay) pairOf(element read.Element) pair {
+	return pair{o.provisional(element.From), o.provisional(element.To)}
 }
 
 // patchOf returns the transaction's writes to an edge, or nil if none is in force.
 func (o *overlay) patchOf(element read.Element) *edge {
-	e := o.writes.byEnds[edgeName{from: o.provisional(element.From), to: o.provisional(element.To), edgeType: element.Type}]
+	e := o.writes.byEnds[edgeName{pair: o.pairOf(element), edgeType: element.Type, key: element.Key}]
 	if e == nil || e.isEnded() {
 		return nil
 	}
@@ -247,10 +293,11 @@ func (o *overlay) Vertices(ctx context.Context, handles []handle.Handle) ([]read
 		// matters only if the transaction has updated the vertex without adding it first.
 		isStored := len(vertices[i].Properties) > 0
 		if !isStored && len(v.beforeAdd) > 0 && o.toBase(h) != handle.None {
-			_, isStored, err = o.base.Get(ctx, read.Element{From: o.toBase(h), To: handle.None})
+			got, err := o.base.Get(ctx, read.Element{From: o.toBase(h), To: handle.None})
 			if err != nil {
 				return nil, err
 			}
+			isStored = got.Exists
 		}
 		vertices[i].Properties, _ = v.over(vertices[i].Properties, isStored)
 	}
@@ -310,22 +357,28 @@ func (o *overlay) ScanEdges(ctx context.Context, deliver func([]read.Edge) error
 	if err := o.base.ScanEdges(ctx, func(page []read.Edge) error { return merge.stored(ctx, page) }); err != nil {
 		return err
 	}
-	return merge.added(o.writes.edges)
+	return merge.added(ctx, o.writes.edges)
 }
 
 // Edges implements read.Snapshot. The stored edges come first, and then the new ones.
 //
 // It does not pass the query's Top, which asks for only the first few edges in some order, on to
 // the base. The transaction may have deleted or changed the edges that would come first there.
+// Nor does it pass on the walk's comparisons if the transaction has written an edge, which may pass them only now.
 func (o *overlay) Edges(ctx context.Context, query read.EdgeQuery, deliver func([]read.Edge) error) error {
 	if err := o.lookupStored(ctx, query.Vertices...); err != nil {
 		return err
 	}
 
+	walk := query.Walk
+	if len(o.writes.edges) > 0 {
+		walk.Where = nil
+	}
+
 	// The base must check that a vertex exists only if the transaction has not added it.
 	// So the vertices go to the base in two groups.
-	checked := read.EdgeQuery{Walk: query.Walk}
-	unchecked := read.EdgeQuery{Walk: query.Walk, SkipMissing: true}
+	checked := read.EdgeQuery{Walk: walk}
+	unchecked := read.EdgeQuery{Walk: walk, SkipMissing: true}
 	inChecked := map[handle.Handle]handle.Handle{} // from the base's handle to the overlay's
 	var added []*edge
 	for _, h := range query.Vertices {
@@ -348,7 +401,7 @@ func (o *overlay) Edges(ctx context.Context, query read.EdgeQuery, deliver func(
 		}
 	}
 
-	merge := &edgeMerge{overlay: o, deliver: deliver, within: query.Within, seen: map[*edge]bool{}}
+	merge := &edgeMerge{overlay: o, deliver: deliver, walk: query.Walk, within: query.Within, seen: map[*edge]bool{}}
 	err := o.base.Edges(ctx, checked, func(page []read.Edge) error { return merge.stored(ctx, page) })
 	if missing, ok := errors.AsType[*read.MissingError](err); ok {
 		return &read.MissingError{Vertex: inChecked[missing.Vertex]}
@@ -369,76 +422,5 @@ func (o *overlay) Edges(ctx context.Context, query read.EdgeQuery, deliver func(
 
 	added = slices.DeleteFunc(added, func(e *edge) bool { return !query.Takes(e.edgeType) })
 	slices.SortFunc(added, func(a, b *edge) int { return cmp.Compare(a.position, b.position) })
-	return merge.added(slices.Compact(added))
-}
-
-// edgeMerge delivers stored edges as the transaction sees them, and then the edges that it has added.
-type edgeMerge struct {
-	*overlay
-	deliver func([]read.Edge) error
-	within  []handle.Handle // as in read.EdgeQuery
-	seen    map[*edge]bool  // the patches that have met their stored edges
-}
-
-func (m *edgeMerge) isWanted(to handle.Handle) bool {
-	_, listed := slices.BinarySearch(m.within, to)
-	return listed || len(m.within) == 0
-}
-
-// stored delivers a page of the base's edges.
-func (m *edgeMerge) stored(ctx context.Context, page []read.Edge) error {
-	var ends []handle.Handle
-	for _, stored := range page {
-		ends = append(ends, stored.From, stored.To)
-	}
-	slices.Sort(ends)
-	ends = slices.Compact(ends)
-	identities, err := identifyAll(ctx, m.base, ends)
-	if err != nil {
-		return err
-	}
-	translated := make(map[handle.Handle]handle.Handle, len(ends))
-	m.lastIdentified = make(map[handle.Handle]naming.Identity, len(ends))
-	for i, end := range ends {
-		m.lastIdentified[end] = identities[i]
-		translated[end], err = m.fromBase(read.Found{Handle: end, Identity: identities[i]})
-		if err != nil {
-			return err
-		}
-	}
-
-	visible := make([]read.Edge, 0, len(page))
-	for _, stored := range page {
-		stored.From, stored.To = translated[stored.From], translated[stored.To]
-		if m.toBase(stored.From) == handle.None || m.toBase(stored.To) == handle.None {
-			continue // the transaction has deleted an end
-		}
-		exists := true
-		if e := m.patchOf(stored.Element); e != nil {
-			m.seen[e] = true
-			stored.Properties, exists = e.over(stored.Properties, true)
-		}
-		if exists && m.isWanted(stored.To) {
-			visible = append(visible, stored)
-		}
-	}
-	return m.deliver(visible)
-}
-
-// added delivers those of the transaction's edges that exist and were not among the stored ones.
-func (m *edgeMerge) added(candidates []*edge) error {
-	var edges []read.Edge
-	for _, e := range candidates {
-		if !e.added || e.isEnded() || m.seen[e] || !m.isWanted(e.to.handle) {
-			continue
-		}
-		properties, _ := e.over(nil, false)
-		edges = append(edges, read.Edge{Element: read.Element{From: e.from.handle, To: e.to.handle, Type: e.edgeType}, Properties: properties})
-	}
-	for page := range slices.Chunk(edges, pageSize) {
-		if err := m.deliver(page); err != nil {
-			return err
-		}
-	}
-	return nil
+	return merge.added(ctx, slices.Compact(added))
 }

@@ -3,6 +3,7 @@ package pending
 import (
 	"cmp"
 	"context"
+	"errors"
 	"flag"
 	"fmt"
 	"slices"
@@ -13,6 +14,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/yoregraph/yoregraph/internal/contract/fault"
+	"github.com/yoregraph/yoregraph/internal/core/instant"
 	"github.com/yoregraph/yoregraph/pkg/bfs"
 	"github.com/yoregraph/yoregraph/pkg/qm/internal/answer"
 	"github.com/yoregraph/yoregraph/pkg/qm/internal/naming"
@@ -29,6 +31,8 @@ func TestMain(m *testing.M) {
 }
 
 var keys = []string{"a", "b", "c", "d", "e"}
+
+var edgeKeys = []string{"", "1", "2"}
 
 func byKey(key string) *rpc.VertexRef { return &rpc.VertexRef{Ref: &rpc.VertexRef_Key{Key: key}} }
 
@@ -53,7 +57,8 @@ func drawMutation(t *rapid.T, stored *memory) *rpc.Mutation {
 		m.Element = &rpc.Mutation_Vertex{Vertex: drawRef(t, stored)}
 	default:
 		edgeType := rapid.SampledFrom([]string{"", "t"}).Draw(t, "type")
-		m.Element = &rpc.Mutation_Edge{Edge: &rpc.EdgeRef{From: drawRef(t, stored), To: drawRef(t, stored), Type: edgeType}}
+		edgeKey := rapid.SampledFrom(edgeKeys).Draw(t, "edge key")
+		m.Element = &rpc.Mutation_Edge{Edge: &rpc.EdgeRef{From: drawRef(t, stored), To: drawRef(t, stored), Type: edgeType, Key: edgeKey}}
 	}
 	if m.GetOp() != rpc.Op_OP_DELETE {
 		value := new(rpc.Value) // which removes the property
@@ -94,7 +99,21 @@ func (s *transcript) vertices(vertices ...*rpc.Vertex) {
 func (s *transcript) edges(edges ...*rpc.Edge) {
 	for _, e := range edges {
 		from, to := e.GetFrom(), e.GetTo()
-		s.add(s.name(from.GetId(), from.GetKey())+" -"+e.GetType()+"> "+s.name(to.GetId(), to.GetKey()), e.GetProperties())
+		s.add(s.name(from.GetId(), from.GetKey())+" -"+e.GetType()+"#"+e.GetKey()+"> "+s.name(to.GetId(), to.GetKey()), e.GetProperties())
+	}
+}
+
+// drawFilter gives a walk some of a window within the stored past, and a comparison.
+func drawFilter(t *rapid.T, stored *memory, walk *read.Walk) {
+	times := rapid.Ptr(rapid.Map(rapid.Int64Range(0, int64(stored.now)), func(n int64) instant.Time { return instant.Time(n) }), true)
+	walk.Since, walk.Until = times.Draw(t, "since"), times.Draw(t, "until")
+	if rapid.Bool().Draw(t, "compares") {
+		overOne := &rpc.Comparison{Property: "p", Operator: rpc.Operator_OPERATOR_GREATER, Value: &rpc.Value{Kind: &rpc.Value_IntValue{IntValue: 1}}}
+		parsed, err := answer.ParseWalk(&rpc.NeighborsRequest{Where: []*rpc.Comparison{overOne}})
+		if err != nil {
+			t.Fatal(err)
+		}
+		walk.Where = parsed.Where
 	}
 }
 
@@ -105,6 +124,10 @@ func drawRead(t *rapid.T, stored *memory) func(context.Context, *answer.Reader, 
 		Direction: rapid.SampledFrom([]bfs.Direction{bfs.Out, bfs.In, bfs.Both}).Draw(t, "direction"),
 		Types:     rapid.SampledFrom([][]string{nil, {""}, {"t"}}).Draw(t, "types"),
 	}
+	if rapid.IntRange(0, 2).Draw(t, "filtered") == 0 {
+		drawFilter(t, stored, &walk)
+	}
+	edge := &rpc.EdgeRef{From: refs[0], To: refs[1], Type: strings.Join(walk.Types, ""), Key: rapid.SampledFrom(edgeKeys).Draw(t, "edge key")}
 	flag := rapid.Bool().Draw(t, "flag")
 	radius := rapid.IntRange(0, 3).Draw(t, "radius")
 	kind := rapid.SampledFrom([]string{"vertex", "edge", "neighbors", "degree", "scan", "bfs"}).Draw(t, "read")
@@ -116,7 +139,7 @@ func drawRead(t *rapid.T, stored *memory) func(context.Context, *answer.Reader, 
 			s.vertices(got.GetVertex())
 			return err
 		case "edge":
-			got, err := r.GetEdge(ctx, &rpc.GetEdgeRequest{Edge: &rpc.EdgeRef{From: refs[0], To: refs[1], Type: strings.Join(walk.Types, "")}})
+			got, err := r.GetEdge(ctx, &rpc.GetEdgeRequest{Edge: edge})
 			s.edges(got.GetEdge())
 			return err
 		case "neighbors", "degree":
@@ -169,17 +192,40 @@ func TestAnOverlayReadsAsIfItsMutationsHadBeenApplied(t *testing.T) {
 			run := drawRead(t, stored)
 			outcome := func(snapshot read.Snapshot) string {
 				s := &transcript{stored: stored}
-				if err := run(t.Context(), answer.NewReader(snapshot, directory), s); err != nil {
-					return fault.As(err).Reason.String()
+				err := run(t.Context(), answer.NewReader(snapshot, directory), s)
+				if errors.Is(err, errAddedAgain) {
+					return "refused"
+				}
+				if err != nil {
+					return fmt.Sprint(fault.As(err).Reason, slices.Sorted(slices.Values(fault.As(err).EdgeKeys)))
 				}
 				slices.Sort(s.lines)
 				return strings.Join(s.lines, "\n")
 			}
-			if got, want := outcome(writes.Over(stored)), outcome(model); got != want {
+			got, want := outcome(writes.Over(stored)), outcome(model)
+			if got == "refused" && addsAnEndedEdge(stored, mutations) {
+				continue
+			}
+			if got != want {
 				t.Fatalf("the overlay gives\n%s\nand the model\n%s", got, want)
 			}
 		}
 	})
+}
+
+// addsAnEndedEdge reports whether one of the mutations adds an edge that has been added and has ended.
+func addsAnEndedEdge(stored *memory, mutations []*rpc.Mutation) bool {
+	model := stored.clone()
+	for _, m := range mutations {
+		if edge := m.GetEdge(); edge != nil && m.GetOp() == rpc.Op_OP_ADD {
+			element := read.Element{From: model.bind(edge.GetFrom()), To: model.bind(edge.GetTo()), Type: edge.GetType(), Key: edge.GetKey()}
+			if len(stored.adds[element]) > 0 && (model.elements[element] == nil || stored.elements[element] == nil) {
+				return true
+			}
+		}
+		model.apply(m)
+	}
+	return false
 }
 
 func TestAReadAsksTheShardsForNoMoreAsTheTransactionGrows(t *testing.T) {

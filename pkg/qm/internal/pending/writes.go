@@ -37,12 +37,14 @@ type Writes struct {
 	byName   map[naming.Identity]*vertex // by key alone or, for a stored vertex that has none, by ID alone
 	edges    []*edge                     // in order of first mention
 	byEnds   map[edgeName]*edge
+	keyed    map[pair][]*edge // the edges that have keys
 }
 
 // Rough sizes in memory, with their places in maps, for Writes.patchBytes.
 const (
 	vertexBytes   = 350
-	edgeBytes     = 350
+	edgeBytes     = 400
+	keyedBytes    = 80
 	propertyBytes = 120
 )
 
@@ -61,9 +63,11 @@ type vertex struct {
 }
 
 type edgeName struct {
-	from, to *vertex
-	edgeType string
+	pair
+	edgeType, key string
 }
+
+type pair struct{ from, to *vertex }
 
 type edge struct {
 	patch
@@ -183,7 +187,7 @@ func (w *Writes) Append(ctx context.Context, snapshot read.Snapshot, names *nami
 		case m.GetEdge() != nil:
 			from := nextEnd()
 			to := nextEnd()
-			w.writeEdge(edgeName{from: from, to: to, edgeType: ops[i].GetType()}, ops[i])
+			w.writeEdge(edgeName{pair: pair{from, to}, edgeType: ops[i].GetType(), key: ops[i].GetKey()}, ops[i])
 		case txn.IsKeyless(m):
 			w.writeVertex(w.newVertex(naming.Name{}), ops[i])
 		default:
@@ -308,17 +312,27 @@ func (w *Writes) writeVertex(v *vertex, op *shardrpc.Op) {
 // which voids its patch.
 func (e *edge) isEnded() bool { return max(e.from.deletedAt, e.to.deletedAt) > e.writtenAt }
 
+// element returns the edge's name in an overlay.
+func (e *edge) element() read.Element {
+	return read.Element{From: e.from.handle, To: e.to.handle, Type: e.edgeType, Key: e.key}
+}
+
 // writeEdge applies an op to an edge. An add also makes both ends exist.
 func (w *Writes) writeEdge(name edgeName, op *shardrpc.Op) {
 	e := w.byEnds[name]
 	if e == nil {
 		if w.byEnds == nil {
 			w.byEnds = map[edgeName]*edge{}
+			w.keyed = map[pair][]*edge{}
 		}
 		e = &edge{edgeName: name, position: len(w.edges)}
 		w.byEnds[name] = e
 		w.edges = append(w.edges, e)
 		w.patchBytes += edgeBytes
+		if name.key != "" {
+			w.keyed[name.pair] = append(w.keyed[name.pair], e)
+			w.patchBytes += keyedBytes
+		}
 	}
 	if e.isEnded() {
 		w.erase(&e.patch)

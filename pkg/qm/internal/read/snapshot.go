@@ -15,6 +15,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/yoregraph/yoregraph/internal/contract/parallel"
 	"github.com/yoregraph/yoregraph/internal/core/handle"
 	"github.com/yoregraph/yoregraph/internal/core/instant"
 	"github.com/yoregraph/yoregraph/pkg/qm/internal/naming"
@@ -31,8 +32,8 @@ type Snapshot interface {
 	// Identify translates handles into IDs and keys.
 	Identify(ctx context.Context, handles []handle.Handle) ([]naming.Identity, error)
 
-	// Get returns the properties of one vertex or edge, and whether it exists.
-	Get(ctx context.Context, element Element) (_ Properties, exists bool, _ error)
+	// Get reads one vertex or edge.
+	Get(ctx context.Context, element Element) (Got, error)
 	// Vertices returns a vertex for each handle, in order. One that does not exist has no properties.
 	Vertices(ctx context.Context, handles []handle.Handle) ([]Vertex, error)
 	// Edges delivers the edges of some vertices, each edge once, a page at a time.
@@ -58,6 +59,14 @@ type Found struct {
 type Element struct {
 	From, To  handle.Handle
 	Type, Key string
+}
+
+// Got is the result of reading one element.
+type Got struct {
+	Exists     bool
+	Properties Properties
+	// Keyed is set if the element is an edge that has no key and does not exist, and its ends have edges with keys.
+	Keyed parallel.Summary
 }
 
 // Vertex is a vertex with its properties.
@@ -113,6 +122,11 @@ type Traverser interface {
 // RunIdentifier is a Snapshot that can identify many vertices with no allocation for each.
 type RunIdentifier interface {
 	IdentifyInRuns(ctx context.Context, handles []handle.Handle, deliver func(naming.Run) error) error
+}
+
+// Historian is a Snapshot that knows the past of its elements.
+type Historian interface {
+	History(ctx context.Context, of Element, deliver func([]*shardrpc.Change) error) error
 }
 
 // CountEdges counts what the snapshot's Edges method would deliver.

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/yoregraph/yoregraph/internal/contract/handlerpc"
+	"github.com/yoregraph/yoregraph/internal/contract/parallel"
 	"github.com/yoregraph/yoregraph/internal/core/fanout"
 	"github.com/yoregraph/yoregraph/internal/core/handle"
 	"github.com/yoregraph/yoregraph/internal/core/instant"
@@ -77,14 +78,15 @@ func (s *Stored) IdentifyInRuns(ctx context.Context, handles []handle.Handle, de
 }
 
 // Get implements Snapshot. An edge is stored on the home of its source.
-func (s *Stored) Get(ctx context.Context, element Element) (Properties, bool, error) {
+func (s *Stored) Get(ctx context.Context, element Element) (Got, error) {
 	home := s.shards.Layout.Shard(element.From)
-	asked := &shardrpc.GetRequest{Read: s.header(home), Vertex: uint32(element.From), Type: element.Type}
+	asked := &shardrpc.GetRequest{Read: s.header(home), Vertex: uint32(element.From), Type: element.Type, Key: element.Key}
 	if element.To != handle.None {
 		asked.To = new(uint32(element.To))
 	}
 	got, err := route.Unary(ctx, s.shards.Shards[home], shardrpc.ShardServiceClient.Get, asked)
-	return got.GetProperties(), got.GetFound(), err
+	keyed := parallel.Summary{Type: got.GetOtherType(), Keys: got.GetOtherKeys(), Count: int(got.GetOthers()), Capped: got.GetOthersCapped()}
+	return Got{Exists: got.GetFound(), Properties: got.GetProperties(), Keyed: keyed}, err
 }
 
 // Vertices implements Snapshot.
@@ -228,7 +230,7 @@ func (s *Stored) streamEdges(ctx context.Context, shard int, asked *shardrpc.Edg
 	err := route.Stream(ctx, s.shards.Shards[shard], shardrpc.ShardServiceClient.Edges, asked, items, func(page []*shardrpc.Edge) error {
 		edges := make([]Edge, len(page))
 		for i, e := range page {
-			element := Element{From: handle.Handle(e.GetFrom()), To: handle.Handle(e.GetTo()), Type: e.GetType()}
+			element := Element{From: handle.Handle(e.GetFrom()), To: handle.Handle(e.GetTo()), Type: e.GetType(), Key: e.GetKey()}
 			edges[i] = Edge{Element: element, Properties: e.GetProperties()}
 		}
 		return deliver(edges)
@@ -284,7 +286,7 @@ func (s *Stored) Stats(ctx context.Context) (*rpc.StatsResponse, error) {
 
 // History delivers the changes to one element up to the snapshot's time, the oldest first.
 func (s *Stored) History(ctx context.Context, of Element, deliver func([]*shardrpc.Change) error) error {
-	asked := &shardrpc.ChangesRequest{Of: &shardrpc.Change{From: uint32(of.From), To: uint32(of.To), Type: of.Type}}
+	asked := &shardrpc.ChangesRequest{Of: &shardrpc.Change{From: uint32(of.From), To: uint32(of.To), Type: of.Type, Key: of.Key}}
 	return s.streamChanges(ctx, s.shards.Layout.Shard(of.From), asked, deliver)
 }
 

@@ -27,6 +27,7 @@ import (
 	"github.com/yoregraph/yoregraph/pkg/qm/internal/naming"
 	"github.com/yoregraph/yoregraph/pkg/qm/internal/oracle"
 	"github.com/yoregraph/yoregraph/pkg/qm/internal/placement"
+	"github.com/yoregraph/yoregraph/pkg/qm/internal/read"
 	"github.com/yoregraph/yoregraph/pkg/qm/internal/request"
 	"github.com/yoregraph/yoregraph/pkg/qm/internal/shardset"
 	"github.com/yoregraph/yoregraph/pkg/qm/internal/version"
@@ -59,18 +60,19 @@ func (c Change) Ends() []*naming.Binding {
 	return []*naming.Binding{c.Vertex, c.To}
 }
 
-func (c Change) names() []naming.Name {
+// name returns what the user called the change's element.
+func (c Change) name() naming.Element {
 	if c.To == nil {
-		return []naming.Name{c.Vertex.Name}
+		return naming.Element{Ends: []naming.Name{c.Vertex.Name}}
 	}
-	return []naming.Name{c.Vertex.Name, c.To.Name}
+	return naming.Element{Ends: []naming.Name{c.Vertex.Name, c.To.Name}, Type: c.Op.GetType(), Key: c.Op.GetKey()}
 }
 
 func (c Change) element() element {
 	if c.To == nil {
 		return vertexElement(c.Vertex.Handle)
 	}
-	return element{from: c.Vertex.Handle, to: c.To.Handle, edgeType: c.Op.GetType()}
+	return element{from: c.Vertex.Handle, to: c.To.Handle, edgeType: c.Op.GetType(), key: c.Op.GetKey()}
 }
 
 // DeletesVertex reports whether the change deletes a vertex, which concerns every shard.
@@ -84,6 +86,7 @@ func (c Change) BoundOp() *shardrpc.Op {
 		Kind:           c.Op.GetKind(),
 		Vertex:         uint32(c.Vertex.Handle),
 		Type:           c.Op.GetType(),
+		Key:            c.Op.GetKey(),
 		Properties:     c.Op.GetProperties(),
 		MustExist:      c.Op.GetMustExist(),
 		MustNotExist:   c.Op.GetMustNotExist(),
@@ -97,7 +100,7 @@ func (c Change) BoundOp() *shardrpc.Op {
 
 // readSet is what a serializable transaction has read.
 type readSet struct {
-	elements   []Change          // their ops hold only the type of an edge
+	elements   []Change          // their ops hold only the type and the key of an edge
 	sources    []*naming.Binding // the vertices whose outgoing edges it listed
 	everything bool
 }
@@ -139,13 +142,13 @@ func (w *Writer) Commit(ctx context.Context, t *Transaction) (Committed, error) 
 // bind gives a handle to every vertex that a transaction writes or has read. A name that it
 // read and did not find needs one too, so that the shards can lock it.
 func (w *Writer) bind(
-	ctx context.Context, r *request.Request, mutations []*rpc.Mutation, ops []*shardrpc.Op, read *rpc.ReadSet,
+	ctx context.Context, r *request.Request, mutations []*rpc.Mutation, ops []*shardrpc.Op, asked *rpc.ReadSet,
 ) ([]Change, readSet, error) {
 	changes := make([]Change, len(mutations))
 	reads := readSet{
-		elements:   make([]Change, len(read.GetEdges())+len(read.GetVertices())),
-		sources:    make([]*naming.Binding, len(read.GetNeighbors())),
-		everything: read.GetEverything(),
+		elements:   make([]Change, len(asked.GetEdges())+len(asked.GetVertices())),
+		sources:    make([]*naming.Binding, len(asked.GetNeighbors())),
+		everything: asked.GetEverything(),
 	}
 	wanted := bindList{directory: w.Names}
 
@@ -155,23 +158,23 @@ func (w *Writer) bind(
 			return nil, readSet{}, err
 		}
 	}
-	for i, edge := range read.GetEdges() {
-		if err := props.CheckType(edge.GetType()); err != nil {
+	for i, edge := range asked.GetEdges() {
+		if err := naming.CheckEdge(edge); err != nil {
 			return nil, readSet{}, err
 		}
-		reads.elements[i].Op = &shardrpc.Op{Type: edge.GetType()}
+		reads.elements[i].Op = &shardrpc.Op{Type: edge.GetType(), Key: edge.GetKey()}
 		if err := wanted.addEnds(&reads.elements[i], edge); err != nil {
 			return nil, readSet{}, err
 		}
 	}
-	for i, ref := range read.GetVertices() {
-		element := &reads.elements[len(read.GetEdges())+i]
+	for i, ref := range asked.GetVertices() {
+		element := &reads.elements[len(asked.GetEdges())+i]
 		element.Op = new(shardrpc.Op)
 		if err := wanted.add(&element.Vertex, ref); err != nil {
 			return nil, readSet{}, err
 		}
 	}
-	for i, ref := range read.GetNeighbors() {
+	for i, ref := range asked.GetNeighbors() {
 		if err := wanted.add(&reads.sources[i], ref); err != nil {
 			return nil, readSet{}, err
 		}
@@ -274,7 +277,7 @@ func (c *commit) run(ctx context.Context) (instant.Time, error) {
 				return 0, err
 			}
 		default:
-			return 0, c.failure(result)
+			return 0, c.failure(ctx, result)
 		}
 	}
 }
@@ -320,31 +323,45 @@ func (w *Writer) Submit(ctx context.Context, r *request.Request, shard int, writ
 }
 
 // failure returns the error for a result that is the request's final outcome.
-func (c *commit) failure(result *shardrpc.Result) error {
+func (c *commit) failure(ctx context.Context, result *shardrpc.Result) error {
 	at := instant.Time(result.GetTime())
-	edgeType := result.GetOp().GetType()
-	ends, named := c.namesOf(result.GetOp())
+	blamed, named := c.nameOf(result.GetOp())
 	switch outcome := result.GetOutcome(); {
 	case outcome == shardrpc.Outcome_OUTCOME_TOO_EARLY && named:
 		return fault.New(fault.TooEarly, "the %s was written at %s, and a condition or the deletion of a vertex must follow that; "+
-			"the earliest time that would do is %s", c.Names.Describe(edgeType, ends), at, at+1).At(at + 1)
+			"the earliest time that would do is %s", c.Names.Describe(blamed), at, at+1).At(at + 1)
 	case outcome == shardrpc.Outcome_OUTCOME_CONFLICT && named:
 		return fault.New(fault.Conflict,
-			"the %s was written at %s, after the time given; read it again", c.Names.Describe(edgeType, ends), at)
+			"the %s was written at %s, after the time given; read it again", c.Names.Describe(blamed), at)
 	case outcome == shardrpc.Outcome_OUTCOME_CONFLICT:
 		return fault.New(fault.Conflict, "the transaction lost to a write at %s, and changed nothing; run it again", at)
 	case outcome == shardrpc.Outcome_OUTCOME_MISSING && named:
-		return c.Names.NotFound("at "+at.String(), edgeType, ends...)
+		return c.notFound(ctx, blamed, result.GetOp(), at)
 	case outcome == shardrpc.Outcome_OUTCOME_EXISTS && named:
-		return c.alreadyExists(edgeType, ends)
+		return c.alreadyExists(blamed)
 	}
 	return c.Refusal(c.ownTime, result)
 }
 
-// namesOf returns what the user called the element that a shard has blamed, if it has blamed one of the transaction's.
-func (c *commit) namesOf(blamed *shardrpc.Op) (ends []naming.Name, ok bool) {
+// notFound returns the error for an op whose element is missing. If that is an edge without a key, the error names
+// the keys that the pair does have. The read for those records nothing, so it makes no later write too early.
+func (c *commit) notFound(ctx context.Context, name naming.Element, op *shardrpc.Op, at instant.Time) error {
+	missing := c.Names.NotFound("at "+at.String(), name)
+	if !name.IsKeylessEdge() {
+		return missing
+	}
+	stored := read.NewStored(c.Names, shardset.ReadPoint{At: at, Access: shardrpc.Access_ACCESS_PEEK})
+	got, err := stored.Get(ctx, read.Element{From: handle.Handle(op.GetVertex()), To: handle.Handle(op.GetTo()), Type: name.Type})
+	if err != nil {
+		return missing // it is the write's outcome, with or without the keys
+	}
+	return got.Keyed.Explain(missing, name.Type)
+}
+
+// nameOf returns what the user called the element that a shard has blamed, if it has blamed one of the transaction's.
+func (c *commit) nameOf(blamed *shardrpc.Op) (_ naming.Element, ok bool) {
 	if blamed == nil {
-		return nil, false
+		return naming.Element{}, false
 	}
 	from, to := handle.Handle(blamed.GetVertex()), handle.None
 	if blamed.To != nil {
@@ -352,14 +369,14 @@ func (c *commit) namesOf(blamed *shardrpc.Op) (ends []naming.Name, ok bool) {
 	}
 	for _, change := range slices.Backward(c.changes) {
 		if e := change.element(); e.from == from && e.to == to {
-			return change.names(), true
+			return naming.Element{Ends: change.name().Ends, Type: blamed.GetType(), Key: blamed.GetKey()}, true
 		}
 	}
-	return nil, false
+	return naming.Element{}, false
 }
 
-func (w *Writer) alreadyExists(edgeType string, ends []naming.Name) error {
-	return fault.New(fault.ElementExists, "the graph %q already has the %s", w.Shards.Name(), w.Names.Describe(edgeType, ends))
+func (w *Writer) alreadyExists(name naming.Element) error {
+	return fault.New(fault.ElementExists, "the graph %q already has the %s", w.Shards.Name(), w.Names.Describe(name))
 }
 
 // Refusal returns the error for a result that refuses a write at a given time, and blames none of its

@@ -6,8 +6,8 @@ import (
 
 	"github.com/yoregraph/yoregraph/internal/contract/fault"
 	"github.com/yoregraph/yoregraph/internal/contract/pairs"
-	"github.com/yoregraph/yoregraph/internal/contract/props"
 	"github.com/yoregraph/yoregraph/internal/core/instant"
+	"github.com/yoregraph/yoregraph/pkg/qm/internal/naming"
 	"github.com/yoregraph/yoregraph/pkg/qm/internal/oracle"
 	"github.com/yoregraph/yoregraph/pkg/qm/internal/request"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
@@ -199,7 +199,9 @@ func ParseMutation(m *rpc.Mutation, timing shardrpc.Timing) (*shardrpc.Op, error
 	// An update or a delete needs its element to exist. With an own time it does not, because the add
 	// may still be on its way. The delete of a vertex needs the vertex to exist even then.
 	mustExist := m.GetIfPresent() || !isAdd && timing == Assigned || isDelete && !isEdge
-	op := &shardrpc.Op{Kind: kind, Type: m.GetEdge().GetType(), MustExist: mustExist, MustNotExist: m.GetIfAbsent()}
+	op := &shardrpc.Op{
+		Kind: kind, Type: m.GetEdge().GetType(), Key: m.GetEdge().GetKey(), MustExist: mustExist, MustNotExist: m.GetIfAbsent(),
+	}
 	if m.GetIfUnchangedSince() != nil {
 		since, err := oracle.ParseTime(m.GetIfUnchangedSince())
 		if err != nil {
@@ -212,7 +214,7 @@ func ParseMutation(m *rpc.Mutation, timing shardrpc.Timing) (*shardrpc.Op, error
 	if err != nil {
 		return nil, err
 	}
-	return op, props.CheckType(op.GetType())
+	return op, naming.CheckEdge(m.GetEdge())
 }
 
 // IsKeyless reports whether a mutation adds a new vertex that has no key.

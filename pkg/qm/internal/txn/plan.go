@@ -39,8 +39,8 @@ type plan struct {
 
 // element is an edge or, if to is handle.None, the vertex from.
 type element struct {
-	from, to handle.Handle
-	edgeType string
+	from, to      handle.Handle
+	edgeType, key string
 }
 
 func vertexElement(h handle.Handle) element { return element{from: h, to: handle.None} }
@@ -154,10 +154,10 @@ func (p *plan) add(change Change) error {
 	op := change.BoundOp()
 	if exists, known := p.exists(change.element()); known {
 		if op.GetMustExist() && !exists {
-			return p.Names.NotFound("once the transaction has deleted it", op.GetType(), change.names()...)
+			return p.Names.NotFound("once the transaction has deleted it", change.name())
 		}
 		if op.GetMustNotExist() && exists {
-			return p.alreadyExists(op.GetType(), change.names())
+			return p.alreadyExists(change.name())
 		}
 		op.MustExist, op.MustNotExist = false, false
 	}
