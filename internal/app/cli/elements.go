@@ -20,6 +20,15 @@ func idFlag() cli.Flag {
 
 func typeFlag() cli.Flag { return &cli.StringFlag{Name: "type", Usage: "the edge's `TYPE`"} }
 
+func keyFlag() cli.Flag {
+	return &cli.StringFlag{Name: "key", Usage: "the edge's `KEY`, which tells it from parallel edges"}
+}
+
+// edgeOptions reads the flags that, beside its ends, name an edge.
+func (c call) edgeOptions() []client.ReadOption {
+	return []client.ReadOption{client.Type(c.String("type")), client.EdgeKey(c.String("key"))}
+}
+
 func (c call) ref(arg string) client.Ref {
 	if c.Bool("id") {
 		return client.ID(arg)
@@ -52,7 +61,7 @@ func (s *session) edgeCommand() *cli.Command {
 			s.edgeWrite("delete", "end an edge; its past stays readable", (*client.Graph).DeleteEdge, (*client.Tx).DeleteEdge),
 			{
 				Name: "get", Usage: "show an edge", ArgsUsage: "FROM TO", Description: example("edge get ann bo -at \"1h ago\""),
-				Flags: []cli.Flag{atFlag(), idFlag(), typeFlag()}, Action: s.action(2, 2, call.getEdge),
+				Flags: []cli.Flag{atFlag(), idFlag(), typeFlag(), keyFlag()}, Action: s.action(2, 2, call.getEdge),
 			},
 		},
 	}
@@ -83,24 +92,32 @@ func (c call) getEdge(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	e, err := s.Edge(ctx, c.ref(c.args[0]), c.ref(c.args[1]), client.Type(c.String("type")))
+	e, err := s.Edge(ctx, c.ref(c.args[0]), c.ref(c.args[1]), c.edgeOptions()...)
 	if err != nil {
 		return err
 	}
 	answer := edgeJSON(e)
 	answer["at"] = e.At
 	return c.show(answer, func() {
-		c.printf("edge %s at %s\n", arrow(e.From, e.Type, e.To), e.At)
+		c.printf("edge %s at %s\n", arrow(e), e.At)
 		c.printProps(e.Props)
 	})
 }
 
-func arrow(from client.Name, edgeType client.Type, to client.Name) string {
-	shaft := "->"
-	if edgeType != "" {
-		shaft = "-[" + printable(string(edgeType)) + "]->"
+// arrow spells an edge, as in "ann -> bo" or "ann -[PAID key=17]-> bo".
+func arrow(e client.Edge) string {
+	var within []string
+	if e.Type != "" {
+		within = append(within, printable(string(e.Type)))
 	}
-	return printable(label(from)) + " " + shaft + " " + printable(label(to))
+	if e.Key != "" {
+		within = append(within, "key="+printable(string(e.Key)))
+	}
+	shaft := "->"
+	if len(within) > 0 {
+		shaft = "-[" + strings.Join(within, " ") + "]->"
+	}
+	return printable(label(e.From)) + " " + shaft + " " + printable(label(e.To))
 }
 
 func vertexJSON(v client.Vertex) object {
@@ -108,7 +125,7 @@ func vertexJSON(v client.Vertex) object {
 }
 
 func edgeJSON(e client.Edge) object {
-	return object{"from": nameJSON(e.From), "to": nameJSON(e.To), "type": e.Type, "properties": literal.Object(e.Props)}
+	return object{"from": nameJSON(e.From), "to": nameJSON(e.To), "type": e.Type, "key": e.Key, "properties": literal.Object(e.Props)}
 }
 
 func (c call) printProps(properties client.Props) {
@@ -123,19 +140,30 @@ func (c call) printProps(properties client.Props) {
 	})
 }
 
-// compareNames orders by key. Keys that are numbers come first, and 9 comes before 10.
-func compareNames(a, b client.Name) int {
-	rank := func(key client.Key) int {
+// compareKeys puts the keys that are numbers first, and 9 before 10.
+func compareKeys[Key ~string](a, b Key) int {
+	rank := func(key Key) int {
 		if strings.Trim(string(key), "0123456789") == "" {
 			return len(key)
 		}
 		return math.MaxInt
 	}
-	return cmp.Or(cmp.Compare(rank(a.Key), rank(b.Key)), cmp.Compare(a.Key, b.Key), cmp.Compare(a.ID, b.ID))
+	return cmp.Or(cmp.Compare(rank(a), rank(b)), cmp.Compare(a, b))
+}
+
+func compareNames(a, b client.Name) int {
+	return cmp.Or(compareKeys(a.Key, b.Key), cmp.Compare(a.ID, b.ID))
+}
+
+// compareEdgeKeys orders keys by their text, and then by the number that they end in. The edges of a
+// parallel load therefore come in the order of their rows.
+func compareEdgeKeys(a, b client.EdgeKey) int {
+	stemA, stemB := strings.TrimRight(string(a), "0123456789"), strings.TrimRight(string(b), "0123456789")
+	return cmp.Or(cmp.Compare(stemA, stemB), compareKeys(a[len(stemA):], b[len(stemB):]))
 }
 
 func compareEdges(a, b client.Edge) int {
-	return cmp.Or(compareNames(a.From, b.From), compareNames(a.To, b.To), cmp.Compare(a.Type, b.Type))
+	return cmp.Or(compareNames(a.From, b.From), compareNames(a.To, b.To), cmp.Compare(a.Type, b.Type), compareEdgeKeys(a.Key, b.Key))
 }
 
 func sortEdges(edges []client.Edge) { slices.SortFunc(edges, compareEdges) }
@@ -147,7 +175,16 @@ func (c call) showEdges(edges []client.Edge, at client.Time) error {
 	})
 }
 
+// printEdges has a column of keys only if an edge has one.
 func (c call) printEdges(edges []client.Edge) {
+	if slices.ContainsFunc(edges, func(e client.Edge) bool { return e.Key != "" }) {
+		c.table("FROM TO TYPE KEY PROPERTIES", func(row func(...any)) {
+			for _, e := range edges {
+				row(label(e.From), label(e.To), e.Type, e.Key, literal.Pairs(e.Props))
+			}
+		})
+		return
+	}
 	c.table("FROM TO TYPE PROPERTIES", func(row func(...any)) {
 		for _, e := range edges {
 			row(label(e.From), label(e.To), e.Type, literal.Pairs(e.Props))

@@ -30,7 +30,7 @@ func changeJSON(c client.Change) object {
 func describe(c client.Change) (element, how string) {
 	var after client.Vertex
 	if c.Edge != nil {
-		element = arrow(c.Edge.From, c.Edge.Type, c.Edge.To)
+		element = arrow(*c.Edge)
 		after.Props = c.Edge.Props
 	} else {
 		element = printable(label(c.Vertex.Name))
@@ -65,18 +65,21 @@ func (s *session) historyCommand() *cli.Command {
 	return &cli.Command{
 		Name: "history", Usage: "list the changes to a vertex or an edge", ArgsUsage: "KEY | FROM TO",
 		Description: example("history ann bo"),
-		Flags:       []cli.Flag{atFlag(), idFlag(), typeFlag()}, Action: s.action(1, 2, call.history),
+		Flags:       []cli.Flag{atFlag(), idFlag(), typeFlag(), keyFlag()}, Action: s.action(1, 2, call.history),
 	}
 }
 
 func (c call) history(ctx context.Context) error {
+	if len(c.args) == 1 && c.IsSet("key") {
+		return program.Usagef("-key names one of the edges between two vertices; give FROM and TO, or leave it out")
+	}
 	s, err := c.snapshot(ctx)
 	if err != nil {
 		return err
 	}
 	events := s.VertexHistory(ctx, c.ref(c.args[0]))
 	if len(c.args) == 2 {
-		events = s.EdgeHistory(ctx, c.ref(c.args[0]), c.ref(c.args[1]), client.Type(c.String("type")))
+		events = s.EdgeHistory(ctx, c.ref(c.args[0]), c.ref(c.args[1]), c.edgeOptions()...)
 	}
 	changes, err := client.Collect(events)
 	if err != nil {

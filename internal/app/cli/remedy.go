@@ -31,6 +31,8 @@ var flagRemedies = []flagRemedy{
 	{client.ErrInvalid, "a backfill needs rows with times", "columns", "name their column with -columns, or leave out -backfill"},
 	{client.ErrInvalid, "name no partitioner", "partitioner", "name another graph with -graph, or leave out -partitioner"},
 	{client.ErrInvalid, "an edge has no labels", "label", "leave out -label or -edges"},
+	{client.ErrEdgeNotFound, "name one by its key", "key", "give it with -key"},
+	{client.ErrEdgeNotFound, "name one by its type and its key", "key", "give them with -type and -key"},
 	{client.ErrGraphExists, "name one graph to restore", "graph", "-graph names one"},
 	{client.ErrUnavailable, "use the batched algorithm", "algorithm", "-algorithm batched chooses it"},
 	{client.ErrUnavailable, "check the address", "addr", "-addr or -config says where the cluster is"},

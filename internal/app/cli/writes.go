@@ -2,6 +2,8 @@ package cli
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"strings"
 
 	"github.com/urfave/cli/v3"
@@ -52,7 +54,10 @@ func writeFlags(noun, verb string) []cli.Flag {
 	flags := append(timeFlags(), idFlag(),
 		&cli.StringFlag{Name: "if-unchanged-since", Usage: "fail if it has been written after `TIME`"})
 	if noun == "edge" {
-		flags = append(flags, typeFlag())
+		flags = append(flags, typeFlag(), keyFlag())
+	}
+	if noun == "edge" && verb == "add" {
+		flags = append(flags, &cli.BoolFlag{Name: "parallel", Usage: "make it an edge of its own, with a new key, and print that key"})
 	}
 	if noun == "vertex" && verb != "delete" {
 		flags = append(flags,
@@ -97,6 +102,9 @@ func (s *session) writeCommand(noun, verb, usage string, write writeFunc) *cli.C
 		if err != nil {
 			return err
 		}
+		if c.Bool("parallel") {
+			return c.addParallel(ctx, g, write, options)
+		}
 		at, err := write(c, ctx, g, options)
 		if err != nil || c.tx != nil {
 			return err
@@ -104,6 +112,22 @@ func (s *session) writeCommand(noun, verb, usage string, write writeFunc) *cli.C
 		return c.show(object{"at": at}, func() { c.printf("written at %s\n", at) })
 	})
 	return command
+}
+
+// addParallel adds an edge under a new key. The key is drawn before the write is sent, so that
+// the user has it even if the outcome is unknown, and can retry without making a second edge.
+func (c call) addParallel(ctx context.Context, g *client.Graph, write writeFunc, options []client.WriteOption) error {
+	key := client.NewEdgeKey()
+	at, err := write(c, ctx, g, append(options, key))
+	switch {
+	case errors.Is(err, client.ErrOutcomeUnknown):
+		return fmt.Errorf("%w; to retry without making a second edge, give -key %s in place of -parallel", err, key)
+	case err != nil:
+		return err
+	case c.tx != nil:
+		return c.show(object{"key": key}, func() { c.printf("the edge has the key %s\n", key) })
+	}
+	return c.show(object{"at": at, "key": key}, func() { c.printf("written at %s, with the key %s\n", at, key) })
 }
 
 func (s *session) vertexWrite(verb, usage string,
@@ -141,6 +165,9 @@ func (c call) writeOptions(pairs []string) ([]client.WriteOption, error) {
 	if c.tx != nil && c.IsSet("at") {
 		return nil, program.Usagef("a transaction has one time; give -at to the whole of it")
 	}
+	if c.Bool("parallel") && c.IsSet("key") {
+		return nil, program.Usagef("-parallel draws a key, and -key gives one; use one of them")
+	}
 	options, err := c.timeOptions()
 	if err != nil {
 		return nil, err
@@ -148,6 +175,7 @@ func (c call) writeOptions(pairs []string) ([]client.WriteOption, error) {
 	options = append(options,
 		properties,
 		client.Type(c.String("type")),
+		client.EdgeKey(c.String("key")),
 		client.Labels(c.StringSlice("label")...),
 		client.RemoveLabels(c.StringSlice("remove-label")...),
 		client.Near(c.refs(c.StringSlice("near"))))
