@@ -6,9 +6,10 @@ import (
 )
 
 // Props are an element's properties. A value is a bool, an integer, a float, a
-// string, a []byte or a slice of values. In a write they merge one by one into
-// those that the element has, and nil removes one. They are read back as bool,
-// int64, float64, string, []byte and []any.
+// string, a []byte, a time.Time, a [Temporal] or a slice of values. In a write they
+// merge one by one into those that the element has, and nil removes one. They are
+// read back as bool, int64, float64, string, []byte and []any. Dates, times and
+// durations are read as strings, unless the client has the option [TemporalValues].
 type Props map[string]any
 
 func (p Props) applyWrite(o *writeOptions) {
@@ -49,7 +50,7 @@ func propsOf(values map[string]*rpc.Value) Props {
 	}
 	p := make(Props, len(values))
 	for name, value := range values {
-		p[name] = props.FromValue(value)
+		p[name] = props.FromValueWith(value, goValueOf)
 	}
 	return p
 }

@@ -7,7 +7,10 @@ import (
 	"slices"
 	"strings"
 
+	"google.golang.org/protobuf/encoding/protowire"
+
 	"github.com/yoregraph/yoregraph/internal/contract/fault"
+	"github.com/yoregraph/yoregraph/internal/core/temporal"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 )
 
@@ -18,48 +21,76 @@ const (
 	kindText
 	kindBytes
 	kindOther // lists and NaN, which are only equal or not
+
+	// The six temporal kinds follow kindOther, in the order of their numbers.
+	kindsEnd = kindOther + byte(temporal.Duration) + 1
 )
 
 // SortKey returns text that sorts as stored values do: by kind, and then by value.
-// Integers and floats are one kind, and compare exactly.
+//
+// Integers and floats are one kind, and compare exactly. A temporal value sorts by its position, so
+// one instant in two zones has one key, as 3 and 3.0 do, and so have P1D and PT24H.
 func SortKey(stored string) string {
-	var v rpc.Value
-	_ = v.UnmarshalVT([]byte(stored)) // what is unreadable is of no kind
-	switch k := v.GetKind().(type) {
-	case *rpc.Value_BoolValue:
-		if k.BoolValue {
-			return string(kindBool) + "\x01"
-		}
-		return string(kindBool) + "\x00"
-	case *rpc.Value_IntValue:
-		nearest := float64(k.IntValue)
-		if nearest >= 1<<63 { // it has rounded up to 2⁶³, which does not fit in an int64
-			return numberKey(nearest, k.IntValue-math.MaxInt64-1)
-		}
-		return numberKey(nearest, k.IntValue-int64(nearest))
-	case *rpc.Value_FloatValue:
-		if !math.IsNaN(k.FloatValue) {
-			return numberKey(k.FloatValue, 0)
-		}
-	case *rpc.Value_StringValue:
-		return string(kindText) + k.StringValue
-	case *rpc.Value_BytesValue:
-		return string(kindBytes) + string(k.BytesValue)
-	}
-	return string(kindOther) + stored
+	const usualLength = 32
+	return string(AppendSortKey(make([]byte, 0, usualLength), stored))
 }
 
-// numberKey returns the sort key of the number nearest+rest. A large integer may have no exact
+// AppendSortKey appends the result of SortKey, and allocates nothing.
+func AppendSortKey(dst []byte, stored string) []byte {
+	s, ok := Split(stored)
+	if !ok {
+		s = splitKnownFields(stored)
+	}
+	switch s.Tag {
+	case TagBool:
+		return append(dst, kindBool, byte(protowire.EncodeBool(s.Bool())))
+	case TagInt:
+		nearest := float64(s.Int())
+		if nearest >= 1<<63 { // it has rounded up to 2⁶³, which does not fit in an int64
+			return appendNumberKey(dst, nearest, s.Int()-math.MaxInt64-1)
+		}
+		return appendNumberKey(dst, nearest, s.Int()-int64(nearest))
+	case TagFloat:
+		if !math.IsNaN(s.Float()) {
+			return appendNumberKey(dst, s.Float(), 0)
+		}
+	case TagText:
+		return append(append(dst, kindText), s.Data...)
+	case TagBytes:
+		return append(append(dst, kindBytes), s.Data...)
+	case TagTemporal:
+		if v, ok := temporal.ParseStored(s.Kind, s.Data); ok {
+			seconds, nanos := v.Position()
+			dst = append(dst, kindOther+byte(s.Kind))
+			dst = binary.BigEndian.AppendUint64(dst, uint64(seconds)^1<<63) // the flipped sign puts negatives first
+			return binary.BigEndian.AppendUint32(dst, uint32(nanos))
+		}
+	}
+	return append(append(dst, kindOther), stored...)
+}
+
+// splitKnownFields is Split for a value that has fields which this version does not know. It gives
+// null for a value that is unreadable.
+func splitKnownFields(stored string) Stored {
+	var v rpc.Value
+	_ = v.UnmarshalVT([]byte(stored))
+	known, _ := (&rpc.Value{Kind: v.GetKind(), Temporal: v.GetTemporal()}).MarshalVT()
+	if s, ok := Split(string(known)); ok {
+		return s
+	}
+	return Stored{}
+}
+
+// appendNumberKey appends the sort key of the number nearest+rest. A large integer may have no exact
 // float, and rest is then its distance from the nearest one, which is at most 512 either way.
-func numberKey(nearest float64, rest int64) string {
+func appendNumberKey(dst []byte, nearest float64, rest int64) []byte {
 	// With the sign bit set, and every bit flipped for a negative number, floats sort as their bytes do.
 	bits := math.Float64bits(math.Abs(nearest)) | 1<<63
 	if nearest < 0 {
 		bits = ^bits
 	}
-	key := binary.BigEndian.AppendUint64([]byte{kindNumber}, bits)
-	key = binary.BigEndian.AppendUint16(key, uint16(rest+1<<15)) // the bias puts negative rests first
-	return string(key)
+	dst = binary.BigEndian.AppendUint64(append(dst, kindNumber), bits)
+	return binary.BigEndian.AppendUint16(dst, uint16(rest+1<<15)) // the bias puts negative rests first
 }
 
 // Range returns the sort keys that a search asks for, as low <= key < high. A search with one bound
@@ -80,10 +111,10 @@ func Range(r *rpc.FindRequest) (low, high string, err error) {
 	low, high = keys[0], keys[1]
 	switch {
 	case low == "" && high == "":
-		return "", string(kindOther + 1), nil
+		return "", string(kindsEnd), nil
 	case low != "" && high != "" && low[0] != high[0]:
 		return "", "", fault.New(fault.Invalid, "the least and the greatest value are of different kinds; "+
-			"give two numbers, or two texts")
+			"give two numbers, two texts, two dates, or the like")
 	case low == "":
 		low = high[:1]
 	case r.GetExcludeMin():

@@ -60,20 +60,47 @@ func CheckKey(key string) error {
 	return nil
 }
 
-// EncodeValue returns the stored form of the named property's value.
+// EncodeValue returns the stored form of the named property's value. It checks the text of every
+// temporal value, and stores the canonical text in its place.
 func EncodeValue(name string, v *rpc.Value) ([]byte, error) {
-	if !nestsWithin(v, MaxNesting) {
-		return nil, fault.New(fault.Invalid, "the property %q nests lists more than %d deep", name, MaxNesting)
+	v, err := canonical(name, v, MaxNesting)
+	if err != nil {
+		return nil, err
 	}
 	return v.MarshalVT()
 }
 
-func nestsWithin(v *rpc.Value, depth int) bool {
+// canonical returns v with canonical temporal text. It copies what it changes, since v belongs to a request.
+func canonical(name string, v *rpc.Value, depth int) (*rpc.Value, error) {
+	if v.GetTemporal() != rpc.Temporal_TEMPORAL_UNSPECIFIED {
+		parsed, err := temporalOf(v)
+		if err != nil {
+			return nil, fault.New(fault.Invalid, "the property %q cannot be used: %v", name, err)
+		}
+		return TemporalValue(parsed), nil
+	}
 	list := v.GetListValue()
 	if list == nil {
-		return true
+		return v, nil
 	}
-	return depth > 0 && !slices.ContainsFunc(list.GetValues(), func(item *rpc.Value) bool { return !nestsWithin(item, depth-1) })
+	if depth == 0 {
+		return nil, fault.New(fault.Invalid, "the property %q nests lists more than %d deep", name, MaxNesting)
+	}
+	result := v
+	for i, item := range list.GetValues() {
+		checked, err := canonical(name, item, depth-1)
+		if err != nil {
+			return nil, err
+		}
+		if checked == item {
+			continue
+		}
+		if result == v {
+			result = &rpc.Value{Kind: &rpc.Value_ListValue{ListValue: &rpc.ValueList{Values: slices.Clone(list.GetValues())}}}
+		}
+		result.GetListValue().Values[i] = checked
+	}
+	return result, nil
 }
 
 // CheckSize checks the total size of one element's properties in one write.

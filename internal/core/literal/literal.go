@@ -31,9 +31,9 @@ func Number(text string) (any, bool) {
 }
 
 // Parse reads a value that a user typed: JSON if it is that, and otherwise text.
-// So 7 is a number, and 007 and "7" are text.
+// So 7 is a number, and 007 and "7" are text. It gives no temporal value; ParseTyped does.
 func Parse(text string) any {
-	if value, ok := FromJSON([]byte(text)); ok && strings.TrimSpace(text) == text {
+	if value, ok := FromJSON([]byte(text)); ok && strings.TrimSpace(text) == text && !hasTemporal(value) {
 		return value
 	}
 	return text
@@ -71,6 +71,10 @@ func FromDecoded(value any) (any, bool) {
 
 // fromTagged reads the objects in which Exact wraps the values that JSON cannot hold.
 func fromTagged(tagged map[string]any) (any, bool) {
+	if _, ok := tagged[temporalTag]; ok {
+		value, err := fromTaggedTemporal(tagged)
+		return value, err == nil
+	}
 	if text, ok := tagged["$bytes"].(string); ok && len(tagged) == 1 {
 		value, err := base64.StdEncoding.DecodeString(text)
 		return value, err == nil
@@ -81,8 +85,11 @@ func fromTagged(tagged map[string]any) (any, bool) {
 }
 
 // Exact is like the function JSON, but FromJSON reads its result back as the same value of the
-// same type. Bytes, NaN and the infinities become objects with one tagged field.
+// same type. Bytes, NaN, the infinities and temporal values become objects with a tagged field.
 func Exact(value any) any {
+	if v, ok := temporalOf(value); ok {
+		return map[string]any{temporalTag: v.Kind().String(), "value": v.String()}
+	}
 	switch v := value.(type) {
 	case []byte:
 		return map[string]any{"$bytes": base64.StdEncoding.EncodeToString(v)}
@@ -101,8 +108,11 @@ func Exact(value any) any {
 }
 
 // JSON returns a value in the form to encode. A float keeps its decimal point,
-// and one that JSON cannot hold becomes text.
+// and one that JSON cannot hold becomes text. So does a temporal value.
 func JSON(value any) any {
+	if v, ok := temporalOf(value); ok {
+		return v.String()
+	}
 	switch v := value.(type) {
 	case float64:
 		if math.IsNaN(v) || math.IsInf(v, 0) {
@@ -142,8 +152,19 @@ func Object(properties map[string]any) map[string]any {
 	return object
 }
 
-// Format spells a value as JSON.
+// Format spells a value as JSON, except that it shows a temporal value's kind, as in date(2020-03-14).
+// To spell any value as JSON, pass it through the function Exact or JSON first.
 func Format(value any) string {
+	if v, ok := temporalOf(value); ok {
+		return v.Kind().String() + "(" + v.String() + ")"
+	}
+	if list, ok := value.([]any); ok && hasTemporal(list) {
+		items := make([]string, len(list))
+		for i, item := range list {
+			items[i] = Format(item)
+		}
+		return "[" + strings.Join(items, ",") + "]"
+	}
 	var text strings.Builder
 	encoder := json.NewEncoder(&text)
 	encoder.SetEscapeHTML(false)
