@@ -3264,10 +3264,12 @@ func (x *NeighborsResponse) GetCount() uint64 {
 }
 
 type ScanRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	View          *View                  `protobuf:"bytes,1,opt,name=view,proto3" json:"view,omitempty"`
-	SkipVertices  bool                   `protobuf:"varint,2,opt,name=skip_vertices,json=skipVertices,proto3" json:"skip_vertices,omitempty"`
-	SkipEdges     bool                   `protobuf:"varint,3,opt,name=skip_edges,json=skipEdges,proto3" json:"skip_edges,omitempty"`
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	View         *View                  `protobuf:"bytes,1,opt,name=view,proto3" json:"view,omitempty"`
+	SkipVertices bool                   `protobuf:"varint,2,opt,name=skip_vertices,json=skipVertices,proto3" json:"skip_vertices,omitempty"`
+	SkipEdges    bool                   `protobuf:"varint,3,opt,name=skip_edges,json=skipEdges,proto3" json:"skip_edges,omitempty"`
+	// Give the edges as columns, which is many times faster. An older server lists them all the same.
+	AsColumns     bool `protobuf:"varint,4,opt,name=as_columns,json=asColumns,proto3" json:"as_columns,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3323,11 +3325,20 @@ func (x *ScanRequest) GetSkipEdges() bool {
 	return false
 }
 
+func (x *ScanRequest) GetAsColumns() bool {
+	if x != nil {
+		return x.AsColumns
+	}
+	return false
+}
+
 type ScanResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Page          *Page                  `protobuf:"bytes,1,opt,name=page,proto3" json:"page,omitempty"`
-	Vertices      []*Vertex              `protobuf:"bytes,2,rep,name=vertices,proto3" json:"vertices,omitempty"`
-	Edges         []*Edge                `protobuf:"bytes,3,rep,name=edges,proto3" json:"edges,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Page     *Page                  `protobuf:"bytes,1,opt,name=page,proto3" json:"page,omitempty"`
+	Vertices []*Vertex              `protobuf:"bytes,2,rep,name=vertices,proto3" json:"vertices,omitempty"`
+	Edges    []*Edge                `protobuf:"bytes,3,rep,name=edges,proto3" json:"edges,omitempty"`
+	// With as_columns, this takes the place of edges.
+	EdgeColumns   *EdgeColumns `protobuf:"bytes,4,opt,name=edge_columns,json=edgeColumns,proto3" json:"edge_columns,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3383,6 +3394,100 @@ func (x *ScanResponse) GetEdges() []*Edge {
 	return nil
 }
 
+func (x *ScanResponse) GetEdgeColumns() *EdgeColumns {
+	if x != nil {
+		return x.EdgeColumns
+	}
+	return nil
+}
+
+// EdgeColumns is some edges of a scan. Each of its Cells has a row for each edge.
+type EdgeColumns struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Rows  uint32                 `protobuf:"varint,1,opt,name=rows,proto3" json:"rows,omitempty"`
+	// The keys of the edges' ends. A vertex that has no key is given by its ID.
+	From  *Cells `protobuf:"bytes,2,opt,name=from,proto3" json:"from,omitempty"`
+	To    *Cells `protobuf:"bytes,3,opt,name=to,proto3" json:"to,omitempty"`
+	Types *Cells `protobuf:"bytes,4,opt,name=types,proto3" json:"types,omitempty"`
+	Keys  *Cells `protobuf:"bytes,5,opt,name=keys,proto3" json:"keys,omitempty"`
+	// A column of cells for each property that any of these edges has.
+	Properties    []*Column `protobuf:"bytes,6,rep,name=properties,proto3" json:"properties,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *EdgeColumns) Reset() {
+	*x = EdgeColumns{}
+	mi := &file_yoregraph_proto_msgTypes[39]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *EdgeColumns) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*EdgeColumns) ProtoMessage() {}
+
+func (x *EdgeColumns) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[39]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use EdgeColumns.ProtoReflect.Descriptor instead.
+func (*EdgeColumns) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{39}
+}
+
+func (x *EdgeColumns) GetRows() uint32 {
+	if x != nil {
+		return x.Rows
+	}
+	return 0
+}
+
+func (x *EdgeColumns) GetFrom() *Cells {
+	if x != nil {
+		return x.From
+	}
+	return nil
+}
+
+func (x *EdgeColumns) GetTo() *Cells {
+	if x != nil {
+		return x.To
+	}
+	return nil
+}
+
+func (x *EdgeColumns) GetTypes() *Cells {
+	if x != nil {
+		return x.Types
+	}
+	return nil
+}
+
+func (x *EdgeColumns) GetKeys() *Cells {
+	if x != nil {
+		return x.Keys
+	}
+	return nil
+}
+
+func (x *EdgeColumns) GetProperties() []*Column {
+	if x != nil {
+		return x.Properties
+	}
+	return nil
+}
+
 type BFSRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	View  *View                  `protobuf:"bytes,1,opt,name=view,proto3" json:"view,omitempty"`
@@ -3423,7 +3528,7 @@ type BFSRequest struct {
 
 func (x *BFSRequest) Reset() {
 	*x = BFSRequest{}
-	mi := &file_yoregraph_proto_msgTypes[39]
+	mi := &file_yoregraph_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3435,7 +3540,7 @@ func (x *BFSRequest) String() string {
 func (*BFSRequest) ProtoMessage() {}
 
 func (x *BFSRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[39]
+	mi := &file_yoregraph_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3448,7 +3553,7 @@ func (x *BFSRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BFSRequest.ProtoReflect.Descriptor instead.
 func (*BFSRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{39}
+	return file_yoregraph_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *BFSRequest) GetView() *View {
@@ -3580,7 +3685,7 @@ type Visit struct {
 
 func (x *Visit) Reset() {
 	*x = Visit{}
-	mi := &file_yoregraph_proto_msgTypes[40]
+	mi := &file_yoregraph_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3592,7 +3697,7 @@ func (x *Visit) String() string {
 func (*Visit) ProtoMessage() {}
 
 func (x *Visit) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[40]
+	mi := &file_yoregraph_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3605,7 +3710,7 @@ func (x *Visit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Visit.ProtoReflect.Descriptor instead.
 func (*Visit) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{40}
+	return file_yoregraph_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *Visit) GetId() string {
@@ -3675,7 +3780,7 @@ type BFSResponse struct {
 
 func (x *BFSResponse) Reset() {
 	*x = BFSResponse{}
-	mi := &file_yoregraph_proto_msgTypes[41]
+	mi := &file_yoregraph_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3687,7 +3792,7 @@ func (x *BFSResponse) String() string {
 func (*BFSResponse) ProtoMessage() {}
 
 func (x *BFSResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[41]
+	mi := &file_yoregraph_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3700,7 +3805,7 @@ func (x *BFSResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BFSResponse.ProtoReflect.Descriptor instead.
 func (*BFSResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{41}
+	return file_yoregraph_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *BFSResponse) GetPage() *Page {
@@ -3779,7 +3884,7 @@ type VisitColumns struct {
 
 func (x *VisitColumns) Reset() {
 	*x = VisitColumns{}
-	mi := &file_yoregraph_proto_msgTypes[42]
+	mi := &file_yoregraph_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3791,7 +3896,7 @@ func (x *VisitColumns) String() string {
 func (*VisitColumns) ProtoMessage() {}
 
 func (x *VisitColumns) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[42]
+	mi := &file_yoregraph_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3804,7 +3909,7 @@ func (x *VisitColumns) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VisitColumns.ProtoReflect.Descriptor instead.
 func (*VisitColumns) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{42}
+	return file_yoregraph_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *VisitColumns) GetShards() []uint32 {
@@ -3864,7 +3969,7 @@ type Explanation struct {
 
 func (x *Explanation) Reset() {
 	*x = Explanation{}
-	mi := &file_yoregraph_proto_msgTypes[43]
+	mi := &file_yoregraph_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3876,7 +3981,7 @@ func (x *Explanation) String() string {
 func (*Explanation) ProtoMessage() {}
 
 func (x *Explanation) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[43]
+	mi := &file_yoregraph_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3889,7 +3994,7 @@ func (x *Explanation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Explanation.ProtoReflect.Descriptor instead.
 func (*Explanation) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{43}
+	return file_yoregraph_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *Explanation) GetAlgorithm() Algorithm {
@@ -3929,7 +4034,7 @@ type ShardCost struct {
 
 func (x *ShardCost) Reset() {
 	*x = ShardCost{}
-	mi := &file_yoregraph_proto_msgTypes[44]
+	mi := &file_yoregraph_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3941,7 +4046,7 @@ func (x *ShardCost) String() string {
 func (*ShardCost) ProtoMessage() {}
 
 func (x *ShardCost) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[44]
+	mi := &file_yoregraph_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3954,7 +4059,7 @@ func (x *ShardCost) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShardCost.ProtoReflect.Descriptor instead.
 func (*ShardCost) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{44}
+	return file_yoregraph_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *ShardCost) GetId() uint32 {
@@ -4006,7 +4111,7 @@ type PathRequest struct {
 
 func (x *PathRequest) Reset() {
 	*x = PathRequest{}
-	mi := &file_yoregraph_proto_msgTypes[45]
+	mi := &file_yoregraph_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4018,7 +4123,7 @@ func (x *PathRequest) String() string {
 func (*PathRequest) ProtoMessage() {}
 
 func (x *PathRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[45]
+	mi := &file_yoregraph_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4031,7 +4136,7 @@ func (x *PathRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PathRequest.ProtoReflect.Descriptor instead.
 func (*PathRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{45}
+	return file_yoregraph_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *PathRequest) GetView() *View {
@@ -4118,7 +4223,7 @@ type Hop struct {
 
 func (x *Hop) Reset() {
 	*x = Hop{}
-	mi := &file_yoregraph_proto_msgTypes[46]
+	mi := &file_yoregraph_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4130,7 +4235,7 @@ func (x *Hop) String() string {
 func (*Hop) ProtoMessage() {}
 
 func (x *Hop) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[46]
+	mi := &file_yoregraph_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4143,7 +4248,7 @@ func (x *Hop) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hop.ProtoReflect.Descriptor instead.
 func (*Hop) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{46}
+	return file_yoregraph_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *Hop) GetEdge() *Edge {
@@ -4178,7 +4283,7 @@ type PathResponse struct {
 
 func (x *PathResponse) Reset() {
 	*x = PathResponse{}
-	mi := &file_yoregraph_proto_msgTypes[47]
+	mi := &file_yoregraph_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4190,7 +4295,7 @@ func (x *PathResponse) String() string {
 func (*PathResponse) ProtoMessage() {}
 
 func (x *PathResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[47]
+	mi := &file_yoregraph_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4203,7 +4308,7 @@ func (x *PathResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PathResponse.ProtoReflect.Descriptor instead.
 func (*PathResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{47}
+	return file_yoregraph_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *PathResponse) GetAt() *timestamppb.Timestamp {
@@ -4252,7 +4357,7 @@ type Index struct {
 
 func (x *Index) Reset() {
 	*x = Index{}
-	mi := &file_yoregraph_proto_msgTypes[48]
+	mi := &file_yoregraph_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4264,7 +4369,7 @@ func (x *Index) String() string {
 func (*Index) ProtoMessage() {}
 
 func (x *Index) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[48]
+	mi := &file_yoregraph_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4277,7 +4382,7 @@ func (x *Index) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Index.ProtoReflect.Descriptor instead.
 func (*Index) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{48}
+	return file_yoregraph_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *Index) GetProperty() string {
@@ -4304,7 +4409,7 @@ type CreateIndexRequest struct {
 
 func (x *CreateIndexRequest) Reset() {
 	*x = CreateIndexRequest{}
-	mi := &file_yoregraph_proto_msgTypes[49]
+	mi := &file_yoregraph_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4316,7 +4421,7 @@ func (x *CreateIndexRequest) String() string {
 func (*CreateIndexRequest) ProtoMessage() {}
 
 func (x *CreateIndexRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[49]
+	mi := &file_yoregraph_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4329,7 +4434,7 @@ func (x *CreateIndexRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateIndexRequest.ProtoReflect.Descriptor instead.
 func (*CreateIndexRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{49}
+	return file_yoregraph_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *CreateIndexRequest) GetGraph() string {
@@ -4354,7 +4459,7 @@ type CreateIndexResponse struct {
 
 func (x *CreateIndexResponse) Reset() {
 	*x = CreateIndexResponse{}
-	mi := &file_yoregraph_proto_msgTypes[50]
+	mi := &file_yoregraph_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4366,7 +4471,7 @@ func (x *CreateIndexResponse) String() string {
 func (*CreateIndexResponse) ProtoMessage() {}
 
 func (x *CreateIndexResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[50]
+	mi := &file_yoregraph_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4379,7 +4484,7 @@ func (x *CreateIndexResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateIndexResponse.ProtoReflect.Descriptor instead.
 func (*CreateIndexResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{50}
+	return file_yoregraph_proto_rawDescGZIP(), []int{51}
 }
 
 type DropIndexRequest struct {
@@ -4392,7 +4497,7 @@ type DropIndexRequest struct {
 
 func (x *DropIndexRequest) Reset() {
 	*x = DropIndexRequest{}
-	mi := &file_yoregraph_proto_msgTypes[51]
+	mi := &file_yoregraph_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4404,7 +4509,7 @@ func (x *DropIndexRequest) String() string {
 func (*DropIndexRequest) ProtoMessage() {}
 
 func (x *DropIndexRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[51]
+	mi := &file_yoregraph_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4417,7 +4522,7 @@ func (x *DropIndexRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DropIndexRequest.ProtoReflect.Descriptor instead.
 func (*DropIndexRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{51}
+	return file_yoregraph_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *DropIndexRequest) GetGraph() string {
@@ -4442,7 +4547,7 @@ type DropIndexResponse struct {
 
 func (x *DropIndexResponse) Reset() {
 	*x = DropIndexResponse{}
-	mi := &file_yoregraph_proto_msgTypes[52]
+	mi := &file_yoregraph_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4454,7 +4559,7 @@ func (x *DropIndexResponse) String() string {
 func (*DropIndexResponse) ProtoMessage() {}
 
 func (x *DropIndexResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[52]
+	mi := &file_yoregraph_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4467,7 +4572,7 @@ func (x *DropIndexResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DropIndexResponse.ProtoReflect.Descriptor instead.
 func (*DropIndexResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{52}
+	return file_yoregraph_proto_rawDescGZIP(), []int{53}
 }
 
 type ListIndexesRequest struct {
@@ -4479,7 +4584,7 @@ type ListIndexesRequest struct {
 
 func (x *ListIndexesRequest) Reset() {
 	*x = ListIndexesRequest{}
-	mi := &file_yoregraph_proto_msgTypes[53]
+	mi := &file_yoregraph_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4491,7 +4596,7 @@ func (x *ListIndexesRequest) String() string {
 func (*ListIndexesRequest) ProtoMessage() {}
 
 func (x *ListIndexesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[53]
+	mi := &file_yoregraph_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4504,7 +4609,7 @@ func (x *ListIndexesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListIndexesRequest.ProtoReflect.Descriptor instead.
 func (*ListIndexesRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{53}
+	return file_yoregraph_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *ListIndexesRequest) GetGraph() string {
@@ -4523,7 +4628,7 @@ type ListIndexesResponse struct {
 
 func (x *ListIndexesResponse) Reset() {
 	*x = ListIndexesResponse{}
-	mi := &file_yoregraph_proto_msgTypes[54]
+	mi := &file_yoregraph_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4535,7 +4640,7 @@ func (x *ListIndexesResponse) String() string {
 func (*ListIndexesResponse) ProtoMessage() {}
 
 func (x *ListIndexesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[54]
+	mi := &file_yoregraph_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4548,7 +4653,7 @@ func (x *ListIndexesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListIndexesResponse.ProtoReflect.Descriptor instead.
 func (*ListIndexesResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{54}
+	return file_yoregraph_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *ListIndexesResponse) GetIndexes() []*Index {
@@ -4579,7 +4684,7 @@ type FindRequest struct {
 
 func (x *FindRequest) Reset() {
 	*x = FindRequest{}
-	mi := &file_yoregraph_proto_msgTypes[55]
+	mi := &file_yoregraph_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4591,7 +4696,7 @@ func (x *FindRequest) String() string {
 func (*FindRequest) ProtoMessage() {}
 
 func (x *FindRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[55]
+	mi := &file_yoregraph_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4604,7 +4709,7 @@ func (x *FindRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindRequest.ProtoReflect.Descriptor instead.
 func (*FindRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{55}
+	return file_yoregraph_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *FindRequest) GetView() *View {
@@ -4674,7 +4779,7 @@ type FindResponse struct {
 
 func (x *FindResponse) Reset() {
 	*x = FindResponse{}
-	mi := &file_yoregraph_proto_msgTypes[56]
+	mi := &file_yoregraph_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4686,7 +4791,7 @@ func (x *FindResponse) String() string {
 func (*FindResponse) ProtoMessage() {}
 
 func (x *FindResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[56]
+	mi := &file_yoregraph_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4699,7 +4804,7 @@ func (x *FindResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindResponse.ProtoReflect.Descriptor instead.
 func (*FindResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{56}
+	return file_yoregraph_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *FindResponse) GetPage() *Page {
@@ -4744,7 +4849,7 @@ type Change struct {
 
 func (x *Change) Reset() {
 	*x = Change{}
-	mi := &file_yoregraph_proto_msgTypes[57]
+	mi := &file_yoregraph_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4756,7 +4861,7 @@ func (x *Change) String() string {
 func (*Change) ProtoMessage() {}
 
 func (x *Change) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[57]
+	mi := &file_yoregraph_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4769,7 +4874,7 @@ func (x *Change) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Change.ProtoReflect.Descriptor instead.
 func (*Change) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{57}
+	return file_yoregraph_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *Change) GetKind() ChangeKind {
@@ -4856,7 +4961,7 @@ type HistoryRequest struct {
 
 func (x *HistoryRequest) Reset() {
 	*x = HistoryRequest{}
-	mi := &file_yoregraph_proto_msgTypes[58]
+	mi := &file_yoregraph_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4868,7 +4973,7 @@ func (x *HistoryRequest) String() string {
 func (*HistoryRequest) ProtoMessage() {}
 
 func (x *HistoryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[58]
+	mi := &file_yoregraph_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4881,7 +4986,7 @@ func (x *HistoryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HistoryRequest.ProtoReflect.Descriptor instead.
 func (*HistoryRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{58}
+	return file_yoregraph_proto_rawDescGZIP(), []int{59}
 }
 
 func (x *HistoryRequest) GetView() *View {
@@ -4943,7 +5048,7 @@ type HistoryResponse struct {
 
 func (x *HistoryResponse) Reset() {
 	*x = HistoryResponse{}
-	mi := &file_yoregraph_proto_msgTypes[59]
+	mi := &file_yoregraph_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4955,7 +5060,7 @@ func (x *HistoryResponse) String() string {
 func (*HistoryResponse) ProtoMessage() {}
 
 func (x *HistoryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[59]
+	mi := &file_yoregraph_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4968,7 +5073,7 @@ func (x *HistoryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HistoryResponse.ProtoReflect.Descriptor instead.
 func (*HistoryResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{59}
+	return file_yoregraph_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *HistoryResponse) GetPage() *Page {
@@ -5007,7 +5112,7 @@ type DiffRequest struct {
 
 func (x *DiffRequest) Reset() {
 	*x = DiffRequest{}
-	mi := &file_yoregraph_proto_msgTypes[60]
+	mi := &file_yoregraph_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5019,7 +5124,7 @@ func (x *DiffRequest) String() string {
 func (*DiffRequest) ProtoMessage() {}
 
 func (x *DiffRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[60]
+	mi := &file_yoregraph_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5032,7 +5137,7 @@ func (x *DiffRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffRequest.ProtoReflect.Descriptor instead.
 func (*DiffRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{60}
+	return file_yoregraph_proto_rawDescGZIP(), []int{61}
 }
 
 func (x *DiffRequest) GetView() *View {
@@ -5110,7 +5215,7 @@ type DiffResponse struct {
 
 func (x *DiffResponse) Reset() {
 	*x = DiffResponse{}
-	mi := &file_yoregraph_proto_msgTypes[61]
+	mi := &file_yoregraph_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5122,7 +5227,7 @@ func (x *DiffResponse) String() string {
 func (*DiffResponse) ProtoMessage() {}
 
 func (x *DiffResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[61]
+	mi := &file_yoregraph_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5135,7 +5240,7 @@ func (x *DiffResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffResponse.ProtoReflect.Descriptor instead.
 func (*DiffResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{61}
+	return file_yoregraph_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *DiffResponse) GetPage() *Page {
@@ -5171,7 +5276,7 @@ type WatchRequest struct {
 
 func (x *WatchRequest) Reset() {
 	*x = WatchRequest{}
-	mi := &file_yoregraph_proto_msgTypes[62]
+	mi := &file_yoregraph_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5183,7 +5288,7 @@ func (x *WatchRequest) String() string {
 func (*WatchRequest) ProtoMessage() {}
 
 func (x *WatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[62]
+	mi := &file_yoregraph_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5196,7 +5301,7 @@ func (x *WatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchRequest.ProtoReflect.Descriptor instead.
 func (*WatchRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{62}
+	return file_yoregraph_proto_rawDescGZIP(), []int{63}
 }
 
 func (x *WatchRequest) GetGraph() string {
@@ -5256,7 +5361,7 @@ type WatchResponse struct {
 
 func (x *WatchResponse) Reset() {
 	*x = WatchResponse{}
-	mi := &file_yoregraph_proto_msgTypes[63]
+	mi := &file_yoregraph_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5268,7 +5373,7 @@ func (x *WatchResponse) String() string {
 func (*WatchResponse) ProtoMessage() {}
 
 func (x *WatchResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[63]
+	mi := &file_yoregraph_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5281,7 +5386,7 @@ func (x *WatchResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchResponse.ProtoReflect.Descriptor instead.
 func (*WatchResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{63}
+	return file_yoregraph_proto_rawDescGZIP(), []int{64}
 }
 
 func (x *WatchResponse) GetChanges() []*Change {
@@ -5330,7 +5435,7 @@ type ActivityRequest struct {
 
 func (x *ActivityRequest) Reset() {
 	*x = ActivityRequest{}
-	mi := &file_yoregraph_proto_msgTypes[64]
+	mi := &file_yoregraph_proto_msgTypes[65]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5342,7 +5447,7 @@ func (x *ActivityRequest) String() string {
 func (*ActivityRequest) ProtoMessage() {}
 
 func (x *ActivityRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[64]
+	mi := &file_yoregraph_proto_msgTypes[65]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5355,7 +5460,7 @@ func (x *ActivityRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActivityRequest.ProtoReflect.Descriptor instead.
 func (*ActivityRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{64}
+	return file_yoregraph_proto_rawDescGZIP(), []int{65}
 }
 
 func (x *ActivityRequest) GetGraph() string {
@@ -5388,7 +5493,7 @@ type ActivityResponse struct {
 
 func (x *ActivityResponse) Reset() {
 	*x = ActivityResponse{}
-	mi := &file_yoregraph_proto_msgTypes[65]
+	mi := &file_yoregraph_proto_msgTypes[66]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5400,7 +5505,7 @@ func (x *ActivityResponse) String() string {
 func (*ActivityResponse) ProtoMessage() {}
 
 func (x *ActivityResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[65]
+	mi := &file_yoregraph_proto_msgTypes[66]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5413,7 +5518,7 @@ func (x *ActivityResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActivityResponse.ProtoReflect.Descriptor instead.
 func (*ActivityResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{65}
+	return file_yoregraph_proto_rawDescGZIP(), []int{66}
 }
 
 func (x *ActivityResponse) GetFirst() *timestamppb.Timestamp {
@@ -5453,7 +5558,7 @@ type StatsRequest struct {
 
 func (x *StatsRequest) Reset() {
 	*x = StatsRequest{}
-	mi := &file_yoregraph_proto_msgTypes[66]
+	mi := &file_yoregraph_proto_msgTypes[67]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5465,7 +5570,7 @@ func (x *StatsRequest) String() string {
 func (*StatsRequest) ProtoMessage() {}
 
 func (x *StatsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[66]
+	mi := &file_yoregraph_proto_msgTypes[67]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5478,7 +5583,7 @@ func (x *StatsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatsRequest.ProtoReflect.Descriptor instead.
 func (*StatsRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{66}
+	return file_yoregraph_proto_rawDescGZIP(), []int{67}
 }
 
 func (x *StatsRequest) GetView() *View {
@@ -5500,7 +5605,7 @@ type ShardStats struct {
 
 func (x *ShardStats) Reset() {
 	*x = ShardStats{}
-	mi := &file_yoregraph_proto_msgTypes[67]
+	mi := &file_yoregraph_proto_msgTypes[68]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5512,7 +5617,7 @@ func (x *ShardStats) String() string {
 func (*ShardStats) ProtoMessage() {}
 
 func (x *ShardStats) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[67]
+	mi := &file_yoregraph_proto_msgTypes[68]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5525,7 +5630,7 @@ func (x *ShardStats) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShardStats.ProtoReflect.Descriptor instead.
 func (*ShardStats) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{67}
+	return file_yoregraph_proto_rawDescGZIP(), []int{68}
 }
 
 func (x *ShardStats) GetId() uint32 {
@@ -5566,7 +5671,7 @@ type StatsResponse struct {
 
 func (x *StatsResponse) Reset() {
 	*x = StatsResponse{}
-	mi := &file_yoregraph_proto_msgTypes[68]
+	mi := &file_yoregraph_proto_msgTypes[69]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5578,7 +5683,7 @@ func (x *StatsResponse) String() string {
 func (*StatsResponse) ProtoMessage() {}
 
 func (x *StatsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[68]
+	mi := &file_yoregraph_proto_msgTypes[69]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5591,7 +5696,7 @@ func (x *StatsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatsResponse.ProtoReflect.Descriptor instead.
 func (*StatsResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{68}
+	return file_yoregraph_proto_rawDescGZIP(), []int{69}
 }
 
 func (x *StatsResponse) GetAt() *timestamppb.Timestamp {
@@ -5654,7 +5759,7 @@ type BeginLoadRequest struct {
 
 func (x *BeginLoadRequest) Reset() {
 	*x = BeginLoadRequest{}
-	mi := &file_yoregraph_proto_msgTypes[69]
+	mi := &file_yoregraph_proto_msgTypes[70]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5666,7 +5771,7 @@ func (x *BeginLoadRequest) String() string {
 func (*BeginLoadRequest) ProtoMessage() {}
 
 func (x *BeginLoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[69]
+	mi := &file_yoregraph_proto_msgTypes[70]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5679,7 +5784,7 @@ func (x *BeginLoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginLoadRequest.ProtoReflect.Descriptor instead.
 func (*BeginLoadRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{69}
+	return file_yoregraph_proto_rawDescGZIP(), []int{70}
 }
 
 func (x *BeginLoadRequest) GetGraph() string {
@@ -5732,7 +5837,7 @@ type BeginLoadResponse struct {
 
 func (x *BeginLoadResponse) Reset() {
 	*x = BeginLoadResponse{}
-	mi := &file_yoregraph_proto_msgTypes[70]
+	mi := &file_yoregraph_proto_msgTypes[71]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5744,7 +5849,7 @@ func (x *BeginLoadResponse) String() string {
 func (*BeginLoadResponse) ProtoMessage() {}
 
 func (x *BeginLoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[70]
+	mi := &file_yoregraph_proto_msgTypes[71]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5757,7 +5862,7 @@ func (x *BeginLoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginLoadResponse.ProtoReflect.Descriptor instead.
 func (*BeginLoadResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{70}
+	return file_yoregraph_proto_rawDescGZIP(), []int{71}
 }
 
 func (x *BeginLoadResponse) GetToken() []byte {
@@ -5825,7 +5930,7 @@ type Cells struct {
 
 func (x *Cells) Reset() {
 	*x = Cells{}
-	mi := &file_yoregraph_proto_msgTypes[71]
+	mi := &file_yoregraph_proto_msgTypes[72]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5837,7 +5942,7 @@ func (x *Cells) String() string {
 func (*Cells) ProtoMessage() {}
 
 func (x *Cells) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[71]
+	mi := &file_yoregraph_proto_msgTypes[72]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5850,7 +5955,7 @@ func (x *Cells) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cells.ProtoReflect.Descriptor instead.
 func (*Cells) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{71}
+	return file_yoregraph_proto_rawDescGZIP(), []int{72}
 }
 
 func (x *Cells) GetData() []byte {
@@ -5889,7 +5994,7 @@ type Column struct {
 
 func (x *Column) Reset() {
 	*x = Column{}
-	mi := &file_yoregraph_proto_msgTypes[72]
+	mi := &file_yoregraph_proto_msgTypes[73]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5901,7 +6006,7 @@ func (x *Column) String() string {
 func (*Column) ProtoMessage() {}
 
 func (x *Column) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[72]
+	mi := &file_yoregraph_proto_msgTypes[73]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5914,7 +6019,7 @@ func (x *Column) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Column.ProtoReflect.Descriptor instead.
 func (*Column) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{72}
+	return file_yoregraph_proto_rawDescGZIP(), []int{73}
 }
 
 func (x *Column) GetName() string {
@@ -5986,7 +6091,7 @@ type LoadBatchRequest struct {
 
 func (x *LoadBatchRequest) Reset() {
 	*x = LoadBatchRequest{}
-	mi := &file_yoregraph_proto_msgTypes[73]
+	mi := &file_yoregraph_proto_msgTypes[74]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5998,7 +6103,7 @@ func (x *LoadBatchRequest) String() string {
 func (*LoadBatchRequest) ProtoMessage() {}
 
 func (x *LoadBatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[73]
+	mi := &file_yoregraph_proto_msgTypes[74]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6011,7 +6116,7 @@ func (x *LoadBatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoadBatchRequest.ProtoReflect.Descriptor instead.
 func (*LoadBatchRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{73}
+	return file_yoregraph_proto_rawDescGZIP(), []int{74}
 }
 
 func (x *LoadBatchRequest) GetToken() []byte {
@@ -6146,7 +6251,7 @@ type Event struct {
 
 func (x *Event) Reset() {
 	*x = Event{}
-	mi := &file_yoregraph_proto_msgTypes[74]
+	mi := &file_yoregraph_proto_msgTypes[75]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6158,7 +6263,7 @@ func (x *Event) String() string {
 func (*Event) ProtoMessage() {}
 
 func (x *Event) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[74]
+	mi := &file_yoregraph_proto_msgTypes[75]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6171,7 +6276,7 @@ func (x *Event) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Event.ProtoReflect.Descriptor instead.
 func (*Event) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{74}
+	return file_yoregraph_proto_rawDescGZIP(), []int{75}
 }
 
 func (x *Event) GetMutation() *Mutation {
@@ -6196,7 +6301,7 @@ type LoadBatchResponse struct {
 
 func (x *LoadBatchResponse) Reset() {
 	*x = LoadBatchResponse{}
-	mi := &file_yoregraph_proto_msgTypes[75]
+	mi := &file_yoregraph_proto_msgTypes[76]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6208,7 +6313,7 @@ func (x *LoadBatchResponse) String() string {
 func (*LoadBatchResponse) ProtoMessage() {}
 
 func (x *LoadBatchResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[75]
+	mi := &file_yoregraph_proto_msgTypes[76]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6221,7 +6326,7 @@ func (x *LoadBatchResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoadBatchResponse.ProtoReflect.Descriptor instead.
 func (*LoadBatchResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{75}
+	return file_yoregraph_proto_rawDescGZIP(), []int{76}
 }
 
 type FinishLoadRequest struct {
@@ -6234,7 +6339,7 @@ type FinishLoadRequest struct {
 
 func (x *FinishLoadRequest) Reset() {
 	*x = FinishLoadRequest{}
-	mi := &file_yoregraph_proto_msgTypes[76]
+	mi := &file_yoregraph_proto_msgTypes[77]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6246,7 +6351,7 @@ func (x *FinishLoadRequest) String() string {
 func (*FinishLoadRequest) ProtoMessage() {}
 
 func (x *FinishLoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[76]
+	mi := &file_yoregraph_proto_msgTypes[77]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6259,7 +6364,7 @@ func (x *FinishLoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FinishLoadRequest.ProtoReflect.Descriptor instead.
 func (*FinishLoadRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{76}
+	return file_yoregraph_proto_rawDescGZIP(), []int{77}
 }
 
 func (x *FinishLoadRequest) GetToken() []byte {
@@ -6283,7 +6388,7 @@ type FinishLoadResponse struct {
 
 func (x *FinishLoadResponse) Reset() {
 	*x = FinishLoadResponse{}
-	mi := &file_yoregraph_proto_msgTypes[77]
+	mi := &file_yoregraph_proto_msgTypes[78]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6295,7 +6400,7 @@ func (x *FinishLoadResponse) String() string {
 func (*FinishLoadResponse) ProtoMessage() {}
 
 func (x *FinishLoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[77]
+	mi := &file_yoregraph_proto_msgTypes[78]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6308,7 +6413,7 @@ func (x *FinishLoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FinishLoadResponse.ProtoReflect.Descriptor instead.
 func (*FinishLoadResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{77}
+	return file_yoregraph_proto_rawDescGZIP(), []int{78}
 }
 
 func (x *FinishLoadResponse) GetAt() *timestamppb.Timestamp {
@@ -6342,7 +6447,7 @@ type AbortLoadRequest struct {
 
 func (x *AbortLoadRequest) Reset() {
 	*x = AbortLoadRequest{}
-	mi := &file_yoregraph_proto_msgTypes[78]
+	mi := &file_yoregraph_proto_msgTypes[79]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6354,7 +6459,7 @@ func (x *AbortLoadRequest) String() string {
 func (*AbortLoadRequest) ProtoMessage() {}
 
 func (x *AbortLoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[78]
+	mi := &file_yoregraph_proto_msgTypes[79]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6367,7 +6472,7 @@ func (x *AbortLoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AbortLoadRequest.ProtoReflect.Descriptor instead.
 func (*AbortLoadRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{78}
+	return file_yoregraph_proto_rawDescGZIP(), []int{79}
 }
 
 func (x *AbortLoadRequest) GetToken() []byte {
@@ -6385,7 +6490,7 @@ type AbortLoadResponse struct {
 
 func (x *AbortLoadResponse) Reset() {
 	*x = AbortLoadResponse{}
-	mi := &file_yoregraph_proto_msgTypes[79]
+	mi := &file_yoregraph_proto_msgTypes[80]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6397,7 +6502,7 @@ func (x *AbortLoadResponse) String() string {
 func (*AbortLoadResponse) ProtoMessage() {}
 
 func (x *AbortLoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[79]
+	mi := &file_yoregraph_proto_msgTypes[80]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6410,7 +6515,7 @@ func (x *AbortLoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AbortLoadResponse.ProtoReflect.Descriptor instead.
 func (*AbortLoadResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{79}
+	return file_yoregraph_proto_rawDescGZIP(), []int{80}
 }
 
 type BackupRequest struct {
@@ -6423,7 +6528,7 @@ type BackupRequest struct {
 
 func (x *BackupRequest) Reset() {
 	*x = BackupRequest{}
-	mi := &file_yoregraph_proto_msgTypes[80]
+	mi := &file_yoregraph_proto_msgTypes[81]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6435,7 +6540,7 @@ func (x *BackupRequest) String() string {
 func (*BackupRequest) ProtoMessage() {}
 
 func (x *BackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[80]
+	mi := &file_yoregraph_proto_msgTypes[81]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6448,7 +6553,7 @@ func (x *BackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupRequest.ProtoReflect.Descriptor instead.
 func (*BackupRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{80}
+	return file_yoregraph_proto_rawDescGZIP(), []int{81}
 }
 
 func (x *BackupRequest) GetGraph() string {
@@ -6476,7 +6581,7 @@ type BackupResponse struct {
 
 func (x *BackupResponse) Reset() {
 	*x = BackupResponse{}
-	mi := &file_yoregraph_proto_msgTypes[81]
+	mi := &file_yoregraph_proto_msgTypes[82]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6488,7 +6593,7 @@ func (x *BackupResponse) String() string {
 func (*BackupResponse) ProtoMessage() {}
 
 func (x *BackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[81]
+	mi := &file_yoregraph_proto_msgTypes[82]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6501,7 +6606,7 @@ func (x *BackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupResponse.ProtoReflect.Descriptor instead.
 func (*BackupResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{81}
+	return file_yoregraph_proto_rawDescGZIP(), []int{82}
 }
 
 func (x *BackupResponse) GetGraph() *Graph {
@@ -6552,7 +6657,7 @@ type Piece struct {
 
 func (x *Piece) Reset() {
 	*x = Piece{}
-	mi := &file_yoregraph_proto_msgTypes[82]
+	mi := &file_yoregraph_proto_msgTypes[83]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6564,7 +6669,7 @@ func (x *Piece) String() string {
 func (*Piece) ProtoMessage() {}
 
 func (x *Piece) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[82]
+	mi := &file_yoregraph_proto_msgTypes[83]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6577,7 +6682,7 @@ func (x *Piece) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Piece.ProtoReflect.Descriptor instead.
 func (*Piece) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{82}
+	return file_yoregraph_proto_rawDescGZIP(), []int{83}
 }
 
 func (x *Piece) GetShard() uint32 {
@@ -6616,7 +6721,7 @@ type BeginRestoreRequest struct {
 
 func (x *BeginRestoreRequest) Reset() {
 	*x = BeginRestoreRequest{}
-	mi := &file_yoregraph_proto_msgTypes[83]
+	mi := &file_yoregraph_proto_msgTypes[84]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6628,7 +6733,7 @@ func (x *BeginRestoreRequest) String() string {
 func (*BeginRestoreRequest) ProtoMessage() {}
 
 func (x *BeginRestoreRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[83]
+	mi := &file_yoregraph_proto_msgTypes[84]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6641,7 +6746,7 @@ func (x *BeginRestoreRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginRestoreRequest.ProtoReflect.Descriptor instead.
 func (*BeginRestoreRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{83}
+	return file_yoregraph_proto_rawDescGZIP(), []int{84}
 }
 
 func (x *BeginRestoreRequest) GetOriginal() *Graph {
@@ -6681,7 +6786,7 @@ type BeginRestoreResponse struct {
 
 func (x *BeginRestoreResponse) Reset() {
 	*x = BeginRestoreResponse{}
-	mi := &file_yoregraph_proto_msgTypes[84]
+	mi := &file_yoregraph_proto_msgTypes[85]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6693,7 +6798,7 @@ func (x *BeginRestoreResponse) String() string {
 func (*BeginRestoreResponse) ProtoMessage() {}
 
 func (x *BeginRestoreResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[84]
+	mi := &file_yoregraph_proto_msgTypes[85]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6706,7 +6811,7 @@ func (x *BeginRestoreResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginRestoreResponse.ProtoReflect.Descriptor instead.
 func (*BeginRestoreResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{84}
+	return file_yoregraph_proto_rawDescGZIP(), []int{85}
 }
 
 func (x *BeginRestoreResponse) GetToken() []byte {
@@ -6726,7 +6831,7 @@ type RestorePieceRequest struct {
 
 func (x *RestorePieceRequest) Reset() {
 	*x = RestorePieceRequest{}
-	mi := &file_yoregraph_proto_msgTypes[85]
+	mi := &file_yoregraph_proto_msgTypes[86]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6738,7 +6843,7 @@ func (x *RestorePieceRequest) String() string {
 func (*RestorePieceRequest) ProtoMessage() {}
 
 func (x *RestorePieceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[85]
+	mi := &file_yoregraph_proto_msgTypes[86]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6751,7 +6856,7 @@ func (x *RestorePieceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestorePieceRequest.ProtoReflect.Descriptor instead.
 func (*RestorePieceRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{85}
+	return file_yoregraph_proto_rawDescGZIP(), []int{86}
 }
 
 func (x *RestorePieceRequest) GetToken() []byte {
@@ -6776,7 +6881,7 @@ type RestorePieceResponse struct {
 
 func (x *RestorePieceResponse) Reset() {
 	*x = RestorePieceResponse{}
-	mi := &file_yoregraph_proto_msgTypes[86]
+	mi := &file_yoregraph_proto_msgTypes[87]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6788,7 +6893,7 @@ func (x *RestorePieceResponse) String() string {
 func (*RestorePieceResponse) ProtoMessage() {}
 
 func (x *RestorePieceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[86]
+	mi := &file_yoregraph_proto_msgTypes[87]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6801,7 +6906,7 @@ func (x *RestorePieceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestorePieceResponse.ProtoReflect.Descriptor instead.
 func (*RestorePieceResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{86}
+	return file_yoregraph_proto_rawDescGZIP(), []int{87}
 }
 
 type StatusRequest struct {
@@ -6814,7 +6919,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_yoregraph_proto_msgTypes[87]
+	mi := &file_yoregraph_proto_msgTypes[88]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6826,7 +6931,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[87]
+	mi := &file_yoregraph_proto_msgTypes[88]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6839,7 +6944,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{87}
+	return file_yoregraph_proto_rawDescGZIP(), []int{88}
 }
 
 func (x *StatusRequest) GetMeasureHeap() bool {
@@ -6866,7 +6971,7 @@ type QueryManagerStatus struct {
 
 func (x *QueryManagerStatus) Reset() {
 	*x = QueryManagerStatus{}
-	mi := &file_yoregraph_proto_msgTypes[88]
+	mi := &file_yoregraph_proto_msgTypes[89]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6878,7 +6983,7 @@ func (x *QueryManagerStatus) String() string {
 func (*QueryManagerStatus) ProtoMessage() {}
 
 func (x *QueryManagerStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[88]
+	mi := &file_yoregraph_proto_msgTypes[89]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6891,7 +6996,7 @@ func (x *QueryManagerStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use QueryManagerStatus.ProtoReflect.Descriptor instead.
 func (*QueryManagerStatus) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{88}
+	return file_yoregraph_proto_rawDescGZIP(), []int{89}
 }
 
 func (x *QueryManagerStatus) GetId() uint32 {
@@ -6958,7 +7063,7 @@ type Versions struct {
 
 func (x *Versions) Reset() {
 	*x = Versions{}
-	mi := &file_yoregraph_proto_msgTypes[89]
+	mi := &file_yoregraph_proto_msgTypes[90]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6970,7 +7075,7 @@ func (x *Versions) String() string {
 func (*Versions) ProtoMessage() {}
 
 func (x *Versions) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[89]
+	mi := &file_yoregraph_proto_msgTypes[90]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6983,7 +7088,7 @@ func (x *Versions) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Versions.ProtoReflect.Descriptor instead.
 func (*Versions) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{89}
+	return file_yoregraph_proto_rawDescGZIP(), []int{90}
 }
 
 func (x *Versions) GetSupported() uint32 {
@@ -7032,7 +7137,7 @@ type ReplicaStatus struct {
 
 func (x *ReplicaStatus) Reset() {
 	*x = ReplicaStatus{}
-	mi := &file_yoregraph_proto_msgTypes[90]
+	mi := &file_yoregraph_proto_msgTypes[91]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7044,7 +7149,7 @@ func (x *ReplicaStatus) String() string {
 func (*ReplicaStatus) ProtoMessage() {}
 
 func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[90]
+	mi := &file_yoregraph_proto_msgTypes[91]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7057,7 +7162,7 @@ func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplicaStatus.ProtoReflect.Descriptor instead.
 func (*ReplicaStatus) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{90}
+	return file_yoregraph_proto_rawDescGZIP(), []int{91}
 }
 
 func (x *ReplicaStatus) GetId() uint32 {
@@ -7175,7 +7280,7 @@ type ShardStatus struct {
 
 func (x *ShardStatus) Reset() {
 	*x = ShardStatus{}
-	mi := &file_yoregraph_proto_msgTypes[91]
+	mi := &file_yoregraph_proto_msgTypes[92]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7187,7 +7292,7 @@ func (x *ShardStatus) String() string {
 func (*ShardStatus) ProtoMessage() {}
 
 func (x *ShardStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[91]
+	mi := &file_yoregraph_proto_msgTypes[92]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7200,7 +7305,7 @@ func (x *ShardStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShardStatus.ProtoReflect.Descriptor instead.
 func (*ShardStatus) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{91}
+	return file_yoregraph_proto_rawDescGZIP(), []int{92}
 }
 
 func (x *ShardStatus) GetId() uint32 {
@@ -7229,7 +7334,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_yoregraph_proto_msgTypes[92]
+	mi := &file_yoregraph_proto_msgTypes[93]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7241,7 +7346,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[92]
+	mi := &file_yoregraph_proto_msgTypes[93]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7254,7 +7359,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{92}
+	return file_yoregraph_proto_rawDescGZIP(), []int{93}
 }
 
 func (x *StatusResponse) GetQueryManagers() []*QueryManagerStatus {
@@ -7286,7 +7391,7 @@ type VersionRequest struct {
 
 func (x *VersionRequest) Reset() {
 	*x = VersionRequest{}
-	mi := &file_yoregraph_proto_msgTypes[93]
+	mi := &file_yoregraph_proto_msgTypes[94]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7298,7 +7403,7 @@ func (x *VersionRequest) String() string {
 func (*VersionRequest) ProtoMessage() {}
 
 func (x *VersionRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[93]
+	mi := &file_yoregraph_proto_msgTypes[94]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7311,7 +7416,7 @@ func (x *VersionRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VersionRequest.ProtoReflect.Descriptor instead.
 func (*VersionRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{93}
+	return file_yoregraph_proto_rawDescGZIP(), []int{94}
 }
 
 type VersionResponse struct {
@@ -7324,7 +7429,7 @@ type VersionResponse struct {
 
 func (x *VersionResponse) Reset() {
 	*x = VersionResponse{}
-	mi := &file_yoregraph_proto_msgTypes[94]
+	mi := &file_yoregraph_proto_msgTypes[95]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7336,7 +7441,7 @@ func (x *VersionResponse) String() string {
 func (*VersionResponse) ProtoMessage() {}
 
 func (x *VersionResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[94]
+	mi := &file_yoregraph_proto_msgTypes[95]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7349,7 +7454,7 @@ func (x *VersionResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VersionResponse.ProtoReflect.Descriptor instead.
 func (*VersionResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{94}
+	return file_yoregraph_proto_rawDescGZIP(), []int{95}
 }
 
 func (x *VersionResponse) GetClusterVersion() uint32 {
@@ -7367,7 +7472,7 @@ type PingRequest struct {
 
 func (x *PingRequest) Reset() {
 	*x = PingRequest{}
-	mi := &file_yoregraph_proto_msgTypes[95]
+	mi := &file_yoregraph_proto_msgTypes[96]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7379,7 +7484,7 @@ func (x *PingRequest) String() string {
 func (*PingRequest) ProtoMessage() {}
 
 func (x *PingRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[95]
+	mi := &file_yoregraph_proto_msgTypes[96]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7392,7 +7497,7 @@ func (x *PingRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PingRequest.ProtoReflect.Descriptor instead.
 func (*PingRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{95}
+	return file_yoregraph_proto_rawDescGZIP(), []int{96}
 }
 
 type PingResponse struct {
@@ -7409,7 +7514,7 @@ type PingResponse struct {
 
 func (x *PingResponse) Reset() {
 	*x = PingResponse{}
-	mi := &file_yoregraph_proto_msgTypes[96]
+	mi := &file_yoregraph_proto_msgTypes[97]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7421,7 +7526,7 @@ func (x *PingResponse) String() string {
 func (*PingResponse) ProtoMessage() {}
 
 func (x *PingResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[96]
+	mi := &file_yoregraph_proto_msgTypes[97]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7434,7 +7539,7 @@ func (x *PingResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PingResponse.ProtoReflect.Descriptor instead.
 func (*PingResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{96}
+	return file_yoregraph_proto_rawDescGZIP(), []int{97}
 }
 
 func (x *PingResponse) GetSelf() *QueryManagerStatus {
@@ -7665,16 +7770,28 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x11NeighborsResponse\x12&\n" +
 	"\x04page\x18\x01 \x01(\v2\x12.yoregraph.v1.PageR\x04page\x12(\n" +
 	"\x05edges\x18\x02 \x03(\v2\x12.yoregraph.v1.EdgeR\x05edges\x12\x14\n" +
-	"\x05count\x18\x03 \x01(\x04R\x05count\"y\n" +
+	"\x05count\x18\x03 \x01(\x04R\x05count\"\x98\x01\n" +
 	"\vScanRequest\x12&\n" +
 	"\x04view\x18\x01 \x01(\v2\x12.yoregraph.v1.ViewR\x04view\x12#\n" +
 	"\rskip_vertices\x18\x02 \x01(\bR\fskipVertices\x12\x1d\n" +
 	"\n" +
-	"skip_edges\x18\x03 \x01(\bR\tskipEdges\"\x92\x01\n" +
+	"skip_edges\x18\x03 \x01(\bR\tskipEdges\x12\x1d\n" +
+	"\n" +
+	"as_columns\x18\x04 \x01(\bR\tasColumns\"\xd0\x01\n" +
 	"\fScanResponse\x12&\n" +
 	"\x04page\x18\x01 \x01(\v2\x12.yoregraph.v1.PageR\x04page\x120\n" +
 	"\bvertices\x18\x02 \x03(\v2\x14.yoregraph.v1.VertexR\bvertices\x12(\n" +
-	"\x05edges\x18\x03 \x03(\v2\x12.yoregraph.v1.EdgeR\x05edges\"\x81\x05\n" +
+	"\x05edges\x18\x03 \x03(\v2\x12.yoregraph.v1.EdgeR\x05edges\x12<\n" +
+	"\fedge_columns\x18\x04 \x01(\v2\x19.yoregraph.v1.EdgeColumnsR\vedgeColumns\"\xf9\x01\n" +
+	"\vEdgeColumns\x12\x12\n" +
+	"\x04rows\x18\x01 \x01(\rR\x04rows\x12'\n" +
+	"\x04from\x18\x02 \x01(\v2\x13.yoregraph.v1.CellsR\x04from\x12#\n" +
+	"\x02to\x18\x03 \x01(\v2\x13.yoregraph.v1.CellsR\x02to\x12)\n" +
+	"\x05types\x18\x04 \x01(\v2\x13.yoregraph.v1.CellsR\x05types\x12'\n" +
+	"\x04keys\x18\x05 \x01(\v2\x13.yoregraph.v1.CellsR\x04keys\x124\n" +
+	"\n" +
+	"properties\x18\x06 \x03(\v2\x14.yoregraph.v1.ColumnR\n" +
+	"properties\"\x81\x05\n" +
 	"\n" +
 	"BFSRequest\x12&\n" +
 	"\x04view\x18\x01 \x01(\v2\x12.yoregraph.v1.ViewR\x04view\x12/\n" +
@@ -8109,7 +8226,7 @@ func file_yoregraph_proto_rawDescGZIP() []byte {
 }
 
 var file_yoregraph_proto_enumTypes = make([]protoimpl.EnumInfo, 10)
-var file_yoregraph_proto_msgTypes = make([]protoimpl.MessageInfo, 102)
+var file_yoregraph_proto_msgTypes = make([]protoimpl.MessageInfo, 103)
 var file_yoregraph_proto_goTypes = []any{
 	(Reason)(0),                   // 0: yoregraph.v1.Reason
 	(Temporal)(0),                 // 1: yoregraph.v1.Temporal
@@ -8160,139 +8277,140 @@ var file_yoregraph_proto_goTypes = []any{
 	(*NeighborsResponse)(nil),     // 46: yoregraph.v1.NeighborsResponse
 	(*ScanRequest)(nil),           // 47: yoregraph.v1.ScanRequest
 	(*ScanResponse)(nil),          // 48: yoregraph.v1.ScanResponse
-	(*BFSRequest)(nil),            // 49: yoregraph.v1.BFSRequest
-	(*Visit)(nil),                 // 50: yoregraph.v1.Visit
-	(*BFSResponse)(nil),           // 51: yoregraph.v1.BFSResponse
-	(*VisitColumns)(nil),          // 52: yoregraph.v1.VisitColumns
-	(*Explanation)(nil),           // 53: yoregraph.v1.Explanation
-	(*ShardCost)(nil),             // 54: yoregraph.v1.ShardCost
-	(*PathRequest)(nil),           // 55: yoregraph.v1.PathRequest
-	(*Hop)(nil),                   // 56: yoregraph.v1.Hop
-	(*PathResponse)(nil),          // 57: yoregraph.v1.PathResponse
-	(*Index)(nil),                 // 58: yoregraph.v1.Index
-	(*CreateIndexRequest)(nil),    // 59: yoregraph.v1.CreateIndexRequest
-	(*CreateIndexResponse)(nil),   // 60: yoregraph.v1.CreateIndexResponse
-	(*DropIndexRequest)(nil),      // 61: yoregraph.v1.DropIndexRequest
-	(*DropIndexResponse)(nil),     // 62: yoregraph.v1.DropIndexResponse
-	(*ListIndexesRequest)(nil),    // 63: yoregraph.v1.ListIndexesRequest
-	(*ListIndexesResponse)(nil),   // 64: yoregraph.v1.ListIndexesResponse
-	(*FindRequest)(nil),           // 65: yoregraph.v1.FindRequest
-	(*FindResponse)(nil),          // 66: yoregraph.v1.FindResponse
-	(*Change)(nil),                // 67: yoregraph.v1.Change
-	(*HistoryRequest)(nil),        // 68: yoregraph.v1.HistoryRequest
-	(*HistoryResponse)(nil),       // 69: yoregraph.v1.HistoryResponse
-	(*DiffRequest)(nil),           // 70: yoregraph.v1.DiffRequest
-	(*DiffResponse)(nil),          // 71: yoregraph.v1.DiffResponse
-	(*WatchRequest)(nil),          // 72: yoregraph.v1.WatchRequest
-	(*WatchResponse)(nil),         // 73: yoregraph.v1.WatchResponse
-	(*ActivityRequest)(nil),       // 74: yoregraph.v1.ActivityRequest
-	(*ActivityResponse)(nil),      // 75: yoregraph.v1.ActivityResponse
-	(*StatsRequest)(nil),          // 76: yoregraph.v1.StatsRequest
-	(*ShardStats)(nil),            // 77: yoregraph.v1.ShardStats
-	(*StatsResponse)(nil),         // 78: yoregraph.v1.StatsResponse
-	(*BeginLoadRequest)(nil),      // 79: yoregraph.v1.BeginLoadRequest
-	(*BeginLoadResponse)(nil),     // 80: yoregraph.v1.BeginLoadResponse
-	(*Cells)(nil),                 // 81: yoregraph.v1.Cells
-	(*Column)(nil),                // 82: yoregraph.v1.Column
-	(*LoadBatchRequest)(nil),      // 83: yoregraph.v1.LoadBatchRequest
-	(*Event)(nil),                 // 84: yoregraph.v1.Event
-	(*LoadBatchResponse)(nil),     // 85: yoregraph.v1.LoadBatchResponse
-	(*FinishLoadRequest)(nil),     // 86: yoregraph.v1.FinishLoadRequest
-	(*FinishLoadResponse)(nil),    // 87: yoregraph.v1.FinishLoadResponse
-	(*AbortLoadRequest)(nil),      // 88: yoregraph.v1.AbortLoadRequest
-	(*AbortLoadResponse)(nil),     // 89: yoregraph.v1.AbortLoadResponse
-	(*BackupRequest)(nil),         // 90: yoregraph.v1.BackupRequest
-	(*BackupResponse)(nil),        // 91: yoregraph.v1.BackupResponse
-	(*Piece)(nil),                 // 92: yoregraph.v1.Piece
-	(*BeginRestoreRequest)(nil),   // 93: yoregraph.v1.BeginRestoreRequest
-	(*BeginRestoreResponse)(nil),  // 94: yoregraph.v1.BeginRestoreResponse
-	(*RestorePieceRequest)(nil),   // 95: yoregraph.v1.RestorePieceRequest
-	(*RestorePieceResponse)(nil),  // 96: yoregraph.v1.RestorePieceResponse
-	(*StatusRequest)(nil),         // 97: yoregraph.v1.StatusRequest
-	(*QueryManagerStatus)(nil),    // 98: yoregraph.v1.QueryManagerStatus
-	(*Versions)(nil),              // 99: yoregraph.v1.Versions
-	(*ReplicaStatus)(nil),         // 100: yoregraph.v1.ReplicaStatus
-	(*ShardStatus)(nil),           // 101: yoregraph.v1.ShardStatus
-	(*StatusResponse)(nil),        // 102: yoregraph.v1.StatusResponse
-	(*VersionRequest)(nil),        // 103: yoregraph.v1.VersionRequest
-	(*VersionResponse)(nil),       // 104: yoregraph.v1.VersionResponse
-	(*PingRequest)(nil),           // 105: yoregraph.v1.PingRequest
-	(*PingResponse)(nil),          // 106: yoregraph.v1.PingResponse
-	nil,                           // 107: yoregraph.v1.Vertex.PropertiesEntry
-	nil,                           // 108: yoregraph.v1.Edge.PropertiesEntry
-	nil,                           // 109: yoregraph.v1.Mutation.PropertiesEntry
-	nil,                           // 110: yoregraph.v1.Visit.PropertiesEntry
-	nil,                           // 111: yoregraph.v1.Change.OldPropertiesEntry
-	(*timestamppb.Timestamp)(nil), // 112: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),   // 113: google.protobuf.Duration
+	(*EdgeColumns)(nil),           // 49: yoregraph.v1.EdgeColumns
+	(*BFSRequest)(nil),            // 50: yoregraph.v1.BFSRequest
+	(*Visit)(nil),                 // 51: yoregraph.v1.Visit
+	(*BFSResponse)(nil),           // 52: yoregraph.v1.BFSResponse
+	(*VisitColumns)(nil),          // 53: yoregraph.v1.VisitColumns
+	(*Explanation)(nil),           // 54: yoregraph.v1.Explanation
+	(*ShardCost)(nil),             // 55: yoregraph.v1.ShardCost
+	(*PathRequest)(nil),           // 56: yoregraph.v1.PathRequest
+	(*Hop)(nil),                   // 57: yoregraph.v1.Hop
+	(*PathResponse)(nil),          // 58: yoregraph.v1.PathResponse
+	(*Index)(nil),                 // 59: yoregraph.v1.Index
+	(*CreateIndexRequest)(nil),    // 60: yoregraph.v1.CreateIndexRequest
+	(*CreateIndexResponse)(nil),   // 61: yoregraph.v1.CreateIndexResponse
+	(*DropIndexRequest)(nil),      // 62: yoregraph.v1.DropIndexRequest
+	(*DropIndexResponse)(nil),     // 63: yoregraph.v1.DropIndexResponse
+	(*ListIndexesRequest)(nil),    // 64: yoregraph.v1.ListIndexesRequest
+	(*ListIndexesResponse)(nil),   // 65: yoregraph.v1.ListIndexesResponse
+	(*FindRequest)(nil),           // 66: yoregraph.v1.FindRequest
+	(*FindResponse)(nil),          // 67: yoregraph.v1.FindResponse
+	(*Change)(nil),                // 68: yoregraph.v1.Change
+	(*HistoryRequest)(nil),        // 69: yoregraph.v1.HistoryRequest
+	(*HistoryResponse)(nil),       // 70: yoregraph.v1.HistoryResponse
+	(*DiffRequest)(nil),           // 71: yoregraph.v1.DiffRequest
+	(*DiffResponse)(nil),          // 72: yoregraph.v1.DiffResponse
+	(*WatchRequest)(nil),          // 73: yoregraph.v1.WatchRequest
+	(*WatchResponse)(nil),         // 74: yoregraph.v1.WatchResponse
+	(*ActivityRequest)(nil),       // 75: yoregraph.v1.ActivityRequest
+	(*ActivityResponse)(nil),      // 76: yoregraph.v1.ActivityResponse
+	(*StatsRequest)(nil),          // 77: yoregraph.v1.StatsRequest
+	(*ShardStats)(nil),            // 78: yoregraph.v1.ShardStats
+	(*StatsResponse)(nil),         // 79: yoregraph.v1.StatsResponse
+	(*BeginLoadRequest)(nil),      // 80: yoregraph.v1.BeginLoadRequest
+	(*BeginLoadResponse)(nil),     // 81: yoregraph.v1.BeginLoadResponse
+	(*Cells)(nil),                 // 82: yoregraph.v1.Cells
+	(*Column)(nil),                // 83: yoregraph.v1.Column
+	(*LoadBatchRequest)(nil),      // 84: yoregraph.v1.LoadBatchRequest
+	(*Event)(nil),                 // 85: yoregraph.v1.Event
+	(*LoadBatchResponse)(nil),     // 86: yoregraph.v1.LoadBatchResponse
+	(*FinishLoadRequest)(nil),     // 87: yoregraph.v1.FinishLoadRequest
+	(*FinishLoadResponse)(nil),    // 88: yoregraph.v1.FinishLoadResponse
+	(*AbortLoadRequest)(nil),      // 89: yoregraph.v1.AbortLoadRequest
+	(*AbortLoadResponse)(nil),     // 90: yoregraph.v1.AbortLoadResponse
+	(*BackupRequest)(nil),         // 91: yoregraph.v1.BackupRequest
+	(*BackupResponse)(nil),        // 92: yoregraph.v1.BackupResponse
+	(*Piece)(nil),                 // 93: yoregraph.v1.Piece
+	(*BeginRestoreRequest)(nil),   // 94: yoregraph.v1.BeginRestoreRequest
+	(*BeginRestoreResponse)(nil),  // 95: yoregraph.v1.BeginRestoreResponse
+	(*RestorePieceRequest)(nil),   // 96: yoregraph.v1.RestorePieceRequest
+	(*RestorePieceResponse)(nil),  // 97: yoregraph.v1.RestorePieceResponse
+	(*StatusRequest)(nil),         // 98: yoregraph.v1.StatusRequest
+	(*QueryManagerStatus)(nil),    // 99: yoregraph.v1.QueryManagerStatus
+	(*Versions)(nil),              // 100: yoregraph.v1.Versions
+	(*ReplicaStatus)(nil),         // 101: yoregraph.v1.ReplicaStatus
+	(*ShardStatus)(nil),           // 102: yoregraph.v1.ShardStatus
+	(*StatusResponse)(nil),        // 103: yoregraph.v1.StatusResponse
+	(*VersionRequest)(nil),        // 104: yoregraph.v1.VersionRequest
+	(*VersionResponse)(nil),       // 105: yoregraph.v1.VersionResponse
+	(*PingRequest)(nil),           // 106: yoregraph.v1.PingRequest
+	(*PingResponse)(nil),          // 107: yoregraph.v1.PingResponse
+	nil,                           // 108: yoregraph.v1.Vertex.PropertiesEntry
+	nil,                           // 109: yoregraph.v1.Edge.PropertiesEntry
+	nil,                           // 110: yoregraph.v1.Mutation.PropertiesEntry
+	nil,                           // 111: yoregraph.v1.Visit.PropertiesEntry
+	nil,                           // 112: yoregraph.v1.Change.OldPropertiesEntry
+	(*timestamppb.Timestamp)(nil), // 113: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),   // 114: google.protobuf.Duration
 }
 var file_yoregraph_proto_depIdxs = []int32{
 	0,   // 0: yoregraph.v1.ErrorDetail.reason:type_name -> yoregraph.v1.Reason
-	112, // 1: yoregraph.v1.ErrorDetail.time:type_name -> google.protobuf.Timestamp
+	113, // 1: yoregraph.v1.ErrorDetail.time:type_name -> google.protobuf.Timestamp
 	12,  // 2: yoregraph.v1.Value.list_value:type_name -> yoregraph.v1.ValueList
 	1,   // 3: yoregraph.v1.Value.temporal:type_name -> yoregraph.v1.Temporal
 	11,  // 4: yoregraph.v1.ValueList.values:type_name -> yoregraph.v1.Value
-	107, // 5: yoregraph.v1.Vertex.properties:type_name -> yoregraph.v1.Vertex.PropertiesEntry
+	108, // 5: yoregraph.v1.Vertex.properties:type_name -> yoregraph.v1.Vertex.PropertiesEntry
 	13,  // 6: yoregraph.v1.EdgeRef.from:type_name -> yoregraph.v1.VertexRef
 	13,  // 7: yoregraph.v1.EdgeRef.to:type_name -> yoregraph.v1.VertexRef
 	14,  // 8: yoregraph.v1.Edge.from:type_name -> yoregraph.v1.Vertex
 	14,  // 9: yoregraph.v1.Edge.to:type_name -> yoregraph.v1.Vertex
-	108, // 10: yoregraph.v1.Edge.properties:type_name -> yoregraph.v1.Edge.PropertiesEntry
-	113, // 11: yoregraph.v1.GraphOptions.retention:type_name -> google.protobuf.Duration
+	109, // 10: yoregraph.v1.Edge.properties:type_name -> yoregraph.v1.Edge.PropertiesEntry
+	114, // 11: yoregraph.v1.GraphOptions.retention:type_name -> google.protobuf.Duration
 	17,  // 12: yoregraph.v1.Graph.options:type_name -> yoregraph.v1.GraphOptions
-	112, // 13: yoregraph.v1.Graph.created:type_name -> google.protobuf.Timestamp
+	113, // 13: yoregraph.v1.Graph.created:type_name -> google.protobuf.Timestamp
 	17,  // 14: yoregraph.v1.CreateGraphRequest.options:type_name -> yoregraph.v1.GraphOptions
 	18,  // 15: yoregraph.v1.CreateGraphResponse.graph:type_name -> yoregraph.v1.Graph
 	18,  // 16: yoregraph.v1.ListGraphsResponse.graphs:type_name -> yoregraph.v1.Graph
 	25,  // 17: yoregraph.v1.ListGraphsResponse.unfinished:type_name -> yoregraph.v1.UnfinishedGraph
 	18,  // 18: yoregraph.v1.UnfinishedGraph.graph:type_name -> yoregraph.v1.Graph
 	2,   // 19: yoregraph.v1.UnfinishedGraph.work:type_name -> yoregraph.v1.GraphWork
-	112, // 20: yoregraph.v1.UnfinishedGraph.expires:type_name -> google.protobuf.Timestamp
-	113, // 21: yoregraph.v1.RetainRequest.retention:type_name -> google.protobuf.Duration
-	112, // 22: yoregraph.v1.RetainRequest.forget_before:type_name -> google.protobuf.Timestamp
+	113, // 20: yoregraph.v1.UnfinishedGraph.expires:type_name -> google.protobuf.Timestamp
+	114, // 21: yoregraph.v1.RetainRequest.retention:type_name -> google.protobuf.Duration
+	113, // 22: yoregraph.v1.RetainRequest.forget_before:type_name -> google.protobuf.Timestamp
 	3,   // 23: yoregraph.v1.Mutation.op:type_name -> yoregraph.v1.Op
 	13,  // 24: yoregraph.v1.Mutation.vertex:type_name -> yoregraph.v1.VertexRef
 	15,  // 25: yoregraph.v1.Mutation.edge:type_name -> yoregraph.v1.EdgeRef
-	109, // 26: yoregraph.v1.Mutation.properties:type_name -> yoregraph.v1.Mutation.PropertiesEntry
-	112, // 27: yoregraph.v1.Mutation.if_unchanged_since:type_name -> google.protobuf.Timestamp
+	110, // 26: yoregraph.v1.Mutation.properties:type_name -> yoregraph.v1.Mutation.PropertiesEntry
+	113, // 27: yoregraph.v1.Mutation.if_unchanged_since:type_name -> google.protobuf.Timestamp
 	13,  // 28: yoregraph.v1.Mutation.near:type_name -> yoregraph.v1.VertexRef
-	112, // 29: yoregraph.v1.OwnTime.at:type_name -> google.protobuf.Timestamp
+	113, // 29: yoregraph.v1.OwnTime.at:type_name -> google.protobuf.Timestamp
 	28,  // 30: yoregraph.v1.WriteRequest.mutation:type_name -> yoregraph.v1.Mutation
 	29,  // 31: yoregraph.v1.WriteRequest.own_time:type_name -> yoregraph.v1.OwnTime
-	112, // 32: yoregraph.v1.WriteResponse.at:type_name -> google.protobuf.Timestamp
+	113, // 32: yoregraph.v1.WriteResponse.at:type_name -> google.protobuf.Timestamp
 	13,  // 33: yoregraph.v1.ReadSet.vertices:type_name -> yoregraph.v1.VertexRef
 	15,  // 34: yoregraph.v1.ReadSet.edges:type_name -> yoregraph.v1.EdgeRef
 	13,  // 35: yoregraph.v1.ReadSet.neighbors:type_name -> yoregraph.v1.VertexRef
 	28,  // 36: yoregraph.v1.CommitRequest.mutations:type_name -> yoregraph.v1.Mutation
 	29,  // 37: yoregraph.v1.CommitRequest.own_time:type_name -> yoregraph.v1.OwnTime
-	112, // 38: yoregraph.v1.CommitRequest.start:type_name -> google.protobuf.Timestamp
+	113, // 38: yoregraph.v1.CommitRequest.start:type_name -> google.protobuf.Timestamp
 	32,  // 39: yoregraph.v1.CommitRequest.reads:type_name -> yoregraph.v1.ReadSet
-	112, // 40: yoregraph.v1.CommitResponse.at:type_name -> google.protobuf.Timestamp
-	112, // 41: yoregraph.v1.View.at:type_name -> google.protobuf.Timestamp
+	113, // 40: yoregraph.v1.CommitResponse.at:type_name -> google.protobuf.Timestamp
+	113, // 41: yoregraph.v1.View.at:type_name -> google.protobuf.Timestamp
 	4,   // 42: yoregraph.v1.View.reads:type_name -> yoregraph.v1.Reads
-	112, // 43: yoregraph.v1.View.at_least:type_name -> google.protobuf.Timestamp
+	113, // 43: yoregraph.v1.View.at_least:type_name -> google.protobuf.Timestamp
 	36,  // 44: yoregraph.v1.View.pending:type_name -> yoregraph.v1.Pending
 	28,  // 45: yoregraph.v1.Pending.mutations:type_name -> yoregraph.v1.Mutation
-	112, // 46: yoregraph.v1.Page.at:type_name -> google.protobuf.Timestamp
+	113, // 46: yoregraph.v1.Page.at:type_name -> google.protobuf.Timestamp
 	35,  // 47: yoregraph.v1.NowRequest.view:type_name -> yoregraph.v1.View
-	112, // 48: yoregraph.v1.NowRequest.keep_from:type_name -> google.protobuf.Timestamp
-	112, // 49: yoregraph.v1.NowResponse.at:type_name -> google.protobuf.Timestamp
-	112, // 50: yoregraph.v1.NowResponse.kept_from:type_name -> google.protobuf.Timestamp
+	113, // 48: yoregraph.v1.NowRequest.keep_from:type_name -> google.protobuf.Timestamp
+	113, // 49: yoregraph.v1.NowResponse.at:type_name -> google.protobuf.Timestamp
+	113, // 50: yoregraph.v1.NowResponse.kept_from:type_name -> google.protobuf.Timestamp
 	35,  // 51: yoregraph.v1.GetVertexRequest.view:type_name -> yoregraph.v1.View
 	13,  // 52: yoregraph.v1.GetVertexRequest.vertex:type_name -> yoregraph.v1.VertexRef
-	112, // 53: yoregraph.v1.GetVertexResponse.at:type_name -> google.protobuf.Timestamp
+	113, // 53: yoregraph.v1.GetVertexResponse.at:type_name -> google.protobuf.Timestamp
 	14,  // 54: yoregraph.v1.GetVertexResponse.vertex:type_name -> yoregraph.v1.Vertex
 	35,  // 55: yoregraph.v1.GetEdgeRequest.view:type_name -> yoregraph.v1.View
 	15,  // 56: yoregraph.v1.GetEdgeRequest.edge:type_name -> yoregraph.v1.EdgeRef
-	112, // 57: yoregraph.v1.GetEdgeResponse.at:type_name -> google.protobuf.Timestamp
+	113, // 57: yoregraph.v1.GetEdgeResponse.at:type_name -> google.protobuf.Timestamp
 	16,  // 58: yoregraph.v1.GetEdgeResponse.edge:type_name -> yoregraph.v1.Edge
 	6,   // 59: yoregraph.v1.Comparison.operator:type_name -> yoregraph.v1.Operator
 	11,  // 60: yoregraph.v1.Comparison.value:type_name -> yoregraph.v1.Value
 	35,  // 61: yoregraph.v1.NeighborsRequest.view:type_name -> yoregraph.v1.View
 	13,  // 62: yoregraph.v1.NeighborsRequest.vertices:type_name -> yoregraph.v1.VertexRef
 	5,   // 63: yoregraph.v1.NeighborsRequest.direction:type_name -> yoregraph.v1.Direction
-	112, // 64: yoregraph.v1.NeighborsRequest.since:type_name -> google.protobuf.Timestamp
-	112, // 65: yoregraph.v1.NeighborsRequest.until:type_name -> google.protobuf.Timestamp
+	113, // 64: yoregraph.v1.NeighborsRequest.since:type_name -> google.protobuf.Timestamp
+	113, // 65: yoregraph.v1.NeighborsRequest.until:type_name -> google.protobuf.Timestamp
 	44,  // 66: yoregraph.v1.NeighborsRequest.where:type_name -> yoregraph.v1.Comparison
 	37,  // 67: yoregraph.v1.NeighborsResponse.page:type_name -> yoregraph.v1.Page
 	16,  // 68: yoregraph.v1.NeighborsResponse.edges:type_name -> yoregraph.v1.Edge
@@ -8300,172 +8418,178 @@ var file_yoregraph_proto_depIdxs = []int32{
 	37,  // 70: yoregraph.v1.ScanResponse.page:type_name -> yoregraph.v1.Page
 	14,  // 71: yoregraph.v1.ScanResponse.vertices:type_name -> yoregraph.v1.Vertex
 	16,  // 72: yoregraph.v1.ScanResponse.edges:type_name -> yoregraph.v1.Edge
-	35,  // 73: yoregraph.v1.BFSRequest.view:type_name -> yoregraph.v1.View
-	13,  // 74: yoregraph.v1.BFSRequest.starts:type_name -> yoregraph.v1.VertexRef
-	7,   // 75: yoregraph.v1.BFSRequest.algorithm:type_name -> yoregraph.v1.Algorithm
-	5,   // 76: yoregraph.v1.BFSRequest.direction:type_name -> yoregraph.v1.Direction
-	112, // 77: yoregraph.v1.BFSRequest.since:type_name -> google.protobuf.Timestamp
-	112, // 78: yoregraph.v1.BFSRequest.until:type_name -> google.protobuf.Timestamp
-	44,  // 79: yoregraph.v1.BFSRequest.where:type_name -> yoregraph.v1.Comparison
-	110, // 80: yoregraph.v1.Visit.properties:type_name -> yoregraph.v1.Visit.PropertiesEntry
-	112, // 81: yoregraph.v1.Visit.arrived:type_name -> google.protobuf.Timestamp
-	37,  // 82: yoregraph.v1.BFSResponse.page:type_name -> yoregraph.v1.Page
-	50,  // 83: yoregraph.v1.BFSResponse.vertices:type_name -> yoregraph.v1.Visit
-	16,  // 84: yoregraph.v1.BFSResponse.edges:type_name -> yoregraph.v1.Edge
-	53,  // 85: yoregraph.v1.BFSResponse.explanation:type_name -> yoregraph.v1.Explanation
-	52,  // 86: yoregraph.v1.BFSResponse.columns:type_name -> yoregraph.v1.VisitColumns
-	112, // 87: yoregraph.v1.BFSResponse.since:type_name -> google.protobuf.Timestamp
-	7,   // 88: yoregraph.v1.Explanation.algorithm:type_name -> yoregraph.v1.Algorithm
-	54,  // 89: yoregraph.v1.Explanation.shards:type_name -> yoregraph.v1.ShardCost
-	113, // 90: yoregraph.v1.ShardCost.time:type_name -> google.protobuf.Duration
-	35,  // 91: yoregraph.v1.PathRequest.view:type_name -> yoregraph.v1.View
-	13,  // 92: yoregraph.v1.PathRequest.from:type_name -> yoregraph.v1.VertexRef
-	13,  // 93: yoregraph.v1.PathRequest.to:type_name -> yoregraph.v1.VertexRef
-	5,   // 94: yoregraph.v1.PathRequest.direction:type_name -> yoregraph.v1.Direction
-	112, // 95: yoregraph.v1.PathRequest.since:type_name -> google.protobuf.Timestamp
-	112, // 96: yoregraph.v1.PathRequest.until:type_name -> google.protobuf.Timestamp
-	44,  // 97: yoregraph.v1.PathRequest.where:type_name -> yoregraph.v1.Comparison
-	16,  // 98: yoregraph.v1.Hop.edge:type_name -> yoregraph.v1.Edge
-	112, // 99: yoregraph.v1.Hop.at:type_name -> google.protobuf.Timestamp
-	112, // 100: yoregraph.v1.PathResponse.at:type_name -> google.protobuf.Timestamp
-	14,  // 101: yoregraph.v1.PathResponse.vertices:type_name -> yoregraph.v1.Vertex
-	56,  // 102: yoregraph.v1.PathResponse.hops:type_name -> yoregraph.v1.Hop
-	112, // 103: yoregraph.v1.PathResponse.since:type_name -> google.protobuf.Timestamp
-	58,  // 104: yoregraph.v1.CreateIndexRequest.index:type_name -> yoregraph.v1.Index
-	58,  // 105: yoregraph.v1.DropIndexRequest.index:type_name -> yoregraph.v1.Index
-	58,  // 106: yoregraph.v1.ListIndexesResponse.indexes:type_name -> yoregraph.v1.Index
-	35,  // 107: yoregraph.v1.FindRequest.view:type_name -> yoregraph.v1.View
-	11,  // 108: yoregraph.v1.FindRequest.min:type_name -> yoregraph.v1.Value
-	11,  // 109: yoregraph.v1.FindRequest.max:type_name -> yoregraph.v1.Value
-	37,  // 110: yoregraph.v1.FindResponse.page:type_name -> yoregraph.v1.Page
-	14,  // 111: yoregraph.v1.FindResponse.vertices:type_name -> yoregraph.v1.Vertex
-	16,  // 112: yoregraph.v1.FindResponse.edges:type_name -> yoregraph.v1.Edge
-	8,   // 113: yoregraph.v1.Change.kind:type_name -> yoregraph.v1.ChangeKind
-	112, // 114: yoregraph.v1.Change.at:type_name -> google.protobuf.Timestamp
-	14,  // 115: yoregraph.v1.Change.vertex:type_name -> yoregraph.v1.Vertex
-	16,  // 116: yoregraph.v1.Change.edge:type_name -> yoregraph.v1.Edge
-	111, // 117: yoregraph.v1.Change.old_properties:type_name -> yoregraph.v1.Change.OldPropertiesEntry
-	35,  // 118: yoregraph.v1.HistoryRequest.view:type_name -> yoregraph.v1.View
-	13,  // 119: yoregraph.v1.HistoryRequest.vertex:type_name -> yoregraph.v1.VertexRef
-	15,  // 120: yoregraph.v1.HistoryRequest.edge:type_name -> yoregraph.v1.EdgeRef
-	37,  // 121: yoregraph.v1.HistoryResponse.page:type_name -> yoregraph.v1.Page
-	67,  // 122: yoregraph.v1.HistoryResponse.changes:type_name -> yoregraph.v1.Change
-	35,  // 123: yoregraph.v1.DiffRequest.view:type_name -> yoregraph.v1.View
-	112, // 124: yoregraph.v1.DiffRequest.from:type_name -> google.protobuf.Timestamp
-	13,  // 125: yoregraph.v1.DiffRequest.starts:type_name -> yoregraph.v1.VertexRef
-	5,   // 126: yoregraph.v1.DiffRequest.direction:type_name -> yoregraph.v1.Direction
-	112, // 127: yoregraph.v1.DiffRequest.since:type_name -> google.protobuf.Timestamp
-	112, // 128: yoregraph.v1.DiffRequest.until:type_name -> google.protobuf.Timestamp
-	44,  // 129: yoregraph.v1.DiffRequest.where:type_name -> yoregraph.v1.Comparison
-	37,  // 130: yoregraph.v1.DiffResponse.page:type_name -> yoregraph.v1.Page
-	67,  // 131: yoregraph.v1.DiffResponse.changes:type_name -> yoregraph.v1.Change
-	112, // 132: yoregraph.v1.WatchRequest.from:type_name -> google.protobuf.Timestamp
-	112, // 133: yoregraph.v1.WatchRequest.until:type_name -> google.protobuf.Timestamp
-	67,  // 134: yoregraph.v1.WatchResponse.changes:type_name -> yoregraph.v1.Change
-	112, // 135: yoregraph.v1.ActivityResponse.first:type_name -> google.protobuf.Timestamp
-	112, // 136: yoregraph.v1.ActivityResponse.last:type_name -> google.protobuf.Timestamp
-	14,  // 137: yoregraph.v1.ActivityResponse.hubs:type_name -> yoregraph.v1.Vertex
-	35,  // 138: yoregraph.v1.StatsRequest.view:type_name -> yoregraph.v1.View
-	112, // 139: yoregraph.v1.StatsResponse.at:type_name -> google.protobuf.Timestamp
-	77,  // 140: yoregraph.v1.StatsResponse.shards:type_name -> yoregraph.v1.ShardStats
-	17,  // 141: yoregraph.v1.BeginLoadRequest.options:type_name -> yoregraph.v1.GraphOptions
-	18,  // 142: yoregraph.v1.BeginLoadResponse.graph:type_name -> yoregraph.v1.Graph
-	113, // 143: yoregraph.v1.BeginLoadResponse.keep_alive_every:type_name -> google.protobuf.Duration
-	11,  // 144: yoregraph.v1.Column.values:type_name -> yoregraph.v1.Value
-	81,  // 145: yoregraph.v1.Column.cells:type_name -> yoregraph.v1.Cells
-	82,  // 146: yoregraph.v1.LoadBatchRequest.columns:type_name -> yoregraph.v1.Column
-	84,  // 147: yoregraph.v1.LoadBatchRequest.events:type_name -> yoregraph.v1.Event
-	81,  // 148: yoregraph.v1.LoadBatchRequest.type_cells:type_name -> yoregraph.v1.Cells
-	81,  // 149: yoregraph.v1.LoadBatchRequest.edge_keys:type_name -> yoregraph.v1.Cells
-	28,  // 150: yoregraph.v1.Event.mutation:type_name -> yoregraph.v1.Mutation
-	112, // 151: yoregraph.v1.FinishLoadResponse.at:type_name -> google.protobuf.Timestamp
-	18,  // 152: yoregraph.v1.BackupResponse.graph:type_name -> yoregraph.v1.Graph
-	112, // 153: yoregraph.v1.BackupResponse.at:type_name -> google.protobuf.Timestamp
-	92,  // 154: yoregraph.v1.BackupResponse.piece:type_name -> yoregraph.v1.Piece
-	18,  // 155: yoregraph.v1.BeginRestoreRequest.original:type_name -> yoregraph.v1.Graph
-	112, // 156: yoregraph.v1.BeginRestoreRequest.at:type_name -> google.protobuf.Timestamp
-	92,  // 157: yoregraph.v1.RestorePieceRequest.piece:type_name -> yoregraph.v1.Piece
-	99,  // 158: yoregraph.v1.QueryManagerStatus.versions:type_name -> yoregraph.v1.Versions
-	9,   // 159: yoregraph.v1.ReplicaStatus.role:type_name -> yoregraph.v1.Role
-	99,  // 160: yoregraph.v1.ReplicaStatus.versions:type_name -> yoregraph.v1.Versions
-	100, // 161: yoregraph.v1.ShardStatus.replicas:type_name -> yoregraph.v1.ReplicaStatus
-	98,  // 162: yoregraph.v1.StatusResponse.query_managers:type_name -> yoregraph.v1.QueryManagerStatus
-	101, // 163: yoregraph.v1.StatusResponse.shards:type_name -> yoregraph.v1.ShardStatus
-	98,  // 164: yoregraph.v1.PingResponse.self:type_name -> yoregraph.v1.QueryManagerStatus
-	11,  // 165: yoregraph.v1.Vertex.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	11,  // 166: yoregraph.v1.Edge.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	11,  // 167: yoregraph.v1.Mutation.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	11,  // 168: yoregraph.v1.Visit.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	11,  // 169: yoregraph.v1.Change.OldPropertiesEntry.value:type_name -> yoregraph.v1.Value
-	19,  // 170: yoregraph.v1.GraphService.CreateGraph:input_type -> yoregraph.v1.CreateGraphRequest
-	21,  // 171: yoregraph.v1.GraphService.DropGraph:input_type -> yoregraph.v1.DropGraphRequest
-	23,  // 172: yoregraph.v1.GraphService.ListGraphs:input_type -> yoregraph.v1.ListGraphsRequest
-	26,  // 173: yoregraph.v1.GraphService.Retain:input_type -> yoregraph.v1.RetainRequest
-	59,  // 174: yoregraph.v1.GraphService.CreateIndex:input_type -> yoregraph.v1.CreateIndexRequest
-	61,  // 175: yoregraph.v1.GraphService.DropIndex:input_type -> yoregraph.v1.DropIndexRequest
-	63,  // 176: yoregraph.v1.GraphService.ListIndexes:input_type -> yoregraph.v1.ListIndexesRequest
-	30,  // 177: yoregraph.v1.GraphService.Write:input_type -> yoregraph.v1.WriteRequest
-	33,  // 178: yoregraph.v1.GraphService.Commit:input_type -> yoregraph.v1.CommitRequest
-	38,  // 179: yoregraph.v1.GraphService.Now:input_type -> yoregraph.v1.NowRequest
-	40,  // 180: yoregraph.v1.GraphService.GetVertex:input_type -> yoregraph.v1.GetVertexRequest
-	42,  // 181: yoregraph.v1.GraphService.GetEdge:input_type -> yoregraph.v1.GetEdgeRequest
-	45,  // 182: yoregraph.v1.GraphService.Neighbors:input_type -> yoregraph.v1.NeighborsRequest
-	47,  // 183: yoregraph.v1.GraphService.Scan:input_type -> yoregraph.v1.ScanRequest
-	49,  // 184: yoregraph.v1.GraphService.BFS:input_type -> yoregraph.v1.BFSRequest
-	55,  // 185: yoregraph.v1.GraphService.Path:input_type -> yoregraph.v1.PathRequest
-	65,  // 186: yoregraph.v1.GraphService.Find:input_type -> yoregraph.v1.FindRequest
-	68,  // 187: yoregraph.v1.GraphService.History:input_type -> yoregraph.v1.HistoryRequest
-	70,  // 188: yoregraph.v1.GraphService.Diff:input_type -> yoregraph.v1.DiffRequest
-	72,  // 189: yoregraph.v1.GraphService.Watch:input_type -> yoregraph.v1.WatchRequest
-	74,  // 190: yoregraph.v1.GraphService.Activity:input_type -> yoregraph.v1.ActivityRequest
-	76,  // 191: yoregraph.v1.GraphService.Stats:input_type -> yoregraph.v1.StatsRequest
-	79,  // 192: yoregraph.v1.GraphService.BeginLoad:input_type -> yoregraph.v1.BeginLoadRequest
-	83,  // 193: yoregraph.v1.GraphService.LoadBatch:input_type -> yoregraph.v1.LoadBatchRequest
-	86,  // 194: yoregraph.v1.GraphService.FinishLoad:input_type -> yoregraph.v1.FinishLoadRequest
-	88,  // 195: yoregraph.v1.GraphService.AbortLoad:input_type -> yoregraph.v1.AbortLoadRequest
-	90,  // 196: yoregraph.v1.GraphService.Backup:input_type -> yoregraph.v1.BackupRequest
-	93,  // 197: yoregraph.v1.GraphService.BeginRestore:input_type -> yoregraph.v1.BeginRestoreRequest
-	95,  // 198: yoregraph.v1.GraphService.RestorePiece:input_type -> yoregraph.v1.RestorePieceRequest
-	97,  // 199: yoregraph.v1.GraphService.Status:input_type -> yoregraph.v1.StatusRequest
-	105, // 200: yoregraph.v1.GraphService.Ping:input_type -> yoregraph.v1.PingRequest
-	103, // 201: yoregraph.v1.GraphService.Version:input_type -> yoregraph.v1.VersionRequest
-	20,  // 202: yoregraph.v1.GraphService.CreateGraph:output_type -> yoregraph.v1.CreateGraphResponse
-	22,  // 203: yoregraph.v1.GraphService.DropGraph:output_type -> yoregraph.v1.DropGraphResponse
-	24,  // 204: yoregraph.v1.GraphService.ListGraphs:output_type -> yoregraph.v1.ListGraphsResponse
-	27,  // 205: yoregraph.v1.GraphService.Retain:output_type -> yoregraph.v1.RetainResponse
-	60,  // 206: yoregraph.v1.GraphService.CreateIndex:output_type -> yoregraph.v1.CreateIndexResponse
-	62,  // 207: yoregraph.v1.GraphService.DropIndex:output_type -> yoregraph.v1.DropIndexResponse
-	64,  // 208: yoregraph.v1.GraphService.ListIndexes:output_type -> yoregraph.v1.ListIndexesResponse
-	31,  // 209: yoregraph.v1.GraphService.Write:output_type -> yoregraph.v1.WriteResponse
-	34,  // 210: yoregraph.v1.GraphService.Commit:output_type -> yoregraph.v1.CommitResponse
-	39,  // 211: yoregraph.v1.GraphService.Now:output_type -> yoregraph.v1.NowResponse
-	41,  // 212: yoregraph.v1.GraphService.GetVertex:output_type -> yoregraph.v1.GetVertexResponse
-	43,  // 213: yoregraph.v1.GraphService.GetEdge:output_type -> yoregraph.v1.GetEdgeResponse
-	46,  // 214: yoregraph.v1.GraphService.Neighbors:output_type -> yoregraph.v1.NeighborsResponse
-	48,  // 215: yoregraph.v1.GraphService.Scan:output_type -> yoregraph.v1.ScanResponse
-	51,  // 216: yoregraph.v1.GraphService.BFS:output_type -> yoregraph.v1.BFSResponse
-	57,  // 217: yoregraph.v1.GraphService.Path:output_type -> yoregraph.v1.PathResponse
-	66,  // 218: yoregraph.v1.GraphService.Find:output_type -> yoregraph.v1.FindResponse
-	69,  // 219: yoregraph.v1.GraphService.History:output_type -> yoregraph.v1.HistoryResponse
-	71,  // 220: yoregraph.v1.GraphService.Diff:output_type -> yoregraph.v1.DiffResponse
-	73,  // 221: yoregraph.v1.GraphService.Watch:output_type -> yoregraph.v1.WatchResponse
-	75,  // 222: yoregraph.v1.GraphService.Activity:output_type -> yoregraph.v1.ActivityResponse
-	78,  // 223: yoregraph.v1.GraphService.Stats:output_type -> yoregraph.v1.StatsResponse
-	80,  // 224: yoregraph.v1.GraphService.BeginLoad:output_type -> yoregraph.v1.BeginLoadResponse
-	85,  // 225: yoregraph.v1.GraphService.LoadBatch:output_type -> yoregraph.v1.LoadBatchResponse
-	87,  // 226: yoregraph.v1.GraphService.FinishLoad:output_type -> yoregraph.v1.FinishLoadResponse
-	89,  // 227: yoregraph.v1.GraphService.AbortLoad:output_type -> yoregraph.v1.AbortLoadResponse
-	91,  // 228: yoregraph.v1.GraphService.Backup:output_type -> yoregraph.v1.BackupResponse
-	94,  // 229: yoregraph.v1.GraphService.BeginRestore:output_type -> yoregraph.v1.BeginRestoreResponse
-	96,  // 230: yoregraph.v1.GraphService.RestorePiece:output_type -> yoregraph.v1.RestorePieceResponse
-	102, // 231: yoregraph.v1.GraphService.Status:output_type -> yoregraph.v1.StatusResponse
-	106, // 232: yoregraph.v1.GraphService.Ping:output_type -> yoregraph.v1.PingResponse
-	104, // 233: yoregraph.v1.GraphService.Version:output_type -> yoregraph.v1.VersionResponse
-	202, // [202:234] is the sub-list for method output_type
-	170, // [170:202] is the sub-list for method input_type
-	170, // [170:170] is the sub-list for extension type_name
-	170, // [170:170] is the sub-list for extension extendee
-	0,   // [0:170] is the sub-list for field type_name
+	49,  // 73: yoregraph.v1.ScanResponse.edge_columns:type_name -> yoregraph.v1.EdgeColumns
+	82,  // 74: yoregraph.v1.EdgeColumns.from:type_name -> yoregraph.v1.Cells
+	82,  // 75: yoregraph.v1.EdgeColumns.to:type_name -> yoregraph.v1.Cells
+	82,  // 76: yoregraph.v1.EdgeColumns.types:type_name -> yoregraph.v1.Cells
+	82,  // 77: yoregraph.v1.EdgeColumns.keys:type_name -> yoregraph.v1.Cells
+	83,  // 78: yoregraph.v1.EdgeColumns.properties:type_name -> yoregraph.v1.Column
+	35,  // 79: yoregraph.v1.BFSRequest.view:type_name -> yoregraph.v1.View
+	13,  // 80: yoregraph.v1.BFSRequest.starts:type_name -> yoregraph.v1.VertexRef
+	7,   // 81: yoregraph.v1.BFSRequest.algorithm:type_name -> yoregraph.v1.Algorithm
+	5,   // 82: yoregraph.v1.BFSRequest.direction:type_name -> yoregraph.v1.Direction
+	113, // 83: yoregraph.v1.BFSRequest.since:type_name -> google.protobuf.Timestamp
+	113, // 84: yoregraph.v1.BFSRequest.until:type_name -> google.protobuf.Timestamp
+	44,  // 85: yoregraph.v1.BFSRequest.where:type_name -> yoregraph.v1.Comparison
+	111, // 86: yoregraph.v1.Visit.properties:type_name -> yoregraph.v1.Visit.PropertiesEntry
+	113, // 87: yoregraph.v1.Visit.arrived:type_name -> google.protobuf.Timestamp
+	37,  // 88: yoregraph.v1.BFSResponse.page:type_name -> yoregraph.v1.Page
+	51,  // 89: yoregraph.v1.BFSResponse.vertices:type_name -> yoregraph.v1.Visit
+	16,  // 90: yoregraph.v1.BFSResponse.edges:type_name -> yoregraph.v1.Edge
+	54,  // 91: yoregraph.v1.BFSResponse.explanation:type_name -> yoregraph.v1.Explanation
+	53,  // 92: yoregraph.v1.BFSResponse.columns:type_name -> yoregraph.v1.VisitColumns
+	113, // 93: yoregraph.v1.BFSResponse.since:type_name -> google.protobuf.Timestamp
+	7,   // 94: yoregraph.v1.Explanation.algorithm:type_name -> yoregraph.v1.Algorithm
+	55,  // 95: yoregraph.v1.Explanation.shards:type_name -> yoregraph.v1.ShardCost
+	114, // 96: yoregraph.v1.ShardCost.time:type_name -> google.protobuf.Duration
+	35,  // 97: yoregraph.v1.PathRequest.view:type_name -> yoregraph.v1.View
+	13,  // 98: yoregraph.v1.PathRequest.from:type_name -> yoregraph.v1.VertexRef
+	13,  // 99: yoregraph.v1.PathRequest.to:type_name -> yoregraph.v1.VertexRef
+	5,   // 100: yoregraph.v1.PathRequest.direction:type_name -> yoregraph.v1.Direction
+	113, // 101: yoregraph.v1.PathRequest.since:type_name -> google.protobuf.Timestamp
+	113, // 102: yoregraph.v1.PathRequest.until:type_name -> google.protobuf.Timestamp
+	44,  // 103: yoregraph.v1.PathRequest.where:type_name -> yoregraph.v1.Comparison
+	16,  // 104: yoregraph.v1.Hop.edge:type_name -> yoregraph.v1.Edge
+	113, // 105: yoregraph.v1.Hop.at:type_name -> google.protobuf.Timestamp
+	113, // 106: yoregraph.v1.PathResponse.at:type_name -> google.protobuf.Timestamp
+	14,  // 107: yoregraph.v1.PathResponse.vertices:type_name -> yoregraph.v1.Vertex
+	57,  // 108: yoregraph.v1.PathResponse.hops:type_name -> yoregraph.v1.Hop
+	113, // 109: yoregraph.v1.PathResponse.since:type_name -> google.protobuf.Timestamp
+	59,  // 110: yoregraph.v1.CreateIndexRequest.index:type_name -> yoregraph.v1.Index
+	59,  // 111: yoregraph.v1.DropIndexRequest.index:type_name -> yoregraph.v1.Index
+	59,  // 112: yoregraph.v1.ListIndexesResponse.indexes:type_name -> yoregraph.v1.Index
+	35,  // 113: yoregraph.v1.FindRequest.view:type_name -> yoregraph.v1.View
+	11,  // 114: yoregraph.v1.FindRequest.min:type_name -> yoregraph.v1.Value
+	11,  // 115: yoregraph.v1.FindRequest.max:type_name -> yoregraph.v1.Value
+	37,  // 116: yoregraph.v1.FindResponse.page:type_name -> yoregraph.v1.Page
+	14,  // 117: yoregraph.v1.FindResponse.vertices:type_name -> yoregraph.v1.Vertex
+	16,  // 118: yoregraph.v1.FindResponse.edges:type_name -> yoregraph.v1.Edge
+	8,   // 119: yoregraph.v1.Change.kind:type_name -> yoregraph.v1.ChangeKind
+	113, // 120: yoregraph.v1.Change.at:type_name -> google.protobuf.Timestamp
+	14,  // 121: yoregraph.v1.Change.vertex:type_name -> yoregraph.v1.Vertex
+	16,  // 122: yoregraph.v1.Change.edge:type_name -> yoregraph.v1.Edge
+	112, // 123: yoregraph.v1.Change.old_properties:type_name -> yoregraph.v1.Change.OldPropertiesEntry
+	35,  // 124: yoregraph.v1.HistoryRequest.view:type_name -> yoregraph.v1.View
+	13,  // 125: yoregraph.v1.HistoryRequest.vertex:type_name -> yoregraph.v1.VertexRef
+	15,  // 126: yoregraph.v1.HistoryRequest.edge:type_name -> yoregraph.v1.EdgeRef
+	37,  // 127: yoregraph.v1.HistoryResponse.page:type_name -> yoregraph.v1.Page
+	68,  // 128: yoregraph.v1.HistoryResponse.changes:type_name -> yoregraph.v1.Change
+	35,  // 129: yoregraph.v1.DiffRequest.view:type_name -> yoregraph.v1.View
+	113, // 130: yoregraph.v1.DiffRequest.from:type_name -> google.protobuf.Timestamp
+	13,  // 131: yoregraph.v1.DiffRequest.starts:type_name -> yoregraph.v1.VertexRef
+	5,   // 132: yoregraph.v1.DiffRequest.direction:type_name -> yoregraph.v1.Direction
+	113, // 133: yoregraph.v1.DiffRequest.since:type_name -> google.protobuf.Timestamp
+	113, // 134: yoregraph.v1.DiffRequest.until:type_name -> google.protobuf.Timestamp
+	44,  // 135: yoregraph.v1.DiffRequest.where:type_name -> yoregraph.v1.Comparison
+	37,  // 136: yoregraph.v1.DiffResponse.page:type_name -> yoregraph.v1.Page
+	68,  // 137: yoregraph.v1.DiffResponse.changes:type_name -> yoregraph.v1.Change
+	113, // 138: yoregraph.v1.WatchRequest.from:type_name -> google.protobuf.Timestamp
+	113, // 139: yoregraph.v1.WatchRequest.until:type_name -> google.protobuf.Timestamp
+	68,  // 140: yoregraph.v1.WatchResponse.changes:type_name -> yoregraph.v1.Change
+	113, // 141: yoregraph.v1.ActivityResponse.first:type_name -> google.protobuf.Timestamp
+	113, // 142: yoregraph.v1.ActivityResponse.last:type_name -> google.protobuf.Timestamp
+	14,  // 143: yoregraph.v1.ActivityResponse.hubs:type_name -> yoregraph.v1.Vertex
+	35,  // 144: yoregraph.v1.StatsRequest.view:type_name -> yoregraph.v1.View
+	113, // 145: yoregraph.v1.StatsResponse.at:type_name -> google.protobuf.Timestamp
+	78,  // 146: yoregraph.v1.StatsResponse.shards:type_name -> yoregraph.v1.ShardStats
+	17,  // 147: yoregraph.v1.BeginLoadRequest.options:type_name -> yoregraph.v1.GraphOptions
+	18,  // 148: yoregraph.v1.BeginLoadResponse.graph:type_name -> yoregraph.v1.Graph
+	114, // 149: yoregraph.v1.BeginLoadResponse.keep_alive_every:type_name -> google.protobuf.Duration
+	11,  // 150: yoregraph.v1.Column.values:type_name -> yoregraph.v1.Value
+	82,  // 151: yoregraph.v1.Column.cells:type_name -> yoregraph.v1.Cells
+	83,  // 152: yoregraph.v1.LoadBatchRequest.columns:type_name -> yoregraph.v1.Column
+	85,  // 153: yoregraph.v1.LoadBatchRequest.events:type_name -> yoregraph.v1.Event
+	82,  // 154: yoregraph.v1.LoadBatchRequest.type_cells:type_name -> yoregraph.v1.Cells
+	82,  // 155: yoregraph.v1.LoadBatchRequest.edge_keys:type_name -> yoregraph.v1.Cells
+	28,  // 156: yoregraph.v1.Event.mutation:type_name -> yoregraph.v1.Mutation
+	113, // 157: yoregraph.v1.FinishLoadResponse.at:type_name -> google.protobuf.Timestamp
+	18,  // 158: yoregraph.v1.BackupResponse.graph:type_name -> yoregraph.v1.Graph
+	113, // 159: yoregraph.v1.BackupResponse.at:type_name -> google.protobuf.Timestamp
+	93,  // 160: yoregraph.v1.BackupResponse.piece:type_name -> yoregraph.v1.Piece
+	18,  // 161: yoregraph.v1.BeginRestoreRequest.original:type_name -> yoregraph.v1.Graph
+	113, // 162: yoregraph.v1.BeginRestoreRequest.at:type_name -> google.protobuf.Timestamp
+	93,  // 163: yoregraph.v1.RestorePieceRequest.piece:type_name -> yoregraph.v1.Piece
+	100, // 164: yoregraph.v1.QueryManagerStatus.versions:type_name -> yoregraph.v1.Versions
+	9,   // 165: yoregraph.v1.ReplicaStatus.role:type_name -> yoregraph.v1.Role
+	100, // 166: yoregraph.v1.ReplicaStatus.versions:type_name -> yoregraph.v1.Versions
+	101, // 167: yoregraph.v1.ShardStatus.replicas:type_name -> yoregraph.v1.ReplicaStatus
+	99,  // 168: yoregraph.v1.StatusResponse.query_managers:type_name -> yoregraph.v1.QueryManagerStatus
+	102, // 169: yoregraph.v1.StatusResponse.shards:type_name -> yoregraph.v1.ShardStatus
+	99,  // 170: yoregraph.v1.PingResponse.self:type_name -> yoregraph.v1.QueryManagerStatus
+	11,  // 171: yoregraph.v1.Vertex.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	11,  // 172: yoregraph.v1.Edge.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	11,  // 173: yoregraph.v1.Mutation.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	11,  // 174: yoregraph.v1.Visit.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	11,  // 175: yoregraph.v1.Change.OldPropertiesEntry.value:type_name -> yoregraph.v1.Value
+	19,  // 176: yoregraph.v1.GraphService.CreateGraph:input_type -> yoregraph.v1.CreateGraphRequest
+	21,  // 177: yoregraph.v1.GraphService.DropGraph:input_type -> yoregraph.v1.DropGraphRequest
+	23,  // 178: yoregraph.v1.GraphService.ListGraphs:input_type -> yoregraph.v1.ListGraphsRequest
+	26,  // 179: yoregraph.v1.GraphService.Retain:input_type -> yoregraph.v1.RetainRequest
+	60,  // 180: yoregraph.v1.GraphService.CreateIndex:input_type -> yoregraph.v1.CreateIndexRequest
+	62,  // 181: yoregraph.v1.GraphService.DropIndex:input_type -> yoregraph.v1.DropIndexRequest
+	64,  // 182: yoregraph.v1.GraphService.ListIndexes:input_type -> yoregraph.v1.ListIndexesRequest
+	30,  // 183: yoregraph.v1.GraphService.Write:input_type -> yoregraph.v1.WriteRequest
+	33,  // 184: yoregraph.v1.GraphService.Commit:input_type -> yoregraph.v1.CommitRequest
+	38,  // 185: yoregraph.v1.GraphService.Now:input_type -> yoregraph.v1.NowRequest
+	40,  // 186: yoregraph.v1.GraphService.GetVertex:input_type -> yoregraph.v1.GetVertexRequest
+	42,  // 187: yoregraph.v1.GraphService.GetEdge:input_type -> yoregraph.v1.GetEdgeRequest
+	45,  // 188: yoregraph.v1.GraphService.Neighbors:input_type -> yoregraph.v1.NeighborsRequest
+	47,  // 189: yoregraph.v1.GraphService.Scan:input_type -> yoregraph.v1.ScanRequest
+	50,  // 190: yoregraph.v1.GraphService.BFS:input_type -> yoregraph.v1.BFSRequest
+	56,  // 191: yoregraph.v1.GraphService.Path:input_type -> yoregraph.v1.PathRequest
+	66,  // 192: yoregraph.v1.GraphService.Find:input_type -> yoregraph.v1.FindRequest
+	69,  // 193: yoregraph.v1.GraphService.History:input_type -> yoregraph.v1.HistoryRequest
+	71,  // 194: yoregraph.v1.GraphService.Diff:input_type -> yoregraph.v1.DiffRequest
+	73,  // 195: yoregraph.v1.GraphService.Watch:input_type -> yoregraph.v1.WatchRequest
+	75,  // 196: yoregraph.v1.GraphService.Activity:input_type -> yoregraph.v1.ActivityRequest
+	77,  // 197: yoregraph.v1.GraphService.Stats:input_type -> yoregraph.v1.StatsRequest
+	80,  // 198: yoregraph.v1.GraphService.BeginLoad:input_type -> yoregraph.v1.BeginLoadRequest
+	84,  // 199: yoregraph.v1.GraphService.LoadBatch:input_type -> yoregraph.v1.LoadBatchRequest
+	87,  // 200: yoregraph.v1.GraphService.FinishLoad:input_type -> yoregraph.v1.FinishLoadRequest
+	89,  // 201: yoregraph.v1.GraphService.AbortLoad:input_type -> yoregraph.v1.AbortLoadRequest
+	91,  // 202: yoregraph.v1.GraphService.Backup:input_type -> yoregraph.v1.BackupRequest
+	94,  // 203: yoregraph.v1.GraphService.BeginRestore:input_type -> yoregraph.v1.BeginRestoreRequest
+	96,  // 204: yoregraph.v1.GraphService.RestorePiece:input_type -> yoregraph.v1.RestorePieceRequest
+	98,  // 205: yoregraph.v1.GraphService.Status:input_type -> yoregraph.v1.StatusRequest
+	106, // 206: yoregraph.v1.GraphService.Ping:input_type -> yoregraph.v1.PingRequest
+	104, // 207: yoregraph.v1.GraphService.Version:input_type -> yoregraph.v1.VersionRequest
+	20,  // 208: yoregraph.v1.GraphService.CreateGraph:output_type -> yoregraph.v1.CreateGraphResponse
+	22,  // 209: yoregraph.v1.GraphService.DropGraph:output_type -> yoregraph.v1.DropGraphResponse
+	24,  // 210: yoregraph.v1.GraphService.ListGraphs:output_type -> yoregraph.v1.ListGraphsResponse
+	27,  // 211: yoregraph.v1.GraphService.Retain:output_type -> yoregraph.v1.RetainResponse
+	61,  // 212: yoregraph.v1.GraphService.CreateIndex:output_type -> yoregraph.v1.CreateIndexResponse
+	63,  // 213: yoregraph.v1.GraphService.DropIndex:output_type -> yoregraph.v1.DropIndexResponse
+	65,  // 214: yoregraph.v1.GraphService.ListIndexes:output_type -> yoregraph.v1.ListIndexesResponse
+	31,  // 215: yoregraph.v1.GraphService.Write:output_type -> yoregraph.v1.WriteResponse
+	34,  // 216: yoregraph.v1.GraphService.Commit:output_type -> yoregraph.v1.CommitResponse
+	39,  // 217: yoregraph.v1.GraphService.Now:output_type -> yoregraph.v1.NowResponse
+	41,  // 218: yoregraph.v1.GraphService.GetVertex:output_type -> yoregraph.v1.GetVertexResponse
+	43,  // 219: yoregraph.v1.GraphService.GetEdge:output_type -> yoregraph.v1.GetEdgeResponse
+	46,  // 220: yoregraph.v1.GraphService.Neighbors:output_type -> yoregraph.v1.NeighborsResponse
+	48,  // 221: yoregraph.v1.GraphService.Scan:output_type -> yoregraph.v1.ScanResponse
+	52,  // 222: yoregraph.v1.GraphService.BFS:output_type -> yoregraph.v1.BFSResponse
+	58,  // 223: yoregraph.v1.GraphService.Path:output_type -> yoregraph.v1.PathResponse
+	67,  // 224: yoregraph.v1.GraphService.Find:output_type -> yoregraph.v1.FindResponse
+	70,  // 225: yoregraph.v1.GraphService.History:output_type -> yoregraph.v1.HistoryResponse
+	72,  // 226: yoregraph.v1.GraphService.Diff:output_type -> yoregraph.v1.DiffResponse
+	74,  // 227: yoregraph.v1.GraphService.Watch:output_type -> yoregraph.v1.WatchResponse
+	76,  // 228: yoregraph.v1.GraphService.Activity:output_type -> yoregraph.v1.ActivityResponse
+	79,  // 229: yoregraph.v1.GraphService.Stats:output_type -> yoregraph.v1.StatsResponse
+	81,  // 230: yoregraph.v1.GraphService.BeginLoad:output_type -> yoregraph.v1.BeginLoadResponse
+	86,  // 231: yoregraph.v1.GraphService.LoadBatch:output_type -> yoregraph.v1.LoadBatchResponse
+	88,  // 232: yoregraph.v1.GraphService.FinishLoad:output_type -> yoregraph.v1.FinishLoadResponse
+	90,  // 233: yoregraph.v1.GraphService.AbortLoad:output_type -> yoregraph.v1.AbortLoadResponse
+	92,  // 234: yoregraph.v1.GraphService.Backup:output_type -> yoregraph.v1.BackupResponse
+	95,  // 235: yoregraph.v1.GraphService.BeginRestore:output_type -> yoregraph.v1.BeginRestoreResponse
+	97,  // 236: yoregraph.v1.GraphService.RestorePiece:output_type -> yoregraph.v1.RestorePieceResponse
+	103, // 237: yoregraph.v1.GraphService.Status:output_type -> yoregraph.v1.StatusResponse
+	107, // 238: yoregraph.v1.GraphService.Ping:output_type -> yoregraph.v1.PingResponse
+	105, // 239: yoregraph.v1.GraphService.Version:output_type -> yoregraph.v1.VersionResponse
+	208, // [208:240] is the sub-list for method output_type
+	176, // [176:208] is the sub-list for method input_type
+	176, // [176:176] is the sub-list for extension type_name
+	176, // [176:176] is the sub-list for extension extendee
+	0,   // [0:176] is the sub-list for field type_name
 }
 
 func init() { file_yoregraph_proto_init() }
@@ -8489,25 +8613,25 @@ func file_yoregraph_proto_init() {
 		(*Mutation_Vertex)(nil),
 		(*Mutation_Edge)(nil),
 	}
-	file_yoregraph_proto_msgTypes[39].OneofWrappers = []any{}
-	file_yoregraph_proto_msgTypes[45].OneofWrappers = []any{}
-	file_yoregraph_proto_msgTypes[57].OneofWrappers = []any{
+	file_yoregraph_proto_msgTypes[40].OneofWrappers = []any{}
+	file_yoregraph_proto_msgTypes[46].OneofWrappers = []any{}
+	file_yoregraph_proto_msgTypes[58].OneofWrappers = []any{
 		(*Change_Vertex)(nil),
 		(*Change_Edge)(nil),
 	}
-	file_yoregraph_proto_msgTypes[58].OneofWrappers = []any{
+	file_yoregraph_proto_msgTypes[59].OneofWrappers = []any{
 		(*HistoryRequest_Vertex)(nil),
 		(*HistoryRequest_Edge)(nil),
 	}
-	file_yoregraph_proto_msgTypes[60].OneofWrappers = []any{}
-	file_yoregraph_proto_msgTypes[74].OneofWrappers = []any{}
+	file_yoregraph_proto_msgTypes[61].OneofWrappers = []any{}
+	file_yoregraph_proto_msgTypes[75].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_yoregraph_proto_rawDesc), len(file_yoregraph_proto_rawDesc)),
 			NumEnums:      10,
-			NumMessages:   102,
+			NumMessages:   103,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -2184,6 +2184,111 @@ func (x *EdgesResponse) GetCount() uint64 {
 	return 0
 }
 
+type ScanEdgesRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Read          *Read                  `protobuf:"bytes,1,opt,name=read,proto3" json:"read,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ScanEdgesRequest) Reset() {
+	*x = ScanEdgesRequest{}
+	mi := &file_shardrpc_shard_proto_msgTypes[34]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ScanEdgesRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ScanEdgesRequest) ProtoMessage() {}
+
+func (x *ScanEdgesRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[34]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ScanEdgesRequest.ProtoReflect.Descriptor instead.
+func (*ScanEdgesRequest) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{34}
+}
+
+func (x *ScanEdgesRequest) GetRead() *Read {
+	if x != nil {
+		return x.Read
+	}
+	return nil
+}
+
+type ScanEdgesResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	From  []uint32               `protobuf:"fixed32,1,rep,packed,name=from,proto3" json:"from,omitempty"`
+	To    []uint32               `protobuf:"fixed32,2,rep,packed,name=to,proto3" json:"to,omitempty"`
+	// All but the keys of the edges' ends, which the query manager looks up.
+	Columns       *rpc.EdgeColumns `protobuf:"bytes,3,opt,name=columns,proto3" json:"columns,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ScanEdgesResponse) Reset() {
+	*x = ScanEdgesResponse{}
+	mi := &file_shardrpc_shard_proto_msgTypes[35]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ScanEdgesResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ScanEdgesResponse) ProtoMessage() {}
+
+func (x *ScanEdgesResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[35]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ScanEdgesResponse.ProtoReflect.Descriptor instead.
+func (*ScanEdgesResponse) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{35}
+}
+
+func (x *ScanEdgesResponse) GetFrom() []uint32 {
+	if x != nil {
+		return x.From
+	}
+	return nil
+}
+
+func (x *ScanEdgesResponse) GetTo() []uint32 {
+	if x != nil {
+		return x.To
+	}
+	return nil
+}
+
+func (x *ScanEdgesResponse) GetColumns() *rpc.EdgeColumns {
+	if x != nil {
+		return x.Columns
+	}
+	return nil
+}
+
 type ExpandRequest struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Read     *Read                  `protobuf:"bytes,1,opt,name=read,proto3" json:"read,omitempty"`
@@ -2203,7 +2308,7 @@ type ExpandRequest struct {
 
 func (x *ExpandRequest) Reset() {
 	*x = ExpandRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[34]
+	mi := &file_shardrpc_shard_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2215,7 +2320,7 @@ func (x *ExpandRequest) String() string {
 func (*ExpandRequest) ProtoMessage() {}
 
 func (x *ExpandRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[34]
+	mi := &file_shardrpc_shard_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2228,7 +2333,7 @@ func (x *ExpandRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExpandRequest.ProtoReflect.Descriptor instead.
 func (*ExpandRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{34}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *ExpandRequest) GetRead() *Read {
@@ -2285,7 +2390,7 @@ type ExpandResponse struct {
 
 func (x *ExpandResponse) Reset() {
 	*x = ExpandResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[35]
+	mi := &file_shardrpc_shard_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2297,7 +2402,7 @@ func (x *ExpandResponse) String() string {
 func (*ExpandResponse) ProtoMessage() {}
 
 func (x *ExpandResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[35]
+	mi := &file_shardrpc_shard_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2310,7 +2415,7 @@ func (x *ExpandResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExpandResponse.ProtoReflect.Descriptor instead.
 func (*ExpandResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{35}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *ExpandResponse) GetFound() *Handles {
@@ -2350,7 +2455,7 @@ type HopsRequest struct {
 
 func (x *HopsRequest) Reset() {
 	*x = HopsRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[36]
+	mi := &file_shardrpc_shard_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2362,7 +2467,7 @@ func (x *HopsRequest) String() string {
 func (*HopsRequest) ProtoMessage() {}
 
 func (x *HopsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[36]
+	mi := &file_shardrpc_shard_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2375,7 +2480,7 @@ func (x *HopsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HopsRequest.ProtoReflect.Descriptor instead.
 func (*HopsRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{36}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *HopsRequest) GetRead() *Read {
@@ -2424,7 +2529,7 @@ type HopsResponse struct {
 
 func (x *HopsResponse) Reset() {
 	*x = HopsResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[37]
+	mi := &file_shardrpc_shard_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2436,7 +2541,7 @@ func (x *HopsResponse) String() string {
 func (*HopsResponse) ProtoMessage() {}
 
 func (x *HopsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[37]
+	mi := &file_shardrpc_shard_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2449,7 +2554,7 @@ func (x *HopsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HopsResponse.ProtoReflect.Descriptor instead.
 func (*HopsResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{37}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *HopsResponse) GetVertices() []uint32 {
@@ -2481,7 +2586,7 @@ type HopRequest struct {
 
 func (x *HopRequest) Reset() {
 	*x = HopRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[38]
+	mi := &file_shardrpc_shard_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2493,7 +2598,7 @@ func (x *HopRequest) String() string {
 func (*HopRequest) ProtoMessage() {}
 
 func (x *HopRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[38]
+	mi := &file_shardrpc_shard_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2506,7 +2611,7 @@ func (x *HopRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HopRequest.ProtoReflect.Descriptor instead.
 func (*HopRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{38}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *HopRequest) GetRead() *Read {
@@ -2554,7 +2659,7 @@ type HopResponse struct {
 
 func (x *HopResponse) Reset() {
 	*x = HopResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[39]
+	mi := &file_shardrpc_shard_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2566,7 +2671,7 @@ func (x *HopResponse) String() string {
 func (*HopResponse) ProtoMessage() {}
 
 func (x *HopResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[39]
+	mi := &file_shardrpc_shard_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2579,7 +2684,7 @@ func (x *HopResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HopResponse.ProtoReflect.Descriptor instead.
 func (*HopResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{39}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *HopResponse) GetEdge() *Edge {
@@ -2600,7 +2705,7 @@ type Depths struct {
 
 func (x *Depths) Reset() {
 	*x = Depths{}
-	mi := &file_shardrpc_shard_proto_msgTypes[40]
+	mi := &file_shardrpc_shard_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2612,7 +2717,7 @@ func (x *Depths) String() string {
 func (*Depths) ProtoMessage() {}
 
 func (x *Depths) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[40]
+	mi := &file_shardrpc_shard_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2625,7 +2730,7 @@ func (x *Depths) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Depths.ProtoReflect.Descriptor instead.
 func (*Depths) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{40}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *Depths) GetVertices() []uint32 {
@@ -2663,7 +2768,7 @@ type TraverseRequest struct {
 
 func (x *TraverseRequest) Reset() {
 	*x = TraverseRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[41]
+	mi := &file_shardrpc_shard_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2675,7 +2780,7 @@ func (x *TraverseRequest) String() string {
 func (*TraverseRequest) ProtoMessage() {}
 
 func (x *TraverseRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[41]
+	mi := &file_shardrpc_shard_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2688,7 +2793,7 @@ func (x *TraverseRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TraverseRequest.ProtoReflect.Descriptor instead.
 func (*TraverseRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{41}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *TraverseRequest) GetRead() *Read {
@@ -2751,7 +2856,7 @@ type Peer struct {
 
 func (x *Peer) Reset() {
 	*x = Peer{}
-	mi := &file_shardrpc_shard_proto_msgTypes[42]
+	mi := &file_shardrpc_shard_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2763,7 +2868,7 @@ func (x *Peer) String() string {
 func (*Peer) ProtoMessage() {}
 
 func (x *Peer) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[42]
+	mi := &file_shardrpc_shard_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2776,7 +2881,7 @@ func (x *Peer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Peer.ProtoReflect.Descriptor instead.
 func (*Peer) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{42}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *Peer) GetShard() uint32 {
@@ -2817,7 +2922,7 @@ type TraverseResponse struct {
 
 func (x *TraverseResponse) Reset() {
 	*x = TraverseResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[43]
+	mi := &file_shardrpc_shard_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2829,7 +2934,7 @@ func (x *TraverseResponse) String() string {
 func (*TraverseResponse) ProtoMessage() {}
 
 func (x *TraverseResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[43]
+	mi := &file_shardrpc_shard_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2842,7 +2947,7 @@ func (x *TraverseResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TraverseResponse.ProtoReflect.Descriptor instead.
 func (*TraverseResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{43}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *TraverseResponse) GetReplica() uint32 {
@@ -2913,7 +3018,7 @@ type HandRequest struct {
 
 func (x *HandRequest) Reset() {
 	*x = HandRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[44]
+	mi := &file_shardrpc_shard_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2925,7 +3030,7 @@ func (x *HandRequest) String() string {
 func (*HandRequest) ProtoMessage() {}
 
 func (x *HandRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[44]
+	mi := &file_shardrpc_shard_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2938,7 +3043,7 @@ func (x *HandRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HandRequest.ProtoReflect.Descriptor instead.
 func (*HandRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{44}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *HandRequest) GetTraversal() []byte {
@@ -2970,7 +3075,7 @@ type HandResponse struct {
 
 func (x *HandResponse) Reset() {
 	*x = HandResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[45]
+	mi := &file_shardrpc_shard_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2982,7 +3087,7 @@ func (x *HandResponse) String() string {
 func (*HandResponse) ProtoMessage() {}
 
 func (x *HandResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[45]
+	mi := &file_shardrpc_shard_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2995,7 +3100,7 @@ func (x *HandResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HandResponse.ProtoReflect.Descriptor instead.
 func (*HandResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{45}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{47}
 }
 
 // State is the state of an element that exists. An element that does not exist has no State.
@@ -3008,7 +3113,7 @@ type State struct {
 
 func (x *State) Reset() {
 	*x = State{}
-	mi := &file_shardrpc_shard_proto_msgTypes[46]
+	mi := &file_shardrpc_shard_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3020,7 +3125,7 @@ func (x *State) String() string {
 func (*State) ProtoMessage() {}
 
 func (x *State) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[46]
+	mi := &file_shardrpc_shard_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3033,7 +3138,7 @@ func (x *State) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use State.ProtoReflect.Descriptor instead.
 func (*State) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{46}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *State) GetProperties() []*Property {
@@ -3065,7 +3170,7 @@ type Change struct {
 
 func (x *Change) Reset() {
 	*x = Change{}
-	mi := &file_shardrpc_shard_proto_msgTypes[47]
+	mi := &file_shardrpc_shard_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3077,7 +3182,7 @@ func (x *Change) String() string {
 func (*Change) ProtoMessage() {}
 
 func (x *Change) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[47]
+	mi := &file_shardrpc_shard_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3090,7 +3195,7 @@ func (x *Change) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Change.ProtoReflect.Descriptor instead.
 func (*Change) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{47}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *Change) GetTime() int64 {
@@ -3162,7 +3267,7 @@ type ChangesRequest struct {
 
 func (x *ChangesRequest) Reset() {
 	*x = ChangesRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[48]
+	mi := &file_shardrpc_shard_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3174,7 +3279,7 @@ func (x *ChangesRequest) String() string {
 func (*ChangesRequest) ProtoMessage() {}
 
 func (x *ChangesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[48]
+	mi := &file_shardrpc_shard_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3187,7 +3292,7 @@ func (x *ChangesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ChangesRequest.ProtoReflect.Descriptor instead.
 func (*ChangesRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{48}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *ChangesRequest) GetRead() *Read {
@@ -3220,7 +3325,7 @@ type ChangesResponse struct {
 
 func (x *ChangesResponse) Reset() {
 	*x = ChangesResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[49]
+	mi := &file_shardrpc_shard_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3232,7 +3337,7 @@ func (x *ChangesResponse) String() string {
 func (*ChangesResponse) ProtoMessage() {}
 
 func (x *ChangesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[49]
+	mi := &file_shardrpc_shard_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3245,7 +3350,7 @@ func (x *ChangesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ChangesResponse.ProtoReflect.Descriptor instead.
 func (*ChangesResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{49}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *ChangesResponse) GetChanges() []*Change {
@@ -3274,7 +3379,7 @@ type FeedRequest struct {
 
 func (x *FeedRequest) Reset() {
 	*x = FeedRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[50]
+	mi := &file_shardrpc_shard_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3286,7 +3391,7 @@ func (x *FeedRequest) String() string {
 func (*FeedRequest) ProtoMessage() {}
 
 func (x *FeedRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[50]
+	mi := &file_shardrpc_shard_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3299,7 +3404,7 @@ func (x *FeedRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FeedRequest.ProtoReflect.Descriptor instead.
 func (*FeedRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{50}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *FeedRequest) GetRead() *Read {
@@ -3348,7 +3453,7 @@ type FeedResponse struct {
 
 func (x *FeedResponse) Reset() {
 	*x = FeedResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[51]
+	mi := &file_shardrpc_shard_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3360,7 +3465,7 @@ func (x *FeedResponse) String() string {
 func (*FeedResponse) ProtoMessage() {}
 
 func (x *FeedResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[51]
+	mi := &file_shardrpc_shard_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3373,7 +3478,7 @@ func (x *FeedResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FeedResponse.ProtoReflect.Descriptor instead.
 func (*FeedResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{51}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *FeedResponse) GetChanges() []*Change {
@@ -3403,7 +3508,7 @@ type ActivityRequest struct {
 
 func (x *ActivityRequest) Reset() {
 	*x = ActivityRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[52]
+	mi := &file_shardrpc_shard_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3415,7 +3520,7 @@ func (x *ActivityRequest) String() string {
 func (*ActivityRequest) ProtoMessage() {}
 
 func (x *ActivityRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[52]
+	mi := &file_shardrpc_shard_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3428,7 +3533,7 @@ func (x *ActivityRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActivityRequest.ProtoReflect.Descriptor instead.
 func (*ActivityRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{52}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *ActivityRequest) GetGraph() *GraphRef {
@@ -3472,7 +3577,7 @@ type ActivityResponse struct {
 
 func (x *ActivityResponse) Reset() {
 	*x = ActivityResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[53]
+	mi := &file_shardrpc_shard_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3484,7 +3589,7 @@ func (x *ActivityResponse) String() string {
 func (*ActivityResponse) ProtoMessage() {}
 
 func (x *ActivityResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[53]
+	mi := &file_shardrpc_shard_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3497,7 +3602,7 @@ func (x *ActivityResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActivityResponse.ProtoReflect.Descriptor instead.
 func (*ActivityResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{53}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *ActivityResponse) GetCounts() []uint64 {
@@ -3532,7 +3637,7 @@ type CaptureRequest struct {
 
 func (x *CaptureRequest) Reset() {
 	*x = CaptureRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[54]
+	mi := &file_shardrpc_shard_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3544,7 +3649,7 @@ func (x *CaptureRequest) String() string {
 func (*CaptureRequest) ProtoMessage() {}
 
 func (x *CaptureRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[54]
+	mi := &file_shardrpc_shard_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3557,7 +3662,7 @@ func (x *CaptureRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CaptureRequest.ProtoReflect.Descriptor instead.
 func (*CaptureRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{54}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *CaptureRequest) GetStep() CaptureStep {
@@ -3586,7 +3691,7 @@ type CaptureResponse struct {
 
 func (x *CaptureResponse) Reset() {
 	*x = CaptureResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[55]
+	mi := &file_shardrpc_shard_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3598,7 +3703,7 @@ func (x *CaptureResponse) String() string {
 func (*CaptureResponse) ProtoMessage() {}
 
 func (x *CaptureResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[55]
+	mi := &file_shardrpc_shard_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3611,7 +3716,7 @@ func (x *CaptureResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CaptureResponse.ProtoReflect.Descriptor instead.
 func (*CaptureResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{55}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *CaptureResponse) GetData() []byte {
@@ -3637,7 +3742,7 @@ type DumpRequest struct {
 
 func (x *DumpRequest) Reset() {
 	*x = DumpRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[56]
+	mi := &file_shardrpc_shard_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3649,7 +3754,7 @@ func (x *DumpRequest) String() string {
 func (*DumpRequest) ProtoMessage() {}
 
 func (x *DumpRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[56]
+	mi := &file_shardrpc_shard_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3662,7 +3767,7 @@ func (x *DumpRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DumpRequest.ProtoReflect.Descriptor instead.
 func (*DumpRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{56}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *DumpRequest) GetRead() *Read {
@@ -3682,7 +3787,7 @@ type DumpResponse struct {
 
 func (x *DumpResponse) Reset() {
 	*x = DumpResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[57]
+	mi := &file_shardrpc_shard_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3694,7 +3799,7 @@ func (x *DumpResponse) String() string {
 func (*DumpResponse) ProtoMessage() {}
 
 func (x *DumpResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[57]
+	mi := &file_shardrpc_shard_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3707,7 +3812,7 @@ func (x *DumpResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DumpResponse.ProtoReflect.Descriptor instead.
 func (*DumpResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{57}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{59}
 }
 
 func (x *DumpResponse) GetData() []byte {
@@ -3726,7 +3831,7 @@ type CountRequest struct {
 
 func (x *CountRequest) Reset() {
 	*x = CountRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[58]
+	mi := &file_shardrpc_shard_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3738,7 +3843,7 @@ func (x *CountRequest) String() string {
 func (*CountRequest) ProtoMessage() {}
 
 func (x *CountRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[58]
+	mi := &file_shardrpc_shard_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3751,7 +3856,7 @@ func (x *CountRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CountRequest.ProtoReflect.Descriptor instead.
 func (*CountRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{58}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *CountRequest) GetRead() *Read {
@@ -3773,7 +3878,7 @@ type CountResponse struct {
 
 func (x *CountResponse) Reset() {
 	*x = CountResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[59]
+	mi := &file_shardrpc_shard_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3785,7 +3890,7 @@ func (x *CountResponse) String() string {
 func (*CountResponse) ProtoMessage() {}
 
 func (x *CountResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[59]
+	mi := &file_shardrpc_shard_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3798,7 +3903,7 @@ func (x *CountResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CountResponse.ProtoReflect.Descriptor instead.
 func (*CountResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{59}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{61}
 }
 
 func (x *CountResponse) GetVertices() uint64 {
@@ -3837,7 +3942,7 @@ type JoinRequest struct {
 
 func (x *JoinRequest) Reset() {
 	*x = JoinRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[60]
+	mi := &file_shardrpc_shard_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3849,7 +3954,7 @@ func (x *JoinRequest) String() string {
 func (*JoinRequest) ProtoMessage() {}
 
 func (x *JoinRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[60]
+	mi := &file_shardrpc_shard_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3862,7 +3967,7 @@ func (x *JoinRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JoinRequest.ProtoReflect.Descriptor instead.
 func (*JoinRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{60}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *JoinRequest) GetReplica() uint32 {
@@ -3894,7 +3999,7 @@ type JoinResponse struct {
 
 func (x *JoinResponse) Reset() {
 	*x = JoinResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[61]
+	mi := &file_shardrpc_shard_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3906,7 +4011,7 @@ func (x *JoinResponse) String() string {
 func (*JoinResponse) ProtoMessage() {}
 
 func (x *JoinResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[61]
+	mi := &file_shardrpc_shard_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3919,7 +4024,7 @@ func (x *JoinResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JoinResponse.ProtoReflect.Descriptor instead.
 func (*JoinResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{61}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{63}
 }
 
 // StatusRequest also carries the peer check, by which a replica finds out that its folder is an old
@@ -3938,7 +4043,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[62]
+	mi := &file_shardrpc_shard_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3950,7 +4055,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[62]
+	mi := &file_shardrpc_shard_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3963,7 +4068,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{62}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{64}
 }
 
 func (x *StatusRequest) GetMeasureHeap() bool {
@@ -3998,7 +4103,7 @@ type Position struct {
 
 func (x *Position) Reset() {
 	*x = Position{}
-	mi := &file_shardrpc_shard_proto_msgTypes[63]
+	mi := &file_shardrpc_shard_proto_msgTypes[65]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4010,7 +4115,7 @@ func (x *Position) String() string {
 func (*Position) ProtoMessage() {}
 
 func (x *Position) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[63]
+	mi := &file_shardrpc_shard_proto_msgTypes[65]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4023,7 +4128,7 @@ func (x *Position) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Position.ProtoReflect.Descriptor instead.
 func (*Position) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{63}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{65}
 }
 
 func (x *Position) GetTerm() uint64 {
@@ -4055,7 +4160,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[64]
+	mi := &file_shardrpc_shard_proto_msgTypes[66]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4067,7 +4172,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[64]
+	mi := &file_shardrpc_shard_proto_msgTypes[66]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4080,7 +4185,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{64}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{66}
 }
 
 func (x *StatusResponse) GetReplica() *rpc.ReplicaStatus {
@@ -4264,7 +4369,13 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\rEdgesResponse\x12.\n" +
 	"\x05edges\x18\x01 \x03(\v2\x18.yoregraph.shard.v1.EdgeR\x05edges\x12\x18\n" +
 	"\amissing\x18\x02 \x03(\aR\amissing\x12\x14\n" +
-	"\x05count\x18\x03 \x01(\x04R\x05count\"\x87\x02\n" +
+	"\x05count\x18\x03 \x01(\x04R\x05count\"@\n" +
+	"\x10ScanEdgesRequest\x12,\n" +
+	"\x04read\x18\x01 \x01(\v2\x18.yoregraph.shard.v1.ReadR\x04read\"l\n" +
+	"\x11ScanEdgesResponse\x12\x12\n" +
+	"\x04from\x18\x01 \x03(\aR\x04from\x12\x0e\n" +
+	"\x02to\x18\x02 \x03(\aR\x02to\x123\n" +
+	"\acolumns\x18\x03 \x01(\v2\x19.yoregraph.v1.EdgeColumnsR\acolumns\"\x87\x02\n" +
 	"\rExpandRequest\x12,\n" +
 	"\x04read\x18\x01 \x01(\v2\x18.yoregraph.shard.v1.ReadR\x04read\x127\n" +
 	"\bfrontier\x18\x02 \x01(\v2\x1b.yoregraph.shard.v1.HandlesR\bfrontier\x12\x16\n" +
@@ -4406,7 +4517,7 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\x11CAPTURE_STEP_READ\x10\x00\x12\x15\n" +
 	"\x11CAPTURE_STEP_HOLD\x10\x01\x12\x18\n" +
 	"\x14CAPTURE_STEP_RELEASE\x10\x02\x12\x15\n" +
-	"\x11CAPTURE_STEP_DUMP\x10\x032\xeb\x0f\n" +
+	"\x11CAPTURE_STEP_DUMP\x10\x032\xc7\x10\n" +
 	"\fShardService\x12O\n" +
 	"\x06Submit\x12!.yoregraph.shard.v1.SubmitRequest\x1a\".yoregraph.shard.v1.SubmitResponse\x12L\n" +
 	"\x05Stamp\x12 .yoregraph.shard.v1.StampRequest\x1a!.yoregraph.shard.v1.StampResponse\x12F\n" +
@@ -4418,7 +4529,8 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\x05Names\x12 .yoregraph.shard.v1.NamesRequest\x1a!.yoregraph.shard.v1.NamesResponse\x12F\n" +
 	"\x03Get\x12\x1e.yoregraph.shard.v1.GetRequest\x1a\x1f.yoregraph.shard.v1.GetResponse\x12W\n" +
 	"\bVertices\x12#.yoregraph.shard.v1.VerticesRequest\x1a$.yoregraph.shard.v1.VerticesResponse0\x01\x12N\n" +
-	"\x05Edges\x12 .yoregraph.shard.v1.EdgesRequest\x1a!.yoregraph.shard.v1.EdgesResponse0\x01\x12O\n" +
+	"\x05Edges\x12 .yoregraph.shard.v1.EdgesRequest\x1a!.yoregraph.shard.v1.EdgesResponse0\x01\x12Z\n" +
+	"\tScanEdges\x12$.yoregraph.shard.v1.ScanEdgesRequest\x1a%.yoregraph.shard.v1.ScanEdgesResponse0\x01\x12O\n" +
 	"\x06Expand\x12!.yoregraph.shard.v1.ExpandRequest\x1a\".yoregraph.shard.v1.ExpandResponse\x12K\n" +
 	"\x04Hops\x12\x1f.yoregraph.shard.v1.HopsRequest\x1a .yoregraph.shard.v1.HopsResponse0\x01\x12F\n" +
 	"\x03Hop\x12\x1e.yoregraph.shard.v1.HopRequest\x1a\x1f.yoregraph.shard.v1.HopResponse\x12Y\n" +
@@ -4449,7 +4561,7 @@ func file_shardrpc_shard_proto_rawDescGZIP() []byte {
 }
 
 var file_shardrpc_shard_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_shardrpc_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 65)
+var file_shardrpc_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 67)
 var file_shardrpc_shard_proto_goTypes = []any{
 	(Access)(0),               // 0: yoregraph.shard.v1.Access
 	(CaptureStep)(0),          // 1: yoregraph.shard.v1.CaptureStep
@@ -4487,163 +4599,170 @@ var file_shardrpc_shard_proto_goTypes = []any{
 	(*EdgesRequest)(nil),      // 33: yoregraph.shard.v1.EdgesRequest
 	(*Edge)(nil),              // 34: yoregraph.shard.v1.Edge
 	(*EdgesResponse)(nil),     // 35: yoregraph.shard.v1.EdgesResponse
-	(*ExpandRequest)(nil),     // 36: yoregraph.shard.v1.ExpandRequest
-	(*ExpandResponse)(nil),    // 37: yoregraph.shard.v1.ExpandResponse
-	(*HopsRequest)(nil),       // 38: yoregraph.shard.v1.HopsRequest
-	(*HopsResponse)(nil),      // 39: yoregraph.shard.v1.HopsResponse
-	(*HopRequest)(nil),        // 40: yoregraph.shard.v1.HopRequest
-	(*HopResponse)(nil),       // 41: yoregraph.shard.v1.HopResponse
-	(*Depths)(nil),            // 42: yoregraph.shard.v1.Depths
-	(*TraverseRequest)(nil),   // 43: yoregraph.shard.v1.TraverseRequest
-	(*Peer)(nil),              // 44: yoregraph.shard.v1.Peer
-	(*TraverseResponse)(nil),  // 45: yoregraph.shard.v1.TraverseResponse
-	(*HandRequest)(nil),       // 46: yoregraph.shard.v1.HandRequest
-	(*HandResponse)(nil),      // 47: yoregraph.shard.v1.HandResponse
-	(*State)(nil),             // 48: yoregraph.shard.v1.State
-	(*Change)(nil),            // 49: yoregraph.shard.v1.Change
-	(*ChangesRequest)(nil),    // 50: yoregraph.shard.v1.ChangesRequest
-	(*ChangesResponse)(nil),   // 51: yoregraph.shard.v1.ChangesResponse
-	(*FeedRequest)(nil),       // 52: yoregraph.shard.v1.FeedRequest
-	(*FeedResponse)(nil),      // 53: yoregraph.shard.v1.FeedResponse
-	(*ActivityRequest)(nil),   // 54: yoregraph.shard.v1.ActivityRequest
-	(*ActivityResponse)(nil),  // 55: yoregraph.shard.v1.ActivityResponse
-	(*CaptureRequest)(nil),    // 56: yoregraph.shard.v1.CaptureRequest
-	(*CaptureResponse)(nil),   // 57: yoregraph.shard.v1.CaptureResponse
-	(*DumpRequest)(nil),       // 58: yoregraph.shard.v1.DumpRequest
-	(*DumpResponse)(nil),      // 59: yoregraph.shard.v1.DumpResponse
-	(*CountRequest)(nil),      // 60: yoregraph.shard.v1.CountRequest
-	(*CountResponse)(nil),     // 61: yoregraph.shard.v1.CountResponse
-	(*JoinRequest)(nil),       // 62: yoregraph.shard.v1.JoinRequest
-	(*JoinResponse)(nil),      // 63: yoregraph.shard.v1.JoinResponse
-	(*StatusRequest)(nil),     // 64: yoregraph.shard.v1.StatusRequest
-	(*Position)(nil),          // 65: yoregraph.shard.v1.Position
-	(*StatusResponse)(nil),    // 66: yoregraph.shard.v1.StatusResponse
-	(*GraphRef)(nil),          // 67: yoregraph.shard.v1.GraphRef
-	(*Index)(nil),             // 68: yoregraph.shard.v1.Index
-	(*CatalogEntry)(nil),      // 69: yoregraph.shard.v1.CatalogEntry
-	(*Command)(nil),           // 70: yoregraph.shard.v1.Command
-	(*Result)(nil),            // 71: yoregraph.shard.v1.Result
-	(*Bindings)(nil),          // 72: yoregraph.shard.v1.Bindings
-	(*Property)(nil),          // 73: yoregraph.shard.v1.Property
-	(*rpc.ShardCost)(nil),     // 74: yoregraph.v1.ShardCost
-	(*rpc.ReplicaStatus)(nil), // 75: yoregraph.v1.ReplicaStatus
+	(*ScanEdgesRequest)(nil),  // 36: yoregraph.shard.v1.ScanEdgesRequest
+	(*ScanEdgesResponse)(nil), // 37: yoregraph.shard.v1.ScanEdgesResponse
+	(*ExpandRequest)(nil),     // 38: yoregraph.shard.v1.ExpandRequest
+	(*ExpandResponse)(nil),    // 39: yoregraph.shard.v1.ExpandResponse
+	(*HopsRequest)(nil),       // 40: yoregraph.shard.v1.HopsRequest
+	(*HopsResponse)(nil),      // 41: yoregraph.shard.v1.HopsResponse
+	(*HopRequest)(nil),        // 42: yoregraph.shard.v1.HopRequest
+	(*HopResponse)(nil),       // 43: yoregraph.shard.v1.HopResponse
+	(*Depths)(nil),            // 44: yoregraph.shard.v1.Depths
+	(*TraverseRequest)(nil),   // 45: yoregraph.shard.v1.TraverseRequest
+	(*Peer)(nil),              // 46: yoregraph.shard.v1.Peer
+	(*TraverseResponse)(nil),  // 47: yoregraph.shard.v1.TraverseResponse
+	(*HandRequest)(nil),       // 48: yoregraph.shard.v1.HandRequest
+	(*HandResponse)(nil),      // 49: yoregraph.shard.v1.HandResponse
+	(*State)(nil),             // 50: yoregraph.shard.v1.State
+	(*Change)(nil),            // 51: yoregraph.shard.v1.Change
+	(*ChangesRequest)(nil),    // 52: yoregraph.shard.v1.ChangesRequest
+	(*ChangesResponse)(nil),   // 53: yoregraph.shard.v1.ChangesResponse
+	(*FeedRequest)(nil),       // 54: yoregraph.shard.v1.FeedRequest
+	(*FeedResponse)(nil),      // 55: yoregraph.shard.v1.FeedResponse
+	(*ActivityRequest)(nil),   // 56: yoregraph.shard.v1.ActivityRequest
+	(*ActivityResponse)(nil),  // 57: yoregraph.shard.v1.ActivityResponse
+	(*CaptureRequest)(nil),    // 58: yoregraph.shard.v1.CaptureRequest
+	(*CaptureResponse)(nil),   // 59: yoregraph.shard.v1.CaptureResponse
+	(*DumpRequest)(nil),       // 60: yoregraph.shard.v1.DumpRequest
+	(*DumpResponse)(nil),      // 61: yoregraph.shard.v1.DumpResponse
+	(*CountRequest)(nil),      // 62: yoregraph.shard.v1.CountRequest
+	(*CountResponse)(nil),     // 63: yoregraph.shard.v1.CountResponse
+	(*JoinRequest)(nil),       // 64: yoregraph.shard.v1.JoinRequest
+	(*JoinResponse)(nil),      // 65: yoregraph.shard.v1.JoinResponse
+	(*StatusRequest)(nil),     // 66: yoregraph.shard.v1.StatusRequest
+	(*Position)(nil),          // 67: yoregraph.shard.v1.Position
+	(*StatusResponse)(nil),    // 68: yoregraph.shard.v1.StatusResponse
+	(*GraphRef)(nil),          // 69: yoregraph.shard.v1.GraphRef
+	(*Index)(nil),             // 70: yoregraph.shard.v1.Index
+	(*CatalogEntry)(nil),      // 71: yoregraph.shard.v1.CatalogEntry
+	(*Command)(nil),           // 72: yoregraph.shard.v1.Command
+	(*Result)(nil),            // 73: yoregraph.shard.v1.Result
+	(*Bindings)(nil),          // 74: yoregraph.shard.v1.Bindings
+	(*Property)(nil),          // 75: yoregraph.shard.v1.Property
+	(*rpc.EdgeColumns)(nil),   // 76: yoregraph.v1.EdgeColumns
+	(*rpc.ShardCost)(nil),     // 77: yoregraph.v1.ShardCost
+	(*rpc.ReplicaStatus)(nil), // 78: yoregraph.v1.ReplicaStatus
 }
 var file_shardrpc_shard_proto_depIdxs = []int32{
-	67, // 0: yoregraph.shard.v1.Read.graph:type_name -> yoregraph.shard.v1.GraphRef
+	69, // 0: yoregraph.shard.v1.Read.graph:type_name -> yoregraph.shard.v1.GraphRef
 	0,  // 1: yoregraph.shard.v1.Read.access:type_name -> yoregraph.shard.v1.Access
-	67, // 2: yoregraph.shard.v1.InspectRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
-	68, // 3: yoregraph.shard.v1.InspectResponse.indexes:type_name -> yoregraph.shard.v1.Index
+	69, // 2: yoregraph.shard.v1.InspectRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	70, // 3: yoregraph.shard.v1.InspectResponse.indexes:type_name -> yoregraph.shard.v1.Index
 	10, // 4: yoregraph.shard.v1.InspectResponse.transactions:type_name -> yoregraph.shard.v1.Arrival
-	69, // 5: yoregraph.shard.v1.CatalogResponse.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
-	70, // 6: yoregraph.shard.v1.SubmitRequest.commands:type_name -> yoregraph.shard.v1.Command
-	71, // 7: yoregraph.shard.v1.SubmitResponse.results:type_name -> yoregraph.shard.v1.Result
-	67, // 8: yoregraph.shard.v1.NowRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	71, // 5: yoregraph.shard.v1.CatalogResponse.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
+	72, // 6: yoregraph.shard.v1.SubmitRequest.commands:type_name -> yoregraph.shard.v1.Command
+	73, // 7: yoregraph.shard.v1.SubmitResponse.results:type_name -> yoregraph.shard.v1.Result
+	69, // 8: yoregraph.shard.v1.NowRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
 	7,  // 9: yoregraph.shard.v1.LookupRequest.read:type_name -> yoregraph.shard.v1.Read
-	72, // 10: yoregraph.shard.v1.LookupResponse.bindings:type_name -> yoregraph.shard.v1.Bindings
-	67, // 11: yoregraph.shard.v1.NamesRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	74, // 10: yoregraph.shard.v1.LookupResponse.bindings:type_name -> yoregraph.shard.v1.Bindings
+	69, // 11: yoregraph.shard.v1.NamesRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
 	7,  // 12: yoregraph.shard.v1.GetRequest.read:type_name -> yoregraph.shard.v1.Read
-	73, // 13: yoregraph.shard.v1.GetResponse.properties:type_name -> yoregraph.shard.v1.Property
+	75, // 13: yoregraph.shard.v1.GetResponse.properties:type_name -> yoregraph.shard.v1.Property
 	28, // 14: yoregraph.shard.v1.Search.also:type_name -> yoregraph.shard.v1.Search
 	7,  // 15: yoregraph.shard.v1.VerticesRequest.read:type_name -> yoregraph.shard.v1.Read
 	28, // 16: yoregraph.shard.v1.VerticesRequest.searches:type_name -> yoregraph.shard.v1.Search
 	28, // 17: yoregraph.shard.v1.Walk.where:type_name -> yoregraph.shard.v1.Search
-	73, // 18: yoregraph.shard.v1.Vertex.properties:type_name -> yoregraph.shard.v1.Property
+	75, // 18: yoregraph.shard.v1.Vertex.properties:type_name -> yoregraph.shard.v1.Property
 	31, // 19: yoregraph.shard.v1.VerticesResponse.vertices:type_name -> yoregraph.shard.v1.Vertex
 	7,  // 20: yoregraph.shard.v1.EdgesRequest.read:type_name -> yoregraph.shard.v1.Read
 	30, // 21: yoregraph.shard.v1.EdgesRequest.walk:type_name -> yoregraph.shard.v1.Walk
 	13, // 22: yoregraph.shard.v1.EdgesRequest.within:type_name -> yoregraph.shard.v1.Handles
 	28, // 23: yoregraph.shard.v1.EdgesRequest.search:type_name -> yoregraph.shard.v1.Search
-	73, // 24: yoregraph.shard.v1.Edge.properties:type_name -> yoregraph.shard.v1.Property
+	75, // 24: yoregraph.shard.v1.Edge.properties:type_name -> yoregraph.shard.v1.Property
 	34, // 25: yoregraph.shard.v1.EdgesResponse.edges:type_name -> yoregraph.shard.v1.Edge
-	7,  // 26: yoregraph.shard.v1.ExpandRequest.read:type_name -> yoregraph.shard.v1.Read
-	13, // 27: yoregraph.shard.v1.ExpandRequest.frontier:type_name -> yoregraph.shard.v1.Handles
-	30, // 28: yoregraph.shard.v1.ExpandRequest.walk:type_name -> yoregraph.shard.v1.Walk
-	13, // 29: yoregraph.shard.v1.ExpandRequest.visited:type_name -> yoregraph.shard.v1.Handles
-	13, // 30: yoregraph.shard.v1.ExpandResponse.found:type_name -> yoregraph.shard.v1.Handles
-	7,  // 31: yoregraph.shard.v1.HopsRequest.read:type_name -> yoregraph.shard.v1.Read
-	30, // 32: yoregraph.shard.v1.HopsRequest.walk:type_name -> yoregraph.shard.v1.Walk
-	7,  // 33: yoregraph.shard.v1.HopRequest.read:type_name -> yoregraph.shard.v1.Read
-	30, // 34: yoregraph.shard.v1.HopRequest.walk:type_name -> yoregraph.shard.v1.Walk
-	34, // 35: yoregraph.shard.v1.HopResponse.edge:type_name -> yoregraph.shard.v1.Edge
-	7,  // 36: yoregraph.shard.v1.TraverseRequest.read:type_name -> yoregraph.shard.v1.Read
-	30, // 37: yoregraph.shard.v1.TraverseRequest.walk:type_name -> yoregraph.shard.v1.Walk
-	44, // 38: yoregraph.shard.v1.TraverseRequest.peers:type_name -> yoregraph.shard.v1.Peer
-	42, // 39: yoregraph.shard.v1.TraverseResponse.found:type_name -> yoregraph.shard.v1.Depths
-	74, // 40: yoregraph.shard.v1.TraverseResponse.cost:type_name -> yoregraph.v1.ShardCost
-	42, // 41: yoregraph.shard.v1.HandRequest.vertices:type_name -> yoregraph.shard.v1.Depths
-	73, // 42: yoregraph.shard.v1.State.properties:type_name -> yoregraph.shard.v1.Property
-	48, // 43: yoregraph.shard.v1.Change.before:type_name -> yoregraph.shard.v1.State
-	48, // 44: yoregraph.shard.v1.Change.after:type_name -> yoregraph.shard.v1.State
-	7,  // 45: yoregraph.shard.v1.ChangesRequest.read:type_name -> yoregraph.shard.v1.Read
-	49, // 46: yoregraph.shard.v1.ChangesRequest.of:type_name -> yoregraph.shard.v1.Change
-	49, // 47: yoregraph.shard.v1.ChangesResponse.changes:type_name -> yoregraph.shard.v1.Change
-	7,  // 48: yoregraph.shard.v1.FeedRequest.read:type_name -> yoregraph.shard.v1.Read
-	49, // 49: yoregraph.shard.v1.FeedResponse.changes:type_name -> yoregraph.shard.v1.Change
-	67, // 50: yoregraph.shard.v1.ActivityRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
-	1,  // 51: yoregraph.shard.v1.CaptureRequest.step:type_name -> yoregraph.shard.v1.CaptureStep
-	7,  // 52: yoregraph.shard.v1.CaptureRequest.reads:type_name -> yoregraph.shard.v1.Read
-	7,  // 53: yoregraph.shard.v1.DumpRequest.read:type_name -> yoregraph.shard.v1.Read
-	7,  // 54: yoregraph.shard.v1.CountRequest.read:type_name -> yoregraph.shard.v1.Read
-	65, // 55: yoregraph.shard.v1.StatusRequest.reached:type_name -> yoregraph.shard.v1.Position
-	75, // 56: yoregraph.shard.v1.StatusResponse.replica:type_name -> yoregraph.v1.ReplicaStatus
-	65, // 57: yoregraph.shard.v1.StatusResponse.known_position:type_name -> yoregraph.shard.v1.Position
-	14, // 58: yoregraph.shard.v1.ShardService.Submit:input_type -> yoregraph.shard.v1.SubmitRequest
-	16, // 59: yoregraph.shard.v1.ShardService.Stamp:input_type -> yoregraph.shard.v1.StampRequest
-	18, // 60: yoregraph.shard.v1.ShardService.Now:input_type -> yoregraph.shard.v1.NowRequest
-	20, // 61: yoregraph.shard.v1.ShardService.Announce:input_type -> yoregraph.shard.v1.AnnounceRequest
-	8,  // 62: yoregraph.shard.v1.ShardService.Inspect:input_type -> yoregraph.shard.v1.InspectRequest
-	11, // 63: yoregraph.shard.v1.ShardService.Catalog:input_type -> yoregraph.shard.v1.CatalogRequest
-	22, // 64: yoregraph.shard.v1.ShardService.Lookup:input_type -> yoregraph.shard.v1.LookupRequest
-	24, // 65: yoregraph.shard.v1.ShardService.Names:input_type -> yoregraph.shard.v1.NamesRequest
-	26, // 66: yoregraph.shard.v1.ShardService.Get:input_type -> yoregraph.shard.v1.GetRequest
-	29, // 67: yoregraph.shard.v1.ShardService.Vertices:input_type -> yoregraph.shard.v1.VerticesRequest
-	33, // 68: yoregraph.shard.v1.ShardService.Edges:input_type -> yoregraph.shard.v1.EdgesRequest
-	36, // 69: yoregraph.shard.v1.ShardService.Expand:input_type -> yoregraph.shard.v1.ExpandRequest
-	38, // 70: yoregraph.shard.v1.ShardService.Hops:input_type -> yoregraph.shard.v1.HopsRequest
-	40, // 71: yoregraph.shard.v1.ShardService.Hop:input_type -> yoregraph.shard.v1.HopRequest
-	43, // 72: yoregraph.shard.v1.ShardService.Traverse:input_type -> yoregraph.shard.v1.TraverseRequest
-	46, // 73: yoregraph.shard.v1.ShardService.Hand:input_type -> yoregraph.shard.v1.HandRequest
-	50, // 74: yoregraph.shard.v1.ShardService.Changes:input_type -> yoregraph.shard.v1.ChangesRequest
-	52, // 75: yoregraph.shard.v1.ShardService.Feed:input_type -> yoregraph.shard.v1.FeedRequest
-	54, // 76: yoregraph.shard.v1.ShardService.Activity:input_type -> yoregraph.shard.v1.ActivityRequest
-	56, // 77: yoregraph.shard.v1.ShardService.Capture:input_type -> yoregraph.shard.v1.CaptureRequest
-	58, // 78: yoregraph.shard.v1.ShardService.Dump:input_type -> yoregraph.shard.v1.DumpRequest
-	60, // 79: yoregraph.shard.v1.ShardService.Count:input_type -> yoregraph.shard.v1.CountRequest
-	62, // 80: yoregraph.shard.v1.ShardService.Join:input_type -> yoregraph.shard.v1.JoinRequest
-	64, // 81: yoregraph.shard.v1.ShardService.Status:input_type -> yoregraph.shard.v1.StatusRequest
-	4,  // 82: yoregraph.shard.v1.ShardService.Version:input_type -> yoregraph.shard.v1.VersionRequest
-	2,  // 83: yoregraph.shard.v1.ManagerService.Stopped:input_type -> yoregraph.shard.v1.StoppedRequest
-	15, // 84: yoregraph.shard.v1.ShardService.Submit:output_type -> yoregraph.shard.v1.SubmitResponse
-	17, // 85: yoregraph.shard.v1.ShardService.Stamp:output_type -> yoregraph.shard.v1.StampResponse
-	19, // 86: yoregraph.shard.v1.ShardService.Now:output_type -> yoregraph.shard.v1.NowResponse
-	21, // 87: yoregraph.shard.v1.ShardService.Announce:output_type -> yoregraph.shard.v1.AnnounceResponse
-	9,  // 88: yoregraph.shard.v1.ShardService.Inspect:output_type -> yoregraph.shard.v1.InspectResponse
-	12, // 89: yoregraph.shard.v1.ShardService.Catalog:output_type -> yoregraph.shard.v1.CatalogResponse
-	23, // 90: yoregraph.shard.v1.ShardService.Lookup:output_type -> yoregraph.shard.v1.LookupResponse
-	25, // 91: yoregraph.shard.v1.ShardService.Names:output_type -> yoregraph.shard.v1.NamesResponse
-	27, // 92: yoregraph.shard.v1.ShardService.Get:output_type -> yoregraph.shard.v1.GetResponse
-	32, // 93: yoregraph.shard.v1.ShardService.Vertices:output_type -> yoregraph.shard.v1.VerticesResponse
-	35, // 94: yoregraph.shard.v1.ShardService.Edges:output_type -> yoregraph.shard.v1.EdgesResponse
-	37, // 95: yoregraph.shard.v1.ShardService.Expand:output_type -> yoregraph.shard.v1.ExpandResponse
-	39, // 96: yoregraph.shard.v1.ShardService.Hops:output_type -> yoregraph.shard.v1.HopsResponse
-	41, // 97: yoregraph.shard.v1.ShardService.Hop:output_type -> yoregraph.shard.v1.HopResponse
-	45, // 98: yoregraph.shard.v1.ShardService.Traverse:output_type -> yoregraph.shard.v1.TraverseResponse
-	47, // 99: yoregraph.shard.v1.ShardService.Hand:output_type -> yoregraph.shard.v1.HandResponse
-	51, // 100: yoregraph.shard.v1.ShardService.Changes:output_type -> yoregraph.shard.v1.ChangesResponse
-	53, // 101: yoregraph.shard.v1.ShardService.Feed:output_type -> yoregraph.shard.v1.FeedResponse
-	55, // 102: yoregraph.shard.v1.ShardService.Activity:output_type -> yoregraph.shard.v1.ActivityResponse
-	57, // 103: yoregraph.shard.v1.ShardService.Capture:output_type -> yoregraph.shard.v1.CaptureResponse
-	59, // 104: yoregraph.shard.v1.ShardService.Dump:output_type -> yoregraph.shard.v1.DumpResponse
-	61, // 105: yoregraph.shard.v1.ShardService.Count:output_type -> yoregraph.shard.v1.CountResponse
-	63, // 106: yoregraph.shard.v1.ShardService.Join:output_type -> yoregraph.shard.v1.JoinResponse
-	66, // 107: yoregraph.shard.v1.ShardService.Status:output_type -> yoregraph.shard.v1.StatusResponse
-	5,  // 108: yoregraph.shard.v1.ShardService.Version:output_type -> yoregraph.shard.v1.VersionResponse
-	3,  // 109: yoregraph.shard.v1.ManagerService.Stopped:output_type -> yoregraph.shard.v1.StoppedResponse
-	84, // [84:110] is the sub-list for method output_type
-	58, // [58:84] is the sub-list for method input_type
-	58, // [58:58] is the sub-list for extension type_name
-	58, // [58:58] is the sub-list for extension extendee
-	0,  // [0:58] is the sub-list for field type_name
+	7,  // 26: yoregraph.shard.v1.ScanEdgesRequest.read:type_name -> yoregraph.shard.v1.Read
+	76, // 27: yoregraph.shard.v1.ScanEdgesResponse.columns:type_name -> yoregraph.v1.EdgeColumns
+	7,  // 28: yoregraph.shard.v1.ExpandRequest.read:type_name -> yoregraph.shard.v1.Read
+	13, // 29: yoregraph.shard.v1.ExpandRequest.frontier:type_name -> yoregraph.shard.v1.Handles
+	30, // 30: yoregraph.shard.v1.ExpandRequest.walk:type_name -> yoregraph.shard.v1.Walk
+	13, // 31: yoregraph.shard.v1.ExpandRequest.visited:type_name -> yoregraph.shard.v1.Handles
+	13, // 32: yoregraph.shard.v1.ExpandResponse.found:type_name -> yoregraph.shard.v1.Handles
+	7,  // 33: yoregraph.shard.v1.HopsRequest.read:type_name -> yoregraph.shard.v1.Read
+	30, // 34: yoregraph.shard.v1.HopsRequest.walk:type_name -> yoregraph.shard.v1.Walk
+	7,  // 35: yoregraph.shard.v1.HopRequest.read:type_name -> yoregraph.shard.v1.Read
+	30, // 36: yoregraph.shard.v1.HopRequest.walk:type_name -> yoregraph.shard.v1.Walk
+	34, // 37: yoregraph.shard.v1.HopResponse.edge:type_name -> yoregraph.shard.v1.Edge
+	7,  // 38: yoregraph.shard.v1.TraverseRequest.read:type_name -> yoregraph.shard.v1.Read
+	30, // 39: yoregraph.shard.v1.TraverseRequest.walk:type_name -> yoregraph.shard.v1.Walk
+	46, // 40: yoregraph.shard.v1.TraverseRequest.peers:type_name -> yoregraph.shard.v1.Peer
+	44, // 41: yoregraph.shard.v1.TraverseResponse.found:type_name -> yoregraph.shard.v1.Depths
+	77, // 42: yoregraph.shard.v1.TraverseResponse.cost:type_name -> yoregraph.v1.ShardCost
+	44, // 43: yoregraph.shard.v1.HandRequest.vertices:type_name -> yoregraph.shard.v1.Depths
+	75, // 44: yoregraph.shard.v1.State.properties:type_name -> yoregraph.shard.v1.Property
+	50, // 45: yoregraph.shard.v1.Change.before:type_name -> yoregraph.shard.v1.State
+	50, // 46: yoregraph.shard.v1.Change.after:type_name -> yoregraph.shard.v1.State
+	7,  // 47: yoregraph.shard.v1.ChangesRequest.read:type_name -> yoregraph.shard.v1.Read
+	51, // 48: yoregraph.shard.v1.ChangesRequest.of:type_name -> yoregraph.shard.v1.Change
+	51, // 49: yoregraph.shard.v1.ChangesResponse.changes:type_name -> yoregraph.shard.v1.Change
+	7,  // 50: yoregraph.shard.v1.FeedRequest.read:type_name -> yoregraph.shard.v1.Read
+	51, // 51: yoregraph.shard.v1.FeedResponse.changes:type_name -> yoregraph.shard.v1.Change
+	69, // 52: yoregraph.shard.v1.ActivityRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	1,  // 53: yoregraph.shard.v1.CaptureRequest.step:type_name -> yoregraph.shard.v1.CaptureStep
+	7,  // 54: yoregraph.shard.v1.CaptureRequest.reads:type_name -> yoregraph.shard.v1.Read
+	7,  // 55: yoregraph.shard.v1.DumpRequest.read:type_name -> yoregraph.shard.v1.Read
+	7,  // 56: yoregraph.shard.v1.CountRequest.read:type_name -> yoregraph.shard.v1.Read
+	67, // 57: yoregraph.shard.v1.StatusRequest.reached:type_name -> yoregraph.shard.v1.Position
+	78, // 58: yoregraph.shard.v1.StatusResponse.replica:type_name -> yoregraph.v1.ReplicaStatus
+	67, // 59: yoregraph.shard.v1.StatusResponse.known_position:type_name -> yoregraph.shard.v1.Position
+	14, // 60: yoregraph.shard.v1.ShardService.Submit:input_type -> yoregraph.shard.v1.SubmitRequest
+	16, // 61: yoregraph.shard.v1.ShardService.Stamp:input_type -> yoregraph.shard.v1.StampRequest
+	18, // 62: yoregraph.shard.v1.ShardService.Now:input_type -> yoregraph.shard.v1.NowRequest
+	20, // 63: yoregraph.shard.v1.ShardService.Announce:input_type -> yoregraph.shard.v1.AnnounceRequest
+	8,  // 64: yoregraph.shard.v1.ShardService.Inspect:input_type -> yoregraph.shard.v1.InspectRequest
+	11, // 65: yoregraph.shard.v1.ShardService.Catalog:input_type -> yoregraph.shard.v1.CatalogRequest
+	22, // 66: yoregraph.shard.v1.ShardService.Lookup:input_type -> yoregraph.shard.v1.LookupRequest
+	24, // 67: yoregraph.shard.v1.ShardService.Names:input_type -> yoregraph.shard.v1.NamesRequest
+	26, // 68: yoregraph.shard.v1.ShardService.Get:input_type -> yoregraph.shard.v1.GetRequest
+	29, // 69: yoregraph.shard.v1.ShardService.Vertices:input_type -> yoregraph.shard.v1.VerticesRequest
+	33, // 70: yoregraph.shard.v1.ShardService.Edges:input_type -> yoregraph.shard.v1.EdgesRequest
+	36, // 71: yoregraph.shard.v1.ShardService.ScanEdges:input_type -> yoregraph.shard.v1.ScanEdgesRequest
+	38, // 72: yoregraph.shard.v1.ShardService.Expand:input_type -> yoregraph.shard.v1.ExpandRequest
+	40, // 73: yoregraph.shard.v1.ShardService.Hops:input_type -> yoregraph.shard.v1.HopsRequest
+	42, // 74: yoregraph.shard.v1.ShardService.Hop:input_type -> yoregraph.shard.v1.HopRequest
+	45, // 75: yoregraph.shard.v1.ShardService.Traverse:input_type -> yoregraph.shard.v1.TraverseRequest
+	48, // 76: yoregraph.shard.v1.ShardService.Hand:input_type -> yoregraph.shard.v1.HandRequest
+	52, // 77: yoregraph.shard.v1.ShardService.Changes:input_type -> yoregraph.shard.v1.ChangesRequest
+	54, // 78: yoregraph.shard.v1.ShardService.Feed:input_type -> yoregraph.shard.v1.FeedRequest
+	56, // 79: yoregraph.shard.v1.ShardService.Activity:input_type -> yoregraph.shard.v1.ActivityRequest
+	58, // 80: yoregraph.shard.v1.ShardService.Capture:input_type -> yoregraph.shard.v1.CaptureRequest
+	60, // 81: yoregraph.shard.v1.ShardService.Dump:input_type -> yoregraph.shard.v1.DumpRequest
+	62, // 82: yoregraph.shard.v1.ShardService.Count:input_type -> yoregraph.shard.v1.CountRequest
+	64, // 83: yoregraph.shard.v1.ShardService.Join:input_type -> yoregraph.shard.v1.JoinRequest
+	66, // 84: yoregraph.shard.v1.ShardService.Status:input_type -> yoregraph.shard.v1.StatusRequest
+	4,  // 85: yoregraph.shard.v1.ShardService.Version:input_type -> yoregraph.shard.v1.VersionRequest
+	2,  // 86: yoregraph.shard.v1.ManagerService.Stopped:input_type -> yoregraph.shard.v1.StoppedRequest
+	15, // 87: yoregraph.shard.v1.ShardService.Submit:output_type -> yoregraph.shard.v1.SubmitResponse
+	17, // 88: yoregraph.shard.v1.ShardService.Stamp:output_type -> yoregraph.shard.v1.StampResponse
+	19, // 89: yoregraph.shard.v1.ShardService.Now:output_type -> yoregraph.shard.v1.NowResponse
+	21, // 90: yoregraph.shard.v1.ShardService.Announce:output_type -> yoregraph.shard.v1.AnnounceResponse
+	9,  // 91: yoregraph.shard.v1.ShardService.Inspect:output_type -> yoregraph.shard.v1.InspectResponse
+	12, // 92: yoregraph.shard.v1.ShardService.Catalog:output_type -> yoregraph.shard.v1.CatalogResponse
+	23, // 93: yoregraph.shard.v1.ShardService.Lookup:output_type -> yoregraph.shard.v1.LookupResponse
+	25, // 94: yoregraph.shard.v1.ShardService.Names:output_type -> yoregraph.shard.v1.NamesResponse
+	27, // 95: yoregraph.shard.v1.ShardService.Get:output_type -> yoregraph.shard.v1.GetResponse
+	32, // 96: yoregraph.shard.v1.ShardService.Vertices:output_type -> yoregraph.shard.v1.VerticesResponse
+	35, // 97: yoregraph.shard.v1.ShardService.Edges:output_type -> yoregraph.shard.v1.EdgesResponse
+	37, // 98: yoregraph.shard.v1.ShardService.ScanEdges:output_type -> yoregraph.shard.v1.ScanEdgesResponse
+	39, // 99: yoregraph.shard.v1.ShardService.Expand:output_type -> yoregraph.shard.v1.ExpandResponse
+	41, // 100: yoregraph.shard.v1.ShardService.Hops:output_type -> yoregraph.shard.v1.HopsResponse
+	43, // 101: yoregraph.shard.v1.ShardService.Hop:output_type -> yoregraph.shard.v1.HopResponse
+	47, // 102: yoregraph.shard.v1.ShardService.Traverse:output_type -> yoregraph.shard.v1.TraverseResponse
+	49, // 103: yoregraph.shard.v1.ShardService.Hand:output_type -> yoregraph.shard.v1.HandResponse
+	53, // 104: yoregraph.shard.v1.ShardService.Changes:output_type -> yoregraph.shard.v1.ChangesResponse
+	55, // 105: yoregraph.shard.v1.ShardService.Feed:output_type -> yoregraph.shard.v1.FeedResponse
+	57, // 106: yoregraph.shard.v1.ShardService.Activity:output_type -> yoregraph.shard.v1.ActivityResponse
+	59, // 107: yoregraph.shard.v1.ShardService.Capture:output_type -> yoregraph.shard.v1.CaptureResponse
+	61, // 108: yoregraph.shard.v1.ShardService.Dump:output_type -> yoregraph.shard.v1.DumpResponse
+	63, // 109: yoregraph.shard.v1.ShardService.Count:output_type -> yoregraph.shard.v1.CountResponse
+	65, // 110: yoregraph.shard.v1.ShardService.Join:output_type -> yoregraph.shard.v1.JoinResponse
+	68, // 111: yoregraph.shard.v1.ShardService.Status:output_type -> yoregraph.shard.v1.StatusResponse
+	5,  // 112: yoregraph.shard.v1.ShardService.Version:output_type -> yoregraph.shard.v1.VersionResponse
+	3,  // 113: yoregraph.shard.v1.ManagerService.Stopped:output_type -> yoregraph.shard.v1.StoppedResponse
+	87, // [87:114] is the sub-list for method output_type
+	60, // [60:87] is the sub-list for method input_type
+	60, // [60:60] is the sub-list for extension type_name
+	60, // [60:60] is the sub-list for extension extendee
+	0,  // [0:60] is the sub-list for field type_name
 }
 
 func init() { file_shardrpc_shard_proto_init() }
@@ -4657,16 +4776,16 @@ func file_shardrpc_shard_proto_init() {
 	file_shardrpc_shard_proto_msgTypes[17].OneofWrappers = []any{}
 	file_shardrpc_shard_proto_msgTypes[24].OneofWrappers = []any{}
 	file_shardrpc_shard_proto_msgTypes[28].OneofWrappers = []any{}
-	file_shardrpc_shard_proto_msgTypes[35].OneofWrappers = []any{}
-	file_shardrpc_shard_proto_msgTypes[60].OneofWrappers = []any{}
+	file_shardrpc_shard_proto_msgTypes[37].OneofWrappers = []any{}
 	file_shardrpc_shard_proto_msgTypes[62].OneofWrappers = []any{}
+	file_shardrpc_shard_proto_msgTypes[64].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_shardrpc_shard_proto_rawDesc), len(file_shardrpc_shard_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   65,
+			NumMessages:   67,
 			NumExtensions: 0,
 			NumServices:   2,
 		},

@@ -22,31 +22,32 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	ShardService_Submit_FullMethodName   = "/yoregraph.shard.v1.ShardService/Submit"
-	ShardService_Stamp_FullMethodName    = "/yoregraph.shard.v1.ShardService/Stamp"
-	ShardService_Now_FullMethodName      = "/yoregraph.shard.v1.ShardService/Now"
-	ShardService_Announce_FullMethodName = "/yoregraph.shard.v1.ShardService/Announce"
-	ShardService_Inspect_FullMethodName  = "/yoregraph.shard.v1.ShardService/Inspect"
-	ShardService_Catalog_FullMethodName  = "/yoregraph.shard.v1.ShardService/Catalog"
-	ShardService_Lookup_FullMethodName   = "/yoregraph.shard.v1.ShardService/Lookup"
-	ShardService_Names_FullMethodName    = "/yoregraph.shard.v1.ShardService/Names"
-	ShardService_Get_FullMethodName      = "/yoregraph.shard.v1.ShardService/Get"
-	ShardService_Vertices_FullMethodName = "/yoregraph.shard.v1.ShardService/Vertices"
-	ShardService_Edges_FullMethodName    = "/yoregraph.shard.v1.ShardService/Edges"
-	ShardService_Expand_FullMethodName   = "/yoregraph.shard.v1.ShardService/Expand"
-	ShardService_Hops_FullMethodName     = "/yoregraph.shard.v1.ShardService/Hops"
-	ShardService_Hop_FullMethodName      = "/yoregraph.shard.v1.ShardService/Hop"
-	ShardService_Traverse_FullMethodName = "/yoregraph.shard.v1.ShardService/Traverse"
-	ShardService_Hand_FullMethodName     = "/yoregraph.shard.v1.ShardService/Hand"
-	ShardService_Changes_FullMethodName  = "/yoregraph.shard.v1.ShardService/Changes"
-	ShardService_Feed_FullMethodName     = "/yoregraph.shard.v1.ShardService/Feed"
-	ShardService_Activity_FullMethodName = "/yoregraph.shard.v1.ShardService/Activity"
-	ShardService_Capture_FullMethodName  = "/yoregraph.shard.v1.ShardService/Capture"
-	ShardService_Dump_FullMethodName     = "/yoregraph.shard.v1.ShardService/Dump"
-	ShardService_Count_FullMethodName    = "/yoregraph.shard.v1.ShardService/Count"
-	ShardService_Join_FullMethodName     = "/yoregraph.shard.v1.ShardService/Join"
-	ShardService_Status_FullMethodName   = "/yoregraph.shard.v1.ShardService/Status"
-	ShardService_Version_FullMethodName  = "/yoregraph.shard.v1.ShardService/Version"
+	ShardService_Submit_FullMethodName    = "/yoregraph.shard.v1.ShardService/Submit"
+	ShardService_Stamp_FullMethodName     = "/yoregraph.shard.v1.ShardService/Stamp"
+	ShardService_Now_FullMethodName       = "/yoregraph.shard.v1.ShardService/Now"
+	ShardService_Announce_FullMethodName  = "/yoregraph.shard.v1.ShardService/Announce"
+	ShardService_Inspect_FullMethodName   = "/yoregraph.shard.v1.ShardService/Inspect"
+	ShardService_Catalog_FullMethodName   = "/yoregraph.shard.v1.ShardService/Catalog"
+	ShardService_Lookup_FullMethodName    = "/yoregraph.shard.v1.ShardService/Lookup"
+	ShardService_Names_FullMethodName     = "/yoregraph.shard.v1.ShardService/Names"
+	ShardService_Get_FullMethodName       = "/yoregraph.shard.v1.ShardService/Get"
+	ShardService_Vertices_FullMethodName  = "/yoregraph.shard.v1.ShardService/Vertices"
+	ShardService_Edges_FullMethodName     = "/yoregraph.shard.v1.ShardService/Edges"
+	ShardService_ScanEdges_FullMethodName = "/yoregraph.shard.v1.ShardService/ScanEdges"
+	ShardService_Expand_FullMethodName    = "/yoregraph.shard.v1.ShardService/Expand"
+	ShardService_Hops_FullMethodName      = "/yoregraph.shard.v1.ShardService/Hops"
+	ShardService_Hop_FullMethodName       = "/yoregraph.shard.v1.ShardService/Hop"
+	ShardService_Traverse_FullMethodName  = "/yoregraph.shard.v1.ShardService/Traverse"
+	ShardService_Hand_FullMethodName      = "/yoregraph.shard.v1.ShardService/Hand"
+	ShardService_Changes_FullMethodName   = "/yoregraph.shard.v1.ShardService/Changes"
+	ShardService_Feed_FullMethodName      = "/yoregraph.shard.v1.ShardService/Feed"
+	ShardService_Activity_FullMethodName  = "/yoregraph.shard.v1.ShardService/Activity"
+	ShardService_Capture_FullMethodName   = "/yoregraph.shard.v1.ShardService/Capture"
+	ShardService_Dump_FullMethodName      = "/yoregraph.shard.v1.ShardService/Dump"
+	ShardService_Count_FullMethodName     = "/yoregraph.shard.v1.ShardService/Count"
+	ShardService_Join_FullMethodName      = "/yoregraph.shard.v1.ShardService/Join"
+	ShardService_Status_FullMethodName    = "/yoregraph.shard.v1.ShardService/Status"
+	ShardService_Version_FullMethodName   = "/yoregraph.shard.v1.ShardService/Version"
 )
 
 // ShardServiceClient is the client API for ShardService service.
@@ -83,6 +84,8 @@ type ShardServiceClient interface {
 	Vertices(ctx context.Context, in *VerticesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[VerticesResponse], error)
 	// Edges lists the edges of some vertices, or of all.
 	Edges(ctx context.Context, in *EdgesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[EdgesResponse], error)
+	// ScanEdges lists all the edges of a partition as columns, in the order in which Edges lists them.
+	ScanEdges(ctx context.Context, in *ScanEdgesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ScanEdgesResponse], error)
 	// Expand returns the vertices that are one step from a BFS frontier.
 	Expand(ctx context.Context, in *ExpandRequest, opts ...grpc.CallOption) (*ExpandResponse, error)
 	// Hops is Expand for a chronological traversal. It needs cluster version 2, as does Hop.
@@ -251,6 +254,25 @@ func (c *shardServiceClient) Edges(ctx context.Context, in *EdgesRequest, opts .
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type ShardService_EdgesClient = grpc.ServerStreamingClient[EdgesResponse]
 
+func (c *shardServiceClient) ScanEdges(ctx context.Context, in *ScanEdgesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ScanEdgesResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &ShardService_ServiceDesc.Streams[2], ShardService_ScanEdges_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ScanEdgesRequest, ScanEdgesResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ShardService_ScanEdgesClient = grpc.ServerStreamingClient[ScanEdgesResponse]
+
 func (c *shardServiceClient) Expand(ctx context.Context, in *ExpandRequest, opts ...grpc.CallOption) (*ExpandResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(ExpandResponse)
@@ -263,7 +285,7 @@ func (c *shardServiceClient) Expand(ctx context.Context, in *ExpandRequest, opts
 
 func (c *shardServiceClient) Hops(ctx context.Context, in *HopsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[HopsResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &ShardService_ServiceDesc.Streams[2], ShardService_Hops_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &ShardService_ServiceDesc.Streams[3], ShardService_Hops_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -292,7 +314,7 @@ func (c *shardServiceClient) Hop(ctx context.Context, in *HopRequest, opts ...gr
 
 func (c *shardServiceClient) Traverse(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[TraverseRequest, TraverseResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &ShardService_ServiceDesc.Streams[3], ShardService_Traverse_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &ShardService_ServiceDesc.Streams[4], ShardService_Traverse_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -315,7 +337,7 @@ func (c *shardServiceClient) Hand(ctx context.Context, in *HandRequest, opts ...
 
 func (c *shardServiceClient) Changes(ctx context.Context, in *ChangesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ChangesResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &ShardService_ServiceDesc.Streams[4], ShardService_Changes_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &ShardService_ServiceDesc.Streams[5], ShardService_Changes_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -354,7 +376,7 @@ func (c *shardServiceClient) Activity(ctx context.Context, in *ActivityRequest, 
 
 func (c *shardServiceClient) Capture(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[CaptureRequest, CaptureResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &ShardService_ServiceDesc.Streams[5], ShardService_Capture_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &ShardService_ServiceDesc.Streams[6], ShardService_Capture_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -367,7 +389,7 @@ type ShardService_CaptureClient = grpc.BidiStreamingClient[CaptureRequest, Captu
 
 func (c *shardServiceClient) Dump(ctx context.Context, in *DumpRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[DumpResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &ShardService_ServiceDesc.Streams[6], ShardService_Dump_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &ShardService_ServiceDesc.Streams[7], ShardService_Dump_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -458,6 +480,8 @@ type ShardServiceServer interface {
 	Vertices(*VerticesRequest, grpc.ServerStreamingServer[VerticesResponse]) error
 	// Edges lists the edges of some vertices, or of all.
 	Edges(*EdgesRequest, grpc.ServerStreamingServer[EdgesResponse]) error
+	// ScanEdges lists all the edges of a partition as columns, in the order in which Edges lists them.
+	ScanEdges(*ScanEdgesRequest, grpc.ServerStreamingServer[ScanEdgesResponse]) error
 	// Expand returns the vertices that are one step from a BFS frontier.
 	Expand(context.Context, *ExpandRequest) (*ExpandResponse, error)
 	// Hops is Expand for a chronological traversal. It needs cluster version 2, as does Hop.
@@ -530,6 +554,9 @@ func (UnimplementedShardServiceServer) Vertices(*VerticesRequest, grpc.ServerStr
 }
 func (UnimplementedShardServiceServer) Edges(*EdgesRequest, grpc.ServerStreamingServer[EdgesResponse]) error {
 	return status.Error(codes.Unimplemented, "method Edges not implemented")
+}
+func (UnimplementedShardServiceServer) ScanEdges(*ScanEdgesRequest, grpc.ServerStreamingServer[ScanEdgesResponse]) error {
+	return status.Error(codes.Unimplemented, "method ScanEdges not implemented")
 }
 func (UnimplementedShardServiceServer) Expand(context.Context, *ExpandRequest) (*ExpandResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Expand not implemented")
@@ -777,6 +804,17 @@ func _ShardService_Edges_Handler(srv interface{}, stream grpc.ServerStream) erro
 
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type ShardService_EdgesServer = grpc.ServerStreamingServer[EdgesResponse]
+
+func _ShardService_ScanEdges_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(ScanEdgesRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(ShardServiceServer).ScanEdges(m, &grpc.GenericServerStream[ScanEdgesRequest, ScanEdgesResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type ShardService_ScanEdgesServer = grpc.ServerStreamingServer[ScanEdgesResponse]
 
 func _ShardService_Expand_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(ExpandRequest)
@@ -1076,6 +1114,11 @@ var ShardService_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "Edges",
 			Handler:       _ShardService_Edges_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "ScanEdges",
+			Handler:       _ShardService_ScanEdges_Handler,
 			ServerStreams: true,
 		},
 		{

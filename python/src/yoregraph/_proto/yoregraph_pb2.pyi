@@ -580,24 +580,43 @@ class NeighborsResponse(_message.Message):
     def __init__(self, page: _Optional[_Union[Page, _Mapping]] = ..., edges: _Optional[_Iterable[_Union[Edge, _Mapping]]] = ..., count: _Optional[int] = ...) -> None: ...
 
 class ScanRequest(_message.Message):
-    __slots__ = ("view", "skip_vertices", "skip_edges")
+    __slots__ = ("view", "skip_vertices", "skip_edges", "as_columns")
     VIEW_FIELD_NUMBER: _ClassVar[int]
     SKIP_VERTICES_FIELD_NUMBER: _ClassVar[int]
     SKIP_EDGES_FIELD_NUMBER: _ClassVar[int]
+    AS_COLUMNS_FIELD_NUMBER: _ClassVar[int]
     view: View
     skip_vertices: bool
     skip_edges: bool
-    def __init__(self, view: _Optional[_Union[View, _Mapping]] = ..., skip_vertices: bool = ..., skip_edges: bool = ...) -> None: ...
+    as_columns: bool
+    def __init__(self, view: _Optional[_Union[View, _Mapping]] = ..., skip_vertices: bool = ..., skip_edges: bool = ..., as_columns: bool = ...) -> None: ...
 
 class ScanResponse(_message.Message):
-    __slots__ = ("page", "vertices", "edges")
+    __slots__ = ("page", "vertices", "edges", "edge_columns")
     PAGE_FIELD_NUMBER: _ClassVar[int]
     VERTICES_FIELD_NUMBER: _ClassVar[int]
     EDGES_FIELD_NUMBER: _ClassVar[int]
+    EDGE_COLUMNS_FIELD_NUMBER: _ClassVar[int]
     page: Page
     vertices: _containers.RepeatedCompositeFieldContainer[Vertex]
     edges: _containers.RepeatedCompositeFieldContainer[Edge]
-    def __init__(self, page: _Optional[_Union[Page, _Mapping]] = ..., vertices: _Optional[_Iterable[_Union[Vertex, _Mapping]]] = ..., edges: _Optional[_Iterable[_Union[Edge, _Mapping]]] = ...) -> None: ...
+    edge_columns: EdgeColumns
+    def __init__(self, page: _Optional[_Union[Page, _Mapping]] = ..., vertices: _Optional[_Iterable[_Union[Vertex, _Mapping]]] = ..., edges: _Optional[_Iterable[_Union[Edge, _Mapping]]] = ..., edge_columns: _Optional[_Union[EdgeColumns, _Mapping]] = ...) -> None: ...
+
+class EdgeColumns(_message.Message):
+    __slots__ = ("rows", "to", "types", "keys", "properties")
+    ROWS_FIELD_NUMBER: _ClassVar[int]
+    FROM_FIELD_NUMBER: _ClassVar[int]
+    TO_FIELD_NUMBER: _ClassVar[int]
+    TYPES_FIELD_NUMBER: _ClassVar[int]
+    KEYS_FIELD_NUMBER: _ClassVar[int]
+    PROPERTIES_FIELD_NUMBER: _ClassVar[int]
+    rows: int
+    to: Cells
+    types: Cells
+    keys: Cells
+    properties: _containers.RepeatedCompositeFieldContainer[Column]
+    def __init__(self, rows: _Optional[int] = ..., to: _Optional[_Union[Cells, _Mapping]] = ..., types: _Optional[_Union[Cells, _Mapping]] = ..., keys: _Optional[_Union[Cells, _Mapping]] = ..., properties: _Optional[_Iterable[_Union[Column, _Mapping]]] = ..., **kwargs) -> None: ...
 
 class BFSRequest(_message.Message):
     __slots__ = ("view", "starts", "radius", "algorithm", "count_only", "direction", "types", "limit", "with_properties", "with_edges", "explain", "as_columns", "since", "until", "where", "chronological")
