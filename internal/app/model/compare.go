@@ -19,7 +19,7 @@ func Name(n client.Name) string {
 }
 
 // EdgeOf is what the model calls an edge of the database.
-func EdgeOf(e client.Edge) Edge { return Edge{Name(e.From), Name(e.To), string(e.Type)} }
+func EdgeOf(e client.Edge) Edge { return Edge{Name(e.From), Name(e.To), string(e.Type), string(e.Key)} }
 
 // Gather collects an answer in the model's form. An item that comes twice is an error.
 func Gather[Item any, K comparable, V any](answer iter.Seq2[Item, error], split func(Item) (K, V)) (map[K]V, error) {

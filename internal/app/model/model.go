@@ -8,7 +8,7 @@ import (
 )
 
 // Edge names an edge.
-type Edge struct{ From, To, Type string }
+type Edge struct{ From, To, Type, Key string }
 
 // Props is an element's properties.
 type Props = map[string]any
