@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"iter"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -40,6 +41,7 @@ type arrival struct {
 	time     instant.Time
 	from, to handle.Handle
 	edgeType nameID
+	key      string
 	tag      uint64
 }
 
@@ -61,12 +63,12 @@ func (g *Graph) TrackArrivals(tag uint64, write func()) {
 }
 
 // trackArrival lists an event, if its write is being tracked.
-func (g *Graph) trackArrival(t instant.Time, from, to handle.Handle, edgeType string) {
+func (g *Graph) trackArrival(t instant.Time, e Edge) {
 	a := &g.arrivals
 	if !a.tracking {
 		return
 	}
-	event := arrival{time: t, from: from, to: to, edgeType: g.names.intern(edgeType), tag: a.tag}
+	event := arrival{time: t, from: e.From, to: e.To, edgeType: g.names.intern(e.Type), key: strings.Clone(e.Key), tag: a.tag}
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.log.events = push(a.log.events, event)
@@ -81,7 +83,7 @@ func (g *Graph) Arrivals(first, end uint64) iter.Seq2[uint64, Arrival] {
 		log := g.arrivals.load()
 		for position := max(first, log.collected); position < min(end, log.end()); position++ {
 			e := log.events[position-log.collected]
-			if !yield(position, Arrival{e.time, Edge{e.from, e.to, g.names.text(e.edgeType)}, e.tag}) {
+			if !yield(position, Arrival{e.time, Edge{e.from, e.to, g.names.text(e.edgeType), e.key}, e.tag}) {
 				return
 			}
 		}
@@ -109,18 +111,28 @@ func (a *arrivals) collect(horizon instant.Time) {
 	}
 }
 
+// encode appends a record of the arrivals. It has their keys only if some arrival has one.
 func (l arrivalLog) encode(b []byte) []byte {
+	hasKeys := slices.ContainsFunc(l.events, func(e arrival) bool { return e.key != "" })
+	if hasKeys {
+		b = append(b, recordKeyedArrivals)
+	} else {
+		b = append(b, recordArrivals)
+	}
 	b = binary.AppendUvarint(b, l.collected)
 	for _, e := range l.events {
 		b = appendTime(b, e.time)
 		for _, field := range [...]uint64{uint64(e.from), uint64(e.to), uint64(e.edgeType), e.tag} {
 			b = binary.AppendUvarint(b, field)
 		}
+		if hasKeys {
+			b = appendText(b, e.key)
+		}
 	}
 	return b
 }
 
-func (a *arrivals) decode(d *decoder, g *Graph) {
+func (a *arrivals) decode(d *decoder, g *Graph, hasKeys bool) {
 	a.log = arrivalLog{collected: d.uvarint()}
 	for len(d.rest) > 0 {
 		e := arrival{
@@ -129,6 +141,9 @@ func (a *arrivals) decode(d *decoder, g *Graph) {
 			to:       handle.Handle(d.below(uint64(handle.None) + 1)), // None stands for a vertex
 			edgeType: d.name(&g.names),
 			tag:      d.uvarint(),
+		}
+		if hasKeys {
+			e.key = string(d.bytes())
 		}
 		a.log.events = push(a.log.events, e)
 		if !g.Holds(e.from) {

@@ -19,6 +19,7 @@ func (g *Graph) Bulk(edges int, write func()) {
 	g.flushBulk()
 	g.bulk = false
 	g.pendingLinks = nil
+	g.pendingEnds = nil
 	g.pendingEntries = nil
 }
 
@@ -29,6 +30,10 @@ func (g *Graph) flushBulk() {
 		g.editIncoming(links[0].target, func(in *incoming) { in.add(links) })
 	}
 	g.pendingLinks = g.pendingLinks[:0]
+	for ended := range byBlock(g.pendingEnds) {
+		g.editIncoming(ended[0].target, func(in *incoming) { in.end(ended) })
+	}
+	g.pendingEnds = g.pendingEnds[:0]
 }
 
 // byBlock yields links in groups whose targets share a block. It may reorder them.
@@ -78,7 +83,7 @@ func sortByBlock(links []link) []link {
 	}
 }
 
-// AddEdges is a faster ApplyEdges for bare adds, which have no type, writer or property,
+// AddEdges is a faster ApplyEdges for bare adds, which have no type, key, writer or property,
 // and share one time. It may overwrite targets.
 func (g *Graph) AddEdges(from handle.Handle, t instant.Time, targets []handle.Handle) {
 	edit := g.editEdges(from)
@@ -99,7 +104,7 @@ func (g *Graph) AddEdges(from handle.Handle, t instant.Time, targets []handle.Ha
 // isBare reports whether every edge in the list has only a bare add at t.
 func (a *adjacency) isBare(t instant.Time) bool {
 	x := a.extra
-	return len(a.targets) == 0 || a.firstTime == t && len(a.times)+len(x.adds)+len(x.rare.types)+len(x.rare.histories) == 0
+	return len(a.targets) == 0 || a.firstTime == t && len(a.times)+len(x.rows)+len(x.rare.ends)+len(x.rare.histories) == 0
 }
 
 // appendBare adds edges to a list for which isBare(t) holds. It finds repeated targets with a
@@ -114,7 +119,7 @@ func (e *edgeEdit) appendBare(t instant.Time, targets []handle.Handle) {
 		return
 	}
 	if old == 0 { // the edges placed at one time share the journal entry of the first
-		e.graph.journalEvent(t, e.from, targets[0])
+		e.graph.journalEvent(t, e.from, locator(targets[0]))
 	}
 	e.targets = push(e.targets, targets...)
 	e.firstTime = t
@@ -124,6 +129,6 @@ func (e *edgeEdit) appendBare(t instant.Time, targets []handle.Handle) {
 	e.indexFrom(old)
 	e.graph.edges.Add(int64(len(targets)))
 	for _, target := range targets {
-		e.graph.addLink(link{t, target, e.from})
+		e.graph.addLink(link{since: t, target: target, source: e.from})
 	}
 }

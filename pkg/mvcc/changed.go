@@ -32,7 +32,13 @@ func (g *Graph) EdgeChanged(e Edge) instant.Time {
 	return instant.Min
 }
 
-func (a *adjacency) lastEvent(i int) instant.Time { return max(a.placedAt(i), a.history(i).newest()) }
+func (a *adjacency) lastEvent(i int) instant.Time {
+	h := a.history(i)
+	if end := a.end(i); h == nil && end < instant.Max {
+		return end
+	}
+	return max(a.placedAt(i), h.newest())
+}
 
 // OutChanged returns the time of the last event on this shard's edges from a vertex,
 // whose home may be any shard.
@@ -48,7 +54,7 @@ func (g *Graph) InChanged(h handle.Handle) instant.Time {
 	changed := instant.Min
 	for _, source := range g.sources(h) {
 		a := g.adjacency(source)
-		a.search(h, func(i int) bool {
+		a.searchTarget(h, func(i int) bool {
 			changed = max(changed, a.lastEvent(i))
 			return false
 		})
@@ -63,7 +69,7 @@ func (g *Graph) AddedAfter(h handle.Handle, stamp Stamp) bool {
 		if history := a.history(i); history != nil {
 			return history.addedAfter(stamp)
 		}
-		return a.placedAt(i) >= stamp.Time && stamp.Before(a.plainAdd(i, &g.names).Stamp)
+		return a.placedAt(i) >= stamp.Time && stamp.Before(g.plainStamp(a, i))
 	}
 	if g.tombstones[h].addedAfter(stamp) || g.Holds(h) && g.vertex(h).history.Load().addedAfter(stamp) {
 		return true
@@ -78,6 +84,6 @@ func (g *Graph) AddedAfter(h handle.Handle, stamp Stamp) bool {
 	}
 	return slices.ContainsFunc(g.sources(h), func(source handle.Handle) bool {
 		a := g.adjacency(source)
-		return a.search(h, func(i int) bool { return added(a, i) }) >= 0
+		return a.searchTarget(h, func(i int) bool { return added(a, i) })
 	})
 }

@@ -19,11 +19,15 @@ const (
 	recordName      // text
 	recordClaim     // key, UUID, home, absent-through time
 	recordVertex    // UUID, key, absent-through time, creation time, history
-	recordEdges     // the edges from the vertex in the record before; see appendEdges
+	recordEdges     // the edges from the vertex in the record before; see edgeEncoder
 	recordNewest    // time
 	recordHorizon   // the horizon, and the time of the last event collected; it precedes every vertex
 	recordArrivals  // the number collected; then the time, from, to, type and tag of each
 	recordTombstone // handle, history
+
+	// These two need cluster version 2, and are written only where there is a key.
+	recordKeyedEdges    // as recordEdges, with a key for each edge
+	recordKeyedArrivals // as recordArrivals, with a key for each arrival
 )
 
 // Checkpoint is a partition, with its history, as it was between two writes.
@@ -71,14 +75,15 @@ func (g *Graph) Checkpoint() *Checkpoint {
 	return cp
 }
 
-// detach returns a list that later writes cannot change. Only the column of histories needs
+// detach returns a list that later writes cannot change. Only the ends and the histories need
 // copying, since the writer changes no other cell that a checkpoint reads.
 func detach(a *adjacency) *adjacency {
-	if a == nil || len(a.extra.rare.histories) == 0 {
+	if a == nil || len(a.extra.rare.histories)+len(a.extra.rare.ends) == 0 {
 		return a
 	}
 	rare := *a.extra.rare
 	rare.histories = copyPointers(rare.histories, len(rare.histories))
+	rare.copyEnds(len(rare.ends))
 	extra := *a.extra
 	extra.rare = &rare
 	copied := *a
@@ -128,17 +133,19 @@ func (h *history) until(t instant.Time) *history {
 // the fields that guide reads are not kept up.
 func (a *adjacency) until(t instant.Time) *adjacency {
 	next := edgeEdit{adjacency: newAdjacency(), from: handle.None}
+	rows := rowCursor(a.extra.rows)
 	for i, target := range a.targets {
+		r := rows.next()
 		h := a.history(i).until(t)
 		if h == nil && (a.history(i) != nil || a.placedAt(i) > t) {
 			continue // the edge has no event up to t
 		}
 		position := len(next.targets)
-		next.appendEdge(target, a.typeOf(i), min(a.placedAt(i), t))
+		next.appendEdge(target, a.keyHash(i), r, min(a.placedAt(i), t))
 		if h != nil {
 			next.setHistory(position, h)
-		} else {
-			next.setPacked(position, a.packedAdd(i))
+		} else if end := a.end(i); end <= t && end < instant.Max {
+			next.setEnd(position, end, a.plainDelete(i))
 		}
 	}
 	return next.adjacency
@@ -166,6 +173,7 @@ func (cp *Checkpoint) Encode(w io.Writer) error {
 		b = appendTime(b, c.AbsentThrough)
 		emit(b)
 	}
+	edges := edgeEncoder{unpacker: unpacker{g: cp.g}}
 	for slot, state := range cp.vertices {
 		v := cp.g.vertices.get(uint32(slot))
 		b = append(b, recordVertex)
@@ -176,13 +184,13 @@ func (cp *Checkpoint) Encode(w io.Writer) error {
 		b = appendHistory(b, state.history)
 		emit(b)
 		if state.out != nil {
-			emit(appendEdges(append(b, recordEdges), state.out))
+			emit(edges.append(b, state.out))
 		}
 	}
 	for _, h := range slices.Sorted(maps.Keys(cp.tombstones)) {
 		emit(appendHistory(binary.AppendUvarint(append(b, recordTombstone), uint64(h)), cp.tombstones[h]))
 	}
-	emit(cp.arrivals.encode(append(b, recordArrivals)))
+	emit(cp.arrivals.encode(b))
 	emit(appendTime(append(b, recordNewest), cp.newest))
 	emit(append(b, recordEnd))
 	return out.Flush()
@@ -191,11 +199,9 @@ func (cp *Checkpoint) Encode(w io.Writer) error {
 func appendTime(b []byte, t instant.Time) []byte { return binary.AppendVarint(b, int64(t)) }
 
 // appendHistory encodes the number of tracks, and then each track's ID, length and versions.
-func appendHistory(b []byte, h *history) []byte {
-	if h == nil {
-		return append(b, 0)
-	}
-	all := h.tracks()
+func appendHistory(b []byte, h *history) []byte { return appendTracks(b, h.tracks()) }
+
+func appendTracks(b []byte, all tracks) []byte {
 	b = binary.AppendUvarint(b, uint64(len(all)))
 	for _, t := range all {
 		b = binary.AppendUvarint(b, uint64(t.id))
@@ -208,50 +214,4 @@ func appendHistory(b []byte, h *history) []byte {
 		}
 	}
 	return b
-}
-
-// An encoded edge starts with a varint that has its target above these flags.
-// The flags say which fields follow.
-const (
-	hasTime    = 1 << iota // its time, as the difference from that of the edge before
-	hasType                // a name
-	hasHistory             // a history
-	hasAdd                 // a packed add
-	flagBits   = iota
-)
-
-// appendEdges encodes the number of edges in a list, and then each edge.
-func appendEdges(b []byte, a *adjacency) []byte {
-	b = binary.AppendUvarint(b, uint64(len(a.targets)))
-	var previous instant.Time
-	for i, target := range a.targets {
-		t := a.placedAt(i)
-		edgeType := a.typeOf(i)
-		h := a.history(i)
-		packed := a.packedAdd(i)
-		flags := bitIf(t != previous, hasTime) | bitIf(edgeType != 0, hasType) |
-			bitIf(h != nil, hasHistory) | bitIf(h == nil && len(packed) > 0, hasAdd)
-		b = binary.AppendUvarint(b, uint64(target)<<flagBits|flags)
-		if flags&hasTime != 0 {
-			b = appendTime(b, t-previous)
-			previous = t
-		}
-		if flags&hasType != 0 {
-			b = binary.AppendUvarint(b, uint64(edgeType))
-		}
-		if flags&hasHistory != 0 {
-			b = appendHistory(b, h)
-		}
-		if flags&hasAdd != 0 {
-			b = appendText(b, packed)
-		}
-	}
-	return b
-}
-
-func bitIf(set bool, bit uint64) uint64 {
-	if set {
-		return bit
-	}
-	return 0
 }

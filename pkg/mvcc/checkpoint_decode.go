@@ -12,7 +12,6 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/yoregraph/yoregraph/internal/core/handle"
-	"github.com/yoregraph/yoregraph/internal/core/instant"
 )
 
 // Decode reads one checkpoint, and nothing after it. The bytes may come from a user's backup
@@ -28,7 +27,7 @@ func Decode(r *bufio.Reader, layout handle.Layout, shard int) (*Graph, error) {
 }
 
 // NeedsSecondVersion reports whether the checkpoint that the graph was decoded from has something
-// that the programs of cluster version 1 refuse: an implicit add above the horizon.
+// that the programs of cluster version 1 refuse: an edge with a key, or an implicit add above the horizon.
 func (g *Graph) NeedsSecondVersion() bool { return g.secondVersion }
 
 // maxPending is how many links and journal entries Decode lets Bulk put off. It bounds the memory
@@ -73,6 +72,7 @@ func readRecord(r *bufio.Reader, record *bytes.Buffer) error {
 }
 
 func (g *Graph) decodeRecord(kind uint64, d *decoder) {
+	g.secondVersion = g.secondVersion || kind == recordKeyedEdges || kind == recordKeyedArrivals
 	switch kind {
 	case recordName:
 		next := nameID(g.names.count.Load() + 1)
@@ -84,19 +84,19 @@ func (g *Graph) decodeRecord(kind uint64, d *decoder) {
 		g.Claim(Claim{Key: string(d.bytes()), UUID: d.uuid(), Home: int(d.below(uint64(g.layout))), AbsentThrough: d.time()})
 	case recordVertex:
 		g.decodeVertex(d)
-	case recordEdges:
-		g.decodeEdges(d)
+	case recordEdges, recordKeyedEdges:
+		g.decodeEdges(d, kind == recordKeyedEdges)
 	case recordNewest:
 		g.newest.Raise(d.time())
 	case recordHorizon:
 		g.horizon.Raise(d.time())
 		g.lastCollected.Raise(d.time())
-	case recordArrivals:
-		g.arrivals.decode(d, g)
+	case recordArrivals, recordKeyedArrivals:
+		g.arrivals.decode(d, g, kind == recordKeyedArrivals)
 	case recordTombstone:
 		h := handle.Handle(d.below(uint64(handle.None)))
 		g.tombstones[h] = d.history(g, false)
-		g.journalHistory(g.tombstones[h], h, handle.None)
+		g.journalHistory(g.tombstones[h], h, noLocator)
 	default:
 		d.fail()
 	}
@@ -119,49 +119,8 @@ func (g *Graph) decodeVertex(d *decoder) {
 	history := d.history(g, true)
 	if !history.isEmpty() {
 		g.vertex(h).history.Store(history)
-		g.journalHistory(history, h, handle.None)
+		g.journalHistory(history, h, noLocator)
 	}
-}
-
-// decodeEdges reads the list of the vertex that was decoded last.
-func (g *Graph) decodeEdges(d *decoder) {
-	slots := g.slots.Load()
-	if slots == 0 || g.out.load(slots-1) != nil {
-		d.fail()
-		return
-	}
-	edit := g.editEdges(g.layout.Handle(g.shard, slots-1))
-	var t instant.Time
-	for edit.expected = d.count(1); edit.expected > 0 && d.err == nil; edit.expected-- {
-		head := d.below(uint64(handle.None) << flagBits)
-		target := handle.Handle(head >> flagBits)
-		var edgeType nameID
-		if head&hasTime != 0 {
-			t += d.time()
-		}
-		if head&hasType != 0 {
-			edgeType = d.name(&g.names)
-		}
-		i := len(edit.targets)
-		placed := edit.place(target, edgeType, t)
-		if placed != i { // the edge is a repeat
-			d.fail()
-		}
-		if head&hasHistory != 0 && d.err == nil {
-			h := d.history(g, false)
-			edit.adopt(i, h)
-			edit.noteIrregular(i, h)
-			g.journalHistory(h, edit.from, target)
-		}
-		edit.changed = max(edit.changed, t)
-		if head&hasAdd != 0 {
-			packed := d.bytes()
-			if _, err := unpackAdd(packed, t, &g.names); err != nil || !edit.setPacked(i, packed) {
-				d.fail()
-			}
-		}
-	}
-	edit.publish()
 }
 
 func (d *decoder) uuid() uuid.UUID {

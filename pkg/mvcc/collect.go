@@ -34,18 +34,18 @@ func (g *Graph) Collect(horizon instant.Time) (visited int) {
 	g.arrivals.collect(horizon)
 
 	vertices := map[handle.Handle]bool{}
-	edges := map[handle.Handle]map[handle.Handle]bool{} // the targets to visit, by source
+	edges := map[handle.Handle]map[locator]bool{} // the edges to visit, by source
 	for g.Oldest() <= horizon && g.journal.Len() > 0 {
 		g.lastCollected.Raise(g.Oldest())
 		e, _ := g.journal.PopMin()
 		visited++
 		switch {
-		case e.to == handle.None:
+		case e.edge == noLocator:
 			vertices[e.from] = true
 		case edges[e.from] != nil:
-			edges[e.from][e.to] = true
-		case len(g.adjacency(e.from).extra.rare.histories) > 0: // a list of plain edges has no garbage
-			edges[e.from] = map[handle.Handle]bool{e.to: true}
+			edges[e.from][e.edge] = true
+		case g.adjacency(e.from).mayHaveGarbage():
+			edges[e.from] = map[locator]bool{e.edge: true}
 		}
 	}
 
@@ -53,8 +53,8 @@ func (g *Graph) Collect(horizon instant.Time) (visited int) {
 		g.collectVertex(h, horizon)
 	}
 	var unlinked []link
-	for from, targets := range edges {
-		for _, target := range g.collectEdges(from, targets, horizon) {
+	for from, some := range edges {
+		for _, target := range g.collectEdges(from, some, horizon) {
 			unlinked = append(unlinked, link{target: target, source: from})
 		}
 	}
@@ -114,17 +114,18 @@ func (g *Graph) collectVertex(h handle.Handle, horizon instant.Time) {
 	g.unindex(Edge{From: h, To: handle.None}, history, trimmed)
 }
 
-// collectEdges trims the histories of the edges from a vertex to some targets. It returns the
+// mayHaveGarbage is false if every edge of the list has only its add.
+func (a *adjacency) mayHaveGarbage() bool {
+	return len(a.extra.rare.histories)+len(a.extra.rare.ends) > 0
+}
+
+// collectEdges trims the edges from a vertex that have some locators. It returns the
 // targets that the vertex's list no longer mentions.
-func (g *Graph) collectEdges(from handle.Handle, targets map[handle.Handle]bool, horizon instant.Time) (dropped []handle.Handle) {
+func (g *Graph) collectEdges(from handle.Handle, locators map[locator]bool, horizon instant.Time) (dropped []handle.Handle) {
 	edit := g.editEdges(from)
-	for target := range targets {
-		edit.search(target, func(i int) bool {
-			if h := edit.history(i); h != nil && !edit.isCollected(i) {
-				since, alive := h.life(horizon)
-				edit.adopt(i, h.trim(horizon, since, alive, false))
-				g.unindex(Edge{from, target, g.names.text(edit.typeOf(i))}, h, edit.history(i))
-			}
+	for l := range locators {
+		edit.searchLocator(l, func(i int) bool {
+			edit.trim(i, horizon)
 			return false
 		})
 	}
@@ -142,37 +143,63 @@ func (a *adjacency) isCollected(i int) bool {
 	return h != nil && h.isEmpty()
 }
 
-// adopt gives edge i a ready-made history, which comes from trimming or from a checkpoint.
-func (e *edgeEdit) adopt(i int, h *history) {
+// trim frees what edge i holds only for reads below the horizon. Its interval stays true from the horizon on.
+func (e *edgeEdit) trim(i int, horizon instant.Time) {
+	g := e.graph
+	end := e.end(i)
+	if e.isCollected(i) || e.history(i) == nil && (end == instant.Max || e.placedAt(i) > horizon) {
+		return
+	}
+	if e.history(i) == nil && end > horizon {
+		e.setEnd(i, end, plainDelete{sequence: e.plainDelete(i).sequence, implicitAdd: true})
+		return
+	}
+	whole := g.fullHistory(e.adjacency, i)
+	since, alive := whole.life(horizon)
+	trimmed := whole.trim(horizon, since, alive, false)
+	e.setHistory(i, trimmed)
+	if trimmed.isEmpty() {
+		e.editRare().collected++
+	}
+	if len(g.indexes.all()) > 0 {
+		g.unindex(g.edge(e.from, e.targets[i], e.row(i)), whole, trimmed)
+	}
+}
+
+// adopt gives a new edge a ready-made history, which comes from another list or from a checkpoint.
+// It returns what history.interval does.
+func (e *edgeEdit) adopt(i int, h *history) (end, exception instant.Time) {
 	e.setHistory(i, h)
 	e.changed = max(e.changed, h.newest())
 	if h.isEmpty() {
 		e.editRare().collected++
 	}
+	return e.setInterval(i, h)
 }
 
 // compact returns a new list without the collected edges, and with the rest in the same
-// order. It also returns the targets to which the new list has no edge of any type.
+// order. It also returns the targets to which the new list has no edge of any type or key.
 func (e *edgeEdit) compact() (next edgeEdit, dropped []handle.Handle) {
 	next = edgeEdit{adjacency: newAdjacency(), graph: e.graph, from: e.from, expected: len(e.targets) - e.extra.rare.collected}
 	next.changed = e.changed
 	e.graph.edges.Add(-int64(e.extra.rare.collected))
+	rows := rowCursor(e.extra.rows)
 	for i, target := range e.targets {
+		r := rows.next()
 		if e.isCollected(i) {
 			dropped = append(dropped, target)
 			continue
 		}
 		n := len(next.targets)
-		next.appendEdge(target, e.typeOf(i), e.placedAt(i))
+		next.appendEdge(target, e.keyHash(i), r, e.placedAt(i))
 		if h := e.history(i); h != nil {
 			next.adopt(n, h)
-			next.noteIrregular(n, h)
-		} else {
-			next.setPacked(n, e.packedAdd(i))
+		} else if end := e.end(i); end < instant.Max {
+			next.setEnd(n, end, e.plainDelete(i))
 		}
 		next.expected--
 	}
-	anyType := func(int) bool { return true }
-	stillListed := func(target handle.Handle) bool { return next.search(target, anyType) >= 0 }
-	return next, slices.DeleteFunc(dropped, stillListed)
+	slices.Sort(dropped)
+	stillListed := func(target handle.Handle) bool { return next.firstTo(target) >= 0 }
+	return next, slices.DeleteFunc(slices.Compact(dropped), stillListed)
 }

@@ -22,6 +22,8 @@
 //
 // A [Graph] has a slot for each vertex whose home is this shard. The slot holds the
 // vertex's history (history.go) and the list of the edges from it (adjacency.go).
+// Most edges need no history: the list has their two times (interval.go), and their
+// types, keys and properties as packed rows (row.go).
 // Three structures are derived from those, and are rebuilt when a [Checkpoint] is
 // decoded: the reverse index of edges by target (reverse.go), the journal of events
 // by time (journal.go), and the indexes of properties by value (index.go).

@@ -1,25 +1,176 @@
 package mvcc
 
 import (
-	"math"
+	"encoding/binary"
+	"slices"
 
 	"github.com/yoregraph/yoregraph/internal/core/handle"
 	"github.com/yoregraph/yoregraph/internal/core/instant"
 )
 
-// ApplyEdges records events on edges from one of this shard's vertices. The
-// caller makes sure that both ends of an edge exist when it is added.
+// ApplyEdges records events on edges from one of this shard's vertices. The caller makes sure that
+// both ends of an edge exist when it is added. The graph copies what it keeps of the events.
 func (g *Graph) ApplyEdges(from handle.Handle, events ...EdgeEvent) {
 	edit := g.editEdges(from)
-	edit.expected = len(events)
+	for i := range events {
+		if events[i].Op == Add {
+			edit.expected++
+		}
+	}
 	for i := range events {
 		edit.apply(&events[i])
-		if len(g.tombstones) > 0 && events[i].Op == Add {
+		if events[i].Op != Add {
+			continue
+		}
+		if len(g.tombstones) > 0 {
 			edit.applyTombstones(&events[i])
 		}
 		edit.expected--
 	}
 	edit.publish()
+}
+
+// apply records one event. The edge stays plain if it can. Otherwise the event goes into its history.
+func (e *edgeEdit) apply(event *EdgeEvent) {
+	if event.Op == Update && len(event.Properties) == 0 {
+		return
+	}
+	g := e.graph
+	e.changed = max(e.changed, event.Time)
+	name := nameEdge(event.To, g.names.intern(event.Type), event.Key)
+	first := e.firstTo(event.To)
+	i := -1
+	if first >= 0 {
+		i = e.find(name, &g.scratch.unpacker)
+	}
+	isPlain := i >= 0 && e.history(i) == nil && len(e.deferred[i]) == 0
+	isRepeat := isPlain && e.holds(i, event.Event)
+
+	// A log of cluster version 1 must replay to the same checkpoint as it always has, and that tells
+	// which repeats were left out. So without a key, only the repeat of an add with no properties
+	// to an edge with no end leaves no trace, and no other repeat may leave an edge with no end plain.
+	isOpen := isPlain && e.end(i) == instant.Max
+	if isRepeat && (event.Key != "" || isOpen && len(event.Properties) == 0) {
+		return
+	}
+	element := Edge{From: e.from, To: event.To, Type: event.Type, Key: event.Key}
+	g.trackArrival(event.Time, element)
+	g.indexEvent(element, event.Event)
+
+	switch {
+	case i < 0:
+		i = len(e.targets)
+		r, holdsAdd := g.packRow(name, event.Event)
+		e.place(name, r, event.Time, first)
+		if holdsAdd {
+			return // place has journaled it
+		}
+		e.setHistory(i, new(history))
+	case e.isCollected(i) && len(e.deferred[i]) == 0:
+		e.editRare().collected-- // the position is in use again
+	}
+	g.journalEvent(event.Time, e.from, name.locator)
+	switch {
+	case isRepeat && !isOpen:
+	case isOpen && event.Op == Delete && canClose(g.plainStamp(e.adjacency, i), event.Stamp):
+		e.setEnd(i, event.Time, plainDelete{sequence: event.Sequence})
+		e.updateLink(i, instant.Max, event.Time, instant.Max)
+	default:
+		if e.deferred == nil {
+			e.deferred = map[int][]Event{}
+		}
+		e.deferred[i] = append(e.deferred[i], event.Event)
+	}
+}
+
+// holds reports whether plain edge i has an event already. An add with no properties adds nothing
+// to an add with the same stamp, and so counts too.
+func (e *edgeEdit) holds(i int, event Event) bool {
+	g := e.graph
+	if event.Op == Delete && event.Time == e.end(i) && event.Time < instant.Max {
+		return event.Writer == g.plainStamp(e.adjacency, i).Writer && event.Sequence == e.plainDelete(i).sequence
+	}
+	if event.Op != Add || event.Time != e.placedAt(i) {
+		return false
+	}
+	stamp, fields := g.scratch.unpacker.add(e.row(i), event.Time)
+	same := func(f field, p Property) bool { return f.value == p.Value && g.names.text(f.name) == p.Name }
+	return stamp == event.Stamp && (len(event.Properties) == 0 || slices.EqualFunc(fields, event.Properties, same))
+}
+
+// packRow returns the row of a new edge, in scratch memory. It reports whether the row holds the edge's
+// first event, which makes the edge plain.
+func (g *Graph) packRow(name edgeName, first Event) (_ row, holdsAdd bool) {
+	if first.Op != Add {
+		return g.rowOf(name, Stamp{}, nil), false
+	}
+	fields := g.scratch.fields[:0]
+	for _, p := range first.Properties {
+		fields = append(fields, field{g.names.intern(p.Name), p.Value})
+	}
+	g.scratch.fields = fields
+	defer clear(fields) // the values may share the memory of a whole batch
+	if !fitsRow(first.Stamp, fields) {
+		return g.rowOf(name, Stamp{}, nil), false
+	}
+	return g.rowOf(name, first.Stamp, fields), true
+}
+
+// rowOf returns the row of an edge with an add, in scratch memory.
+func (g *Graph) rowOf(name edgeName, stamp Stamp, fields []field) row {
+	if name.edgeType == 0 && name.key == "" && isBare(stamp, fields) {
+		return nil
+	}
+	g.scratch.row = g.packAdd(g.packName(g.scratch.row[:0], name.edgeType, name.key), stamp, fields)
+	return g.scratch.row
+}
+
+// place appends a new edge to the list, and enters it in the journal and the reverse index. It takes the
+// position of the first edge to the same target, or -1.
+func (e *edgeEdit) place(name edgeName, r row, t instant.Time, first int) {
+	g := e.graph
+	// Consecutive edges that are placed at one time share the journal entry of the first.
+	if n := len(e.targets); n == 0 || e.placedAt(n-1) != t {
+		g.journalEvent(t, e.from, name.locator)
+	}
+	var keyHash locator
+	if name.key != "" {
+		keyHash = name.locator
+	}
+	e.appendEdge(name.target, keyHash, r, t)
+	g.edges.Add(1)
+
+	// The pair's link describes its first edge. The target is marked if that does not cover this one.
+	code := codeOfType(name.edgeType)
+	if first < 0 {
+		g.addLink(link{since: t, target: name.target, source: e.from, edgeType: code})
+	} else if t < e.placedAt(first) || e.end(first) < instant.Max {
+		g.markForRecheck(name.target, t)
+	}
+	if code == unknownType || first >= 0 && e.row(first).edgeType() != name.edgeType {
+		g.markMixed(name.target)
+	}
+}
+
+// updateLink tells the reverse index that the end of edge i has moved from old to end, and that the edge
+// may exist outside its interval from the time exception on.
+func (e *edgeEdit) updateLink(i int, old, end, exception instant.Time) {
+	target := e.targets[i]
+	endsLink := false
+	if end != old && e.firstTo(target) == i {
+		endsLink = end < old
+		// A link's end never rises. And once it has ended, it covers none of the pair's other edges.
+		if !endsLink || e.searchTarget(target, func(other int) bool { return other != i }) {
+			exception = min(exception, old, end)
+		}
+	}
+	// The mark comes first, because a reader looks for it after it has read the links.
+	if exception < instant.Max {
+		e.graph.markForRecheck(target, exception)
+	}
+	if endsLink {
+		e.graph.endLink(e.from, target, end)
+	}
 }
 
 // edgeEdit builds the next version of one vertex's adjacency, and then publishes it.
@@ -29,12 +180,16 @@ func (g *Graph) ApplyEdges(from handle.Handle, events ...EdgeEvent) {
 // it first changes them.
 type edgeEdit struct {
 	*adjacency
-	graph     *Graph
+	graph     *Graph // nil for a list that will only be encoded
 	from      handle.Handle
 	ownsExtra bool            // whether extra has been copied
 	ownsRare  bool            // whether extra.rare has been copied
-	expected  int             // how many events are still to come, so that a column grows only once
+	expected  int             // how many edges may be still to come, so that a column grows only once
 	deferred  map[int][]Event // by position, the events that publish must add to histories
+
+	// The size of the rows to come is not known. So rows that outgrow their array move to the graph's
+	// scratch memory, and publish gives them a new array. It has at least this capacity, which is then above zero.
+	rowCapacity int
 }
 
 func (g *Graph) editEdges(from handle.Handle) edgeEdit {
@@ -45,73 +200,8 @@ func (g *Graph) editEdges(from handle.Handle) edgeEdit {
 	return edgeEdit{adjacency: next, graph: g, from: from}
 }
 
-// apply records one event. If the event is the first on its edge and can be packed, the edge
-// stays plain. Any other event goes into the edge's history.
-func (e *edgeEdit) apply(event *EdgeEvent) {
-	if event.Op == Update && len(event.Properties) == 0 {
-		return
-	}
-	e.changed = max(e.changed, event.Time)
-	end := len(e.targets)
-	i := e.place(event.To, e.graph.names.intern(event.Type), event.Time)
-	isNew := i == end
-	if !isNew && e.repeats(i, event.Event) {
-		return
-	}
-	e.graph.trackArrival(event.Time, e.from, event.To, event.Type)
-	e.graph.indexEvent(Edge{e.from, event.To, event.Type}, event.Event)
-	if isNew {
-		packed := e.pack(i, event.Event)
-		if packed {
-			return // place has journaled it
-		}
-		e.setHistory(i, new(history))
-	} else if e.isCollected(i) && len(e.deferred[i]) == 0 {
-		e.editRare().collected-- // the position is in use again
-	}
-	e.graph.journalEvent(event.Time, e.from, event.To)
-	if e.deferred == nil {
-		e.deferred = map[int][]Event{}
-	}
-	e.deferred[i] = append(e.deferred[i], event.Event)
-}
-
-// place returns an edge's position. If the edge has none, place appends it to the list, and
-// enters it in the journal and the reverse index.
-func (e *edgeEdit) place(target handle.Handle, edgeType nameID, t instant.Time) int {
-	first := e.search(target, func(int) bool { return true }) // of any type
-	if first >= 0 {
-		if e.typeOf(first) == edgeType {
-			return first
-		}
-		if i := e.find(target, edgeType); i >= 0 {
-			return i
-		}
-	}
-	// Consecutive edges that are placed at one time share the journal entry of the first.
-	if n := len(e.targets); n == 0 || e.placedAt(n-1) != t {
-		e.graph.journalEvent(t, e.from, target)
-	}
-	e.appendEdge(target, edgeType, t)
-	e.graph.edges.Add(1)
-	if first < 0 {
-		e.graph.addLink(link{t, target, e.from})
-	} else if t < e.placedAt(first) {
-		e.graph.markForRecheck(target, t) // the pair's link has a later time than this edge
-	}
-	return len(e.targets) - 1
-}
-
-// repeats reports whether edge i is plain, and event is its own add again, with no properties.
-func (e *edgeEdit) repeats(i int, event Event) bool {
-	if event.Op != Add || event.Time != e.placedAt(i) || len(event.Properties) > 0 || e.history(i) != nil {
-		return false
-	}
-	return e.plainAdd(i, &e.graph.names).Stamp == event.Stamp
-}
-
 // appendEdge gives an edge the next position in the columns.
-func (e *edgeEdit) appendEdge(target handle.Handle, edgeType nameID, t instant.Time) {
+func (e *edgeEdit) appendEdge(target handle.Handle, keyHash locator, r row, t instant.Time) {
 	i := len(e.targets)
 	e.targets = append(reserve(e.targets, max(e.expected, 1)), target)
 	if i == 0 || len(e.times) == 0 && t == e.firstTime {
@@ -122,11 +212,38 @@ func (e *edgeEdit) appendEdge(target handle.Handle, edgeType nameID, t instant.T
 	}
 	e.ordered = e.ordered && t >= e.newest
 	e.newest = max(e.newest, t)
-	if edgeType != 0 {
-		x := e.editRare()
-		x.types = push(pad(x.types, i, 0), edgeType)
+
+	if len(r) > 0 && len(e.extra.rows) == 0 {
+		for earlier := range i {
+			e.appendRow(earlier, nil)
+		}
 	}
-	e.indexFrom(i)
+	if len(r) > 0 || len(e.extra.rows) > 0 {
+		e.appendRow(i, r)
+	}
+	if keyHash != 0 {
+		x := e.editRare()
+		missing := i - len(x.keyHashes)
+		x.keyHashes = append(reserve(x.keyHashes, missing+max(e.expected, 1)), make([]locator, missing)...)
+		x.keyHashes = append(x.keyHashes, keyHash)
+	}
+	if e.graph != nil {
+		e.indexFrom(i)
+	}
+}
+
+// appendRow stores the row of edge i, which follows the last that is stored.
+func (e *edgeEdit) appendRow(i int, r row) {
+	x := e.editExtra()
+	if i > 0 && i%markEvery == 0 {
+		x.marks = append(reserve(x.marks, e.expected/markEvery+1), len(x.rows))
+	}
+	const maxLengthSize = 2 // a row is under 16 KiB
+	if e.graph != nil && e.rowCapacity == 0 && len(x.rows)+maxLengthSize+len(r) > cap(x.rows) {
+		e.rowCapacity = len(x.rows) + len(x.rows)/4 + 1
+		x.rows = append(e.graph.scratch.rows[:0], x.rows...)
+	}
+	x.rows = append(binary.AppendUvarint(x.rows, uint64(len(r))), r...)
 }
 
 // indexFrom enters the edges from position i on in the list's hub index. It builds a new
@@ -142,42 +259,6 @@ func (e *edgeEdit) indexFrom(i int) {
 	}
 }
 
-// pack tries to store event as the only event of edge i, which is the last in the list.
-// It reports whether it could.
-func (e *edgeEdit) pack(i int, event Event) bool {
-	packed, ok := packAdd(e.graph.scratch[:0], event, &e.graph.names)
-	e.graph.scratch = packed
-	return ok && e.setPacked(i, packed)
-}
-
-// setPacked stores the packed add of edge i, which is the last in the list. It reports false
-// if the column would outgrow its 32-bit offsets.
-func (e *edgeEdit) setPacked(i int, packed []byte) bool {
-	if len(packed) == 0 {
-		return true
-	}
-	if uint64(len(e.extra.adds)+len(packed)) > math.MaxUint32 {
-		return false
-	}
-	x := e.editExtra()
-	// While every edge has an add of the same size, the list needs no offsets.
-	if len(x.rare.addEnds) == 0 && len(x.adds) == i*len(packed) && (i == 0 || len(packed) == int(x.addSize)) {
-		x.adds = append(reserve(x.adds, max(e.expected, 1)*len(packed)), packed...)
-		x.addSize = uint32(len(packed))
-		return true
-	}
-	// Otherwise write out the offsets that addSize implied, and empty adds for the edges in between.
-	rare := e.editRare()
-	for end := x.addSize; x.addSize > 0 && int(end) <= len(x.adds); end += x.addSize {
-		rare.addEnds = push(rare.addEnds, end)
-	}
-	rare.addEnds = pad(rare.addEnds, i, uint32(len(x.adds)))
-	x.adds = push(x.adds, packed...)
-	x.addSize = 0
-	rare.addEnds = push(rare.addEnds, uint32(len(x.adds)))
-	return true
-}
-
 // setHistory replaces the history of edge i. Readers of older versions of the list share the
 // column, and so see the change at once. That is harmless, because they read at times before
 // the events that it adds.
@@ -187,29 +268,6 @@ func (e *edgeEdit) setHistory(i int, h *history) {
 		x.histories = copyPointers(x.histories, cap(e.targets))
 	}
 	e.extra.rare.histories[i].Store(h)
-}
-
-// noteIrregular finds the earliest time at which the history h of edge i may contradict
-// placedAt(i). From that time on, it turns off the shortcuts that rely on placedAt, both in this
-// list and in the reverse index.
-func (e *edgeEdit) noteIrregular(i int, h *history) {
-	t := instant.Max
-	if deleted := h.first(deletes, nil); deleted != nil {
-		t = deleted.Time
-	}
-	added := h.first(implicitAdds, nil)
-	if added == nil {
-		added = h.first(adds, nil)
-	}
-	if added == nil {
-		t = min(t, e.placedAt(i))
-	} else if added.Time != e.placedAt(i) {
-		t = min(t, e.placedAt(i), added.Time)
-	}
-	if t < instant.Max {
-		e.irregularFrom = min(e.irregularFrom, t)
-		e.graph.markForRecheck(e.targets[i], t)
-	}
 }
 
 // editExtra returns a header of the extra columns that no reader can see yet.
@@ -232,26 +290,25 @@ func (e *edgeEdit) editRare() *rareColumns {
 	return e.extra.rare
 }
 
+// maxScratchRows is the most memory that a graph keeps for the rows of the next edit.
+const maxScratchRows = 64 << 10
+
 // publish adds the deferred events to their histories, and makes the new list visible to readers.
 func (e *edgeEdit) publish() {
-	n := &e.graph.names
+	g := e.graph
 	for i, events := range e.deferred {
-		h := e.history(i)
-		if h == nil {
-			h = h.with(n, e.plainAdd(i, n)) // a plain edge's history starts with its add
-		}
-		h = h.with(n, events...)
+		h := g.fullHistory(e.adjacency, i).with(&g.names, events...)
 		e.setHistory(i, h)
-		e.noteIrregular(i, h)
+		old := e.end(i)
+		end, exception := e.setInterval(i, h)
+		e.updateLink(i, old, end, exception)
 	}
-	e.graph.out.ensure(e.graph.layout.Slot(e.from)).Store(e.adjacency)
-}
-
-// pad lengthens a column to n elements with a value, and leaves room for one more.
-func pad[T any](column []T, n int, value T) []T {
-	column = reserve(column, n+1-len(column))
-	for len(column) < n {
-		column = append(column, value)
+	if e.rowCapacity > 0 {
+		borrowed := e.extra.rows
+		e.extra.rows = append(reserve([]byte(nil), max(len(borrowed), e.rowCapacity)), borrowed...)
+		if cap(borrowed) <= maxScratchRows {
+			g.scratch.rows = borrowed
+		}
 	}
-	return column
+	g.out.ensure(g.layout.Slot(e.from)).Store(e.adjacency)
 }

@@ -53,13 +53,14 @@ type Event struct {
 	Properties []Property
 }
 
-// Edge names an edge, which is stored on the home shard of From.
+// Edge names an edge, which is stored on the home shard of From. Edges that differ only in their
+// keys are parallel.
 //
 // Where a method takes or returns an element, which is a vertex or an edge, an Edge whose
 // To is handle.None stands for the vertex From.
 type Edge struct {
-	From, To handle.Handle
-	Type     string
+	From, To  handle.Handle
+	Type, Key string
 }
 
 // Compare orders elements. Vertices come before edges.
@@ -70,12 +71,12 @@ func (e Edge) Compare(other Edge) int {
 	case e.To != handle.None && other.To == handle.None:
 		return 1
 	}
-	return cmp.Or(cmp.Compare(e.From, other.From), cmp.Compare(e.To, other.To), cmp.Compare(e.Type, other.Type))
+	return cmp.Or(cmp.Compare(e.From, other.From), cmp.Compare(e.To, other.To), cmp.Compare(e.Type, other.Type), cmp.Compare(e.Key, other.Key))
 }
 
 // EdgeEvent is an event on one of the edges from some vertex.
 type EdgeEvent struct {
-	To   handle.Handle
-	Type string
+	To        handle.Handle
+	Type, Key string
 	Event
 }

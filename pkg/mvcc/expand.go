@@ -1,60 +1,37 @@
 package mvcc
 
 import (
+	"iter"
+	"math/bits"
 	"slices"
 
 	"github.com/yoregraph/yoregraph/internal/core/handle"
+	"github.com/yoregraph/yoregraph/internal/core/instant"
 )
-
-// typeFilter lists the edge types that a walk follows. An empty filter takes every type.
-type typeFilter []nameID
-
-// filter returns the filter of a walk. It reports false if the walk can follow no edge, because it
-// names only types that this partition has never had.
-func (g *Graph) filter(w Walk) (f typeFilter, ok bool) {
-	for _, name := range w.Types {
-		if id, known := g.names.find(name); known {
-			f = append(f, id)
-		}
-	}
-	return f, len(f) > 0 || len(w.Types) == 0
-}
-
-// follows reports whether edge i of a list exists, and passes the filter.
-func (v View) follows(a *adjacency, i int, f typeFilter) bool {
-	return (len(f) == 0 || slices.Contains(f, a.typeOf(i))) && a.exists(i, v.t)
-}
 
 // Expand adds to found the vertices that are one step from a frontier along this shard's
 // edges. Unless the walk goes backwards, the frontier must have only this shard's vertices.
-func (v View) Expand(frontier []handle.Handle, w Walk, found *handle.Set) {
-	f, ok := v.g.filter(w)
+func (v View) Expand(frontier []handle.Handle, walk Walk, found *handle.Set) {
+	w, ok := v.walker(walk)
 	if !ok {
 		return
 	}
-	if w.Backwards {
-		v.expandBackwards(frontier, f, found)
-		if !w.Forwards {
+	if walk.Backwards {
+		if walk.needsLists() {
+			w.expandBackwardsByLists(frontier, found)
+		} else {
+			w.expandBackwards(frontier, found)
+		}
+		if !walk.Forwards {
 			return
 		}
 		frontier = slices.DeleteFunc(slices.Clone(frontier), func(h handle.Handle) bool { return !v.g.Holds(h) })
 	}
-	if len(f) == 0 {
-		v.expandForwards(frontier, found)
-		return
-	}
-	for _, h := range frontier {
-		a := v.g.adjacency(h)
-		for i := 0; a != nil && i < len(a.targets); i++ {
-			if v.follows(a, i, f) {
-				found.Add(a.targets[i])
-			}
-		}
-	}
+	w.expandForwards(frontier, found)
 }
 
-// expandForwards is the fast path, for a walk over all edge types.
-func (v View) expandForwards(frontier []handle.Handle, found *handle.Set) {
+func (w *walker) expandForwards(frontier []handle.Handle, found *handle.Set) {
+	takesAll := !w.needsRows() && w.added == nil
 	// The cost is mostly two cache misses for each vertex: its list's header, and then its targets.
 	// A first pass over a group of vertices touches both, so that the misses overlap. That is the
 	// only purpose of looking at targets[0], which is never None.
@@ -65,36 +42,100 @@ func (v View) expandForwards(frontier []handle.Handle, found *handle.Set) {
 		frontier = frontier[len(group):]
 		n := 0
 		for _, h := range group {
-			if a := v.g.adjacency(h); a != nil && len(a.targets) > 0 && a.targets[0] != handle.None {
+			if a := w.g.adjacency(h); a != nil && len(a.targets) > 0 && a.targets[0] != handle.None {
 				lists[n] = a
 				n++
 			}
 		}
 		for _, a := range lists[:n] {
-			found.AddAll(a.targetsAt(v.t, &scratch))
+			if takesAll {
+				found.AddAll(a.targetsAt(w.t, &scratch))
+				continue
+			}
+			rows := rowCursor(a.extra.rows)
+			for i, target := range a.targets {
+				r := rows.next()
+				if !found.Has(target) && w.follows(a, i, r) {
+					found.Add(target)
+				}
+			}
 		}
 	}
 }
 
-func (v View) expandBackwards(frontier []handle.Handle, f typeFilter, found *handle.Set) {
-	for _, h := range frontier {
-		in := v.g.incoming(h)
+// expandBackwards is for a walk that tests nothing but types. It looks at a list only for a marked target.
+func (w *walker) expandBackwards(frontier []handle.Handle, found *handle.Set) {
+	// It takes the frontier a block at a time, as the bits of a word, since a dense one comes in order.
+	for len(frontier) > 0 {
+		block := frontier[0].Word()
+		var targets uint64
+		for ; len(frontier) > 0 && frontier[0].Word() == block; frontier = frontier[1:] {
+			targets |= frontier[0].Bit()
+		}
+		in := w.g.in.load(block)
 		if in == nil {
 			continue
 		}
-		// A link has no type, so it answers by itself only if the walk takes every type.
-		sure := len(f) == 0 && in.recheckAt(v.t)&h.Bit() == 0
-		for l := range in.links(h) {
-			if !found.Has(l.source) && (sure && l.since <= v.t || !sure && v.confirms(l, f)) {
+		for _, r := range in.runs {
+			r.addSources(targets, w.t, w.types, found)
+		}
+		for _, l := range in.tail {
+			if targets&l.target.Bit() != 0 && w.covers(l) {
+				found.Add(l.source)
+			}
+		}
+		for target := range targetsOf(block, targets&w.doubtful(block)) {
+			for l := range in.links(target) {
+				if !found.Has(l.source) && w.confirms(l.link) {
+					found.Add(l.source)
+				}
+			}
+		}
+	}
+}
+
+// addSources adds to found the sources of the links to some targets that cover a time and pass a filter.
+func (r *run) addSources(targets uint64, t instant.Time, types typeFilter, found *handle.Set) {
+	if r == nil || t < r.oldest || len(r.types) == 0 && !types.takesCode(r.edgeType) {
+		return
+	}
+	all := t >= r.newest && len(r.ends) == 0 && (len(r.types) == 0 || len(types) == 0)
+	for targets &= r.present; targets != 0; {
+		// The links of adjacent targets are adjacent too, so take each stretch of targets at once.
+		low := bits.TrailingZeros64(targets)
+		high := low + bits.TrailingZeros64(^((targets | ^r.present) >> low))
+		targets &^= 1<<high - 1
+		first, end := r.starts[low], r.starts[high]
+		if all {
+			found.AddAll(r.sources[first:end])
+			continue
+		}
+		for i := first; i < end; i++ {
+			if !found.Has(r.sources[i]) && r.since(i) <= t && t < r.until(i) && types.takesCode(r.typeOf(i)) {
+				found.Add(r.sources[i])
+			}
+		}
+	}
+}
+
+// expandBackwardsByLists is for a walk that tests more than a link can tell.
+func (w *walker) expandBackwardsByLists(frontier []handle.Handle, found *handle.Set) {
+	for _, h := range frontier {
+		for l := range w.g.incoming(h).links(h) {
+			if !found.Has(l.source) && w.confirms(l.link) {
 				found.Add(l.source)
 			}
 		}
 	}
 }
 
-// confirms reports whether the forward list of a link's source has an edge to the link's
-// target that exists and passes the filter.
-func (v View) confirms(l link, f typeFilter) bool {
-	a := v.g.adjacency(l.source)
-	return a != nil && a.search(l.target, func(i int) bool { return v.follows(a, i, f) }) >= 0
+// targetsOf yields the handles of a block that have a bit in a word.
+func targetsOf(block uint32, word uint64) iter.Seq[handle.Handle] {
+	return func(yield func(handle.Handle) bool) {
+		for rest := word; rest != 0; rest &= rest - 1 {
+			if !yield(handle.Handle(block*handle.Block + uint32(bits.TrailingZeros64(rest)))) {
+				return
+			}
+		}
+	}
 }

@@ -71,6 +71,9 @@ func FuzzDecode(f *testing.F) {
 		g.ApplyEdges(vertex(0), EdgeEvent{To: vertex(1), Type: "t", Event: e})
 	}
 	g.ApplyEdges(vertex(1), EdgeEvent{To: vertex(2), Event: drawn[0]}, EdgeEvent{To: 200, Event: event(15, Add)})
+	g.TrackArrivals(8, func() {
+		g.ApplyEdges(vertex(1), EdgeEvent{To: 200, Key: "k1", Event: drawn[0]}, EdgeEvent{To: 200, Key: "k1", Event: drawn[2]})
+	})
 	g.DeleteVertex(vertex(2), Stamp{Time: 60})
 	for _, horizon := range []instant.Time{0, 25, 35, 70} {
 		g.Collect(horizon)
@@ -78,7 +81,7 @@ func FuzzDecode(f *testing.F) {
 	}
 	// A track with no versions, an arrival at no vertex, and an implicit add above the horizon.
 	f.Add(checkpointOf(nil, []byte{recordEdges, 1, hasHistory, 1, 0, 0}))
-	f.Add(checkpointOf(nil, arrivalLog{events: []arrival{{from: 1 << 20, to: handle.None}}}.encode([]byte{recordArrivals})))
+	f.Add(checkpointOf(nil, arrivalLog{events: []arrival{{from: 1 << 20, to: handle.None}}}.encode(nil)))
 	f.Add(checkpointOf(newHistory(tracks{{implicitAdds, []version{{Stamp: Stamp{Time: 9}}}}})))
 	f.Add(binary.AppendUvarint(nil, 1<<40))
 	f.Fuzz(func(t *testing.T, checkpoint []byte) {

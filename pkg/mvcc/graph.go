@@ -12,10 +12,11 @@ import (
 // Graph is one shard's partition of a graph: the vertices whose home is this shard,
 // the edges from them, and the claims on the keys that hash to this shard.
 type Graph struct {
-	layout handle.Layout
-	shard  int
-	names  names
-	newest instant.Atomic // the time of the latest event
+	layout    handle.Layout
+	shard     int
+	names     names
+	templates templates
+	newest    instant.Atomic // the time of the latest event
 
 	lastCollected instant.Atomic // the time of the latest event that has been collected
 	horizon       instant.Atomic
@@ -40,13 +41,23 @@ type Graph struct {
 	// Only the writer uses these.
 	bulk           bool    // whether a call of Bulk is running
 	pendingLinks   []link  // for the reverse index, when that call ends
+	pendingEnds    []link  // likewise; see incoming.end
 	pendingEntries []entry // for the journal, likewise
-	scratch        []byte
+	scratch        scratch
+}
+
+// scratch is memory that the writer reuses from one edge to the next.
+type scratch struct {
+	unpacker  unpacker
+	fields    []field
+	row, rows []byte
 }
 
 // New returns an empty partition for the given shard of a layout.
 func New(layout handle.Layout, shard int) *Graph {
-	return &Graph{layout: layout, shard: shard, journal: newJournal(), tombstones: map[handle.Handle]*history{}}
+	g := &Graph{layout: layout, shard: shard, journal: newJournal(), tombstones: map[handle.Handle]*history{}}
+	g.scratch.unpacker.g = g
+	return g
 }
 
 // Newest returns the time of the latest event, or instant.Min.

@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"bytes"
 	"flag"
-	"fmt"
 	"iter"
 	"os"
 	"reflect"
@@ -94,6 +93,8 @@ type change struct {
 	EdgeEvent
 }
 
+func (c change) edge() Edge { return Edge{From: c.from, To: c.To, Type: c.Type, Key: c.Key} }
+
 var (
 	sources = []handle.Handle{0, 1, 2}
 	targets = []handle.Handle{0, 1, 2, 64, 65} // the last two are on the other shard
@@ -103,6 +104,7 @@ var anyChange = rapid.Custom(func(t *rapid.T) change {
 	return change{rapid.SampledFrom(sources).Draw(t, "from"), EdgeEvent{
 		To:    rapid.SampledFrom(targets).Draw(t, "to"),
 		Type:  rapid.SampledFrom([]string{"", "", "t"}).Draw(t, "type"),
+		Key:   rapid.SampledFrom([]string{"", "", "k1", "k2"}).Draw(t, "key"),
 		Event: anyEvent.Draw(t, "event"),
 	}}
 })
@@ -117,7 +119,7 @@ func randomGraph(t *rapid.T) (*Graph, *naive) {
 		}
 	}
 	for _, c := range changes {
-		e := Edge{c.from, c.To, c.Type}
+		e := c.edge()
 		model.edges[e] = append(model.edges[e], c.Event)
 	}
 	changes = rapid.Permutation(append(changes, changes[:len(changes)/3]...)).Draw(t, "order")
@@ -160,8 +162,14 @@ func compare(t *rapid.T, g *Graph, model *naive, since instant.Time) {
 				{Backwards: true},
 				{Forwards: true, Backwards: true, Types: []string{"t", "unknown"}},
 				{Forwards: true, Backwards: true, Types: []string{"unknown"}},
+				{Forwards: true, Types: []string{""}},
+				{Forwards: true, Backwards: true, Where: []Condition{{"a", func(value string) bool { return value == "2" }}}},
+				{Forwards: true, Backwards: true, Added: &Window{After: since + 2, UpTo: since + 5}},
 			} {
 				compareWalk(t, view, model, h, walk)
+				if at%3 == 0 {
+					compareHops(t, view, model, h, since+instant.Time(h), walk)
+				}
 			}
 		}
 		for _, h := range targets {
@@ -176,7 +184,7 @@ func compare(t *rapid.T, g *Graph, model *naive, since instant.Time) {
 
 func compareWalk(t *rapid.T, view View, model *naive, h handle.Handle, walk Walk) {
 	found, reached := handle.NewSet(), handle.NewSet()
-	for e := range model.edgesAt(view.t, func(e Edge) bool { return walk.Takes(e.Type) }) {
+	for e := range model.edgesAt(view.t, func(e Edge) bool { return follows(walk, e, model.edges[e], view.t) }) {
 		if walk.Forwards && e.From == h {
 			reached.Add(e.To)
 		}
@@ -184,8 +192,44 @@ func compareWalk(t *rapid.T, view View, model *naive, h handle.Handle, walk Walk
 			reached.Add(e.From)
 		}
 	}
+	if !walk.Backwards && !walk.needsLists() {
+		frontier, upwards := handle.NewSet(), handle.NewSet()
+		frontier.Add(h)
+		view.ExpandBottomUp(frontier, handle.NewSet(), walk, upwards)
+		expect(t, "those reached bottom-up", view.t, members(upwards), members(reached))
+	}
 	view.Expand([]handle.Handle{h}, walk, found)
-	expect(t, "those reached", view.t, fmt.Sprint(handle.NewSet().Absorb(found)), fmt.Sprint(handle.NewSet().Absorb(reached)))
+	expect(t, "those reached", view.t, members(found), members(reached))
+}
+
+func members(s *handle.Set) []handle.Handle { return slices.Sorted(slices.Values(s.Batch().Handles())) }
+
+func compareHops(t *rapid.T, view View, model *naive, h handle.Handle, after instant.Time, walk Walk) {
+	type hop struct {
+		other handle.Handle
+		at    instant.Time
+	}
+	got, want := map[hop]int{}, map[hop]int{}
+	for e, events := range model.edges {
+		if e.From != h && e.To != h {
+			continue
+		}
+		at, _, ok := firstHop(walk, e, events, Window{after, view.t})
+		if ok && walk.Forwards && e.From == h {
+			want[hop{e.To, at}]++
+		}
+		if ok && walk.Backwards && e.To == h {
+			want[hop{e.From, at}]++
+		}
+	}
+	view.Hops(h, after, walk, func(other handle.Handle, at instant.Time) {
+		got[hop{other, at}]++
+		e, properties, found := view.Hop(h, other, at, walk)
+		_, state, ok := firstHop(walk, e, model.edges[e], Window{at - 1, at})
+		expect(t, "the edge of a hop", at, asMap(properties, found), state)
+		expect(t, "whether that edge is such a hop", at, ok && (e.From == h && e.To == other || e.From == other && e.To == h), true)
+	})
+	expect(t, "the hops", view.t, got, want)
 }
 
 // compareChanges checks the journal and the index against the model.
@@ -312,7 +356,7 @@ func TestCollectionChangesNoReadFromTheHorizonOn(t *testing.T) {
 			g.Collect(horizon)
 			compare(t, g, model, horizon)
 			for _, c := range rapid.SliceOfN(anyChange, 0, 8).Draw(t, "more") {
-				if e := (Edge{c.from, c.To, c.Type}); c.Time > horizon {
+				if e := c.edge(); c.Time > horizon {
 					model.edges[e] = append(model.edges[e], c.Event)
 					g.ApplyEdges(c.from, c.EdgeEvent)
 				}
@@ -335,12 +379,17 @@ func must[T any](value T, err error) T {
 	return value
 }
 
+func positionOf(g *Graph, e Edge) int {
+	_, i := g.locate(e)
+	return i
+}
+
 // checkStructure checks what the types promise of themselves.
 func checkStructure(t *rapid.T, g *Graph) {
 	for slot, a := range g.out.all() {
 		gone, from := 0, g.layout.Handle(g.shard, slot)
 		for i, target := range a.targets {
-			expect(t, "the position found", 0, a.find(target, a.typeOf(i)), i)
+			expect(t, "the position found", 0, positionOf(g, g.edge(from, target, a.row(i))), i)
 			links := slices.DeleteFunc(g.sources(target), func(h handle.Handle) bool { return h != from })
 			expect(t, "the links back", 0, len(links), 1)
 			expect(t, "whether changed covers the edge", 0, a.changed >= a.lastEvent(i), true)

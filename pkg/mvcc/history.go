@@ -3,6 +3,7 @@ package mvcc
 import (
 	"slices"
 	"sort"
+	"strings"
 
 	"github.com/yoregraph/yoregraph/internal/core/instant"
 )
@@ -80,14 +81,24 @@ func (h *history) lastBy(id trackID, t instant.Time) *version {
 
 // lastBefore returns a track's newest version before a stamp, or nil.
 func (h *history) lastBefore(id trackID, stamp Stamp) *version {
+	return h.lastCounted(id, stamp, countBefore)
+}
+
+// lastThrough returns a track's newest version at or before a stamp, or nil.
+func (h *history) lastThrough(id trackID, stamp Stamp) *version {
+	return h.lastCounted(id, stamp, countThrough)
+}
+
+// lastCounted returns the newest of the versions of a track that count takes from its start.
+func (h *history) lastCounted(id trackID, stamp Stamp, count func([]version, Stamp) int) *version {
 	if h == nil {
 		return nil
 	}
 	versions := h.active.track(id)
-	last := lastOf(versions[:countBefore(versions, stamp)])
+	last := lastOf(versions[:count(versions, stamp)])
 	for l := h.frozen; l != nil; l = l.next {
 		versions = l.tracks.track(id)
-		last = newer(last, lastOf(versions[:countBefore(versions, stamp)]))
+		last = newer(last, lastOf(versions[:count(versions, stamp)]))
 	}
 	return last
 }
@@ -115,8 +126,17 @@ func (h *history) first(id trackID, lateEnough func(Stamp) bool) (first *version
 // life reports whether the element exists at t. If it does, life returns the stamp at which its
 // current life began: that of the first add after the last delete.
 func (h *history) life(t instant.Time) (Stamp, bool) {
+	added := h.firstAddAfter(h.lastBy(deletes, t))
+	if added == nil || added.Time > t {
+		return Stamp{}, false
+	}
+	return added.Stamp, true
+}
+
+// firstAddAfter returns the add that begins the life after a delete, or nil. With no delete, that is the first life.
+func (h *history) firstAddAfter(deleted *version) *version {
 	var afterDelete func(Stamp) bool
-	if deleted := h.lastBy(deletes, t); deleted != nil {
+	if deleted != nil {
 		afterDelete = func(s Stamp) bool { return s.compare(deleted.Stamp) > 0 }
 	}
 	// The earlier of an add and an implicit add begins the life. In cluster version 1 that is
@@ -125,12 +145,9 @@ func (h *history) life(t instant.Time) (Stamp, bool) {
 	added := h.first(adds, afterDelete)
 	implicit := h.first(implicitAdds, afterDelete)
 	if implicit != nil && (added == nil || implicit.Before(added.Stamp)) {
-		added = implicit
+		return implicit
 	}
-	if added == nil || added.Time > t {
-		return Stamp{}, false
-	}
-	return added.Stamp, true
+	return added
 }
 
 // addedAfter reports whether there is an add that follows a stamp.
@@ -216,7 +233,7 @@ func (h *history) with(n *names, events ...Event) *history {
 		case Update:
 		}
 		for _, p := range event.Properties {
-			next.insert(firstProperty+trackID(n.intern(p.Name)), version{event.Stamp, p.Value})
+			next.insert(firstProperty+trackID(n.intern(p.Name)), version{event.Stamp, strings.Clone(p.Value)})
 		}
 	}
 	// A write that is at least a quarter of the levels' size can afford to merge them, which speeds up reads.

@@ -157,7 +157,7 @@ func TestManyTypesBetweenOnePair(t *testing.T) {
 	for i := range index.cells {
 		used += int(min(index.cells[i].Load(), 1))
 	}
-	if used > pairs*maxParallel {
+	if used > pairs*maxAlike {
 		t.Errorf("a search may have to probe %d cells", used)
 	}
 }

@@ -92,7 +92,7 @@ func (g *Graph) AddIndex(on Index, sortKey func(value string) string) {
 		if !on.Edges {
 			x.addHistory(&g.names, Edge{From: h, To: handle.None}, g.vertex(h).history.Load())
 		} else if a := g.adjacency(h); a != nil {
-			x.addEdges(&g.names, h, a)
+			x.addEdges(g, h, a)
 		}
 	}
 	all := append(slices.Clone(g.indexes.all()), x)
@@ -105,13 +105,13 @@ func (g *Graph) DropIndex(on Index) {
 	g.indexes.Store(&rest)
 }
 
-func (x *index) addEdges(n *names, from handle.Handle, a *adjacency) {
+func (x *index) addEdges(g *Graph, from handle.Handle, a *adjacency) {
 	for i, to := range a.targets {
-		e := Edge{from, to, n.text(a.typeOf(i))}
+		e := g.edge(from, to, a.row(i))
 		if h := a.history(i); h != nil {
-			x.addHistory(n, e, h)
+			x.addHistory(&g.names, e, h)
 		} else {
-			x.addEvent(n, e, a.plainAdd(i, n))
+			x.addEvent(&g.names, e, g.plainAdd(a, i))
 		}
 	}
 }
@@ -119,7 +119,9 @@ func (x *index) addEdges(n *names, from handle.Handle, a *adjacency) {
 func (x *index) addEvent(n *names, e Edge, event Event) {
 	for _, p := range event.Properties {
 		if p.Value != "" && x.covers(e.To != handle.None, p.Name) {
-			x.entries.Set(indexEntry{n.intern(p.Name), x.sortKey(p.Value), e, event.Time})
+			// The event's strings may share the memory of a whole batch, which an entry must not keep.
+			kept := Edge{From: e.From, To: e.To, Type: n.text(n.intern(e.Type)), Key: strings.Clone(e.Key)}
+			x.entries.Set(indexEntry{n.intern(p.Name), strings.Clone(x.sortKey(p.Value)), kept, event.Time})
 		}
 	}
 }

@@ -18,17 +18,18 @@ import (
 // positions of a list at one time, as those of a load do, share the entry of the first.
 type journal = btree.BTreeG[entry]
 
-// entry stands for the edges of every type between two vertices or, if to is None, for a vertex.
+// entry stands for the edges from a vertex that have a locator or, with noLocator, for the vertex.
 type entry struct {
-	time     instant.Time
-	from, to handle.Handle
+	time instant.Time
+	from handle.Handle
+	edge locator
 }
 
 func (e entry) compare(other entry) int {
 	if e.time != other.time {
 		return cmp.Compare(e.time, other.time)
 	}
-	return cmp.Compare(uint64(e.from)<<32|uint64(e.to), uint64(other.from)<<32|uint64(other.to))
+	return cmp.Compare(uint64(e.from)<<32|uint64(e.edge), uint64(other.from)<<32|uint64(other.edge))
 }
 
 func newJournal() *journal {
@@ -36,14 +37,14 @@ func newJournal() *journal {
 }
 
 // journalEvent enters an event in the journal, and keeps the graph's newest time.
-func (g *Graph) journalEvent(t instant.Time, from, to handle.Handle) {
+func (g *Graph) journalEvent(t instant.Time, from handle.Handle, edge locator) {
 	g.newest.Raise(t)
 	switch {
 	case t <= g.Horizon(): // it comes from a checkpoint, and has been collected already
 	case g.bulk:
-		g.pendingEntries = append(g.pendingEntries, entry{t, from, to})
+		g.pendingEntries = append(g.pendingEntries, entry{t, from, edge})
 	default:
-		g.journal.Load(entry{t, from, to}) // Load is like Set, but faster for an entry that goes last
+		g.journal.Load(entry{t, from, edge}) // Load is like Set, but faster for an entry that goes last
 	}
 }
 
@@ -59,10 +60,10 @@ func (g *Graph) flushJournal() {
 }
 
 // journalHistory enters every event of a history in the journal.
-func (g *Graph) journalHistory(h *history, from, to handle.Handle) {
+func (g *Graph) journalHistory(h *history, from handle.Handle, edge locator) {
 	for _, track := range h.tracks() {
 		for _, v := range track.versions {
-			g.journalEvent(v.Time, from, to)
+			g.journalEvent(v.Time, from, edge)
 		}
 	}
 }
@@ -113,11 +114,14 @@ func (g *Graph) appendTouched(elements []Edge, e entry) []Edge {
 	switch {
 	case !g.Holds(e.from): // the entry is for the tombstone of another shard's vertex
 		return elements
-	case e.to == handle.None:
+	case e.edge == noLocator:
 		return append(elements, Edge{From: e.from, To: handle.None})
 	}
 	a := g.adjacency(e.from)
-	for _, i := range a.positions(e.to) {
+	if a == nil { // the writer has yet to publish the list
+		return elements
+	}
+	a.searchLocator(e.edge, func(i int) bool {
 		// If edge i is the first that was placed at this time, the entry covers the others too.
 		end := i + 1
 		if a.placedAt(i) == e.time && (i == 0 || a.placedAt(i-1) != e.time) {
@@ -125,9 +129,10 @@ func (g *Graph) appendTouched(elements []Edge, e entry) []Edge {
 				end++
 			}
 		}
-		for ; i < end; i++ {
-			elements = append(elements, Edge{e.from, a.targets[i], g.names.text(a.typeOf(i))})
+		for rows := a.rowsFrom(i); i < end; i++ {
+			elements = append(elements, g.edge(e.from, a.targets[i], rows.next()))
 		}
-	}
+		return false
+	})
 	return elements
 }

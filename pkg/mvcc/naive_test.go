@@ -74,3 +74,31 @@ func asMap(properties []Property, exists bool) map[string]string {
 	}
 	return state
 }
+
+func passes(walk Walk, state map[string]string) bool {
+	return !slices.ContainsFunc(walk.Where, func(c Condition) bool { return state[c.Name] == "" || !c.Holds(state[c.Name]) })
+}
+
+func (w *Window) has(t instant.Time) bool { return w == nil || w.After < t && t <= w.UpTo }
+
+// follows reports whether a walk takes an edge that exists at t.
+func follows(walk Walk, e Edge, events []Event, t instant.Time) bool {
+	inWindow := func(add Event) bool { return add.Op == Add && add.Time <= t && walk.Added.has(add.Time) }
+	return walk.Takes(e.Type) && slices.ContainsFunc(events, inWindow) && passes(walk, fold(events, t))
+}
+
+// firstHop returns the time of an edge's first add in a window that a walk takes, and the state after that add.
+func firstHop(walk Walk, e Edge, events []Event, window Window) (instant.Time, map[string]string, bool) {
+	for _, add := range slices.SortedFunc(slices.Values(events), func(a, b Event) int { return a.compare(b.Stamp) }) {
+		if add.Op != Add || !window.has(add.Time) || !walk.Added.has(add.Time) || !walk.Takes(e.Type) {
+			continue
+		}
+		follow := func(other Event) bool {
+			return add.Before(other.Stamp) || other.Stamp == add.Stamp && other.Op == Delete
+		}
+		if state := fold(slices.DeleteFunc(slices.Clone(events), follow), add.Time); passes(walk, state) {
+			return add.Time, state, true
+		}
+	}
+	return 0, nil, false
+}

@@ -30,15 +30,15 @@ func TestTheReverseIndexAtSize(t *testing.T) {
 					handle.Handle(random.IntN(20)),
 				}
 				for _, to := range ends {
-					model.edges[Edge{from, to, ""}] = append(model.edges[Edge{from, to, ""}], event(at, Add))
+					model.edges[Edge{From: from, To: to}] = append(model.edges[Edge{From: from, To: to}], event(at, Add))
 				}
 				g.AddEdges(from, at, ends)
 				return
 			}
-			e := Edge{from, handle.Handle(random.IntN(20)), []string{"", "t"}[random.IntN(2)]}
+			e := Edge{from, handle.Handle(random.IntN(20)), []string{"", "t"}[random.IntN(2)], []string{"", "k"}[random.IntN(2)]}
 			change := event(at, []Op{Add, Delete, Delete}[random.IntN(3)])
 			model.edges[e] = append(model.edges[e], change)
-			g.ApplyEdges(from, EdgeEvent{e.To, e.Type, change})
+			g.ApplyEdges(from, EdgeEvent{e.To, e.Type, e.Key, change})
 		}
 		for horizon := instant.Time(0); horizon < 9; horizon += 3 {
 			g.Bulk(0, func() {
@@ -94,16 +94,13 @@ func TestAddsOfOneSizeAndOfMany(t *testing.T) {
 			add.Properties = nil
 		}
 		g.ApplyEdges(0, EdgeEvent{To: handle.Handle(n), Event: add})
-		a := must(decode(encode(g))).adjacency(0)
+		restored := must(decode(encode(g)))
 		for i := range n + 1 {
-			got := a.plainAdd(i, &g.names)
-			original := g.adjacency(0).plainAdd(i, &g.names)
+			got := restored.plainAdd(restored.adjacency(0), i)
+			original := g.plainAdd(g.adjacency(0), i)
 			if !reflect.DeepEqual(got, original) || got.Sequence != sequences[i] || asMap(got.Properties, true)["w"] != values[i] {
 				t.Fatalf("of %d adds, number %d reads as %v", n+1, i, got)
 			}
-		}
-		if offsets := len(a.extra.rare.addEnds); offsets > 0 != (n > 3) {
-			t.Errorf("%d adds have %d offsets", n+1, offsets)
 		}
 	}
 }
@@ -143,7 +140,7 @@ func TestARunAtAnySpreadOfTimes(t *testing.T) {
 			var links []link
 			for range 60 {
 				since := instant.Time(random.Int64N(spread) * (1 - 2*random.Int64N(2)))
-				links = append(links, link{since, handle.Handle(random.IntN(handle.Block)), handle.Handle(random.IntN(3))})
+				links = append(links, link{since: since, target: handle.Handle(random.IntN(handle.Block)), source: handle.Handle(random.IntN(3))})
 			}
 			r, all = r.with(links), append(all, links...)
 		}
@@ -157,7 +154,7 @@ func TestARunAtAnySpreadOfTimes(t *testing.T) {
 						want |= l.target.Bit()
 					}
 				}
-				if got := r.reached(^uint64(0), frontier, at); got != want {
+				if got := r.reached(^uint64(0), frontier, at, nil); got != want {
 					t.Fatalf("with a spread of %d, at %d: reached %x, not %x", spread, at, got, want)
 				}
 			}

@@ -2,6 +2,7 @@ package mvcc
 
 import (
 	"iter"
+	"strings"
 	"sync"
 	"sync/atomic"
 )
@@ -107,6 +108,12 @@ type names struct {
 	ids   sync.Map // string to nameID
 	texts table[string]
 	count atomic.Uint32 // the greatest ID given
+
+	// A load names the same few in every row, so the writer looks here first.
+	recent [32]struct {
+		text string
+		id   nameID
+	}
 }
 
 func (n *names) find(text string) (nameID, bool) {
@@ -122,14 +129,23 @@ func (n *names) find(text string) (nameID, bool) {
 
 // intern returns the ID of a name, and assigns one if it has none. Only the writer calls it.
 func (n *names) intern(text string) nameID {
-	if id, ok := n.find(text); ok {
-		return id
+	if text == "" {
+		return 0
 	}
-	id := n.count.Load() + 1
-	*n.texts.ensure(id) = text
-	n.count.Store(id)
-	n.ids.Store(text, nameID(id))
-	return nameID(id)
+	recent := &n.recent[(len(text)+3*int(text[0])+7*int(text[len(text)-1]))%len(n.recent)]
+	if recent.text == text {
+		return recent.id
+	}
+	id, ok := n.find(text)
+	if !ok {
+		id = nameID(n.count.Load() + 1)
+		kept := strings.Clone(text)
+		*n.texts.ensure(uint32(id)) = kept
+		n.count.Store(uint32(id))
+		n.ids.Store(kept, id)
+	}
+	recent.text, recent.id = n.text(id), id
+	return id
 }
 
 func (n *names) text(id nameID) string {

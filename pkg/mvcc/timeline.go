@@ -14,7 +14,7 @@ import (
 // long after its own time, and a change feed uses the timeline to find the times affected.
 type Timeline struct {
 	// created is the time of an add that the history may not hold: a vertex's creation, or the
-	// one add of a plain edge. It is instant.Max if there is none.
+	// add of a plain edge with no end. It is instant.Max if there is none.
 	created instant.Time
 	history *history
 }
@@ -31,8 +31,8 @@ func (g *Graph) Timeline(e Edge) Timeline {
 	if i < 0 {
 		return Timeline{created: instant.Max}
 	}
-	if h := a.history(i); h != nil {
-		return Timeline{instant.Max, h}
+	if a.end(i) < instant.Max || a.history(i) != nil {
+		return Timeline{instant.Max, g.fullHistory(a, i)}
 	}
 	return Timeline{created: a.placedAt(i)}
 }
@@ -150,7 +150,7 @@ func (g *Graph) Times(e Edge) (times []instant.Time) {
 		h = g.vertex(e.From).history.Load()
 	} else if a, i := g.locate(e); i >= 0 {
 		times = append(times, a.placedAt(i))
-		h = a.history(i)
+		h = g.fullHistory(a, i)
 	}
 	for _, track := range h.tracks() {
 		if track.id == implicitAdds {

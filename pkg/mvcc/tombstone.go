@@ -20,14 +20,17 @@ func (g *Graph) DeleteVertex(h handle.Handle, stamp Stamp) {
 	end := Event{Stamp: stamp, Op: Delete}
 	view := g.At(stamp.Time)
 	ending := map[handle.Handle][]EdgeEvent{} // by source
-	for e := range view.In(h) {
-		if e.From != h { // a loop is among the outgoing edges too
-			ending[e.From] = append(ending[e.From], EdgeEvent{To: h, Type: e.Type, Event: end})
+	add := func(e Edge) {
+		ending[e.From] = append(ending[e.From], EdgeEvent{To: e.To, Type: e.Type, Key: e.Key, Event: end})
+	}
+	for e := range view.Incoming(h, Walk{}) {
+		if e.From() != h { // a loop is among the outgoing edges too
+			add(e.Edge())
 		}
 	}
 	if g.Holds(h) {
-		for e := range view.Out(h) {
-			ending[h] = append(ending[h], EdgeEvent{To: e.To, Type: e.Type, Event: end})
+		for e := range view.Outgoing(h, Walk{}) {
+			add(e.Edge())
 		}
 	}
 	for _, from := range slices.Sorted(maps.Keys(ending)) {
@@ -43,7 +46,7 @@ func (g *Graph) ReviveVertex(h handle.Handle, stamp Stamp) {
 
 func (g *Graph) addToTombstone(h handle.Handle, event Event) {
 	g.tombstones[h] = g.tombstones[h].with(&g.names, event)
-	g.journalEvent(event.Time, h, handle.None)
+	g.journalEvent(event.Time, h, noLocator)
 	if g.Holds(h) {
 		g.ApplyVertex(h, event)
 	}
@@ -100,7 +103,7 @@ func (e *edgeEdit) applyTombstones(add *EdgeEvent) {
 	notBeforeAdd := func(s Stamp) bool { return s.compare(add.Stamp) >= 0 }
 	for _, end := range [...]handle.Handle{e.from, add.To} {
 		if deleted := e.graph.tombstones[end].first(deletes, notBeforeAdd); deleted != nil {
-			e.apply(&EdgeEvent{To: add.To, Type: add.Type, Event: Event{Stamp: deleted.Stamp, Op: Delete}})
+			e.apply(&EdgeEvent{To: add.To, Type: add.Type, Key: add.Key, Event: Event{Stamp: deleted.Stamp, Op: Delete}})
 		}
 	}
 }

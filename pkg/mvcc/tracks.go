@@ -84,6 +84,11 @@ func countBefore(versions []version, stamp Stamp) int {
 	return sort.Search(len(versions), func(i int) bool { return versions[i].compare(stamp) >= 0 })
 }
 
+// countThrough returns how many versions are at or before a stamp.
+func countThrough(versions []version, stamp Stamp) int {
+	return sort.Search(len(versions), func(i int) bool { return versions[i].compare(stamp) > 0 })
+}
+
 // lastOf returns the last of some versions, or nil.
 func lastOf(versions []version) *version {
 	if len(versions) == 0 {

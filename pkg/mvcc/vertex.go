@@ -70,18 +70,18 @@ func (g *Graph) CreateAt(h handle.Handle, stamp Stamp) {
 	if old == stamp.Time || stamp != (Stamp{Time: stamp.Time}) {
 		history = history.withCreation(stamp)
 	}
-	g.trackArrival(stamp.Time, h, handle.None, "")
+	g.trackArrival(stamp.Time, Edge{From: h, To: handle.None})
 	v.history.Store(history) // first, since readers load the two in the other order
 	v.created.Store(int64(stamp.Time))
-	g.journalEvent(stamp.Time, h, handle.None)
+	g.journalEvent(stamp.Time, h, noLocator)
 }
 
 // Create ensures that h was created no later than t. The creation precedes every event of that time.
 func (g *Graph) Create(h handle.Handle, t instant.Time) {
 	if t < g.Created(h) {
-		g.trackArrival(t, h, handle.None, "")
+		g.trackArrival(t, Edge{From: h, To: handle.None})
 		g.vertex(h).created.Store(int64(t))
-		g.journalEvent(t, h, handle.None)
+		g.journalEvent(t, h, noLocator)
 	}
 }
 
@@ -89,11 +89,11 @@ func (g *Graph) Create(h handle.Handle, t instant.Time) {
 // edges alone.
 func (g *Graph) ApplyVertex(h handle.Handle, event Event) {
 	v := g.vertex(h)
-	g.trackArrival(event.Time, h, handle.None, "")
+	g.trackArrival(event.Time, Edge{From: h, To: handle.None})
 	g.indexEvent(Edge{From: h, To: handle.None}, event)
 	v.history.Store(v.history.Load().with(&g.names, event))
 	if event.Op == Add {
 		g.Create(h, event.Time)
 	}
-	g.journalEvent(event.Time, h, handle.None)
+	g.journalEvent(event.Time, h, noLocator)
 }

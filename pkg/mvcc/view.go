@@ -44,16 +44,6 @@ func (v View) Vertices() iter.Seq[handle.Handle] {
 	}
 }
 
-// locate returns the list of e's source, and e's position there, or -1 if it has none.
-func (g *Graph) locate(e Edge) (*adjacency, int) {
-	a := g.adjacency(e.From)
-	edgeType, ok := g.names.find(e.Type)
-	if a == nil || !ok {
-		return nil, -1
-	}
-	return a, a.find(e.To, edgeType)
-}
-
 // HasEdge reports whether e exists.
 func (v View) HasEdge(e Edge) bool {
 	a, i := v.g.locate(e)
@@ -66,7 +56,7 @@ func (v View) Edge(e Edge) ([]Property, bool) {
 	if i < 0 || !a.exists(i, v.t) {
 		return nil, false
 	}
-	return a.state(i, v.t, &v.g.names), true
+	return v.g.state(a, i, v.t), true
 }
 
 // EdgeHas reports whether e exists, and if so whether it has all these properties with
@@ -78,7 +68,7 @@ func (v View) EdgeHas(e Edge, properties []Property) (exists, has bool) {
 	}
 	h := a.history(i)
 	if h == nil {
-		state := a.plainAdd(i, &v.g.names).Properties
+		state := v.g.plainAdd(a, i).Properties
 		return true, !slices.ContainsFunc(properties, func(p Property) bool { return !slices.Contains(state, p) })
 	}
 	since, _ := h.life(v.t)
@@ -92,37 +82,6 @@ func (v View) EdgeHas(e Edge, properties []Property) (exists, has bool) {
 		}
 	}
 	return true, true
-}
-
-// Out lists the edges from h, with their properties.
-func (v View) Out(h handle.Handle) iter.Seq2[Edge, []Property] {
-	return func(yield func(Edge, []Property) bool) {
-		a := v.g.adjacency(h)
-		for i := 0; a != nil && i < len(a.targets); i++ {
-			if a.exists(i, v.t) && !yield(v.edgeAt(h, a, i)) {
-				return
-			}
-		}
-	}
-}
-
-// In lists this shard's edges to h, whose home may be any shard.
-func (v View) In(h handle.Handle) iter.Seq2[Edge, []Property] {
-	return func(yield func(Edge, []Property) bool) {
-		for _, source := range slices.Sorted(slices.Values(v.g.sources(h))) {
-			a := v.g.adjacency(source)
-			for _, i := range a.positions(h) {
-				if a.exists(i, v.t) && !yield(v.edgeAt(source, a, i)) {
-					return
-				}
-			}
-		}
-	}
-}
-
-func (v View) edgeAt(from handle.Handle, a *adjacency, i int) (Edge, []Property) {
-	n := &v.g.names
-	return Edge{From: from, To: a.targets[i], Type: n.text(a.typeOf(i))}, a.state(i, v.t, n)
 }
 
 // Counts says how many elements exist in a view.

@@ -1,10 +1,8 @@
 package mvcc
 
 import (
-	"iter"
 	"slices"
 
-	"github.com/yoregraph/yoregraph/internal/core/handle"
 	"github.com/yoregraph/yoregraph/internal/core/instant"
 )
 
@@ -31,60 +29,118 @@ func (w Walk) Takes(edgeType string) bool {
 	return len(w.Types) == 0 || slices.Contains(w.Types, edgeType)
 }
 
-// Found is an edge that a view has listed. It decodes only what it is asked for.
-type Found struct {
-	view View
-	list *adjacency
-	from handle.Handle
-	i    int
+// needsLists reports whether the walk tests more of an edge than the reverse index knows.
+func (w Walk) needsLists() bool { return w.Added != nil || len(w.Where) > 0 }
+
+// typeFilter lists the edge types that a walk follows. An empty filter takes every type.
+type typeFilter []nameID
+
+func (f typeFilter) takes(edgeType nameID) bool { return len(f) == 0 || slices.Contains(f, edgeType) }
+
+// takesCode reports whether a link's type is known to pass the filter.
+func (f typeFilter) takesCode(code typeCode) bool {
+	return len(f) == 0 || code != unknownType && slices.Contains(f, nameID(code))
 }
 
-// From returns the edge's source.
-func (f Found) From() handle.Handle { return f.from }
-
-// To returns the edge's target.
-func (f Found) To() handle.Handle { return f.list.targets[f.i] }
-
-// Edge returns the edge's name.
-func (f Found) Edge() Edge {
-	return Edge{From: f.from, To: f.To(), Type: f.view.g.names.text(f.list.typeOf(f.i))}
+// walker tests the edges of one view against a walk. Only one goroutine may use it.
+type walker struct {
+	View
+	types    typeFilter
+	added    *Window
+	where    []condition
+	unpacker unpacker
 }
 
-// Properties returns the edge's properties.
-func (f Found) Properties() []Property { return f.list.state(f.i, f.view.t, &f.view.g.names) }
-
-// EachProperty visits the edge's properties with no allocation. A value is valid only during its visit.
-func (f Found) EachProperty(visit func(name, value string)) {
-	for _, p := range f.Properties() {
-		visit(p.Name, p.Value)
-	}
+// condition is a Condition whose name has been looked up.
+type condition struct {
+	name  nameID
+	holds func(value string) bool
 }
 
-// Outgoing lists the edges from h that a walk would follow, whatever its direction.
-func (v View) Outgoing(h handle.Handle, w Walk) iter.Seq[Found] {
-	return func(yield func(Found) bool) {
-		a := v.g.adjacency(h)
-		f, ok := v.g.filter(w)
-		for i := 0; ok && a != nil && i < len(a.targets); i++ {
-			if v.follows(a, i, f) && !yield(Found{v, a, h, i}) {
-				return
-			}
+// walker returns the walker of a walk. It reports false if the walk can follow no edge, because it
+// needs a type or a property that this partition has never had.
+func (v View) walker(w Walk) (_ walker, ok bool) {
+	made := walker{View: v, added: w.Added, unpacker: unpacker{g: v.g}}
+	for _, name := range w.Types {
+		if id, known := v.g.names.find(name); known {
+			made.types = append(made.types, id)
 		}
 	}
+	for _, c := range w.Where {
+		id, known := v.g.names.find(c.Name)
+		if !known {
+			return made, false
+		}
+		made.where = append(made.where, condition{id, c.Holds})
+	}
+	return made, len(made.types) > 0 || len(w.Types) == 0
 }
 
-// Incoming lists this shard's edges to h that a walk would follow, whatever its direction. The home
-// of h may be any shard.
-func (v View) Incoming(h handle.Handle, w Walk) iter.Seq[Found] {
-	return func(yield func(Found) bool) {
-		f, ok := v.g.filter(w)
-		for _, source := range slices.Sorted(slices.Values(v.g.sources(h))) {
-			a := v.g.adjacency(source)
-			for _, i := range a.positions(h) {
-				if ok && v.follows(a, i, f) && !yield(Found{v, a, source, i}) {
-					return
-				}
-			}
+// needsRows reports whether the walk tests an edge's type or properties. If not, its tests may be given empty rows.
+func (w *walker) needsRows() bool { return len(w.types)+len(w.where) > 0 }
+
+// follows reports whether edge i of a list, whose row is r, exists and passes the walk's tests.
+func (w *walker) follows(a *adjacency, i int, r row) bool {
+	if len(w.types) > 0 && !w.types.takes(r.edgeType()) || !a.exists(i, w.t) {
+		return false
+	}
+	if w.added == nil && len(w.where) == 0 {
+		return true
+	}
+	h := a.history(i)
+	if h == nil {
+		placed := a.placedAt(i)
+		return (w.added == nil || w.added.After < placed && placed <= w.added.UpTo) && w.rowPasses(r)
+	}
+	if w.added != nil {
+		added := h.first(adds, func(s Stamp) bool { return s.Time > w.added.After })
+		if added == nil || added.Time > min(w.added.UpTo, w.t) {
+			return false
 		}
 	}
+	since, _ := h.life(w.t)
+	return w.historyPasses(h, since, endOf(w.t))
+}
+
+// rowPasses reports whether the properties of a plain edge meet the walk's conditions.
+func (w *walker) rowPasses(r row) bool {
+	for _, c := range w.where {
+		value := w.unpacker.property(r, c.name)
+		if value == "" || !c.holds(value) {
+			return false
+		}
+	}
+	return true
+}
+
+// historyPasses does the same for the properties at a stamp of a life that began at since.
+func (w *walker) historyPasses(h *history, since, at Stamp) bool {
+	for _, c := range w.where {
+		last := h.lastThrough(firstProperty+trackID(c.name), at)
+		if !last.visibleIn(since) || !c.holds(last.value) {
+			return false
+		}
+	}
+	return true
+}
+
+// covers reports whether a link's interval and type are those that the walk wants.
+func (w *walker) covers(l wholeLink) bool {
+	return l.since <= w.t && w.t < l.until && w.types.takesCode(l.edgeType)
+}
+
+// doubtful returns a bit for each target of a block that may have an edge for the walk where a link does
+// not cover it. The caller must have read the links first, since the writer marks before it ends a link.
+func (w *walker) doubtful(block uint32) uint64 {
+	in := w.g.in.load(block)
+	if len(w.types) == 0 {
+		return in.recheckAt(w.t)
+	}
+	return in.recheckAt(w.t) | in.mixed
+}
+
+// confirms reports whether the list of a link's source has an edge to its target that the walk follows.
+func (w *walker) confirms(l link) bool {
+	a := w.g.adjacency(l.source)
+	return a != nil && a.searchTarget(l.target, func(i int) bool { return w.follows(a, i, a.row(i)) })
 }

@@ -87,9 +87,9 @@ func (p *Partition) locksFor(w *shardrpc.Write) lockSet {
 			set.addVertex(vertexData, h, exclusive)
 		}
 	}
-	for i, from := range w.GetRows().GetFrom() {
-		row := rowEvent(w.GetRows(), i, t)
-		set.addEdge(mvcc.Edge{From: handle.Handle(from), To: row.To, Type: row.Type}, exclusive)
+	rows := readRows(w.GetRows(), t)
+	for i := range w.GetRows().GetFrom() {
+		set.addEdge(rows.edge(i), exclusive)
 	}
 	if len(set) > 0 {
 		set[resource{kind: wholeGraph}] |= intent

@@ -32,24 +32,6 @@ func (b *backlog) add(w *shardrpc.Write) {
 	b.bytes += w.SizeVT()
 }
 
-func (p *Partition) validRows(rows *shardrpc.Rows) bool {
-	n := len(rows.GetFrom())
-	if len(rows.GetTo()) != n {
-		return false
-	}
-	for _, optional := range []int{len(rows.GetTypes()), len(rows.GetSequence()), len(rows.GetTimes())} {
-		if optional != 0 && optional != n {
-			return false
-		}
-	}
-	for _, column := range rows.GetColumns() {
-		if len(column.GetValues()) != n {
-			return false
-		}
-	}
-	return p.HoldsAll(rows.GetFrom()) && !slices.Contains(rows.GetTo(), uint32(handle.None))
-}
-
 // SkipsRepeats reports whether w leaves out the rows that would change nothing, so that loading a file a second
 // time does not give every edge a history.
 func SkipsRepeats(w *shardrpc.Write) bool { return w.GetRows() != nil && HasAssignedTime(w) }
@@ -100,6 +82,9 @@ func (p *Partition) flushBacklog() {
 		return cmp.Or(cmp.Compare(a.write, b.write), cmp.Compare(a.first, b.first))
 	})
 	adder := rowAdder{store: p.store, writes: writes}
+	for _, w := range writes {
+		adder.readers = append(adder.readers, readRows(w.GetRows(), instant.Time(w.GetTime())))
+	}
 	p.store.Bulk(total, func() {
 		first := 0
 		for end := 1; end <= len(runs); end++ {
@@ -114,10 +99,27 @@ func (p *Partition) flushBacklog() {
 
 // rowAdder adds rows to a store, and reuses its memory from one source to the next.
 type rowAdder struct {
-	store   *mvcc.Graph
-	writes  []*shardrpc.Write
-	targets []handle.Handle
-	events  []mvcc.EdgeEvent
+	store      *mvcc.Graph
+	writes     []*shardrpc.Write
+	readers    []rowReader // one for each write
+	order      []timedRow
+	targets    []handle.Handle
+	events     []mvcc.EdgeEvent
+	properties []mvcc.Property // those of all the events
+}
+
+// timedRow is one row of one write of the backlog.
+type timedRow struct {
+	time       instant.Time
+	write, row uint32
+}
+
+// compare orders rows by time, and then as the log does.
+func (r timedRow) compare(other timedRow) int {
+	if r.time != other.time {
+		return cmp.Compare(r.time, other.time)
+	}
+	return cmp.Compare(uint64(r.write)<<32|uint64(r.row), uint64(other.write)<<32|uint64(other.row))
 }
 
 // add adds all the runs of one source.
@@ -139,67 +141,57 @@ func (a *rowAdder) add(runs []rowRun) {
 		return
 	}
 
-	a.events = a.events[:0]
+	a.order = a.order[:0]
 	for _, run := range runs {
-		w := a.writes[run.write]
-		for i := int(run.first); i < int(run.end); i++ {
-			rowTime := timeAt(w.GetRows().GetTimes(), i, instant.Time(w.GetTime()))
-			a.events = append(a.events, rowEvent(w.GetRows(), i, rowTime))
+		for i := run.first; i < run.end; i++ {
+			a.order = append(a.order, timedRow{a.readers[run.write].time(int(i)), run.write, i})
 		}
+	}
+	// A list that is in order of time is quicker to read in the past.
+	slices.SortFunc(a.order, timedRow.compare)
+	a.events = slices.Grow(a.events[:0], len(a.order))
+	a.properties = a.properties[:0]
+	for _, row := range a.order {
+		rows, i := &a.readers[row.write], int(row.row)
+		start := len(a.properties)
+		a.properties = rows.appendProperties(a.properties, i)
+		e := rows.edge(i)
+		event := mvcc.Event{Stamp: rows.stamp(i), Op: rows.op(i), Properties: a.properties[start:]}
+		a.events = append(a.events, mvcc.EdgeEvent{To: e.To, Type: e.Type, Key: e.Key, Event: event})
 	}
 	if SkipsRepeats(first) { // such a write never stays in the backlog, so it is the only one
 		a.events = withoutRepeats(a.store.At(t), from, a.events)
-	}
-	// A list that is in order of time is quicker to read in the past.
-	byTime := func(a, b mvcc.EdgeEvent) int { return cmp.Compare(a.Time, b.Time) }
-	if !slices.IsSortedFunc(a.events, byTime) {
-		slices.SortStableFunc(a.events, byTime)
 	}
 	if len(a.events) > 0 {
 		a.store.ApplyEdges(from, a.events...)
 	}
 }
 
-// isBare reports whether w's rows are all at time t, have no type or property, and need no check for repeats.
+// isBare reports whether w's rows are all at time t, are nothing but adds of their two ends, and need no check for repeats.
 func isBare(w *shardrpc.Write, t instant.Time) bool {
 	rows := w.GetRows()
 	return instant.Time(w.GetTime()) == t && !HasAssignedTime(w) &&
-		len(rows.GetTypes()) == 0 && len(rows.GetColumns()) == 0 && len(rows.GetTimes()) == 0
+		len(rows.GetTypes())+len(rows.GetColumns())+len(rows.GetTimes())+len(rows.GetDeletes()) == 0 &&
+		rows.GetTypeCells() == nil && rows.GetKeys() == nil && rows.GetKeyPrefix() == "" && !rows.GetOrdered()
 }
 
-// rowEvent returns the event that adds the ith row at time t.
-func rowEvent(rows *shardrpc.Rows, i int, t instant.Time) mvcc.EdgeEvent {
-	event := mvcc.EdgeEvent{To: handle.Handle(rows.GetTo()[i]), Event: mvcc.Event{Stamp: mvcc.Stamp{Time: t}, Op: mvcc.Add}}
-	if len(rows.GetTypes()) > 0 {
-		event.Type = rows.GetTypes()[i]
-	}
-	for _, column := range rows.GetColumns() {
-		if value := column.GetValues()[i]; len(value) > 0 {
-			event.Properties = append(event.Properties, mvcc.Property{Name: column.GetName(), Value: string(value)})
-		}
-	}
-	if len(rows.GetSequence()) > 0 && len(event.Properties) > 0 {
-		event.Sequence = rows.GetSequence()[i]
-	}
-	return event
-}
-
-// withoutRepeats drops the adds that restate an edge as it is. An add that follows a change to the same target
+// withoutRepeats drops the adds that restate an edge as it is. An add that follows a change to the same target and key
 // stays, since it may undo that change.
 func withoutRepeats(view mvcc.View, from handle.Handle, events []mvcc.EdgeEvent) []mvcc.EdgeEvent {
-	var changed map[handle.Handle]bool
+	var changed map[mvcc.Edge]bool
 	return slices.DeleteFunc(events, func(e mvcc.EdgeEvent) bool {
-		exists, restated := view.EdgeHas(mvcc.Edge{From: from, To: e.To, Type: e.Type}, e.Properties)
-		if !exists || changed[e.To] {
+		exists, restated := view.EdgeHas(mvcc.Edge{From: from, To: e.To, Type: e.Type, Key: e.Key}, e.Properties)
+		anyType := mvcc.Edge{To: e.To, Key: e.Key}
+		if !exists || changed[anyType] {
 			return false
 		}
 		if restated {
 			return true
 		}
 		if changed == nil {
-			changed = map[handle.Handle]bool{}
+			changed = map[mvcc.Edge]bool{}
 		}
-		changed[e.To] = true
+		changed[anyType] = true
 		return false
 	})
 }

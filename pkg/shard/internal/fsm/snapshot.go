@@ -206,7 +206,7 @@ func restorePartition(head *shardrpc.GraphHead, in *bufio.Reader) (*Partition, e
 		p.setIndex(&shardrpc.SetIndex{Index: index})
 	}
 	for _, w := range head.GetBacklog() {
-		if !p.validRows(w.GetRows()) || HasAssignedTime(w) {
+		if !p.validRows(w) || HasAssignedTime(w) {
 			return nil, errors.New("the rows of a load are malformed")
 		}
 		p.backlog.add(w)

@@ -75,11 +75,12 @@ func (p *Partition) checkTombstones(w *shardrpc.Write) *shardrpc.Result {
 			need(h, creationStamp(w, i, t))
 		}
 	}
-	rows := w.GetRows()
+	rows := readRows(w.GetRows(), t)
 	for i, from := range rows.GetFrom() {
-		stamp := rowEvent(rows, i, timeAt(rows.GetTimes(), i, t)).Stamp
-		need(from, stamp)
-		need(rows.GetTo()[i], stamp)
+		if rows.op(i) == mvcc.Add {
+			need(from, rows.stamp(i))
+			need(rows.GetTo()[i], rows.stamp(i))
+		}
 	}
 
 	if deletedAgain != nil {

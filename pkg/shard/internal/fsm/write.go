@@ -86,7 +86,7 @@ func (p *Partition) findRefusal(w *shardrpc.Write) *shardrpc.Result {
 	}
 	for _, op := range w.GetOps() {
 		if refusal := p.checkOp(w, op); refusal != nil {
-			refusal.Op = &shardrpc.Op{Vertex: op.GetVertex(), To: op.To, Type: op.GetType()}
+			refusal.Op = &shardrpc.Op{Vertex: op.GetVertex(), To: op.To, Type: op.GetType(), Key: op.GetKey()}
 			return refusal
 		}
 	}
@@ -119,7 +119,7 @@ func (p *Partition) ValidWrite(w *shardrpc.Write) bool {
 	if slices.ContainsFunc(w.GetCreations().GetTimes(), badTime) || slices.ContainsFunc(w.GetRows().GetTimes(), badTime) {
 		return false
 	}
-	return p.HoldsAll(w.GetCreations().GetVertices()) && p.HoldsAll(w.GetReads().GetSources()) && p.validRows(w.GetRows())
+	return p.HoldsAll(w.GetCreations().GetVertices()) && p.HoldsAll(w.GetReads().GetSources()) && p.validRows(w)
 }
 
 func (p *Partition) validOp(op *shardrpc.Op) bool {
@@ -277,7 +277,7 @@ func (p *Partition) applyOp(op *shardrpc.Op, stamp mvcc.Stamp) {
 	e := edgeOf(op)
 	switch {
 	case op.To != nil:
-		p.store.ApplyEdges(e.From, mvcc.EdgeEvent{To: e.To, Type: e.Type, Event: event})
+		p.store.ApplyEdges(e.From, mvcc.EdgeEvent{To: e.To, Type: e.Type, Key: e.Key, Event: event})
 	case DeletesVertex(op):
 		p.store.DeleteVertex(e.From, stamp)
 	case revivesVertex(op):
@@ -369,7 +369,7 @@ func isConditional(op *shardrpc.Op) bool {
 
 // edgeOf returns the edge that op names. For an op on a vertex, only From has a meaning.
 func edgeOf(op *shardrpc.Op) mvcc.Edge {
-	return mvcc.Edge{From: handle.Handle(op.GetVertex()), To: handle.Handle(op.GetTo()), Type: op.GetType()}
+	return mvcc.Edge{From: handle.Handle(op.GetVertex()), To: handle.Handle(op.GetTo()), Type: op.GetType(), Key: op.GetKey()}
 }
 
 // OpTime returns an op's own time, or t if it has none.
