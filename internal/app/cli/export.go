@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/urfave/cli/v3"
@@ -40,8 +41,8 @@ func (c call) exportFormat(path string) (string, error) {
 		return "", program.Usagef("-history is of the whole graph, and only as jsonl")
 	case c.IsSet("vertices") && (name != "csv" || c.String("vertices") == path):
 		return "", program.Usagef("-vertices is a second file, for csv; the other formats have the vertices in them")
-	case !c.IsSet("start") && (c.IsSet("radius") || c.IsSet("direction") || c.IsSet("type")):
-		return "", program.Usagef("-radius, -direction and -type need a -start")
+	case !c.IsSet("start") && slices.ContainsFunc([]string{"radius", "direction", "type", "since", "until", "where"}, c.IsSet):
+		return "", program.Usagef("-radius, -direction, -type, -since, -until and -where need a -start")
 	}
 	return name, nil
 }

@@ -19,9 +19,12 @@ func edgesFlag() cli.Flag {
 func (s *session) findCommand() *cli.Command {
 	return &cli.Command{
 		Name: "find", Usage: "find vertices or edges by label or by a property", ArgsUsage: "[name[=|<|<=|>|>=]value...]",
-		Description: "The conditions are on one property, which needs an index unless there is a label.\n\n" +
+		Description: "The conditions are on one property, which needs an index unless there is a label.\n" +
+			"A value such as 1990-01-01 finds dates and datetimes, as well as texts.\n\n" +
 			example("find -label Person 'age>=30' 'age<40'"),
-		Flags:  []cli.Flag{atFlag(), edgesFlag(), &cli.StringFlag{Name: "label", Usage: "only vertices with this `LABEL`"}},
+		Flags: []cli.Flag{
+			atFlag(), edgesFlag(), typedFlag(), &cli.StringFlag{Name: "label", Usage: "only vertices with this `LABEL`"},
+		},
 		Action: s.action(0, 2, call.find),
 	}
 }
@@ -32,7 +35,7 @@ func (c call) search() (s client.Search, _ error) {
 		return s, program.Usagef("say what to find, such as -label Person or 'age>30'")
 	}
 	for i, arg := range c.args {
-		where, err := parseCondition(arg)
+		where, err := parseConditionWith(arg, c.parseValue)
 		if err != nil {
 			return s, err
 		}
