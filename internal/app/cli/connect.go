@@ -45,7 +45,7 @@ func (c call) connect(ctx context.Context) (*client.Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	c.db, err = client.Connect(ctx, addresses, options...)
+	c.db, err = client.Connect(ctx, addresses, append(options, client.TemporalValues())...)
 	if errors.Is(err, client.ErrInvalid) {
 		return nil, program.Usagef("%w", err)
 	}

@@ -29,14 +29,14 @@ func ParseSearches(asked *rpc.FindRequest) ([]*shardrpc.Search, error) {
 
 	var searches []*shardrpc.Search
 	if asked.GetProperty() != "" {
-		low, high, err := props.Range(asked)
+		search, err := pairs.Search(asked)
 		if err != nil {
 			return nil, err
 		}
 		if err := props.CheckName("property name", asked.GetProperty()); err != nil {
 			return nil, err
 		}
-		searches = append(searches, &shardrpc.Search{Property: asked.GetProperty(), Low: []byte(low), High: []byte(high)})
+		searches = append(searches, search)
 	}
 	if asked.GetLabel() != "" {
 		aboveEverySortKey := []byte{0xff}

@@ -82,6 +82,7 @@ func (v View) Change(e mvcc.Edge, before, after instant.Time) *shardrpc.Change {
 		From:   uint32(e.From),
 		To:     uint32(e.To),
 		Type:   e.Type,
+		Key:    e.Key,
 		Before: v.stateAt(e, before),
 		After:  v.stateAt(e, after),
 	}
@@ -100,5 +101,5 @@ func (v View) stateAt(e mvcc.Edge, t instant.Time) *shardrpc.State {
 func differs(c *shardrpc.Change) bool { return !pairs.Equal(c.GetBefore(), c.GetAfter()) }
 
 func elementOf(c *shardrpc.Change) mvcc.Edge {
-	return mvcc.Edge{From: handle.Handle(c.GetFrom()), To: handle.Handle(c.GetTo()), Type: c.GetType()}
+	return mvcc.Edge{From: handle.Handle(c.GetFrom()), To: handle.Handle(c.GetTo()), Type: c.GetType(), Key: c.GetKey()}
 }

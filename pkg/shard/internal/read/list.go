@@ -81,26 +81,34 @@ func (v View) Edges(
 	if missing := v.Missing(vertices); len(missing) > 0 && !request.GetSkipMissing() {
 		return &shardrpc.EdgesResponse{Missing: missing}, nil
 	}
-	chosen, err := v.chooseEdges(request, vertices)
-	if err != nil {
-		return nil, err
-	}
 	within, err := handlerpc.Decode(request.GetWithin())
 	if err != nil {
 		return nil, err
 	}
-	edges := encodeEdges(chosen, within)
+	found := endingWithin(v.edgesAt(vertices, DecodeWalk(request.GetWalk())), within)
+	summary := new(shardrpc.EdgesResponse)
+	if request.GetCountOnly() { // which decodes no key and no property
+		for range found {
+			summary.Count++
+		}
+		return summary, nil
+	}
+
+	chosen := decoded(found)
+	if request.GetSearch() != nil {
+		chosen, err = v.search(searchEdges, request.GetSearch())
+		if err != nil {
+			return nil, err
+		}
+	}
+	edges := encodeEdges(chosen)
 	if request.GetOrderBy() != "" {
 		top := props.Top(edges, pairs.By(request.GetOrderBy()), request.GetDescending(), int(request.GetLimit()))
 		edges = slices.Values(top)
 	}
-
-	summary := new(shardrpc.EdgesResponse)
 	taken := uint32(0)
 	for edge := range edges {
-		if request.GetCountOnly() {
-			summary.Count++
-		} else if err := emit(edge); err != nil {
+		if err := emit(edge); err != nil {
 			return nil, err
 		}
 		taken++
@@ -111,17 +119,10 @@ func (v View) Edges(
 	return summary, nil
 }
 
-func (v View) chooseEdges(request *shardrpc.EdgesRequest, vertices []handle.Handle) (elements, error) {
-	if request.GetSearch() != nil {
-		return v.search(searchEdges, request.GetSearch())
-	}
-	return v.edgesAt(vertices, DecodeWalk(request.GetWalk())), nil
-}
-
 // edgesAt lists, once each, this shard's edges that a walk would follow from some vertices.
 // With no vertices, a walk forwards starts from all of them.
-func (v View) edgesAt(vertices []handle.Handle, walk mvcc.Walk) elements {
-	return func(yield func(mvcc.Edge, []mvcc.Property) bool) {
+func (v View) edgesAt(vertices []handle.Handle, walk mvcc.Walk) iter.Seq[mvcc.Found] {
+	return func(yield func(mvcc.Found) bool) {
 		listed := handle.NewSet() // the sources whose edges have been listed
 		defer listed.Release()
 		if walk.Forwards {
@@ -135,7 +136,7 @@ func (v View) edgesAt(vertices []handle.Handle, walk mvcc.Walk) elements {
 				}
 				listed.Add(h)
 				for e := range v.graph.Outgoing(h, walk) {
-					if !yield(e.Edge(), e.Properties()) {
+					if !yield(e) {
 						return
 					}
 				}
@@ -144,7 +145,7 @@ func (v View) edgesAt(vertices []handle.Handle, walk mvcc.Walk) elements {
 		if walk.Backwards {
 			for _, h := range vertices {
 				for e := range v.graph.Incoming(h, walk) {
-					if !listed.Has(e.From()) && !yield(e.Edge(), e.Properties()) {
+					if !listed.Has(e.From()) && !yield(e) {
 						return
 					}
 				}
@@ -153,18 +154,38 @@ func (v View) edgesAt(vertices []handle.Handle, walk mvcc.Walk) elements {
 	}
 }
 
-// encodeEdges converts edges for a response. If within has any vertices, it keeps only the edges that end there.
-func encodeEdges(edges elements, within handle.Batch) iter.Seq[*shardrpc.Edge] {
-	return func(yield func(*shardrpc.Edge) bool) {
-		filtered := len(within.List) > 0 || len(within.Words) > 0
+// endingWithin keeps the edges whose targets are among some vertices. With no vertices, it keeps all.
+func endingWithin(edges iter.Seq[mvcc.Found], within handle.Batch) iter.Seq[mvcc.Found] {
+	if len(within.List) == 0 && len(within.Words) == 0 {
+		return edges
+	}
+	return func(yield func(mvcc.Found) bool) {
 		ends := handle.NewSet()
 		defer ends.Release()
 		ends.AddBatch(within)
-		for e, properties := range edges {
-			if filtered && !ends.Has(e.To) {
-				continue
+		for e := range edges {
+			if ends.Has(e.To()) && !yield(e) {
+				return
 			}
-			edge := &shardrpc.Edge{From: uint32(e.From), To: uint32(e.To), Type: e.Type, Properties: encodeProperties(properties)}
+		}
+	}
+}
+
+func decoded(edges iter.Seq[mvcc.Found]) elements {
+	return func(yield func(mvcc.Edge, []mvcc.Property) bool) {
+		for e := range edges {
+			if !yield(e.Edge(), e.Properties()) {
+				return
+			}
+		}
+	}
+}
+
+// encodeEdges converts edges for a response.
+func encodeEdges(edges elements) iter.Seq[*shardrpc.Edge] {
+	return func(yield func(*shardrpc.Edge) bool) {
+		for e, properties := range edges {
+			edge := &shardrpc.Edge{From: uint32(e.From), To: uint32(e.To), Type: e.Type, Key: e.Key, Properties: encodeProperties(properties)}
 			if !yield(edge) {
 				return
 			}

@@ -43,10 +43,12 @@ func (v View) search(kind searchKind, conditions ...*shardrpc.Search) (elements,
 	}
 	indexed := conditions[i]
 	found := func(yield func(mvcc.Edge, []mvcc.Property) bool) {
-		for e := range v.graph.Find(indexFor(indexed), string(indexed.GetLow()), string(indexed.GetHigh())) {
-			properties, _ := v.graph.Element(e)
-			if meetsAll(properties, conditions) && !yield(e, properties) {
-				return
+		for _, r := range pairs.Ranges(indexed) {
+			for e := range v.graph.Find(indexFor(indexed), string(r.GetLow()), string(r.GetHigh())) {
+				properties, _ := v.graph.Element(e)
+				if meetsAll(properties, conditions) && !yield(e, properties) {
+					return
+				}
 			}
 		}
 	}
@@ -59,8 +61,7 @@ func (v View) search(kind searchKind, conditions ...*shardrpc.Search) (elements,
 func meetsAll(properties []mvcc.Property, conditions []*shardrpc.Search) bool {
 	encoded := encodeProperties(properties)
 	for _, s := range conditions {
-		key := pairs.KeyOf(encoded, s.GetProperty())
-		if key == "" || key < string(s.GetLow()) || key >= string(s.GetHigh()) {
+		if !pairs.Matches(s, pairs.KeyOf(encoded, s.GetProperty())) {
 			return false
 		}
 	}

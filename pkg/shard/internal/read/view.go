@@ -17,6 +17,7 @@ import (
 	"iter"
 
 	"github.com/yoregraph/yoregraph/internal/contract/fault"
+	"github.com/yoregraph/yoregraph/internal/contract/parallel"
 	"github.com/yoregraph/yoregraph/internal/core/handle"
 	"github.com/yoregraph/yoregraph/internal/core/instant"
 	"github.com/yoregraph/yoregraph/pkg/mvcc"
@@ -74,14 +75,27 @@ func (v View) Get(request *shardrpc.GetRequest) (*shardrpc.GetResponse, error) {
 	if !v.partition.Holds(h) {
 		return new(shardrpc.GetResponse), nil
 	}
-	var properties []mvcc.Property
-	var found bool
 	if request.To == nil {
-		properties, found = v.graph.Vertex(h)
-	} else {
-		properties, found = v.graph.Edge(mvcc.Edge{From: h, To: handle.Handle(request.GetTo()), Type: request.GetType()})
+		properties, found := v.graph.Vertex(h)
+		return &shardrpc.GetResponse{Found: found, Properties: encodeProperties(properties)}, v.CheckHorizon()
 	}
-	return &shardrpc.GetResponse{Found: found, Properties: encodeProperties(properties)}, v.CheckHorizon()
+	e := mvcc.Edge{From: h, To: handle.Handle(request.GetTo()), Type: request.GetType(), Key: request.GetKey()}
+	properties, found := v.graph.Edge(e)
+	if found || e.Key != "" {
+		return &shardrpc.GetResponse{Found: found, Properties: encodeProperties(properties)}, v.CheckHorizon()
+	}
+
+	// The caller has given no key, and may not know that the pair's edges have them.
+	keyed := parallel.Tally{Wanted: e.Type}
+	for other := range v.graph.Between(e.From, e.To) {
+		if name := other.Edge(); !keyed.Add(name.Type, name.Key) {
+			break
+		}
+	}
+	response := &shardrpc.GetResponse{
+		OtherType: keyed.Type, OtherKeys: keyed.Keys, Others: uint64(keyed.Count), OthersCapped: keyed.Capped,
+	}
+	return response, v.CheckHorizon()
 }
 
 // elements is a list of vertices or of edges, with their properties. A vertex is an edge to handle.None.
