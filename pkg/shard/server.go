@@ -233,7 +233,7 @@ func (r *replica) openLeader(ctx context.Context) (*leader.Leader, error) {
 	if _, elected := r.node.Leading(); !elected {
 		return nil, raftnode.ErrNotLogged
 	}
-	l, err := leader.Open(r.state, r.propose, uint64(r.config.Limits.ShardMemory))
+	l, err := leader.Open(r.state, r.propose, r.announce, uint64(r.config.Limits.ShardMemory))
 	if err != nil {
 		return nil, err
 	}
@@ -290,6 +290,13 @@ func (r *replica) propose(format clusterversion.Version, entry []byte) (fsm.Appl
 		return fsm.Applied{}, err
 	}
 	return answer.(fsm.Applied), nil
+}
+
+// announce is the connection to the first shard as a leader.Announce.
+func (r *replica) announce(ctx context.Context, graph uuid.UUID, newest instant.Time) error {
+	request := &shardrpc.AnnounceRequest{Graph: graph[:], Newest: int64(newest)}
+	_, err := route.Unary(ctx, r.cluster.Shards[0], shardrpc.ShardServiceClient.Announce, request)
+	return err
 }
 
 // shards is the connections to the shards as a leader.Cluster.

@@ -4,13 +4,16 @@ import (
 	"context"
 	"errors"
 
+	"github.com/google/uuid"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	"github.com/yoregraph/yoregraph/internal/contract/fault"
 	"github.com/yoregraph/yoregraph/internal/core/clusterversion"
+	"github.com/yoregraph/yoregraph/internal/core/instant"
 	"github.com/yoregraph/yoregraph/internal/transport/route"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
+	"github.com/yoregraph/yoregraph/pkg/shard/internal/fsm"
 	"github.com/yoregraph/yoregraph/pkg/shard/internal/raftnode"
 )
 
@@ -68,6 +71,36 @@ func (r *replica) Stamp(ctx context.Context, request *shardrpc.StampRequest) (*s
 		return nil, r.redirect(err)
 	}
 	return &shardrpc.StampResponse{First: int64(first)}, nil
+}
+
+func (r *replica) Now(ctx context.Context, request *shardrpc.NowRequest) (*shardrpc.NowResponse, error) {
+	l := r.leader.Load()
+	if l == nil {
+		return nil, r.notLeader()
+	}
+	newest, known, err := l.Now(ctx, shards{r.cluster}, request.GetGraph(), request.GetShards())
+	if err != nil {
+		return nil, r.redirect(err)
+	}
+	if !known {
+		return new(shardrpc.NowResponse), nil
+	}
+	return &shardrpc.NowResponse{Newest: new(int64(newest))}, nil
+}
+
+func (r *replica) Announce(ctx context.Context, request *shardrpc.AnnounceRequest) (*shardrpc.AnnounceResponse, error) {
+	graph, err := uuid.FromBytes(request.GetGraph())
+	if err != nil {
+		return nil, fsm.ErrMalformed
+	}
+	l := r.leader.Load()
+	if l == nil {
+		return nil, r.notLeader()
+	}
+	if err := l.NoteNewest(ctx, graph, instant.Time(request.GetNewest())); err != nil {
+		return nil, r.redirect(err)
+	}
+	return new(shardrpc.AnnounceResponse), nil
 }
 
 func (r *replica) Catalog(context.Context, *shardrpc.CatalogRequest) (*shardrpc.CatalogResponse, error) {

@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"github.com/google/uuid"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"github.com/yoregraph/yoregraph/internal/contract/fault"
 	"github.com/yoregraph/yoregraph/internal/core/fanout"
@@ -27,6 +29,8 @@ type Set struct {
 	Layout handle.Layout
 	Shards []*route.Shard
 	Refs   []*shardrpc.GraphRef // each names the graph's partition on the shard at that position
+
+	first *route.Shard // the cluster's first shard, which runs the oracle
 }
 
 // New returns the shards of the graph that a catalog entry describes.
@@ -35,7 +39,7 @@ func New(cluster *route.Cluster, entry *shardrpc.CatalogEntry) (*Set, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Set{Entry: entry, ID: id, Layout: handle.Layout(len(entry.GetShards()))}
+	s := &Set{Entry: entry, ID: id, Layout: handle.Layout(len(entry.GetShards())), first: cluster.Shards[0]}
 	for position, shardID := range entry.GetShards() {
 		shard, err := cluster.Shard(shardID)
 		if err != nil {
@@ -117,10 +121,21 @@ func (s *Set) Newest(ctx context.Context) (instant.Time, error) {
 // event-timed graph that is the time of its newest event, so that reading it leaves room for
 // the events that are still to be loaded.
 func (s *Set) Now(ctx context.Context, timestamps *oracle.Client) (instant.Time, error) {
-	if s.Entry.GetEventTimed() {
+	if !s.Entry.GetEventTimed() {
+		return timestamps.Next(ctx)
+	}
+	position := slices.Index(s.Entry.GetShards(), s.first.ID)
+	if position < 0 {
 		return s.Newest(ctx)
 	}
-	return timestamps.Next(ctx)
+
+	// The oracle usually has the time in memory. It has none below cluster version 2, or if it cannot reach a shard.
+	asked := &shardrpc.NowRequest{Graph: s.Refs[position], Shards: s.Entry.GetShards()}
+	response, err := route.Unary(ctx, s.first, shardrpc.ShardServiceClient.Now, asked)
+	if status.Code(err) == codes.Unimplemented || err == nil && response.Newest == nil {
+		return s.Newest(ctx)
+	}
+	return max(instant.Time(response.GetNewest()), instant.Earliest()), err
 }
 
 // Inspect asks every leader to describe its partition. After an error, the answers of the

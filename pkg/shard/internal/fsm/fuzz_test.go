@@ -2,6 +2,7 @@ package fsm_test
 
 import (
 	"bytes"
+	"context"
 	"encoding/binary"
 	"fmt"
 	"iter"
@@ -399,7 +400,7 @@ func FuzzCommands(f *testing.F) {
 		}
 		elect := func() *leader.Leader {
 			term++
-			l, err := leader.Open(leading.State(), log, 0)
+			l, err := leader.Open(leading.State(), log, func(context.Context, uuid.UUID, instant.Time) error { return nil }, 0)
 			if err != nil {
 				t.Fatal(err)
 			}

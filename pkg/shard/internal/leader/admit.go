@@ -58,6 +58,9 @@ func (l *Leader) Submit(ctx context.Context, request *shardrpc.SubmitRequest) ([
 		if p.beforeReply != nil {
 			p.beforeReply()
 		}
+		if err := l.announceResult(ctx, commands[i], p.result); err != nil {
+			return nil, err
+		}
 		results[i] = p.result
 		if commands[i].GetDrop() != nil {
 			l.forgetDropped()
@@ -68,7 +71,7 @@ func (l *Leader) Submit(ctx context.Context, request *shardrpc.SubmitRequest) ([
 
 // Execute admits a command that this process has made, and waits for its result. It leaves out what Submit does
 // for a query manager's writes: it checks neither the cluster version nor the memory limit, it is not held back by
-// a backup, and it does not run the proposal's beforeReply.
+// a backup, it does not run the proposal's beforeReply, and it announces nothing to the oracle.
 func (l *Leader) Execute(ctx context.Context, command *shardrpc.Command) (*shardrpc.Result, error) {
 	p := l.admit(command)
 	if err := p.wait(ctx); err != nil {
@@ -132,7 +135,9 @@ func (l *Leader) admit(command *shardrpc.Command) *proposal {
 		ref, admitTo = c.Resolve.GetGraph(), (*TimestampCache).admitResolve
 	case *shardrpc.Command_Retain:
 		ref, admitTo = c.Retain.GetGraph(), (*TimestampCache).admitRetain
-	case *shardrpc.Command_Drop, *shardrpc.Command_Catalog, *shardrpc.Command_Delivered, *shardrpc.Command_Newest,
+	case *shardrpc.Command_Newest:
+		ref, admitTo = c.Newest.GetGraph(), (*TimestampCache).admitNewest
+	case *shardrpc.Command_Drop, *shardrpc.Command_Catalog, *shardrpc.Command_Delivered,
 		*shardrpc.Command_SetIndex, *shardrpc.Command_Install, *shardrpc.Command_Register, *shardrpc.Command_RaiseVersion:
 		return l.queue.propose(command)
 	default: // the command is empty, or raises a bound, which only the cache and the oracle may do
@@ -147,6 +152,12 @@ func (l *Leader) admit(command *shardrpc.Command) *proposal {
 		return failed(err)
 	}
 	return admitTo(cache, command)
+}
+
+// admitNewest admits a Newest command. Any such command counts as the oracle's subscription, whoever has sent it.
+func (c *TimestampCache) admitNewest(command *shardrpc.Command) *proposal {
+	c.announcer.subscribe()
+	return c.queue.propose(command)
 }
 
 // admitWrite admits a write that touches only this shard.

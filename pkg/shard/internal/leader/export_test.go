@@ -9,6 +9,7 @@ import (
 const (
 	BoundSlack           = boundSlack
 	OracleLease          = oracleLease
+	SubscriptionLease    = subscriptionLease
 	RecoveryTick         = recoveryTick
 	DefaultCommitTimeout = defaultCommitTimeout
 )

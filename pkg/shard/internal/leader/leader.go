@@ -13,12 +13,14 @@
 //     except a backfill. A leader that does not yet know that it has been deposed still answers correctly.
 //
 // A write goes from [Leader.Submit] through admit.go, which gives it its time, to queue.go, which logs it.
-// A read goes through tscache.go. Start with the comment on [TimestampCache].
+// A read goes through tscache.go. Start with the comment on [TimestampCache]. The "now" of an event-timed graph
+// is kept by now.go and announce.go.
 package leader
 
 import (
 	"context"
 	"sync"
+	"time"
 
 	"github.com/google/uuid"
 
@@ -36,6 +38,10 @@ type Leader struct {
 	holds    holds
 	timeouts commitTimeouts
 
+	opened        time.Time
+	announce      Announce
+	subscriptions subscriptions
+
 	cachesMu sync.RWMutex
 	caches   map[uuid.UUID]*TimestampCache // by graph ID
 }
@@ -47,7 +53,7 @@ type Log func(format clusterversion.Version, entry []byte) (fsm.Applied, error)
 // Open starts a leadership on a replica that Raft has elected. A memory limit of zero means none.
 //
 // It logs an empty entry. Once that is applied, so is every entry of earlier terms, and its term is the leader's.
-func Open(state *fsm.State, log Log, memoryLimitBytes uint64) (*Leader, error) {
+func Open(state *fsm.State, log Log, announce Announce, memoryLimitBytes uint64) (*Leader, error) {
 	applied, err := log(state.Version(), nil)
 	if err != nil {
 		return nil, err
@@ -59,6 +65,10 @@ func Open(state *fsm.State, log Log, memoryLimitBytes uint64) (*Leader, error) {
 		oracle: newOracle(q, state.OracleBound()),
 		memory: memoryLimit{bytes: memoryLimitBytes},
 		caches: map[uuid.UUID]*TimestampCache{},
+
+		opened:        time.Now(),
+		announce:      announce,
+		subscriptions: subscriptions{byGraph: map[uuid.UUID]*subscribed{}},
 	}, nil
 }
 

@@ -37,6 +37,7 @@ type TimestampCache struct {
 	queue          *queue
 	partition      *fsm.Partition
 	inheritedBound instant.Time // the read bound when this cache was made
+	announcer      *announcer   // used only on an event-timed graph
 
 	// resolved is the resolved timestamp. It is at or below the low-water mark and the read bound, and no write
 	// at or below it is in flight. So a read up to it needs no lock and no wait.
@@ -85,6 +86,7 @@ func (l *Leader) TimestampCache(ref *shardrpc.GraphRef) (*TimestampCache, error)
 		return c, nil
 	}
 	c = newTimestampCache(l.queue, p)
+	c.announcer = &announcer{state: l.state, announce: l.announce, until: l.opened.Add(subscribedFor)}
 	// The new cache trusts the read bound that it has just loaded. If a later leader logged that bound, writes
 	// that this one knows nothing of may be in flight below it. So the term is checked after the load.
 	if l.state.Term() != l.Term() {
@@ -141,6 +143,14 @@ func Nothing() Scope { return Scope{} }
 
 // Read returns once the partition may be read at a time, within a scope, as the access mode demands.
 func (c *TimestampCache) Read(ctx context.Context, at instant.Time, access shardrpc.Access, scope Scope) error {
+	if err := c.orderRead(ctx, at, access, scope); err != nil {
+		return err
+	}
+	return c.announceRead(ctx, at)
+}
+
+// orderRead orders a read against writes.
+func (c *TimestampCache) orderRead(ctx context.Context, at instant.Time, access shardrpc.Access, scope Scope) error {
 	switch {
 	case access == shardrpc.Access_ACCESS_PEEK:
 		return nil
@@ -228,8 +238,7 @@ func (c *TimestampCache) closeThrough(ctx context.Context, at instant.Time) erro
 // Barrier returns once this shard has applied its share of every transaction that had committed anywhere before
 // the call. It goes through the log, so it fails on a deposed leader. It does not count as a read.
 func (c *TimestampCache) Barrier(ctx context.Context) error {
-	newest := &shardrpc.Command{Kind: &shardrpc.Command_Newest{Newest: &shardrpc.Newest{Graph: c.partition.Ref()}}}
-	if err := c.queue.propose(newest).wait(ctx); err != nil {
+	if err := c.queue.propose(newestCommand(c.partition.Ref())).wait(ctx); err != nil {
 		return err
 	}
 	return c.waitForPrepared(ctx, instant.Max)

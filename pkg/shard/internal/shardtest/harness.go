@@ -22,7 +22,9 @@ import (
 type Shard struct {
 	Machine *fsm.Machine
 	Leader  *leader.Leader
-	t       *testing.T
+	// Announce, if it is set, stands in for the oracle that the leader tells of its writes.
+	Announce leader.Announce
+	t        *testing.T
 
 	mu      sync.Mutex
 	term    uint64
@@ -46,7 +48,7 @@ func (s *Shard) Elect() {
 	s.term++
 	s.held = nil
 	s.mu.Unlock()
-	l, err := leader.Open(s.Machine.State(), s.log, 0)
+	l, err := leader.Open(s.Machine.State(), s.log, s.announce, 0)
 	if err != nil {
 		s.t.Fatal(err)
 	}
@@ -83,6 +85,13 @@ func (s *Shard) log(_ clusterversion.Version, data []byte) (fsm.Applied, error) 
 	defer s.mu.Unlock()
 	s.entries++
 	return s.Machine.Apply(s.entries, s.term, data, instant.Wall())
+}
+
+func (s *Shard) announce(ctx context.Context, graph uuid.UUID, newest instant.Time) error {
+	if s.Announce == nil {
+		return nil
+	}
+	return s.Announce(ctx, graph, newest)
 }
 
 // Entries returns how many entries have been logged.
