@@ -31,12 +31,12 @@ func (m *manager) BeginLoad(ctx context.Context, asked *rpc.BeginLoadRequest) (*
 	if err := m.catalog.SweepExpired(ctx); err != nil {
 		return nil, err
 	}
-	canLogKeepAlive, err := m.version.Reached(ctx, clusterversion.Second)
+	isSecond, err := m.version.Reached(ctx, clusterversion.Second)
 	if err != nil {
 		return nil, err
 	}
 	why := catalog.ToLoad
-	if canLogKeepAlive && asked.GetKeepAlive() {
+	if isSecond && asked.GetKeepAlive() {
 		why = catalog.ToLoadKeptAlive
 	}
 	entry, created, err := m.catalog.Create(ctx, r, &rpc.Graph{Name: asked.GetGraph(), Options: asked.GetOptions()}, why)
@@ -53,6 +53,11 @@ func (m *manager) BeginLoad(ctx context.Context, asked *rpc.BeginLoadRequest) (*
 	}
 
 	response := &rpc.BeginLoadResponse{Token: catalog.Token(entry), Creates: created, Graph: catalog.Describe(entry)}
+	response.ClusterVersion = uint32(clusterversion.First)
+	if isSecond {
+		response.ClusterVersion = uint32(clusterversion.Second)
+		response.EdgeKeyPrefix = bulk.NewKeyPrefix()
+	}
 	if created {
 		response.KeepAliveEvery = durationpb.New(m.catalog.RenewalInterval())
 		return response, nil

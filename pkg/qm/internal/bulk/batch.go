@@ -5,6 +5,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/yoregraph/yoregraph/internal/contract/cells"
 	"github.com/yoregraph/yoregraph/internal/contract/fault"
 	"github.com/yoregraph/yoregraph/internal/contract/props"
 	"github.com/yoregraph/yoregraph/internal/core/instant"
@@ -17,13 +18,16 @@ import (
 
 // Batch is a batch of a load that has been checked, with its values encoded.
 //
-// It has rows and events. A row adds an edge, and names its ends by their positions among the
-// batch's keys. An event is any other mutation. Either all of them have times, or none has.
+// It has rows and events. A row adds or deletes an edge, and names its ends by their positions among
+// the batch's keys. An event is any other mutation. Either all of them have times, or none has.
 type Batch struct {
 	asked   *rpc.LoadBatchRequest
-	columns []*shardrpc.Column
+	columns []column
 	events  []*shardrpc.Op // without their handles
 	times   []int64        // of the rows, and then of the events
+
+	types, edgeKeys cells.Column
+	cellBytes       []uint32 // by row: the size of its properties, packed type and edge key; empty if no row has any
 }
 
 // Parse checks a batch.
@@ -49,26 +53,11 @@ func Parse(asked *rpc.LoadBatchRequest) (*Batch, error) {
 			return nil, err
 		}
 	}
-	for _, edgeType := range asked.GetTypes() {
-		if err := props.CheckType(edgeType); err != nil {
-			return nil, err
-		}
+	if err := checkKeyPrefix(asked); err != nil {
+		return nil, err
 	}
-
-	rows := len(asked.GetFrom())
-	for _, column := range asked.GetColumns() {
-		encoded, err := encodeColumn(column, rows)
-		if err != nil {
-			return nil, err
-		}
-		b.columns = append(b.columns, encoded)
-	}
-	if len(b.columns) > 0 {
-		for row := range rows {
-			if err := props.CheckSize(b.propertyBytes(row)); err != nil {
-				return nil, err
-			}
-		}
+	if err := b.parseColumns(); err != nil {
+		return nil, err
 	}
 	return b, nil
 }
@@ -84,6 +73,12 @@ func (b *Batch) checkShape() error {
 	switch {
 	case len(asked.GetTo()) != rows || !fitsRows(len(asked.GetTypes())) || !fitsRows(len(asked.GetTimes())):
 		return fault.New(fault.Invalid, "the batch's from, to, types and times are of different lengths")
+	case !fitsRows(len(asked.GetDeletes())):
+		return fault.New(fault.Invalid, "the batch has %d deletes for %d rows", len(asked.GetDeletes()), rows)
+	case len(asked.GetTypes()) > 0 && asked.GetTypeCells() != nil:
+		return fault.New(fault.Invalid, "the batch has both types and type_cells; send one of them")
+	case len(asked.GetTimes()) == 0 && slices.Contains(asked.GetDeletes(), true):
+		return fault.New(fault.Invalid, "a delete in a load needs a time")
 	case b.hasTimes() && len(b.times) != items:
 		return fault.New(fault.Invalid, "some of the batch's rows and events have times, and some do not")
 	case slices.ContainsFunc(b.times, outOfRange):
@@ -99,6 +94,17 @@ func (b *Batch) checkShape() error {
 }
 
 func (b *Batch) hasTimes() bool { return len(b.times) > 0 }
+
+// deletes reports whether a row deletes its edge.
+func (b *Batch) deletes(row int) bool {
+	return len(b.asked.GetDeletes()) > 0 && b.asked.GetDeletes()[row]
+}
+
+// hasSequences reports whether the shards need each row's position in the load. The order of two
+// rows matters only if they set properties or the batch says so, and a position may be part of an edge's key.
+func (b *Batch) hasSequences() bool {
+	return len(b.columns) > 0 || b.asked.GetOrdered() || b.asked.GetEdgeKeyPrefix() != ""
+}
 
 func parseEvent(event *rpc.Event, isLast bool) (*shardrpc.Op, error) {
 	m := event.GetMutation()
@@ -118,30 +124,23 @@ func parseEvent(event *rpc.Event, isLast bool) (*shardrpc.Op, error) {
 	return op, nil
 }
 
-func encodeColumn(column *rpc.Column, rows int) (*shardrpc.Column, error) {
-	name := column.GetName()
-	if len(column.GetValues()) != rows {
-		return nil, fault.New(fault.Invalid, "the column %q has %d values for %d rows", name, len(column.GetValues()), rows)
-	}
-	if err := props.CheckName("property name", name); err != nil {
-		return nil, err
-	}
-	values := make([][]byte, rows)
-	for row, value := range column.GetValues() {
-		encoded, err := props.EncodeValue(name, value)
-		if err != nil {
-			return nil, err
-		}
-		values[row] = encoded
-	}
-	return &shardrpc.Column{Name: name, Values: values}, nil
-}
-
 // digest covers all that the batch writes, and the graph that it is for.
 func (b *Batch) digest(graph uuid.UUID) request.Digest {
 	var d request.Digest
 	d.AddBytes(graph[:])
-	d.AddMessage(&shardrpc.Rows{From: b.asked.GetFrom(), To: b.asked.GetTo(), Types: b.asked.GetTypes(), Times: b.times, Columns: b.columns})
+	asked := b.asked
+	rows := &shardrpc.Rows{
+		From: asked.GetFrom(), To: asked.GetTo(), Types: asked.GetTypes(), Times: b.times,
+		TypeCells: asked.GetTypeCells(), Keys: asked.GetEdgeKeys(), KeyPrefix: asked.GetEdgeKeyPrefix(),
+		Deletes: asked.GetDeletes(), Ordered: asked.GetOrdered(),
+	}
+	for _, c := range b.columns {
+		rows.Columns = append(rows.Columns, c.logged)
+	}
+	if rows.GetKeyPrefix() != "" || rows.GetOrdered() {
+		rows.Sequence = []uint32{asked.GetFirstRow()}
+	}
+	d.AddMessage(rows)
 	d.AddMessage(&shardrpc.Bind{Keys: b.asked.GetKeys()})
 	for i, event := range b.asked.GetEvents() {
 		d.AddMessage(b.events[i])
@@ -158,16 +157,9 @@ const (
 	endsBytes     = 8
 	timeBytes     = 8
 	sequenceBytes = 4
+	deleteBytes   = 1
 	framingBytes  = 2 // the tag and the length of a text or a value
 )
-
-func (b *Batch) propertyBytes(row int) int {
-	size := 0
-	for _, column := range b.columns {
-		size += len(column.GetValues()[row]) + framingBytes
-	}
-	return size
-}
 
 func (b *Batch) rowBytes(row uint32) int {
 	size := endsBytes
@@ -177,8 +169,14 @@ func (b *Batch) rowBytes(row uint32) int {
 	if types := b.asked.GetTypes(); len(types) > 0 {
 		size += len(types[row]) + framingBytes
 	}
-	if len(b.columns) > 0 {
-		size += b.propertyBytes(int(row)) + sequenceBytes
+	if len(b.cellBytes) > 0 {
+		size += int(b.cellBytes[row])
+	}
+	if b.hasSequences() {
+		size += sequenceBytes
+	}
+	if len(b.asked.GetDeletes()) > 0 {
+		size += deleteBytes
 	}
 	return size
 }
@@ -219,16 +217,27 @@ func (b *Batch) rows(chosen, handles []uint32) *shardrpc.Rows {
 		To:    make([]uint32, len(chosen)),
 		Types: pick(b.asked.GetTypes(), chosen),
 		Times: pick(b.asked.GetTimes(), chosen),
+
+		TypeCells: b.types.Pick(chosen),
+		Keys:      b.edgeKeys.Pick(chosen),
+		KeyPrefix: b.asked.GetEdgeKeyPrefix(),
+		Ordered:   b.asked.GetOrdered(),
 	}
 	from, to := b.asked.GetFrom(), b.asked.GetTo()
 	for i, row := range chosen {
 		rows.From[i], rows.To[i] = handles[from[row]], handles[to[row]]
-		if len(b.columns) > 0 { // the order of two rows matters only if they set properties
-			rows.Sequence = append(rows.Sequence, b.asked.GetFirstRow()+row)
+	}
+	if b.hasSequences() {
+		rows.Sequence = make([]uint32, len(chosen))
+		for i, row := range chosen {
+			rows.Sequence[i] = b.asked.GetFirstRow() + row
 		}
 	}
-	for _, column := range b.columns {
-		rows.Columns = append(rows.Columns, &shardrpc.Column{Name: column.GetName(), Values: pick(column.GetValues(), chosen)})
+	if deletes := pick(b.asked.GetDeletes(), chosen); slices.Contains(deletes, true) {
+		rows.Deletes = deletes
+	}
+	for i := range b.columns {
+		rows.Columns = append(rows.Columns, b.columns[i].pick(chosen))
 	}
 	return rows
 }

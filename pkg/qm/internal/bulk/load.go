@@ -184,7 +184,12 @@ func (w *batchWrite) creationsForRows(vertices []*naming.Binding) []txn.Creation
 	const noRow = instant.Max
 	firstRow := slices.Repeat([]instant.Time{noRow}, len(vertices))
 	targets, times := w.asked.GetTo(), w.asked.GetTimes()
+	inDelete := make([]bool, len(vertices))
 	for row, from := range w.asked.GetFrom() {
+		if w.deletes(row) {
+			inDelete[from], inDelete[targets[row]] = true, true
+			continue
+		}
 		at := w.at
 		if len(times) > 0 {
 			at = instant.Time(times[row])
@@ -202,6 +207,8 @@ func (w *batchWrite) creationsForRows(vertices []*naming.Binding) []txn.Creation
 			if createdBy > first || createdBy == first && len(times) > 0 {
 				creations = append(creations, txn.Creation{Vertex: vertex, By: first})
 			}
+		case inDelete[i]:
+			// The delete of an edge does not add its ends.
 		case len(w.events) > 0 && w.hasTimes():
 			// The key is listed only to give its home. An event says when the vertex is created.
 		case !w.CreatesGraph || createdBy > w.at:
