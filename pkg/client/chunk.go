@@ -278,7 +278,7 @@ func (c *chunk) addEvent(row *loadrow.Row) error {
 		if err := checkText(property.Name); err != nil {
 			return err
 		}
-		m.Properties[property.Name] = decodeStored(property.Stored)
+		m.Properties[property.Name] = property.Proto()
 	}
 	event := &rpc.Event{Mutation: m}
 	if row.Timed {
@@ -288,12 +288,6 @@ func (c *chunk) addEvent(row *loadrow.Row) error {
 	c.request.Events = append(c.request.Events, event)
 	c.bytes += event.SizeVT() + eventBytes
 	return nil
-}
-
-func decodeStored(stored []byte) *rpc.Value {
-	value := new(rpc.Value)
-	_ = value.UnmarshalVT(stored) // package loadrow has encoded it
-	return value
 }
 
 // keyNumber returns a key's position in the request's list of keys, and adds the key if it is new.
@@ -367,7 +361,7 @@ func unpack(r *rpc.LoadBatchRequest) {
 		column.Values = slices.Repeat([]*rpc.Value{null}, len(r.GetFrom()))
 		for row := range column.Values {
 			if stored := packed.At(row); stored != "" {
-				column.Values[row] = decodeStored([]byte(stored))
+				column.Values[row] = loadrow.Property{Stored: []byte(stored)}.Proto()
 			}
 		}
 		column.Cells = nil

@@ -129,7 +129,7 @@ func storedRows(rows iter.Seq2[Row, error]) iter.Seq2[*loadrow.Row, error] {
 			stored.Labels, stored.RemoveLabels = row.Labels, row.RemoveLabels
 			stored.At, stored.Timed = instant.Time(row.At), row.Timed
 			stored.Delete = row.Delete
-			if err == nil && len(row.Props) > 0 {
+			if err == nil && len(row.Props) > 0 { // most rows have none, and starting a loop over a map has a cost
 				err = translate(stored.AddAll(row.Props))
 			}
 			if !yield(&stored, err) {

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"os"
 	"strings"
@@ -24,6 +25,8 @@ func (s *session) loadCommand() *cli.Command {
 			example("-graph mail load messages.txt.gz -columns from,to,time"),
 		Flags: []cli.Flag{
 			&cli.BoolFlag{Name: "undirected", Usage: "store every row in both directions"},
+			&cli.BoolFlag{Name: "parallel", Usage: "make every row an edge of its own, even if another has the same ends and type"},
+			&cli.StringFlag{Name: "edge-key", Usage: "the `COLUMN` that tells parallel edges apart, so that a second load adds nothing"},
 			&cli.StringFlag{Name: "columns", Usage: "the columns' `NAMES`, such as from,to,weight,time; - skips one"},
 			&cli.BoolFlag{
 				Name: "header", Usage: "the first row is a header; -header=false says that it is not", DefaultText: "found out",
@@ -52,6 +55,13 @@ var (
 
 func (c call) fileOptions() (o graphfile.Options, err error) {
 	o = graphfile.Options{Undirected: c.Bool("undirected"), Vertices: c.String("vertices"), SkipBad: c.Bool("skip-bad")}
+	o.Parallel, o.EdgeKey = c.Bool("parallel"), c.String("edge-key")
+	if c.IsSet("edge-key") && strings.TrimSpace(o.EdgeKey) == "" {
+		return o, program.Usagef("-edge-key needs the name of a column, such as -edge-key payment_id")
+	}
+	if o.Parallel && o.EdgeKey != "" {
+		return o, program.Usagef("-parallel draws a new key for each row, and -edge-key takes the keys from a column; give one of them")
+	}
 	if c.IsSet("columns") {
 		o.Columns = strings.Split(c.String("columns"), ",")
 	}
@@ -119,16 +129,26 @@ func (c call) load(ctx context.Context) error {
 	if c.Bool("backfill") {
 		options = append(options, client.Backfill())
 	}
-	options = append(options, client.Progress(func(rows int) { _ = bar.Set(rows) }))
-	loaded, err := g.Load(ctx, file.All(), options...)
+	stored := 0
+	options = append(options, client.Progress(func(rows int) {
+		stored = rows
+		_ = bar.Set(rows)
+	}))
+	loaded, err := file.Load(ctx, g, options...)
 	_ = bar.Clear()
 	if err != nil {
+		if fileOptions.Parallel && (stored > 0 || errors.Is(err, client.ErrOutcomeUnknown)) {
+			c.notef("if the graph existed before, it may have some of the rows, and another load with -parallel would add those twice")
+		}
 		return err
 	}
 	elapsed := time.Since(began)
 	newEdges := loaded.Edges - loaded.EdgesBefore
 	repeats := max(file.Edges-newEdges, 0)
+	merges := mergedIn(file)
+	merges.repeats, merges.hadEdges = repeats, loaded.EdgesBefore > 0
 	answer := fileJSON(file)
+	merges.addTo(answer)
 	maps.Copy(answer, object{
 		"graph": g.Name(), "at": loaded.At, "vertices": loaded.Vertices, "edges": loaded.Edges,
 		"repeats": repeats, "seconds": elapsed.Seconds(),
@@ -136,7 +156,14 @@ func (c call) load(ctx context.Context) error {
 	return c.show(answer, func() {
 		c.printf("loaded %s in %v; the graph %q has %s and %s at %s\n", plural(file.Rows, "row"), elapsed.Round(time.Millisecond),
 			g.Name(), plural(loaded.Vertices, "vertex"), plural(loaded.Edges, "edge"), loaded.At)
-		c.printf("%s merged%s\n", plural(repeats, "repeat"), fileSummary(file))
+		if file.Deletes > 0 {
+			c.printf("%s and %s%s\n", plural(file.Yields-file.Deletes, "add"), plural(file.Deletes, "delete"), fileSummary(file))
+		} else {
+			c.printf("%s merged%s\n", plural(repeats, "repeat"), fileSummary(file))
+		}
+		for _, line := range merges.lines() {
+			c.printf("%s\n", line)
+		}
 		c.printf("try: %s %s\n", c.again(g.Name()), printable(bfsOf(file.FirstKey, "-radius 2")))
 	})
 }
@@ -162,8 +189,8 @@ func fileSummary(file *graphfile.File) (text string) {
 // dryRun reports what a load would write, and needs no cluster. It counts repeated edges
 // too, since finding the repeats would take memory for every edge.
 func (c call) dryRun(file *graphfile.File) error {
-	keys := map[client.Key]bool{}
-	for row, err := range file.All() {
+	keys := map[string]bool{}
+	for row, err := range file.LoadRows() {
 		if err != nil {
 			return err
 		}
@@ -171,11 +198,16 @@ func (c call) dryRun(file *graphfile.File) error {
 	}
 	delete(keys, "") // the To of a vertex's row
 	answer := fileJSON(file)
+	merges := mergedIn(file)
+	merges.addTo(answer)
 	answer["vertices"] = len(keys)
 	answer["edgesWithRepeats"] = file.Edges
 	return c.show(answer, func() {
 		c.printf("would load %s: %s, and %s with any repeats%s\n",
 			plural(file.Rows, "row"), plural(len(keys), "vertex"), plural(file.Edges, "edge"), fileSummary(file))
+		for _, line := range merges.lines() {
+			c.printf("%s\n", line)
+		}
 	})
 }
 

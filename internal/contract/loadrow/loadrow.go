@@ -4,13 +4,12 @@
 package loadrow
 
 import (
-	"encoding/binary"
 	"iter"
-	"math"
-	"unicode/utf8"
 
 	"github.com/yoregraph/yoregraph/internal/contract/props"
 	"github.com/yoregraph/yoregraph/internal/core/instant"
+	"github.com/yoregraph/yoregraph/internal/core/temporal"
+	"github.com/yoregraph/yoregraph/pkg/rpc"
 )
 
 // Row has the fields of a client.Row. Its strings may be kept, but its properties are valid only
@@ -31,6 +30,16 @@ type Property struct {
 	Stored []byte
 }
 
+// Value decodes the property's value, as a type that Add takes.
+func (p Property) Value() any { return props.FromValueTyped(p.Proto()) }
+
+// Proto decodes the property's value for a request.
+func (p Property) Proto() *rpc.Value {
+	value := new(rpc.Value)
+	_ = value.UnmarshalVT(p.Stored) // this package has encoded it
+	return value
+}
+
 // Source gives a load its rows. If an option of client.Graph.Load is also a Source, the load takes
 // its rows from there. That keeps this package out of the client's public API.
 type Source interface {
@@ -40,14 +49,6 @@ type Source interface {
 // Reset empties the row, and keeps its memory.
 func (r *Row) Reset() { *r = Row{Properties: r.Properties[:0], buffer: r.buffer[:0]} }
 
-// The protobuf tags of the scalar kinds of an rpc.Value: a field number, and then three bits of wire type.
-const (
-	boolTag  = 1 << 3
-	intTag   = 2 << 3
-	floatTag = 3<<3 | 1
-	textTag  = 4<<3 | 2
-)
-
 // add adds a property. grown is the row's buffer with the stored value appended to it.
 func (r *Row) add(name string, grown []byte) {
 	r.Properties = append(r.Properties, Property{Name: name, Stored: grown[len(r.buffer):]})
@@ -55,65 +56,34 @@ func (r *Row) add(name string, grown []byte) {
 }
 
 // AddBool adds a property.
-func (r *Row) AddBool(name string, value bool) {
-	if value {
-		r.add(name, append(r.buffer, boolTag, 1))
-	} else {
-		r.add(name, append(r.buffer, boolTag, 0))
-	}
-}
+func (r *Row) AddBool(name string, value bool) { r.add(name, props.AppendBool(r.buffer, value)) }
 
 // AddInt adds a property.
-func (r *Row) AddInt(name string, value int64) {
-	r.add(name, binary.AppendVarint(append(r.buffer, intTag), value))
-}
+func (r *Row) AddInt(name string, value int64) { r.add(name, props.AppendInt(r.buffer, value)) }
 
 // AddFloat adds a property.
-func (r *Row) AddFloat(name string, value float64) {
-	r.add(name, binary.LittleEndian.AppendUint64(append(r.buffer, floatTag), math.Float64bits(value)))
-}
+func (r *Row) AddFloat(name string, value float64) { r.add(name, props.AppendFloat(r.buffer, value)) }
 
 // AddText adds a property, whose value must be UTF-8.
-func (r *Row) AddText(name, value string) {
-	head := binary.AppendUvarint(append(r.buffer, textTag), uint64(len(value)))
-	r.add(name, append(head, value...))
+func (r *Row) AddText(name, value string) { r.add(name, props.AppendText(r.buffer, value)) }
+
+// AddTemporal adds a property.
+func (r *Row) AddTemporal(name string, value temporal.Value) {
+	r.add(name, props.AppendTemporal(r.buffer, value))
 }
 
 // Add adds a property with any value that client.Props can hold. Nil removes the property.
 func (r *Row) Add(name string, value any) error {
-	switch v := value.(type) {
-	case bool:
-		r.AddBool(name, v)
-		return nil
-	case int:
-		r.AddInt(name, int64(v))
-		return nil
-	case int64:
-		r.AddInt(name, v)
-		return nil
-	case float64:
-		r.AddFloat(name, v)
-		return nil
-	case string:
-		if utf8.ValidString(v) {
-			r.AddText(name, v)
-			return nil
-		}
-	}
-	converted, err := props.ToValue(name, value)
+	grown, err := props.AppendValue(r.buffer, name, value)
 	if err != nil {
 		return err
 	}
-	stored, err := converted.MarshalVT()
-	r.add(name, append(r.buffer, stored...))
-	return err
+	r.add(name, grown)
+	return nil
 }
 
 // AddAll calls Add for each of some properties.
 func (r *Row) AddAll(properties map[string]any) error {
-	if len(properties) == 0 { // most rows have none, and starting a loop over a map has a cost
-		return nil
-	}
 	for name, value := range properties {
 		if err := r.Add(name, value); err != nil {
 			return err

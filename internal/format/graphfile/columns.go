@@ -1,13 +1,11 @@
 package graphfile
 
 import (
-	"fmt"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
-	"github.com/yoregraph/yoregraph/internal/core/literal"
+	"github.com/yoregraph/yoregraph/internal/contract/loadrow"
 )
 
 // role is what a column is for. The names are those that -columns takes.
@@ -23,6 +21,9 @@ const (
 	direction role = "direction"
 	when      role = "time"
 	ignored   role = "-"
+	// These two are given only by a heading that is exactly so, since the plain words are common names of properties.
+	edgeKey role = ":EDGE_KEY"
+	deletes role = ":DELETE"
 )
 
 // commonEnds are the usual pairs of names for an edge's source and target.
@@ -47,6 +48,9 @@ var (
 	typedHeading = regexp.MustCompile(`(?is)^(.*):((?:int|long|short|byte|float|double|boolean|string|char|text|json|` +
 		`date|datetime|localdatetime|time|localtime|duration|point)(?:\[\])?)$`)
 
+	// zonedHeading matches a temporal type with a zone for its values, as in seen:datetime{timezone:Europe/Paris}.
+	zonedHeading = regexp.MustCompile(`(?is)^(.*:(?:datetime|time)(?:\[\])?)\{\s*timezone\s*:\s*['"]?([^'"}\s]+)['"]?\s*\}\s*$`)
+
 	// idSuffix matches an ending that does not change what a name means, as in FromNodeId.
 	idSuffix = regexp.MustCompile(`(node|vertex)?(id|key)?$`)
 )
@@ -54,12 +58,18 @@ var (
 // column is one column of a table. Unless the header declares its type, the type is
 // inferred from all the cells that the first scan sees.
 type column struct {
-	role     role
-	name     string
-	declared string // the type that the header gives, if any
-	space    string // neo4j's ID space, which makes keys distinct
-	seen     seen
-	scanned  bool // the first scan is over, so seen is complete
+	role         role
+	name         string
+	declared     string // the type that the header gives, if any
+	space        string // neo4j's ID space, which makes keys distinct
+	zone         string // the time zone that the header gives, if any
+	onlyProperty bool   // the header says that it is not the rows' time, whatever its name
+	isEdgeKey    bool   // it has the edges' keys, perhaps beside another role
+
+	seen    seen
+	scanned bool // the first scan is over, so seen is complete
+	// read gives a row the value in a cell. It is set once the column's type is known.
+	read func(row *loadrow.Row, cell string) error
 }
 
 // plain is a name without its case and punctuation.
@@ -72,17 +82,40 @@ func plain(name string) string {
 	}, strings.ToLower(name))
 }
 
+// means reports whether a column's name is a spelling of a plain name.
+func means(name, plainName string) bool {
+	bare := plain(name)
+	return bare == plainName || idSuffix.ReplaceAllString(bare, "") == plainName
+}
+
+// IsTimeName reports whether a column of dates with this name would be taken for the rows' time.
+func IsTimeName(name string) bool {
+	return slices.ContainsFunc(timeNames, func(timeName string) bool { return means(name, timeName) })
+}
+
 func newColumn(heading string) *column {
 	c := &column{name: strings.TrimSpace(heading)}
-	if m := neo4jHeading.FindStringSubmatch(c.name); m != nil {
+	if m := zonedHeading.FindStringSubmatch(heading); m != nil {
+		heading, c.zone = m[1], m[2]
+		c.onlyProperty = true
+	}
+	if c.name == string(edgeKey)+"(json)" { // as export writes keys that have control characters
+		c.name, c.declared = string(edgeKey), "json"
+	}
+	if r := role(c.name); r == edgeKey || r == deletes {
+		c.role = r
+		c.isEdgeKey = r == edgeKey
+	} else if m := neo4jHeading.FindStringSubmatch(c.name); m != nil {
 		c.name = m[1]
 		c.role = neo4jRoles[strings.ToUpper(m[2])]
 		c.space = strings.Trim(m[3], "()")
 	} else if m := typedHeading.FindStringSubmatch(heading); m != nil {
 		c.declared = strings.ToLower(m[2])
-		// Export puts an apostrophe before a name whose first character or padding must be kept.
+		// Export puts an apostrophe before a name whose first character or padding must be kept, and
+		// before that of a date, which could be taken for the rows' time.
 		if name, guarded := strings.CutPrefix(m[1], "'"); guarded {
 			c.name = name
+			c.onlyProperty = true
 		} else {
 			c.name = strings.TrimPrefix(strings.TrimSpace(name), "'")
 		}
@@ -103,7 +136,7 @@ func columnsOf(headings []string, vertices bool) (columns []*column, ok bool) {
 	find := func(names ...string) *column {
 		for _, name := range names {
 			for _, c := range columns {
-				if bare := plain(c.name); c.role == property && (bare == name || idSuffix.ReplaceAllString(bare, "") == name) {
+				if c.role == property && means(c.name, name) {
 					return c
 				}
 			}
@@ -134,7 +167,7 @@ func columnsOf(headings []string, vertices bool) (columns []*column, ok bool) {
 		give(edgeType, "type", "edgetype", "relation", "relationship")
 	}
 	// A column that is declared as anything but a date stays a property, even if it is called time.
-	if c := find(timeNames...); c != nil && (c.declared == "" || strings.HasPrefix(c.declared, "date")) {
+	if c := find(timeNames...); c != nil && !c.onlyProperty && (c.declared == "" || strings.HasPrefix(c.declared, "date")) {
 		c.role = when
 	}
 	if vertices {
@@ -145,125 +178,4 @@ func columnsOf(headings []string, vertices bool) (columns []*column, ok bool) {
 
 func hasRole(columns []*column, r role) bool {
 	return slices.ContainsFunc(columns, func(c *column) bool { return c.role == r })
-}
-
-// seen is the kinds of cell that a column has had.
-type seen struct {
-	integer, boolean, text bool
-	point, comma           bool // a number with a decimal point, or with a decimal comma
-	decimal                bool // one of those whose point or comma cannot be a separator of thousands
-}
-
-var (
-	blanks      = []string{"na", "n/a", "#n/a", "null", "none", "nan", `\n`, "-"}
-	leadingZero = regexp.MustCompile(`^[+-]?0\d`)
-	grouped     = regexp.MustCompile(`^[+-]?[1-9]\d{0,2}[.,]\d{3}$`)
-	commaNumber = regexp.MustCompile(`^[+-]?\d*,\d+([eE][+-]?\d+)?$`)
-)
-
-func isBlank(cell string) bool {
-	return cell == "" || len(cell) <= 4 && slices.Contains(blanks, strings.ToLower(cell))
-}
-
-// note records the kind of a cell during the first scan. commas says whether a number may have a decimal comma.
-func (s *seen) note(cell string, commas bool) (isNumber bool) {
-	value, isNumber := literal.Number(cell)
-	_, isInteger := value.(int64)
-	switch {
-	case isNumber && len(cell) > 1 && cell[0] <= '0' && (cell[0] == '+' || leadingZero.MatchString(cell)):
-		// A leading zero or plus sign suggests a code or a telephone number, which must stay as it is written.
-		s.text = true
-	case isInteger:
-		s.integer = true
-	case isNumber:
-		s.point = true
-	case commas && commaNumber.MatchString(cell):
-		s.comma, isNumber = true, true
-	case strings.EqualFold(cell, "true") || strings.EqualFold(cell, "false"):
-		s.boolean = true
-	case !isBlank(cell):
-		s.text = true
-	}
-	s.decimal = s.decimal || isNumber && !isInteger && !grouped.MatchString(cell)
-	return isNumber
-}
-
-// kind returns the declared type, or else the inferred one: int, float, boolean or string. A
-// column that has text, or both numbers and booleans, or neither, is of strings.
-func (c *column) kind() string {
-	s := c.seen
-	switch numbers := s.integer || s.point || s.comma; {
-	case c.declared != "":
-		return c.declared
-	case c.name != "weight" && (s.text || s.boolean == numbers):
-		return "string"
-	case s.point || s.comma:
-		return "float"
-	case s.boolean:
-		return "boolean"
-	}
-	return "int"
-}
-
-// value reads a cell, and returns nil for an empty one. During the first scan, when the
-// column's type is not yet known, it notes the cell's kind and returns its text.
-func (c *column) value(cell string, commas bool) (any, error) {
-	if c.declared != "" || c.scanned {
-		return parseCell(c.name, c.kind(), cell)
-	}
-	cell = strings.TrimSpace(cell)
-	isNumber := c.seen.note(cell, commas)
-	if !isNumber && c.name == "weight" && !isBlank(cell) {
-		return nil, fmt.Errorf("the weight %q is not a number; if this column is something else, name it with -columns", cell)
-	}
-	return cell, nil
-}
-
-// parseCell reads a cell of a known type. It returns nil for a cell that has no value.
-func parseCell(name, kind, cell string) (any, error) {
-	if kind == "text" && cell != "" {
-		return strings.TrimPrefix(cell, "'"), nil // as export writes it
-	}
-	cell = strings.TrimSpace(cell)
-	if cell == "" {
-		return nil, nil
-	}
-	if itemKind, isList := strings.CutSuffix(kind, "[]"); isList {
-		var list []any
-		for item := range strings.SplitSeq(cell, ";") {
-			value, err := parseCell(name, itemKind, item)
-			if err != nil {
-				return nil, err
-			}
-			list = append(list, value)
-		}
-		return list, nil
-	}
-	value, ok := parseScalar(kind, cell)
-	if !ok {
-		return nil, fmt.Errorf("the %s %q is not of the type %s", name, cell, kind)
-	}
-	return value, nil
-}
-
-func parseScalar(kind, cell string) (value any, ok bool) {
-	switch {
-	case kind == "json":
-		return literal.FromJSON([]byte(cell))
-	case !slices.Contains([]string{"int", "long", "short", "byte", "float", "double", "boolean"}, kind):
-		return cell, true // every other type is kept as text
-	case isBlank(cell):
-		return nil, true
-	case kind == "boolean":
-		isTrue := strings.EqualFold(cell, "true")
-		return isTrue, isTrue || strings.EqualFold(cell, "false")
-	case kind == "float" || kind == "double":
-		value, ok = literal.Number(strings.Replace(cell, ",", ".", 1))
-		if n, isInteger := value.(int64); isInteger && int64(float64(n)) == n {
-			return float64(n), ok // an integer that a float cannot hold exactly stays an integer
-		}
-		return value, ok
-	}
-	n, err := strconv.ParseInt(cell, 10, 64)
-	return n, err == nil
 }

@@ -32,15 +32,18 @@ func detect(s source, options Options, vertices bool) (format, error) {
 	}); err != nil {
 		return nil, err
 	}
+	if vertices {
+		options.EdgeKey = ""
+	}
 	t := &table{name: s.name, vertices: vertices, times: newTimeParser(options)}
 	first = strings.TrimSpace(first)
 	switch {
 	case strings.HasPrefix(strings.ToLower(first), "%%matrixmarket"):
-		return newMatrix(s.name, first)
+		return newMatrix(s.name, first, options)
 	case strings.HasPrefix(first, "{"):
-		return &jsonLines{times: t.times}, nil
+		return &jsonLines{times: t.times, edgeKey: options.EdgeKey}, nil
 	case strings.HasPrefix(first, "<?xml") || strings.HasPrefix(first, "<graphml"):
-		return new(graphML), nil
+		return &graphML{times: t.times, edgeKey: options.EdgeKey}, nil
 	case unsupported.MatchString(first):
 		return nil, fmt.Errorf("%s is a JSON array, DOT or HTML, which cannot be loaded; "+
 			"save the edges as CSV, or as JSON with one object on each line", s.name)

@@ -14,7 +14,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/yoregraph/yoregraph/internal/contract/loadrow"
 	"github.com/yoregraph/yoregraph/internal/contract/props"
+	"github.com/yoregraph/yoregraph/internal/core/instant"
 	"github.com/yoregraph/yoregraph/pkg/client"
 )
 
@@ -29,6 +31,8 @@ type Options struct {
 	DateOrder  string // dmy, mdy or ymd
 	Zone       *time.Location
 	SkipBad    bool
+	Parallel   bool   // every row is an edge of its own
+	EdgeKey    string // the column that has each edge's key
 }
 
 // File is a graph's files, read through once and found good.
@@ -37,6 +41,8 @@ type File struct {
 	Rows        int      // good ones, in all the files
 	Yields      int      // how many rows All yields, with an undirected edge as two
 	Edges       int      // how many of those add an edge
+	Deletes     int      // and how many delete an edge or a vertex
+	Keyed       bool     // whether any edge has a key
 	Skipped     int
 	Problems    []error     // of the first few rows skipped
 	Timed       bool        // whether rows have times
@@ -45,6 +51,7 @@ type File struct {
 
 	options Options
 	inputs  []*input // the file of vertices, if there is one, and that of edges
+	merges  merges
 }
 
 // input is one file, with the reader for its format.
@@ -62,8 +69,8 @@ type format interface {
 	conclude() (string, error)
 }
 
-// emitter takes a row. If both is set, it is an edge in each direction.
-type emitter func(row *client.Row, both bool, problem error) error
+// emitter takes a row, which it may change. If both is set, it is an edge in each direction.
+type emitter func(row *loadrow.Row, both bool, problem error) error
 
 // Open checks every row of a file, or of standard input for "-". Close it when done.
 func Open(ctx context.Context, path string, options Options) (_ *File, err error) {
@@ -85,6 +92,7 @@ func Open(ctx context.Context, path string, options Options) (_ *File, err error
 	if err := f.check(ctx, path, false); err != nil {
 		return nil, err
 	}
+	f.merges.endFirstScan()
 	if f.Rows > 0 {
 		return f, nil
 	}
@@ -114,14 +122,20 @@ func (f *File) check(ctx context.Context, path string, vertices bool) (err error
 	if err != nil {
 		return err
 	}
+	if !vertices {
+		f.merges.fileBytes = in.size
+	}
 	untimed := 0 // the line of the first edge without a time
 	encoding, err := in.read(func(l *lines) error {
-		return in.scan(l, func(row *client.Row, both bool, problem error) error {
+		return in.scan(l, func(row *loadrow.Row, both bool, problem error) error {
 			if problem == nil {
-				problem = checkRow(row)
+				problem = f.checkRow(row)
 			}
 			if problem != nil {
 				return f.skip(l.problem(problem))
+			}
+			if f.options.Parallel && (row.Delete || row.Key != "") {
+				return l.problem(notParallel(row))
 			}
 			f.count(row, both)
 			if untimed == 0 && !row.Timed && row.To != "" {
@@ -150,28 +164,46 @@ func (f *File) check(ctx context.Context, path string, vertices bool) (err error
 	return nil
 }
 
-// checkRow applies the cluster's limits on keys, names and sizes, so that a row over them is found before the load.
-func checkRow(row *client.Row) error {
+// notParallel explains why a row that has a key, or is a delete, cannot be loaded with -parallel.
+func notParallel(row *loadrow.Row) error {
+	if row.Delete {
+		return errors.New("this row is a delete, but -parallel makes every row a new edge; " +
+			"to load a history of parallel edges, name the column that tells them apart with -edge-key")
+	}
+	return errors.New("this edge has a key, but -parallel draws new ones; leave it out, since the keys keep the edges apart")
+}
+
+// checkRow applies the cluster's rules and limits, so that a row that breaks one is found before the load.
+func (f *File) checkRow(row *loadrow.Row) error {
 	if len(row.From) > props.MaxKey || len(row.To) > props.MaxKey || row.From == "" {
-		if err := props.CheckKey(string(row.From)); err != nil {
+		if err := props.CheckKey(row.From); err != nil {
 			return err
 		}
-		return props.CheckKey(string(row.To))
+		return props.CheckKey(row.To)
 	}
-	if len(row.Type)+len(row.Props)+len(row.Labels) == 0 {
+	switch {
+	case row.Delete && (!row.Timed || len(row.Properties) > 0):
+		return errors.New("a delete needs a time, and takes no properties")
+	case row.Key == "" && f.options.EdgeKey != "" && row.To != "":
+		return fmt.Errorf("the edge has no %q for -edge-key; give every edge one, or use -parallel to have keys drawn", f.options.EdgeKey)
+	case row.Key != "" && row.To == "":
+		return fmt.Errorf("a vertex cannot have an %s; remove it", edgeKey)
+	case len(row.Type)+len(row.Key)+len(row.Properties)+len(row.Labels) == 0:
 		return nil
 	}
-	if err := props.CheckType(string(row.Type)); err != nil {
+	if err := props.CheckType(row.Type); err != nil {
 		return err
 	}
-	const overhead = 10 // an estimate of what a property takes besides its name and any text
+	if err := props.CheckEdgeKey(row.Key); err != nil {
+		return err
+	}
+	const overhead = 6 // an estimate of what a property takes besides its name and its stored value
 	size := 0
-	for name, value := range row.Props {
-		if err := props.CheckName("property name", name); err != nil {
+	for _, p := range row.Properties {
+		if err := props.CheckName("property name", p.Name); err != nil {
 			return err
 		}
-		text, _ := value.(string)
-		size += len(name) + len(text) + overhead
+		size += len(p.Name) + len(p.Stored) + overhead
 	}
 	for _, label := range row.Labels {
 		if err := props.CheckName("label", label); err != nil {
@@ -194,11 +226,11 @@ func (f *File) skip(problem error) error {
 }
 
 // mirrors reports whether a row is also loaded in the opposite direction.
-func (f *File) mirrors(row *client.Row, both bool) bool {
+func (f *File) mirrors(row *loadrow.Row, both bool) bool {
 	return (both || f.options.Undirected) && row.To != "" && row.To != row.From
 }
 
-func (f *File) count(row *client.Row, both bool) {
+func (f *File) count(row *loadrow.Row, both bool) {
 	n := 1
 	if f.mirrors(row, both) {
 		n = 2
@@ -206,59 +238,114 @@ func (f *File) count(row *client.Row, both bool) {
 	f.Rows++
 	f.Yields += n
 	if f.Edges == 0 {
-		f.FirstKey = string(row.From)
+		f.FirstKey = row.From
 	}
-	if row.To != "" && !row.Delete {
+	if row.Delete {
+		f.Deletes += n
+	} else if row.To != "" {
 		f.Edges += n
 	}
-	if row.Timed && !f.Timed {
+	f.Keyed = f.Keyed || row.Key != ""
+	if at := client.Time(row.At); row.Timed && !f.Timed {
 		f.Timed = true
-		f.First, f.Last = row.At, row.At
+		f.First, f.Last = at, at
 	} else if row.Timed {
-		f.First, f.Last = min(f.First, row.At), max(f.Last, row.At)
+		f.First, f.Last = min(f.First, at), max(f.Last, at)
 	}
+	if f.mayOverwrite(row) {
+		f.merges.sight(row, n == 2)
+	}
+}
+
+// mayOverwrite reports whether a row sets properties of an edge that another row could be about.
+func (f *File) mayOverwrite(row *loadrow.Row) bool {
+	return len(row.Properties) > 0 && row.To != "" && !f.options.Parallel
 }
 
 var errStopped = errors.New("the reader has stopped")
 
-// All reads the files again, and yields what to load. Where edges have times, a
+// LoadRows reads the files again, and yields what to load. Where edges have times, a
 // vertex without one is created at the earliest of them.
-func (f *File) All() iter.Seq2[client.Row, error] {
-	return func(yield func(client.Row, error) bool) {
+func (f *File) LoadRows() iter.Seq2[*loadrow.Row, error] {
+	return func(yield func(*loadrow.Row, error) bool) {
+		f.merges.startSecondScan()
 		skipped, yields := 0, 0
-		emit := func(row *client.Row, both bool, problem error) error {
-			if problem != nil || checkRow(row) != nil {
-				skipped++
-				return nil
-			}
-			if f.Timed && !row.Timed {
-				row.At, row.Timed = f.First, true
-			}
+		send := func(row *loadrow.Row, line int) bool {
 			yields++
-			if !yield(*row, nil) {
-				return errStopped
+			if f.mayOverwrite(row) {
+				f.merges.record(row, line)
 			}
-			if f.mirrors(row, both) {
-				row.From, row.To = row.To, row.From
-				yields++
-				if !yield(*row, nil) {
+			return yield(row, nil)
+		}
+		scan := func(in *input, l *lines) error {
+			return in.scan(l, func(row *loadrow.Row, both bool, problem error) error {
+				if problem != nil || f.checkRow(row) != nil {
+					skipped++
+					return nil
+				}
+				if f.Timed && !row.Timed {
+					row.At, row.Timed = instant.Time(f.First), true
+				}
+				if !send(row, l.start) {
 					return errStopped
 				}
-			}
-			return nil
+				if f.mirrors(row, both) {
+					row.From, row.To = row.To, row.From
+					if !send(row, l.start) {
+						return errStopped
+					}
+				}
+				return nil
+			})
 		}
 		for _, in := range f.inputs {
-			_, err := in.read(func(l *lines) error { return in.scan(l, emit) })
+			_, err := in.read(func(l *lines) error { return scan(in, l) })
 			if errors.Is(err, errStopped) {
 				return
 			}
 			if err != nil {
-				yield(client.Row{}, err)
+				yield(new(loadrow.Row), err)
 				return
 			}
 		}
 		if skipped != f.Skipped || yields != f.Yields {
-			yield(client.Row{}, errors.New("the file changed while it was being loaded; load it again"))
+			yield(new(loadrow.Row), errors.New("the file changed while it was being loaded; load it again"))
 		}
 	}
+}
+
+// All is LoadRows for a caller that wants Go values. It makes a map for each row that has properties.
+func (f *File) All() iter.Seq2[client.Row, error] {
+	return func(yield func(client.Row, error) bool) {
+		for stored, err := range f.LoadRows() {
+			row := client.Row{
+				From: client.Key(stored.From), To: client.Key(stored.To), Type: client.Type(stored.Type), Key: client.EdgeKey(stored.Key),
+				Labels: stored.Labels, RemoveLabels: stored.RemoveLabels,
+				Delete: stored.Delete, At: client.Time(stored.At), Timed: stored.Timed,
+			}
+			if len(stored.Properties) > 0 {
+				row.Props = make(client.Props, len(stored.Properties))
+			}
+			for _, p := range stored.Properties {
+				row.Props[p.Name] = p.Value()
+			}
+			if !yield(row, err) {
+				return
+			}
+		}
+	}
+}
+
+// Load loads the files into a graph.
+func (f *File) Load(ctx context.Context, g *client.Graph, options ...client.LoadOption) (client.Loaded, error) {
+	// This option sets nothing. It is there to be a loadrow.Source, whose rows the load takes in place of All's.
+	source := struct {
+		client.LoadOption
+		loadrow.Source
+	}{client.Progress(nil), f}
+	all := append([]client.LoadOption{source}, options...)
+	if f.options.Parallel {
+		all = append(all, client.Parallel())
+	}
+	return g.Load(ctx, f.All(), all...)
 }

@@ -6,14 +6,17 @@ import (
 	"errors"
 	"io"
 	"slices"
+	"strings"
 
-	"github.com/yoregraph/yoregraph/internal/core/literal"
-	"github.com/yoregraph/yoregraph/pkg/client"
+	"github.com/yoregraph/yoregraph/internal/contract/loadrow"
+	"github.com/yoregraph/yoregraph/internal/core/temporal"
 )
 
-// graphML is a GraphML file with no nested graphs. GraphML has no labels, edge types or
-// lists, so export declares keys for them, which are recognised here by their IDs and descriptions.
+// graphML is a GraphML file with no nested graphs. GraphML has no labels, edge types, edge keys, dates
+// or lists, so export declares keys for them, which are recognised here by their IDs and descriptions.
 type graphML struct {
+	times      *timeParser
+	edgeKey    string // the name that -edge-key gives, if any
 	undirected bool
 }
 
@@ -86,7 +89,7 @@ func (g *graphML) scan(l *lines, emit emitter) error {
 			if err := decoder.DecodeElement(&element, &start); err != nil {
 				return l.problem(err)
 			}
-			row, problem := element.row(start.Name.Local, keys)
+			row, problem := g.row(element, start.Name.Local, keys)
 			both := element.Directed == "false" || g.undirected && element.Directed != "true"
 			if err := emit(&row, both, problem); err != nil {
 				return err
@@ -96,10 +99,10 @@ func (g *graphML) scan(l *lines, emit emitter) error {
 }
 
 // row converts an element, whose kind is node or edge.
-func (e graphMLElement) row(kind string, keys map[string]graphMLKey) (row client.Row, err error) {
-	row = client.Row{From: client.Key(e.ID), Props: client.Props{}}
+func (g *graphML) row(e graphMLElement, kind string, keys map[string]graphMLKey) (row loadrow.Row, err error) {
+	row.From = e.ID
 	if kind == "edge" {
-		row.From, row.To = client.Key(e.Source), client.Key(e.Target)
+		row.From, row.To = e.Source, e.Target
 	}
 	if e.Nested != nil || kind == "edge" && row.To == "" {
 		return row, errors.New("a nested graph, or an edge with no target, cannot be loaded")
@@ -113,26 +116,53 @@ func (e graphMLElement) row(kind string, keys map[string]graphMLKey) (row client
 	for _, d := range e.Data {
 		values[d.Key] = d.Value
 	}
+	takesKey := kind == "edge" && g.edgeKey != ""
+	if takesKey && g.edgeKey == "id" {
+		row.Key = e.ID // unless the edge has data of that name
+	}
+	properties := map[string]any{}
 	for id, text := range values {
-		var value any = text
-		if k := keys[id]; k.Desc == "json" {
-			value, _ = literal.FromJSON([]byte(text))
-		} else if k.Type != "" && k.Type != "string" {
-			value, err = parseCell(k.Name, k.Type, text)
-			if err != nil {
-				return row, err
-			}
+		k := keys[id]
+		name := cmp.Or(k.Name, id)
+		isKey := id == "yoregraph.key" || takesKey && name == g.edgeKey
+		if isKey && takesKey && name != g.edgeKey {
+			return row, errTwoKeys
 		}
-		switch id {
-		case "yoregraph.labels":
+		value, err := g.value(k, text)
+		if err != nil {
+			return row, err
+		}
+		spelled, isText := value.(string)
+		if !isText {
+			spelled = strings.TrimSpace(text)
+		}
+		switch {
+		case isKey:
+			row.Key = spelled
+		case id == "yoregraph.type":
+			row.Type = spelled
+		case id == "yoregraph.labels":
 			row.Labels = textsOf(value)
-		case "yoregraph.type":
-			row.Type = client.Type(text)
 		default:
-			row.Props[cmp.Or(keys[id].Name, id)] = value
+			properties[name] = value
 		}
 	}
-	return row, nil
+	err = row.AddAll(properties)
+	return row, err
+}
+
+func (g *graphML) value(k graphMLKey, text string) (any, error) {
+	kind, isOurs := strings.CutPrefix(k.Desc, "yoregraph.")
+	_, isTemporal := temporal.KindNamed(kind)
+	switch {
+	case k.Desc == "json":
+		return parseCell(k.Name, "json", text, g.times)
+	case isOurs && isTemporal:
+		return parseCell(k.Name, kind, text, g.times)
+	case k.Type != "" && k.Type != "string":
+		return parseCell(k.Name, k.Type, text, g.times)
+	}
+	return text, nil
 }
 
 func (g *graphML) conclude() (string, error) {

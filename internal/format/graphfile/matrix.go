@@ -6,8 +6,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/yoregraph/yoregraph/internal/contract/loadrow"
 	"github.com/yoregraph/yoregraph/internal/core/literal"
-	"github.com/yoregraph/yoregraph/pkg/client"
 )
 
 // matrix is a Matrix Market file. Each entry is an edge from its row to its column.
@@ -16,7 +16,10 @@ type matrix struct {
 	size            int
 }
 
-func newMatrix(name, banner string) (*matrix, error) {
+func newMatrix(name, banner string, options Options) (*matrix, error) {
+	if options.EdgeKey != "" {
+		return nil, fmt.Errorf("%s is a Matrix Market file, which has no column for -edge-key; -parallel keeps every entry", name)
+	}
 	words := strings.Fields(strings.ToLower(banner)) // %%matrixmarket matrix LAYOUT FIELD SYMMETRY
 	if len(words) != 5 || words[2] != "coordinate" || words[3] == "complex" || words[4] != "general" && words[4] != "symmetric" {
 		return nil, fmt.Errorf("%s:1: only a Matrix Market file of coordinates, real, integer or pattern, "+
@@ -43,9 +46,11 @@ func (m *matrix) scan(l *lines, emit emitter) error {
 	}
 	linked := map[int]bool{} // the vertices that have an edge
 	count := 0
+	var row loadrow.Row
 	for fields := nextFields(l); len(fields) > 0; fields = nextFields(l) {
 		count++
-		row, problem := m.entry(fields, linked)
+		row.Reset()
+		problem := m.entry(&row, fields, linked)
 		if err := emit(&row, m.symmetry == "symmetric", problem); err != nil {
 			return err
 		}
@@ -58,34 +63,36 @@ func (m *matrix) scan(l *lines, emit emitter) error {
 		if linked[v] {
 			continue
 		}
-		if err := emit(&client.Row{From: client.Key(strconv.Itoa(v))}, false, nil); err != nil {
+		if err := emit(&loadrow.Row{From: strconv.Itoa(v)}, false, nil); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (m *matrix) entry(fields []string, linked map[int]bool) (row client.Row, _ error) {
+func (m *matrix) entry(row *loadrow.Row, fields []string, linked map[int]bool) error {
 	if len(fields) != 3 && m.field != "pattern" || len(fields) != 2 && m.field == "pattern" {
-		return row, fmt.Errorf("the entry has %d fields, which is wrong for a %s matrix", len(fields), m.field)
+		return fmt.Errorf("the entry has %d fields, which is wrong for a %s matrix", len(fields), m.field)
 	}
 	i, j := number(fields[0]), number(fields[1])
 	if min(i, j) < 1 || max(i, j) > m.size {
-		return row, fmt.Errorf("%s %s is not within the matrix, which runs from 1 to %d", fields[0], fields[1], m.size)
+		return fmt.Errorf("%s %s is not within the matrix, which runs from 1 to %d", fields[0], fields[1], m.size)
 	}
 	if len(fields) == 3 {
 		weight, ok := literal.Number(fields[2])
 		if !ok {
-			return row, fmt.Errorf("the value %q is not a number", fields[2])
+			return fmt.Errorf("the value %q is not a number", fields[2])
 		}
 		if n, whole := weight.(int64); whole && m.field != "integer" {
 			weight = float64(n)
 		}
-		row.Props = client.Props{"weight": weight}
+		if err := row.Add("weight", weight); err != nil {
+			return err
+		}
 	}
-	row.From, row.To = client.Key(strconv.Itoa(i)), client.Key(strconv.Itoa(j))
+	row.From, row.To = strconv.Itoa(i), strconv.Itoa(j)
 	linked[i], linked[j] = true, true
-	return row, nil
+	return nil
 }
 
 func (m *matrix) conclude() (string, error) {

@@ -14,6 +14,7 @@ import (
 // source is a file that can be read more than once.
 type source struct {
 	name, path string
+	size       int64 // in bytes, as it is stored
 	temporary  bool
 }
 
@@ -34,7 +35,7 @@ func openSource(ctx context.Context, path string) (source, error) {
 	case info.IsDir():
 		return source{}, fmt.Errorf("%s is a folder; name a file", path)
 	case info.Mode().IsRegular():
-		return source{name: path, path: path}, nil
+		return source{name: path, path: path, size: info.Size()}, nil
 	}
 	pipe, err := os.Open(path)
 	if err != nil {
@@ -61,6 +62,7 @@ func spool(ctx context.Context, name string, pipe *os.File) (source, error) {
 	case <-ctx.Done():
 		err = ctx.Err()
 	}
+	s.size, _ = file.Seek(0, io.SeekCurrent) // it is only a hint
 	if err := errors.Join(err, file.Close()); err != nil {
 		s.close()
 		return source{}, err

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"regexp"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/yoregraph/yoregraph/internal/host/textfile"
 )
@@ -35,11 +36,23 @@ func (s *splitter) split(line string) ([]string, error) {
 			s.fields = append(s.fields, strings.ReplaceAll(m[1], `""`, `"`)+m[2])
 		}
 	case quoted:
+		if s.splitPlainlyQuoted(line) {
+			return s.fields, nil
+		}
 		return s.splitQuoted(line)
 	case s.delimiter == whitespace:
 		for field := range strings.FieldsSeq(line) {
 			s.fields = append(s.fields, field)
 		}
+	case s.delimiter < utf8.RuneSelf: // fields are short, so one loop is faster than a search for each
+		start := 0
+		for i := range len(line) {
+			if line[i] == byte(s.delimiter) {
+				s.fields = append(s.fields, line[start:i])
+				start = i + 1
+			}
+		}
+		s.fields = append(s.fields, line[start:])
 	default:
 		for field := range strings.SplitSeq(line, string(s.delimiter)) {
 			s.fields = append(s.fields, field)
@@ -64,6 +77,29 @@ func splitPair(line string, delimiter byte) (first, second string) {
 		return "", ""
 	}
 	return line[:at], line[at+1:]
+}
+
+// splitPlainlyQuoted is a short cut for a line whose only quotes are around whole fields, as R and many
+// databases write all text. It reports false for any other line, and for one with padding.
+func (s *splitter) splitPlainlyQuoted(line string) bool {
+	for more := true; more; {
+		var field string
+		if rest, quoted := strings.CutPrefix(line, `"`); quoted {
+			var closed bool
+			field, rest, closed = strings.Cut(rest, `"`)
+			line, more = strings.CutPrefix(rest, string(s.delimiter))
+			if !closed || !more && rest != "" {
+				return false
+			}
+		} else {
+			field, line, more = strings.Cut(line, string(s.delimiter))
+			if strings.Contains(field, `"`) || strings.TrimSpace(field) != field {
+				return false
+			}
+		}
+		s.fields = append(s.fields, field)
+	}
+	return true
 }
 
 // splitQuoted splits a line as CSV, and forgives two common departures from the standard:

@@ -8,24 +8,28 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/yoregraph/yoregraph/pkg/client"
+	"github.com/yoregraph/yoregraph/internal/contract/loadrow"
 )
 
-var errNoEnd = errors.New("the edge has no end")
+var (
+	errNoEnd   = errors.New("the edge has no end")
+	errTwoKeys = errors.New("the edges have their keys in " + string(edgeKey) + " already; leave out -edge-key")
+)
 
 // table is a file of rows and columns: CSV, TSV, or a list in white space.
 type table struct {
 	splitter
-	name       string
-	vertices   bool
-	konect     string // sym, asym or bip
-	times      *timeParser
-	columns    []*column
-	needed     int      // how many fields a row must have
-	header     []string // empty if it has none
-	headerLine int
-	notes      []string
-	undirected bool // whether some row said so
+	name         string
+	vertices     bool
+	konect       string // sym, asym or bip
+	times        *timeParser
+	columns      []*column
+	deleteColumn int      // the index of the column that marks deletes, or -1
+	needed       int      // how many fields a row must have
+	header       []string // empty if it has none
+	headerLine   int
+	notes        []string
+	undirected   bool // whether some row said so
 }
 
 func (t *table) hasHeader() bool { return len(t.header) > 0 }
@@ -65,7 +69,40 @@ func (t *table) plan(s sample, options Options) error {
 			return err
 		}
 	}
+	if options.EdgeKey != "" {
+		if err := t.chooseEdgeKey(options.EdgeKey); err != nil {
+			return err
+		}
+	}
 	return t.refine(s)
+}
+
+// chooseEdgeKey finds the column that -edge-key names. If that has the rows' time or type, it goes on doing so.
+func (t *table) chooseEdgeKey(name string) error {
+	wanted := newColumn(name).name // so that the heading may be given with its type
+	i := slices.IndexFunc(t.columns, func(c *column) bool { return c.name == wanted })
+	if i < 0 {
+		i = slices.IndexFunc(t.columns, func(c *column) bool { return strings.EqualFold(c.name, wanted) })
+	}
+	if i < 0 {
+		var names []string
+		for _, c := range t.columns {
+			names = append(names, strconv.Quote(c.name))
+		}
+		return fmt.Errorf("%s has no column %q for -edge-key; its columns are %s; name one of those, "+
+			"or name them all with -columns, or use -parallel to have keys drawn", t.name, name, strings.Join(names, ", "))
+	}
+	switch c := t.columns[i]; {
+	case c.role == from || c.role == to || c.role == deletes:
+		return fmt.Errorf("%s: -edge-key names the column %q, which is the row's %q; name one that tells apart the edges "+
+			"between the same two vertices, such as a payment's ID, or use -parallel", t.name, name, c.role)
+	case c.role != edgeKey && hasRole(t.columns, edgeKey):
+		return fmt.Errorf("%s: %w", t.name, errTwoKeys)
+	case c.role != when && c.role != edgeType:
+		c.role = edgeKey
+	}
+	t.columns[i].isEdgeKey = true
+	return nil
 }
 
 // guessColumns is for a file with no header.
@@ -100,6 +137,7 @@ func (t *table) guessColumns(s sample) error {
 // refine adjusts the columns by what the sample's rows hold, checks them, and works out how many fields a row needs.
 func (t *table) refine(s sample) error {
 	names, spaces := map[string]bool{}, map[string]bool{}
+	t.deleteColumn = -1
 	for i, c := range t.columns {
 		isDirection := func(cell string) bool {
 			return slices.Contains([]string{"directed", "undirected", "mutual"}, strings.ToLower(cell))
@@ -113,10 +151,20 @@ func (t *table) refine(s sample) error {
 			}
 		case c.role == property && (c.name == "" || c.name == "-" || c.name == "_"):
 			c.role = ignored
-		case c.role == property && names[c.name]:
+		case (c.role == edgeKey || c.role == deletes) && t.vertices:
+			return fmt.Errorf("%s is a file of vertices, which cannot have a column %s; remove it", t.name, c.role)
+		case (c.role == property || c.role == edgeKey || c.role == deletes) && names[c.name]:
 			return fmt.Errorf("%s has two columns called %q; name them all with -columns", t.name, c.name)
+		case c.role == edgeKey:
+			names[c.name] = true
+		case c.role == deletes:
+			names[c.name] = true
+			t.deleteColumn = i
 		case c.role == property:
 			names[c.name] = true
+			if err := c.chooseReader(t.times); err != nil {
+				return fmt.Errorf("%s: %w", t.name, err)
+			}
 		case c.role == from || c.role == to:
 			spaces[c.space] = true
 		}
@@ -154,7 +202,7 @@ func (t *table) isPairs() bool {
 }
 
 func (t *table) scan(l *lines, emit emitter) error {
-	var row client.Row
+	var row loadrow.Row
 	simple := t.isPairs()
 	for line, ok := l.next(); ok; line, ok = l.next() {
 		// The fast path is for a bare pair of keys. It leaves out every line that could be a
@@ -162,7 +210,8 @@ func (t *table) scan(l *lines, emit emitter) error {
 		if simple && l.start > max(t.headerLine, 1) {
 			from, to := splitPair(line, byte(t.delimiter))
 			if to != "" && (!t.hasHeader() || from != t.header[0]) {
-				row = client.Row{From: client.Key(from), To: client.Key(to)}
+				row.Reset()
+				row.From, row.To = from, to
 				if err := emit(&row, false, nil); err != nil {
 					return err
 				}
@@ -182,7 +231,7 @@ func (t *table) scan(l *lines, emit emitter) error {
 		if problem == nil && (isEmptyRow(fields) || slices.Equal(fields, t.header)) {
 			continue
 		}
-		row = client.Row{}
+		row.Reset()
 		both := t.konect == "sym"
 		if problem == nil {
 			problem = t.fill(&row, &both, fields)
@@ -227,12 +276,19 @@ func (t *table) fits(fields []string) bool {
 }
 
 // fill makes a row from its fields. It sets both if the row says that its edge is undirected.
-func (t *table) fill(row *client.Row, both *bool, fields []string) error {
+func (t *table) fill(row *loadrow.Row, both *bool, fields []string) error {
 	if t.delimiter == whitespace {
 		fields = t.withoutComment(fields)
 	}
 	if !t.fits(fields) {
 		return fmt.Errorf("the row has %d fields, but the columns are %s", len(fields), t.describeColumns())
+	}
+	if t.deleteColumn >= 0 && t.deleteColumn < len(fields) {
+		var err error
+		row.Delete, err = isDelete(fields[t.deleteColumn])
+		if err != nil {
+			return err
+		}
 	}
 	for i := range min(len(fields), len(t.columns)) {
 		if err := t.fillOne(row, both, t.columns[i], fields[i]); err != nil {
@@ -248,34 +304,56 @@ func (t *table) fill(row *client.Row, both *bool, fields []string) error {
 	return nil
 }
 
-func (t *table) fillOne(row *client.Row, both *bool, c *column, cell string) (err error) {
-	if c.role == property {
-		value, err := c.value(cell, t.delimiter != ',')
-		if err != nil || value == nil {
-			return err
-		}
-		if row.Props == nil {
-			row.Props = client.Props{}
-		}
-		row.Props[c.name] = value
+// isDelete reads a cell of the column that marks deletes.
+func isDelete(cell string) (bool, error) {
+	cell = strings.TrimSpace(cell)
+	if isBlank(cell) {
+		return false, nil
+	}
+	marked, err := strconv.ParseBool(cell)
+	if err != nil {
+		return false, fmt.Errorf("%s is %q; write true for a delete, and false or nothing for an add", deletes, cell)
+	}
+	return marked, nil
+}
+
+func (t *table) fillOne(row *loadrow.Row, both *bool, c *column, cell string) (err error) {
+	switch {
+	case c.role != property:
+	case row.Delete && isBlank(strings.TrimSpace(cell)):
 		return nil
+	case row.Delete:
+		return fmt.Errorf("a delete takes no properties; leave its %q empty", c.name)
+	case c.read != nil:
+		return c.read(row, cell)
+	default:
+		return c.note(row, cell, t.delimiter != ',')
 	}
 	var value any
 	text := strings.TrimSpace(cell)
-	if c.declared == "text" || c.declared == "json" {
-		value, err = parseCell(c.name, c.declared, cell)
+	switch {
+	case c.declared == "text" || c.name == string(edgeKey) && strings.HasPrefix(cell, "'"):
+		text = strings.TrimPrefix(cell, "'") // as export writes it
+	case c.declared == "json":
+		value, err = parseCell(c.name, c.declared, cell, t.times)
 		if err != nil {
 			return err
 		}
 		text, _ = value.(string)
+		if _, isText := value.(string); c.isEdgeKey && value != nil && !isText {
+			text = strings.TrimSpace(cell)
+		}
+	}
+	if c.isEdgeKey {
+		row.Key = text
 	}
 	switch c.role {
 	case from, key:
-		row.From = client.Key(text)
+		row.From = text
 	case to:
-		row.To = client.Key(text)
+		row.To = text
 	case edgeType:
-		row.Type = client.Type(text)
+		row.Type = text
 	case labels:
 		row.Labels = append(strings.FieldsFunc(text, func(r rune) bool { return r == ';' }), textsOf(value)...)
 	case direction:
@@ -303,6 +381,10 @@ func (t *table) describeColumns() string {
 	var described []string
 	for _, c := range t.columns {
 		switch {
+		case c.role == edgeKey && c.name != string(edgeKey):
+			described = append(described, strconv.Quote(c.name)+" (edge key)")
+		case c.role != edgeKey && c.isEdgeKey:
+			described = append(described, string(c.role)+" (also the edge key)")
 		case c.role != property:
 			described = append(described, string(c.role))
 		case !c.scanned:
@@ -351,6 +433,12 @@ func (t *table) conclude() (string, error) {
 	for _, c := range t.columns {
 		c.scanned = true
 		if err := t.checkDecimals(c); err != nil {
+			return "", err
+		}
+		if c.role != property {
+			continue
+		}
+		if err := c.chooseReader(t.times); err != nil {
 			return "", err
 		}
 	}

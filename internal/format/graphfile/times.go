@@ -1,16 +1,18 @@
 package graphfile
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"regexp"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/yoregraph/yoregraph/internal/core/instant"
-	"github.com/yoregraph/yoregraph/pkg/client"
+	"github.com/yoregraph/yoregraph/internal/core/temporal"
 )
 
 // timeParser reads the times in a file, and notes what it has assumed about them.
@@ -67,15 +69,58 @@ func number(digits string) int {
 	return n
 }
 
-func (p *timeParser) parse(text string) (client.Time, error) {
-	t, err := p.parseAny(text)
+func (p *timeParser) parse(text string) (_ instant.Time, err error) {
+	t, ok := p.parseUsual(text)
+	if !ok {
+		t, err = p.parseAny(text)
+	}
 	if err == nil && t > p.now.Add(time.Second) {
 		err = fmt.Errorf("the time %q is in the future, at %s", text, t)
 	}
 	if err != nil && unixTime.MatchString(text) { // a wrong unit gives a time that is far off
 		err = fmt.Errorf("%w; if it is in milliseconds, microseconds or nanoseconds, say so with -time-unit ms, us or ns", err)
 	}
-	return client.Time(t), err
+	return t, err
+}
+
+// parseUsual is a short cut for whole Unix times and plain ISO 8601, which uses no regular expression.
+// It reports false for any other text, and for a time that is wrong.
+func (p *timeParser) parseUsual(text string) (instant.Time, bool) {
+	const dateLength = len(time.DateOnly)
+	if len(text) < dateLength || text[4] != '-' {
+		unit := int64(cmp.Or(p.unit, time.Second))
+		if text == "" || countDigits(text) != len(text) || p.order == "ymd" {
+			return 0, false
+		}
+		n, err := strconv.ParseInt(text, 10, 64)
+		p.unix = true
+		return instant.Time(n * unit), err == nil && n <= math.MaxInt64/unit && instant.Time(n*unit).Valid()
+	}
+
+	// The standard library is quick only at RFC 3339, so the text is completed to that.
+	var buffer [64]byte
+	full := append(buffer[:0], text...)
+	if len(text) == dateLength {
+		full = append(full, "T00:00:00"...)
+	}
+	if len(full) < len(time.DateTime) || full[dateLength] != ' ' && full[dateLength] != 'T' || full[len("2006-01-02T15")] != ':' {
+		return 0, false
+	}
+	full[dateLength] = 'T'
+	zoneless := !bytes.ContainsAny(full[len(time.DateTime):], "Z+-")
+	if zoneless {
+		full = append(full, 'Z')
+	}
+	var t time.Time
+	if t.UnmarshalText(full) != nil {
+		return 0, false
+	}
+	if zoneless && p.zone != time.UTC {
+		t = time.Date(t.Year(), t.Month(), t.Day(), t.Hour(), t.Minute(), t.Second(), t.Nanosecond(), p.zone)
+	}
+	p.zoneless = p.zoneless || zoneless
+	at, err := instant.From(t)
+	return at, err == nil
 }
 
 func (p *timeParser) parseAny(text string) (instant.Time, error) {
@@ -88,6 +133,13 @@ func (p *timeParser) parseAny(text string) (instant.Time, error) {
 		p.unix = true
 		return instant.ParseUnix(strings.Replace(text, ",", ".", 1), cmp.Or(p.unit, time.Second))
 	}
+	if strings.HasSuffix(text, "]") { // it ends with its zone
+		value, err := temporal.Parse(temporal.DateTime, text)
+		if err != nil {
+			return 0, err
+		}
+		return instant.From(value.Time())
+	}
 	unreadable := fmt.Errorf("%q is not a time; write it as 2024-05-01T12:30:00Z, 2024-05-01 or 1714566600", text)
 	m := numericDate.FindStringSubmatch(text)
 	if m == nil {
@@ -98,27 +150,54 @@ func (p *timeParser) parseAny(text string) (instant.Time, error) {
 		}
 		return 0, unreadable
 	}
-	first, last := m[1], m[4]
-	middle := m[3]
-	var d date
-	switch {
-	case len(first) == 4:
-		d = date{year: number(first), month: number(middle), day: number(last)}
-	case len(last) != 4:
-		return 0, fmt.Errorf("the date %q does not say its century; write its year in full", text)
-	case p.order == "dmy":
-		d = date{day: number(first), month: number(middle), year: number(last)}
-	case p.order == "mdy":
-		d = date{month: number(first), day: number(middle), year: number(last)}
-	default:
-		return 0, fmt.Errorf("the date %q could have its day or its month first; "+
-			"say which, with -date-order dmy or -date-order mdy", text)
+	d, err := p.date(text, m)
+	if err != nil {
+		return 0, err
 	}
 	t, ok := p.at(d, strings.ToUpper(text[len(m[0]):]))
 	if !ok {
 		return 0, unreadable
 	}
 	return instant.From(t)
+}
+
+// date reads the date at the start of some text, given its match of numericDate.
+func (p *timeParser) date(text string, m []string) (date, error) {
+	first, last := m[1], m[4]
+	middle := m[3]
+	switch {
+	case len(first) == 4:
+		return date{year: number(first), month: number(middle), day: number(last)}, nil
+	case len(last) != 4:
+		return date{}, fmt.Errorf("the date %q does not say its century; write its year in full", text)
+	case p.order == "dmy":
+		return date{day: number(first), month: number(middle), year: number(last)}, nil
+	case p.order == "mdy":
+		return date{month: number(first), day: number(middle), year: number(last)}, nil
+	}
+	return date{}, fmt.Errorf("the date %q could have its day or its month first; "+
+		"say which, with -date-order dmy or -date-order mdy", text)
+}
+
+// parseValue reads the cell of a temporal column. It is in ISO 8601, but its date may be written as that of a row's time.
+func (p *timeParser) parseValue(kind temporal.Kind, text string) (temporal.Value, error) {
+	value, err := temporal.ParseIn(kind, text, p.zone)
+	if err == nil || kind != temporal.Date && kind != temporal.DateTime && kind != temporal.LocalDateTime {
+		return value, err
+	}
+	m := numericDate.FindStringSubmatch(text)
+	if m == nil {
+		return value, err
+	}
+	d, dateErr := p.date(text, m)
+	if dateErr != nil {
+		return value, dateErr
+	}
+	respelled := fmt.Sprintf("%04d-%02d-%02d%s", d.year, d.month, d.day, text[len(m[0]):])
+	if value, err := temporal.ParseIn(kind, respelled, p.zone); err == nil {
+		return value, nil
+	}
+	return value, err
 }
 
 // startsWithCompactDate reports whether a time starts with a date such as 20200304. Eight
