@@ -74,8 +74,11 @@ func resumableStreams(ctx context.Context, s *client.Snapshot) map[string]textSt
 		"edges":     asText(s.Edges(ctx), edge),
 		"neighbors": asText(s.Neighbors(ctx, hub, client.In), edge),
 		"bfs":       asText(s.BFS(ctx, hub, client.In, client.WithProps()), func(v client.Visit) string { return string(v.Key) }),
-		"history":   asText(s.VertexHistory(ctx, hub), change),
-		"diff":      asText(s.Diff(ctx, 0), change),
+		"chronological bfs": asText(s.BFS(ctx, hub, client.In, client.WithProps(), client.Chronological()), func(v client.Visit) string {
+			return fmt.Sprint(v.Key, " ", v.Arrived)
+		}),
+		"history": asText(s.VertexHistory(ctx, hub), change),
+		"diff":    asText(s.Diff(ctx, 0), change),
 	}
 }
 

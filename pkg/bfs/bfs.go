@@ -67,7 +67,8 @@ type Shards interface {
 	Expand(ctx context.Context, shard int, step Step) (handle.Batch, error)
 }
 
-// Levels holds the vertices at each depth, in order of handle. No level is empty.
+// Levels holds the vertices at each depth, in order of handle. Only a chronological traversal
+// can have an empty level, and never as its last.
 type Levels []handle.Batch
 
 // Handles lists the vertices, level by level.

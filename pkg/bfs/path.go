@@ -8,6 +8,9 @@ import (
 	"github.com/yoregraph/yoregraph/internal/core/handle"
 )
 
+// ErrChanged means that a path could not be retraced, because the past is not what the search saw.
+var ErrChanged = errors.New("a backfill changed the graph during the search; try again")
+
 // Path returns one shortest path from the query's only start to a target, or an empty list if there
 // is none. It searches from both ends, and always advances the search with the smaller frontier.
 func Path(ctx context.Context, shards Shards, q Query, target handle.Handle) ([]handle.Handle, error) {
@@ -70,7 +73,7 @@ func (s *search) retrace(ctx context.Context, h handle.Handle) ([]handle.Handle,
 		}
 		i := slices.IndexFunc(level, s.found.Has)
 		if i < 0 {
-			return nil, errors.New("a backfill changed the graph during the search; try again")
+			return nil, ErrChanged
 		}
 		way = append(way, level[i])
 	}

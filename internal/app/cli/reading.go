@@ -22,8 +22,43 @@ var (
 func walkFlags() []cli.Flag {
 	return []cli.Flag{
 		&cli.StringFlag{Name: "direction", Value: "out", Usage: "the `WAY` to follow edges: out, in or both"},
-		&cli.StringSliceFlag{Name: "type", Usage: "follow only edges of this `TYPE`"}, idFlag(),
+		&cli.StringSliceFlag{Name: "type", Usage: "follow only edges of this `TYPE`"},
+		&cli.StringFlag{Name: "since", Usage: "follow only edges that were added after `TIME`"},
+		&cli.StringFlag{Name: "until", Usage: "follow only edges that were added at or before `TIME`"},
+		&cli.StringSliceFlag{Name: "where", Usage: "follow only edges that pass this `COMPARISON`, such as 'amount>1000'"},
+		idFlag(),
 	}
+}
+
+func chronologicalFlag() cli.Flag {
+	return &cli.BoolFlag{Name: "chronological", Usage: "go in order of time: each hop follows a later add than the hop before"}
+}
+
+// filterOptions reads the flags that keep a walk to some of the edges.
+func (c call) filterOptions() (options []client.ReadOption, _ error) {
+	for flag, option := range map[string]func(client.Time) client.ReadOption{"since": client.Since, "until": client.Until} {
+		if c.IsSet(flag) {
+			t, err := c.time(flag)
+			if err != nil {
+				return nil, err
+			}
+			options = append(options, option(t))
+		}
+	}
+	for _, arg := range c.StringSlice("where") {
+		where, err := parseCondition(arg)
+		switch {
+		case strings.IndexAny(arg, "<>=") <= 0, err == nil && where.operator == "":
+			return nil, program.Usagef("-where is %q; give a name, one of =, <, <=, > and >=, and a value, in quotes so that "+
+				"the shell leaves them alone: -where 'amount>1000'", arg)
+		case err != nil:
+			return nil, err
+		case where.value == nil:
+			return nil, program.Usagef("-where is %q; null is the absence of a property, so give a value", arg)
+		}
+		options = append(options, client.Where(where.property, where.operator, where.value))
+	}
+	return options, nil
 }
 
 func radiusFlag() cli.Flag {
@@ -42,7 +77,7 @@ func choice[T any](c call, flag string, choices map[string]T) (T, error) {
 }
 
 // readOptions reads whichever of the flags for reads the command has.
-func (c call) readOptions() (options []client.ReadOption, _ error) {
+func (c call) readOptions() ([]client.ReadOption, error) {
 	switch {
 	case c.Int("radius") < 0:
 		return nil, program.Usagef("-radius is negative; give 0 or more, or leave it out for no limit")
@@ -50,6 +85,12 @@ func (c call) readOptions() (options []client.ReadOption, _ error) {
 		return nil, program.Usagef("-limit is %d; give 1 or more, or leave it out", c.Int("limit"))
 	case c.Bool("desc") && !c.IsSet("order-by"):
 		return nil, program.Usagef("-desc needs -order-by")
+	case c.Bool("chronological") && c.Bool("edges"):
+		return nil, program.Usagef("-edges cannot be combined with -chronological; `path -chronological` gives the edge of each hop")
+	}
+	options, err := c.filterOptions()
+	if err != nil {
+		return nil, err
 	}
 	for flag, choices := range map[string]map[string]client.ReadOption{"algorithm": algorithms, "direction": directions} {
 		if c.IsSet(flag) {
@@ -69,6 +110,7 @@ func (c call) readOptions() (options []client.ReadOption, _ error) {
 	}
 	for flag, option := range map[string]client.ReadOption{
 		"properties": client.WithProps(), "edges": client.WithEdges(), "explain": client.Explain(),
+		"chronological": client.Chronological(),
 	} {
 		if c.Bool(flag) {
 			options = append(options, option)

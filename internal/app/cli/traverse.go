@@ -19,7 +19,7 @@ func (s *session) bfsCommand() *cli.Command {
 	return &cli.Command{
 		Name: "bfs", Usage: "list the vertices within reach of some starts", ArgsUsage: "KEY...",
 		Description: example("bfs ann -radius 2 -at \"5m ago\""),
-		Flags: append(walkFlags(), radiusFlag(), atFlag(),
+		Flags: append(walkFlags(), radiusFlag(), atFlag(), chronologicalFlag(),
 			&cli.StringFlag{
 				Name: "algorithm", Usage: "`NAME`: naive, batched, async or auto", DefaultText: "the query manager's bfs_type",
 			},
@@ -48,6 +48,9 @@ func (c call) traverse(ctx context.Context) (t client.Traversal, err error) {
 	default:
 		t.Visits, err = client.Collect(r.BFS(ctx, starts, options...))
 		t.Reach = client.Reach{Count: len(t.Visits), At: r.Time(), Truncated: len(t.Visits) > 0 && t.Visits[0].Truncated}
+		if len(t.Visits) > 0 {
+			t.Since = t.Visits[0].Arrived // the first is a start
+		}
 	}
 	if err != nil {
 		return t, err
@@ -60,11 +63,12 @@ func (c call) traverse(ctx context.Context) (t client.Traversal, err error) {
 }
 
 type visitJSON struct {
-	ID         client.ID  `json:"id"`
-	Key        client.Key `json:"key"`
-	Depth      int        `json:"depth"`
-	Labels     []string   `json:"labels,omitzero"`
-	Properties object     `json:"properties,omitzero"`
+	ID         client.ID     `json:"id"`
+	Key        client.Key    `json:"key"`
+	Depth      int           `json:"depth"`
+	Arrived    **client.Time `json:"arrived,omitzero"` // absent unless chronological, and then null for some starts
+	Labels     []string      `json:"labels,omitzero"`
+	Properties object        `json:"properties,omitzero"`
 }
 
 func (c call) bfs(ctx context.Context) error {
@@ -72,14 +76,22 @@ func (c call) bfs(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	chronological, withProperties := c.Bool("chronological"), c.Bool("properties")
 	answer := object{"at": t.At, "count": t.Count}
 	if !c.Bool("count") {
 		answer["vertices"] = each(t.Visits, func(v client.Visit) visitJSON {
-			if c.Bool("properties") {
-				return visitJSON{v.ID, v.Key, v.Depth, append([]string{}, v.Labels...), literal.Object(v.Props)}
+			visit := visitJSON{ID: v.ID, Key: v.Key, Depth: v.Depth}
+			if chronological {
+				visit.Arrived = new(v.Arrived)
 			}
-			return visitJSON{ID: v.ID, Key: v.Key, Depth: v.Depth}
+			if withProperties {
+				visit.Labels, visit.Properties = append([]string{}, v.Labels...), literal.Object(v.Props)
+			}
+			return visit
 		})
+	}
+	if chronological {
+		answer["since"] = t.Since
 	}
 	if c.IsSet("limit") {
 		answer["truncated"] = t.Truncated
@@ -98,13 +110,23 @@ func (c call) bfs(ctx context.Context) error {
 
 func (c call) printTraversal(t client.Traversal) {
 	if !c.Bool("count") {
+		chronological := c.Bool("chronological")
 		header := "DEPTH KEY ID"
+		if chronological {
+			header = "DEPTH ARRIVED KEY ID"
+		}
 		if c.Bool("properties") {
 			header += " LABELS PROPERTIES"
 		}
 		c.table(header, func(row func(...any)) {
 			for _, v := range t.Visits {
-				row(v.Depth, v.Key, v.ID, strings.Join(v.Labels, ","), literal.Pairs(v.Props))
+				cells := []any{v.Depth}
+				if v.Arrived != nil {
+					cells = append(cells, *v.Arrived)
+				} else if chronological {
+					cells = append(cells, "-")
+				}
+				row(append(cells, v.Key, v.ID, strings.Join(v.Labels, ","), literal.Pairs(v.Props))...)
 			}
 		})
 	}
@@ -112,6 +134,7 @@ func (c call) printTraversal(t client.Traversal) {
 		c.printEdges(t.Edges)
 	}
 	c.printf("%s at %s\n", plural(t.Count, "vertex"), t.At)
+	c.printForgotten(t.Since)
 	if t.Truncated {
 		c.printf("the limit cut the answer: more are within reach\n")
 	}
@@ -130,10 +153,18 @@ func (c call) printTraversal(t client.Traversal) {
 	}
 }
 
+// printForgotten says from when a chronological read has followed adds, if the user did not choose that time.
+func (c call) printForgotten(since *client.Time) {
+	if since != nil && !c.IsSet("since") {
+		c.printf("the graph has forgotten its earlier past, so only the adds after %s were followed\n", since)
+	}
+}
+
 func (s *session) pathCommand() *cli.Command {
 	return &cli.Command{
-		Name: "path", Usage: "find one shortest path", ArgsUsage: "FROM TO", Description: example("path ann bo -direction both"),
-		Flags: append(walkFlags(), radiusFlag(), atFlag()), Action: s.action(2, 2, call.path),
+		Name: "path", Usage: "find one shortest path, or the chronological path that arrives first", ArgsUsage: "FROM TO",
+		Description: example("path ann bo -direction both"),
+		Flags:       append(walkFlags(), radiusFlag(), atFlag(), chronologicalFlag()), Action: s.action(2, 2, call.path),
 	}
 }
 
@@ -146,15 +177,44 @@ func (c call) path(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return c.show(object{"at": path.At, "vertices": each(path.Vertices, nameJSON)}, func() {
-		if len(path.Vertices) == 0 {
-			c.printf("no path at %s\n", path.At)
-			return
+	vertices := each(path.Vertices, nameJSON)
+	answer := object{"at": path.At, "vertices": vertices}
+	if c.Bool("chronological") {
+		for depth, vertex := range vertices {
+			vertex["depth"], vertex["arrived"] = depth, path.Since
+			if depth > 0 {
+				vertex["arrived"] = path.Hops[depth-1].At
+			}
 		}
-		step := map[string]string{"in": " <- ", "both": " - "}[strings.ToLower(c.String("direction"))]
-		names := each(path.Vertices, func(n client.Name) string { return printable(label(n)) })
-		c.printf("%s\n%s at %s\n", strings.Join(names, cmp.Or(step, " -> ")), plural(len(names)-1, "edge"), path.At)
+		answer["since"] = path.Since
+		answer["hops"] = each(path.Hops, func(hop client.Hop) object {
+			edge := edgeJSON(hop.Edge)
+			edge["at"] = hop.At
+			return edge
+		})
+	}
+	return c.show(answer, func() {
+		c.printPath(path)
+		c.printForgotten(path.Since)
 	})
+}
+
+func (c call) printPath(path client.Path) {
+	if len(path.Vertices) == 0 {
+		c.printf("no path at %s\n", path.At)
+		return
+	}
+	step := map[string]string{"in": " <- ", "both": " - "}[strings.ToLower(c.String("direction"))]
+	names := each(path.Vertices, func(n client.Name) string { return printable(label(n)) })
+	c.printf("%s\n", strings.Join(names, cmp.Or(step, " -> ")))
+	if len(path.Hops) > 0 {
+		c.table("TIME FROM TO TYPE KEY PROPERTIES", func(row func(...any)) {
+			for _, hop := range path.Hops {
+				row(hop.At, label(hop.From), label(hop.To), hop.Type, hop.Key, literal.Pairs(hop.Props))
+			}
+		})
+	}
+	c.printf("%s at %s\n", plural(len(names)-1, "edge"), path.At)
 }
 
 func (s *session) neighborsCommand() *cli.Command {

@@ -4,8 +4,12 @@ import (
 	"context"
 	"slices"
 
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/yoregraph/yoregraph/internal/contract/fault"
 	"github.com/yoregraph/yoregraph/internal/contract/pairs"
 	"github.com/yoregraph/yoregraph/internal/core/handle"
+	"github.com/yoregraph/yoregraph/internal/core/instant"
 	"github.com/yoregraph/yoregraph/internal/core/vertexid"
 	"github.com/yoregraph/yoregraph/internal/transport/wire"
 	"github.com/yoregraph/yoregraph/pkg/bfs"
@@ -19,6 +23,10 @@ import (
 // The search itself handles nothing but handles. Keys and properties are fetched afterwards,
 // a page at a time, and only if the request wants them.
 func (r *Reader) BFS(ctx context.Context, asked *rpc.BFSRequest, traversal read.Traversal, send func(*rpc.BFSResponse) error) error {
+	if asked.GetChronological() && asked.GetWithEdges() {
+		return fault.New(fault.Invalid, "a chronological BFS cannot list edges, since it follows adds and not the edges of one time; "+
+			"ask for a chronological path, which gives the edge of each hop")
+	}
 	starts, err := r.lookupAll(ctx, false, asked.GetStarts()...)
 	if err != nil {
 		return err
@@ -27,6 +35,7 @@ func (r *Reader) BFS(ctx context.Context, asked *rpc.BFSRequest, traversal read.
 	traversal.Limit = int(asked.GetLimit())
 	traversal.CountOnly = asked.GetCountOnly()
 	traversal.Explain = asked.GetExplain()
+	traversal.Chronological = asked.GetChronological()
 	reach, err := read.Traverse(ctx, r.snapshot, traversal)
 	if err != nil {
 		return r.nameMissing(err, starts)
@@ -46,6 +55,9 @@ func (r *Reader) BFS(ctx context.Context, asked *rpc.BFSRequest, traversal read.
 		response.Page = r.page(last)
 		response.Count = count
 		response.Truncated = truncated
+		if traversal.Chronological {
+			response.Since = optionalTime(reach.Since)
+		}
 		if last && asked.GetExplain() {
 			response.Explanation = &rpc.Explanation{Algorithm: reach.Algorithm, Levels: reach.Sizes, Shards: reach.Costs}
 		}
@@ -60,9 +72,9 @@ func (r *Reader) BFS(ctx context.Context, asked *rpc.BFSRequest, traversal read.
 	}
 	runs, hasRuns := r.snapshot.(read.RunIdentifier)
 	if hasRuns && asked.GetAsColumns() && !asked.GetWithProperties() {
-		err = sendVisitsAsColumns(ctx, runs, levels, sendVertices)
+		err = sendVisitsAsColumns(ctx, runs, levels, reach.Arrivals, sendVertices)
 	} else {
-		err = r.sendVisits(ctx, levels, asked.GetWithProperties(), sendVertices)
+		err = r.sendVisits(ctx, levels, reach.Arrivals, asked.GetWithProperties(), sendVertices)
 	}
 	if err != nil || !asked.GetWithEdges() {
 		return err
@@ -78,9 +90,19 @@ func (r *Reader) BFS(ctx context.Context, asked *rpc.BFSRequest, traversal read.
 	return edges.Close()
 }
 
+// optionalTime converts a time for an answer, in which instant.Min is no time.
+func optionalTime(t instant.Time) *timestamppb.Timestamp {
+	if t == instant.Min {
+		return nil
+	}
+	return t.Proto()
+}
+
 // sendVisits sends the vertices of a traversal, one message for each. They are fetched in
-// batches of a fixed size, whatever the sizes of the levels.
-func (r *Reader) sendVisits(ctx context.Context, levels bfs.Levels, withProperties bool, send func(*rpc.BFSResponse, bool) error) error {
+// batches of a fixed size, whatever the sizes of the levels. Only a chronological traversal has arrivals.
+func (r *Reader) sendVisits(
+	ctx context.Context, levels bfs.Levels, arrivals []instant.Time, withProperties bool, send func(*rpc.BFSResponse, bool) error,
+) error {
 	const withPropertiesAtOnce = 1024
 	batchSize, fetch := naming.NamesAtOnce, r.bareVisits
 	if withProperties {
@@ -95,6 +117,10 @@ func (r *Reader) sendVisits(ctx context.Context, levels bfs.Levels, withProperti
 		}
 		for i := range visits {
 			visits[i].Depth = depths.next()
+			if len(arrivals) > 0 {
+				visits[i].Arrived = optionalTime(arrivals[0])
+				arrivals = arrivals[1:]
+			}
 			if err := pages.Add(&visits[i]); err != nil {
 				return err
 			}
@@ -135,8 +161,14 @@ func (r *Reader) fullVisits(ctx context.Context, handles []handle.Handle) ([]rpc
 
 // sendVisitsAsColumns sends the vertices of a traversal with no allocation for each.
 // It reuses a page's memory once send has returned.
-func sendVisitsAsColumns(ctx context.Context, names read.RunIdentifier, levels bfs.Levels, send func(*rpc.BFSResponse, bool) error) error {
-	const bytesBesideKey = vertexid.UUIDSize + 4 // the shard, the depth and the key's length are small numbers
+func sendVisitsAsColumns(
+	ctx context.Context, names read.RunIdentifier, levels bfs.Levels, arrivals []instant.Time, send func(*rpc.BFSResponse, bool) error,
+) error {
+	bytesBesideKey := vertexid.UUIDSize + 4 // the shard, the depth and the key's length are small numbers
+	if len(arrivals) > 0 {
+		const arrivalSize = 8
+		bytesBesideKey += arrivalSize
+	}
 	page := new(rpc.VisitColumns)
 	var keys []byte
 	flush := func(last bool) error {
@@ -146,6 +178,7 @@ func sendVisitsAsColumns(ctx context.Context, names read.RunIdentifier, levels b
 		page.Uuids = page.Uuids[:0]
 		page.KeyLengths = page.KeyLengths[:0]
 		page.Depths = page.Depths[:0]
+		page.Arrived = page.Arrived[:0]
 		keys = keys[:0]
 		return err
 	}
@@ -164,6 +197,10 @@ func sendVisitsAsColumns(ctx context.Context, names read.RunIdentifier, levels b
 		for range run.KeyLengths {
 			page.Shards = append(page.Shards, run.Shard)
 			page.Depths = append(page.Depths, depths.next())
+			if len(arrivals) > 0 {
+				page.Arrived = append(page.Arrived, int64(arrivals[0]))
+				arrivals = arrivals[1:]
+			}
 		}
 		return nil
 	})

@@ -4,6 +4,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/yoregraph/yoregraph/internal/contract/fault"
+	"github.com/yoregraph/yoregraph/internal/contract/pairs"
 	"github.com/yoregraph/yoregraph/internal/contract/props"
 	"github.com/yoregraph/yoregraph/internal/core/instant"
 	"github.com/yoregraph/yoregraph/pkg/bfs"
@@ -52,7 +53,8 @@ func ParseWalk(asked WalkRequest) (read.Walk, error) {
 		return read.Walk{}, err
 	}
 	if since != nil && until != nil && *since > *until {
-		return read.Walk{}, fault.New(fault.Invalid, "since is %s, which is after until at %s; put the earlier time first", since, until)
+		return read.Walk{}, fault.New(fault.Invalid, "since is %s, which is after until at %s; put the earlier time first",
+			since, until)
 	}
 
 	walk := read.Walk{Direction: direction, Types: asked.GetTypes(), Since: since, Until: until}
@@ -86,7 +88,7 @@ func parseComparison(c *rpc.Comparison) (*shardrpc.Search, error) {
 		return nil, err
 	}
 	if c.GetValue().GetKind() == nil {
-		return nil, fault.New(fault.Invalid, "the property %q is compared with null, which is its absence; give a value", c.GetProperty())
+		return nil, fault.New(fault.Invalid, "the property %q is compared with null; give a value", c.GetProperty())
 	}
 	bounds := &rpc.FindRequest{Property: c.GetProperty()}
 	switch operator := c.GetOperator(); operator {
@@ -99,11 +101,7 @@ func parseComparison(c *rpc.Comparison) (*shardrpc.Search, error) {
 	default:
 		return nil, fault.New(fault.Invalid, "there is no operator %d", operator)
 	}
-	low, high, err := props.Range(bounds)
-	if err != nil {
-		return nil, err
-	}
-	return &shardrpc.Search{Property: c.GetProperty(), Low: []byte(low), High: []byte(high)}, nil
+	return pairs.Search(bounds)
 }
 
 // ParseTraversal is ParseWalk for a request that also says how far to go. A nil radius is no limit.

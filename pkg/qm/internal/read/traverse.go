@@ -11,6 +11,7 @@ import (
 	"github.com/yoregraph/yoregraph/internal/contract/fault"
 	"github.com/yoregraph/yoregraph/internal/contract/handlerpc"
 	"github.com/yoregraph/yoregraph/internal/core/handle"
+	"github.com/yoregraph/yoregraph/internal/core/instant"
 	"github.com/yoregraph/yoregraph/internal/transport/route"
 	"github.com/yoregraph/yoregraph/pkg/bfs"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
@@ -30,6 +31,9 @@ type Traversal struct {
 	CountOnly bool
 	// Explain asks for the result's Costs.
 	Explain bool
+	// Chronological makes each hop follow one add of an edge, later than the hop before. Such a
+	// traversal never stops early for its Limit, since a later level may improve an arrival.
+	Chronological bool
 }
 
 // Reach is the result of a traversal.
@@ -38,6 +42,10 @@ type Reach struct {
 	Sizes     []uint64      // the number of vertices at each depth
 	Levels    bfs.Levels
 	Costs     []*rpc.ShardCost
+
+	// Only a chronological traversal has these two.
+	Arrivals []instant.Time // in the order of Levels.Handles; a start has Since
+	Since    instant.Time   // every hop is after it; instant.Min if the whole past was followed
 }
 
 func reachOf(algorithm rpc.Algorithm, levels bfs.Levels) Reach {
@@ -55,6 +63,10 @@ func Traverse(ctx context.Context, s Snapshot, t Traversal) (Reach, error) {
 	}
 	if traverser, ok := s.(Traverser); ok {
 		return traverser.Traverse(ctx, t)
+	}
+	if t.Chronological {
+		return Reach{}, fault.New(fault.Invalid, "a chronological BFS cannot see a transaction's pending mutations, "+
+			"which have no time yet; commit them first")
 	}
 	return traverseByEdges(ctx, s, t)
 }
@@ -144,6 +156,9 @@ func (t *shardTraversal) query() bfs.Query {
 }
 
 func (t *shardTraversal) run(ctx context.Context, algorithm rpc.Algorithm) (Reach, error) {
+	if t.Chronological {
+		return t.chronological(ctx)
+	}
 	if algorithm == rpc.Algorithm_ALGORITHM_ASYNC {
 		return t.async(ctx)
 	}
@@ -185,18 +200,24 @@ func (t *shardTraversal) Expand(ctx context.Context, shard int, step bfs.Step) (
 	if len(step.Visited.Words) > 0 { // it lets the shard go bottom-up
 		asked.Visited = handlerpc.Encode(step.Visited)
 	}
+	response, err := t.expand(ctx, shard, asked)
+	if err != nil {
+		return handle.Batch{}, err
+	}
+	return handlerpc.Decode(response.GetFound())
+}
+
+// expand makes one Expand call. A vertex that the shard finds absent is a *MissingError.
+func (t *shardTraversal) expand(ctx context.Context, shard int, asked *shardrpc.ExpandRequest) (*shardrpc.ExpandResponse, error) {
 	began := time.Now()
 	response, err := route.Unary(ctx, t.snapshot.shards.Shards[shard], shardrpc.ShardServiceClient.Expand, asked)
 	if t.Explain {
 		t.charge(shard, 1, asked.SizeVT()+response.SizeVT(), time.Since(began))
 	}
 	if err != nil {
-		return handle.Batch{}, err
+		return nil, err
 	}
-	if err := missingError(response.GetMissing()); err != nil {
-		return handle.Batch{}, err
-	}
-	return handlerpc.Decode(response.GetFound())
+	return response, missingError(response.GetMissing())
 }
 
 // charge adds to what a shard has cost, if the traversal is to be explained.

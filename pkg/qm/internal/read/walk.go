@@ -36,8 +36,7 @@ func (w Walk) TakesPendingAdd(snapshot instant.Time) bool {
 // Passes reports whether an edge's properties match every search of the walk.
 func (w Walk) Passes(properties Properties) bool {
 	for _, search := range w.Where {
-		key := pairs.KeyOf(properties, search.GetProperty())
-		if key == "" || key < string(search.GetLow()) || key >= string(search.GetHigh()) {
+		if !pairs.Matches(search, pairs.KeyOf(properties, search.GetProperty())) {
 			return false
 		}
 	}

@@ -1,10 +1,10 @@
 package read
 
 import (
-	"bytes"
 	"math"
 
 	"github.com/yoregraph/yoregraph/internal/contract/fault"
+	"github.com/yoregraph/yoregraph/internal/contract/pairs"
 	"github.com/yoregraph/yoregraph/internal/contract/props"
 	"github.com/yoregraph/yoregraph/internal/core/instant"
 	"github.com/yoregraph/yoregraph/pkg/mvcc"
@@ -25,11 +25,10 @@ func DecodeWalk(w *shardrpc.Walk) mvcc.Walk {
 		}
 	}
 	for _, search := range w.GetWhere() {
-		low, high := search.GetLow(), search.GetHigh()
 		var key []byte // reused from value to value
 		holds := func(value string) bool {
-			key = append(key[:0], props.SortKey(value)...)
-			return bytes.Compare(key, low) >= 0 && bytes.Compare(key, high) < 0
+			key = props.AppendSortKey(key[:0], value)
+			return pairs.Matches(search, key)
 		}
 		walk.Where = append(walk.Where, mvcc.Condition{Name: search.GetProperty(), Holds: holds})
 	}
