@@ -16,7 +16,9 @@ import (
 
 	"github.com/yoregraph/yoregraph/internal/app/testbed"
 	"github.com/yoregraph/yoregraph/internal/host/config"
+	"github.com/yoregraph/yoregraph/internal/transport/wire"
 	"github.com/yoregraph/yoregraph/pkg/client"
+	"github.com/yoregraph/yoregraph/pkg/rpc"
 )
 
 // firstRelease is the commit of the programs of cluster version 1.
@@ -78,6 +80,22 @@ func (w *chainWriter) stop() int {
 	return int(w.written.Load()) + 1
 }
 
+func needsSecondVersion(t *testing.T, err error) {
+	t.Helper()
+	if err == nil || !strings.Contains(err.Error(), "needs cluster version 2") {
+		t.Errorf("a new feature in a cluster of version 1 gave %v", err)
+	}
+}
+
+// refusesNewFeatures checks a write, a read and a stream, which a released server would answer as if they had no key.
+func refusesNewFeatures(t *testing.T, g *client.Graph) {
+	t.Helper()
+	ctx, second := t.Context(), client.EdgeKey("second")
+	needsSecondVersion(t, errorOf(g.DeleteEdge(ctx, key(0), key(1), second)))
+	needsSecondVersion(t, errorOf(g.Edge(ctx, key(0), key(1), second)))
+	needsSecondVersion(t, errorOf(client.Collect(g.EdgeHistory(ctx, key(0), key(1), second))))
+}
+
 func TestUpgradeFromTheFirstRelease(t *testing.T) {
 	t.Parallel()
 	defer ok(t)
@@ -115,12 +133,15 @@ func TestUpgradeFromTheFirstRelease(t *testing.T) {
 		r, q := cluster.Replicas, cluster.QMs
 		for _, n := range []*testbed.Node{r[0][0], r[1][1], q[0], r[2][2], r[0][1], r[0][2], r[1][0], r[2][0], q[1], r[1][2], r[2][1]} {
 			equal(t, "the version before the upgrade of "+n.Name, version(db), 1)
+			refusesNewFeatures(t, db.Graph("g"))
 			replace(cluster, n, "", w)
 		}
 		must(cluster.AwaitStatus(ctx, "the version to rise", func(s client.Status) bool { return s.ClusterVersion == 2 }))
 		w.awaitMore()
 		vertices := w.stop()
 		isWhole(t, cluster, vertices)
+		must(db.Graph("g").AddEdge(ctx, key(0), key(1), client.EdgeKey("second")))
+		equal(t, "the edges beside one that the release stored", must(db.Graph("g").Degree(ctx, key(0))).Count, 2)
 
 		// A released replica refuses its folder, and a released query manager is turned away.
 		check(cluster.AwaitLevel(ctx, 1))
@@ -195,6 +216,11 @@ func TestUpgradeFromTheFirstRelease(t *testing.T) {
 		must(db.Backup(ctx, &backup, "loaded"))
 		check(db.DropGraph(ctx, "loaded"))
 		equal(t, "the version", version(db), 1)
+		// A client that does not check the version first is refused by the query manager.
+		conn := must(wire.Dial(cluster.Config.Addresses()[0], nil))
+		defer func() { check(conn.Close()) }()
+		keyed := &rpc.GetEdgeRequest{View: &rpc.View{Graph: "g"}, Edge: &rpc.EdgeRef{Key: "k"}}
+		needsSecondVersion(t, errorOf(rpc.NewGraphServiceClient(conn).GetEdge(ctx, keyed)))
 
 		for _, n := range cluster.Nodes() {
 			n.Args[2] = cluster.File

@@ -50,6 +50,7 @@ type Client struct {
 	managers    []*manager
 	current     atomic.Int32 // the index of the manager that calls go to first
 	skew        atomic.Int64 // nanoseconds to add to this machine's clock for request IDs
+	atSecond    atomic.Bool  // see versionGuard
 	doubts      doubts
 	credentials *credentials // nil without the option Credentials
 	clock       *ownClock    // nil without the option OwnClock
@@ -127,7 +128,8 @@ func (c *Client) addManagers(addresses []string) error {
 		if err != nil {
 			return invalid("cannot use the address %q: %v", address, err)
 		}
-		c.managers = append(c.managers, &manager{address: address, link: link, service: rpc.NewGraphServiceClient(link.Conn)})
+		service := rpc.NewGraphServiceClient(versionGuard{link.Conn, &c.atSecond})
+		c.managers = append(c.managers, &manager{address: address, link: link, service: service})
 	}
 	return nil
 }

@@ -158,6 +158,7 @@ func (m *manager) serve(ctx context.Context, self config.QueryManager) error {
 	}
 	grpcServer := wire.NewServer(m.log, true, security, site.Metrics.Measure, wire.Guard(m.authorize).Interceptor())
 	grpcServer.Inner = append(grpcServer.Inner, limit(m.config.Limits))
+	grpcServer.CheckRequest = m.version.CheckRequest
 	rpc.RegisterGraphServiceServer(grpcServer, m)
 	shardrpc.RegisterManagerServiceServer(grpcServer, replicaNews{m: m})
 	grpc_health_v1.RegisterHealthServer(grpcServer, health{m: m})

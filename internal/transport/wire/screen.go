@@ -1,6 +1,8 @@
 package wire
 
 import (
+	"context"
+
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
@@ -18,7 +20,10 @@ const (
 )
 
 // screenedStream refuses a request with too many items, before it is decoded.
-type screenedStream struct{ grpc.ServerStream }
+type screenedStream struct {
+	grpc.ServerStream
+	check func(context.Context, any) error // Server.CheckRequest
+}
 
 // screened carries the codec's refusal past gRPC, which would report it as an internal error.
 type screened struct {
@@ -31,7 +36,10 @@ func (s screenedStream) RecvMsg(m any) error {
 	if err := s.ServerStream.RecvMsg(request); err != nil {
 		return err
 	}
-	return request.refusal
+	if request.refusal != nil || s.check == nil {
+		return request.refusal
+	}
+	return s.check(s.Context(), m)
 }
 
 // screen fails for an encoded request that has too many items.

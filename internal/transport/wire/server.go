@@ -79,6 +79,8 @@ type Server struct {
 	// Inner are interceptors that run inside those given to NewServer. They run only once a unary
 	// request has arrived whole, so an upload that stalls holds nothing that they hand out.
 	Inner []Interceptor
+	// CheckRequest, if it is set, may refuse each request that a public server has decoded.
+	CheckRequest func(ctx context.Context, request any) error
 
 	log    *slog.Logger
 	outer  []Interceptor
@@ -178,7 +180,7 @@ func (s *Server) stream(service any, stream grpc.ServerStream, info *grpc.Stream
 		err = shortened(err)
 	}()
 	if s.public {
-		stream = screenedStream{stream}
+		stream = screenedStream{stream, s.CheckRequest}
 	}
 	return intercept(stream.Context(), s.outer, info.FullMethod, func(ctx context.Context) error {
 		return handler(service, streamWithContext{stream, ctx})

@@ -9,7 +9,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/yoregraph/yoregraph/internal/contract/fault"
+	"github.com/yoregraph/yoregraph/internal/contract/feature"
 	"github.com/yoregraph/yoregraph/internal/core/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/transport/route"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
@@ -44,12 +44,21 @@ func (c *Cache) Reached(ctx context.Context, wanted clusterversion.Version) (boo
 }
 
 // Require fails unless the cluster has reached the version that a feature needs.
-func (c *Cache) Require(ctx context.Context, wanted clusterversion.Version, feature string) error {
+func (c *Cache) Require(ctx context.Context, wanted clusterversion.Version, needed string) error {
 	reached, err := c.Reached(ctx, wanted)
 	if err != nil || reached {
 		return err
 	}
-	return fault.New(fault.Invalid, "%s needs cluster version %d, which this cluster has not reached; "+
-		"upgrade every server, and take max_cluster_version out of their configs; `client status` shows which hold it back",
-		feature, wanted)
+	return feature.Refusal(needed, wanted)
+}
+
+// CheckRequest fails if a request of the public API has something that needs a version which the cluster has not reached.
+func (c *Cache) CheckRequest(ctx context.Context, request any) error {
+	if clusterversion.Of(c.known.Load()) >= clusterversion.Second {
+		return nil
+	}
+	if needed := feature.OfSecondVersion(request); needed != "" {
+		return c.Require(ctx, clusterversion.Second, needed)
+	}
+	return nil
 }
