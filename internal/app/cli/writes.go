@@ -9,12 +9,11 @@ import (
 	"github.com/urfave/cli/v3"
 
 	"github.com/yoregraph/yoregraph/internal/app/program"
-	"github.com/yoregraph/yoregraph/internal/core/literal"
 	"github.com/yoregraph/yoregraph/pkg/client"
 )
 
 const valueHelp = "A value is read as JSON if it is that, and as text if not: n=7, code=007, tags='[\"a\",\"b\"]'.\n" +
-	"The value null removes the property.\n\n"
+	"The value null removes the property. With -typed, born=date(1990-01-01) is a date.\n\n"
 
 // timeFlags give a write, or a whole transaction, its own time.
 func timeFlags() []cli.Flag {
@@ -66,6 +65,9 @@ func writeFlags(noun, verb string) []cli.Flag {
 	}
 	if noun == "vertex" && verb == "add" {
 		flags = append(flags, &cli.StringSliceFlag{Name: "near", Usage: "it will have an edge with this `KEY`, so place it nearby"})
+	}
+	if verb != "delete" {
+		flags = append(flags, typedFlag())
 	}
 	if verb == "add" {
 		flags = append(flags, &cli.BoolFlag{Name: "if-absent", Usage: "fail if it exists"})
@@ -158,7 +160,7 @@ func (s *session) edgeWrite(verb, usage string,
 }
 
 func (c call) writeOptions(pairs []string) ([]client.WriteOption, error) {
-	properties, err := parseProps(pairs)
+	properties, err := c.parseProps(pairs)
 	if err != nil {
 		return nil, err
 	}
@@ -192,7 +194,7 @@ func (c call) writeOptions(pairs []string) ([]client.WriteOption, error) {
 	return options, nil
 }
 
-func parseProps(args []string) (client.Props, error) {
+func (c call) parseProps(args []string) (client.Props, error) {
 	properties := client.Props{}
 	for _, arg := range args {
 		name, value, ok := strings.Cut(arg, "=")
@@ -205,7 +207,11 @@ func parseProps(args []string) (client.Props, error) {
 		if _, repeated := properties[name]; repeated {
 			return nil, program.Usagef("the property %q is given twice; give it once, as a list if it has several values", name)
 		}
-		properties[name] = literal.Parse(value)
+		parsed, err := c.parseValue(value)
+		if err != nil {
+			return nil, err
+		}
+		properties[name] = parsed
 	}
 	return properties, nil
 }

@@ -27,14 +27,17 @@ import (
 // parameter is a value from a URL, whose type is not yet known.
 type parameter string
 
+// typedParameter is a parameter that may also be a temporal value, such as date(2020-03-14).
+type typedParameter string
+
 // aliases are the command line's names for fields.
 var aliases = map[string][]string{
 	"start": {"starts"}, "key": {"vertex", "vertices"}, "id": {"vertexId", "verticesId"}, "count": {"countOnly"},
 	"type": {"types"}, "name": {"graph"}, "label": {"labels"}, "to": {"at"}, "startId": {"startsId"},
 }
 
-// plainMessages are those that are one JSON value, not an object of their fields.
-var plainMessages = []protoreflect.Name{"Timestamp", "Duration", "Value", "VertexRef"}
+// plainMessages are those that can be one JSON value, and need not be an object of their fields.
+var plainMessages = []protoreflect.Name{"Timestamp", "Duration", "Value", "VertexRef", "Comparison"}
 
 func isPlain(f protoreflect.FieldDescriptor) bool {
 	return f.Message() == nil || slices.Contains(plainMessages, f.Message().Name())
@@ -81,6 +84,9 @@ func set(m protoreflect.Message, name string, value any) error {
 			if !byID && candidate != f.JSONName() && candidate != string(f.Name()) {
 				continue
 			}
+			if isEdgeKey(f) && !isAboutAnEdge(m, path) {
+				continue
+			}
 			if isNull(f, value) {
 				return nil
 			}
@@ -101,12 +107,29 @@ func set(m protoreflect.Message, name string, value any) error {
 	return fmt.Errorf("there is no field %.1024q here; the fields are %s", name, strings.Join(slices.Compact(names), ", "))
 }
 
+func isEdgeKey(f protoreflect.FieldDescriptor) bool {
+	return f.Name() == "key" && f.Parent().Name() == "EdgeRef"
+}
+
+// isAboutAnEdge reports whether the path to an edge's key leads through an edge that the message has, or must
+// have. In a message that names either a vertex or an edge, "key" is the vertex unless an end has been given.
+// The ends are set first, since "from" and "edge" sort before "key".
+func isAboutAnEdge(m protoreflect.Message, path []protoreflect.FieldDescriptor) bool {
+	for _, f := range path[:len(path)-1] {
+		if f.ContainingOneof() != nil && !m.Has(f) {
+			return false
+		}
+		m = m.Get(f).Message()
+	}
+	return true
+}
+
 // isNull reports whether a value leaves its field unset. Only for a number can that be
 // spelled in a URL, since "null" is as good a key as any.
 func isNull(f protoreflect.FieldDescriptor, value any) bool {
 	switch f.Kind() {
 	case protoreflect.Int32Kind, protoreflect.Uint32Kind, protoreflect.Int64Kind, protoreflect.Sint64Kind, protoreflect.Uint64Kind:
-		return value == nil || !f.IsList() && (value == parameter("null") || value == "null")
+		return value == nil || !f.IsList() && (value == parameter("null") || value == typedParameter("null") || value == "null")
 	}
 	return value == nil
 }
@@ -186,12 +209,22 @@ func valueOf(name string, raw any) (*rpc.Value, error) {
 	if text, fromURL := raw.(parameter); fromURL {
 		return props.ToValue(name, literal.Parse(string(text)))
 	}
+	if text, fromURL := raw.(typedParameter); fromURL {
+		value, err := literal.ParseTyped(string(text))
+		if err != nil {
+			return nil, err
+		}
+		return props.ToValue(name, value)
+	}
 	// Check the size of a list first, since converting it takes several times the memory.
 	if items, isList := raw.([]any); isList && leastSize(items) > props.MaxBytes {
 		return nil, fmt.Errorf("the list %q is over the limit of %d bytes for one write to one element; split it", name, props.MaxBytes)
 	}
 	value, ok := literal.FromDecoded(raw)
 	if !ok {
+		if err := literal.CheckDecoded(raw); err != nil {
+			return nil, fmt.Errorf("the property %q: %w", name, err)
+		}
 		return nil, fmt.Errorf("%q is an object or too large an integer, which a property cannot hold; send it as text", name)
 	}
 	return props.ToValue(name, value)
@@ -219,7 +252,7 @@ func convert(f protoreflect.FieldDescriptor, blank protoreflect.Value, value any
 	case f.Message() != nil && f.Message().Name() == "Value":
 		v, err := valueOf(f.JSONName(), value)
 		return protoreflect.ValueOfMessage(v.ProtoReflect()), err
-	case !isPlain(f) || isObject && f.Message() != nil && f.Message().Name() == "VertexRef":
+	case !isPlain(f), isObject && (isComparison(f) || f.Message() != nil && f.Message().Name() == "VertexRef"):
 		return blank, setAll(blank.Message(), value)
 	case isObject || isList || value == nil:
 		return blank, errors.New("it must be text, a number, true or false")
@@ -234,6 +267,9 @@ func convert(f protoreflect.FieldDescriptor, blank protoreflect.Value, value any
 		return convertScalar(f, text)
 	case f.Message().Name() == "VertexRef":
 		return blank, set(blank.Message(), "key", value)
+	case isComparison(f):
+		comparison, err := parseComparison(text)
+		return protoreflect.ValueOfMessage(comparison.ProtoReflect()), err
 	case f.Message().Name() == "Duration":
 		d, err := instant.ParseSpan(text)
 		return protoreflect.ValueOfMessage(durationpb.New(d).ProtoReflect()), err

@@ -15,37 +15,44 @@ import (
 
 type object = map[string]any
 
+// encoder converts answers to JSON.
+type encoder struct {
+	// typed gives a temporal value as an object with its kind. Otherwise it is its ISO 8601 text,
+	// which a caller that knows nothing of such values can read.
+	typed bool
+}
+
 // encode converts a message to a JSON object, without the fields that are unset. The fields of
 // a Page are moved up into the answer that holds it.
-func encode(m protoreflect.Message) object {
+func (e encoder) encode(m protoreflect.Message) object {
 	encoded, fields := object{}, m.Descriptor().Fields()
 	for i := range fields.Len() {
 		switch f := fields.Get(i); {
 		case f.HasPresence() && !m.Has(f):
 		case f.Name() == "page":
-			maps.Copy(encoded, encode(m.Get(f).Message()))
+			maps.Copy(encoded, e.encode(m.Get(f).Message()))
 			delete(encoded, "last")
 		case f.IsMap():
 			properties := object{}
 			m.Get(f).Map().Range(func(name protoreflect.MapKey, v protoreflect.Value) bool {
-				properties[name.String()] = encodeOne(f.MapValue(), v)
+				properties[name.String()] = e.encodeOne(f.MapValue(), v)
 				return true
 			})
 			encoded[f.JSONName()] = properties
 		case f.IsList():
 			items := make([]any, m.Get(f).List().Len())
 			for n := range items {
-				items[n] = encodeOne(f, m.Get(f).List().Get(n))
+				items[n] = e.encodeOne(f, m.Get(f).List().Get(n))
 			}
 			encoded[f.JSONName()] = items
 		default:
-			encoded[f.JSONName()] = encodeOne(f, m.Get(f))
+			encoded[f.JSONName()] = e.encodeOne(f, m.Get(f))
 		}
 	}
 	return encoded
 }
 
-func encodeOne(f protoreflect.FieldDescriptor, v protoreflect.Value) any {
+func (e encoder) encodeOne(f protoreflect.FieldDescriptor, v protoreflect.Value) any {
 	if f.Enum() != nil {
 		return enumNames(f.Enum())[f.Enum().Values().ByNumber(v.Enum()).Index()]
 	}
@@ -58,7 +65,10 @@ func encodeOne(f protoreflect.FieldDescriptor, v protoreflect.Value) any {
 	case *durationpb.Duration:
 		return m.AsDuration().String()
 	case *rpc.Value:
+		if e.typed {
+			return literal.Exact(props.FromValueTyped(m))
+		}
 		return literal.Exact(props.FromValue(m))
 	}
-	return encode(v.Message())
+	return e.encode(v.Message())
 }

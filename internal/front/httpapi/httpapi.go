@@ -76,12 +76,15 @@ func (a *api) serve(w http.ResponseWriter, r *http.Request, route Route, fields 
 	if err := body.awaitTurn(r.Context()); err != nil {
 		return err
 	}
-	request, err := route.request(r.URL.RawQuery, fields, body)
+	request, out, err := route.request(r.URL.RawQuery, fields, body)
 	if err != nil {
 		return fault.New(fault.Invalid, "%v", err)
 	}
 	if proto.Size(request) > wire.MaxRequest {
 		return errTooLarge
+	}
+	if scan, ok := request.(*rpc.ScanRequest); ok && scan.GetAsColumns() { // its pages cannot be joined
+		return fault.New(fault.Invalid, "a scan gives columns only over gRPC; leave out asColumns")
 	}
 	counted, ok := request.(interface{ GetCountOnly() bool })
 	countOnly := ok && counted.GetCountOnly()
@@ -97,14 +100,14 @@ func (a *api) serve(w http.ResponseWriter, r *http.Request, route Route, fields 
 	_ = stream.CloseSend()
 	if route.RPC == "Watch" || route.RPC == "Backup" {
 		body.release()
-		return relay(w, stream, method.Output())
+		return relay(w, stream, method.Output(), out)
 	}
 	answer, err := gather(stream, method.Output())
 	if err != nil {
 		return err
 	}
 	body.release()
-	encoded := encode(answer)
+	encoded := out.encode(answer)
 	if countOnly {
 		delete(encoded, "vertices")
 		delete(encoded, "edges")
@@ -120,33 +123,6 @@ func (a *api) serve(w http.ResponseWriter, r *http.Request, route Route, fields 
 	}
 	reply(w, http.StatusOK, encoded)
 	return nil
-}
-
-// request makes the route's message from a URL's query, the fields of its path, and a body.
-func (route Route) request(rawQuery string, fields url.Values, body *body) (proto.Message, error) {
-	m := newMessage(route.descriptor().Input())
-	query, err := url.ParseQuery(rawQuery)
-	if err != nil {
-		return nil, err
-	}
-	for name := range fields {
-		query.Add(name, fields.Get(name))
-	}
-	if route.op != "" {
-		query.Add("op", route.op)
-	}
-	for _, name := range slices.Sorted(maps.Keys(query)) {
-		for _, value := range query[name] {
-			if err := set(m, name, parameter(value)); err != nil {
-				return nil, err
-			}
-		}
-	}
-	value, err := body.decode()
-	if err != nil {
-		return nil, err
-	}
-	return m.Interface(), setAll(m, value)
 }
 
 // CallerKey is the metadata that gives the address from which an HTTP request came, for the log.
@@ -196,7 +172,7 @@ func gather(stream grpc.ClientStream, of protoreflect.MessageDescriptor) (protor
 
 // relay sends each message of a stream as a line of JSON, as it comes. An error after the first
 // message can no longer change the status, so it becomes the last line.
-func relay(w http.ResponseWriter, stream grpc.ClientStream, of protoreflect.MessageDescriptor) error {
+func relay(w http.ResponseWriter, stream grpc.ClientStream, of protoreflect.MessageDescriptor, out encoder) error {
 	for started := false; ; started = true {
 		response := newMessage(of).Interface()
 		err := stream.RecvMsg(response)
@@ -211,7 +187,7 @@ func relay(w http.ResponseWriter, stream grpc.ClientStream, of protoreflect.Mess
 			return nil
 		}
 		w.Header().Set("Content-Type", "application/x-ndjson")
-		writeJSON(w, encode(response.ProtoReflect()))
+		writeJSON(w, out.encode(response.ProtoReflect()))
 		_ = http.NewResponseController(w).Flush() // a reader that has gone ends the stream
 	}
 }
@@ -251,6 +227,9 @@ func describe(err error) (int, object) {
 	body := problem(strings.TrimPrefix(e.Reason.String(), "REASON_"), e.Message)
 	if e.Time != nil {
 		body["error"].(object)["time"] = instant.Time(e.Time.AsTime().UnixNano()).String()
+	}
+	if len(e.EdgeKeys) > 0 {
+		body["error"].(object)["edgeKeys"] = e.EdgeKeys
 	}
 	return statuses[e.Reason], body
 }

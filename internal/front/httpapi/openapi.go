@@ -6,6 +6,8 @@ import (
 	"strings"
 
 	"google.golang.org/protobuf/reflect/protoreflect"
+
+	"github.com/yoregraph/yoregraph/pkg/rpc"
 )
 
 func ref(name protoreflect.Name) object {
@@ -27,7 +29,14 @@ func openAPI() object {
 		},
 		"Duration": object{"type": "string", "description": "Such as 90s or 7d"},
 		"Value": object{
-			"description": `Any JSON but an object; also {"$bytes": base64} and {"$float": "NaN"}. In a write, null removes`,
+			"description": `Any JSON but an object; also {"$bytes": base64}, {"$float": "NaN"} and ` +
+				`{"$temporal": "date", "value": "2020-03-14"}. In a write, null removes`,
+		},
+		"Comparison": object{
+			"description": "A test of an edge's property, such as amount>1000",
+			"anyOf": []object{text, {"type": "object", "properties": object{
+				"property": text, "operator": object{"type": "string", "enum": enumNames(rpc.Operator(0).Descriptor())}, "value": ref("Value"),
+			}}},
 		},
 		"VertexRef": object{
 			"description": "A key, or an ID",
@@ -35,6 +44,7 @@ func openAPI() object {
 		},
 		"Error": object{"type": "object", "properties": object{"error": object{"type": "object", "properties": object{
 			"reason": text, "message": text, "retryable": object{"type": "boolean"}, "time": ref("Timestamp"),
+			"edgeKeys": object{"type": "array", "items": text},
 		}}}},
 	}
 	paths := map[string]object{}
@@ -79,6 +89,12 @@ func (s schemas) operation(route Route) object {
 			parameters = append(parameters, object{"name": f.JSONName(), "in": "query", "schema": s.field(f)})
 		}
 	}
+	if givesValues(route.descriptor().Output(), map[protoreflect.FullName]bool{}) {
+		parameters = append(parameters, object{
+			"name": "typed", "in": "query", "schema": object{"type": "boolean"},
+			"description": "Give dates, times and durations with their kinds, and not as text",
+		})
+	}
 	operation := object{"summary": route.Summary, "parameters": parameters, "responses": object{
 		"200":     object{"description": "The answer", "content": content(s.message(route.descriptor().Output()))},
 		"default": object{"description": "An error", "content": content(ref("Error"))},
@@ -87,6 +103,17 @@ func (s schemas) operation(route Route) object {
 		operation["requestBody"] = object{"content": content(object{"type": "object", "properties": body})}
 	}
 	return operation
+}
+
+// givesValues reports whether a message can hold a property's value.
+func givesValues(m protoreflect.MessageDescriptor, seen map[protoreflect.FullName]bool) bool {
+	seen[m.FullName()] = true
+	for i := range m.Fields().Len() {
+		if within := m.Fields().Get(i).Message(); within != nil && !seen[within.FullName()] && givesValues(within, seen) {
+			return true
+		}
+	}
+	return m.Name() == "Value"
 }
 
 func (s schemas) message(m protoreflect.MessageDescriptor) object {

@@ -65,7 +65,7 @@ func Routes() []Route {
 		{"neighbors", "Neighbors", "List or count the edges of some vertices"},
 		{"scan", "Scan", "List every vertex and edge"},
 		{"bfs", "BFS", "List or count the vertices within reach"},
-		{"path", "Path", "Find one shortest path"},
+		{"path", "Path", "Find one shortest path, or the one that arrives first"},
 		{"find", "Find", "Search by label or property"},
 		{"history", "History", "List the changes to a vertex or an edge"},
 		{"diff", "Diff", "List what differs between two times"},

@@ -87,7 +87,7 @@ func (v View) Edges(
 	}
 	found := endingWithin(v.edgesAt(vertices, DecodeWalk(request.GetWalk())), within)
 	summary := new(shardrpc.EdgesResponse)
-	if request.GetCountOnly() { // which decodes no key and no property
+	if request.GetCountOnly() && request.GetSearch() == nil { // which decodes no key and no property
 		for range found {
 			summary.Count++
 		}
@@ -108,7 +108,9 @@ func (v View) Edges(
 	}
 	taken := uint32(0)
 	for edge := range edges {
-		if err := emit(edge); err != nil {
+		if request.GetCountOnly() {
+			summary.Count++
+		} else if err := emit(edge); err != nil {
 			return nil, err
 		}
 		taken++
