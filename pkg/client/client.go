@@ -54,6 +54,7 @@ type Client struct {
 	doubts      doubts
 	credentials *credentials // nil without the option Credentials
 	clock       *ownClock    // nil without the option OwnClock
+	temporals   bool         // whether it has the option TemporalValues
 }
 
 // manager is the connection to one query manager.
@@ -128,7 +129,7 @@ func (c *Client) addManagers(addresses []string) error {
 		if err != nil {
 			return invalid("cannot use the address %q: %v", address, err)
 		}
-		service := rpc.NewGraphServiceClient(versionGuard{link.Conn, &c.atSecond})
+		service := rpc.NewGraphServiceClient(c.forValues(versionGuard{link.Conn, &c.atSecond}))
 		c.managers = append(c.managers, &manager{address: address, link: link, service: service})
 	}
 	return nil

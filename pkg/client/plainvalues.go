@@ -17,7 +17,15 @@ func TemporalValues() Option { return temporalValues{} }
 
 type temporalValues struct{}
 
-func (temporalValues) applyClient(*Client) {}
+func (temporalValues) applyClient(c *Client) { c.temporals = true }
+
+// forValues returns the connection through which the client makes its calls.
+func (c *Client) forValues(conn grpc.ClientConnInterface) grpc.ClientConnInterface {
+	if c.temporals {
+		return conn
+	}
+	return plainValues{conn}
+}
 
 // plainValues is the connection of a client without the option TemporalValues. It takes the kind off
 // every temporal value as a response arrives, which leaves the value's text. Every read passes through
