@@ -130,16 +130,20 @@ func JSON(value any) any {
 }
 
 // Float spells f so that it reads back as the same float.
-func Float(f float64) string {
+func Float(f float64) string { return string(AppendFloat(nil, f)) }
+
+// AppendFloat appends the result of Float.
+func AppendFloat(dst []byte, f float64) []byte {
 	format := byte('f')
 	if size := math.Abs(f); size != 0 && (size < 1e-6 || size >= 1e21) {
 		format = 'e'
 	}
-	text := strconv.FormatFloat(f, format, -1, 64)
-	if !strings.ContainsAny(text, ".eNI") { // N and I are for NaN and Inf
-		text += ".0"
+	start := len(dst)
+	dst = strconv.AppendFloat(dst, f, format, -1, 64)
+	if !bytes.ContainsAny(dst[start:], ".eNI") { // N and I are for NaN and Inf
+		dst = append(dst, ".0"...)
 	}
-	return text
+	return dst
 }
 
 // Object applies the function JSON to each of a set of properties. Its result is never

@@ -6,24 +6,24 @@ import (
 	"bufio"
 	"context"
 	"iter"
-	"maps"
-	"math"
-	"slices"
-	"strings"
 
-	"github.com/yoregraph/yoregraph/internal/core/literal"
+	"github.com/yoregraph/yoregraph/internal/contract/edgecolumns"
+	"github.com/yoregraph/yoregraph/internal/contract/props"
 	"github.com/yoregraph/yoregraph/pkg/client"
+	"github.com/yoregraph/yoregraph/pkg/rpc"
 )
 
 // Graph is what to export. Each list may be gone through more than once.
 type Graph struct {
 	Vertices iter.Seq2[client.Vertex, error]
 	Edges    iter.Seq2[client.Edge, error]
+	// EdgeColumns has the same edges as Edges.
+	EdgeColumns iter.Seq2[*rpc.EdgeColumns, error]
 }
 
-// Whole is all of a snapshot.
+// Whole is all of a snapshot, whose client must have the option client.TemporalValues.
 func Whole(ctx context.Context, s *client.Snapshot) Graph {
-	return Graph{s.Vertices(ctx), s.Edges(ctx)}
+	return Graph{Vertices: s.Vertices(ctx), Edges: s.Edges(ctx), EdgeColumns: s.EdgeColumns(ctx)}
 }
 
 // Traversed is what a traversal found. It must have asked for properties and edges.
@@ -32,7 +32,32 @@ func Traversed(t client.Traversal) Graph {
 		Vertices: listed(t.Visits, func(v client.Visit) client.Vertex {
 			return client.Vertex{Name: v.Name, Labels: v.Labels, Props: v.Props}
 		}),
-		Edges: listed(t.Edges, func(e client.Edge) client.Edge { return e }),
+		Edges:       listed(t.Edges, func(e client.Edge) client.Edge { return e }),
+		EdgeColumns: asColumns(t.Edges),
+	}
+}
+
+func asColumns(all []client.Edge) iter.Seq2[*rpc.EdgeColumns, error] {
+	return func(yield func(*rpc.EdgeColumns, error) bool) {
+		for edges := all; len(edges) > 0; {
+			var page edgecolumns.Builder
+			for ; len(edges) > 0 && !page.Full(); edges = edges[1:] {
+				e := edges[0]
+				page.Add(string(e.Type), string(e.Key))
+				page.SetEnds(keyOf(e.From), keyOf(e.To))
+				for name, value := range e.Props {
+					stored, err := props.AppendValue(nil, name, value)
+					if err != nil {
+						yield(nil, err)
+						return
+					}
+					page.SetProperty(name, string(stored))
+				}
+			}
+			if !yield(page.Finish(), nil) {
+				return
+			}
+		}
 	}
 }
 
@@ -70,52 +95,8 @@ func keyOf(n client.Name) string {
 	return string(n.Key)
 }
 
-// schema is the kind of each property: int, float, boolean, text, or json for one
-// that is of several kinds or has something that a format cannot carry as it is.
-type schema map[string]string
-
-// unsafeInText reports whether a character would not survive CSV or XML: a control
-// character, a byte order mark, or one of the two that XML forbids at the end of the plane.
-func unsafeInText(r rune) bool {
-	return r < ' ' && r != '\n' && r != '\t' || r == 0xfeff || r == 0xfffe || r == 0xffff
-}
-
-func (s schema) note(name string, value any) {
-	kind := "json"
-	switch v := value.(type) {
-	case int64:
-		kind = "int"
-	case bool:
-		kind = "boolean"
-	case float64:
-		if !math.IsNaN(v) && !math.IsInf(v, 0) {
-			kind = "float"
-		}
-	case string:
-		if !strings.ContainsFunc(v, unsafeInText) {
-			kind = "text"
-		}
-	}
-	if s[name] != "" && s[name] != kind {
-		kind = "json"
-	}
-	s[name] = kind
-}
-
-func (s schema) noteAll(properties client.Props) {
-	for name, value := range properties {
-		s.note(name, value)
-	}
-}
-
-func (s schema) names() []string { return slices.Sorted(maps.Keys(s)) }
-
-func (s schema) spell(name string, value any) string {
-	if text, ok := value.(string); ok && s[name] == "text" {
-		return text
-	}
-	return literal.Format(literal.Exact(value))
-}
+// edgeKeyName is what every format calls an edge's key. Plainer names, such as key, are those of properties.
+const edgeKeyName = ":EDGE_KEY"
 
 func anys(texts []string) []any {
 	list := make([]any, len(texts))

@@ -18,6 +18,7 @@ type line struct {
 	From         string         `json:"from,omitempty"`
 	To           string         `json:"to,omitempty"`
 	Type         client.Type    `json:"type,omitempty"`
+	EdgeKey      client.EdgeKey `json:":EDGE_KEY,omitempty"`
 	Delete       bool           `json:"delete,omitempty"`
 	Labels       []string       `json:"labels,omitempty"`
 	RemoveLabels []string       `json:"removeLabels,omitempty"`
@@ -37,7 +38,7 @@ func vertexLine(v client.Vertex) line {
 }
 
 func edgeLine(e client.Edge) line {
-	return line{From: keyOf(e.From), To: keyOf(e.To), Type: e.Type, Properties: exact(e.Props)}
+	return line{From: keyOf(e.From), To: keyOf(e.To), Type: e.Type, EdgeKey: e.Key, Properties: exact(e.Props)}
 }
 
 func (l line) write(w *bufio.Writer, at *client.Time) {
@@ -64,7 +65,7 @@ func (l line) split() []line {
 		return []line{l}
 	}
 	pieces := make([]line, 0, items)
-	bare := line{Time: l.Time, Key: l.Key, From: l.From, To: l.To, Type: l.Type}
+	bare := line{Time: l.Time, Key: l.Key, From: l.From, To: l.To, Type: l.Type, EdgeKey: l.EdgeKey}
 	next := func() *line {
 		pieces = append(pieces, bare)
 		return &pieces[len(pieces)-1]
