@@ -20,10 +20,10 @@ def _handler(method, answer):
     return make(answer or (lambda *_: response()), request.FromString, response.SerializeToString)
 
 
-def refuse(context: grpc.ServicerContext, reason: str) -> None:
+def refuse(context: grpc.ServicerContext, reason: str, **detail: Any) -> None:
     """End a call as a query manager does, with a reason such as "INVALID"."""
     status = status_pb2.Status()
-    status.details.add().Pack(pb.ErrorDetail(reason=f"REASON_{reason}"))
+    status.details.add().Pack(pb.ErrorDetail(reason=f"REASON_{reason}", **detail))
     context.set_trailing_metadata([("grpc-status-details-bin", status.SerializeToString())])
     context.abort(grpc.StatusCode.UNKNOWN, f"it is {reason}")
 

@@ -13,6 +13,7 @@ from ._model import (
     Isolation,
     Loaded,
     Moment,
+    Path,
     Props,
     Reads,
     Ref,
@@ -21,6 +22,7 @@ from ._model import (
 )
 from ._reader import Reader, Snapshot
 from ._rows import Row
+from ._temporal import Temporal
 from ._time import Time
 from ._tx import Transaction
 from ._writes import Batch
@@ -72,12 +74,14 @@ __all__ = [
     "NotFoundError",
     "OutcomeUnknownError",
     "OverloadedError",
+    "Path",
     "Props",
     "Reader",
     "Reads",
     "Ref",
     "Row",
     "Snapshot",
+    "Temporal",
     "Time",
     "TooEarlyError",
     "TooOldError",

@@ -71,12 +71,16 @@ def connect(
     patience: float = 5.0,
     ca: str | PathLike[str] | None = None,
     token: str | None = None,
+    datetimes: bool = False,
 ) -> Client:
     """Reach a cluster through any of its query managers, and learn the others from the first to answer.
 
     Addresses are host:port, in a list or separated by commas. A call gives up once none has answered for
     `patience` seconds. A cluster with credentials needs `ca`, the path of its ca.pem, and `token` or
     $YOREGRAPH_TOKEN.
+
+    A property that is a date, a time or a duration is read as its ISO 8601 text. With `datetimes` it is read as an
+    object of the datetime module, or as a Temporal if none can hold it, and a load keeps a table's datetimes as such.
     """
     listed = addresses.split(",") if isinstance(addresses, str) else addresses
-    return Client(Transport(listed, patience, credentials_of(ca, token)))
+    return Client(Transport(listed, patience, credentials_of(ca, token), datetimes))

@@ -7,6 +7,7 @@ from typing import Any
 
 from ._model import ID, Props, Ref, Refs, Texts
 from ._proto import yoregraph_pb2 as pb
+from ._temporal import temporal_of
 from ._time import duration
 from .errors import InvalidError
 
@@ -25,6 +26,13 @@ def text(given: object, what: str) -> str:
 
 def texts(given: Texts, what: str) -> list[str]:
     return [text(item, what) for item in ([given] if isinstance(given, str) else given)]
+
+
+def check_keywords(options: Any, allowed: Any) -> None:
+    """Refuse a keyword argument that the TypedDict `allowed` does not have."""
+    unknown = options.keys() - allowed.__optional_keys__
+    if unknown:
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
 
 
 def choice(enum: Any, prefix: str, name: str | None) -> Any:
@@ -69,16 +77,19 @@ def from_(value: object) -> dict[str, Any]:
     return {"from": value}
 
 
-def edge_ref(source: Ref, target: Ref, edge_type: str) -> pb.EdgeRef:
-    return pb.EdgeRef(to=ref(target), type=text(edge_type, "a type"), **from_(ref(source)))
+def edge_ref(source: Ref, target: Ref, edge_type: str, key: str) -> pb.EdgeRef:
+    return pb.EdgeRef(
+        to=ref(target), type=text(edge_type, "a type"), key=text(key, "an edge's key"), **from_(ref(source))
+    )
 
 
 def value(name: str, given: Any, depth: int = 0) -> pb.Value:
-    # A NumPy value becomes Python's. Its times and durations (kinds M and m) would become integers, so they are left
-    # to be refused below.
+    # A NumPy value becomes Python's. Its times and durations (kinds M and m) would become integers, so they stay.
     numpy_kind = getattr(getattr(given, "dtype", None), "kind", None)
     if numpy_kind not in (None, "M", "m"):
         given = given.tolist()
+    elif numpy_kind is not None and given.ndim > 0:
+        given = list(given)
     if given is None:
         return pb.Value()
     if isinstance(given, bool):
@@ -97,7 +108,17 @@ def value(name: str, given: Any, depth: int = 0) -> pb.Value:
         if depth == _MAX_NESTING:
             raise InvalidError(f"the property {name!r} nests lists more than {_MAX_NESTING} deep")
         return pb.Value(list_value=pb.ValueList(values=[value(name, item, depth + 1) for item in given]))
-    raise InvalidError(f"the property {name!r} is a {type(given).__name__}; use a bool, number, str, bytes or list")
+    try:
+        temporal = temporal_of(given)
+    except InvalidError as error:
+        raise InvalidError(f"the property {name!r}: {error}") from None
+    if temporal is not None:
+        kind = choice(pb.Temporal, "TEMPORAL", temporal.kind)
+        return pb.Value(string_value=text(temporal.text, "a temporal value"), temporal=kind)
+    raise InvalidError(
+        f"the property {name!r} is a {type(given).__name__}; "
+        "use a bool, number, str, bytes, date, time, datetime, timedelta or list"
+    )
 
 
 def props(given: Props | None) -> dict[str, pb.Value]:

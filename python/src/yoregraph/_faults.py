@@ -65,6 +65,8 @@ def translate(failure: Any, address: str) -> errors.Error | Lost:
         error = _KINDS.get(detail.reason, errors.Error)(message, time)
         if isinstance(error, errors.NotFoundError):
             error._graph_id = detail.graph_id
+        if isinstance(error, errors.EdgeNotFoundError):
+            error.edge_keys = tuple(detail.edge_keys)
         if isinstance(error, errors.InvalidError):
             error._address = address
         return error
@@ -77,5 +79,7 @@ def translate(failure: Any, address: str) -> errors.Error | Lost:
     if code == grpc.StatusCode.RESOURCE_EXHAUSTED:
         return errors.InvalidError(f"the request is too large; split it: {message}")
     if code == grpc.StatusCode.UNIMPLEMENTED:
-        return errors.UnavailableError(f"{address} is not a query manager; give the address of one, not of a shard")
+        wrong = errors.UnavailableError(f"{address} is not a query manager; give the address of one, not of a shard")
+        wrong._unimplemented = True
+        return wrong
     return errors.Error(message)

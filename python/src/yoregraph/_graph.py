@@ -1,7 +1,9 @@
 """A named graph."""
 
+import hashlib
 import random
 import time
+import warnings
 from collections.abc import Callable, Generator, Iterable
 from contextlib import suppress
 from datetime import datetime, timedelta
@@ -9,7 +11,8 @@ from typing import Any, Literal, TypeVar, Unpack, get_args
 
 from . import _encode as encode
 from ._load import load
-from ._model import ID, Index, Isolation, Loaded, Moment, Props, Reads
+from ._model import ID, Index, Isolation, Loaded, Moment, Props, Reads, Ref
+from ._networkx import hides_keys, is_graph, rows_of_graph
 from ._once import call_change, call_once
 from ._proto import yoregraph_pb2 as pb
 from ._reader import Reader, Snapshot, snapshot_now
@@ -17,7 +20,7 @@ from ._rows import Columns, rows_of
 from ._streams import moments
 from ._time import Time, duration, time_of, timestamp_of
 from ._tx import Transaction
-from ._writes import Batch, RequestOptions, VertexOptions, Writes, mutation, request_fields
+from ._writes import KEY_BYTES, Batch, RequestOptions, VertexOptions, Writes, mutation, request_fields
 from .errors import ConflictError, GraphExistsError, GraphNotFoundError, InvalidError
 
 _Result = TypeVar("_Result")
@@ -55,6 +58,21 @@ class Graph(Reader, Writes[Time]):
         """Create a vertex that has no key."""
         written = self._send(mutation(pb.OP_ADD, pb.VertexRef(), props, options), options)
         return ID(written.vertex_id), time_of(written.at)
+
+    def new_edge(
+        self, source: Ref, target: Ref, props: Props | None = None, *, type: str = "", **options: Unpack[RequestOptions]
+    ) -> tuple[str, Time]:
+        """Add an edge that is parallel to any that exist. Return the key that was drawn for it, and the time."""
+        change = mutation(pb.OP_ADD, encode.edge_ref(source, target, type, ""), props, {})
+        request = pb.WriteRequest(graph=self.name, mutation=change, **request_fields(options))
+
+        def draw_key() -> None:
+            # The key follows from the request ID, so that a retry under that ID is the same request.
+            digest = hashlib.blake2b(request.request_id.encode(), digest_size=KEY_BYTES)
+            request.mutation.edge.key = digest.hexdigest()
+
+        written = call_once(self._transport, "Write", request, on_id=draw_key)
+        return request.mutation.edge.key, time_of(written.at)
 
     def apply(self, batch: Batch, **options: Unpack[RequestOptions]) -> Time:
         """Make a batch's writes in order, at one time, on all shards or on none."""
@@ -98,19 +116,39 @@ class Graph(Reader, Writes[Time]):
         type: str | None = None,
         time: str | None = None,
         time_unit: Literal["s", "ms", "us", "ns"] | None = None,
+        edge_key: str | None = None,
+        parallel: bool = False,
+        keys_are_types: bool = False,
         backfill: bool = False,
         partitioner: str = "",
         event_timed: bool = False,
         retention: timedelta | None = None,
         progress: Callable[[int], object] | None = None,
     ) -> Loaded:
-        """Add a DataFrame, or Rows, tuples or mappings. `source`, `target`, `type` and `time` name columns.
+        """Add a DataFrame, a NetworkX graph, or Rows, tuples or mappings.
 
-        A load that creates its graph is all or nothing. Any other is a series of writes, and safe to run again.
+        `source`, `target`, `type`, `time` and `edge_key` name columns. Rows with the same ends, type and key merge
+        into one edge, unless `parallel` draws a key for each. A multigraph's keys become those of its edges, or with
+        `keys_are_types` their types.
+
+        A load that creates its graph is all or nothing. Any other is a series of writes, and safe to run again unless
+        it is `parallel`.
         """
+        if parallel and edge_key is not None:
+            raise InvalidError("parallel draws the edges' keys, and edge_key reads them; give one")
         options = encode.graph_options(partitioner, event_timed, retention)
-        parsed = rows_of(rows, Columns(source, target, type, time, time_unit))
-        return load(self._transport, self.name, parsed, options, backfill, progress)
+        columns = Columns(source, target, type, time, time_unit, edge_key, self._decode.datetimes)
+        if is_graph(rows):
+            parsed = rows_of_graph(rows, columns, parallel, keys_are_types)
+        elif keys_are_types:
+            raise InvalidError("keys_are_types is for a NetworkX multigraph; name a column with type=")
+        else:
+            parsed = rows_of(rows, columns)
+        loaded = load(self._transport, self.name, parsed, options, backfill, parallel, progress)
+        if loaded.merged and hides_keys(rows):
+            advice = "to keep them apart, load the multigraph itself or its edges(keys=True, data=True)"
+            warnings.warn(f"{loaded.merged} of the rows were merged into other edges; {advice}", stacklevel=2)
+        return loaded
 
     def watch(self, after: datetime | str | None = None) -> Generator[Moment, None, None]:
         """Yield the changes after a time or a token, with no gap and no repeat.

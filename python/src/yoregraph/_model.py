@@ -50,6 +50,8 @@ class Visit(Vertex):
 
     depth: int = 0
     truncated: bool = False
+    arrived: Time | None = None
+    """In a chronological BFS, the earliest time at which a path within the radius ends here."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,6 +63,24 @@ class Edge:
     type: str
     at: Time
     props: dict[str, Any] = field(default_factory=dict)
+    key: str = ""
+    """Tells it from the edges that have the same ends and type."""
+
+
+class Path(list[Ref]):
+    """The vertices of a chronological path. It is empty if there is no such path."""
+
+    def __init__(self, vertices: Iterable[Ref] = (), hops: Iterable[Edge] = (), since: Time | None = None) -> None:
+        super().__init__(vertices)
+        self.hops = list(hops)
+        """The edge from each vertex to the next, at the time of the add that the path follows."""
+        self.since = since
+        """The time that every hop is after: the one asked for, or else the oldest that the graph still remembers."""
+
+    @property
+    def arrived(self) -> Time | None:
+        """The time of the last hop."""
+        return self.hops[-1].at if self.hops else None
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,3 +137,5 @@ class Loaded:
     at: Time
     vertices: int
     edges: int
+    merged: int = field(default=0, compare=False)
+    """How many rows went into an edge that existed already, judging by the graph's size. Zero if any row deletes."""

@@ -9,6 +9,7 @@ recorded under the request's ID. Until then every failure is raised as OutcomeUn
 import secrets
 import time
 import uuid
+from collections.abc import Callable
 from typing import Any
 
 from . import errors
@@ -72,14 +73,20 @@ def call_change(transport: Transport, method: str, request: Any) -> Any:
     return _Change(transport).call(method, request)
 
 
-def call_once(transport: Transport, method: str, request: Any, in_doubt: bool = False) -> Any:
-    """Make a call under the request's ID, giving it one if it has none."""
+def call_once(
+    transport: Transport, method: str, request: Any, in_doubt: bool = False, on_id: Callable[[], None] = lambda: None
+) -> Any:
+    """Make a call under the request's ID, giving it one if it has none.
+
+    `on_id` is called before the request is sent under an ID, so that it can fill in what depends on that ID.
+    """
     change = _Change(transport, in_doubt or request.request_id in transport.doubts)
     try:
         if request.request_id:
+            on_id()
             response = change.call(method, request)
         else:
-            response = _call_under_new_id(transport, change, method, request)
+            response = _call_under_new_id(transport, change, method, request, on_id)
     except OutcomeUnknownError as error:
         error.request_id = request.request_id
         transport.doubts.add(request.request_id)
@@ -94,8 +101,11 @@ def call_once(transport: Transport, method: str, request: Any, in_doubt: bool = 
     return response
 
 
-def _call_under_new_id(transport: Transport, change: _Change, method: str, request: Any) -> Any:
+def _call_under_new_id(
+    transport: Transport, change: _Change, method: str, request: Any, on_id: Callable[[], None]
+) -> Any:
     request.request_id = new_request_id(transport)
+    on_id()
     try:
         return change.call(method, request)
     except OutcomeUnknownError as error:
@@ -105,4 +115,5 @@ def _call_under_new_id(transport: Transport, change: _Change, method: str, reque
         # attempt under the refused ID can have been applied, so it is safe to use a new one.
         transport.skew_ns = error.time.ns - time.time_ns()
     request.request_id = new_request_id(transport)
+    on_id()
     return change.call(method, request)

@@ -34,39 +34,47 @@ class Row:
     labels: Texts = ()
     remove_labels: Texts = ()
     delete: bool = False
+    key: str = ""
+    """The edge's key."""
 
 
 @dataclass(frozen=True, slots=True)
 class Columns:
-    """Which cells of a record are not properties."""
+    """Which cells of a record are not properties, and whether a property that is a datetime stays one."""
 
     source: str
     target: str | None
     type: str | None
     time: str | None
     time_unit: str | None
+    edge_key: str | None
+    datetimes: bool
 
 
 def rows_of(data: Any, columns: Columns) -> Iterator[Row]:
-    times = _TimeColumn(columns.time_unit)
+    records = Records(columns)
     for item in _records(data):
         if isinstance(item, Row):
             yield item
         elif isinstance(item, Mapping):
-            yield _from_record(item, columns, times)
+            yield records.row(item)
         elif _is_edge_tuple(item):
-            if columns.time or columns.type:
-                raise InvalidError("a tuple has no time or type column; use a Row or a mapping")
-            yield Row(_key(item[0]), _key(item[1]), *item[2:])
+            if columns.time or columns.type or columns.edge_key:
+                raise InvalidError("a tuple has no time, type or key column; use a Row or a mapping")
+            props = item[-1] if len(item) > 2 else None
+            yield Row(key_of(item[0]), key_of(item[1]), props, key=key_of(item[2]) if len(item) == 4 else "")
         else:
-            raise InvalidError(f"{item!r} is not a Row, a mapping, (source, target) or (source, target, props)")
+            raise InvalidError(
+                f"{item!r} is not a Row, a mapping, (source, target), (source, target, props) "
+                "or (source, target, key, props)"
+            )
 
 
 def _is_edge_tuple(item: Any) -> bool:
-    """Return whether an item is (source, target) or (source, target, props)."""
+    """Return whether an item is (source, target), (source, target, props) or (source, target, key, props)."""
     if not isinstance(item, tuple | list):
         return False
-    return len(item) == 2 or (len(item) == 3 and isinstance(item[2], Mapping))
+    return len(item) == 2 or (len(item) in (3, 4) and isinstance(item[-1], Mapping))
 
 
 def _records(data: Iterable[Any]) -> Iterable[Any]:
@@ -89,30 +97,57 @@ def _is_numpy_time(cell: Any) -> bool:
     return type(cell).__name__ == "datetime64"
 
 
-def _from_record(record: Mapping[str, Any], columns: Columns, times: "_TimeColumn") -> Row:
-    cells = dict(record)
-    try:
-        source = None if columns.source is None else cells.pop(columns.source)
-        target = None if columns.target is None else cells.pop(columns.target)
-        kind = None if columns.type is None else cells.pop(columns.type)
-        time = None if columns.time is None else cells.pop(columns.time)
-    except KeyError as missing:
-        raise InvalidError(f"there is no column {missing}; the columns are {list(record)}") from None
-    props = {
-        name: str(_calendar_time(cell)) if isinstance(cell, datetime) or _is_numpy_time(cell) else cell
-        for name, cell in cells.items()
-        if not _absent(cell)
-    }
-    return Row(
-        _key(source),
-        None if _absent(target) else _key(target),
-        props,
-        "" if _absent(kind) else _key(kind),
-        None if columns.time is None else times.read(time),
-    )
+class Records:
+    """Reads the rows that come as cells with names."""
+
+    def __init__(self, columns: Columns) -> None:
+        self.columns = columns
+        self.time = _TimeColumn(columns.time_unit).read
+
+    def row(self, record: Mapping[str, Any]) -> Row:
+        cells = dict(record)
+        source = _take(cells, self.columns.source, record)
+        target = _take(cells, self.columns.target, record)
+        return self._row(key_of(source), None if _absent(target) else key_of(target), cells, record)
+
+    def edge(self, source: str, target: str, record: Mapping[str, Any]) -> Row:
+        """Read a record that does not hold its own ends."""
+        return self._row(source, target, dict(record), record)
+
+    def props(self, cells: Mapping[str, Any]) -> Props:
+        as_text = not self.columns.datetimes
+        return {
+            name: str(_calendar_time(cell))
+            if as_text and (isinstance(cell, datetime) or _is_numpy_time(cell))
+            else cell
+            for name, cell in cells.items()
+            if not _absent(cell)
+        }
+
+    def _row(self, source: str, target: str | None, cells: dict[str, Any], record: Mapping[str, Any]) -> Row:
+        kind = _take(cells, self.columns.type, record)
+        time = _take(cells, self.columns.time, record)
+        key = _take(cells, self.columns.edge_key, record)
+        return Row(
+            source,
+            target,
+            self.props(cells),
+            "" if _absent(kind) else key_of(kind),
+            None if self.columns.time is None else self.time(time),
+            key="" if _absent(key) else key_of(key),
+        )
 
 
-def _key(cell: Any) -> str:
+def _take(cells: dict[str, Any], column: str | None, record: Mapping[str, Any]) -> Any:
+    """Remove a column's cell from those that are left of a record, and return it."""
+    if column is None:
+        return None
+    if column not in cells:
+        raise InvalidError(f"there is no column {column!r}; the columns are {list(record)}")
+    return cells.pop(column)
+
+
+def key_of(cell: Any) -> str:
     if isinstance(cell, str):
         return cell
     if _absent(cell):

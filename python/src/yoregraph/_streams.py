@@ -5,7 +5,6 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from typing import Any, TypeVar
 
-from . import _decode as decode
 from ._model import Change, Edge, Moment, Vertex
 from ._pin import Pin
 from ._proto import yoregraph_pb2 as pb
@@ -29,6 +28,8 @@ def pages(transport: Transport, pin: Pin, method: str, request: Any) -> Iterator
             pin.answered_by(message.page.graph_id)
             request.view.at.CopyFrom(message.page.at)
             request.view.graph_id = message.page.graph_id
+            if method == "BFS" and message.HasField("since"):
+                request.since.CopyFrom(message.since)  # by default it is the oldest time that is kept, which moves
             yield message, first
             if message.page.last:
                 return
@@ -65,7 +66,7 @@ def _identity(item: Vertex | Edge | Change) -> object:
     """Return what tells an item from the others of its answer."""
     if isinstance(item, Change):
         return item.at, _identity(item.element)
-    return (item.source, item.target, item.type) if isinstance(item, Edge) else item.ref
+    return (item.source, item.target, item.type, item.key) if isinstance(item, Edge) else item.ref
 
 
 def count(transport: Transport, pin: Pin, method: str, request: Any) -> int:
@@ -95,7 +96,7 @@ def moments(transport: Transport, pin: Pin, request: pb.WatchRequest) -> Generat
                     pin.answered_by(message.graph_id)
                     if first:
                         changes = []
-                    changes.extend(map(decode.change, message.changes))
+                    changes.extend(map(transport.decoder.change, message.changes))
                     if not message.token:
                         continue
                     request.ClearField("from")

@@ -7,6 +7,8 @@ from typing import Any
 
 import grpc
 
+from . import _version as version
+from ._decode import Decoder
 from ._doubts import Doubts
 from ._faults import Lost
 from ._manager import Manager
@@ -29,8 +31,14 @@ class Transport:
     """Repeats each call until some query manager has answered it, even if with a refusal."""
 
     def __init__(
-        self, addresses: Iterable[str], retry_budget: float, credentials: grpc.ChannelCredentials | None
+        self,
+        addresses: Iterable[str],
+        retry_budget: float,
+        credentials: grpc.ChannelCredentials | None,
+        datetimes: bool = False,
     ) -> None:
+        self.decoder = Decoder(datetimes)
+        self.cluster_version = 1  # the greatest that the cluster has reported; it never falls
         self.skew_ns = 0  # what to add to this machine's clock for request IDs
         self.doubts = Doubts()
         self.retry_budget = retry_budget
@@ -68,12 +76,14 @@ class Transport:
         retry_budget: float | None = None,
     ) -> Any:
         """Make a call that is harmless to repeat. `on_loss` is told of each attempt that got no answer."""
+        self._check_version(request)
         for turn in self._turns(self.retry_budget if retry_budget is None else retry_budget):
             with self._attempt(turn, on_loss) as manager:
                 return manager.call(method, request)
 
     def stream(self, method: str, request: Any) -> Generator[tuple[Any, bool], None, None]:
         """Yield each message, and whether it is an attempt's first. The caller may change the request meanwhile."""
+        self._check_version(request)
         for turn in self._turns(self.retry_budget):
             with self._attempt(turn) as manager, closing(manager.stream(method, request)) as messages:
                 for n, message in enumerate(messages):
@@ -93,6 +103,22 @@ class Transport:
         turn = self._current
         if self._managers[turn].address == address:
             self._current = (turn + 1) % len(self._managers)
+
+    def note_version(self, reported: int) -> None:
+        self.cluster_version = max(self.cluster_version, reported)
+
+    def _check_version(self, request: Any) -> None:
+        """Refuse a request that the cluster is too old for. A refusal is not remembered, since it may be upgraded."""
+        feature = "" if self.cluster_version >= version.SECOND else version.new_feature(request)
+        if not feature:
+            return
+        try:
+            self.note_version(self.call("Version", pb.VersionRequest()).cluster_version)
+        except UnavailableError as error:
+            if not error._unimplemented:
+                raise
+        if self.cluster_version < version.SECOND:
+            raise version.too_old(feature)
 
     def _add(self, addresses: Iterable[str]) -> None:
         for address in map(str.strip, addresses):

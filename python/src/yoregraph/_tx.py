@@ -8,11 +8,11 @@ from ._proto import yoregraph_pb2 as pb
 from ._time import Time, time_of
 from ._transport import Transport
 from ._txreads import TransactionReads
-from ._writes import RequestOptions, Writes, ends, refuse_request_options, request_fields
+from ._writes import DeferredWrites, RequestOptions, ends, refuse_request_options, request_fields
 from .errors import EdgeNotFoundError, ElementExistsError, Error, OutcomeUnknownError, VertexNotFoundError
 
 
-class Transaction(TransactionReads, Writes[None]):
+class Transaction(TransactionReads, DeferredWrites):
     """Keeps its writes until it commits, and holds no lock in the cluster. It is for one thread.
 
     A `with` block commits it, unless the block raises or has ended it.
@@ -90,7 +90,7 @@ class Transaction(TransactionReads, Writes[None]):
         self._begin_read(refs)
         try:
             if change.HasField("edge"):
-                self._read_edge(refs[0], refs[1], change.edge.type)
+                self._read_edge(refs[0], refs[1], change.edge.type, change.edge.key)
             else:
                 self._read_vertex(refs[0])
         except (VertexNotFoundError, EdgeNotFoundError):

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import TypeVar, Unpack
 
 from . import _encode as encode
+from ._filter import EdgeFilter, repeatable
 from ._model import ID, Direction, Edge, Isolation, Ref, Refs, Texts, Vertex, Visit
 from ._pending import Pending
 from ._proto import yoregraph_pb2 as pb
@@ -26,7 +27,7 @@ class _ReadSet:
 
     vertices: set[Ref] = field(default_factory=set)
     sources: set[Ref] = field(default_factory=set)  # the vertices whose outgoing edges were listed
-    edges: set[tuple[Ref, Ref, str]] = field(default_factory=set)
+    edges: set[tuple[Ref, Ref, str, str]] = field(default_factory=set)
     everything: bool = False
 
     def proto(self) -> pb.ReadSet:
@@ -62,10 +63,10 @@ class TransactionReads:
         self._begin_read([vertex])
         return self._read_vertex(vertex)
 
-    def edge(self, source: Ref, target: Ref, *, type: str = "") -> Edge:
+    def edge(self, source: Ref, target: Ref, *, type: str = "", key: str = "") -> Edge:
         """Read an edge, or raise EdgeNotFoundError."""
         self._begin_read([source, target])
-        return self._read_edge(source, target, type)
+        return self._read_edge(source, target, type, key)
 
     def neighbors(
         self,
@@ -76,15 +77,23 @@ class TransactionReads:
         order_by: str = "",
         descending: bool = False,
         limit: int | None = None,
+        **only: Unpack[EdgeFilter],
     ) -> list[Edge]:
         """List the edges of one or more vertices, which must exist."""
         refs = encode.ref_list(vertices)
         types = encode.texts(types, "a type")  # an iterator would be empty if the read were repeated
+        only = repeatable(only)
 
         def read(r: Reader) -> list[Edge]:
             return list(
                 r.neighbors(
-                    refs, direction=direction, types=types, order_by=order_by, descending=descending, limit=limit
+                    refs,
+                    direction=direction,
+                    types=types,
+                    order_by=order_by,
+                    descending=descending,
+                    limit=limit,
+                    **only,
                 )
             )
 
@@ -117,13 +126,25 @@ class TransactionReads:
         types: Texts = (),
         limit: int | None = None,
         with_props: bool = False,
+        chronological: bool = False,
+        **only: Unpack[EdgeFilter],
     ) -> list[Visit]:
         """List the vertices within reach, in order of depth."""
         refs = encode.ref_list(starts)
         types = encode.texts(types, "a type")
+        only = repeatable(only)
 
         def read(r: Reader) -> list[Visit]:
-            visits = r.bfs(refs, radius=radius, direction=direction, types=types, limit=limit, with_props=with_props)
+            visits = r.bfs(
+                refs,
+                radius=radius,
+                direction=direction,
+                types=types,
+                limit=limit,
+                with_props=with_props,
+                chronological=chronological,
+                **only,
+            )
             return list(visits)
 
         return self._read_everything(read)
@@ -136,12 +157,17 @@ class TransactionReads:
         direction: Direction = "out",
         types: Texts = (),
         limit: int | None = None,
+        chronological: bool = False,
+        **only: Unpack[EdgeFilter],
     ) -> int:
         """Count what `bfs` would list."""
         refs = encode.ref_list(starts)
         types = encode.texts(types, "a type")
+        only = repeatable(only)
         return self._read_everything(
-            lambda r: r.count(refs, radius=radius, direction=direction, types=types, limit=limit)
+            lambda r: r.count(
+                refs, radius=radius, direction=direction, types=types, limit=limit, chronological=chronological, **only
+            )
         )
 
     def _read(self, read: Callable[[Reader], _Answer]) -> _Answer:
@@ -157,13 +183,13 @@ class TransactionReads:
         self._reads.vertices.add(ref)
         return vertex
 
-    def _read_edge(self, source: Ref, target: Ref, edge_type: str) -> Edge:
+    def _read_edge(self, source: Ref, target: Ref, edge_type: str, key: str) -> Edge:
         try:
-            edge = self._read(lambda r: r.edge(source, target, type=edge_type))
+            edge = self._read(lambda r: r.edge(source, target, type=edge_type, key=key))
         except EdgeNotFoundError:
-            self._reads.edges.add((source, target, edge_type))
+            self._reads.edges.add((source, target, edge_type, key))
             raise
-        self._reads.edges.add((source, target, edge_type))
+        self._reads.edges.add((source, target, edge_type, key))
         return edge
 
     def _read_everything(self, read: Callable[[Reader], _Answer]) -> _Answer:

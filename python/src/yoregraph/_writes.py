@@ -1,5 +1,6 @@
 """The writes that a graph, a batch and a transaction share."""
 
+import secrets
 from abc import ABC, abstractmethod
 from datetime import datetime
 from typing import Any, Generic, TypedDict, TypeVar, Unpack
@@ -11,6 +12,7 @@ from ._time import timestamp_of
 from .errors import InvalidError
 
 _Result = TypeVar("_Result")
+KEY_BYTES = 12  # the randomness in a key that the client draws for an edge
 
 
 class RequestOptions(TypedDict, total=False):
@@ -43,13 +45,6 @@ class VertexOptions(WriteOptions, total=False):
     """Its expected neighbours, by which ldg and fennel place a new vertex."""
 
 
-def _check(options: Any, allowed: Any) -> None:
-    """Refuse a keyword argument that the TypedDict `allowed` does not have."""
-    unknown = options.keys() - allowed.__optional_keys__
-    if unknown:
-        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
-
-
 def mutation(op: pb.Op, element: pb.VertexRef | pb.EdgeRef, props: Props | None, options: Any) -> pb.Mutation:
     return pb.Mutation(
         op=op,
@@ -66,7 +61,7 @@ def mutation(op: pb.Op, element: pb.VertexRef | pb.EdgeRef, props: Props | None,
 
 
 def request_fields(options: RequestOptions, allowed: Any = RequestOptions) -> dict[str, Any]:
-    _check(options, allowed)
+    encode.check_keywords(options, allowed)
     own = pb.OwnTime(
         at=timestamp_of(options.get("at")), writer=options.get("writer"), backfill=options.get("backfill", False)
     )
@@ -93,7 +88,7 @@ class Writes(ABC, Generic[_Result]):
     def _write(self, change: pb.Mutation, options: RequestOptions) -> _Result: ...
 
     def _make(self, op: pb.Op, element: pb.VertexRef | pb.EdgeRef, props: Props | None, options: Any) -> _Result:
-        _check(options, VertexOptions if isinstance(element, pb.VertexRef) else WriteOptions)
+        encode.check_keywords(options, VertexOptions if isinstance(element, pb.VertexRef) else WriteOptions)
         return self._write(mutation(op, element, props, options), options)
 
     def add_vertex(self, vertex: Ref, props: Props | None = None, **options: Unpack[VertexOptions]) -> _Result:
@@ -109,26 +104,52 @@ class Writes(ABC, Generic[_Result]):
         return self._make(pb.OP_DELETE, encode.ref(vertex), None, options)
 
     def add_edge(
-        self, source: Ref, target: Ref, props: Props | None = None, *, type: str = "", **options: Unpack[WriteOptions]
+        self,
+        source: Ref,
+        target: Ref,
+        props: Props | None = None,
+        *,
+        type: str = "",
+        key: str = "",
+        **options: Unpack[WriteOptions],
     ) -> _Result:
-        """Create an edge, and its ends if they are missing, or merge into the edge that exists.
+        """Create an edge, and its ends if they are missing, or merge into the edge that has that type and key.
 
         Outside a batch or a transaction, an add that fails may still have created an end.
         """
-        return self._make(pb.OP_ADD, encode.edge_ref(source, target, type), props, options)
+        return self._make(pb.OP_ADD, encode.edge_ref(source, target, type, key), props, options)
 
     def update_edge(
-        self, source: Ref, target: Ref, props: Props | None = None, *, type: str = "", **options: Unpack[WriteOptions]
+        self,
+        source: Ref,
+        target: Ref,
+        props: Props | None = None,
+        *,
+        type: str = "",
+        key: str = "",
+        **options: Unpack[WriteOptions],
     ) -> _Result:
         """Merge into an edge, which must exist."""
-        return self._make(pb.OP_UPDATE, encode.edge_ref(source, target, type), props, options)
+        return self._make(pb.OP_UPDATE, encode.edge_ref(source, target, type, key), props, options)
 
-    def delete_edge(self, source: Ref, target: Ref, *, type: str = "", **options: Unpack[WriteOptions]) -> _Result:
-        """End an edge, which must exist."""
-        return self._make(pb.OP_DELETE, encode.edge_ref(source, target, type), None, options)
+    def delete_edge(
+        self, source: Ref, target: Ref, *, type: str = "", key: str = "", **options: Unpack[WriteOptions]
+    ) -> _Result:
+        """End an edge, which must exist. The edges that are parallel to it stay."""
+        return self._make(pb.OP_DELETE, encode.edge_ref(source, target, type, key), None, options)
 
 
-class Batch(Writes[None]):
+class DeferredWrites(Writes[None]):
+    """Writes that are sent later, together."""
+
+    def new_edge(self, source: Ref, target: Ref, props: Props | None = None, *, type: str = "") -> str:
+        """Add an edge that is parallel to any that exist, and return the key that was drawn for it."""
+        key = secrets.token_hex(KEY_BYTES)
+        self.add_edge(source, target, props, type=type, key=key)
+        return key
+
+
+class Batch(DeferredWrites):
     """Writes to apply together, with `Graph.apply`. Its methods only record them. It is for one thread."""
 
     def __init__(self) -> None:

@@ -39,6 +39,9 @@ class VertexNotFoundError(NotFoundError):
 class EdgeNotFoundError(NotFoundError):
     """There is no such edge at that time."""
 
+    edge_keys: tuple[str, ...] = ()
+    """If the call gave no key: the keys of the first few edges that do have those ends and that type."""
+
 
 class GraphExistsError(Error):
     """A graph has that name already."""
@@ -86,6 +89,7 @@ class UnavailableError(Error):
     """Part of the cluster cannot serve."""
 
     retryable = True
+    _unimplemented = False  # whether the cause is a server that lacks the method
 
 
 class OutcomeUnknownError(Error):
