@@ -29,7 +29,10 @@ NATIVE = [
     (datetime(2020, 10, 25, 2, 30, tzinfo=PARIS), "2020-10-25T02:30:00+02:00[Europe/Paris]"),
     (datetime(2020, 10, 25, 2, 30, tzinfo=PARIS, fold=1), "2020-10-25T02:30:00+01:00[Europe/Paris]"),
     (datetime(1800, 1, 1, tzinfo=PARIS), "1800-01-01T00:00:00+00:09:21[Europe/Paris]"),
-    (yg.Time.parse("2020-03-14T00:00:00.000000001Z").astimezone(PARIS), "2020-03-14T01:00:00.000000001+01:00[Europe/Paris]"),
+    (
+        yg.Time.parse("2020-03-14T00:00:00.000000001Z").astimezone(PARIS),
+        "2020-03-14T01:00:00.000000001+01:00[Europe/Paris]",
+    ),
     (timedelta(), "PT0S"),
     (timedelta(days=1, hours=12, microseconds=5), "P1DT12H0.000005S"),
     (timedelta(seconds=-0.5), "PT-0.5S"),
@@ -80,7 +83,10 @@ def test_a_duration_is_written_back_as_it_was_read(g: yg.Graph, typed: yg.Graph,
 
 def test_pandas_and_numpy(g: yg.Graph) -> None:
     pairs = [
-        (pd.Timestamp("2020-03-14T10:30:00.000000001", tz="Europe/Paris"), "2020-03-14T10:30:00.000000001+01:00[Europe/Paris]"),
+        (
+            pd.Timestamp("2020-03-14T10:30:00.000000001", tz="Europe/Paris"),
+            "2020-03-14T10:30:00.000000001+01:00[Europe/Paris]",
+        ),
         (pd.Timedelta(-1, "ns"), "PT-0.000000001S"),
         (np.datetime64("2020-03-14"), "2020-03-14"),
         (np.datetime64("2020-03-14T10"), "2020-03-14T10:00:00"),

@@ -4,7 +4,7 @@ import { parseTime, showTime } from './time.js';
 
 export const RADII = [0, 1, 2, 3, 4, 5, 6, 8, 10, 20, 50];
 
-const FIELDS = ['graph', 'start', 'startId', 'radius', 'direction', 'colour', 'at', 'since', 'select'];
+const FIELDS = ['graph', 'start', 'startId', 'radius', 'direction', 'colour', 'order', 'at', 'since', 'select'];
 
 // readView gives null for whatever is missing or makes no sense.
 export function readView() {
@@ -15,6 +15,7 @@ export function readView() {
     radius: oneOf('radius', RADII),
     direction: oneOf('direction', ['out', 'in', 'both']),
     colour: oneOf('colour', ['depth', 'shard']) ?? 'depth',
+    order: oneOf('order', ['time']),
     at: parseTime(query.get('at')),
     since: parseTime(query.get('since')),
   };

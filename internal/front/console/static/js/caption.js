@@ -20,6 +20,12 @@ function leftOut({ vertices, leftOut }) {
   return parts.length ? `Too big to draw. Left out: ${parts.join('; ')}.` : null;
 }
 
+function inOrder({ inOrder }) {
+  if (!inOrder?.drawn) return null;
+  const others = `${inOrder.truncated ? 'at least ' : ''}${count(inOrder.others, 'other')}`;
+  return `In order of time, ${number(inOrder.drawn)} of these can be reached${inOrder.others ? `, and ${others} not drawn` : ''}.`;
+}
+
 function legend(scene, view) {
   if (view.since !== null) return Object.entries(MARKS).map(([name, colour]) => ({ name, colour }));
   const groups = [...scene.vertices.values()].map(vertex => groupOf(vertex, view));
@@ -33,6 +39,7 @@ export function showCaption(scene, view) {
   say($('title'), name);
   fill($('summary'), `${sizes(scene.vertices.size, scene.edges.size)} ${view.since === null ? when : 'at either time'}`,
     ['added', 'removed', 'changed'].map(mark => tally(scene, mark)));
+  say($('in-order'), inOrder(scene));
   say($('left-out'), leftOut(scene));
   say($('absent'), scene.vertices.size ? null : absence);
   fill($('legend'), legend(scene, view).map(({ name, colour }) => el('li', {}, dot(colour), name)));

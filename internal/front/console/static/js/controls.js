@@ -17,6 +17,7 @@ export function bindControls({ open, go, change }) {
   $('radius').onchange = () => go({ radius: Number($('radius').value) });
   $('direction').onchange = () => go({ direction: $('direction').value });
   $('colour').onchange = () => change({ colour: $('colour').value });
+  $('order').onchange = () => go({ order: $('order').checked ? 'time' : null });
   $('controls').onsubmit = event => event.preventDefault();
   $('start').onchange = () => {
     const text = $('start').value;
@@ -29,6 +30,7 @@ export function showControls(graphs, graph, view) {
   offer($('graph'), graphs.map(({ name }) => name));
   offer($('suggestions'), graph?.hubs.map(hub => hub.key || hub.id) ?? []);
   for (const name of ['graph', 'radius', 'direction', 'colour']) $(name).value = view[name] ?? '';
-  for (const name of ['start', 'radius', 'direction', 'colour']) $(name).disabled = !graph;
+  for (const name of ['start', 'radius', 'direction', 'colour', 'order']) $(name).disabled = !graph;
+  $('order').checked = view.order === 'time';
   if (document.activeElement !== $('start')) $('start').value = view.start ?? view.startId ?? '';
 }

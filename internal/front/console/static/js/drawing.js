@@ -1,9 +1,11 @@
 // Draws scenes. A vertex keeps its place from one to the next, even through an absence.
 
 import cytoscape from '../vendor/cytoscape-3.35.1.js';
-import { edgeCaption, nameOf, shorten } from './format.js';
+import { lineCaption, nameOf, shorten } from './format.js';
 import { place } from './layout.js';
+import { linesFor } from './lines.js';
 import { STYLE, colourOf } from './palette.js';
+import { showTime } from './time.js';
 
 const MOST_CAPTIONS = 60, MOST_ARROWS = 250, MARGIN = { x: 40, top: 84, bottom: 52 }, CLOSEST_FIT = 1.25;
 
@@ -31,7 +33,7 @@ export class Drawing {
   show(scene, view) {
     const cy = this.#cy, afresh = !this.#places.size, degrees = new Map(), pulls = new Map();
     place(scene, this.#places);
-    for (const { from, to } of scene.edges.values()) {
+    for (const { from, to } of scene.lines.values()) {
       const [a, b] = [from, to].map(({ id }) => this.#places.get(id)), down = Math.sin(Math.atan2(b.y - a.y, b.x - a.x));
       for (const [{ id }, pull] of [[from, down], [to, -1.5 * down]]) { // an arrowhead counts for more
         degrees.set(id, (degrees.get(id) ?? 0) + 1);
@@ -40,18 +42,23 @@ export class Drawing {
     }
     const before = cy.nodes();
     cy.batch(() => {
-      cy.elements().filter(element => !scene.vertices.has(element.id()) && !scene.edges.has(element.id())).remove();
+      cy.elements().filter(element => !scene.vertices.has(element.id()) && !scene.lines.has(element.id())).remove();
       for (const vertex of scene.vertices.values()) {
         const { id, depth, mark } = vertex, size = depth ? Math.min(38, Math.round(16 + 3 * Math.sqrt(degrees.get(id) ?? 0))) : 42;
-        const above = scene.edges.size <= MOST_CAPTIONS && pulls.get(id) > 0; // a label goes on the side with fewer edges
-        this.#put({ id }, { label: shorten(nameOf(vertex), 28), colour: colourOf(vertex, view), size }, [mark, !depth && 'start', above && 'above']);
+        const above = scene.lines.size <= MOST_CAPTIONS && pulls.get(id) > 0; // a label goes on the side with fewer edges
+        const label = shorten(nameOf(vertex), 28) + (vertex.arrived == null ? '' : `\n${showTime(vertex.arrived).replace(/\.\d+$/, '')}`);
+        this.#put({ id }, { label, colour: colourOf(vertex, view), size },
+          [mark, !depth && 'start', above && 'above', vertex.arrived != null && 'timed', vertex.unreached && 'unreached']);
       }
-      for (const edge of scene.edges.values()) {
-        const label = scene.edges.size > MOST_CAPTIONS ? '' : shorten(edgeCaption(edge), 20);
+      for (const edge of scene.lines.values()) {
+        const label = scene.lines.size > MOST_CAPTIONS ? '' : lineCaption(edge, 20);
         const near = view.select === edge.from.id || view.select === edge.to.id;
-        this.#put({ id: edge.id, source: edge.from.id, target: edge.to.id }, { label }, [edge.mark, scene.edges.size > MOST_ARROWS && 'dense', near && 'near']);
+        const unreached = [edge.from, edge.to].some(({ id }) => scene.vertices.get(id).unreached);
+        const width = edge.members ? Math.min(9, Math.round(2 + Math.log(edge.members.length))) : 0;
+        this.#put({ id: edge.id, source: edge.from.id, target: edge.to.id }, { label, width },
+          [edge.mark, scene.lines.size > MOST_ARROWS && 'dense', near && 'near', edge.members && 'bundle', unreached && 'unreached']);
       }
-      cy.getElementById(view.select ?? '').addClass('chosen');
+      for (const id of [view.select ?? '', ...linesFor(scene, view.select).map(line => line.id)]) cy.getElementById(id).addClass('chosen');
     });
     if (afresh || !this.#steered && !this.#inSight(cy.nodes().difference(before))) this.fit();
   }

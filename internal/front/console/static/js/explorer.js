@@ -86,7 +86,7 @@ async function catchUp() {
 
 async function render(g, v) {
   if (!browsing()) return;
-  const subject = subjectOf(v), moment = `${v.since} ${v.at ?? `now ${g.last}`}`;
+  const subject = subjectOf(v), moment = `${v.order} ${v.since} ${v.at ?? `now ${g.last}`}`;
   if (subject !== shown.subject || moment !== shown.moment) {
     const scene = await fetchScene(g, v);
     if (g !== graph || subject !== subjectOf(view)) return;

@@ -1,8 +1,9 @@
 // The panel with the properties and the history of the selected element, or else of the start.
 
 import { el, fill } from './dom.js';
-import { count, edgeCaption, literal, nameOf, shorten } from './format.js';
-import { parseId } from './scene.js';
+import { count, lineCaption, literal, nameOf, shorten } from './format.js';
+import { bundleId, parseId } from './lines.js';
+import { ParallelList } from './parallel.js';
 import { parseTime, showTime } from './time.js';
 
 const MOST_CHANGES = 100, MOST_EDGES = 30;
@@ -14,7 +15,7 @@ const row = (className, onclick, ...children) => el('li', { className }, el('but
 function properties(element) {
   if (!element) return note('It is not in this neighbourhood at this time.');
   const entries = Object.entries(element.properties);
-  return entries.length ? el('dl', {}, entries.flatMap(([name, value]) => [el('dt', {}, name), el('dd', {}, literal(value))])) : note('None');
+  return entries.length ? el('dl', {}, entries.flatMap(([name, value]) => [el('dt', {}, name), el('dd', {}, literal(value), value?.$temporal && el('span', { className: 'kind' }, value.$temporal))])) : note('None');
 }
 
 // differences lists what a change did to labels and properties.
@@ -33,11 +34,14 @@ function differences(change) {
 export class Inspector {
   #panel;
   #actions;
+  #parallel;
+  #selected = null;
   #history = {};
 
   constructor(panel, actions) {
     this.#panel = panel;
     this.#actions = actions;
+    this.#parallel = new ParallelList(select => actions.change({ select }));
   }
 
   async show(graph, scene, view) {
@@ -46,17 +50,40 @@ export class Inspector {
       fill(this.#panel, note('Click a vertex or an edge for its properties and history.'));
       return;
     }
+    if (!parseId(id)) {
+      this.#showBundle(scene.bundles.get(id));
+      return;
+    }
     const changes = await this.#changes(graph, id), element = scene.vertices.get(id) ?? scene.edges.get(id);
     const known = element ?? changes[0]?.vertex ?? changes[0]?.edge;
     if (!known) {
       fill(this.#panel, note('This graph does not know the selected element.'));
       return;
     }
-    fill(this.#panel,
+    const bundle = known.from && scene.bundles.get(bundleId(known));
+    this.#fill(
       known.from ? this.#edgeHead(known) : this.#vertexHead(known, element),
       heading('Properties'), properties(element),
       heading('History'), this.#changeList(changes, view),
-      element && !known.from && this.#edges(scene, id));
+      element && !known.from && this.#edges(scene, id),
+      bundle?.members.some(edge => edge.id !== id) && [heading('Parallel edges'), ...this.#parallel.show(bundle, id)]);
+    if (id !== this.#selected) this.#panel.scrollTop = 0;
+    this.#selected = id;
+  }
+
+  #showBundle(bundle) {
+    if (!bundle) {
+      fill(this.#panel, note('These edges are not in this neighbourhood at this time.'));
+      return;
+    }
+    this.#fill(this.#edgeHead(bundle), heading('Choose one'), this.#parallel.show(bundle, null));
+  }
+
+  // fill keeps the focus in the list's filter, which a live graph would otherwise take from the typist.
+  #fill(...children) {
+    const focused = document.activeElement;
+    fill(this.#panel, ...children);
+    if (this.#panel.contains(focused)) focused.focus({ preventScroll: true });
   }
 
   async #changes(graph, id) {
@@ -75,19 +102,25 @@ export class Inspector {
     return [
       heading(`Vertex on shard ${parseInt(vertex.id, 10)}`), el('h2', {}, nameOf(vertex)), el('p', { className: 'id' }, vertex.id),
       el('p', {}, drawn?.labels.map(label => el('span', { className: 'label' }, label))),
+      drawn?.arrived != null && el('p', { id: 'arrived' }, `First reached at ${showTime(drawn.arrived)}`),
+      drawn?.unreached && note('No path within the radius reaches it in order of time.'),
       drawn?.depth !== 0 && el('button', { onclick: () => this.#actions.centre(vertex) }, 'Explore from here'),
     ];
   }
 
-  #edgeHead({ from, to, type }) {
-    return [heading('Edge'), el('h2', {}, `${nameOf(from)} → ${nameOf(to)}`), type !== '' && el('span', { className: 'label' }, type)];
+  #edgeHead({ from, to, type, key, members }) {
+    return [
+      heading(members ? count(members.length, 'parallel edge') : 'Edge'), el('h2', {}, `${nameOf(from)} → ${nameOf(to)}`),
+      type !== '' && el('span', { className: 'label' }, type),
+      Boolean(key) && el('p', { id: 'edge-key' }, el('span', { className: 'dim' }, 'Key '), el('span', { className: 'key' }, key)),
+    ];
   }
 
   #edges(scene, id) {
-    const edges = [...scene.edges.values()].filter(({ from, to }) => from.id === id || to.id === id);
+    const edges = [...scene.lines.values()].filter(({ from, to }) => from.id === id || to.id === id);
     const rows = edges.slice(0, MOST_EDGES).map(edge => row('', () => this.#actions.change({ select: edge.id }),
       el('span', { className: edge.mark ?? '' }, edge.from.id === id ? `→ ${nameOf(edge.to)}` : `← ${nameOf(edge.from)}`),
-      el('span', { className: 'dim' }, shorten(edgeCaption(edge), 40))));
+      el('span', { className: 'dim' }, lineCaption(edge, 40))));
     return edges.length > 0 && [
       heading('Edges drawn'), el('ul', { id: 'edges' }, rows),
       edges.length > MOST_EDGES && note(`and ${count(edges.length - MOST_EDGES, 'other')}`),

@@ -57,7 +57,7 @@ export function place(scene, places) {
   const fresh = [...vertices.keys()].filter(i => !places.has(vertices[i].id));
   if (!fresh.length) return;
   const index = new Map(vertices.map((vertex, i) => [vertex.id, i])), neighbours = vertices.map(() => []);
-  for (const { from, to } of scene.edges.values()) {
+  for (const { from, to } of scene.lines.values()) {
     neighbours[index.get(from.id)].push(index.get(to.id));
     neighbours[index.get(to.id)].push(index.get(from.id));
   }

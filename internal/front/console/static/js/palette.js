@@ -26,6 +26,7 @@ export const STYLE = [
   }),
   rule('node.start', { 'font-weight': 'bold', 'font-size': 16, 'z-index': 2, 'border-color': TEXT, 'border-width': 3 }),
   rule('node.above', { 'text-valign': 'top', 'text-margin-y': -5 }),
+  rule('node.timed', { 'text-wrap': 'wrap' }),
   rule('edge', {
     ...font, 'font-size': 12, label: 'data(label)', color: DIM, 'text-rotation': 'autorotate',
     'text-background-color': GROUND, 'text-background-opacity': 1, 'text-background-padding': 3,
@@ -39,4 +40,6 @@ export const STYLE = [
   rule('node.removed', { 'background-opacity': 0.2, 'border-color': MARKS.removed, 'border-style': 'dashed' }),
   rule('node.chosen', { 'outline-color': TEXT, 'outline-width': 2, 'outline-offset': 3 }),
   rule('edge.chosen', { width: 3.5, 'line-opacity': 1, 'line-color': TEXT, 'target-arrow-color': TEXT, color: TEXT, 'z-index': 2 }),
+  rule('edge.bundle', { width: 'data(width)' }),
+  rule('.unreached', { opacity: 0.3 }),
 ];

@@ -1,18 +1,10 @@
-// Fetches a scene: what to draw for a view. Its vertices and edges are Maps by ID, and
+// Fetches a scene: what to draw for a view. Its vertices, edges, bundles and lines are Maps by ID, and
 // in a comparison each may have a mark: added, removed or changed.
 
-import { literal } from './format.js';
+import { bundlesOf, edgeId, edgesOf, linesOf } from './lines.js';
 import { parseTime } from './time.js';
 
-const MOST_VERTICES = 300, MOST_EDGES = 1500;
-
-const edgeId = edge => `${edge.from.id} ${edge.to.id} ${edge.type}`;
-
-// parseId gives the API's parameters for the vertex or the edge with a scene's ID.
-export function parseId(id) {
-  const [fromId, toId, ...type] = id.split(' ');
-  return toId ? { fromId, toId, type: type.join(' ') } : { id };
-}
+const MOST_VERTICES = 300, MOST_LINES = 1500, MOST_ARRIVALS = 20_000;
 
 const reach = ({ start, startId, radius, direction }) => ({ start, startId: start ? null : startId, radius, direction });
 
@@ -51,7 +43,7 @@ async function moves(graph, view, before, after) {
   return new Map([...only(after, before, 'added'), ...only(before, after, 'removed')]);
 }
 
-const content = ({ labels = [], properties }) => literal([labels, Object.entries(properties)]);
+const content = ({ labels = [], properties }) => JSON.stringify([labels, properties]);
 
 function merge(before, after, markOfLone) {
   return new Map([...new Map([...before, ...after])].map(([id, element]) => {
@@ -74,22 +66,37 @@ async function compare(graph, view, before, after) {
   return { vertices, edges, total: after.total + removed };
 }
 
-// thin drops edges over the limit. It keeps first one that leads to each vertex, then the marked.
+// thin drops lines over the limit. It keeps first one that leads to each vertex, then the marked.
 function thin({ vertices, edges, total }) {
-  const reached = new Set(), ranked = [[], [], []];
-  for (const edge of edges.values()) {
-    const [near, far] = [edge.from, edge.to].map(end => vertices.get(end.id)).sort((a, b) => a.depth - b.depth);
-    edge.leads = near.depth < far.depth && !reached.has(far);
-    if (edge.leads) reached.add(far);
-    ranked[edge.leads ? 0 : edge.mark ? 1 : 2].push([edge.id, edge]);
+  const bundles = bundlesOf(edges.values()), reached = new Set(), ranked = [[], [], []];
+  for (const line of [...bundles.values()].flatMap(linesOf)) {
+    const [near, far] = [line.from, line.to].map(end => vertices.get(end.id)).sort((a, b) => a.depth - b.depth);
+    const leads = near.depth < far.depth && !reached.has(far);
+    if (leads) reached.add(far);
+    ranked[leads ? 0 : line.mark ? 1 : 2].push(line);
   }
-  const kept = new Map(ranked.flat().slice(0, MOST_EDGES));
-  return { vertices, edges: kept, leftOut: { vertices: total - vertices.size, edges: edges.size - kept.size } };
+  const byId = all => new Map(all.map(element => [element.id, element]));
+  const lines = ranked.flat().slice(0, MOST_LINES), kept = byId(lines.flatMap(edgesOf));
+  return { vertices, edges: kept, bundles, lines: byId(lines), leftOut: { vertices: total - vertices.size, edges: edges.size - kept.size } };
+}
+
+// withArrivals asks which vertices can be reached in order of time, and when. A vertex that cannot is
+// unreached. If the answer was cut short, one that it lacks is left as it is, since nothing is known of it.
+async function withArrivals(graph, view, scene, since, at) {
+  const answer = await bfs(graph, view, at, { chronological: true, since, limit: MOST_ARRIVALS });
+  const reached = new Map(answer.vertices.map(vertex => [vertex.id, vertex]));
+  for (const vertex of scene.vertices.values()) {
+    vertex.arrived = vertex.depth ? parseTime(reached.get(vertex.id)?.arrived) : null;
+    vertex.unreached = !reached.has(vertex.id) && !answer.truncated;
+  }
+  const drawn = answer.vertices.filter(({ id }) => scene.vertices.has(id)).length;
+  return { ...scene, inOrder: { drawn, others: reached.size - drawn, truncated: answer.truncated } };
 }
 
 export async function fetchScene(graph, view) {
-  if (view.since === null) return thin(await neighbourhood(graph, view, view.at));
-  const times = view.at !== null && view.at < view.since ? [view.at, view.since] : [view.since, view.at];
-  const [before, after] = await Promise.all(times.map(at => neighbourhood(graph, view, at)));
-  return thin(await compare(graph, view, before, after));
+  const backwards = view.at !== null && view.at < view.since;
+  const times = view.since === null ? [view.at] : backwards ? [view.at, view.since] : [view.since, view.at];
+  const sides = await Promise.all(times.map(at => neighbourhood(graph, view, at)));
+  const scene = thin(sides.length === 1 ? sides[0] : await compare(graph, view, ...sides));
+  return view.order ? withArrivals(graph, view, scene, sides.length === 1 ? null : times[0], sides.at(-1).at) : scene;
 }
