@@ -41,6 +41,8 @@ func TestConsole(t *testing.T) {
 	t.Run("inspect and share", s.inspectAndShare)
 	t.Run("find", s.find)
 	t.Run("text stays text", s.textStaysText)
+	t.Run("parallel edges", s.parallelEdges)
+	t.Run("in order of time", s.inOrderOfTime)
 	t.Run("retention", s.retention)
 	t.Run("too big", s.tooBig)
 	t.Run("no read past the newest write", s.noReadPastNewest)
