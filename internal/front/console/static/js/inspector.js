@@ -89,7 +89,7 @@ export class Inspector {
   async #changes(graph, id) {
     const key = `${graph.id} ${graph.last} ${id}`;
     if (this.#history.key !== key) {
-      const { changes } = await graph.read('history', null, parseId(id)).catch(error => {
+      const { changes } = await graph.read('history', null, { ...parseId(id), typed: true }).catch(error => {
         if (/^(VERTEX_NOT_FOUND|EDGE_NOT_FOUND|INVALID)$/.test(error.reason)) return { changes: [] };
         throw error;
       });

@@ -22,7 +22,7 @@ async function bfs(graph, view, at, parameters) {
 export const countReach = async (graph, view, at) => (await bfs(graph, view, at, { count: true })).count;
 
 async function neighbourhood(graph, view, time) {
-  const answer = await bfs(graph, view, time, { limit: MOST_VERTICES, withEdges: true, withProperties: true });
+  const answer = await bfs(graph, view, time, { limit: MOST_VERTICES, withEdges: true, withProperties: true, typed: true });
   const at = parseTime(answer.at) ?? time;
   return {
     at,
