@@ -146,6 +146,9 @@ def test_a_loaded_history_agrees_with_a_model(db: yg.Client, g: yg.Graph, monkey
             model.pop(name, None)
         else:
             model[name] = {p: value for p, value in (model.get(name, {}) | props).items() if value is not None}
+        if rng.random() < 0.04:
+            rows.append(yg.Row(name[1], at=at, delete=True))
+            model = {edge: kept for edge, kept in model.items() if name[1] not in edge[:2]}
         states[at] = dict(model)
     g.load(rows)
     for at, want in states.items():

@@ -41,43 +41,43 @@ def reach_in_order(rows: list[yg.Row], start: str, since: datetime) -> dict[str,
 
 
 def test_chronological_reads_agree_with_a_model(g: yg.Graph, payments: list[yg.Row]) -> None:
-    want = reach_in_order([row for row in payments if row.props["amount"] >= 20], "4", day(3))
+    want = reach_in_order([row for row in payments if row.props["amount"] >= 20], "3", day(3))
     asked: Any = {"chronological": True, "since": day(3), "where": ("amount", ">=", 20)}
-    assert 5 < len(want) < g.count("4")
-    assert {v.key: (v.depth, v.arrived) for v in g.bfs("4", **asked)} == want
-    assert g.count("4", **asked) == len(want)
-    for target in {row.target for row in payments} - {"4"}:
-        path = g.path("4", target, **asked)
+    assert 5 < len(want) < g.count("3")
+    assert {v.key: (v.depth, v.arrived) for v in g.bfs("3", **asked)} == want
+    assert g.count("3", **asked) == len(want)
+    for target in {row.target for row in payments} - {"3"}:
+        path = g.path("3", target, **asked)
         assert path.arrived == (want[target][1] if target in want else None)
         assert [(hop.source, hop.target) for hop in path.hops] == list(pairwise(path))
         assert all(a.at < b.at for a, b in pairwise(path.hops))
         assert all(g.at(hop.at).edge(hop.source, hop.target, key=hop.key) == hop for hop in path.hops)
-    assert [v.arrived for v in g.bfs("4", radius=0, chronological=True)] == [None]
+    assert [v.arrived for v in g.bfs("3", radius=0, chronological=True)] == [None]
 
 
 def test_filters_agree_with_networkx(g: yg.Graph, payments: list[yg.Row]) -> None:
     def model(last: int) -> Any:
         graph = nx.MultiDiGraph()
-        graph.add_node("4")
+        graph.add_node("3")
         passing = [row for row in payments if day(5) < row.at <= day(last) and 10 < row.props["amount"] < 80]
         graph.add_edges_from((row.source, row.target) for row in passing)
         return graph
 
     where = [("amount", ">", 10), ("amount", "<", 80.0)]
     only: Any = {"since": day(5), "until": day(30), "where": where}
-    want = nx.single_source_shortest_path_length(model(30), "4")
+    want = nx.single_source_shortest_path_length(model(30), "3")
     assert len(want) > 5
     with g.transaction() as tx:
         tx.add_vertex("elsewhere")
         for reader in (g, tx):
-            assert {v.key: v.depth for v in reader.bfs("4", **only)} == want
-            assert reader.count("4", **only | {"where": iter(where)}) == len(want)
-            assert len(list(reader.neighbors("4", **only))) == model(30).out_degree("4")
+            assert {v.key: v.depth for v in reader.bfs("3", **only)} == want
+            assert reader.count("3", **only | {"where": iter(where)}) == len(want)
+            assert len(list(reader.neighbors("3", **only))) == model(30).out_degree("3")
         tx.rollback()
-    assert g.degree("4", direction="in", **only) == model(30).in_degree("4")
-    assert {target: len(g.path("4", target, **only)) - 1 for target in want} == want
-    came = g.diff(day(15), "4", added_since=day(5), added_until=day(30), where=where)
-    assert {c.element.key for c in came} == want.keys() - {"4"} - nx.descendants(model(15), "4")
+    assert g.degree("3", direction="in", **only) == model(30).in_degree("3")
+    assert {target: len(g.path("3", target, **only)) - 1 for target in want} == want
+    came = g.diff(day(15), "3", added_since=day(5), added_until=day(30), where=where)
+    assert {c.element.key for c in came} == want.keys() - {"3"} - nx.descendants(model(15), "3")
 
 
 def test_bad_filters(g: yg.Graph) -> None:

@@ -32,7 +32,7 @@ func (s *site) parallelEdges(t *testing.T) {
 	p.enter("#parallel-search", "1299")
 	p.await(`$('#parallel').children.length === 1`)
 	p.click("#parallel button")
-	p.await(`text('#edge-key') === 'Key t299' && text('#inspector dd') === '1299' && text('#history').includes('1299 → 5')`)
+	p.await(`$('#edge-key')?.innerText === 'Key t299' && text('#inspector dd') === '1299' && text('#history').includes('1299 → 5')`)
 	p.await(`labels('.chosen') === 'paid × 300'`)
 
 	// Only the edges that differ are marked, and they come first in the list.
