@@ -81,6 +81,8 @@ func dropKinds(message any) {
 		dropKindsOfAll(m.GetChanges())
 	case *rpc.BFSResponse:
 		dropKindsOfAll(m.GetVertices())
+	case *rpc.ActivityResponse:
+		dropKindsOfAll(m.GetHubs())
 	case *rpc.PathResponse:
 		dropKindsOfAll(m.GetHops())
 	}
