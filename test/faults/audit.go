@@ -41,6 +41,13 @@ func (r *round) audit(ctx context.Context, fed *atomic.Int64) (err error) {
 			return err
 		})
 	}
+	must("final payments", func(o *operation) error {
+		now, err := r.graph(0, "payments").Now(ctx)
+		if err != nil {
+			return err
+		}
+		return listPayments(ctx, now, o)
+	})
 	must("final bank", func(o *operation) (err error) {
 		// The feed is checked up to this last write. A transfer whose outcome is unknown is either
 		// before it, and so in the histories, or after it, and so left out of the check.

@@ -74,6 +74,9 @@ func (r *round) restoreBackups(ctx context.Context) error {
 		if err := restore(r.backups[i], "bank", "restored bank", numbers(accounts)); err != nil {
 			return err
 		}
+		if err := restore(r.backups[i], "payments", "restored payments", listPayments); err != nil {
+			return err
+		}
 		if err := restore(r.backups[i], "backfilled", "restored backfills", structure); err != nil {
 			return err
 		}

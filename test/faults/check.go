@@ -32,6 +32,7 @@ var checkers = map[string]func(byKind) string{
 	"no edge dangles":                  each("read churn", noneDangles),
 	"a raced key is one vertex":        racedOnce,
 	"the feed has no gap or repeat":    feedIsExact,
+	"every parallel edge is kept":      paymentsAreKept,
 	"a backup is sound":                backupsAreSound,
 	"replicas hash equal": each("final hashes", func(o *operation) bool {
 		return !slices.ContainsFunc(o.Sets, func(hashes []string) bool { return len(slices.Compact(slices.Clone(hashes))) != 1 })
@@ -159,7 +160,7 @@ func isRing(o *operation) bool {
 }
 
 func pastIsFixed(h byKind) (violation string) {
-	for _, graph := range []string{"bank", "fork", "ring", "churn"} {
+	for _, graph := range []string{"bank", "fork", "ring", "churn", "payments"} {
 		violation = cmp.Or(violation, each("read "+graph, func(o *operation) bool { return o.Again == "" })(h))
 	}
 	return violation
@@ -167,7 +168,8 @@ func pastIsFixed(h byKind) (violation string) {
 
 func noneDangles(o *operation) bool {
 	return !slices.ContainsFunc(o.Sets[1], func(edge string) bool {
-		from, to, _ := strings.Cut(edge, ">")
+		ends, _, _ := strings.Cut(edge, "#")
+		from, to, _ := strings.Cut(ends, ">")
 		return !slices.Contains(o.Sets[0], from) || !slices.Contains(o.Sets[0], to)
 	})
 }

@@ -46,6 +46,17 @@ var doctors = map[string][]func(h byKind){
 		func(h byKind) { o := last(h, "restored backfills"); o.Sets[2] = o.Sets[2][1:] },
 		func(h byKind) { h.ok("backfill")[0].Key = "a0>b0" },
 	},
+	"every parallel edge is kept": {
+		func(h byKind) { last(h, "final payments").Values = nil },
+		func(h byKind) { o := last(h, "final payments"); o.Values = append(o.Values, o.Values[0]) },
+		func(h byKind) { last(h, "final payments").Values[0] = -1 },
+		func(h byKind) {
+			o := last(h, "final payments")
+			o.Values = append(o.Values, last(h, "refund").Values[0])
+		},
+		func(h byKind) { o := last(h, "read payments"); o.Values = []int64{payers, payers} },
+		func(h byKind) { h.ok("restored payments")[0].Values = nil },
+	},
 	"there is no long fork": {func(h byKind) {
 		n := last(h, "write fork").Values[0]
 		h.ok("read fork")[0].Values, last(h, "read fork").Values = []int64{n, 0}, []int64{0, n}

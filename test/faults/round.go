@@ -23,7 +23,7 @@ type round struct {
 	backups   []backup // only one worker adds to them
 }
 
-var graphs = []string{"registers", "inserts", "bank", "fork", "ring", "churn", "race", "aging", "backfilled"}
+var graphs = []string{"registers", "inserts", "bank", "fork", "ring", "churn", "race", "aging", "backfilled", "payments"}
 
 func key(prefix string, n int) client.Key { return client.Key(fmt.Sprint(prefix, n)) }
 
@@ -112,7 +112,7 @@ func (r *round) fill(ctx context.Context, name string) error {
 		return err
 	}
 	var batch client.Batch
-	for v := range map[string]int{"registers": 3, "bank": accounts, "fork": 2}[name] {
+	for v := range map[string]int{"registers": 3, "bank": accounts, "fork": 2, "payments": payers + 1}[name] {
 		batch.AddVertex(key("v", v), client.Props{"n": 0})
 	}
 	if name == "ring" {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -19,13 +20,14 @@ type worker struct {
 	id     int
 	random *rand.Rand
 	times  []client.Time // at which it has read
+	paid   []int64       // the payments that it may yet refund
 }
 
 // workers lists each workload twice in a row, once for each query manager.
 func (r *round) workers() (all []func(*worker, context.Context)) {
 	for _, work := range []func(*worker, context.Context){
 		(*worker).register, (*worker).register, (*worker).insert, (*worker).bank, (*worker).fork,
-		(*worker).ring, (*worker).churn, (*worker).race, (*worker).backfill,
+		(*worker).ring, (*worker).churn, (*worker).race, (*worker).backfill, (*worker).pay,
 	} {
 		all = append(all, work, work)
 	}
@@ -180,7 +182,7 @@ func (w *worker) churn(ctx context.Context) {
 		})
 	default:
 		w.record("churn", func(o *operation) (err error) {
-			o.At, err = g.AddEdge(ctx, from, to)
+			o.At, err = g.AddEdge(ctx, from, to, []client.EdgeKey{"", "a", "b"}[w.random.IntN(3)])
 			return err
 		})
 	}
@@ -209,7 +211,7 @@ func structure(ctx context.Context, s *client.Snapshot, o *operation) error {
 	}
 	for i, edges := range [][]client.Edge{out, in} {
 		for _, e := range edges {
-			o.Sets[i+1] = append(o.Sets[i+1], fmt.Sprint(e.From.Key, ">", e.To.Key))
+			o.Sets[i+1] = append(o.Sets[i+1], strings.TrimSuffix(fmt.Sprint(e.From.Key, ">", e.To.Key, "#", e.Key), "#"))
 		}
 		slices.Sort(o.Sets[i+1])
 	}
@@ -233,7 +235,8 @@ func (w *worker) race(ctx context.Context) {
 func (w *worker) age(ctx context.Context) {
 	w.record("age", func(o *operation) (err error) {
 		props := client.Props{"padding": make([]byte, 2000), "n": w.counter.Add(1)}
-		o.At, err = w.graph(w.id, "aging").AddEdge(ctx, key("v", w.random.IntN(6)), key("v", 0), props)
+		edgeKey := []client.EdgeKey{"", "a"}[w.random.IntN(2)]
+		o.At, err = w.graph(w.id, "aging").AddEdge(ctx, key("v", w.random.IntN(6)), key("v", 0), edgeKey, props)
 		return err
 	})
 }
