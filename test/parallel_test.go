@@ -403,11 +403,11 @@ func aMissingEdgeNamesThePairsKeys(t *testing.T, _ *testbed.Cluster, g *client.G
 		"tx get":    func(from, to client.Key) error { return errorOf(tx.Edge(ctx, from, to)) },
 		"tx delete": func(from, to client.Key) error { return tx.DeleteEdge(ctx, from, to) },
 	} {
-		fails(t, ask(x, y), client.ErrEdgeNotFound, `without a key, but has 2 edges with the keys "a", "b"; name one by its key`)
+		fails(t, ask(x, y), client.ErrEdgeNotFound, `that pair has 2 keyed edges with the keys "a", "b"; name one by its key`)
 		equal(t, "the keys from "+name, fmt.Sprint(edgeKeysOf(ask(x, y))), "[a b]")
-		fails(t, ask(x, z), client.ErrEdgeNotFound, "has over 1,000 edges with the keys")
+		fails(t, ask(x, z), client.ErrEdgeNotFound, "has over 1,000 keyed edges with the keys")
 		equal(t, "the number of keys from "+name, len(edgeKeysOf(ask(x, z))), 5)
-		fails(t, ask(y, x), client.ErrEdgeNotFound, `has 1 edge of type "PAID" with the key "c"; name one by its type and its key`)
+		fails(t, ask(y, x), client.ErrEdgeNotFound, `has 1 keyed edge of type "PAID" with the key "c"; name one by its type and its key`)
 		equal(t, "the keys of another type from "+name, len(edgeKeysOf(ask(y, x))), 0)
 		equal(t, "whether "+name+" speaks of keys where there are none", strings.Contains(ask(z, x).Error(), "key"), false)
 	}

@@ -71,13 +71,16 @@ func (s Summary) Explain(missing *fault.Error, askedType string) *fault.Error {
 	ofType, remedy := "", "name one by its key"
 	if s.Type != askedType {
 		ofType, remedy = fmt.Sprintf(" of type %q", s.Type), "name one by its type and its key"
+		if s.Type == "" {
+			ofType = " of no type"
+		}
 	}
 	edges, keys := "edges", "keys"
 	if s.Count == 1 {
 		edges, keys = "edge", "key"
 	}
 	explained := *missing
-	explained.Message = fault.Shorten(fmt.Sprintf("%s without a key, but has %s %s%s with the %s %s; %s",
+	explained.Message = fault.Shorten(fmt.Sprintf("%s; that pair has %s keyed %s%s with the %s %s; %s",
 		missing.Message, s.spellCount(), edges, ofType, keys, strings.Join(quoted, ", "), remedy))
 
 	bytes := 0

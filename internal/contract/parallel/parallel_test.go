@@ -20,12 +20,12 @@ func TestATallyStopsEarlyAndSaysWhatItKnows(t *testing.T) {
 		taken  int
 		want   string
 	}{
-		{[]group{{"t", 1}}, 1, `has 1 edge with the key "0"; name one by its key`},
-		{[]group{{"t", 1000}}, 1000, `has 1000 edges with the keys "0", "1", "2", "3", "4", ...;`},
-		{[]group{{"t", 1_000_000}}, 1001, "has over 1,000 edges with"},
-		{[]group{{"u", 2000}, {"t", 2}, {"v", 1}}, 2003, `has 2 edges with the keys "0", "1";`},
-		{[]group{{"t", 2}, {"u", 1_000_000}}, maxVisited, "has at least 2 edges with"},
-		{[]group{{"u", 1_000_000}}, maxVisited, `has over 1,000 edges of type "u" with`},
+		{[]group{{"t", 1}}, 1, `has 1 keyed edge with the key "0"; name one by its key`},
+		{[]group{{"t", 1000}}, 1000, `has 1000 keyed edges with the keys "0", "1", "2", "3", "4", ...;`},
+		{[]group{{"t", 1_000_000}}, 1001, "has over 1,000 keyed edges with"},
+		{[]group{{"u", 2000}, {"t", 2}, {"v", 1}}, 2003, `has 2 keyed edges with the keys "0", "1";`},
+		{[]group{{"t", 2}, {"u", 1_000_000}}, maxVisited, "has at least 2 keyed edges with"},
+		{[]group{{"u", 1_000_000}}, maxVisited, `has over 1,000 keyed edges of type "u" with`},
 	} {
 		tally := Tally{Wanted: "t"}
 		taken := 0
