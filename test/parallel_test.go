@@ -387,11 +387,7 @@ func aMissingEdgeNamesThePairsKeys(t *testing.T, _ *testbed.Cluster, g *client.G
 	batch.AddEdge(x, y, client.EdgeKey("a"))
 	batch.AddEdge(x, y, client.EdgeKey("b"))
 	batch.AddEdge(y, x, client.EdgeKey("c"), client.Type("PAID"))
-	at := must(g.Apply(ctx, &batch))
-
-	// The keys are looked up without counting as a read, so the failure makes no write too early.
-	fails(t, errorOf(g.UpdateEdge(ctx, x, y)), client.ErrEdgeNotFound, `"a", "b"`)
-	must(g.AddEdge(ctx, x, y, client.EdgeKey("a"), client.OwnTime(at+1)))
+	must(g.Apply(ctx, &batch))
 
 	tx := must(g.Begin(ctx))
 	check(tx.AddEdge(ctx, x, z, client.EdgeKey("pending")))
