@@ -29,10 +29,10 @@ function kindOf(edge) {
   return typeof values[0] === 'string' ? values[0] : literal(values[0]);
 }
 
-// lineCaption adds a bundle's size, or the end of an edge's key, since the keys of one load start alike.
+// lineCaption adds a bundle's size, or the end of a parallel edge's key, since the keys of one load start alike.
 export function lineCaption(line, most) {
   if (line.members) return `${shorten(line.type, most - 6)} × ${number(line.members.length)}`.trimStart();
-  if (!line.key) return shorten(kindOf(line), most);
-  const room = most / 2, key = line.key.length > room ? `…${line.key.slice(1 - room).toWellFormed()}` : line.key;
-  return `${shorten(kindOf(line), room)} #${key}`.trimStart();
+  if (!line.key || !line.parallel) return shorten(kindOf(line), most);
+  const room = Math.floor(most / 4) + 1, key = line.key.length > room ? `…${line.key.slice(1 - room).toWellFormed()}` : line.key;
+  return `${shorten(kindOf(line), most / 2)} #${key}`.trimStart();
 }

@@ -36,7 +36,10 @@ export function bundlesOf(edges) {
     bundle.members.push(edge);
     if (bundle.mark !== mark) bundle.mark = 'changed';
   }
-  for (const { members } of bundles.values()) members.sort((a, b) => byKey(a.key ?? '', b.key ?? ''));
+  for (const { members } of bundles.values()) {
+    members.sort((a, b) => byKey(a.key, b.key));
+    for (const edge of members) edge.parallel = members.length > 1;
+  }
   return bundles;
 }
 
