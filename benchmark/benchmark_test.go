@@ -3,6 +3,7 @@ package main
 import (
 	"bufio"
 	"encoding/json"
+	"errors"
 	"io"
 	"os"
 	"path/filepath"
@@ -15,12 +16,14 @@ import (
 	"github.com/yoregraph/yoregraph/benchmark/internal/report"
 	"github.com/yoregraph/yoregraph/internal/app/program"
 	"github.com/yoregraph/yoregraph/internal/app/testbed"
+	"github.com/yoregraph/yoregraph/internal/format/graphfile"
 	"github.com/yoregraph/yoregraph/pkg/client"
 )
 
 func TestMain(m *testing.M) {
 	testbed.Main()
 	serveEcho()
+	serveAsClient()
 	os.Exit(m.Run())
 }
 
@@ -38,7 +41,7 @@ func smallLab(t *testing.T, file string) *lab {
 
 func TestEveryStudyOnAUsersFile(t *testing.T) {
 	if testing.Short() {
-		t.Skip("it starts twenty clusters")
+		t.Skip("it starts over twenty clusters")
 	}
 	file := filepath.Join(t.TempDir(), "mine.csv")
 	const edges = "\ufefffrom,to\r\nann,\"bo, jr\"\r\n\"bo, jr\",cy\r\ncy,ann\r\ncy,ann\r\ncy,di\r\n"
@@ -64,6 +67,9 @@ func TestEveryStudyOnAUsersFile(t *testing.T) {
 		if slices.Contains(table.Columns, "Target") || slices.Contains(table.Columns, "Verdict") {
 			t.Errorf("the table %s is a scoreboard", table.Name)
 		}
+	}
+	if rows["real"] != 14 || rows["chronological"] != 1 {
+		t.Errorf("the real study has %d and %d rows, not 14 and 1", rows["real"], rows["chronological"])
 	}
 	for name, want := range map[string]int{"replication": 3, "placement": 12, "bfs": 11, "timestamps": 6, "scale": 7} {
 		if _, err := os.Stat(filepath.Join(l.out, name+".png")); err != nil || rows[name] != want {
@@ -98,6 +104,43 @@ func TestTheReference(t *testing.T) {
 	}
 	if len(g.vertices()) != 5 || len(g.edges()) != 6 {
 		t.Errorf("it has %v and %v", g.vertices(), g.edges())
+	}
+}
+
+func TestTheChronologicalReference(t *testing.T) {
+	// 2 passes nothing on, since it is reached too late. 3 is reached first in two hops, and later in one.
+	d := newDataset("", numbered(5), []edge{{2, 4}, {0, 1}, {1, 3}, {3, 2}, {0, 3}, {3, 0}})
+	got := d.spreadFrom(0)
+	if got.want != 4 || !slices.Equal(got.depths, []int{0, 1, 3, 1, -1}) || !slices.Equal(got.arrivals, []int{0, 2, 4, 3, 0}) {
+		t.Fatalf("from 0: %+v", got)
+	}
+	visit := func(key client.Key, depth, row int) client.Visit {
+		return client.Visit{Name: client.Name{Key: key}, Depth: depth, Arrived: new(client.TimeOf(time.Unix(int64(firstSecond+row), 0)))}
+	}
+	first := []client.Visit{{Name: client.Name{Key: "0"}}, visit("1", 1, 2), visit("3", 1, 3)}
+	for last, right := range map[*client.Visit]bool{
+		new(visit("2", 3, 4)): true, new(visit("2", 2, 4)): false, new(visit("2", 3, 5)): false, new(visit("3", 1, 3)): false,
+	} {
+		if err := got.check(append(first, *last)); (err == nil) != right {
+			t.Errorf("a listing that ends with %+v gave %v", *last, err)
+		}
+	}
+}
+
+func TestAWrongExportFailsTheRun(t *testing.T) {
+	edges := []edge{{0, 1}, {1, 2}}
+	g := newCSR(numbered(3), edges)
+	bare, bareErr := writeBare(t.TempDir(), edges)
+	right, rightErr := writeDetailed(t.TempDir(), edges)
+	repeated, repeatedErr := writeDetailed(t.TempDir(), []edge{{0, 1}, {0, 1}})
+	foreign, foreignErr := writeDetailed(t.TempDir(), []edge{{0, 1}, {2, 1}})
+	if err := errors.Join(bareErr, rightErr, repeatedErr, foreignErr, checkExport(right, g)); err != nil {
+		t.Fatal(err)
+	}
+	for path, want := range map[string]string{bare: "wrongly has", repeated: "1 edges in 2 rows", foreign: "wrongly has"} {
+		if err := checkExport(path, g); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v; want %q", err, want)
+		}
 	}
 }
 
@@ -148,6 +191,24 @@ func TestAPeersWrongAnswerGetsANoteAndNoFigure(t *testing.T) {
 	}
 }
 
+func TestAPeersChronologicalAnswerIsChecked(t *testing.T) {
+	right := []spread{{query: query{want: 200}, arrivalSum: 1199}}
+	for answer, want := range map[string]string{
+		`{"count":200,"arrival_sum":1000}`: "missed: 0; other answers with a late arrival: 0",
+		`{"count":200,"arrival_sum":1001}`: "missed: 0; other answers with a late arrival: 1",
+		`{"count":199,"arrival_sum":900}`:  "missed: 1;",
+		`{"count":190}`:                    "found 190 vertices, not 200",
+		`{"count":201}`:                    "found 201 vertices, not 200",
+	} {
+		p := &peer{requests: discard{io.Discard}, answers: bufio.NewReader(strings.NewReader(answer + "\n")), table: new(report.Table)}
+		times, err := p.timeSpreads(t.Context(), "g", right)
+		notes := strings.Join(p.table.Notes, "")
+		if err != nil || !strings.Contains(notes, want) || (len(times) == 1) != strings.Contains(want, "missed") {
+			t.Errorf("%s gave %v, %v and the note %q", answer, times, err, notes)
+		}
+	}
+}
+
 func TestOnlyAdviceToUseAFlagIsCorrected(t *testing.T) {
 	dir := t.TempDir()
 	for name, text := range map[string]string{"empty.txt": "", "wide.txt": "1 2 3 4 5\n2 3 4 5 6\n"} {
@@ -156,7 +217,7 @@ func TestOnlyAdviceToUseAFlagIsCorrected(t *testing.T) {
 		}
 	}
 	for name, want := range map[string]bool{"absent.txt": false, ".": false, "empty.txt": false, "wide.txt": true} {
-		_, err := readDataset(t.Context(), filepath.Join(dir, name), false)
+		_, err := readDataset(t.Context(), filepath.Join(dir, name), graphfile.Options{})
 		if err == nil || strings.Contains(err.Error(), "takes none of the flags") != want {
 			t.Errorf("%s gave %v", name, err)
 		}

@@ -85,10 +85,10 @@ func generateRoads(scale int) *dataset {
 var advisesFlag = regexp.MustCompile(` -[a-z]`)
 
 // readDataset keeps only the ends of a file's edges: no times, types or properties.
-func readDataset(ctx context.Context, path string, undirected bool) (*dataset, error) {
-	file, err := graphfile.Open(ctx, path, graphfile.Options{Undirected: undirected})
+func readDataset(ctx context.Context, path string, options graphfile.Options) (*dataset, error) {
+	file, err := graphfile.Open(ctx, path, options)
 	if err != nil {
-		if advisesFlag.MatchString(err.Error()) {
+		if len(options.Columns) == 0 && advisesFlag.MatchString(err.Error()) {
 			err = fmt.Errorf("%w\nThe benchmark takes none of the flags of `client load`; "+
 				"give it a file of two columns, from and to", err)
 		}

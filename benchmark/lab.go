@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/yoregraph/yoregraph/benchmark/internal/report"
+	"github.com/yoregraph/yoregraph/internal/format/graphfile"
 )
 
 // settings are what the user asked for.
@@ -18,7 +19,8 @@ type settings struct {
 	runs      int           // of every study
 	span      time.Duration // of each measurement of throughput
 	starts    int           // how many BFSs of a whole graph make a median
-	files     struct{ main, social, road string }
+	files     struct{ main, social, road, messages string }
+	tenfold   bool // whether the real study is repeated at ten times the size
 	peers     []string
 	python    string
 	out       string
@@ -32,6 +34,7 @@ type lab struct {
 	reports             []*report.Report // of every run so far
 	dir                 string           // for files and clusters
 	graph, social, road *dataset
+	messages            *dataset // nil unless the user has named a file
 }
 
 func newLab(ctx context.Context, s settings) (_ *lab, err error) {
@@ -61,6 +64,10 @@ func (l *lab) prepareGraphs(ctx context.Context) (err error) {
 		return err
 	}
 	l.road, err = l.prepareGraph(ctx, l.files.road, true, generateRoads)
+	if err != nil || l.files.messages == "" {
+		return err
+	}
+	l.messages, err = readDataset(ctx, l.files.messages, graphfile.Options{Columns: []string{"from", "to", "time"}})
 	return err
 }
 
@@ -70,7 +77,7 @@ func (l *lab) prepareGraph(ctx context.Context, path string, undirected bool, ge
 		d := generate(l.rmatScale)
 		return d, d.save(l.dir)
 	}
-	d, err := readDataset(ctx, path, undirected)
+	d, err := readDataset(ctx, path, graphfile.Options{Undirected: undirected})
 	if err != nil {
 		return nil, err
 	}

@@ -32,6 +32,7 @@ type study struct {
 var studies = []study{
 	{"speed", (*lab).speed}, {"past", (*lab).past}, {"replication", (*lab).replication}, {"placement", (*lab).placement},
 	{"bfs", (*lab).algorithms}, {"timestamps", (*lab).timestamps}, {"scale", (*lab).scale}, {"retention", (*lab).retention},
+	{"real", (*lab).realGraphs},
 }
 
 func studyNames() (names []string) {
@@ -44,6 +45,7 @@ func studyNames() (names []string) {
 func main() {
 	testbed.Main()
 	serveEcho()
+	serveAsClient()
 	os.Exit(program.Main(context.Background(), command(), os.Args))
 }
 
@@ -57,6 +59,8 @@ func command() *cli.Command {
 			&cli.StringFlag{Name: "file", Usage: "measure on the edges in this `FILE`", DefaultText: "R-MAT"},
 			&cli.StringFlag{Name: "social", Usage: "the social graph, an undirected `FILE`", DefaultText: "generated"},
 			&cli.StringFlag{Name: "road", Usage: "the road network, an undirected `FILE`", DefaultText: "generated"},
+			&cli.StringFlag{Name: "messages", Usage: "also run chronological BFSs on this `FILE`, of from, to and time, in order of time"},
+			&cli.BoolFlag{Name: "tenfold", Usage: "repeat the real study at ten times the size"},
 			program.Int("scale", fullScale, "R-MAT has 2^`N` vertices, and 16 times as many rows; 14 with -quick"),
 			&cli.StringFlag{Name: "peers", Usage: "compare with these `DATABASES`, or none", Value: strings.Join(peerNames, ",")},
 			&cli.StringFlag{
@@ -89,11 +93,12 @@ func chosen(c *cli.Command, flag string, known []string) ([]string, error) {
 func settingsOf(c *cli.Command) (s settings, err error) {
 	s = settings{
 		rmatScale: c.Int("scale"), runs: c.Int("runs"), span: 5 * time.Second, starts: 40,
-		out: c.String("out"), pprof: c.Bool("pprof"), python: c.String("python"),
+		out: c.String("out"), pprof: c.Bool("pprof"), python: c.String("python"), tenfold: c.Bool("tenfold"),
 	}
 	s.files.main = c.String("file")
 	s.files.social = c.String("social")
 	s.files.road = c.String("road")
+	s.files.messages = c.String("messages")
 	if c.Bool("quick") {
 		s.span = time.Second / 2
 		s.starts = 10

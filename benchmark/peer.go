@@ -26,12 +26,13 @@ var (
 // peer is another database, behind a driver in Python that times it. What a peer
 // cannot do, or answers wrongly, becomes a note and leaves its figure out.
 type peer struct {
-	title    string
-	requests io.WriteCloser
-	answers  *bufio.Reader
-	table    *report.Table
-	budget   time.Duration // how long it may spend on one kind of query
-	loadTime time.Duration
+	title          string
+	version, query string // as the driver gives them
+	requests       io.WriteCloser
+	answers        *bufio.Reader
+	table          *report.Table
+	budget         time.Duration // how long it may spend on one kind of query
+	loadTime       time.Duration
 }
 
 type peerAnswer struct {
@@ -39,6 +40,7 @@ type peerAnswer struct {
 	Seconds               float64
 	Count                 int
 	DepthSum              int `json:"depth_sum"`
+	ArrivalSum            int `json:"arrival_sum"`
 }
 
 var errPeerEnded = errors.New("its process ended")
@@ -62,13 +64,23 @@ func (p *peer) ask(request map[string]any) (answer peerAnswer, _ error) {
 
 // withPeer loads the main graph into a peer and, if that works, runs work.
 func (l *lab) withPeer(ctx context.Context, name string, table *report.Table, work func(*peer) error) error {
+	return l.withPeerOn(ctx, name, table, l.graph.vertices(), l.graph.history(), func(p *peer) error {
+		table.Notef("%s %s: %s", p.title, p.version, p.query)
+		return work(p)
+	})
+}
+
+// withPeerOn is withPeer for any graph, whose edges are in order of time.
+func (l *lab) withPeerOn(
+	ctx context.Context, name string, table *report.Table, vertices []uint32, edges []edge, work func(*peer) error,
+) error {
 	progress("asking %s", peerTitles[name])
 	dir, err := os.MkdirTemp(l.dir, name)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = os.RemoveAll(dir) }() // lab.close removes what is left
-	load, err := l.peerFiles(dir)
+	load, err := peerFiles(dir, vertices, edges)
 	if err != nil {
 		return err
 	}
@@ -87,7 +99,7 @@ func (l *lab) withPeer(ctx context.Context, name string, table *report.Table, wo
 		return leaveOut(err)
 	}
 	p.loadTime = time.Duration(loaded.Seconds * float64(time.Second))
-	table.Notef("%s %s: %s", p.title, loaded.Version, loaded.Query)
+	p.version, p.query = loaded.Version, loaded.Query
 	return work(p)
 }
 
@@ -118,12 +130,11 @@ func (l *lab) startPeer(ctx context.Context, p *peer, name, dir string) (stop fu
 	return stop, driver.Start()
 }
 
-// peerFiles writes the graph as peers load it fastest: integer IDs, the vertices
-// listed, and no edge repeated. It returns the request to load them.
-func (l *lab) peerFiles(dir string) (map[string]any, error) {
-	vertices, edges := l.graph.vertices(), l.graph.history()
+// peerFiles writes a graph as peers load it fastest: with integer IDs, and the vertices
+// listed. It returns the request to load them.
+func peerFiles(dir string, vertices []uint32, edges []edge) (map[string]any, error) {
 	verticesPath, verticesErr := writeLines(dir, len(vertices), func(line []byte, i int) []byte {
-		return append(line, l.graph.keys[vertices[i]]...)
+		return strconv.AppendUint(line, uint64(vertices[i]), 10)
 	})
 	edgesPath, edgesErr := writeLines(dir, len(edges), func(line []byte, i int) []byte { return edges[i].appendTo(line, ',') })
 	timedPath, timedErr := writeLines(dir, len(edges), func(line []byte, i int) []byte {

@@ -41,6 +41,13 @@ class Depths:
     seconds: float
 
 
+@dataclass(frozen=True)
+class Spread:
+    count: int
+    arrival_sum: int
+    seconds: float
+
+
 class Driver(ABC):
     """One peer with one graph. Searches follow outgoing edges, and their answers include the start."""
 
@@ -53,6 +60,10 @@ class Driver(ABC):
 
     def count_at(self, start: int, radius: int, at: int) -> Count:
         """Count over the edges of that time or earlier."""
+        raise NotImplementedError("this peer keeps no history")
+
+    def spread(self, start: int) -> Spread:
+        """Follow edges in order of time, and add up the earliest arrivals at all vertices but the start."""
         raise NotImplementedError("this peer keeps no history")
 
     @abstractmethod

@@ -3,6 +3,7 @@
     {"op": "load", "vertices", "edges", "timed", "dir"}  ->  {"seconds", "version", "query"}
     {"op": "count", "start", "radius", optional "at"}    ->  {"count", "seconds"}
     {"op": "depths", "start"}                            ->  {"count", "depth_sum", "seconds"}
+    {"op": "spread", "start"}                            ->  {"count", "arrival_sum", "seconds"}
 
 A radius of -1 is unbounded. A failure is answered with {"error"}.
 """
@@ -17,7 +18,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from driver import UNBOUNDED, Count, Depths, Driver, Files, Loaded
+from driver import UNBOUNDED, Count, Depths, Driver, Files, Loaded, Spread
 
 PEERS = {
     "kuzu": ("kuzu_driver", "Kuzu"),
@@ -34,17 +35,19 @@ class Peer:
         self._cleanup = cleanup
         self._driver: Driver | None = None
 
-    def answer(self, request: dict[str, Any]) -> Loaded | Count | Depths:
+    def answer(self, request: dict[str, Any]) -> Loaded | Count | Depths | Spread:
         op = request["op"]
         if op == "load":
             return self._load(Files(*(Path(request[key]) for key in ("vertices", "edges", "timed", "dir"))))
-        if op not in ("count", "depths"):
+        if op not in ("count", "depths", "spread"):
             raise ValueError(f"unknown op {op!r}")
         if self._driver is None:
             raise ValueError("no graph is loaded")
         start = int(request["start"])
         if op == "depths":
             return self._driver.depths(start)
+        if op == "spread":
+            return self._driver.spread(start)
         radius = int(request["radius"])
         if radius < 1 and radius != UNBOUNDED:
             raise ValueError(f"the radius must be positive or {UNBOUNDED}")

@@ -9,12 +9,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 import raphtory
-from raphtory.algorithms import out_component
+from pyarrow import parquet
+from raphtory.algorithms import out_component, temporally_reachable_nodes
 
 import tables
-from driver import UNBOUNDED, Count, Depths, Driver, Files, Loaded, timed
+from driver import UNBOUNDED, Count, Depths, Driver, Files, Loaded, Spread, timed
 
 # A walk costs about as much as out_component once it has read this share of the edges.
 _WALK_SHARE = 0.25
@@ -25,6 +27,7 @@ class Raphtory(Driver):
     def __init__(self, folder: Path, cleanup: ExitStack) -> None:
         self._graph = raphtory.Graph()
         self._edges = 0
+        self._folder = folder
 
     def load(self, files: Files) -> Loaded:
         _, seconds = timed(lambda: self._load(files))
@@ -47,6 +50,18 @@ class Raphtory(Driver):
 
         ids, seconds = timed(fetch)
         return Depths(sum(map(len, ids.values())), sum(depth * len(level) for depth, level in ids.items()), seconds)
+
+    def spread(self, start: int) -> Spread:
+        # Only the search is timed, and not the reading of its result, which has the times and senders for each vertex.
+        no_limit = self._graph.count_nodes()
+        reached, seconds = timed(lambda: temporally_reachable_nodes(self._graph, no_limit, 0, [start]))
+        path = self._folder / "reached.parquet"  # a hundred times faster than items()
+        reached.to_parquet(str(path))
+        table = parquet.read_table(path).filter(pc.field("id") != str(start))
+        hops = table["reachable_nodes"].combine_chunks()
+        times = pa.table({"vertex": pc.list_parent_indices(hops), "time": pc.list_flatten(hops).field("0")})
+        arrivals = times.group_by("vertex").aggregate([("time", "min")])["time_min"]
+        return Spread(len(arrivals) + 1, pc.sum(arrivals).as_py() or 0, seconds)
 
     def _load(self, files: Files) -> None:
         edges = tables.read(files.timed, "from", "to", "time")
