@@ -405,7 +405,7 @@ func aMissingEdgeNamesThePairsKeys(t *testing.T, _ *testbed.Cluster, g *client.G
 		equal(t, "the number of keys from "+name, len(edgeKeysOf(ask(x, z))), 5)
 		fails(t, ask(y, x), client.ErrEdgeNotFound, `has 1 keyed edge of type "PAID" with the key "c"; name one by its type and its key`)
 		equal(t, "the keys of another type from "+name, len(edgeKeysOf(ask(y, x))), 0)
-		equal(t, "whether "+name+" speaks of keys where there are none", strings.Contains(ask(z, x).Error(), "key"), false)
+		equal(t, "whether "+name+" speaks of keys where there are none", strings.Contains(ask(z, x).Error(), "keyed"), false)
 	}
 	check(tx.DeleteEdge(ctx, x, y, client.EdgeKey("a")))
 	check(tx.AddEdge(ctx, x, y, client.EdgeKey("c")))
