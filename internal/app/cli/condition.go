@@ -14,7 +14,9 @@ type condition struct {
 }
 
 // parseCondition reads one condition, whose value may be temporal.
-func parseCondition(arg string) (condition, error) { return parseConditionWith(arg, literal.ParseTyped) }
+func parseCondition(arg string) (condition, error) {
+	return parseConditionWith(arg, literal.ParseTyped)
+}
 
 func parseConditionWith(arg string, parse func(string) (any, error)) (condition, error) {
 	c, err := literal.ParseConditionWith(arg, parse)

@@ -149,7 +149,7 @@ func (v Value) findOffset(zone *time.Location) (Value, error) {
 		return v, errNoZone
 	}
 	t := inZone(zone, v.seconds)
-	if start, end := t.ZoneBounds(); v.kind == Time && !(start.IsZero() && end.IsZero()) {
+	if start, end := t.ZoneBounds(); v.kind == Time && (!start.IsZero() || !end.IsZero()) {
 		return v, errNoOffset
 	}
 	return FromTime(v.kind, t.Add(time.Duration(v.nanos)))

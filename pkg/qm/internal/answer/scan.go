@@ -3,8 +3,6 @@ package answer
 import (
 	"cmp"
 	"context"
-	"slices"
-	"strings"
 
 	"github.com/yoregraph/yoregraph/internal/contract/edgecolumns"
 	"github.com/yoregraph/yoregraph/internal/core/handle"
@@ -42,20 +40,22 @@ func (r *Reader) Scan(ctx context.Context, asked *rpc.ScanRequest, send func(*rp
 
 // scanEdgeColumns passes on the shards' pages of edges, with the keys of their ends added.
 func (r *Reader) scanEdgeColumns(ctx context.Context, send func(*rpc.ScanResponse) error) error {
-	ends := endKeys{byHandle: map[handle.Handle]string{}}
+	ends := newEndKeys()
 	err := read.ScanEdgeColumns(ctx, r.snapshot, func(page *read.EdgePage) error {
-		if err := ends.fetch(ctx, r.snapshot, page); err != nil {
+		if ends.size() > maxEndKeyBytes {
+			ends = newEndKeys()
+		}
+		from, to := ends.number(page.GetFrom()), ends.number(page.GetTo())
+		if err := ends.fetch(ctx, r.snapshot); err != nil {
 			return err
 		}
 		// Long keys can make a page too large for one message, which is then sent in parts.
-		for first, end := 0, 0; first < len(page.From); first = end {
-			from, to := new(rpc.Cells), new(rpc.Cells)
-			for ; end < len(page.From) && len(from.Data)+len(to.Data) < edgecolumns.MaxBytes; end++ {
-				ends.appendKey(from, page.From[end])
-				ends.appendKey(to, page.To[end])
+		for first, end := 0, 0; first < len(from); first = end {
+			for size := 0; end < len(from) && size < edgecolumns.MaxBytes; end++ {
+				size += len(ends.key(from[end])) + len(ends.key(to[end]))
 			}
 			part := edgecolumns.Slice(page.GetColumns(), first, end)
-			part.From, part.To = from, to
+			part.From, part.To = ends.column(from[first:end]), ends.column(to[first:end])
 			if err := send(&rpc.ScanResponse{Page: r.page(false), EdgeColumns: part}); err != nil {
 				return err
 			}
@@ -68,49 +68,76 @@ func (r *Reader) scanEdgeColumns(ctx context.Context, send func(*rpc.ScanRespons
 	return send(&rpc.ScanResponse{Page: r.page(true)})
 }
 
-// endKeys holds the keys of the vertices that a scan has met, so that it fetches each once.
-// A vertex with no key has its ID. When they outgrow maxEndKeyBytes, it forgets them all.
+// endKeys holds the keys of the vertices that a scan has met, so that it fetches each once. A vertex
+// with no key has its ID. Vertices are numbered as they are met, and their keys share one buffer.
 type endKeys struct {
-	byHandle map[handle.Handle]string
-	bytes    int
+	numbers   map[handle.Handle]uint32
+	text      []byte
+	starts    []uint32        // where each key starts in text, and then where the last one ends
+	unfetched []handle.Handle // those that have a number, and no key yet
 }
 
-const (
-	maxEndKeyBytes = 64 << 20
-	endKeyOverhead = 40 // an estimate of what an entry of the map takes, besides its text
-)
+// maxEndKeyBytes bounds a scan's memory. A scan whose keys outgrow it forgets them, and starts afresh.
+const maxEndKeyBytes = 64 << 20
 
-// fetch makes sure that the ends of a page's edges are all known.
-func (k *endKeys) fetch(ctx context.Context, names Identifier, page *read.EdgePage) error {
-	if k.bytes > maxEndKeyBytes {
-		clear(k.byHandle)
-		k.bytes = 0
-	}
-	var unknown []handle.Handle
-	for _, end := range slices.Concat(slices.Compact(slices.Clone(page.From)), page.To) {
-		h := handle.Handle(end)
-		if _, known := k.byHandle[h]; !known {
-			k.byHandle[h] = ""
-			unknown = append(unknown, h)
+func newEndKeys() *endKeys {
+	return &endKeys{numbers: map[handle.Handle]uint32{}, starts: []uint32{0}}
+}
+
+func (k *endKeys) size() int {
+	const overhead = 20 // an estimate of what a vertex takes in the map and in starts
+	return len(k.text) + overhead*len(k.numbers)
+}
+
+// number returns the numbers of some vertices.
+func (k *endKeys) number(handles []uint32) []uint32 {
+	numbers := make([]uint32, len(handles))
+	for i, h := range handles {
+		if i > 0 && h == handles[i-1] { // as most sources are
+			numbers[i] = numbers[i-1]
+			continue
 		}
+		n, met := k.numbers[handle.Handle(h)]
+		if !met {
+			n = uint32(len(k.numbers))
+			k.numbers[handle.Handle(h)] = n
+			k.unfetched = append(k.unfetched, handle.Handle(h))
+		}
+		numbers[i] = n
 	}
-	if len(unknown) == 0 {
+	return numbers
+}
+
+// fetch gets the key of every vertex that has a number.
+func (k *endKeys) fetch(ctx context.Context, names Identifier) error {
+	if len(k.unfetched) == 0 {
 		return nil
 	}
-	identities, err := names.Identify(ctx, unknown)
+	identities, err := names.Identify(ctx, k.unfetched)
 	if err != nil {
 		return err
 	}
-	for i, identity := range identities {
-		key := strings.Clone(cmp.Or(identity.Key, identity.ID)) // the original is part of a larger string
-		k.byHandle[unknown[i]] = key
-		k.bytes += len(key) + endKeyOverhead
+	for _, identity := range identities {
+		k.text = append(k.text, cmp.Or(identity.Key, identity.ID)...)
+		k.starts = append(k.starts, uint32(len(k.text)))
 	}
+	k.unfetched = nil
 	return nil
 }
 
-func (k *endKeys) appendKey(column *rpc.Cells, end uint32) {
-	key := k.byHandle[handle.Handle(end)]
-	column.Data = append(column.Data, key...)
-	column.Lengths = append(column.Lengths, uint32(len(key)))
+func (k *endKeys) key(number uint32) []byte { return k.text[k.starts[number]:k.starts[number+1]] }
+
+// column returns the keys of some vertices, with an entry for each.
+func (k *endKeys) column(numbers []uint32) *rpc.Cells {
+	lengths := make([]uint32, len(numbers))
+	size := 0
+	for i, n := range numbers {
+		lengths[i] = uint32(len(k.key(n)))
+		size += len(k.key(n))
+	}
+	data := make([]byte, 0, size)
+	for _, n := range numbers {
+		data = append(data, k.key(n)...)
+	}
+	return &rpc.Cells{Data: data, Lengths: lengths}
 }
