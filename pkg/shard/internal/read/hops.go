@@ -24,22 +24,25 @@ const (
 // to from the request's, with the time of the earliest such hop.
 func (v View) Hops(ctx context.Context, request *shardrpc.HopsRequest, send func(*shardrpc.HopsResponse) error) error {
 	vertices := request.GetVertices()
-	if len(request.GetAfter()) != len(vertices) || len(request.GetUpTo()) != len(vertices) {
+	if len(vertices) == 0 || len(request.GetAfter()) != len(vertices) || len(request.GetUpTo()) != len(vertices) {
 		return fsm.ErrMalformed
 	}
 	earliest := bfs.NewEarliest()
 	defer earliest.Release()
-	offer := earliest.Offer
 	walk := DecodeWalk(request.GetWalk())
-	walk.Added = new(mvcc.Window)
-	since := instant.Max
-	for i, vertex := range vertices {
+	since := instant.Time(slices.Min(request.GetAfter()))
+	walk.Added = &mvcc.Window{After: since, UpTo: v.at}
+	if walk.Backwards && v.graph.PrefersHopScan(len(vertices)) {
+		v.scanHops(request, walk, earliest)
+		walk.Backwards = false
+	}
+	offer := earliest.Offer
+	for i := 0; i < len(vertices) && (walk.Forwards || walk.Backwards); i++ {
 		if i%hopsChunk == 0 && ctx.Err() != nil {
 			return ctx.Err()
 		}
-		*walk.Added = mvcc.Window{After: instant.Time(request.After[i]), UpTo: instant.Time(request.UpTo[i])}
-		v.graph.Hops(handle.Handle(vertex), walk.Added.After, walk, offer)
-		since = min(since, walk.Added.After)
+		*walk.Added = departureWindow(request, i)
+		v.graph.Hops(handle.Handle(vertices[i]), walk.Added.After, walk, offer)
 	}
 	if err := v.checkAddsAfter(since); err != nil {
 		return err
@@ -55,6 +58,22 @@ func (v View) Hops(ctx context.Context, request *shardrpc.HopsRequest, send func
 		}
 	}
 	return nil
+}
+
+func departureWindow(request *shardrpc.HopsRequest, i int) mvcc.Window {
+	return mvcc.Window{After: instant.Time(request.After[i]), UpTo: instant.Time(request.UpTo[i])}
+}
+
+// scanHops finds the backwards hops from a large frontier.
+func (v View) scanHops(request *shardrpc.HopsRequest, walk mvcc.Walk, earliest *bfs.Earliest) {
+	frontier := handle.NewSet()
+	defer frontier.Release()
+	windows := make([]mvcc.Window, int(slices.Max(request.GetVertices()))+1) // by handle
+	for i, h := range request.GetVertices() {
+		frontier.Add(handle.Handle(h))
+		windows[h] = departureWindow(request, i)
+	}
+	v.graph.ScanHops(frontier, func(h handle.Handle) mvcc.Window { return windows[h] }, walk, earliest.Offer)
 }
 
 // Hop names the edge that one hop of a chronological path follows.
