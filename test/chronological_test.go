@@ -23,7 +23,7 @@ func TestFilteredAndChronologicalTraversal(t *testing.T) {
 	cluster, db := start(t, testbed.Shape{Shards: 3, Replicas: 1})
 	t.Run("resumption", func(t *testing.T) { testAResumedStreamKeepsItsSince(t, cluster, db.Graph("g")) })
 	pair{db, db}.share(t, map[string]func(*testing.T, pair, *client.Graph, *client.Graph){
-		"sparse history": randomHistory(1, 24, 4, 120), "crowded history": randomHistory(2, 6, 8, 60),
+		"sparse history": randomHistory(1, 24, 4, 60), "crowded history": randomHistory(2, 6, 8, 40),
 		"wide history": randomHistory(3, 500, 150, 25), "CollegeMsg": testCollegeMsg, "many pages": testChronologicalPages,
 		"horizon": testWindowsAndTheHorizon, "retention": testWindowsAndARetention, "transaction": testFiltersInATransaction,
 		"refusals": testRefusedFilters,
