@@ -67,12 +67,13 @@ func gatherWrite(options []WriteOption) (o writeOptions) {
 // fill gives a mutation its data and its conditions, and checks that they can be sent.
 func (o *writeOptions) fill(m *rpc.Mutation) error {
 	edge := m.GetEdge()
-	if edge != nil {
+	switch {
+	case edge != nil:
 		edge.Type = o.edgeType
 		edge.Key = o.edgeKey
-	} else if o.edgeType != "" {
+	case o.edgeType != "":
 		return invalid("a vertex cannot have a type; give it a label")
-	} else if o.edgeKey != "" {
+	case o.edgeKey != "":
 		return invalid("a vertex cannot have an edge key; name it with a Key")
 	}
 	properties, err := o.props.proto()
