@@ -45,7 +45,7 @@ func (r *record) addAfter(prefix, text string) {
 }
 
 // guardFor returns an apostrophe for text that a spreadsheet would run as a formula, or that a reader
-// would drop as padding or a comment. The loader removes it from a heading, and from a column of type text.
+// would drop as padding or a comment. The loader removes it from headings, and from text and temporal cells.
 func guardFor(text string) string {
 	if text == "" || strings.IndexByte("=+-@'#%", text[0]) >= 0 || len(strings.TrimSpace(text)) != len(text) {
 		return "'"
@@ -53,7 +53,7 @@ func guardFor(text string) string {
 	return ""
 }
 
-// addText appends a cell of text to a column of the kind text or json.
+// addText appends a cell of text to a column of the kind text or json, or of a temporal kind.
 func (r *record) addText(kind, text string) {
 	if kind == "json" {
 		r.add(literal.Format(text))
@@ -70,6 +70,8 @@ func (r *record) addValue(kind string, value any) {
 		r.add("")
 	case isText:
 		r.addText(kind, text)
+	case isTemporal(kind):
+		r.addText(kind, spell(kind, value))
 	default:
 		r.add(spell(kind, value))
 	}
@@ -93,10 +95,8 @@ func (r *record) addStored(kind, stored string) error {
 		r.line = append(literal.AppendFloat(r.line, s.Float()), ',')
 	case s.Tag == props.TagBool:
 		r.add(strconv.FormatBool(s.Bool()))
-	case s.Tag == props.TagText:
+	default: // text, or a temporal value, whose year may have a sign
 		r.addText(kind, s.Data)
-	default:
-		r.add(s.Data) // the text of a temporal value
 	}
 	return nil
 }
