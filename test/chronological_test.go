@@ -26,7 +26,7 @@ func TestFilteredAndChronologicalTraversal(t *testing.T) {
 		"sparse history": randomHistory(1, 24, 4, 60), "crowded history": randomHistory(2, 6, 8, 40),
 		"wide history": randomHistory(3, 500, 150, 25), "CollegeMsg": testCollegeMsg, "many pages": testChronologicalPages,
 		"horizon": testWindowsAndTheHorizon, "retention": testWindowsAndARetention, "transaction": testFiltersInATransaction,
-		"refusals": testRefusedFilters,
+		"refusals": testRefusedFilters, "moving retention": testChronologicalUnderAMovingRetention,
 	})
 }
 
@@ -336,6 +336,22 @@ func testWindowsAndARetention(t *testing.T, p pair, g, _ *client.Graph) {
 		return true
 	}))
 	checkForgotten(t, g, hours(4))
+}
+
+// The oldest readable time follows the wall clock, so it has moved on by the time that each level is read.
+func testChronologicalUnderAMovingRetention(t *testing.T, p pair, g, _ *client.Graph) {
+	ctx := t.Context()
+	must(p.a.CreateGraph(ctx, g.Name()))
+	began := client.TimeOf(time.Now())
+	must(g.AddEdge(ctx, key(0), client.Key("long ago"), client.OwnTime(began-hours(2)), client.Backfill()))
+	for i := range 3 {
+		must(g.AddEdge(ctx, key(i), key(i+1)))
+	}
+	check(g.SetRetention(ctx, time.Hour))
+	got := must(g.Count(ctx, key(0), client.Chronological()))
+	equal(t, "the count", got.Count, 4)
+	equal(t, "whether it began an hour ago", began-hours(1) < *got.Since && *got.Since < began, true)
+	fails(t, errorOf(g.Count(ctx, key(0), client.Chronological(), client.Since(*got.Since))), client.ErrTooOld, "oldest readable")
 }
 
 // checkForgotten reads a timedChain of 10 edges, whose oldest readable time is that of the edge to vertex 4.
