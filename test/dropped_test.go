@@ -27,6 +27,7 @@ func snapshotReads(ctx context.Context, since client.Time, from client.Key) map[
 		"Neighbors":     func(s snapshot) error { return drained(s.Neighbors(ctx, from)) },
 		"Vertices":      func(s snapshot) error { return drained(s.Vertices(ctx)) },
 		"Edges":         func(s snapshot) error { return drained(s.Edges(ctx)) },
+		"EdgeColumns":   func(s snapshot) error { return drained(s.EdgeColumns(ctx)) },
 		"BFS":           func(s snapshot) error { return drained(s.BFS(ctx, from)) },
 		"FindVertices":  func(s snapshot) error { return drained(s.FindVertices(ctx, client.Search{Label: "L"})) },
 		"FindEdges":     func(s snapshot) error { return drained(s.FindEdges(ctx, client.Search{Property: "w"})) },
