@@ -139,10 +139,10 @@ func (m *manager) finishLoad(ctx context.Context, token []byte) (*rpc.FinishLoad
 
 	// The shards gather a hidden graph's rows, and add them to their stores at the next
 	// command of another kind. This is such a command, so the counts below are complete.
-	if _, err := g.shards.Newest(ctx); err != nil {
-		return nil, err
+	now, err := g.shards.Newest(ctx)
+	if err == nil && !entry.GetEventTimed() {
+		now, err = m.oracle.Next(ctx)
 	}
-	now, err := g.shards.Now(ctx, m.oracle)
 	if err != nil {
 		return nil, err
 	}

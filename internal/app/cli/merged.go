@@ -86,7 +86,7 @@ func (m merged) describe(o graphfile.Overwrite) string {
 	case o.SameTime == 0:
 		return text + "; history has the earlier values"
 	}
-	return fmt.Sprintf("%s; history lacks %s%d, overwritten at the same time", text, atLeast, o.SameTime)
+	return fmt.Sprintf("%s; %s%d by a row with the same time, and so not in history", text, atLeast, o.SameTime)
 }
 
 func describeCell(c graphfile.Cell) string {

@@ -30,6 +30,12 @@ func read(t *testing.T, text string, options Options) (string, error) {
 			return "", err
 		}
 		spelled := fmt.Sprint(row.From, ">", row.To, " ", row.Type, " ", strings.Join(row.Labels, "+"), " ", literal.Pairs(row.Props))
+		if row.Key != "" {
+			spelled += " #" + string(row.Key)
+		}
+		if row.Delete {
+			spelled += " delete"
+		}
 		if row.Timed {
 			spelled += " @" + row.At.UTC().Format("2006-01-02T15:04:05.999999999")
 		}
@@ -85,6 +91,35 @@ func TestFilesAreReadRightly(t *testing.T) {
 			text: "from,to,time\na,b,2020-01-01 10:00:00 -05\na,b,20200101T100000Z\n",
 			want: "a>b @2020-01-01T15:00:00 | a>b @2020-01-01T10:00:00",
 		},
+		{text: "from,to,ID,n\na,b, 007 ,1\n", want: "a>b n=1 #007 | b>a n=1 #007", options: Options{EdgeKey: "id", Undirected: true}},
+		{text: "from,to,time\na,b,5\n", want: "a>b #5 @1970-01-01T00:00:05", options: Options{EdgeKey: "time"}},
+		{text: "a b x\n", want: "a>b #x", options: Options{EdgeKey: "ref", Columns: []string{"from", "to", "ref"}}},
+		{text: "from,to,key\na,b,k\n", want: "v> | a>b #k", options: Options{EdgeKey: "key", Vertices: "key\nv\n"}},
+		{text: "from,to,key,edge_key,delete\na,b,k,l,true\n", want: `a>b delete=true edge_key="l" key="k"`},
+		{text: "from,to,:EDGE_KEY\na,b,'=k\na,b,\na,b, k \n", want: "a>b #=k | a>b | a>b #k"},
+		{text: "from,to,:EDGE_KEY(json)\n" + `a,b,"""k\r"""`, want: "a>b #k\r"},
+		{
+			text: "from,to,time,n,:DELETE\na,b,1,7,\na,b,2,NA,TRUE\n",
+			want: "a>b n=7 @1970-01-01T00:00:01 | a>b delete @1970-01-01T00:00:02",
+		},
+		{text: `{"from":"a","to":"b",":EDGE_KEY":"k","key":"p"}`, want: `a>b key="p" #k`},
+		{
+			text: `{"id":"v"}` + "\n" + `{"from":"a","to":"b","id":1.50}` + "\n" + `{"from":"a","to":"b","properties":{"id":"x","n":1}}`,
+			want: "v> | a>b #1.50 | a>b n=1 #x", options: Options{EdgeKey: "id"},
+		},
+		{
+			text: ` { "from" : "x", "fr\u006fm" : "\u00e9\"" , "to" : "b" , "n" : 1 , "properties" : { "n" : -2.50 , "o" : null, "l" : [ 1 ] } }`,
+			want: `é">b l=[1] n=-2.5 o=null`,
+		},
+		{text: `<graphml><graph><edge id="e1" source="a" target="b"/></graph></graphml>`, want: "a>b"},
+		{text: `<graphml><graph><edge id="e1" source="a" target="b"/></graph></graphml>`, want: "a>b #e1", options: Options{EdgeKey: "id"}},
+		{
+			text: `<graphml><key id="d0" attr.name="ref" attr.type="long"/><graph>` +
+				`<edge source="a" target="b"><data key="d0">7</data></edge></graph></graphml>`,
+			want: "a>b #7", options: Options{EdgeKey: "ref"},
+		},
+		{text: "from,to,date:date\na,b,2020-03-14\n", want: "a>b @2020-03-14T00:00:00"},
+		{text: "from,to,time:datetime\na,b,2020-06-01T09:00:00+02:00[Europe/Paris]\n", want: "a>b @2020-06-01T07:00:00"},
 		{text: "a b\nc\nd e\n", want: "a>b | d>e", options: Options{SkipBad: true}},
 	} {
 		if got, err := read(t, test.text, test.options); err != nil || got != test.want {
@@ -116,6 +151,28 @@ func TestWhatIsWrongOrInDoubtIsNamed(t *testing.T) {
 		{text: "%%MatrixMarket matrix coordinate pattern general\n2 2 2\n1 2\n", want: "ends after 1 entries"},
 		{text: `{"from":"a","to":"b","time":1}` + "\n" + `{"from":"a","to":"c"}`, want: "f:2: this edge has no time"},
 		{text: "from;to;n\na;b;1.200\na;c;7\n", want: "decimals or thousands"},
+		{text: "from,to,n\na,b,1\n", want: `has no column "id" for -edge-key; its columns are "from", "to", "n"`, options: Options{EdgeKey: "id"}},
+		{text: "from,to,id\na,b,1\na,b, \n", want: `f:3: the edge has no "id" for -edge-key`, options: Options{EdgeKey: "id"}},
+		{text: `{"from":"a","to":"b"}`, want: `f:1: the edge has no "id"`, options: Options{EdgeKey: "id"}},
+		{text: "src,dst\na,b\n", want: `"src", which is the row's "from"`, options: Options{EdgeKey: "src"}},
+		{text: "from,to,id,:EDGE_KEY\na,b,1,k\n", want: "leave out -edge-key", options: Options{EdgeKey: "id"}},
+		{text: `{"from":"a","to":"b","id":1,":EDGE_KEY":"k"}`, want: "leave out -edge-key", options: Options{EdgeKey: "id"}},
+		{text: "from,to,id\na,b," + strings.Repeat("k", 5000), want: "f:2: an edge key of 5000 bytes", options: Options{EdgeKey: "id"}},
+		{text: "%%MatrixMarket matrix coordinate pattern general\n", want: "no column for -edge-key", options: Options{EdgeKey: "id"}},
+		{text: "from,to,:EDGE_KEY\na,b,k\n", want: "f:2: this edge has a key, but -parallel", options: Options{Parallel: true}},
+		{
+			text: "from,to,time,:DELETE\na,b,1,\na,b,2,true\n", want: "f:3: this row is a delete, but -parallel",
+			options: Options{Parallel: true, SkipBad: true},
+		},
+		{text: "from,to,:DELETE\na,b,true\n", want: "f:2: a delete needs a time"},
+		{text: "from,to,time,n,:DELETE\na,b,1,7,true\n", want: `f:2: a delete takes no properties; leave its "n" empty`},
+		{text: "from,to,time,:DELETE\na,b,1,maybe\n", want: "write true for a delete"},
+		{text: `{"key":"a",":EDGE_KEY":"k"}`, want: "a vertex cannot have an :EDGE_KEY"},
+		{text: `{"from":"a","to":"b","n":` + strings.Repeat("[", 1<<20), want: "not one JSON object"},
+		{text: `{"from":"a","to":"b","d":{"$temporal":"date","value":"soon"}}`, want: `in the field "d", "soon" is not a date`},
+		{text: "from,to,born:date\na,b,2020-02-30\n", want: `f:2: in the column "born", "2020-02-30" is not a date`},
+		{text: "from,to,born:date\na,b,03/04/2020\n", want: "-date-order dmy"},
+		{text: "from,to,t:datetime{timezone:Mars}\na,b,2020-01-01\n", want: "name one such as Europe/Paris"},
 		{text: "PK\x03\x04", want: "zip archive"},
 	} {
 		if got, err := read(t, test.text, test.options); err == nil || !strings.Contains(err.Error(), test.want) {

@@ -17,6 +17,7 @@ func FuzzReadAll(f *testing.F) {
 		text, zipped(text), zipped(text)[:20],
 		wide(unicode.LittleEndian, unicode.UseBOM, text), wide(unicode.BigEndian, unicode.IgnoreBOM, text),
 		"\xff\xfe\x00\x00a\x00\x00\x00", "caf\xe9\n\x81", "é\n\xe9", "ab\x00",
+		"eight by\ttes and more é\r\nseven b\rnine byte\n", "a long line, and then\x00 more", "a long line of caf\xe9s\n",
 	} {
 		f.Add(saved)
 	}

@@ -5,10 +5,12 @@ package textfile
 import (
 	"bufio"
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"math"
+	"math/bits"
 	"strings"
 	"unicode/utf8"
 
@@ -123,11 +125,26 @@ func wideEncoding(head []byte) (encoding.Encoding, string) {
 	return nil, ""
 }
 
+// plainPrefix returns the length of a start of some text that has only ASCII bytes above '\r', and so
+// no line end and nothing to decode. It looks at eight bytes at a time, and may stop up to seven early.
+func plainPrefix(text []byte) (n int) {
+	const ones, tops = 0x0101010101010101, 0x8080808080808080
+	for ; n+8 <= len(text); n += 8 {
+		// A byte's top bit is set if it is not ASCII, or after the subtraction if it is too low.
+		word := binary.LittleEndian.Uint64(text[n:])
+		if others := (word | (word - ('\r'+1)*ones)) & tops; others != 0 {
+			return n + bits.TrailingZeros64(others)/8
+		}
+	}
+	return n
+}
+
 // split ends a line at LF, CRLF or a bare CR.
 func (l *Lines) split(data []byte, atEOF bool) (int, []byte, error) {
-	for i, c := range data {
+	for i := plainPrefix(data); i < len(data); i++ {
+		c := data[i]
 		switch {
-		case c > '\r': // nearly every byte, which one comparison thus deals with
+		case c > '\r':
 		case c == '\n':
 			return i + 1, data[:i], nil
 		case c != '\r':
@@ -156,7 +173,7 @@ func (l *Lines) Next() bool {
 		return false
 	}
 	l.line = l.scanner.Bytes()
-	for _, c := range l.line {
+	for _, c := range l.line[plainPrefix(l.line):] {
 		if c == 0 || c >= utf8.RuneSelf {
 			l.err = l.decode()
 			break
