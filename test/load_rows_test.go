@@ -127,7 +127,8 @@ func testAFileOfRows(t *testing.T, address string, g *client.Graph, seed uint64)
 	}
 	for _, row := range all {
 		if seed%2 == 1 {
-			line := map[string]any{"from": row.From, "to": row.To, "type": row.Type, "ref": row.Key, "time": int64(row.At), "properties": row.Props}
+			line := map[string]any{"from": row.From, "to": row.To, "type": row.Type, "ref": row.Key}
+			line["time"], line["properties"] = int64(row.At), row.Props
 			if row.Delete {
 				line["delete"] = true
 			}

@@ -52,7 +52,11 @@ func (m merged) lines() (lines []string) {
 	hasRepeats := m.repeats > 0 && m.file.Deletes == 0
 	names := m.file.EdgeProperties()
 	switch {
-	case !hasRepeats || len(names) == 0:
+	case !hasRepeats || m.hadEdges && m.file.Keyed: // a row that names an edge by its key is meant to replace it
+	case len(names) == 0:
+		if m.file.Timed {
+			lines = append(lines, "an edge's history has one add for each different time among its rows")
+		}
 	case m.hadEdges:
 		lines = append(lines, "rows for edges that the graph already had may have overwritten their "+someNames(names))
 	case len(m.overwrites) == 0 && m.partial:

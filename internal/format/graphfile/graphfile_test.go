@@ -97,6 +97,11 @@ func TestFilesAreReadRightly(t *testing.T) {
 		{text: "from,to,key\na,b,k\n", want: "v> | a>b #k", options: Options{EdgeKey: "key", Vertices: "key\nv\n"}},
 		{text: "from,to,key,edge_key,delete\na,b,k,l,true\n", want: `a>b delete=true edge_key="l" key="k"`},
 		{text: "from,to,:EDGE_KEY\na,b,'=k\na,b,\na,b, k \n", want: "a>b #=k | a>b | a>b #k"},
+		{text: "from,to,:EDGE_KEY,:EDGE_KEY:int\na,b,k,1\n", want: "a>b :EDGE_KEY=1 #k"},
+		{
+			text: `<graphml><key id="d" attr.type="date"/><graph><node id="a"><data key="d">soon</data></node></graph></graphml>`,
+			want: `a> d="soon"`,
+		},
 		{text: "from,to,:EDGE_KEY(json)\n" + `a,b,"""k\r"""`, want: "a>b #k\r"},
 		{
 			text: "from,to,time,n,:DELETE\na,b,1,7,\na,b,2,NA,TRUE\n",
@@ -151,7 +156,8 @@ func TestWhatIsWrongOrInDoubtIsNamed(t *testing.T) {
 		{text: "%%MatrixMarket matrix coordinate pattern general\n2 2 2\n1 2\n", want: "ends after 1 entries"},
 		{text: `{"from":"a","to":"b","time":1}` + "\n" + `{"from":"a","to":"c"}`, want: "f:2: this edge has no time"},
 		{text: "from;to;n\na;b;1.200\na;c;7\n", want: "decimals or thousands"},
-		{text: "from,to,n\na,b,1\n", want: `has no column "id" for -edge-key; its columns are "from", "to", "n"`, options: Options{EdgeKey: "id"}},
+		{text: "from,to\na,b\n", want: `no column "id" for -edge-key; its columns are "from", "to"`, options: Options{EdgeKey: "id"}},
+		{text: "from,to,:EDGE_KEY,:EDGE_KEY\na,b,k,l\n", want: "two columns called"},
 		{text: "from,to,id\na,b,1\na,b, \n", want: `f:3: the edge has no "id" for -edge-key`, options: Options{EdgeKey: "id"}},
 		{text: `{"from":"a","to":"b"}`, want: `f:1: the edge has no "id"`, options: Options{EdgeKey: "id"}},
 		{text: "src,dst\na,b\n", want: `"src", which is the row's "from"`, options: Options{EdgeKey: "src"}},

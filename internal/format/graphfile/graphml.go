@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/yoregraph/yoregraph/internal/contract/loadrow"
+	"github.com/yoregraph/yoregraph/internal/core/literal"
 	"github.com/yoregraph/yoregraph/internal/core/temporal"
 )
 
@@ -151,14 +152,23 @@ func (g *graphML) row(e graphMLElement, kind string, keys map[string]graphMLKey)
 	return row, err
 }
 
+func isTemporalType(name string) bool {
+	_, ok := temporal.KindNamed(name)
+	return ok
+}
+
 func (g *graphML) value(k graphMLKey, text string) (any, error) {
 	kind, isOurs := strings.CutPrefix(k.Desc, "yoregraph.")
-	_, isTemporal := temporal.KindNamed(kind)
 	switch {
 	case k.Desc == "json":
-		return parseCell(k.Name, "json", text, g.times)
-	case isOurs && isTemporal:
+		if value, ok := literal.FromJSON([]byte(text)); ok {
+			return value, nil
+		}
+		return text, literal.CheckJSON([]byte(text)) // as in JSON Lines, what no property can hold is kept as text
+	case isOurs && isTemporalType(kind):
 		return parseCell(k.Name, kind, text, g.times)
+	case isTemporalType(k.Type): // which GraphML does not define, so its spelling is unknown
+		return parseCell(k.Name, "string", text, g.times)
 	case k.Type != "" && k.Type != "string":
 		return parseCell(k.Name, k.Type, text, g.times)
 	}

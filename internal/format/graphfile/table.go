@@ -153,12 +153,9 @@ func (t *table) refine(s sample) error {
 			c.role = ignored
 		case (c.role == edgeKey || c.role == deletes) && t.vertices:
 			return fmt.Errorf("%s is a file of vertices, which cannot have a column %s; remove it", t.name, c.role)
-		case (c.role == property || c.role == edgeKey || c.role == deletes) && names[c.name]:
+		case c.role == property && names[c.name] || (c.role == edgeKey || c.role == deletes) && hasRole(t.columns[:i], c.role):
 			return fmt.Errorf("%s has two columns called %q; name them all with -columns", t.name, c.name)
-		case c.role == edgeKey:
-			names[c.name] = true
 		case c.role == deletes:
-			names[c.name] = true
 			t.deleteColumn = i
 		case c.role == property:
 			names[c.name] = true
