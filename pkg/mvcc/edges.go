@@ -43,16 +43,12 @@ func (e *edgeEdit) apply(event *EdgeEvent) {
 	if first >= 0 {
 		i = e.find(name, &g.scratch.unpacker)
 	}
-	isPlain := i >= 0 && e.history(i) == nil && len(e.deferred[i]) == 0
-	isRepeat := isPlain && e.holds(i, event.Event)
-
-	// A log of cluster version 1 must replay to the same checkpoint as it always has, and that tells
-	// which repeats were left out. So without a key, only the repeat of an add with no properties
-	// to an edge with no end leaves no trace, and no other repeat may leave an edge with no end plain.
-	isOpen := isPlain && e.end(i) == instant.Max
-	if isRepeat && (event.Key != "" || isOpen && len(event.Properties) == 0) {
+	isRepeat := i >= 0 && e.history(i) == nil && e.holds(i, event.Event)
+	if isRepeat && e.leavesNoTrace(i, event) {
 		return
 	}
+	isPlain := i >= 0 && e.history(i) == nil && len(e.deferred[i]) == 0
+	isOpen := isPlain && e.end(i) == instant.Max
 	element := Edge{From: e.from, To: event.To, Type: event.Type, Key: event.Key}
 	g.trackArrival(event.Time, element)
 	g.indexEvent(element, event.Event)
@@ -71,10 +67,14 @@ func (e *edgeEdit) apply(event *EdgeEvent) {
 	}
 	g.journalEvent(event.Time, e.from, name.locator)
 	switch {
-	case isRepeat && !isOpen:
+	case isRepeat && isPlain && !isOpen: // a closed edge stays closed
 	case isOpen && event.Op == Delete && canClose(g.plainStamp(e.adjacency, i), event.Stamp):
 		e.setEnd(i, event.Time, plainDelete{sequence: event.Sequence})
 		e.updateLink(i, instant.Max, event.Time, instant.Max)
+		if e.closed == nil {
+			e.closed = map[int]bool{}
+		}
+		e.closed[i] = true
 	default:
 		if e.deferred == nil {
 			e.deferred = map[int][]Event{}
@@ -96,6 +96,17 @@ func (e *edgeEdit) holds(i int, event Event) bool {
 	stamp, fields := g.scratch.unpacker.add(e.row(i), event.Time)
 	same := func(f field, p Property) bool { return f.value == p.Value && g.names.text(f.name) == p.Name }
 	return stamp == event.Stamp && (len(event.Properties) == 0 || slices.EqualFunc(fields, event.Properties, same))
+}
+
+// leavesNoTrace reports whether an event that plain edge i holds already is left out of the journal and the arrivals.
+//
+// Every replica must decide alike, since watchers count arrivals. Whether an edge is closed or has a history may differ
+// after a snapshot, but whether it has only its add does not. So only the repeat of an add can be left out, and only if
+// the edge had no other event before this edit. For an edge with no key the add must also have no properties, because
+// that is how a log of cluster version 1 has always replayed.
+func (e *edgeEdit) leavesNoTrace(i int, event *EdgeEvent) bool {
+	hadOnlyAdd := e.end(i) == instant.Max || e.closed[i]
+	return event.Op == Add && hadOnlyAdd && (event.Key != "" || len(event.Properties) == 0)
 }
 
 // packRow returns the row of a new edge, in scratch memory. It reports whether the row holds the edge's
@@ -186,6 +197,7 @@ type edgeEdit struct {
 	ownsRare  bool            // whether extra.rare has been copied
 	expected  int             // how many edges may be still to come, so that a column grows only once
 	deferred  map[int][]Event // by position, the events that publish must add to histories
+	closed    map[int]bool    // the positions of the edges that this edit has closed
 
 	// The size of the rows to come is not known. So rows that outgrow their array move to the graph's
 	// scratch memory, and publish gives them a new array. It has at least this capacity, which is then above zero.

@@ -109,6 +109,36 @@ func TestADeleteOrARepeatGivesAnEdgeNoHistory(t *testing.T) {
 	}
 }
 
+func TestARestoredGraphListsTheSameArrivalsForARepeat(t *testing.T) {
+	keyed := func(e Event) EdgeEvent { return EdgeEvent{To: 1, Key: "k", Event: e} }
+	repeated := keyed(event(10, Add, "a", "1", "b", "2"))
+	for _, first := range []EdgeEvent{{To: 2, Event: event(5, Add, "b", "1")}, keyed(event(10, Add, "a", "1"))} {
+		live := withVertices(1)
+		for _, e := range []EdgeEvent{first, repeated, keyed(event(20, Delete))} {
+			live.ApplyEdges(0, e)
+		}
+		restored := must(decode(encode(live)))
+		for _, g := range []*Graph{live, restored} {
+			g.TrackArrivals(0, func() { g.ApplyEdges(0, repeated) })
+		}
+		if !bytes.Equal(encode(live), encode(restored)) {
+			t.Errorf("after %v, one graph has %d arrivals and the other %d", first, live.ArrivalCount(), restored.ArrivalCount())
+		}
+	}
+}
+
+// The first release gives these counts.
+func TestARepeatedBareAddIsNoArrivalBesideOtherEventsOfItsWrite(t *testing.T) {
+	for _, other := range []Event{event(10, Add), event(30, Delete)} {
+		g := withVertices(1)
+		add := EdgeEvent{To: 1, Event: event(20, Add)}
+		g.TrackArrivals(0, func() { g.ApplyEdges(0, add, EdgeEvent{To: 1, Event: other}, add) })
+		if g.ArrivalCount() != 2 {
+			t.Errorf("with %v there are %d arrivals", other, g.ArrivalCount())
+		}
+	}
+}
+
 // The deletes are backfills between two adds, so the edges exist at the time read both before and after each.
 func TestAnEndThatMovesHidesNoEdgeThatCameBack(t *testing.T) {
 	const vertices = 200
