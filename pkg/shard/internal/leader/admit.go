@@ -136,6 +136,9 @@ func (l *Leader) admit(command *shardrpc.Command) *proposal {
 	case *shardrpc.Command_Retain:
 		ref, admitTo = c.Retain.GetGraph(), (*TimestampCache).admitRetain
 	case *shardrpc.Command_Newest:
+		if !c.Newest.GetGraph().GetEventTimed() {
+			return l.queue.propose(command)
+		}
 		ref, admitTo = c.Newest.GetGraph(), (*TimestampCache).admitNewest
 	case *shardrpc.Command_Drop, *shardrpc.Command_Catalog, *shardrpc.Command_Delivered,
 		*shardrpc.Command_SetIndex, *shardrpc.Command_Install, *shardrpc.Command_Register, *shardrpc.Command_RaiseVersion:
@@ -154,7 +157,7 @@ func (l *Leader) admit(command *shardrpc.Command) *proposal {
 	return admitTo(cache, command)
 }
 
-// admitNewest admits a Newest command. Any such command counts as the oracle's subscription, whoever has sent it.
+// admitNewest admits a Newest command on an event-timed graph. It counts as the oracle's subscription, whoever has sent it.
 func (c *TimestampCache) admitNewest(command *shardrpc.Command) *proposal {
 	c.announcer.subscribe()
 	return c.queue.propose(command)
