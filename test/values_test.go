@@ -207,7 +207,7 @@ func exportRandomGraphs(t *testing.T, address string, db *client.Client) {
 		{"2020-03-14", "date(2020-03-14)", `{"$temporal":"date","value":"2020-03-14"}`, "", "=1"},
 		{int64(7), 2.0, math.Inf(1), true, "\uffff", []byte{0}},
 	}
-	names := []string{"born", "date", "time", "created", "Time Stamp", "key", "id", "weight", "a:date"}
+	names := []string{"born", "date", "time", "created", "Time Stamp", "key", "id", "weight", "a:date", ":EDGE_KEY"}
 	for seed := range uint64(3) {
 		random := rand.New(rand.NewPCG(seed, 7))
 		texts := []string{"", "", "1", "007", "=k", " k ", "'", "a,\"b\"\n", "<k>", "NA", "\r", "\x01"}[:10+seed]

@@ -4,6 +4,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/yoregraph/yoregraph/internal/contract/loadrow"
 )
@@ -109,7 +110,7 @@ func newColumn(heading string) *column {
 		c.name = m[1]
 		c.role = neo4jRoles[strings.ToUpper(m[2])]
 		c.space = strings.Trim(m[3], "()")
-	} else if m := typedHeading.FindStringSubmatch(heading); m != nil {
+	} else if m := typedHeading.FindStringSubmatch(strings.TrimRightFunc(heading, unicode.IsSpace)); m != nil {
 		c.declared = strings.ToLower(m[2])
 		// Export puts an apostrophe before a name whose first character or padding must be kept, and
 		// before that of a date, which could be taken for the rows' time.

@@ -179,6 +179,7 @@ func TestWhatIsWrongOrInDoubtIsNamed(t *testing.T) {
 		{text: "from,to,born:date\na,b,2020-02-30\n", want: `f:2: in the column "born", "2020-02-30" is not a date`},
 		{text: "from,to,born:date\na,b,03/04/2020\n", want: "-date-order dmy"},
 		{text: "from,to,t:datetime{timezone:Mars}\na,b,2020-01-01\n", want: "name one such as Europe/Paris"},
+		{text: "", want: "has no edges", options: Options{EdgeKey: "id"}},
 		{text: "PK\x03\x04", want: "zip archive"},
 	} {
 		if got, err := read(t, test.text, test.options); err == nil || !strings.Contains(err.Error(), test.want) {

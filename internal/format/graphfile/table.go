@@ -69,7 +69,7 @@ func (t *table) plan(s sample, options Options) error {
 			return err
 		}
 	}
-	if options.EdgeKey != "" {
+	if options.EdgeKey != "" && len(s.records) > 0 { // a file with no rows is refused for that
 		if err := t.chooseEdgeKey(options.EdgeKey); err != nil {
 			return err
 		}

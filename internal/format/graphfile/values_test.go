@@ -51,6 +51,7 @@ func TestTypedHeadingsGiveTemporalValues(t *testing.T) {
 	}{
 		{heading: "born:date", cell: " 1815-12-10 ", want: "date(1815-12-10)"},
 		{heading: "born:Date", cell: "10/12/1815", want: "date(1815-12-10)", options: Options{DateOrder: "dmy"}},
+		{heading: " born:date ", cell: "1815-12-10", want: "date(1815-12-10)"},
 		{heading: "born:date", cell: "NA"},
 		{heading: "born", cell: "1815-12-10", want: `"1815-12-10"`},
 		{heading: "born:string", cell: "1815-12-10", want: `"1815-12-10"`},
