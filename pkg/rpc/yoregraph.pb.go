@@ -550,7 +550,7 @@ const (
 	ChangeKind_CHANGE_KIND_ADDED       ChangeKind = 1
 	ChangeKind_CHANGE_KIND_REMOVED     ChangeKind = 2
 	ChangeKind_CHANGE_KIND_CHANGED     ChangeKind = 3
-	// Only in a history: the element was written, but the write left it as it was.
+	// Only in a history, or in a feed with adds: the element was written, and stayed as it was.
 	ChangeKind_CHANGE_KIND_REPEATED ChangeKind = 4
 	// Only in a history: the element's state at the oldest time that the graph retains.
 	ChangeKind_CHANGE_KIND_KEPT ChangeKind = 5
@@ -4843,6 +4843,8 @@ type Change struct {
 	// The labels and properties before the change.
 	OldLabels     []string          `protobuf:"bytes,5,rep,name=old_labels,json=oldLabels,proto3" json:"old_labels,omitempty"`
 	OldProperties map[string]*Value `protobuf:"bytes,6,rep,name=old_properties,json=oldProperties,proto3" json:"old_properties,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// Set on an edge's change if the request asked for adds. A server of the first release never sets it.
+	Adds          *Adds `protobuf:"bytes,7,opt,name=adds,proto3" json:"adds,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -4930,6 +4932,13 @@ func (x *Change) GetOldProperties() map[string]*Value {
 	return nil
 }
 
+func (x *Change) GetAdds() *Adds {
+	if x != nil {
+		return x.Adds
+	}
+	return nil
+}
+
 type isChange_Element interface {
 	isChange_Element()
 }
@@ -4946,6 +4955,108 @@ func (*Change_Vertex) isChange_Element() {}
 
 func (*Change_Edge) isChange_Element() {}
 
+// Adds is the adds among the writes of one change, each of which is a hop for a chronological traversal.
+// Successive adds that left the same properties count as one. An empty Adds means that the change
+// was made by updates and deletes alone.
+type Adds struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The properties that each add left, in order.
+	States []*AddedState `protobuf:"bytes,1,rep,name=states,proto3" json:"states,omitempty"`
+	// One more add follows those, which left the properties that the change gives the edge.
+	Last          bool `protobuf:"varint,2,opt,name=last,proto3" json:"last,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Adds) Reset() {
+	*x = Adds{}
+	mi := &file_yoregraph_proto_msgTypes[59]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Adds) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Adds) ProtoMessage() {}
+
+func (x *Adds) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[59]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Adds.ProtoReflect.Descriptor instead.
+func (*Adds) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{59}
+}
+
+func (x *Adds) GetStates() []*AddedState {
+	if x != nil {
+		return x.States
+	}
+	return nil
+}
+
+func (x *Adds) GetLast() bool {
+	if x != nil {
+		return x.Last
+	}
+	return false
+}
+
+// AddedState is an edge as one add left it.
+type AddedState struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Properties    map[string]*Value      `protobuf:"bytes,1,rep,name=properties,proto3" json:"properties,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AddedState) Reset() {
+	*x = AddedState{}
+	mi := &file_yoregraph_proto_msgTypes[60]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AddedState) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AddedState) ProtoMessage() {}
+
+func (x *AddedState) ProtoReflect() protoreflect.Message {
+	mi := &file_yoregraph_proto_msgTypes[60]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AddedState.ProtoReflect.Descriptor instead.
+func (*AddedState) Descriptor() ([]byte, []int) {
+	return file_yoregraph_proto_rawDescGZIP(), []int{60}
+}
+
+func (x *AddedState) GetProperties() map[string]*Value {
+	if x != nil {
+		return x.Properties
+	}
+	return nil
+}
+
 type HistoryRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The history ends at this view's time.
@@ -4954,14 +5065,16 @@ type HistoryRequest struct {
 	//
 	//	*HistoryRequest_Vertex
 	//	*HistoryRequest_Edge
-	Element       isHistoryRequest_Element `protobuf_oneof:"element"`
+	Element isHistoryRequest_Element `protobuf_oneof:"element"`
+	// Set Change.adds. An element that was added and deleted at one time is then listed too, as removed.
+	Adds          bool `protobuf:"varint,4,opt,name=adds,proto3" json:"adds,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *HistoryRequest) Reset() {
 	*x = HistoryRequest{}
-	mi := &file_yoregraph_proto_msgTypes[59]
+	mi := &file_yoregraph_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4973,7 +5086,7 @@ func (x *HistoryRequest) String() string {
 func (*HistoryRequest) ProtoMessage() {}
 
 func (x *HistoryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[59]
+	mi := &file_yoregraph_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4986,7 +5099,7 @@ func (x *HistoryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HistoryRequest.ProtoReflect.Descriptor instead.
 func (*HistoryRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{59}
+	return file_yoregraph_proto_rawDescGZIP(), []int{61}
 }
 
 func (x *HistoryRequest) GetView() *View {
@@ -5021,6 +5134,13 @@ func (x *HistoryRequest) GetEdge() *EdgeRef {
 	return nil
 }
 
+func (x *HistoryRequest) GetAdds() bool {
+	if x != nil {
+		return x.Adds
+	}
+	return false
+}
+
 type isHistoryRequest_Element interface {
 	isHistoryRequest_Element()
 }
@@ -5048,7 +5168,7 @@ type HistoryResponse struct {
 
 func (x *HistoryResponse) Reset() {
 	*x = HistoryResponse{}
-	mi := &file_yoregraph_proto_msgTypes[60]
+	mi := &file_yoregraph_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5060,7 +5180,7 @@ func (x *HistoryResponse) String() string {
 func (*HistoryResponse) ProtoMessage() {}
 
 func (x *HistoryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[60]
+	mi := &file_yoregraph_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5073,7 +5193,7 @@ func (x *HistoryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HistoryResponse.ProtoReflect.Descriptor instead.
 func (*HistoryResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{60}
+	return file_yoregraph_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *HistoryResponse) GetPage() *Page {
@@ -5112,7 +5232,7 @@ type DiffRequest struct {
 
 func (x *DiffRequest) Reset() {
 	*x = DiffRequest{}
-	mi := &file_yoregraph_proto_msgTypes[61]
+	mi := &file_yoregraph_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5124,7 +5244,7 @@ func (x *DiffRequest) String() string {
 func (*DiffRequest) ProtoMessage() {}
 
 func (x *DiffRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[61]
+	mi := &file_yoregraph_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5137,7 +5257,7 @@ func (x *DiffRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffRequest.ProtoReflect.Descriptor instead.
 func (*DiffRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{61}
+	return file_yoregraph_proto_rawDescGZIP(), []int{63}
 }
 
 func (x *DiffRequest) GetView() *View {
@@ -5215,7 +5335,7 @@ type DiffResponse struct {
 
 func (x *DiffResponse) Reset() {
 	*x = DiffResponse{}
-	mi := &file_yoregraph_proto_msgTypes[62]
+	mi := &file_yoregraph_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5227,7 +5347,7 @@ func (x *DiffResponse) String() string {
 func (*DiffResponse) ProtoMessage() {}
 
 func (x *DiffResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[62]
+	mi := &file_yoregraph_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5240,7 +5360,7 @@ func (x *DiffResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffResponse.ProtoReflect.Descriptor instead.
 func (*DiffResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{62}
+	return file_yoregraph_proto_rawDescGZIP(), []int{64}
 }
 
 func (x *DiffResponse) GetPage() *Page {
@@ -5269,14 +5389,17 @@ type WatchRequest struct {
 	// If set, the feed ends at this time. It then counts as a read at this time.
 	Until *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=until,proto3" json:"until,omitempty"`
 	// If set, the call fails unless the graph has this ID; see View.graph_id.
-	GraphId       string `protobuf:"bytes,5,opt,name=graph_id,json=graphId,proto3" json:"graph_id,omitempty"`
+	GraphId string `protobuf:"bytes,5,opt,name=graph_id,json=graphId,proto3" json:"graph_id,omitempty"`
+	// Set Change.adds, and leave out no add of an edge. One that changed nothing is listed as repeated.
+	// An edge or a vertex that was added and deleted at one time is listed as removed, with its adds.
+	Adds          bool `protobuf:"varint,6,opt,name=adds,proto3" json:"adds,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *WatchRequest) Reset() {
 	*x = WatchRequest{}
-	mi := &file_yoregraph_proto_msgTypes[63]
+	mi := &file_yoregraph_proto_msgTypes[65]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5288,7 +5411,7 @@ func (x *WatchRequest) String() string {
 func (*WatchRequest) ProtoMessage() {}
 
 func (x *WatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[63]
+	mi := &file_yoregraph_proto_msgTypes[65]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5301,7 +5424,7 @@ func (x *WatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchRequest.ProtoReflect.Descriptor instead.
 func (*WatchRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{63}
+	return file_yoregraph_proto_rawDescGZIP(), []int{65}
 }
 
 func (x *WatchRequest) GetGraph() string {
@@ -5339,6 +5462,13 @@ func (x *WatchRequest) GetGraphId() string {
 	return ""
 }
 
+func (x *WatchRequest) GetAdds() bool {
+	if x != nil {
+		return x.Adds
+	}
+	return false
+}
+
 // WatchResponse has the changes at one time, or some of them if they fill several messages. A
 // transaction's changes all have one time, so no token comes between them. The first message of a
 // stream has a token and no changes.
@@ -5361,7 +5491,7 @@ type WatchResponse struct {
 
 func (x *WatchResponse) Reset() {
 	*x = WatchResponse{}
-	mi := &file_yoregraph_proto_msgTypes[64]
+	mi := &file_yoregraph_proto_msgTypes[66]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5373,7 +5503,7 @@ func (x *WatchResponse) String() string {
 func (*WatchResponse) ProtoMessage() {}
 
 func (x *WatchResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[64]
+	mi := &file_yoregraph_proto_msgTypes[66]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5386,7 +5516,7 @@ func (x *WatchResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchResponse.ProtoReflect.Descriptor instead.
 func (*WatchResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{64}
+	return file_yoregraph_proto_rawDescGZIP(), []int{66}
 }
 
 func (x *WatchResponse) GetChanges() []*Change {
@@ -5435,7 +5565,7 @@ type ActivityRequest struct {
 
 func (x *ActivityRequest) Reset() {
 	*x = ActivityRequest{}
-	mi := &file_yoregraph_proto_msgTypes[65]
+	mi := &file_yoregraph_proto_msgTypes[67]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5447,7 +5577,7 @@ func (x *ActivityRequest) String() string {
 func (*ActivityRequest) ProtoMessage() {}
 
 func (x *ActivityRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[65]
+	mi := &file_yoregraph_proto_msgTypes[67]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5460,7 +5590,7 @@ func (x *ActivityRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActivityRequest.ProtoReflect.Descriptor instead.
 func (*ActivityRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{65}
+	return file_yoregraph_proto_rawDescGZIP(), []int{67}
 }
 
 func (x *ActivityRequest) GetGraph() string {
@@ -5493,7 +5623,7 @@ type ActivityResponse struct {
 
 func (x *ActivityResponse) Reset() {
 	*x = ActivityResponse{}
-	mi := &file_yoregraph_proto_msgTypes[66]
+	mi := &file_yoregraph_proto_msgTypes[68]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5505,7 +5635,7 @@ func (x *ActivityResponse) String() string {
 func (*ActivityResponse) ProtoMessage() {}
 
 func (x *ActivityResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[66]
+	mi := &file_yoregraph_proto_msgTypes[68]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5518,7 +5648,7 @@ func (x *ActivityResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActivityResponse.ProtoReflect.Descriptor instead.
 func (*ActivityResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{66}
+	return file_yoregraph_proto_rawDescGZIP(), []int{68}
 }
 
 func (x *ActivityResponse) GetFirst() *timestamppb.Timestamp {
@@ -5558,7 +5688,7 @@ type StatsRequest struct {
 
 func (x *StatsRequest) Reset() {
 	*x = StatsRequest{}
-	mi := &file_yoregraph_proto_msgTypes[67]
+	mi := &file_yoregraph_proto_msgTypes[69]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5570,7 +5700,7 @@ func (x *StatsRequest) String() string {
 func (*StatsRequest) ProtoMessage() {}
 
 func (x *StatsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[67]
+	mi := &file_yoregraph_proto_msgTypes[69]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5583,7 +5713,7 @@ func (x *StatsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatsRequest.ProtoReflect.Descriptor instead.
 func (*StatsRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{67}
+	return file_yoregraph_proto_rawDescGZIP(), []int{69}
 }
 
 func (x *StatsRequest) GetView() *View {
@@ -5605,7 +5735,7 @@ type ShardStats struct {
 
 func (x *ShardStats) Reset() {
 	*x = ShardStats{}
-	mi := &file_yoregraph_proto_msgTypes[68]
+	mi := &file_yoregraph_proto_msgTypes[70]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5617,7 +5747,7 @@ func (x *ShardStats) String() string {
 func (*ShardStats) ProtoMessage() {}
 
 func (x *ShardStats) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[68]
+	mi := &file_yoregraph_proto_msgTypes[70]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5630,7 +5760,7 @@ func (x *ShardStats) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShardStats.ProtoReflect.Descriptor instead.
 func (*ShardStats) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{68}
+	return file_yoregraph_proto_rawDescGZIP(), []int{70}
 }
 
 func (x *ShardStats) GetId() uint32 {
@@ -5671,7 +5801,7 @@ type StatsResponse struct {
 
 func (x *StatsResponse) Reset() {
 	*x = StatsResponse{}
-	mi := &file_yoregraph_proto_msgTypes[69]
+	mi := &file_yoregraph_proto_msgTypes[71]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5683,7 +5813,7 @@ func (x *StatsResponse) String() string {
 func (*StatsResponse) ProtoMessage() {}
 
 func (x *StatsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[69]
+	mi := &file_yoregraph_proto_msgTypes[71]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5696,7 +5826,7 @@ func (x *StatsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatsResponse.ProtoReflect.Descriptor instead.
 func (*StatsResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{69}
+	return file_yoregraph_proto_rawDescGZIP(), []int{71}
 }
 
 func (x *StatsResponse) GetAt() *timestamppb.Timestamp {
@@ -5759,7 +5889,7 @@ type BeginLoadRequest struct {
 
 func (x *BeginLoadRequest) Reset() {
 	*x = BeginLoadRequest{}
-	mi := &file_yoregraph_proto_msgTypes[70]
+	mi := &file_yoregraph_proto_msgTypes[72]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5771,7 +5901,7 @@ func (x *BeginLoadRequest) String() string {
 func (*BeginLoadRequest) ProtoMessage() {}
 
 func (x *BeginLoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[70]
+	mi := &file_yoregraph_proto_msgTypes[72]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5784,7 +5914,7 @@ func (x *BeginLoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginLoadRequest.ProtoReflect.Descriptor instead.
 func (*BeginLoadRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{70}
+	return file_yoregraph_proto_rawDescGZIP(), []int{72}
 }
 
 func (x *BeginLoadRequest) GetGraph() string {
@@ -5837,7 +5967,7 @@ type BeginLoadResponse struct {
 
 func (x *BeginLoadResponse) Reset() {
 	*x = BeginLoadResponse{}
-	mi := &file_yoregraph_proto_msgTypes[71]
+	mi := &file_yoregraph_proto_msgTypes[73]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5849,7 +5979,7 @@ func (x *BeginLoadResponse) String() string {
 func (*BeginLoadResponse) ProtoMessage() {}
 
 func (x *BeginLoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[71]
+	mi := &file_yoregraph_proto_msgTypes[73]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5862,7 +5992,7 @@ func (x *BeginLoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginLoadResponse.ProtoReflect.Descriptor instead.
 func (*BeginLoadResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{71}
+	return file_yoregraph_proto_rawDescGZIP(), []int{73}
 }
 
 func (x *BeginLoadResponse) GetToken() []byte {
@@ -5930,7 +6060,7 @@ type Cells struct {
 
 func (x *Cells) Reset() {
 	*x = Cells{}
-	mi := &file_yoregraph_proto_msgTypes[72]
+	mi := &file_yoregraph_proto_msgTypes[74]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -5942,7 +6072,7 @@ func (x *Cells) String() string {
 func (*Cells) ProtoMessage() {}
 
 func (x *Cells) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[72]
+	mi := &file_yoregraph_proto_msgTypes[74]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -5955,7 +6085,7 @@ func (x *Cells) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cells.ProtoReflect.Descriptor instead.
 func (*Cells) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{72}
+	return file_yoregraph_proto_rawDescGZIP(), []int{74}
 }
 
 func (x *Cells) GetData() []byte {
@@ -5994,7 +6124,7 @@ type Column struct {
 
 func (x *Column) Reset() {
 	*x = Column{}
-	mi := &file_yoregraph_proto_msgTypes[73]
+	mi := &file_yoregraph_proto_msgTypes[75]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6006,7 +6136,7 @@ func (x *Column) String() string {
 func (*Column) ProtoMessage() {}
 
 func (x *Column) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[73]
+	mi := &file_yoregraph_proto_msgTypes[75]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6019,7 +6149,7 @@ func (x *Column) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Column.ProtoReflect.Descriptor instead.
 func (*Column) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{73}
+	return file_yoregraph_proto_rawDescGZIP(), []int{75}
 }
 
 func (x *Column) GetName() string {
@@ -6091,7 +6221,7 @@ type LoadBatchRequest struct {
 
 func (x *LoadBatchRequest) Reset() {
 	*x = LoadBatchRequest{}
-	mi := &file_yoregraph_proto_msgTypes[74]
+	mi := &file_yoregraph_proto_msgTypes[76]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6103,7 +6233,7 @@ func (x *LoadBatchRequest) String() string {
 func (*LoadBatchRequest) ProtoMessage() {}
 
 func (x *LoadBatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[74]
+	mi := &file_yoregraph_proto_msgTypes[76]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6116,7 +6246,7 @@ func (x *LoadBatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoadBatchRequest.ProtoReflect.Descriptor instead.
 func (*LoadBatchRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{74}
+	return file_yoregraph_proto_rawDescGZIP(), []int{76}
 }
 
 func (x *LoadBatchRequest) GetToken() []byte {
@@ -6251,7 +6381,7 @@ type Event struct {
 
 func (x *Event) Reset() {
 	*x = Event{}
-	mi := &file_yoregraph_proto_msgTypes[75]
+	mi := &file_yoregraph_proto_msgTypes[77]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6263,7 +6393,7 @@ func (x *Event) String() string {
 func (*Event) ProtoMessage() {}
 
 func (x *Event) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[75]
+	mi := &file_yoregraph_proto_msgTypes[77]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6276,7 +6406,7 @@ func (x *Event) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Event.ProtoReflect.Descriptor instead.
 func (*Event) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{75}
+	return file_yoregraph_proto_rawDescGZIP(), []int{77}
 }
 
 func (x *Event) GetMutation() *Mutation {
@@ -6301,7 +6431,7 @@ type LoadBatchResponse struct {
 
 func (x *LoadBatchResponse) Reset() {
 	*x = LoadBatchResponse{}
-	mi := &file_yoregraph_proto_msgTypes[76]
+	mi := &file_yoregraph_proto_msgTypes[78]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6313,7 +6443,7 @@ func (x *LoadBatchResponse) String() string {
 func (*LoadBatchResponse) ProtoMessage() {}
 
 func (x *LoadBatchResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[76]
+	mi := &file_yoregraph_proto_msgTypes[78]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6326,7 +6456,7 @@ func (x *LoadBatchResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoadBatchResponse.ProtoReflect.Descriptor instead.
 func (*LoadBatchResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{76}
+	return file_yoregraph_proto_rawDescGZIP(), []int{78}
 }
 
 type FinishLoadRequest struct {
@@ -6339,7 +6469,7 @@ type FinishLoadRequest struct {
 
 func (x *FinishLoadRequest) Reset() {
 	*x = FinishLoadRequest{}
-	mi := &file_yoregraph_proto_msgTypes[77]
+	mi := &file_yoregraph_proto_msgTypes[79]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6351,7 +6481,7 @@ func (x *FinishLoadRequest) String() string {
 func (*FinishLoadRequest) ProtoMessage() {}
 
 func (x *FinishLoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[77]
+	mi := &file_yoregraph_proto_msgTypes[79]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6364,7 +6494,7 @@ func (x *FinishLoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FinishLoadRequest.ProtoReflect.Descriptor instead.
 func (*FinishLoadRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{77}
+	return file_yoregraph_proto_rawDescGZIP(), []int{79}
 }
 
 func (x *FinishLoadRequest) GetToken() []byte {
@@ -6388,7 +6518,7 @@ type FinishLoadResponse struct {
 
 func (x *FinishLoadResponse) Reset() {
 	*x = FinishLoadResponse{}
-	mi := &file_yoregraph_proto_msgTypes[78]
+	mi := &file_yoregraph_proto_msgTypes[80]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6400,7 +6530,7 @@ func (x *FinishLoadResponse) String() string {
 func (*FinishLoadResponse) ProtoMessage() {}
 
 func (x *FinishLoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[78]
+	mi := &file_yoregraph_proto_msgTypes[80]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6413,7 +6543,7 @@ func (x *FinishLoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FinishLoadResponse.ProtoReflect.Descriptor instead.
 func (*FinishLoadResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{78}
+	return file_yoregraph_proto_rawDescGZIP(), []int{80}
 }
 
 func (x *FinishLoadResponse) GetAt() *timestamppb.Timestamp {
@@ -6447,7 +6577,7 @@ type AbortLoadRequest struct {
 
 func (x *AbortLoadRequest) Reset() {
 	*x = AbortLoadRequest{}
-	mi := &file_yoregraph_proto_msgTypes[79]
+	mi := &file_yoregraph_proto_msgTypes[81]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6459,7 +6589,7 @@ func (x *AbortLoadRequest) String() string {
 func (*AbortLoadRequest) ProtoMessage() {}
 
 func (x *AbortLoadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[79]
+	mi := &file_yoregraph_proto_msgTypes[81]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6472,7 +6602,7 @@ func (x *AbortLoadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AbortLoadRequest.ProtoReflect.Descriptor instead.
 func (*AbortLoadRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{79}
+	return file_yoregraph_proto_rawDescGZIP(), []int{81}
 }
 
 func (x *AbortLoadRequest) GetToken() []byte {
@@ -6490,7 +6620,7 @@ type AbortLoadResponse struct {
 
 func (x *AbortLoadResponse) Reset() {
 	*x = AbortLoadResponse{}
-	mi := &file_yoregraph_proto_msgTypes[80]
+	mi := &file_yoregraph_proto_msgTypes[82]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6502,7 +6632,7 @@ func (x *AbortLoadResponse) String() string {
 func (*AbortLoadResponse) ProtoMessage() {}
 
 func (x *AbortLoadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[80]
+	mi := &file_yoregraph_proto_msgTypes[82]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6515,7 +6645,7 @@ func (x *AbortLoadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AbortLoadResponse.ProtoReflect.Descriptor instead.
 func (*AbortLoadResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{80}
+	return file_yoregraph_proto_rawDescGZIP(), []int{82}
 }
 
 type BackupRequest struct {
@@ -6528,7 +6658,7 @@ type BackupRequest struct {
 
 func (x *BackupRequest) Reset() {
 	*x = BackupRequest{}
-	mi := &file_yoregraph_proto_msgTypes[81]
+	mi := &file_yoregraph_proto_msgTypes[83]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6540,7 +6670,7 @@ func (x *BackupRequest) String() string {
 func (*BackupRequest) ProtoMessage() {}
 
 func (x *BackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[81]
+	mi := &file_yoregraph_proto_msgTypes[83]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6553,7 +6683,7 @@ func (x *BackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupRequest.ProtoReflect.Descriptor instead.
 func (*BackupRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{81}
+	return file_yoregraph_proto_rawDescGZIP(), []int{83}
 }
 
 func (x *BackupRequest) GetGraph() string {
@@ -6581,7 +6711,7 @@ type BackupResponse struct {
 
 func (x *BackupResponse) Reset() {
 	*x = BackupResponse{}
-	mi := &file_yoregraph_proto_msgTypes[82]
+	mi := &file_yoregraph_proto_msgTypes[84]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6593,7 +6723,7 @@ func (x *BackupResponse) String() string {
 func (*BackupResponse) ProtoMessage() {}
 
 func (x *BackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[82]
+	mi := &file_yoregraph_proto_msgTypes[84]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6606,7 +6736,7 @@ func (x *BackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupResponse.ProtoReflect.Descriptor instead.
 func (*BackupResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{82}
+	return file_yoregraph_proto_rawDescGZIP(), []int{84}
 }
 
 func (x *BackupResponse) GetGraph() *Graph {
@@ -6657,7 +6787,7 @@ type Piece struct {
 
 func (x *Piece) Reset() {
 	*x = Piece{}
-	mi := &file_yoregraph_proto_msgTypes[83]
+	mi := &file_yoregraph_proto_msgTypes[85]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6669,7 +6799,7 @@ func (x *Piece) String() string {
 func (*Piece) ProtoMessage() {}
 
 func (x *Piece) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[83]
+	mi := &file_yoregraph_proto_msgTypes[85]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6682,7 +6812,7 @@ func (x *Piece) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Piece.ProtoReflect.Descriptor instead.
 func (*Piece) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{83}
+	return file_yoregraph_proto_rawDescGZIP(), []int{85}
 }
 
 func (x *Piece) GetShard() uint32 {
@@ -6721,7 +6851,7 @@ type BeginRestoreRequest struct {
 
 func (x *BeginRestoreRequest) Reset() {
 	*x = BeginRestoreRequest{}
-	mi := &file_yoregraph_proto_msgTypes[84]
+	mi := &file_yoregraph_proto_msgTypes[86]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6733,7 +6863,7 @@ func (x *BeginRestoreRequest) String() string {
 func (*BeginRestoreRequest) ProtoMessage() {}
 
 func (x *BeginRestoreRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[84]
+	mi := &file_yoregraph_proto_msgTypes[86]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6746,7 +6876,7 @@ func (x *BeginRestoreRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginRestoreRequest.ProtoReflect.Descriptor instead.
 func (*BeginRestoreRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{84}
+	return file_yoregraph_proto_rawDescGZIP(), []int{86}
 }
 
 func (x *BeginRestoreRequest) GetOriginal() *Graph {
@@ -6786,7 +6916,7 @@ type BeginRestoreResponse struct {
 
 func (x *BeginRestoreResponse) Reset() {
 	*x = BeginRestoreResponse{}
-	mi := &file_yoregraph_proto_msgTypes[85]
+	mi := &file_yoregraph_proto_msgTypes[87]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6798,7 +6928,7 @@ func (x *BeginRestoreResponse) String() string {
 func (*BeginRestoreResponse) ProtoMessage() {}
 
 func (x *BeginRestoreResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[85]
+	mi := &file_yoregraph_proto_msgTypes[87]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6811,7 +6941,7 @@ func (x *BeginRestoreResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BeginRestoreResponse.ProtoReflect.Descriptor instead.
 func (*BeginRestoreResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{85}
+	return file_yoregraph_proto_rawDescGZIP(), []int{87}
 }
 
 func (x *BeginRestoreResponse) GetToken() []byte {
@@ -6831,7 +6961,7 @@ type RestorePieceRequest struct {
 
 func (x *RestorePieceRequest) Reset() {
 	*x = RestorePieceRequest{}
-	mi := &file_yoregraph_proto_msgTypes[86]
+	mi := &file_yoregraph_proto_msgTypes[88]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6843,7 +6973,7 @@ func (x *RestorePieceRequest) String() string {
 func (*RestorePieceRequest) ProtoMessage() {}
 
 func (x *RestorePieceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[86]
+	mi := &file_yoregraph_proto_msgTypes[88]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6856,7 +6986,7 @@ func (x *RestorePieceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestorePieceRequest.ProtoReflect.Descriptor instead.
 func (*RestorePieceRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{86}
+	return file_yoregraph_proto_rawDescGZIP(), []int{88}
 }
 
 func (x *RestorePieceRequest) GetToken() []byte {
@@ -6881,7 +7011,7 @@ type RestorePieceResponse struct {
 
 func (x *RestorePieceResponse) Reset() {
 	*x = RestorePieceResponse{}
-	mi := &file_yoregraph_proto_msgTypes[87]
+	mi := &file_yoregraph_proto_msgTypes[89]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6893,7 +7023,7 @@ func (x *RestorePieceResponse) String() string {
 func (*RestorePieceResponse) ProtoMessage() {}
 
 func (x *RestorePieceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[87]
+	mi := &file_yoregraph_proto_msgTypes[89]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6906,7 +7036,7 @@ func (x *RestorePieceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestorePieceResponse.ProtoReflect.Descriptor instead.
 func (*RestorePieceResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{87}
+	return file_yoregraph_proto_rawDescGZIP(), []int{89}
 }
 
 type StatusRequest struct {
@@ -6919,7 +7049,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_yoregraph_proto_msgTypes[88]
+	mi := &file_yoregraph_proto_msgTypes[90]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6931,7 +7061,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[88]
+	mi := &file_yoregraph_proto_msgTypes[90]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6944,7 +7074,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{88}
+	return file_yoregraph_proto_rawDescGZIP(), []int{90}
 }
 
 func (x *StatusRequest) GetMeasureHeap() bool {
@@ -6971,7 +7101,7 @@ type QueryManagerStatus struct {
 
 func (x *QueryManagerStatus) Reset() {
 	*x = QueryManagerStatus{}
-	mi := &file_yoregraph_proto_msgTypes[89]
+	mi := &file_yoregraph_proto_msgTypes[91]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -6983,7 +7113,7 @@ func (x *QueryManagerStatus) String() string {
 func (*QueryManagerStatus) ProtoMessage() {}
 
 func (x *QueryManagerStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[89]
+	mi := &file_yoregraph_proto_msgTypes[91]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -6996,7 +7126,7 @@ func (x *QueryManagerStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use QueryManagerStatus.ProtoReflect.Descriptor instead.
 func (*QueryManagerStatus) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{89}
+	return file_yoregraph_proto_rawDescGZIP(), []int{91}
 }
 
 func (x *QueryManagerStatus) GetId() uint32 {
@@ -7063,7 +7193,7 @@ type Versions struct {
 
 func (x *Versions) Reset() {
 	*x = Versions{}
-	mi := &file_yoregraph_proto_msgTypes[90]
+	mi := &file_yoregraph_proto_msgTypes[92]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7075,7 +7205,7 @@ func (x *Versions) String() string {
 func (*Versions) ProtoMessage() {}
 
 func (x *Versions) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[90]
+	mi := &file_yoregraph_proto_msgTypes[92]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7088,7 +7218,7 @@ func (x *Versions) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Versions.ProtoReflect.Descriptor instead.
 func (*Versions) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{90}
+	return file_yoregraph_proto_rawDescGZIP(), []int{92}
 }
 
 func (x *Versions) GetSupported() uint32 {
@@ -7137,7 +7267,7 @@ type ReplicaStatus struct {
 
 func (x *ReplicaStatus) Reset() {
 	*x = ReplicaStatus{}
-	mi := &file_yoregraph_proto_msgTypes[91]
+	mi := &file_yoregraph_proto_msgTypes[93]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7149,7 +7279,7 @@ func (x *ReplicaStatus) String() string {
 func (*ReplicaStatus) ProtoMessage() {}
 
 func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[91]
+	mi := &file_yoregraph_proto_msgTypes[93]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7162,7 +7292,7 @@ func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplicaStatus.ProtoReflect.Descriptor instead.
 func (*ReplicaStatus) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{91}
+	return file_yoregraph_proto_rawDescGZIP(), []int{93}
 }
 
 func (x *ReplicaStatus) GetId() uint32 {
@@ -7280,7 +7410,7 @@ type ShardStatus struct {
 
 func (x *ShardStatus) Reset() {
 	*x = ShardStatus{}
-	mi := &file_yoregraph_proto_msgTypes[92]
+	mi := &file_yoregraph_proto_msgTypes[94]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7292,7 +7422,7 @@ func (x *ShardStatus) String() string {
 func (*ShardStatus) ProtoMessage() {}
 
 func (x *ShardStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[92]
+	mi := &file_yoregraph_proto_msgTypes[94]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7305,7 +7435,7 @@ func (x *ShardStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ShardStatus.ProtoReflect.Descriptor instead.
 func (*ShardStatus) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{92}
+	return file_yoregraph_proto_rawDescGZIP(), []int{94}
 }
 
 func (x *ShardStatus) GetId() uint32 {
@@ -7334,7 +7464,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_yoregraph_proto_msgTypes[93]
+	mi := &file_yoregraph_proto_msgTypes[95]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7346,7 +7476,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[93]
+	mi := &file_yoregraph_proto_msgTypes[95]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7359,7 +7489,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{93}
+	return file_yoregraph_proto_rawDescGZIP(), []int{95}
 }
 
 func (x *StatusResponse) GetQueryManagers() []*QueryManagerStatus {
@@ -7391,7 +7521,7 @@ type VersionRequest struct {
 
 func (x *VersionRequest) Reset() {
 	*x = VersionRequest{}
-	mi := &file_yoregraph_proto_msgTypes[94]
+	mi := &file_yoregraph_proto_msgTypes[96]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7403,7 +7533,7 @@ func (x *VersionRequest) String() string {
 func (*VersionRequest) ProtoMessage() {}
 
 func (x *VersionRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[94]
+	mi := &file_yoregraph_proto_msgTypes[96]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7416,7 +7546,7 @@ func (x *VersionRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VersionRequest.ProtoReflect.Descriptor instead.
 func (*VersionRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{94}
+	return file_yoregraph_proto_rawDescGZIP(), []int{96}
 }
 
 type VersionResponse struct {
@@ -7429,7 +7559,7 @@ type VersionResponse struct {
 
 func (x *VersionResponse) Reset() {
 	*x = VersionResponse{}
-	mi := &file_yoregraph_proto_msgTypes[95]
+	mi := &file_yoregraph_proto_msgTypes[97]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7441,7 +7571,7 @@ func (x *VersionResponse) String() string {
 func (*VersionResponse) ProtoMessage() {}
 
 func (x *VersionResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[95]
+	mi := &file_yoregraph_proto_msgTypes[97]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7454,7 +7584,7 @@ func (x *VersionResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VersionResponse.ProtoReflect.Descriptor instead.
 func (*VersionResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{95}
+	return file_yoregraph_proto_rawDescGZIP(), []int{97}
 }
 
 func (x *VersionResponse) GetClusterVersion() uint32 {
@@ -7472,7 +7602,7 @@ type PingRequest struct {
 
 func (x *PingRequest) Reset() {
 	*x = PingRequest{}
-	mi := &file_yoregraph_proto_msgTypes[96]
+	mi := &file_yoregraph_proto_msgTypes[98]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7484,7 +7614,7 @@ func (x *PingRequest) String() string {
 func (*PingRequest) ProtoMessage() {}
 
 func (x *PingRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[96]
+	mi := &file_yoregraph_proto_msgTypes[98]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7497,7 +7627,7 @@ func (x *PingRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PingRequest.ProtoReflect.Descriptor instead.
 func (*PingRequest) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{96}
+	return file_yoregraph_proto_rawDescGZIP(), []int{98}
 }
 
 type PingResponse struct {
@@ -7514,7 +7644,7 @@ type PingResponse struct {
 
 func (x *PingResponse) Reset() {
 	*x = PingResponse{}
-	mi := &file_yoregraph_proto_msgTypes[97]
+	mi := &file_yoregraph_proto_msgTypes[99]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -7526,7 +7656,7 @@ func (x *PingResponse) String() string {
 func (*PingResponse) ProtoMessage() {}
 
 func (x *PingResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_yoregraph_proto_msgTypes[97]
+	mi := &file_yoregraph_proto_msgTypes[99]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -7539,7 +7669,7 @@ func (x *PingResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PingResponse.ProtoReflect.Descriptor instead.
 func (*PingResponse) Descriptor() ([]byte, []int) {
-	return file_yoregraph_proto_rawDescGZIP(), []int{97}
+	return file_yoregraph_proto_rawDescGZIP(), []int{99}
 }
 
 func (x *PingResponse) GetSelf() *QueryManagerStatus {
@@ -7904,7 +8034,7 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\fFindResponse\x12&\n" +
 	"\x04page\x18\x01 \x01(\v2\x12.yoregraph.v1.PageR\x04page\x120\n" +
 	"\bvertices\x18\x02 \x03(\v2\x14.yoregraph.v1.VertexR\bvertices\x12(\n" +
-	"\x05edges\x18\x03 \x03(\v2\x12.yoregraph.v1.EdgeR\x05edges\"\x8d\x03\n" +
+	"\x05edges\x18\x03 \x03(\v2\x12.yoregraph.v1.EdgeR\x05edges\"\xb5\x03\n" +
 	"\x06Change\x12,\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x18.yoregraph.v1.ChangeKindR\x04kind\x12*\n" +
 	"\x02at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\x12.\n" +
@@ -7912,15 +8042,28 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\x04edge\x18\x04 \x01(\v2\x12.yoregraph.v1.EdgeH\x00R\x04edge\x12\x1d\n" +
 	"\n" +
 	"old_labels\x18\x05 \x03(\tR\toldLabels\x12N\n" +
-	"\x0eold_properties\x18\x06 \x03(\v2'.yoregraph.v1.Change.OldPropertiesEntryR\roldProperties\x1aU\n" +
+	"\x0eold_properties\x18\x06 \x03(\v2'.yoregraph.v1.Change.OldPropertiesEntryR\roldProperties\x12&\n" +
+	"\x04adds\x18\a \x01(\v2\x12.yoregraph.v1.AddsR\x04adds\x1aU\n" +
 	"\x12OldPropertiesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12)\n" +
 	"\x05value\x18\x02 \x01(\v2\x13.yoregraph.v1.ValueR\x05value:\x028\x01B\t\n" +
-	"\aelement\"\xa3\x01\n" +
+	"\aelement\"L\n" +
+	"\x04Adds\x120\n" +
+	"\x06states\x18\x01 \x03(\v2\x18.yoregraph.v1.AddedStateR\x06states\x12\x12\n" +
+	"\x04last\x18\x02 \x01(\bR\x04last\"\xaa\x01\n" +
+	"\n" +
+	"AddedState\x12H\n" +
+	"\n" +
+	"properties\x18\x01 \x03(\v2(.yoregraph.v1.AddedState.PropertiesEntryR\n" +
+	"properties\x1aR\n" +
+	"\x0fPropertiesEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12)\n" +
+	"\x05value\x18\x02 \x01(\v2\x13.yoregraph.v1.ValueR\x05value:\x028\x01\"\xb7\x01\n" +
 	"\x0eHistoryRequest\x12&\n" +
 	"\x04view\x18\x01 \x01(\v2\x12.yoregraph.v1.ViewR\x04view\x121\n" +
 	"\x06vertex\x18\x02 \x01(\v2\x17.yoregraph.v1.VertexRefH\x00R\x06vertex\x12+\n" +
-	"\x04edge\x18\x03 \x01(\v2\x15.yoregraph.v1.EdgeRefH\x00R\x04edgeB\t\n" +
+	"\x04edge\x18\x03 \x01(\v2\x15.yoregraph.v1.EdgeRefH\x00R\x04edge\x12\x12\n" +
+	"\x04adds\x18\x04 \x01(\bR\x04addsB\t\n" +
 	"\aelement\"i\n" +
 	"\x0fHistoryResponse\x12&\n" +
 	"\x04page\x18\x01 \x01(\v2\x12.yoregraph.v1.PageR\x04page\x12.\n" +
@@ -7938,13 +8081,14 @@ const file_yoregraph_proto_rawDesc = "" +
 	"\a_radius\"f\n" +
 	"\fDiffResponse\x12&\n" +
 	"\x04page\x18\x01 \x01(\v2\x12.yoregraph.v1.PageR\x04page\x12.\n" +
-	"\achanges\x18\x02 \x03(\v2\x14.yoregraph.v1.ChangeR\achanges\"\xb7\x01\n" +
+	"\achanges\x18\x02 \x03(\v2\x14.yoregraph.v1.ChangeR\achanges\"\xcb\x01\n" +
 	"\fWatchRequest\x12\x14\n" +
 	"\x05graph\x18\x01 \x01(\tR\x05graph\x12.\n" +
 	"\x04from\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04from\x12\x14\n" +
 	"\x05token\x18\x03 \x01(\tR\x05token\x120\n" +
 	"\x05until\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x05until\x12\x19\n" +
-	"\bgraph_id\x18\x05 \x01(\tR\agraphId\"\x98\x01\n" +
+	"\bgraph_id\x18\x05 \x01(\tR\agraphId\x12\x12\n" +
+	"\x04adds\x18\x06 \x01(\bR\x04adds\"\x98\x01\n" +
 	"\rWatchResponse\x12.\n" +
 	"\achanges\x18\x01 \x03(\v2\x14.yoregraph.v1.ChangeR\achanges\x12\x14\n" +
 	"\x05token\x18\x02 \x01(\tR\x05token\x12\x12\n" +
@@ -8226,7 +8370,7 @@ func file_yoregraph_proto_rawDescGZIP() []byte {
 }
 
 var file_yoregraph_proto_enumTypes = make([]protoimpl.EnumInfo, 10)
-var file_yoregraph_proto_msgTypes = make([]protoimpl.MessageInfo, 103)
+var file_yoregraph_proto_msgTypes = make([]protoimpl.MessageInfo, 106)
 var file_yoregraph_proto_goTypes = []any{
 	(Reason)(0),                   // 0: yoregraph.v1.Reason
 	(Temporal)(0),                 // 1: yoregraph.v1.Temporal
@@ -8297,120 +8441,123 @@ var file_yoregraph_proto_goTypes = []any{
 	(*FindRequest)(nil),           // 66: yoregraph.v1.FindRequest
 	(*FindResponse)(nil),          // 67: yoregraph.v1.FindResponse
 	(*Change)(nil),                // 68: yoregraph.v1.Change
-	(*HistoryRequest)(nil),        // 69: yoregraph.v1.HistoryRequest
-	(*HistoryResponse)(nil),       // 70: yoregraph.v1.HistoryResponse
-	(*DiffRequest)(nil),           // 71: yoregraph.v1.DiffRequest
-	(*DiffResponse)(nil),          // 72: yoregraph.v1.DiffResponse
-	(*WatchRequest)(nil),          // 73: yoregraph.v1.WatchRequest
-	(*WatchResponse)(nil),         // 74: yoregraph.v1.WatchResponse
-	(*ActivityRequest)(nil),       // 75: yoregraph.v1.ActivityRequest
-	(*ActivityResponse)(nil),      // 76: yoregraph.v1.ActivityResponse
-	(*StatsRequest)(nil),          // 77: yoregraph.v1.StatsRequest
-	(*ShardStats)(nil),            // 78: yoregraph.v1.ShardStats
-	(*StatsResponse)(nil),         // 79: yoregraph.v1.StatsResponse
-	(*BeginLoadRequest)(nil),      // 80: yoregraph.v1.BeginLoadRequest
-	(*BeginLoadResponse)(nil),     // 81: yoregraph.v1.BeginLoadResponse
-	(*Cells)(nil),                 // 82: yoregraph.v1.Cells
-	(*Column)(nil),                // 83: yoregraph.v1.Column
-	(*LoadBatchRequest)(nil),      // 84: yoregraph.v1.LoadBatchRequest
-	(*Event)(nil),                 // 85: yoregraph.v1.Event
-	(*LoadBatchResponse)(nil),     // 86: yoregraph.v1.LoadBatchResponse
-	(*FinishLoadRequest)(nil),     // 87: yoregraph.v1.FinishLoadRequest
-	(*FinishLoadResponse)(nil),    // 88: yoregraph.v1.FinishLoadResponse
-	(*AbortLoadRequest)(nil),      // 89: yoregraph.v1.AbortLoadRequest
-	(*AbortLoadResponse)(nil),     // 90: yoregraph.v1.AbortLoadResponse
-	(*BackupRequest)(nil),         // 91: yoregraph.v1.BackupRequest
-	(*BackupResponse)(nil),        // 92: yoregraph.v1.BackupResponse
-	(*Piece)(nil),                 // 93: yoregraph.v1.Piece
-	(*BeginRestoreRequest)(nil),   // 94: yoregraph.v1.BeginRestoreRequest
-	(*BeginRestoreResponse)(nil),  // 95: yoregraph.v1.BeginRestoreResponse
-	(*RestorePieceRequest)(nil),   // 96: yoregraph.v1.RestorePieceRequest
-	(*RestorePieceResponse)(nil),  // 97: yoregraph.v1.RestorePieceResponse
-	(*StatusRequest)(nil),         // 98: yoregraph.v1.StatusRequest
-	(*QueryManagerStatus)(nil),    // 99: yoregraph.v1.QueryManagerStatus
-	(*Versions)(nil),              // 100: yoregraph.v1.Versions
-	(*ReplicaStatus)(nil),         // 101: yoregraph.v1.ReplicaStatus
-	(*ShardStatus)(nil),           // 102: yoregraph.v1.ShardStatus
-	(*StatusResponse)(nil),        // 103: yoregraph.v1.StatusResponse
-	(*VersionRequest)(nil),        // 104: yoregraph.v1.VersionRequest
-	(*VersionResponse)(nil),       // 105: yoregraph.v1.VersionResponse
-	(*PingRequest)(nil),           // 106: yoregraph.v1.PingRequest
-	(*PingResponse)(nil),          // 107: yoregraph.v1.PingResponse
-	nil,                           // 108: yoregraph.v1.Vertex.PropertiesEntry
-	nil,                           // 109: yoregraph.v1.Edge.PropertiesEntry
-	nil,                           // 110: yoregraph.v1.Mutation.PropertiesEntry
-	nil,                           // 111: yoregraph.v1.Visit.PropertiesEntry
-	nil,                           // 112: yoregraph.v1.Change.OldPropertiesEntry
-	(*timestamppb.Timestamp)(nil), // 113: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),   // 114: google.protobuf.Duration
+	(*Adds)(nil),                  // 69: yoregraph.v1.Adds
+	(*AddedState)(nil),            // 70: yoregraph.v1.AddedState
+	(*HistoryRequest)(nil),        // 71: yoregraph.v1.HistoryRequest
+	(*HistoryResponse)(nil),       // 72: yoregraph.v1.HistoryResponse
+	(*DiffRequest)(nil),           // 73: yoregraph.v1.DiffRequest
+	(*DiffResponse)(nil),          // 74: yoregraph.v1.DiffResponse
+	(*WatchRequest)(nil),          // 75: yoregraph.v1.WatchRequest
+	(*WatchResponse)(nil),         // 76: yoregraph.v1.WatchResponse
+	(*ActivityRequest)(nil),       // 77: yoregraph.v1.ActivityRequest
+	(*ActivityResponse)(nil),      // 78: yoregraph.v1.ActivityResponse
+	(*StatsRequest)(nil),          // 79: yoregraph.v1.StatsRequest
+	(*ShardStats)(nil),            // 80: yoregraph.v1.ShardStats
+	(*StatsResponse)(nil),         // 81: yoregraph.v1.StatsResponse
+	(*BeginLoadRequest)(nil),      // 82: yoregraph.v1.BeginLoadRequest
+	(*BeginLoadResponse)(nil),     // 83: yoregraph.v1.BeginLoadResponse
+	(*Cells)(nil),                 // 84: yoregraph.v1.Cells
+	(*Column)(nil),                // 85: yoregraph.v1.Column
+	(*LoadBatchRequest)(nil),      // 86: yoregraph.v1.LoadBatchRequest
+	(*Event)(nil),                 // 87: yoregraph.v1.Event
+	(*LoadBatchResponse)(nil),     // 88: yoregraph.v1.LoadBatchResponse
+	(*FinishLoadRequest)(nil),     // 89: yoregraph.v1.FinishLoadRequest
+	(*FinishLoadResponse)(nil),    // 90: yoregraph.v1.FinishLoadResponse
+	(*AbortLoadRequest)(nil),      // 91: yoregraph.v1.AbortLoadRequest
+	(*AbortLoadResponse)(nil),     // 92: yoregraph.v1.AbortLoadResponse
+	(*BackupRequest)(nil),         // 93: yoregraph.v1.BackupRequest
+	(*BackupResponse)(nil),        // 94: yoregraph.v1.BackupResponse
+	(*Piece)(nil),                 // 95: yoregraph.v1.Piece
+	(*BeginRestoreRequest)(nil),   // 96: yoregraph.v1.BeginRestoreRequest
+	(*BeginRestoreResponse)(nil),  // 97: yoregraph.v1.BeginRestoreResponse
+	(*RestorePieceRequest)(nil),   // 98: yoregraph.v1.RestorePieceRequest
+	(*RestorePieceResponse)(nil),  // 99: yoregraph.v1.RestorePieceResponse
+	(*StatusRequest)(nil),         // 100: yoregraph.v1.StatusRequest
+	(*QueryManagerStatus)(nil),    // 101: yoregraph.v1.QueryManagerStatus
+	(*Versions)(nil),              // 102: yoregraph.v1.Versions
+	(*ReplicaStatus)(nil),         // 103: yoregraph.v1.ReplicaStatus
+	(*ShardStatus)(nil),           // 104: yoregraph.v1.ShardStatus
+	(*StatusResponse)(nil),        // 105: yoregraph.v1.StatusResponse
+	(*VersionRequest)(nil),        // 106: yoregraph.v1.VersionRequest
+	(*VersionResponse)(nil),       // 107: yoregraph.v1.VersionResponse
+	(*PingRequest)(nil),           // 108: yoregraph.v1.PingRequest
+	(*PingResponse)(nil),          // 109: yoregraph.v1.PingResponse
+	nil,                           // 110: yoregraph.v1.Vertex.PropertiesEntry
+	nil,                           // 111: yoregraph.v1.Edge.PropertiesEntry
+	nil,                           // 112: yoregraph.v1.Mutation.PropertiesEntry
+	nil,                           // 113: yoregraph.v1.Visit.PropertiesEntry
+	nil,                           // 114: yoregraph.v1.Change.OldPropertiesEntry
+	nil,                           // 115: yoregraph.v1.AddedState.PropertiesEntry
+	(*timestamppb.Timestamp)(nil), // 116: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),   // 117: google.protobuf.Duration
 }
 var file_yoregraph_proto_depIdxs = []int32{
 	0,   // 0: yoregraph.v1.ErrorDetail.reason:type_name -> yoregraph.v1.Reason
-	113, // 1: yoregraph.v1.ErrorDetail.time:type_name -> google.protobuf.Timestamp
+	116, // 1: yoregraph.v1.ErrorDetail.time:type_name -> google.protobuf.Timestamp
 	12,  // 2: yoregraph.v1.Value.list_value:type_name -> yoregraph.v1.ValueList
 	1,   // 3: yoregraph.v1.Value.temporal:type_name -> yoregraph.v1.Temporal
 	11,  // 4: yoregraph.v1.ValueList.values:type_name -> yoregraph.v1.Value
-	108, // 5: yoregraph.v1.Vertex.properties:type_name -> yoregraph.v1.Vertex.PropertiesEntry
+	110, // 5: yoregraph.v1.Vertex.properties:type_name -> yoregraph.v1.Vertex.PropertiesEntry
 	13,  // 6: yoregraph.v1.EdgeRef.from:type_name -> yoregraph.v1.VertexRef
 	13,  // 7: yoregraph.v1.EdgeRef.to:type_name -> yoregraph.v1.VertexRef
 	14,  // 8: yoregraph.v1.Edge.from:type_name -> yoregraph.v1.Vertex
 	14,  // 9: yoregraph.v1.Edge.to:type_name -> yoregraph.v1.Vertex
-	109, // 10: yoregraph.v1.Edge.properties:type_name -> yoregraph.v1.Edge.PropertiesEntry
-	114, // 11: yoregraph.v1.GraphOptions.retention:type_name -> google.protobuf.Duration
+	111, // 10: yoregraph.v1.Edge.properties:type_name -> yoregraph.v1.Edge.PropertiesEntry
+	117, // 11: yoregraph.v1.GraphOptions.retention:type_name -> google.protobuf.Duration
 	17,  // 12: yoregraph.v1.Graph.options:type_name -> yoregraph.v1.GraphOptions
-	113, // 13: yoregraph.v1.Graph.created:type_name -> google.protobuf.Timestamp
+	116, // 13: yoregraph.v1.Graph.created:type_name -> google.protobuf.Timestamp
 	17,  // 14: yoregraph.v1.CreateGraphRequest.options:type_name -> yoregraph.v1.GraphOptions
 	18,  // 15: yoregraph.v1.CreateGraphResponse.graph:type_name -> yoregraph.v1.Graph
 	18,  // 16: yoregraph.v1.ListGraphsResponse.graphs:type_name -> yoregraph.v1.Graph
 	25,  // 17: yoregraph.v1.ListGraphsResponse.unfinished:type_name -> yoregraph.v1.UnfinishedGraph
 	18,  // 18: yoregraph.v1.UnfinishedGraph.graph:type_name -> yoregraph.v1.Graph
 	2,   // 19: yoregraph.v1.UnfinishedGraph.work:type_name -> yoregraph.v1.GraphWork
-	113, // 20: yoregraph.v1.UnfinishedGraph.expires:type_name -> google.protobuf.Timestamp
-	114, // 21: yoregraph.v1.RetainRequest.retention:type_name -> google.protobuf.Duration
-	113, // 22: yoregraph.v1.RetainRequest.forget_before:type_name -> google.protobuf.Timestamp
+	116, // 20: yoregraph.v1.UnfinishedGraph.expires:type_name -> google.protobuf.Timestamp
+	117, // 21: yoregraph.v1.RetainRequest.retention:type_name -> google.protobuf.Duration
+	116, // 22: yoregraph.v1.RetainRequest.forget_before:type_name -> google.protobuf.Timestamp
 	3,   // 23: yoregraph.v1.Mutation.op:type_name -> yoregraph.v1.Op
 	13,  // 24: yoregraph.v1.Mutation.vertex:type_name -> yoregraph.v1.VertexRef
 	15,  // 25: yoregraph.v1.Mutation.edge:type_name -> yoregraph.v1.EdgeRef
-	110, // 26: yoregraph.v1.Mutation.properties:type_name -> yoregraph.v1.Mutation.PropertiesEntry
-	113, // 27: yoregraph.v1.Mutation.if_unchanged_since:type_name -> google.protobuf.Timestamp
+	112, // 26: yoregraph.v1.Mutation.properties:type_name -> yoregraph.v1.Mutation.PropertiesEntry
+	116, // 27: yoregraph.v1.Mutation.if_unchanged_since:type_name -> google.protobuf.Timestamp
 	13,  // 28: yoregraph.v1.Mutation.near:type_name -> yoregraph.v1.VertexRef
-	113, // 29: yoregraph.v1.OwnTime.at:type_name -> google.protobuf.Timestamp
+	116, // 29: yoregraph.v1.OwnTime.at:type_name -> google.protobuf.Timestamp
 	28,  // 30: yoregraph.v1.WriteRequest.mutation:type_name -> yoregraph.v1.Mutation
 	29,  // 31: yoregraph.v1.WriteRequest.own_time:type_name -> yoregraph.v1.OwnTime
-	113, // 32: yoregraph.v1.WriteResponse.at:type_name -> google.protobuf.Timestamp
+	116, // 32: yoregraph.v1.WriteResponse.at:type_name -> google.protobuf.Timestamp
 	13,  // 33: yoregraph.v1.ReadSet.vertices:type_name -> yoregraph.v1.VertexRef
 	15,  // 34: yoregraph.v1.ReadSet.edges:type_name -> yoregraph.v1.EdgeRef
 	13,  // 35: yoregraph.v1.ReadSet.neighbors:type_name -> yoregraph.v1.VertexRef
 	28,  // 36: yoregraph.v1.CommitRequest.mutations:type_name -> yoregraph.v1.Mutation
 	29,  // 37: yoregraph.v1.CommitRequest.own_time:type_name -> yoregraph.v1.OwnTime
-	113, // 38: yoregraph.v1.CommitRequest.start:type_name -> google.protobuf.Timestamp
+	116, // 38: yoregraph.v1.CommitRequest.start:type_name -> google.protobuf.Timestamp
 	32,  // 39: yoregraph.v1.CommitRequest.reads:type_name -> yoregraph.v1.ReadSet
-	113, // 40: yoregraph.v1.CommitResponse.at:type_name -> google.protobuf.Timestamp
-	113, // 41: yoregraph.v1.View.at:type_name -> google.protobuf.Timestamp
+	116, // 40: yoregraph.v1.CommitResponse.at:type_name -> google.protobuf.Timestamp
+	116, // 41: yoregraph.v1.View.at:type_name -> google.protobuf.Timestamp
 	4,   // 42: yoregraph.v1.View.reads:type_name -> yoregraph.v1.Reads
-	113, // 43: yoregraph.v1.View.at_least:type_name -> google.protobuf.Timestamp
+	116, // 43: yoregraph.v1.View.at_least:type_name -> google.protobuf.Timestamp
 	36,  // 44: yoregraph.v1.View.pending:type_name -> yoregraph.v1.Pending
 	28,  // 45: yoregraph.v1.Pending.mutations:type_name -> yoregraph.v1.Mutation
-	113, // 46: yoregraph.v1.Page.at:type_name -> google.protobuf.Timestamp
+	116, // 46: yoregraph.v1.Page.at:type_name -> google.protobuf.Timestamp
 	35,  // 47: yoregraph.v1.NowRequest.view:type_name -> yoregraph.v1.View
-	113, // 48: yoregraph.v1.NowRequest.keep_from:type_name -> google.protobuf.Timestamp
-	113, // 49: yoregraph.v1.NowResponse.at:type_name -> google.protobuf.Timestamp
-	113, // 50: yoregraph.v1.NowResponse.kept_from:type_name -> google.protobuf.Timestamp
+	116, // 48: yoregraph.v1.NowRequest.keep_from:type_name -> google.protobuf.Timestamp
+	116, // 49: yoregraph.v1.NowResponse.at:type_name -> google.protobuf.Timestamp
+	116, // 50: yoregraph.v1.NowResponse.kept_from:type_name -> google.protobuf.Timestamp
 	35,  // 51: yoregraph.v1.GetVertexRequest.view:type_name -> yoregraph.v1.View
 	13,  // 52: yoregraph.v1.GetVertexRequest.vertex:type_name -> yoregraph.v1.VertexRef
-	113, // 53: yoregraph.v1.GetVertexResponse.at:type_name -> google.protobuf.Timestamp
+	116, // 53: yoregraph.v1.GetVertexResponse.at:type_name -> google.protobuf.Timestamp
 	14,  // 54: yoregraph.v1.GetVertexResponse.vertex:type_name -> yoregraph.v1.Vertex
 	35,  // 55: yoregraph.v1.GetEdgeRequest.view:type_name -> yoregraph.v1.View
 	15,  // 56: yoregraph.v1.GetEdgeRequest.edge:type_name -> yoregraph.v1.EdgeRef
-	113, // 57: yoregraph.v1.GetEdgeResponse.at:type_name -> google.protobuf.Timestamp
+	116, // 57: yoregraph.v1.GetEdgeResponse.at:type_name -> google.protobuf.Timestamp
 	16,  // 58: yoregraph.v1.GetEdgeResponse.edge:type_name -> yoregraph.v1.Edge
 	6,   // 59: yoregraph.v1.Comparison.operator:type_name -> yoregraph.v1.Operator
 	11,  // 60: yoregraph.v1.Comparison.value:type_name -> yoregraph.v1.Value
 	35,  // 61: yoregraph.v1.NeighborsRequest.view:type_name -> yoregraph.v1.View
 	13,  // 62: yoregraph.v1.NeighborsRequest.vertices:type_name -> yoregraph.v1.VertexRef
 	5,   // 63: yoregraph.v1.NeighborsRequest.direction:type_name -> yoregraph.v1.Direction
-	113, // 64: yoregraph.v1.NeighborsRequest.since:type_name -> google.protobuf.Timestamp
-	113, // 65: yoregraph.v1.NeighborsRequest.until:type_name -> google.protobuf.Timestamp
+	116, // 64: yoregraph.v1.NeighborsRequest.since:type_name -> google.protobuf.Timestamp
+	116, // 65: yoregraph.v1.NeighborsRequest.until:type_name -> google.protobuf.Timestamp
 	44,  // 66: yoregraph.v1.NeighborsRequest.where:type_name -> yoregraph.v1.Comparison
 	37,  // 67: yoregraph.v1.NeighborsResponse.page:type_name -> yoregraph.v1.Page
 	16,  // 68: yoregraph.v1.NeighborsResponse.edges:type_name -> yoregraph.v1.Edge
@@ -8419,42 +8566,42 @@ var file_yoregraph_proto_depIdxs = []int32{
 	14,  // 71: yoregraph.v1.ScanResponse.vertices:type_name -> yoregraph.v1.Vertex
 	16,  // 72: yoregraph.v1.ScanResponse.edges:type_name -> yoregraph.v1.Edge
 	49,  // 73: yoregraph.v1.ScanResponse.edge_columns:type_name -> yoregraph.v1.EdgeColumns
-	82,  // 74: yoregraph.v1.EdgeColumns.from:type_name -> yoregraph.v1.Cells
-	82,  // 75: yoregraph.v1.EdgeColumns.to:type_name -> yoregraph.v1.Cells
-	82,  // 76: yoregraph.v1.EdgeColumns.types:type_name -> yoregraph.v1.Cells
-	82,  // 77: yoregraph.v1.EdgeColumns.keys:type_name -> yoregraph.v1.Cells
-	83,  // 78: yoregraph.v1.EdgeColumns.properties:type_name -> yoregraph.v1.Column
+	84,  // 74: yoregraph.v1.EdgeColumns.from:type_name -> yoregraph.v1.Cells
+	84,  // 75: yoregraph.v1.EdgeColumns.to:type_name -> yoregraph.v1.Cells
+	84,  // 76: yoregraph.v1.EdgeColumns.types:type_name -> yoregraph.v1.Cells
+	84,  // 77: yoregraph.v1.EdgeColumns.keys:type_name -> yoregraph.v1.Cells
+	85,  // 78: yoregraph.v1.EdgeColumns.properties:type_name -> yoregraph.v1.Column
 	35,  // 79: yoregraph.v1.BFSRequest.view:type_name -> yoregraph.v1.View
 	13,  // 80: yoregraph.v1.BFSRequest.starts:type_name -> yoregraph.v1.VertexRef
 	7,   // 81: yoregraph.v1.BFSRequest.algorithm:type_name -> yoregraph.v1.Algorithm
 	5,   // 82: yoregraph.v1.BFSRequest.direction:type_name -> yoregraph.v1.Direction
-	113, // 83: yoregraph.v1.BFSRequest.since:type_name -> google.protobuf.Timestamp
-	113, // 84: yoregraph.v1.BFSRequest.until:type_name -> google.protobuf.Timestamp
+	116, // 83: yoregraph.v1.BFSRequest.since:type_name -> google.protobuf.Timestamp
+	116, // 84: yoregraph.v1.BFSRequest.until:type_name -> google.protobuf.Timestamp
 	44,  // 85: yoregraph.v1.BFSRequest.where:type_name -> yoregraph.v1.Comparison
-	111, // 86: yoregraph.v1.Visit.properties:type_name -> yoregraph.v1.Visit.PropertiesEntry
-	113, // 87: yoregraph.v1.Visit.arrived:type_name -> google.protobuf.Timestamp
+	113, // 86: yoregraph.v1.Visit.properties:type_name -> yoregraph.v1.Visit.PropertiesEntry
+	116, // 87: yoregraph.v1.Visit.arrived:type_name -> google.protobuf.Timestamp
 	37,  // 88: yoregraph.v1.BFSResponse.page:type_name -> yoregraph.v1.Page
 	51,  // 89: yoregraph.v1.BFSResponse.vertices:type_name -> yoregraph.v1.Visit
 	16,  // 90: yoregraph.v1.BFSResponse.edges:type_name -> yoregraph.v1.Edge
 	54,  // 91: yoregraph.v1.BFSResponse.explanation:type_name -> yoregraph.v1.Explanation
 	53,  // 92: yoregraph.v1.BFSResponse.columns:type_name -> yoregraph.v1.VisitColumns
-	113, // 93: yoregraph.v1.BFSResponse.since:type_name -> google.protobuf.Timestamp
+	116, // 93: yoregraph.v1.BFSResponse.since:type_name -> google.protobuf.Timestamp
 	7,   // 94: yoregraph.v1.Explanation.algorithm:type_name -> yoregraph.v1.Algorithm
 	55,  // 95: yoregraph.v1.Explanation.shards:type_name -> yoregraph.v1.ShardCost
-	114, // 96: yoregraph.v1.ShardCost.time:type_name -> google.protobuf.Duration
+	117, // 96: yoregraph.v1.ShardCost.time:type_name -> google.protobuf.Duration
 	35,  // 97: yoregraph.v1.PathRequest.view:type_name -> yoregraph.v1.View
 	13,  // 98: yoregraph.v1.PathRequest.from:type_name -> yoregraph.v1.VertexRef
 	13,  // 99: yoregraph.v1.PathRequest.to:type_name -> yoregraph.v1.VertexRef
 	5,   // 100: yoregraph.v1.PathRequest.direction:type_name -> yoregraph.v1.Direction
-	113, // 101: yoregraph.v1.PathRequest.since:type_name -> google.protobuf.Timestamp
-	113, // 102: yoregraph.v1.PathRequest.until:type_name -> google.protobuf.Timestamp
+	116, // 101: yoregraph.v1.PathRequest.since:type_name -> google.protobuf.Timestamp
+	116, // 102: yoregraph.v1.PathRequest.until:type_name -> google.protobuf.Timestamp
 	44,  // 103: yoregraph.v1.PathRequest.where:type_name -> yoregraph.v1.Comparison
 	16,  // 104: yoregraph.v1.Hop.edge:type_name -> yoregraph.v1.Edge
-	113, // 105: yoregraph.v1.Hop.at:type_name -> google.protobuf.Timestamp
-	113, // 106: yoregraph.v1.PathResponse.at:type_name -> google.protobuf.Timestamp
+	116, // 105: yoregraph.v1.Hop.at:type_name -> google.protobuf.Timestamp
+	116, // 106: yoregraph.v1.PathResponse.at:type_name -> google.protobuf.Timestamp
 	14,  // 107: yoregraph.v1.PathResponse.vertices:type_name -> yoregraph.v1.Vertex
 	57,  // 108: yoregraph.v1.PathResponse.hops:type_name -> yoregraph.v1.Hop
-	113, // 109: yoregraph.v1.PathResponse.since:type_name -> google.protobuf.Timestamp
+	116, // 109: yoregraph.v1.PathResponse.since:type_name -> google.protobuf.Timestamp
 	59,  // 110: yoregraph.v1.CreateIndexRequest.index:type_name -> yoregraph.v1.Index
 	59,  // 111: yoregraph.v1.DropIndexRequest.index:type_name -> yoregraph.v1.Index
 	59,  // 112: yoregraph.v1.ListIndexesResponse.indexes:type_name -> yoregraph.v1.Index
@@ -8465,131 +8612,135 @@ var file_yoregraph_proto_depIdxs = []int32{
 	14,  // 117: yoregraph.v1.FindResponse.vertices:type_name -> yoregraph.v1.Vertex
 	16,  // 118: yoregraph.v1.FindResponse.edges:type_name -> yoregraph.v1.Edge
 	8,   // 119: yoregraph.v1.Change.kind:type_name -> yoregraph.v1.ChangeKind
-	113, // 120: yoregraph.v1.Change.at:type_name -> google.protobuf.Timestamp
+	116, // 120: yoregraph.v1.Change.at:type_name -> google.protobuf.Timestamp
 	14,  // 121: yoregraph.v1.Change.vertex:type_name -> yoregraph.v1.Vertex
 	16,  // 122: yoregraph.v1.Change.edge:type_name -> yoregraph.v1.Edge
-	112, // 123: yoregraph.v1.Change.old_properties:type_name -> yoregraph.v1.Change.OldPropertiesEntry
-	35,  // 124: yoregraph.v1.HistoryRequest.view:type_name -> yoregraph.v1.View
-	13,  // 125: yoregraph.v1.HistoryRequest.vertex:type_name -> yoregraph.v1.VertexRef
-	15,  // 126: yoregraph.v1.HistoryRequest.edge:type_name -> yoregraph.v1.EdgeRef
-	37,  // 127: yoregraph.v1.HistoryResponse.page:type_name -> yoregraph.v1.Page
-	68,  // 128: yoregraph.v1.HistoryResponse.changes:type_name -> yoregraph.v1.Change
-	35,  // 129: yoregraph.v1.DiffRequest.view:type_name -> yoregraph.v1.View
-	113, // 130: yoregraph.v1.DiffRequest.from:type_name -> google.protobuf.Timestamp
-	13,  // 131: yoregraph.v1.DiffRequest.starts:type_name -> yoregraph.v1.VertexRef
-	5,   // 132: yoregraph.v1.DiffRequest.direction:type_name -> yoregraph.v1.Direction
-	113, // 133: yoregraph.v1.DiffRequest.since:type_name -> google.protobuf.Timestamp
-	113, // 134: yoregraph.v1.DiffRequest.until:type_name -> google.protobuf.Timestamp
-	44,  // 135: yoregraph.v1.DiffRequest.where:type_name -> yoregraph.v1.Comparison
-	37,  // 136: yoregraph.v1.DiffResponse.page:type_name -> yoregraph.v1.Page
-	68,  // 137: yoregraph.v1.DiffResponse.changes:type_name -> yoregraph.v1.Change
-	113, // 138: yoregraph.v1.WatchRequest.from:type_name -> google.protobuf.Timestamp
-	113, // 139: yoregraph.v1.WatchRequest.until:type_name -> google.protobuf.Timestamp
-	68,  // 140: yoregraph.v1.WatchResponse.changes:type_name -> yoregraph.v1.Change
-	113, // 141: yoregraph.v1.ActivityResponse.first:type_name -> google.protobuf.Timestamp
-	113, // 142: yoregraph.v1.ActivityResponse.last:type_name -> google.protobuf.Timestamp
-	14,  // 143: yoregraph.v1.ActivityResponse.hubs:type_name -> yoregraph.v1.Vertex
-	35,  // 144: yoregraph.v1.StatsRequest.view:type_name -> yoregraph.v1.View
-	113, // 145: yoregraph.v1.StatsResponse.at:type_name -> google.protobuf.Timestamp
-	78,  // 146: yoregraph.v1.StatsResponse.shards:type_name -> yoregraph.v1.ShardStats
-	17,  // 147: yoregraph.v1.BeginLoadRequest.options:type_name -> yoregraph.v1.GraphOptions
-	18,  // 148: yoregraph.v1.BeginLoadResponse.graph:type_name -> yoregraph.v1.Graph
-	114, // 149: yoregraph.v1.BeginLoadResponse.keep_alive_every:type_name -> google.protobuf.Duration
-	11,  // 150: yoregraph.v1.Column.values:type_name -> yoregraph.v1.Value
-	82,  // 151: yoregraph.v1.Column.cells:type_name -> yoregraph.v1.Cells
-	83,  // 152: yoregraph.v1.LoadBatchRequest.columns:type_name -> yoregraph.v1.Column
-	85,  // 153: yoregraph.v1.LoadBatchRequest.events:type_name -> yoregraph.v1.Event
-	82,  // 154: yoregraph.v1.LoadBatchRequest.type_cells:type_name -> yoregraph.v1.Cells
-	82,  // 155: yoregraph.v1.LoadBatchRequest.edge_keys:type_name -> yoregraph.v1.Cells
-	28,  // 156: yoregraph.v1.Event.mutation:type_name -> yoregraph.v1.Mutation
-	113, // 157: yoregraph.v1.FinishLoadResponse.at:type_name -> google.protobuf.Timestamp
-	18,  // 158: yoregraph.v1.BackupResponse.graph:type_name -> yoregraph.v1.Graph
-	113, // 159: yoregraph.v1.BackupResponse.at:type_name -> google.protobuf.Timestamp
-	93,  // 160: yoregraph.v1.BackupResponse.piece:type_name -> yoregraph.v1.Piece
-	18,  // 161: yoregraph.v1.BeginRestoreRequest.original:type_name -> yoregraph.v1.Graph
-	113, // 162: yoregraph.v1.BeginRestoreRequest.at:type_name -> google.protobuf.Timestamp
-	93,  // 163: yoregraph.v1.RestorePieceRequest.piece:type_name -> yoregraph.v1.Piece
-	100, // 164: yoregraph.v1.QueryManagerStatus.versions:type_name -> yoregraph.v1.Versions
-	9,   // 165: yoregraph.v1.ReplicaStatus.role:type_name -> yoregraph.v1.Role
-	100, // 166: yoregraph.v1.ReplicaStatus.versions:type_name -> yoregraph.v1.Versions
-	101, // 167: yoregraph.v1.ShardStatus.replicas:type_name -> yoregraph.v1.ReplicaStatus
-	99,  // 168: yoregraph.v1.StatusResponse.query_managers:type_name -> yoregraph.v1.QueryManagerStatus
-	102, // 169: yoregraph.v1.StatusResponse.shards:type_name -> yoregraph.v1.ShardStatus
-	99,  // 170: yoregraph.v1.PingResponse.self:type_name -> yoregraph.v1.QueryManagerStatus
-	11,  // 171: yoregraph.v1.Vertex.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	11,  // 172: yoregraph.v1.Edge.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	11,  // 173: yoregraph.v1.Mutation.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	11,  // 174: yoregraph.v1.Visit.PropertiesEntry.value:type_name -> yoregraph.v1.Value
-	11,  // 175: yoregraph.v1.Change.OldPropertiesEntry.value:type_name -> yoregraph.v1.Value
-	19,  // 176: yoregraph.v1.GraphService.CreateGraph:input_type -> yoregraph.v1.CreateGraphRequest
-	21,  // 177: yoregraph.v1.GraphService.DropGraph:input_type -> yoregraph.v1.DropGraphRequest
-	23,  // 178: yoregraph.v1.GraphService.ListGraphs:input_type -> yoregraph.v1.ListGraphsRequest
-	26,  // 179: yoregraph.v1.GraphService.Retain:input_type -> yoregraph.v1.RetainRequest
-	60,  // 180: yoregraph.v1.GraphService.CreateIndex:input_type -> yoregraph.v1.CreateIndexRequest
-	62,  // 181: yoregraph.v1.GraphService.DropIndex:input_type -> yoregraph.v1.DropIndexRequest
-	64,  // 182: yoregraph.v1.GraphService.ListIndexes:input_type -> yoregraph.v1.ListIndexesRequest
-	30,  // 183: yoregraph.v1.GraphService.Write:input_type -> yoregraph.v1.WriteRequest
-	33,  // 184: yoregraph.v1.GraphService.Commit:input_type -> yoregraph.v1.CommitRequest
-	38,  // 185: yoregraph.v1.GraphService.Now:input_type -> yoregraph.v1.NowRequest
-	40,  // 186: yoregraph.v1.GraphService.GetVertex:input_type -> yoregraph.v1.GetVertexRequest
-	42,  // 187: yoregraph.v1.GraphService.GetEdge:input_type -> yoregraph.v1.GetEdgeRequest
-	45,  // 188: yoregraph.v1.GraphService.Neighbors:input_type -> yoregraph.v1.NeighborsRequest
-	47,  // 189: yoregraph.v1.GraphService.Scan:input_type -> yoregraph.v1.ScanRequest
-	50,  // 190: yoregraph.v1.GraphService.BFS:input_type -> yoregraph.v1.BFSRequest
-	56,  // 191: yoregraph.v1.GraphService.Path:input_type -> yoregraph.v1.PathRequest
-	66,  // 192: yoregraph.v1.GraphService.Find:input_type -> yoregraph.v1.FindRequest
-	69,  // 193: yoregraph.v1.GraphService.History:input_type -> yoregraph.v1.HistoryRequest
-	71,  // 194: yoregraph.v1.GraphService.Diff:input_type -> yoregraph.v1.DiffRequest
-	73,  // 195: yoregraph.v1.GraphService.Watch:input_type -> yoregraph.v1.WatchRequest
-	75,  // 196: yoregraph.v1.GraphService.Activity:input_type -> yoregraph.v1.ActivityRequest
-	77,  // 197: yoregraph.v1.GraphService.Stats:input_type -> yoregraph.v1.StatsRequest
-	80,  // 198: yoregraph.v1.GraphService.BeginLoad:input_type -> yoregraph.v1.BeginLoadRequest
-	84,  // 199: yoregraph.v1.GraphService.LoadBatch:input_type -> yoregraph.v1.LoadBatchRequest
-	87,  // 200: yoregraph.v1.GraphService.FinishLoad:input_type -> yoregraph.v1.FinishLoadRequest
-	89,  // 201: yoregraph.v1.GraphService.AbortLoad:input_type -> yoregraph.v1.AbortLoadRequest
-	91,  // 202: yoregraph.v1.GraphService.Backup:input_type -> yoregraph.v1.BackupRequest
-	94,  // 203: yoregraph.v1.GraphService.BeginRestore:input_type -> yoregraph.v1.BeginRestoreRequest
-	96,  // 204: yoregraph.v1.GraphService.RestorePiece:input_type -> yoregraph.v1.RestorePieceRequest
-	98,  // 205: yoregraph.v1.GraphService.Status:input_type -> yoregraph.v1.StatusRequest
-	106, // 206: yoregraph.v1.GraphService.Ping:input_type -> yoregraph.v1.PingRequest
-	104, // 207: yoregraph.v1.GraphService.Version:input_type -> yoregraph.v1.VersionRequest
-	20,  // 208: yoregraph.v1.GraphService.CreateGraph:output_type -> yoregraph.v1.CreateGraphResponse
-	22,  // 209: yoregraph.v1.GraphService.DropGraph:output_type -> yoregraph.v1.DropGraphResponse
-	24,  // 210: yoregraph.v1.GraphService.ListGraphs:output_type -> yoregraph.v1.ListGraphsResponse
-	27,  // 211: yoregraph.v1.GraphService.Retain:output_type -> yoregraph.v1.RetainResponse
-	61,  // 212: yoregraph.v1.GraphService.CreateIndex:output_type -> yoregraph.v1.CreateIndexResponse
-	63,  // 213: yoregraph.v1.GraphService.DropIndex:output_type -> yoregraph.v1.DropIndexResponse
-	65,  // 214: yoregraph.v1.GraphService.ListIndexes:output_type -> yoregraph.v1.ListIndexesResponse
-	31,  // 215: yoregraph.v1.GraphService.Write:output_type -> yoregraph.v1.WriteResponse
-	34,  // 216: yoregraph.v1.GraphService.Commit:output_type -> yoregraph.v1.CommitResponse
-	39,  // 217: yoregraph.v1.GraphService.Now:output_type -> yoregraph.v1.NowResponse
-	41,  // 218: yoregraph.v1.GraphService.GetVertex:output_type -> yoregraph.v1.GetVertexResponse
-	43,  // 219: yoregraph.v1.GraphService.GetEdge:output_type -> yoregraph.v1.GetEdgeResponse
-	46,  // 220: yoregraph.v1.GraphService.Neighbors:output_type -> yoregraph.v1.NeighborsResponse
-	48,  // 221: yoregraph.v1.GraphService.Scan:output_type -> yoregraph.v1.ScanResponse
-	52,  // 222: yoregraph.v1.GraphService.BFS:output_type -> yoregraph.v1.BFSResponse
-	58,  // 223: yoregraph.v1.GraphService.Path:output_type -> yoregraph.v1.PathResponse
-	67,  // 224: yoregraph.v1.GraphService.Find:output_type -> yoregraph.v1.FindResponse
-	70,  // 225: yoregraph.v1.GraphService.History:output_type -> yoregraph.v1.HistoryResponse
-	72,  // 226: yoregraph.v1.GraphService.Diff:output_type -> yoregraph.v1.DiffResponse
-	74,  // 227: yoregraph.v1.GraphService.Watch:output_type -> yoregraph.v1.WatchResponse
-	76,  // 228: yoregraph.v1.GraphService.Activity:output_type -> yoregraph.v1.ActivityResponse
-	79,  // 229: yoregraph.v1.GraphService.Stats:output_type -> yoregraph.v1.StatsResponse
-	81,  // 230: yoregraph.v1.GraphService.BeginLoad:output_type -> yoregraph.v1.BeginLoadResponse
-	86,  // 231: yoregraph.v1.GraphService.LoadBatch:output_type -> yoregraph.v1.LoadBatchResponse
-	88,  // 232: yoregraph.v1.GraphService.FinishLoad:output_type -> yoregraph.v1.FinishLoadResponse
-	90,  // 233: yoregraph.v1.GraphService.AbortLoad:output_type -> yoregraph.v1.AbortLoadResponse
-	92,  // 234: yoregraph.v1.GraphService.Backup:output_type -> yoregraph.v1.BackupResponse
-	95,  // 235: yoregraph.v1.GraphService.BeginRestore:output_type -> yoregraph.v1.BeginRestoreResponse
-	97,  // 236: yoregraph.v1.GraphService.RestorePiece:output_type -> yoregraph.v1.RestorePieceResponse
-	103, // 237: yoregraph.v1.GraphService.Status:output_type -> yoregraph.v1.StatusResponse
-	107, // 238: yoregraph.v1.GraphService.Ping:output_type -> yoregraph.v1.PingResponse
-	105, // 239: yoregraph.v1.GraphService.Version:output_type -> yoregraph.v1.VersionResponse
-	208, // [208:240] is the sub-list for method output_type
-	176, // [176:208] is the sub-list for method input_type
-	176, // [176:176] is the sub-list for extension type_name
-	176, // [176:176] is the sub-list for extension extendee
-	0,   // [0:176] is the sub-list for field type_name
+	114, // 123: yoregraph.v1.Change.old_properties:type_name -> yoregraph.v1.Change.OldPropertiesEntry
+	69,  // 124: yoregraph.v1.Change.adds:type_name -> yoregraph.v1.Adds
+	70,  // 125: yoregraph.v1.Adds.states:type_name -> yoregraph.v1.AddedState
+	115, // 126: yoregraph.v1.AddedState.properties:type_name -> yoregraph.v1.AddedState.PropertiesEntry
+	35,  // 127: yoregraph.v1.HistoryRequest.view:type_name -> yoregraph.v1.View
+	13,  // 128: yoregraph.v1.HistoryRequest.vertex:type_name -> yoregraph.v1.VertexRef
+	15,  // 129: yoregraph.v1.HistoryRequest.edge:type_name -> yoregraph.v1.EdgeRef
+	37,  // 130: yoregraph.v1.HistoryResponse.page:type_name -> yoregraph.v1.Page
+	68,  // 131: yoregraph.v1.HistoryResponse.changes:type_name -> yoregraph.v1.Change
+	35,  // 132: yoregraph.v1.DiffRequest.view:type_name -> yoregraph.v1.View
+	116, // 133: yoregraph.v1.DiffRequest.from:type_name -> google.protobuf.Timestamp
+	13,  // 134: yoregraph.v1.DiffRequest.starts:type_name -> yoregraph.v1.VertexRef
+	5,   // 135: yoregraph.v1.DiffRequest.direction:type_name -> yoregraph.v1.Direction
+	116, // 136: yoregraph.v1.DiffRequest.since:type_name -> google.protobuf.Timestamp
+	116, // 137: yoregraph.v1.DiffRequest.until:type_name -> google.protobuf.Timestamp
+	44,  // 138: yoregraph.v1.DiffRequest.where:type_name -> yoregraph.v1.Comparison
+	37,  // 139: yoregraph.v1.DiffResponse.page:type_name -> yoregraph.v1.Page
+	68,  // 140: yoregraph.v1.DiffResponse.changes:type_name -> yoregraph.v1.Change
+	116, // 141: yoregraph.v1.WatchRequest.from:type_name -> google.protobuf.Timestamp
+	116, // 142: yoregraph.v1.WatchRequest.until:type_name -> google.protobuf.Timestamp
+	68,  // 143: yoregraph.v1.WatchResponse.changes:type_name -> yoregraph.v1.Change
+	116, // 144: yoregraph.v1.ActivityResponse.first:type_name -> google.protobuf.Timestamp
+	116, // 145: yoregraph.v1.ActivityResponse.last:type_name -> google.protobuf.Timestamp
+	14,  // 146: yoregraph.v1.ActivityResponse.hubs:type_name -> yoregraph.v1.Vertex
+	35,  // 147: yoregraph.v1.StatsRequest.view:type_name -> yoregraph.v1.View
+	116, // 148: yoregraph.v1.StatsResponse.at:type_name -> google.protobuf.Timestamp
+	80,  // 149: yoregraph.v1.StatsResponse.shards:type_name -> yoregraph.v1.ShardStats
+	17,  // 150: yoregraph.v1.BeginLoadRequest.options:type_name -> yoregraph.v1.GraphOptions
+	18,  // 151: yoregraph.v1.BeginLoadResponse.graph:type_name -> yoregraph.v1.Graph
+	117, // 152: yoregraph.v1.BeginLoadResponse.keep_alive_every:type_name -> google.protobuf.Duration
+	11,  // 153: yoregraph.v1.Column.values:type_name -> yoregraph.v1.Value
+	84,  // 154: yoregraph.v1.Column.cells:type_name -> yoregraph.v1.Cells
+	85,  // 155: yoregraph.v1.LoadBatchRequest.columns:type_name -> yoregraph.v1.Column
+	87,  // 156: yoregraph.v1.LoadBatchRequest.events:type_name -> yoregraph.v1.Event
+	84,  // 157: yoregraph.v1.LoadBatchRequest.type_cells:type_name -> yoregraph.v1.Cells
+	84,  // 158: yoregraph.v1.LoadBatchRequest.edge_keys:type_name -> yoregraph.v1.Cells
+	28,  // 159: yoregraph.v1.Event.mutation:type_name -> yoregraph.v1.Mutation
+	116, // 160: yoregraph.v1.FinishLoadResponse.at:type_name -> google.protobuf.Timestamp
+	18,  // 161: yoregraph.v1.BackupResponse.graph:type_name -> yoregraph.v1.Graph
+	116, // 162: yoregraph.v1.BackupResponse.at:type_name -> google.protobuf.Timestamp
+	95,  // 163: yoregraph.v1.BackupResponse.piece:type_name -> yoregraph.v1.Piece
+	18,  // 164: yoregraph.v1.BeginRestoreRequest.original:type_name -> yoregraph.v1.Graph
+	116, // 165: yoregraph.v1.BeginRestoreRequest.at:type_name -> google.protobuf.Timestamp
+	95,  // 166: yoregraph.v1.RestorePieceRequest.piece:type_name -> yoregraph.v1.Piece
+	102, // 167: yoregraph.v1.QueryManagerStatus.versions:type_name -> yoregraph.v1.Versions
+	9,   // 168: yoregraph.v1.ReplicaStatus.role:type_name -> yoregraph.v1.Role
+	102, // 169: yoregraph.v1.ReplicaStatus.versions:type_name -> yoregraph.v1.Versions
+	103, // 170: yoregraph.v1.ShardStatus.replicas:type_name -> yoregraph.v1.ReplicaStatus
+	101, // 171: yoregraph.v1.StatusResponse.query_managers:type_name -> yoregraph.v1.QueryManagerStatus
+	104, // 172: yoregraph.v1.StatusResponse.shards:type_name -> yoregraph.v1.ShardStatus
+	101, // 173: yoregraph.v1.PingResponse.self:type_name -> yoregraph.v1.QueryManagerStatus
+	11,  // 174: yoregraph.v1.Vertex.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	11,  // 175: yoregraph.v1.Edge.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	11,  // 176: yoregraph.v1.Mutation.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	11,  // 177: yoregraph.v1.Visit.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	11,  // 178: yoregraph.v1.Change.OldPropertiesEntry.value:type_name -> yoregraph.v1.Value
+	11,  // 179: yoregraph.v1.AddedState.PropertiesEntry.value:type_name -> yoregraph.v1.Value
+	19,  // 180: yoregraph.v1.GraphService.CreateGraph:input_type -> yoregraph.v1.CreateGraphRequest
+	21,  // 181: yoregraph.v1.GraphService.DropGraph:input_type -> yoregraph.v1.DropGraphRequest
+	23,  // 182: yoregraph.v1.GraphService.ListGraphs:input_type -> yoregraph.v1.ListGraphsRequest
+	26,  // 183: yoregraph.v1.GraphService.Retain:input_type -> yoregraph.v1.RetainRequest
+	60,  // 184: yoregraph.v1.GraphService.CreateIndex:input_type -> yoregraph.v1.CreateIndexRequest
+	62,  // 185: yoregraph.v1.GraphService.DropIndex:input_type -> yoregraph.v1.DropIndexRequest
+	64,  // 186: yoregraph.v1.GraphService.ListIndexes:input_type -> yoregraph.v1.ListIndexesRequest
+	30,  // 187: yoregraph.v1.GraphService.Write:input_type -> yoregraph.v1.WriteRequest
+	33,  // 188: yoregraph.v1.GraphService.Commit:input_type -> yoregraph.v1.CommitRequest
+	38,  // 189: yoregraph.v1.GraphService.Now:input_type -> yoregraph.v1.NowRequest
+	40,  // 190: yoregraph.v1.GraphService.GetVertex:input_type -> yoregraph.v1.GetVertexRequest
+	42,  // 191: yoregraph.v1.GraphService.GetEdge:input_type -> yoregraph.v1.GetEdgeRequest
+	45,  // 192: yoregraph.v1.GraphService.Neighbors:input_type -> yoregraph.v1.NeighborsRequest
+	47,  // 193: yoregraph.v1.GraphService.Scan:input_type -> yoregraph.v1.ScanRequest
+	50,  // 194: yoregraph.v1.GraphService.BFS:input_type -> yoregraph.v1.BFSRequest
+	56,  // 195: yoregraph.v1.GraphService.Path:input_type -> yoregraph.v1.PathRequest
+	66,  // 196: yoregraph.v1.GraphService.Find:input_type -> yoregraph.v1.FindRequest
+	71,  // 197: yoregraph.v1.GraphService.History:input_type -> yoregraph.v1.HistoryRequest
+	73,  // 198: yoregraph.v1.GraphService.Diff:input_type -> yoregraph.v1.DiffRequest
+	75,  // 199: yoregraph.v1.GraphService.Watch:input_type -> yoregraph.v1.WatchRequest
+	77,  // 200: yoregraph.v1.GraphService.Activity:input_type -> yoregraph.v1.ActivityRequest
+	79,  // 201: yoregraph.v1.GraphService.Stats:input_type -> yoregraph.v1.StatsRequest
+	82,  // 202: yoregraph.v1.GraphService.BeginLoad:input_type -> yoregraph.v1.BeginLoadRequest
+	86,  // 203: yoregraph.v1.GraphService.LoadBatch:input_type -> yoregraph.v1.LoadBatchRequest
+	89,  // 204: yoregraph.v1.GraphService.FinishLoad:input_type -> yoregraph.v1.FinishLoadRequest
+	91,  // 205: yoregraph.v1.GraphService.AbortLoad:input_type -> yoregraph.v1.AbortLoadRequest
+	93,  // 206: yoregraph.v1.GraphService.Backup:input_type -> yoregraph.v1.BackupRequest
+	96,  // 207: yoregraph.v1.GraphService.BeginRestore:input_type -> yoregraph.v1.BeginRestoreRequest
+	98,  // 208: yoregraph.v1.GraphService.RestorePiece:input_type -> yoregraph.v1.RestorePieceRequest
+	100, // 209: yoregraph.v1.GraphService.Status:input_type -> yoregraph.v1.StatusRequest
+	108, // 210: yoregraph.v1.GraphService.Ping:input_type -> yoregraph.v1.PingRequest
+	106, // 211: yoregraph.v1.GraphService.Version:input_type -> yoregraph.v1.VersionRequest
+	20,  // 212: yoregraph.v1.GraphService.CreateGraph:output_type -> yoregraph.v1.CreateGraphResponse
+	22,  // 213: yoregraph.v1.GraphService.DropGraph:output_type -> yoregraph.v1.DropGraphResponse
+	24,  // 214: yoregraph.v1.GraphService.ListGraphs:output_type -> yoregraph.v1.ListGraphsResponse
+	27,  // 215: yoregraph.v1.GraphService.Retain:output_type -> yoregraph.v1.RetainResponse
+	61,  // 216: yoregraph.v1.GraphService.CreateIndex:output_type -> yoregraph.v1.CreateIndexResponse
+	63,  // 217: yoregraph.v1.GraphService.DropIndex:output_type -> yoregraph.v1.DropIndexResponse
+	65,  // 218: yoregraph.v1.GraphService.ListIndexes:output_type -> yoregraph.v1.ListIndexesResponse
+	31,  // 219: yoregraph.v1.GraphService.Write:output_type -> yoregraph.v1.WriteResponse
+	34,  // 220: yoregraph.v1.GraphService.Commit:output_type -> yoregraph.v1.CommitResponse
+	39,  // 221: yoregraph.v1.GraphService.Now:output_type -> yoregraph.v1.NowResponse
+	41,  // 222: yoregraph.v1.GraphService.GetVertex:output_type -> yoregraph.v1.GetVertexResponse
+	43,  // 223: yoregraph.v1.GraphService.GetEdge:output_type -> yoregraph.v1.GetEdgeResponse
+	46,  // 224: yoregraph.v1.GraphService.Neighbors:output_type -> yoregraph.v1.NeighborsResponse
+	48,  // 225: yoregraph.v1.GraphService.Scan:output_type -> yoregraph.v1.ScanResponse
+	52,  // 226: yoregraph.v1.GraphService.BFS:output_type -> yoregraph.v1.BFSResponse
+	58,  // 227: yoregraph.v1.GraphService.Path:output_type -> yoregraph.v1.PathResponse
+	67,  // 228: yoregraph.v1.GraphService.Find:output_type -> yoregraph.v1.FindResponse
+	72,  // 229: yoregraph.v1.GraphService.History:output_type -> yoregraph.v1.HistoryResponse
+	74,  // 230: yoregraph.v1.GraphService.Diff:output_type -> yoregraph.v1.DiffResponse
+	76,  // 231: yoregraph.v1.GraphService.Watch:output_type -> yoregraph.v1.WatchResponse
+	78,  // 232: yoregraph.v1.GraphService.Activity:output_type -> yoregraph.v1.ActivityResponse
+	81,  // 233: yoregraph.v1.GraphService.Stats:output_type -> yoregraph.v1.StatsResponse
+	83,  // 234: yoregraph.v1.GraphService.BeginLoad:output_type -> yoregraph.v1.BeginLoadResponse
+	88,  // 235: yoregraph.v1.GraphService.LoadBatch:output_type -> yoregraph.v1.LoadBatchResponse
+	90,  // 236: yoregraph.v1.GraphService.FinishLoad:output_type -> yoregraph.v1.FinishLoadResponse
+	92,  // 237: yoregraph.v1.GraphService.AbortLoad:output_type -> yoregraph.v1.AbortLoadResponse
+	94,  // 238: yoregraph.v1.GraphService.Backup:output_type -> yoregraph.v1.BackupResponse
+	97,  // 239: yoregraph.v1.GraphService.BeginRestore:output_type -> yoregraph.v1.BeginRestoreResponse
+	99,  // 240: yoregraph.v1.GraphService.RestorePiece:output_type -> yoregraph.v1.RestorePieceResponse
+	105, // 241: yoregraph.v1.GraphService.Status:output_type -> yoregraph.v1.StatusResponse
+	109, // 242: yoregraph.v1.GraphService.Ping:output_type -> yoregraph.v1.PingResponse
+	107, // 243: yoregraph.v1.GraphService.Version:output_type -> yoregraph.v1.VersionResponse
+	212, // [212:244] is the sub-list for method output_type
+	180, // [180:212] is the sub-list for method input_type
+	180, // [180:180] is the sub-list for extension type_name
+	180, // [180:180] is the sub-list for extension extendee
+	0,   // [0:180] is the sub-list for field type_name
 }
 
 func init() { file_yoregraph_proto_init() }
@@ -8619,19 +8770,19 @@ func file_yoregraph_proto_init() {
 		(*Change_Vertex)(nil),
 		(*Change_Edge)(nil),
 	}
-	file_yoregraph_proto_msgTypes[59].OneofWrappers = []any{
+	file_yoregraph_proto_msgTypes[61].OneofWrappers = []any{
 		(*HistoryRequest_Vertex)(nil),
 		(*HistoryRequest_Edge)(nil),
 	}
-	file_yoregraph_proto_msgTypes[61].OneofWrappers = []any{}
-	file_yoregraph_proto_msgTypes[75].OneofWrappers = []any{}
+	file_yoregraph_proto_msgTypes[63].OneofWrappers = []any{}
+	file_yoregraph_proto_msgTypes[77].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_yoregraph_proto_rawDesc), len(file_yoregraph_proto_rawDesc)),
 			NumEnums:      10,
-			NumMessages:   103,
+			NumMessages:   106,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

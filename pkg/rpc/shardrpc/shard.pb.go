@@ -3163,7 +3163,9 @@ type Change struct {
 	// be read. That change gives the state then, in place of the events that were collected.
 	Kept bool `protobuf:"varint,7,opt,name=kept,proto3" json:"kept,omitempty"`
 	// The edge's key.
-	Key           string `protobuf:"bytes,8,opt,name=key,proto3" json:"key,omitempty"`
+	Key string `protobuf:"bytes,8,opt,name=key,proto3" json:"key,omitempty"`
+	// Set if the request asked for adds, on an edge, and on a vertex that was added and deleted at this time.
+	Adds          *Adds `protobuf:"bytes,9,opt,name=adds,proto3" json:"adds,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3254,20 +3256,82 @@ func (x *Change) GetKey() string {
 	return ""
 }
 
+func (x *Change) GetAdds() *Adds {
+	if x != nil {
+		return x.Adds
+	}
+	return nil
+}
+
+// Adds is as yoregraph.v1.Adds.
+type Adds struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	States        []*State               `protobuf:"bytes,1,rep,name=states,proto3" json:"states,omitempty"`
+	Last          bool                   `protobuf:"varint,2,opt,name=last,proto3" json:"last,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Adds) Reset() {
+	*x = Adds{}
+	mi := &file_shardrpc_shard_proto_msgTypes[50]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Adds) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Adds) ProtoMessage() {}
+
+func (x *Adds) ProtoReflect() protoreflect.Message {
+	mi := &file_shardrpc_shard_proto_msgTypes[50]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Adds.ProtoReflect.Descriptor instead.
+func (*Adds) Descriptor() ([]byte, []int) {
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{50}
+}
+
+func (x *Adds) GetStates() []*State {
+	if x != nil {
+		return x.States
+	}
+	return nil
+}
+
+func (x *Adds) GetLast() bool {
+	if x != nil {
+		return x.Last
+	}
+	return false
+}
+
 type ChangesRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Read  *Read                  `protobuf:"bytes,1,opt,name=read,proto3" json:"read,omitempty"`
 	// If set, it names the element whose history to list, up to the read time.
 	Of *Change `protobuf:"bytes,2,opt,name=of,proto3" json:"of,omitempty"`
 	// Otherwise the call lists the elements that differ between this time and the read time.
-	Since         int64 `protobuf:"fixed64,3,opt,name=since,proto3" json:"since,omitempty"`
+	Since int64 `protobuf:"fixed64,3,opt,name=since,proto3" json:"since,omitempty"`
+	// In a history, set Change.adds, and list every time that has an add.
+	Adds          bool `protobuf:"varint,4,opt,name=adds,proto3" json:"adds,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ChangesRequest) Reset() {
 	*x = ChangesRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[50]
+	mi := &file_shardrpc_shard_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3279,7 +3343,7 @@ func (x *ChangesRequest) String() string {
 func (*ChangesRequest) ProtoMessage() {}
 
 func (x *ChangesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[50]
+	mi := &file_shardrpc_shard_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3292,7 +3356,7 @@ func (x *ChangesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ChangesRequest.ProtoReflect.Descriptor instead.
 func (*ChangesRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{50}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *ChangesRequest) GetRead() *Read {
@@ -3316,6 +3380,13 @@ func (x *ChangesRequest) GetSince() int64 {
 	return 0
 }
 
+func (x *ChangesRequest) GetAdds() bool {
+	if x != nil {
+		return x.Adds
+	}
+	return false
+}
+
 type ChangesResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Changes       []*Change              `protobuf:"bytes,1,rep,name=changes,proto3" json:"changes,omitempty"`
@@ -3325,7 +3396,7 @@ type ChangesResponse struct {
 
 func (x *ChangesResponse) Reset() {
 	*x = ChangesResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[51]
+	mi := &file_shardrpc_shard_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3337,7 +3408,7 @@ func (x *ChangesResponse) String() string {
 func (*ChangesResponse) ProtoMessage() {}
 
 func (x *ChangesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[51]
+	mi := &file_shardrpc_shard_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3350,7 +3421,7 @@ func (x *ChangesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ChangesResponse.ProtoReflect.Descriptor instead.
 func (*ChangesResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{51}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *ChangesResponse) GetChanges() []*Change {
@@ -3371,15 +3442,17 @@ type FeedRequest struct {
 	Passed int64 `protobuf:"fixed64,3,opt,name=passed,proto3" json:"passed,omitempty"`
 	// The arrivals with first <= position < end are new to the watcher. Those from end on are
 	// left for its next round of calls. See Arrival.
-	First         uint64 `protobuf:"varint,4,opt,name=first,proto3" json:"first,omitempty"`
-	End           uint64 `protobuf:"varint,5,opt,name=end,proto3" json:"end,omitempty"`
+	First uint64 `protobuf:"varint,4,opt,name=first,proto3" json:"first,omitempty"`
+	End   uint64 `protobuf:"varint,5,opt,name=end,proto3" json:"end,omitempty"`
+	// Set Change.adds, and list every time at which an edge has an add.
+	Adds          bool `protobuf:"varint,6,opt,name=adds,proto3" json:"adds,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *FeedRequest) Reset() {
 	*x = FeedRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[52]
+	mi := &file_shardrpc_shard_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3391,7 +3464,7 @@ func (x *FeedRequest) String() string {
 func (*FeedRequest) ProtoMessage() {}
 
 func (x *FeedRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[52]
+	mi := &file_shardrpc_shard_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3404,7 +3477,7 @@ func (x *FeedRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FeedRequest.ProtoReflect.Descriptor instead.
 func (*FeedRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{52}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *FeedRequest) GetRead() *Read {
@@ -3442,6 +3515,13 @@ func (x *FeedRequest) GetEnd() uint64 {
 	return 0
 }
 
+func (x *FeedRequest) GetAdds() bool {
+	if x != nil {
+		return x.Adds
+	}
+	return false
+}
+
 type FeedResponse struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Changes []*Change              `protobuf:"bytes,1,rep,name=changes,proto3" json:"changes,omitempty"`
@@ -3453,7 +3533,7 @@ type FeedResponse struct {
 
 func (x *FeedResponse) Reset() {
 	*x = FeedResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[53]
+	mi := &file_shardrpc_shard_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3465,7 +3545,7 @@ func (x *FeedResponse) String() string {
 func (*FeedResponse) ProtoMessage() {}
 
 func (x *FeedResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[53]
+	mi := &file_shardrpc_shard_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3478,7 +3558,7 @@ func (x *FeedResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FeedResponse.ProtoReflect.Descriptor instead.
 func (*FeedResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{53}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *FeedResponse) GetChanges() []*Change {
@@ -3508,7 +3588,7 @@ type ActivityRequest struct {
 
 func (x *ActivityRequest) Reset() {
 	*x = ActivityRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[54]
+	mi := &file_shardrpc_shard_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3520,7 +3600,7 @@ func (x *ActivityRequest) String() string {
 func (*ActivityRequest) ProtoMessage() {}
 
 func (x *ActivityRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[54]
+	mi := &file_shardrpc_shard_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3533,7 +3613,7 @@ func (x *ActivityRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActivityRequest.ProtoReflect.Descriptor instead.
 func (*ActivityRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{54}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *ActivityRequest) GetGraph() *GraphRef {
@@ -3577,7 +3657,7 @@ type ActivityResponse struct {
 
 func (x *ActivityResponse) Reset() {
 	*x = ActivityResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[55]
+	mi := &file_shardrpc_shard_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3589,7 +3669,7 @@ func (x *ActivityResponse) String() string {
 func (*ActivityResponse) ProtoMessage() {}
 
 func (x *ActivityResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[55]
+	mi := &file_shardrpc_shard_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3602,7 +3682,7 @@ func (x *ActivityResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActivityResponse.ProtoReflect.Descriptor instead.
 func (*ActivityResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{55}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *ActivityResponse) GetCounts() []uint64 {
@@ -3637,7 +3717,7 @@ type CaptureRequest struct {
 
 func (x *CaptureRequest) Reset() {
 	*x = CaptureRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[56]
+	mi := &file_shardrpc_shard_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3649,7 +3729,7 @@ func (x *CaptureRequest) String() string {
 func (*CaptureRequest) ProtoMessage() {}
 
 func (x *CaptureRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[56]
+	mi := &file_shardrpc_shard_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3662,7 +3742,7 @@ func (x *CaptureRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CaptureRequest.ProtoReflect.Descriptor instead.
 func (*CaptureRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{56}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *CaptureRequest) GetStep() CaptureStep {
@@ -3691,7 +3771,7 @@ type CaptureResponse struct {
 
 func (x *CaptureResponse) Reset() {
 	*x = CaptureResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[57]
+	mi := &file_shardrpc_shard_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3703,7 +3783,7 @@ func (x *CaptureResponse) String() string {
 func (*CaptureResponse) ProtoMessage() {}
 
 func (x *CaptureResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[57]
+	mi := &file_shardrpc_shard_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3716,7 +3796,7 @@ func (x *CaptureResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CaptureResponse.ProtoReflect.Descriptor instead.
 func (*CaptureResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{57}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *CaptureResponse) GetData() []byte {
@@ -3742,7 +3822,7 @@ type DumpRequest struct {
 
 func (x *DumpRequest) Reset() {
 	*x = DumpRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[58]
+	mi := &file_shardrpc_shard_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3754,7 +3834,7 @@ func (x *DumpRequest) String() string {
 func (*DumpRequest) ProtoMessage() {}
 
 func (x *DumpRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[58]
+	mi := &file_shardrpc_shard_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3767,7 +3847,7 @@ func (x *DumpRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DumpRequest.ProtoReflect.Descriptor instead.
 func (*DumpRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{58}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{59}
 }
 
 func (x *DumpRequest) GetRead() *Read {
@@ -3787,7 +3867,7 @@ type DumpResponse struct {
 
 func (x *DumpResponse) Reset() {
 	*x = DumpResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[59]
+	mi := &file_shardrpc_shard_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3799,7 +3879,7 @@ func (x *DumpResponse) String() string {
 func (*DumpResponse) ProtoMessage() {}
 
 func (x *DumpResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[59]
+	mi := &file_shardrpc_shard_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3812,7 +3892,7 @@ func (x *DumpResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DumpResponse.ProtoReflect.Descriptor instead.
 func (*DumpResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{59}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *DumpResponse) GetData() []byte {
@@ -3831,7 +3911,7 @@ type CountRequest struct {
 
 func (x *CountRequest) Reset() {
 	*x = CountRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[60]
+	mi := &file_shardrpc_shard_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3843,7 +3923,7 @@ func (x *CountRequest) String() string {
 func (*CountRequest) ProtoMessage() {}
 
 func (x *CountRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[60]
+	mi := &file_shardrpc_shard_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3856,7 +3936,7 @@ func (x *CountRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CountRequest.ProtoReflect.Descriptor instead.
 func (*CountRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{60}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{61}
 }
 
 func (x *CountRequest) GetRead() *Read {
@@ -3878,7 +3958,7 @@ type CountResponse struct {
 
 func (x *CountResponse) Reset() {
 	*x = CountResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[61]
+	mi := &file_shardrpc_shard_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3890,7 +3970,7 @@ func (x *CountResponse) String() string {
 func (*CountResponse) ProtoMessage() {}
 
 func (x *CountResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[61]
+	mi := &file_shardrpc_shard_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3903,7 +3983,7 @@ func (x *CountResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CountResponse.ProtoReflect.Descriptor instead.
 func (*CountResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{61}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *CountResponse) GetVertices() uint64 {
@@ -3942,7 +4022,7 @@ type JoinRequest struct {
 
 func (x *JoinRequest) Reset() {
 	*x = JoinRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[62]
+	mi := &file_shardrpc_shard_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3954,7 +4034,7 @@ func (x *JoinRequest) String() string {
 func (*JoinRequest) ProtoMessage() {}
 
 func (x *JoinRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[62]
+	mi := &file_shardrpc_shard_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3967,7 +4047,7 @@ func (x *JoinRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JoinRequest.ProtoReflect.Descriptor instead.
 func (*JoinRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{62}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{63}
 }
 
 func (x *JoinRequest) GetReplica() uint32 {
@@ -3999,7 +4079,7 @@ type JoinResponse struct {
 
 func (x *JoinResponse) Reset() {
 	*x = JoinResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[63]
+	mi := &file_shardrpc_shard_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4011,7 +4091,7 @@ func (x *JoinResponse) String() string {
 func (*JoinResponse) ProtoMessage() {}
 
 func (x *JoinResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[63]
+	mi := &file_shardrpc_shard_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4024,7 +4104,7 @@ func (x *JoinResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use JoinResponse.ProtoReflect.Descriptor instead.
 func (*JoinResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{63}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{64}
 }
 
 // StatusRequest also carries the peer check, by which a replica finds out that its folder is an old
@@ -4043,7 +4123,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_shardrpc_shard_proto_msgTypes[64]
+	mi := &file_shardrpc_shard_proto_msgTypes[65]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4055,7 +4135,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[64]
+	mi := &file_shardrpc_shard_proto_msgTypes[65]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4068,7 +4148,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{64}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{65}
 }
 
 func (x *StatusRequest) GetMeasureHeap() bool {
@@ -4103,7 +4183,7 @@ type Position struct {
 
 func (x *Position) Reset() {
 	*x = Position{}
-	mi := &file_shardrpc_shard_proto_msgTypes[65]
+	mi := &file_shardrpc_shard_proto_msgTypes[66]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4115,7 +4195,7 @@ func (x *Position) String() string {
 func (*Position) ProtoMessage() {}
 
 func (x *Position) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[65]
+	mi := &file_shardrpc_shard_proto_msgTypes[66]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4128,7 +4208,7 @@ func (x *Position) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Position.ProtoReflect.Descriptor instead.
 func (*Position) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{65}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{66}
 }
 
 func (x *Position) GetTerm() uint64 {
@@ -4160,7 +4240,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_shardrpc_shard_proto_msgTypes[66]
+	mi := &file_shardrpc_shard_proto_msgTypes[67]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4172,7 +4252,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_shardrpc_shard_proto_msgTypes[66]
+	mi := &file_shardrpc_shard_proto_msgTypes[67]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4185,7 +4265,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_shardrpc_shard_proto_rawDescGZIP(), []int{66}
+	return file_shardrpc_shard_proto_rawDescGZIP(), []int{67}
 }
 
 func (x *StatusResponse) GetReplica() *rpc.ReplicaStatus {
@@ -4438,7 +4518,7 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\x05State\x12<\n" +
 	"\n" +
 	"properties\x18\x01 \x03(\v2\x1c.yoregraph.shard.v1.PropertyR\n" +
-	"properties\"\xde\x01\n" +
+	"properties\"\x8c\x02\n" +
 	"\x06Change\x12\x12\n" +
 	"\x04time\x18\x01 \x01(\x10R\x04time\x12\x12\n" +
 	"\x04from\x18\x02 \x01(\aR\x04from\x12\x0e\n" +
@@ -4447,19 +4527,25 @@ const file_shardrpc_shard_proto_rawDesc = "" +
 	"\x06before\x18\x05 \x01(\v2\x19.yoregraph.shard.v1.StateR\x06before\x12/\n" +
 	"\x05after\x18\x06 \x01(\v2\x19.yoregraph.shard.v1.StateR\x05after\x12\x12\n" +
 	"\x04kept\x18\a \x01(\bR\x04kept\x12\x10\n" +
-	"\x03key\x18\b \x01(\tR\x03key\"\x80\x01\n" +
+	"\x03key\x18\b \x01(\tR\x03key\x12,\n" +
+	"\x04adds\x18\t \x01(\v2\x18.yoregraph.shard.v1.AddsR\x04adds\"M\n" +
+	"\x04Adds\x121\n" +
+	"\x06states\x18\x01 \x03(\v2\x19.yoregraph.shard.v1.StateR\x06states\x12\x12\n" +
+	"\x04last\x18\x02 \x01(\bR\x04last\"\x94\x01\n" +
 	"\x0eChangesRequest\x12,\n" +
 	"\x04read\x18\x01 \x01(\v2\x18.yoregraph.shard.v1.ReadR\x04read\x12*\n" +
 	"\x02of\x18\x02 \x01(\v2\x1a.yoregraph.shard.v1.ChangeR\x02of\x12\x14\n" +
-	"\x05since\x18\x03 \x01(\x10R\x05since\"G\n" +
+	"\x05since\x18\x03 \x01(\x10R\x05since\x12\x12\n" +
+	"\x04adds\x18\x04 \x01(\bR\x04adds\"G\n" +
 	"\x0fChangesResponse\x124\n" +
-	"\achanges\x18\x01 \x03(\v2\x1a.yoregraph.shard.v1.ChangeR\achanges\"\x91\x01\n" +
+	"\achanges\x18\x01 \x03(\v2\x1a.yoregraph.shard.v1.ChangeR\achanges\"\xa5\x01\n" +
 	"\vFeedRequest\x12,\n" +
 	"\x04read\x18\x01 \x01(\v2\x18.yoregraph.shard.v1.ReadR\x04read\x12\x14\n" +
 	"\x05after\x18\x02 \x01(\x10R\x05after\x12\x16\n" +
 	"\x06passed\x18\x03 \x01(\x10R\x06passed\x12\x14\n" +
 	"\x05first\x18\x04 \x01(\x04R\x05first\x12\x10\n" +
-	"\x03end\x18\x05 \x01(\x04R\x03end\"^\n" +
+	"\x03end\x18\x05 \x01(\x04R\x03end\x12\x12\n" +
+	"\x04adds\x18\x06 \x01(\bR\x04adds\"^\n" +
 	"\fFeedResponse\x124\n" +
 	"\achanges\x18\x01 \x03(\v2\x1a.yoregraph.shard.v1.ChangeR\achanges\x12\x18\n" +
 	"\athrough\x18\x02 \x01(\x10R\athrough\"\x89\x01\n" +
@@ -4561,7 +4647,7 @@ func file_shardrpc_shard_proto_rawDescGZIP() []byte {
 }
 
 var file_shardrpc_shard_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_shardrpc_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 67)
+var file_shardrpc_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 68)
 var file_shardrpc_shard_proto_goTypes = []any{
 	(Access)(0),               // 0: yoregraph.shard.v1.Access
 	(CaptureStep)(0),          // 1: yoregraph.shard.v1.CaptureStep
@@ -4615,63 +4701,64 @@ var file_shardrpc_shard_proto_goTypes = []any{
 	(*HandResponse)(nil),      // 49: yoregraph.shard.v1.HandResponse
 	(*State)(nil),             // 50: yoregraph.shard.v1.State
 	(*Change)(nil),            // 51: yoregraph.shard.v1.Change
-	(*ChangesRequest)(nil),    // 52: yoregraph.shard.v1.ChangesRequest
-	(*ChangesResponse)(nil),   // 53: yoregraph.shard.v1.ChangesResponse
-	(*FeedRequest)(nil),       // 54: yoregraph.shard.v1.FeedRequest
-	(*FeedResponse)(nil),      // 55: yoregraph.shard.v1.FeedResponse
-	(*ActivityRequest)(nil),   // 56: yoregraph.shard.v1.ActivityRequest
-	(*ActivityResponse)(nil),  // 57: yoregraph.shard.v1.ActivityResponse
-	(*CaptureRequest)(nil),    // 58: yoregraph.shard.v1.CaptureRequest
-	(*CaptureResponse)(nil),   // 59: yoregraph.shard.v1.CaptureResponse
-	(*DumpRequest)(nil),       // 60: yoregraph.shard.v1.DumpRequest
-	(*DumpResponse)(nil),      // 61: yoregraph.shard.v1.DumpResponse
-	(*CountRequest)(nil),      // 62: yoregraph.shard.v1.CountRequest
-	(*CountResponse)(nil),     // 63: yoregraph.shard.v1.CountResponse
-	(*JoinRequest)(nil),       // 64: yoregraph.shard.v1.JoinRequest
-	(*JoinResponse)(nil),      // 65: yoregraph.shard.v1.JoinResponse
-	(*StatusRequest)(nil),     // 66: yoregraph.shard.v1.StatusRequest
-	(*Position)(nil),          // 67: yoregraph.shard.v1.Position
-	(*StatusResponse)(nil),    // 68: yoregraph.shard.v1.StatusResponse
-	(*GraphRef)(nil),          // 69: yoregraph.shard.v1.GraphRef
-	(*Index)(nil),             // 70: yoregraph.shard.v1.Index
-	(*CatalogEntry)(nil),      // 71: yoregraph.shard.v1.CatalogEntry
-	(*Command)(nil),           // 72: yoregraph.shard.v1.Command
-	(*Result)(nil),            // 73: yoregraph.shard.v1.Result
-	(*Bindings)(nil),          // 74: yoregraph.shard.v1.Bindings
-	(*Property)(nil),          // 75: yoregraph.shard.v1.Property
-	(*rpc.EdgeColumns)(nil),   // 76: yoregraph.v1.EdgeColumns
-	(*rpc.ShardCost)(nil),     // 77: yoregraph.v1.ShardCost
-	(*rpc.ReplicaStatus)(nil), // 78: yoregraph.v1.ReplicaStatus
+	(*Adds)(nil),              // 52: yoregraph.shard.v1.Adds
+	(*ChangesRequest)(nil),    // 53: yoregraph.shard.v1.ChangesRequest
+	(*ChangesResponse)(nil),   // 54: yoregraph.shard.v1.ChangesResponse
+	(*FeedRequest)(nil),       // 55: yoregraph.shard.v1.FeedRequest
+	(*FeedResponse)(nil),      // 56: yoregraph.shard.v1.FeedResponse
+	(*ActivityRequest)(nil),   // 57: yoregraph.shard.v1.ActivityRequest
+	(*ActivityResponse)(nil),  // 58: yoregraph.shard.v1.ActivityResponse
+	(*CaptureRequest)(nil),    // 59: yoregraph.shard.v1.CaptureRequest
+	(*CaptureResponse)(nil),   // 60: yoregraph.shard.v1.CaptureResponse
+	(*DumpRequest)(nil),       // 61: yoregraph.shard.v1.DumpRequest
+	(*DumpResponse)(nil),      // 62: yoregraph.shard.v1.DumpResponse
+	(*CountRequest)(nil),      // 63: yoregraph.shard.v1.CountRequest
+	(*CountResponse)(nil),     // 64: yoregraph.shard.v1.CountResponse
+	(*JoinRequest)(nil),       // 65: yoregraph.shard.v1.JoinRequest
+	(*JoinResponse)(nil),      // 66: yoregraph.shard.v1.JoinResponse
+	(*StatusRequest)(nil),     // 67: yoregraph.shard.v1.StatusRequest
+	(*Position)(nil),          // 68: yoregraph.shard.v1.Position
+	(*StatusResponse)(nil),    // 69: yoregraph.shard.v1.StatusResponse
+	(*GraphRef)(nil),          // 70: yoregraph.shard.v1.GraphRef
+	(*Index)(nil),             // 71: yoregraph.shard.v1.Index
+	(*CatalogEntry)(nil),      // 72: yoregraph.shard.v1.CatalogEntry
+	(*Command)(nil),           // 73: yoregraph.shard.v1.Command
+	(*Result)(nil),            // 74: yoregraph.shard.v1.Result
+	(*Bindings)(nil),          // 75: yoregraph.shard.v1.Bindings
+	(*Property)(nil),          // 76: yoregraph.shard.v1.Property
+	(*rpc.EdgeColumns)(nil),   // 77: yoregraph.v1.EdgeColumns
+	(*rpc.ShardCost)(nil),     // 78: yoregraph.v1.ShardCost
+	(*rpc.ReplicaStatus)(nil), // 79: yoregraph.v1.ReplicaStatus
 }
 var file_shardrpc_shard_proto_depIdxs = []int32{
-	69, // 0: yoregraph.shard.v1.Read.graph:type_name -> yoregraph.shard.v1.GraphRef
+	70, // 0: yoregraph.shard.v1.Read.graph:type_name -> yoregraph.shard.v1.GraphRef
 	0,  // 1: yoregraph.shard.v1.Read.access:type_name -> yoregraph.shard.v1.Access
-	69, // 2: yoregraph.shard.v1.InspectRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
-	70, // 3: yoregraph.shard.v1.InspectResponse.indexes:type_name -> yoregraph.shard.v1.Index
+	70, // 2: yoregraph.shard.v1.InspectRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	71, // 3: yoregraph.shard.v1.InspectResponse.indexes:type_name -> yoregraph.shard.v1.Index
 	10, // 4: yoregraph.shard.v1.InspectResponse.transactions:type_name -> yoregraph.shard.v1.Arrival
-	71, // 5: yoregraph.shard.v1.CatalogResponse.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
-	72, // 6: yoregraph.shard.v1.SubmitRequest.commands:type_name -> yoregraph.shard.v1.Command
-	73, // 7: yoregraph.shard.v1.SubmitResponse.results:type_name -> yoregraph.shard.v1.Result
-	69, // 8: yoregraph.shard.v1.NowRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	72, // 5: yoregraph.shard.v1.CatalogResponse.graphs:type_name -> yoregraph.shard.v1.CatalogEntry
+	73, // 6: yoregraph.shard.v1.SubmitRequest.commands:type_name -> yoregraph.shard.v1.Command
+	74, // 7: yoregraph.shard.v1.SubmitResponse.results:type_name -> yoregraph.shard.v1.Result
+	70, // 8: yoregraph.shard.v1.NowRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
 	7,  // 9: yoregraph.shard.v1.LookupRequest.read:type_name -> yoregraph.shard.v1.Read
-	74, // 10: yoregraph.shard.v1.LookupResponse.bindings:type_name -> yoregraph.shard.v1.Bindings
-	69, // 11: yoregraph.shard.v1.NamesRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	75, // 10: yoregraph.shard.v1.LookupResponse.bindings:type_name -> yoregraph.shard.v1.Bindings
+	70, // 11: yoregraph.shard.v1.NamesRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
 	7,  // 12: yoregraph.shard.v1.GetRequest.read:type_name -> yoregraph.shard.v1.Read
-	75, // 13: yoregraph.shard.v1.GetResponse.properties:type_name -> yoregraph.shard.v1.Property
+	76, // 13: yoregraph.shard.v1.GetResponse.properties:type_name -> yoregraph.shard.v1.Property
 	28, // 14: yoregraph.shard.v1.Search.also:type_name -> yoregraph.shard.v1.Search
 	7,  // 15: yoregraph.shard.v1.VerticesRequest.read:type_name -> yoregraph.shard.v1.Read
 	28, // 16: yoregraph.shard.v1.VerticesRequest.searches:type_name -> yoregraph.shard.v1.Search
 	28, // 17: yoregraph.shard.v1.Walk.where:type_name -> yoregraph.shard.v1.Search
-	75, // 18: yoregraph.shard.v1.Vertex.properties:type_name -> yoregraph.shard.v1.Property
+	76, // 18: yoregraph.shard.v1.Vertex.properties:type_name -> yoregraph.shard.v1.Property
 	31, // 19: yoregraph.shard.v1.VerticesResponse.vertices:type_name -> yoregraph.shard.v1.Vertex
 	7,  // 20: yoregraph.shard.v1.EdgesRequest.read:type_name -> yoregraph.shard.v1.Read
 	30, // 21: yoregraph.shard.v1.EdgesRequest.walk:type_name -> yoregraph.shard.v1.Walk
 	13, // 22: yoregraph.shard.v1.EdgesRequest.within:type_name -> yoregraph.shard.v1.Handles
 	28, // 23: yoregraph.shard.v1.EdgesRequest.search:type_name -> yoregraph.shard.v1.Search
-	75, // 24: yoregraph.shard.v1.Edge.properties:type_name -> yoregraph.shard.v1.Property
+	76, // 24: yoregraph.shard.v1.Edge.properties:type_name -> yoregraph.shard.v1.Property
 	34, // 25: yoregraph.shard.v1.EdgesResponse.edges:type_name -> yoregraph.shard.v1.Edge
 	7,  // 26: yoregraph.shard.v1.ScanEdgesRequest.read:type_name -> yoregraph.shard.v1.Read
-	76, // 27: yoregraph.shard.v1.ScanEdgesResponse.columns:type_name -> yoregraph.v1.EdgeColumns
+	77, // 27: yoregraph.shard.v1.ScanEdgesResponse.columns:type_name -> yoregraph.v1.EdgeColumns
 	7,  // 28: yoregraph.shard.v1.ExpandRequest.read:type_name -> yoregraph.shard.v1.Read
 	13, // 29: yoregraph.shard.v1.ExpandRequest.frontier:type_name -> yoregraph.shard.v1.Handles
 	30, // 30: yoregraph.shard.v1.ExpandRequest.walk:type_name -> yoregraph.shard.v1.Walk
@@ -4686,83 +4773,85 @@ var file_shardrpc_shard_proto_depIdxs = []int32{
 	30, // 39: yoregraph.shard.v1.TraverseRequest.walk:type_name -> yoregraph.shard.v1.Walk
 	46, // 40: yoregraph.shard.v1.TraverseRequest.peers:type_name -> yoregraph.shard.v1.Peer
 	44, // 41: yoregraph.shard.v1.TraverseResponse.found:type_name -> yoregraph.shard.v1.Depths
-	77, // 42: yoregraph.shard.v1.TraverseResponse.cost:type_name -> yoregraph.v1.ShardCost
+	78, // 42: yoregraph.shard.v1.TraverseResponse.cost:type_name -> yoregraph.v1.ShardCost
 	44, // 43: yoregraph.shard.v1.HandRequest.vertices:type_name -> yoregraph.shard.v1.Depths
-	75, // 44: yoregraph.shard.v1.State.properties:type_name -> yoregraph.shard.v1.Property
+	76, // 44: yoregraph.shard.v1.State.properties:type_name -> yoregraph.shard.v1.Property
 	50, // 45: yoregraph.shard.v1.Change.before:type_name -> yoregraph.shard.v1.State
 	50, // 46: yoregraph.shard.v1.Change.after:type_name -> yoregraph.shard.v1.State
-	7,  // 47: yoregraph.shard.v1.ChangesRequest.read:type_name -> yoregraph.shard.v1.Read
-	51, // 48: yoregraph.shard.v1.ChangesRequest.of:type_name -> yoregraph.shard.v1.Change
-	51, // 49: yoregraph.shard.v1.ChangesResponse.changes:type_name -> yoregraph.shard.v1.Change
-	7,  // 50: yoregraph.shard.v1.FeedRequest.read:type_name -> yoregraph.shard.v1.Read
-	51, // 51: yoregraph.shard.v1.FeedResponse.changes:type_name -> yoregraph.shard.v1.Change
-	69, // 52: yoregraph.shard.v1.ActivityRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
-	1,  // 53: yoregraph.shard.v1.CaptureRequest.step:type_name -> yoregraph.shard.v1.CaptureStep
-	7,  // 54: yoregraph.shard.v1.CaptureRequest.reads:type_name -> yoregraph.shard.v1.Read
-	7,  // 55: yoregraph.shard.v1.DumpRequest.read:type_name -> yoregraph.shard.v1.Read
-	7,  // 56: yoregraph.shard.v1.CountRequest.read:type_name -> yoregraph.shard.v1.Read
-	67, // 57: yoregraph.shard.v1.StatusRequest.reached:type_name -> yoregraph.shard.v1.Position
-	78, // 58: yoregraph.shard.v1.StatusResponse.replica:type_name -> yoregraph.v1.ReplicaStatus
-	67, // 59: yoregraph.shard.v1.StatusResponse.known_position:type_name -> yoregraph.shard.v1.Position
-	14, // 60: yoregraph.shard.v1.ShardService.Submit:input_type -> yoregraph.shard.v1.SubmitRequest
-	16, // 61: yoregraph.shard.v1.ShardService.Stamp:input_type -> yoregraph.shard.v1.StampRequest
-	18, // 62: yoregraph.shard.v1.ShardService.Now:input_type -> yoregraph.shard.v1.NowRequest
-	20, // 63: yoregraph.shard.v1.ShardService.Announce:input_type -> yoregraph.shard.v1.AnnounceRequest
-	8,  // 64: yoregraph.shard.v1.ShardService.Inspect:input_type -> yoregraph.shard.v1.InspectRequest
-	11, // 65: yoregraph.shard.v1.ShardService.Catalog:input_type -> yoregraph.shard.v1.CatalogRequest
-	22, // 66: yoregraph.shard.v1.ShardService.Lookup:input_type -> yoregraph.shard.v1.LookupRequest
-	24, // 67: yoregraph.shard.v1.ShardService.Names:input_type -> yoregraph.shard.v1.NamesRequest
-	26, // 68: yoregraph.shard.v1.ShardService.Get:input_type -> yoregraph.shard.v1.GetRequest
-	29, // 69: yoregraph.shard.v1.ShardService.Vertices:input_type -> yoregraph.shard.v1.VerticesRequest
-	33, // 70: yoregraph.shard.v1.ShardService.Edges:input_type -> yoregraph.shard.v1.EdgesRequest
-	36, // 71: yoregraph.shard.v1.ShardService.ScanEdges:input_type -> yoregraph.shard.v1.ScanEdgesRequest
-	38, // 72: yoregraph.shard.v1.ShardService.Expand:input_type -> yoregraph.shard.v1.ExpandRequest
-	40, // 73: yoregraph.shard.v1.ShardService.Hops:input_type -> yoregraph.shard.v1.HopsRequest
-	42, // 74: yoregraph.shard.v1.ShardService.Hop:input_type -> yoregraph.shard.v1.HopRequest
-	45, // 75: yoregraph.shard.v1.ShardService.Traverse:input_type -> yoregraph.shard.v1.TraverseRequest
-	48, // 76: yoregraph.shard.v1.ShardService.Hand:input_type -> yoregraph.shard.v1.HandRequest
-	52, // 77: yoregraph.shard.v1.ShardService.Changes:input_type -> yoregraph.shard.v1.ChangesRequest
-	54, // 78: yoregraph.shard.v1.ShardService.Feed:input_type -> yoregraph.shard.v1.FeedRequest
-	56, // 79: yoregraph.shard.v1.ShardService.Activity:input_type -> yoregraph.shard.v1.ActivityRequest
-	58, // 80: yoregraph.shard.v1.ShardService.Capture:input_type -> yoregraph.shard.v1.CaptureRequest
-	60, // 81: yoregraph.shard.v1.ShardService.Dump:input_type -> yoregraph.shard.v1.DumpRequest
-	62, // 82: yoregraph.shard.v1.ShardService.Count:input_type -> yoregraph.shard.v1.CountRequest
-	64, // 83: yoregraph.shard.v1.ShardService.Join:input_type -> yoregraph.shard.v1.JoinRequest
-	66, // 84: yoregraph.shard.v1.ShardService.Status:input_type -> yoregraph.shard.v1.StatusRequest
-	4,  // 85: yoregraph.shard.v1.ShardService.Version:input_type -> yoregraph.shard.v1.VersionRequest
-	2,  // 86: yoregraph.shard.v1.ManagerService.Stopped:input_type -> yoregraph.shard.v1.StoppedRequest
-	15, // 87: yoregraph.shard.v1.ShardService.Submit:output_type -> yoregraph.shard.v1.SubmitResponse
-	17, // 88: yoregraph.shard.v1.ShardService.Stamp:output_type -> yoregraph.shard.v1.StampResponse
-	19, // 89: yoregraph.shard.v1.ShardService.Now:output_type -> yoregraph.shard.v1.NowResponse
-	21, // 90: yoregraph.shard.v1.ShardService.Announce:output_type -> yoregraph.shard.v1.AnnounceResponse
-	9,  // 91: yoregraph.shard.v1.ShardService.Inspect:output_type -> yoregraph.shard.v1.InspectResponse
-	12, // 92: yoregraph.shard.v1.ShardService.Catalog:output_type -> yoregraph.shard.v1.CatalogResponse
-	23, // 93: yoregraph.shard.v1.ShardService.Lookup:output_type -> yoregraph.shard.v1.LookupResponse
-	25, // 94: yoregraph.shard.v1.ShardService.Names:output_type -> yoregraph.shard.v1.NamesResponse
-	27, // 95: yoregraph.shard.v1.ShardService.Get:output_type -> yoregraph.shard.v1.GetResponse
-	32, // 96: yoregraph.shard.v1.ShardService.Vertices:output_type -> yoregraph.shard.v1.VerticesResponse
-	35, // 97: yoregraph.shard.v1.ShardService.Edges:output_type -> yoregraph.shard.v1.EdgesResponse
-	37, // 98: yoregraph.shard.v1.ShardService.ScanEdges:output_type -> yoregraph.shard.v1.ScanEdgesResponse
-	39, // 99: yoregraph.shard.v1.ShardService.Expand:output_type -> yoregraph.shard.v1.ExpandResponse
-	41, // 100: yoregraph.shard.v1.ShardService.Hops:output_type -> yoregraph.shard.v1.HopsResponse
-	43, // 101: yoregraph.shard.v1.ShardService.Hop:output_type -> yoregraph.shard.v1.HopResponse
-	47, // 102: yoregraph.shard.v1.ShardService.Traverse:output_type -> yoregraph.shard.v1.TraverseResponse
-	49, // 103: yoregraph.shard.v1.ShardService.Hand:output_type -> yoregraph.shard.v1.HandResponse
-	53, // 104: yoregraph.shard.v1.ShardService.Changes:output_type -> yoregraph.shard.v1.ChangesResponse
-	55, // 105: yoregraph.shard.v1.ShardService.Feed:output_type -> yoregraph.shard.v1.FeedResponse
-	57, // 106: yoregraph.shard.v1.ShardService.Activity:output_type -> yoregraph.shard.v1.ActivityResponse
-	59, // 107: yoregraph.shard.v1.ShardService.Capture:output_type -> yoregraph.shard.v1.CaptureResponse
-	61, // 108: yoregraph.shard.v1.ShardService.Dump:output_type -> yoregraph.shard.v1.DumpResponse
-	63, // 109: yoregraph.shard.v1.ShardService.Count:output_type -> yoregraph.shard.v1.CountResponse
-	65, // 110: yoregraph.shard.v1.ShardService.Join:output_type -> yoregraph.shard.v1.JoinResponse
-	68, // 111: yoregraph.shard.v1.ShardService.Status:output_type -> yoregraph.shard.v1.StatusResponse
-	5,  // 112: yoregraph.shard.v1.ShardService.Version:output_type -> yoregraph.shard.v1.VersionResponse
-	3,  // 113: yoregraph.shard.v1.ManagerService.Stopped:output_type -> yoregraph.shard.v1.StoppedResponse
-	87, // [87:114] is the sub-list for method output_type
-	60, // [60:87] is the sub-list for method input_type
-	60, // [60:60] is the sub-list for extension type_name
-	60, // [60:60] is the sub-list for extension extendee
-	0,  // [0:60] is the sub-list for field type_name
+	52, // 47: yoregraph.shard.v1.Change.adds:type_name -> yoregraph.shard.v1.Adds
+	50, // 48: yoregraph.shard.v1.Adds.states:type_name -> yoregraph.shard.v1.State
+	7,  // 49: yoregraph.shard.v1.ChangesRequest.read:type_name -> yoregraph.shard.v1.Read
+	51, // 50: yoregraph.shard.v1.ChangesRequest.of:type_name -> yoregraph.shard.v1.Change
+	51, // 51: yoregraph.shard.v1.ChangesResponse.changes:type_name -> yoregraph.shard.v1.Change
+	7,  // 52: yoregraph.shard.v1.FeedRequest.read:type_name -> yoregraph.shard.v1.Read
+	51, // 53: yoregraph.shard.v1.FeedResponse.changes:type_name -> yoregraph.shard.v1.Change
+	70, // 54: yoregraph.shard.v1.ActivityRequest.graph:type_name -> yoregraph.shard.v1.GraphRef
+	1,  // 55: yoregraph.shard.v1.CaptureRequest.step:type_name -> yoregraph.shard.v1.CaptureStep
+	7,  // 56: yoregraph.shard.v1.CaptureRequest.reads:type_name -> yoregraph.shard.v1.Read
+	7,  // 57: yoregraph.shard.v1.DumpRequest.read:type_name -> yoregraph.shard.v1.Read
+	7,  // 58: yoregraph.shard.v1.CountRequest.read:type_name -> yoregraph.shard.v1.Read
+	68, // 59: yoregraph.shard.v1.StatusRequest.reached:type_name -> yoregraph.shard.v1.Position
+	79, // 60: yoregraph.shard.v1.StatusResponse.replica:type_name -> yoregraph.v1.ReplicaStatus
+	68, // 61: yoregraph.shard.v1.StatusResponse.known_position:type_name -> yoregraph.shard.v1.Position
+	14, // 62: yoregraph.shard.v1.ShardService.Submit:input_type -> yoregraph.shard.v1.SubmitRequest
+	16, // 63: yoregraph.shard.v1.ShardService.Stamp:input_type -> yoregraph.shard.v1.StampRequest
+	18, // 64: yoregraph.shard.v1.ShardService.Now:input_type -> yoregraph.shard.v1.NowRequest
+	20, // 65: yoregraph.shard.v1.ShardService.Announce:input_type -> yoregraph.shard.v1.AnnounceRequest
+	8,  // 66: yoregraph.shard.v1.ShardService.Inspect:input_type -> yoregraph.shard.v1.InspectRequest
+	11, // 67: yoregraph.shard.v1.ShardService.Catalog:input_type -> yoregraph.shard.v1.CatalogRequest
+	22, // 68: yoregraph.shard.v1.ShardService.Lookup:input_type -> yoregraph.shard.v1.LookupRequest
+	24, // 69: yoregraph.shard.v1.ShardService.Names:input_type -> yoregraph.shard.v1.NamesRequest
+	26, // 70: yoregraph.shard.v1.ShardService.Get:input_type -> yoregraph.shard.v1.GetRequest
+	29, // 71: yoregraph.shard.v1.ShardService.Vertices:input_type -> yoregraph.shard.v1.VerticesRequest
+	33, // 72: yoregraph.shard.v1.ShardService.Edges:input_type -> yoregraph.shard.v1.EdgesRequest
+	36, // 73: yoregraph.shard.v1.ShardService.ScanEdges:input_type -> yoregraph.shard.v1.ScanEdgesRequest
+	38, // 74: yoregraph.shard.v1.ShardService.Expand:input_type -> yoregraph.shard.v1.ExpandRequest
+	40, // 75: yoregraph.shard.v1.ShardService.Hops:input_type -> yoregraph.shard.v1.HopsRequest
+	42, // 76: yoregraph.shard.v1.ShardService.Hop:input_type -> yoregraph.shard.v1.HopRequest
+	45, // 77: yoregraph.shard.v1.ShardService.Traverse:input_type -> yoregraph.shard.v1.TraverseRequest
+	48, // 78: yoregraph.shard.v1.ShardService.Hand:input_type -> yoregraph.shard.v1.HandRequest
+	53, // 79: yoregraph.shard.v1.ShardService.Changes:input_type -> yoregraph.shard.v1.ChangesRequest
+	55, // 80: yoregraph.shard.v1.ShardService.Feed:input_type -> yoregraph.shard.v1.FeedRequest
+	57, // 81: yoregraph.shard.v1.ShardService.Activity:input_type -> yoregraph.shard.v1.ActivityRequest
+	59, // 82: yoregraph.shard.v1.ShardService.Capture:input_type -> yoregraph.shard.v1.CaptureRequest
+	61, // 83: yoregraph.shard.v1.ShardService.Dump:input_type -> yoregraph.shard.v1.DumpRequest
+	63, // 84: yoregraph.shard.v1.ShardService.Count:input_type -> yoregraph.shard.v1.CountRequest
+	65, // 85: yoregraph.shard.v1.ShardService.Join:input_type -> yoregraph.shard.v1.JoinRequest
+	67, // 86: yoregraph.shard.v1.ShardService.Status:input_type -> yoregraph.shard.v1.StatusRequest
+	4,  // 87: yoregraph.shard.v1.ShardService.Version:input_type -> yoregraph.shard.v1.VersionRequest
+	2,  // 88: yoregraph.shard.v1.ManagerService.Stopped:input_type -> yoregraph.shard.v1.StoppedRequest
+	15, // 89: yoregraph.shard.v1.ShardService.Submit:output_type -> yoregraph.shard.v1.SubmitResponse
+	17, // 90: yoregraph.shard.v1.ShardService.Stamp:output_type -> yoregraph.shard.v1.StampResponse
+	19, // 91: yoregraph.shard.v1.ShardService.Now:output_type -> yoregraph.shard.v1.NowResponse
+	21, // 92: yoregraph.shard.v1.ShardService.Announce:output_type -> yoregraph.shard.v1.AnnounceResponse
+	9,  // 93: yoregraph.shard.v1.ShardService.Inspect:output_type -> yoregraph.shard.v1.InspectResponse
+	12, // 94: yoregraph.shard.v1.ShardService.Catalog:output_type -> yoregraph.shard.v1.CatalogResponse
+	23, // 95: yoregraph.shard.v1.ShardService.Lookup:output_type -> yoregraph.shard.v1.LookupResponse
+	25, // 96: yoregraph.shard.v1.ShardService.Names:output_type -> yoregraph.shard.v1.NamesResponse
+	27, // 97: yoregraph.shard.v1.ShardService.Get:output_type -> yoregraph.shard.v1.GetResponse
+	32, // 98: yoregraph.shard.v1.ShardService.Vertices:output_type -> yoregraph.shard.v1.VerticesResponse
+	35, // 99: yoregraph.shard.v1.ShardService.Edges:output_type -> yoregraph.shard.v1.EdgesResponse
+	37, // 100: yoregraph.shard.v1.ShardService.ScanEdges:output_type -> yoregraph.shard.v1.ScanEdgesResponse
+	39, // 101: yoregraph.shard.v1.ShardService.Expand:output_type -> yoregraph.shard.v1.ExpandResponse
+	41, // 102: yoregraph.shard.v1.ShardService.Hops:output_type -> yoregraph.shard.v1.HopsResponse
+	43, // 103: yoregraph.shard.v1.ShardService.Hop:output_type -> yoregraph.shard.v1.HopResponse
+	47, // 104: yoregraph.shard.v1.ShardService.Traverse:output_type -> yoregraph.shard.v1.TraverseResponse
+	49, // 105: yoregraph.shard.v1.ShardService.Hand:output_type -> yoregraph.shard.v1.HandResponse
+	54, // 106: yoregraph.shard.v1.ShardService.Changes:output_type -> yoregraph.shard.v1.ChangesResponse
+	56, // 107: yoregraph.shard.v1.ShardService.Feed:output_type -> yoregraph.shard.v1.FeedResponse
+	58, // 108: yoregraph.shard.v1.ShardService.Activity:output_type -> yoregraph.shard.v1.ActivityResponse
+	60, // 109: yoregraph.shard.v1.ShardService.Capture:output_type -> yoregraph.shard.v1.CaptureResponse
+	62, // 110: yoregraph.shard.v1.ShardService.Dump:output_type -> yoregraph.shard.v1.DumpResponse
+	64, // 111: yoregraph.shard.v1.ShardService.Count:output_type -> yoregraph.shard.v1.CountResponse
+	66, // 112: yoregraph.shard.v1.ShardService.Join:output_type -> yoregraph.shard.v1.JoinResponse
+	69, // 113: yoregraph.shard.v1.ShardService.Status:output_type -> yoregraph.shard.v1.StatusResponse
+	5,  // 114: yoregraph.shard.v1.ShardService.Version:output_type -> yoregraph.shard.v1.VersionResponse
+	3,  // 115: yoregraph.shard.v1.ManagerService.Stopped:output_type -> yoregraph.shard.v1.StoppedResponse
+	89, // [89:116] is the sub-list for method output_type
+	62, // [62:89] is the sub-list for method input_type
+	62, // [62:62] is the sub-list for extension type_name
+	62, // [62:62] is the sub-list for extension extendee
+	0,  // [0:62] is the sub-list for field type_name
 }
 
 func init() { file_shardrpc_shard_proto_init() }
@@ -4777,15 +4866,15 @@ func file_shardrpc_shard_proto_init() {
 	file_shardrpc_shard_proto_msgTypes[24].OneofWrappers = []any{}
 	file_shardrpc_shard_proto_msgTypes[28].OneofWrappers = []any{}
 	file_shardrpc_shard_proto_msgTypes[37].OneofWrappers = []any{}
-	file_shardrpc_shard_proto_msgTypes[62].OneofWrappers = []any{}
-	file_shardrpc_shard_proto_msgTypes[64].OneofWrappers = []any{}
+	file_shardrpc_shard_proto_msgTypes[63].OneofWrappers = []any{}
+	file_shardrpc_shard_proto_msgTypes[65].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_shardrpc_shard_proto_rawDesc), len(file_shardrpc_shard_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   67,
+			NumMessages:   68,
 			NumExtensions: 0,
 			NumServices:   2,
 		},

@@ -855,7 +855,7 @@ class FindResponse(_message.Message):
     def __init__(self, page: _Optional[_Union[Page, _Mapping]] = ..., vertices: _Optional[_Iterable[_Union[Vertex, _Mapping]]] = ..., edges: _Optional[_Iterable[_Union[Edge, _Mapping]]] = ...) -> None: ...
 
 class Change(_message.Message):
-    __slots__ = ("kind", "at", "vertex", "edge", "old_labels", "old_properties")
+    __slots__ = ("kind", "at", "vertex", "edge", "old_labels", "old_properties", "adds")
     class OldPropertiesEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -869,23 +869,48 @@ class Change(_message.Message):
     EDGE_FIELD_NUMBER: _ClassVar[int]
     OLD_LABELS_FIELD_NUMBER: _ClassVar[int]
     OLD_PROPERTIES_FIELD_NUMBER: _ClassVar[int]
+    ADDS_FIELD_NUMBER: _ClassVar[int]
     kind: ChangeKind
     at: _timestamp_pb2.Timestamp
     vertex: Vertex
     edge: Edge
     old_labels: _containers.RepeatedScalarFieldContainer[str]
     old_properties: _containers.MessageMap[str, Value]
-    def __init__(self, kind: _Optional[_Union[ChangeKind, str]] = ..., at: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., vertex: _Optional[_Union[Vertex, _Mapping]] = ..., edge: _Optional[_Union[Edge, _Mapping]] = ..., old_labels: _Optional[_Iterable[str]] = ..., old_properties: _Optional[_Mapping[str, Value]] = ...) -> None: ...
+    adds: Adds
+    def __init__(self, kind: _Optional[_Union[ChangeKind, str]] = ..., at: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., vertex: _Optional[_Union[Vertex, _Mapping]] = ..., edge: _Optional[_Union[Edge, _Mapping]] = ..., old_labels: _Optional[_Iterable[str]] = ..., old_properties: _Optional[_Mapping[str, Value]] = ..., adds: _Optional[_Union[Adds, _Mapping]] = ...) -> None: ...
+
+class Adds(_message.Message):
+    __slots__ = ("states", "last")
+    STATES_FIELD_NUMBER: _ClassVar[int]
+    LAST_FIELD_NUMBER: _ClassVar[int]
+    states: _containers.RepeatedCompositeFieldContainer[AddedState]
+    last: bool
+    def __init__(self, states: _Optional[_Iterable[_Union[AddedState, _Mapping]]] = ..., last: bool = ...) -> None: ...
+
+class AddedState(_message.Message):
+    __slots__ = ("properties",)
+    class PropertiesEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: Value
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Value, _Mapping]] = ...) -> None: ...
+    PROPERTIES_FIELD_NUMBER: _ClassVar[int]
+    properties: _containers.MessageMap[str, Value]
+    def __init__(self, properties: _Optional[_Mapping[str, Value]] = ...) -> None: ...
 
 class HistoryRequest(_message.Message):
-    __slots__ = ("view", "vertex", "edge")
+    __slots__ = ("view", "vertex", "edge", "adds")
     VIEW_FIELD_NUMBER: _ClassVar[int]
     VERTEX_FIELD_NUMBER: _ClassVar[int]
     EDGE_FIELD_NUMBER: _ClassVar[int]
+    ADDS_FIELD_NUMBER: _ClassVar[int]
     view: View
     vertex: VertexRef
     edge: EdgeRef
-    def __init__(self, view: _Optional[_Union[View, _Mapping]] = ..., vertex: _Optional[_Union[VertexRef, _Mapping]] = ..., edge: _Optional[_Union[EdgeRef, _Mapping]] = ...) -> None: ...
+    adds: bool
+    def __init__(self, view: _Optional[_Union[View, _Mapping]] = ..., vertex: _Optional[_Union[VertexRef, _Mapping]] = ..., edge: _Optional[_Union[EdgeRef, _Mapping]] = ..., adds: bool = ...) -> None: ...
 
 class HistoryResponse(_message.Message):
     __slots__ = ("page", "changes")
@@ -925,17 +950,19 @@ class DiffResponse(_message.Message):
     def __init__(self, page: _Optional[_Union[Page, _Mapping]] = ..., changes: _Optional[_Iterable[_Union[Change, _Mapping]]] = ...) -> None: ...
 
 class WatchRequest(_message.Message):
-    __slots__ = ("graph", "token", "until", "graph_id")
+    __slots__ = ("graph", "token", "until", "graph_id", "adds")
     GRAPH_FIELD_NUMBER: _ClassVar[int]
     FROM_FIELD_NUMBER: _ClassVar[int]
     TOKEN_FIELD_NUMBER: _ClassVar[int]
     UNTIL_FIELD_NUMBER: _ClassVar[int]
     GRAPH_ID_FIELD_NUMBER: _ClassVar[int]
+    ADDS_FIELD_NUMBER: _ClassVar[int]
     graph: str
     token: str
     until: _timestamp_pb2.Timestamp
     graph_id: str
-    def __init__(self, graph: _Optional[str] = ..., token: _Optional[str] = ..., until: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., graph_id: _Optional[str] = ..., **kwargs) -> None: ...
+    adds: bool
+    def __init__(self, graph: _Optional[str] = ..., token: _Optional[str] = ..., until: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., graph_id: _Optional[str] = ..., adds: bool = ..., **kwargs) -> None: ...
 
 class WatchResponse(_message.Message):
     __slots__ = ("changes", "token", "late", "last", "graph_id")
