@@ -1,10 +1,12 @@
 package test
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -88,6 +90,9 @@ func TestNowFollowsAnEventTimedGraphThroughFaults(t *testing.T) {
 	stopReading()
 	check(reader.Wait())
 
+	nowOutrunsTheHorizon(t, db, func() { network.Cut(must(cluster.Leader(ctx, 1)), must(cluster.Leader(ctx, 0))) })
+	network.Heal(false)
+
 	// The oracle's time must not outlive its graph.
 	must(read.Now(ctx))
 	check(db.DropGraph(ctx, "g"))
@@ -103,4 +108,39 @@ func TestNowFollowsAnEventTimedGraphThroughFaults(t *testing.T) {
 		n.Kill()
 	}
 	must(written.AddVertex(ctx, onShard[1], client.OwnTime(2)))
+}
+
+// nowOutrunsTheHorizon reads "now" while each write expires all that came before it. The last write cannot be announced.
+func nowOutrunsTheHorizon(t *testing.T, db *client.Client, cutOffOracle func()) {
+	ctx := t.Context()
+	must(db.CreateGraph(ctx, "brief", client.EventTimed(), client.Hash, client.Retention(time.Hour)))
+	g := db.Graph("brief")
+	var vertex client.Key // its home is not the oracle's shard
+	for i := 0; vertex == ""; i++ {
+		must(g.AddVertex(ctx, key(i), client.OwnTime(client.Time(1+i))))
+		if homeDigit(must(g.Vertex(ctx, key(i)))) == 1 {
+			vertex = key(i)
+		}
+	}
+
+	const days = 20
+	var writer errgroup.Group
+	var finished atomic.Bool
+	writer.Go(func() (err error) {
+		defer finished.Store(true)
+		for day := 1; day <= days && err == nil; day++ {
+			if day == days {
+				cutOffOracle()
+			}
+			_, err = g.AddVertex(ctx, vertex, client.Props{"day": day}, client.OwnTime(client.Time(time.Duration(day)*24*time.Hour)))
+		}
+		return err
+	})
+	var failure error
+	for !finished.Load() {
+		failure = cmp.Or(failure, errorOf(g.Vertex(ctx, vertex)), errorOf(g.With(client.Eventual).Vertex(ctx, vertex)))
+	}
+	check(cmp.Or(writer.Wait(), failure))
+	equal(t, "the day", must(g.Vertex(ctx, vertex)).Props["day"], any(int64(days)))
+	fails(t, errorOf(g.At(1).Vertex(ctx, vertex)), client.ErrTooOld, "forgotten")
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/yoregraph/yoregraph/internal/contract/fault"
+	"github.com/yoregraph/yoregraph/internal/core/instant"
 	"github.com/yoregraph/yoregraph/pkg/qm/internal/answer"
 	"github.com/yoregraph/yoregraph/pkg/qm/internal/feed"
 	"github.com/yoregraph/yoregraph/pkg/qm/internal/oracle"
@@ -33,16 +34,55 @@ func (m *manager) withSnapshot(ctx context.Context, view *rpc.View, work func(*g
 		if err := g.shards.CheckID(view.GetGraphId()); err != nil {
 			return err
 		}
-		snapshot, err := g.opener.Open(ctx, view, m.modeOf(view))
-		if err != nil {
-			return err
-		}
-		sent, err := work(g, snapshot)
-		if sent {
-			cutShort = err
-		}
-		return err
+		return m.outrunHorizon(ctx, g, m.modeOf(view), func(mode read.Mode) (overtaken bool, _ error) {
+			snapshot, err := g.opener.Open(ctx, view, mode)
+			if err != nil {
+				return false, err
+			}
+			sent, err := work(g, snapshot)
+			if sent {
+				cutShort = err
+			}
+			return !sent && view.GetAt() == nil && isForgotten(snapshot.At(), err), err
+		})
 	})
+}
+
+// freshTries is how often a read of "now" is run again after the horizon has overtaken it.
+const freshTries = 3
+
+// outrunHorizon runs a read, and runs it again at a fresh "now" if it reports that the horizon has overtaken it.
+//
+// On an event-timed graph one write can age the graph by more than its retention, and so expire a "now" that was
+// taken a moment before. The next write could do so again, so the further tries hold a lease.
+func (m *manager) outrunHorizon(ctx context.Context, g *graph, mode read.Mode, try func(read.Mode) (overtaken bool, _ error)) error {
+	overtaken, err := try(mode)
+	if !overtaken {
+		return err
+	}
+	mode.Fresh = true
+	tryAgain := func() error {
+		for tries := 0; overtaken && tries < freshTries; tries++ {
+			overtaken, err = try(mode)
+		}
+		return nil // so that the lease ends, whatever the read has found
+	}
+	if !g.shards.Entry.GetEventTimed() {
+		_ = tryAgain()
+		return err
+	}
+	leaseErr := retention.WithLease(ctx, g.shards, m.version, instant.Min, tryAgain)
+	return cmp.Or(leaseErr, err)
+}
+
+// isForgotten reports whether an error says that a time is below the horizon. A read can also be too old for an
+// earlier time that it names, such as the start of a diff.
+func isForgotten(at instant.Time, err error) bool {
+	if !fault.Is(err, fault.TooOld) {
+		return false
+	}
+	oldest, err := oracle.ParseTime(fault.As(err).Time)
+	return err == nil && at < oldest
 }
 
 // modeOf says which replicas serve a read. A read within a transaction is always strong.

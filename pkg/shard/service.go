@@ -54,7 +54,7 @@ func (r *replica) Submit(ctx context.Context, request *shardrpc.SubmitRequest) (
 	if l == nil {
 		return nil, r.notLeader()
 	}
-	results, err := l.Submit(ctx, request)
+	results, err := l.Submit(ctx, shards{r.cluster}, request)
 	if err != nil {
 		return nil, r.redirect(err)
 	}

@@ -40,6 +40,8 @@ func NewOpener(names *naming.Directory, timestamps *oracle.Client) *Opener {
 type Mode struct {
 	Eventual     bool
 	MaxStaleness time.Duration // it applies only to an eventual read
+	// Fresh takes no "now" from memory, be it this opener's or the oracle's. It is for a read whose "now" was too old.
+	Fresh bool
 }
 
 // Open returns the snapshot at the time that a view asks for.
@@ -62,7 +64,7 @@ func (o *Opener) Open(ctx context.Context, view *rpc.View, mode Mode) (*Stored, 
 		}
 	}
 	if view.GetAt() == nil {
-		point.At, err = o.now(ctx, atLeast, staleness)
+		point.At, err = o.now(ctx, atLeast, staleness, mode.Fresh)
 		if err != nil {
 			return nil, err
 		}
@@ -87,9 +89,9 @@ func (o *Opener) Open(ctx context.Context, view *rpc.View, mode Mode) (*Stored, 
 }
 
 // now returns a present time that is no earlier than atLeast, and no older than the staleness allows.
-func (o *Opener) now(ctx context.Context, atLeast instant.Time, staleness time.Duration) (instant.Time, error) {
+func (o *Opener) now(ctx context.Context, atLeast instant.Time, staleness time.Duration, fresh bool) (instant.Time, error) {
 	asked := time.Now()
-	if recent := o.recent.Load(); recent != nil && recent.at >= atLeast && asked.Sub(recent.asked) < staleness {
+	if recent := o.recent.Load(); !fresh && recent != nil && recent.at >= atLeast && asked.Sub(recent.asked) < staleness {
 		return recent.at, nil
 	}
 	if atLeast > instant.Min {
@@ -97,7 +99,7 @@ func (o *Opener) now(ctx context.Context, atLeast instant.Time, staleness time.D
 			return 0, err
 		}
 	}
-	now, err := o.names.Shards().Now(ctx, o.oracle)
+	now, err := o.askNow(ctx, fresh)
 	if err != nil {
 		return 0, err
 	}
@@ -116,4 +118,13 @@ func (o *Opener) now(ctx context.Context, atLeast instant.Time, staleness time.D
 			return now, nil
 		}
 	}
+}
+
+// askNow returns the graph's "now". The shards of an event-timed graph know of a write before the oracle does.
+func (o *Opener) askNow(ctx context.Context, fresh bool) (instant.Time, error) {
+	shards := o.names.Shards()
+	if fresh && shards.Entry.GetEventTimed() {
+		return shards.Newest(ctx)
+	}
+	return shards.Now(ctx, o.oracle)
 }

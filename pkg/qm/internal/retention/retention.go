@@ -101,7 +101,7 @@ func Lease(ctx context.Context, graph *shardset.Set, cluster *version.Cache, fro
 // renewalInterval is a fifth of the time for which shards honour a lease.
 const renewalInterval = 3 * time.Second
 
-// WithLease runs a write that takes several steps, while a lease keeps the past from a time on.
+// WithLease runs a write that takes several steps, or a read, while a lease keeps the past from a time on.
 // If the write fails, the lease is left to expire, so that it covers a retry too.
 func WithLease(ctx context.Context, graph *shardset.Set, cluster *version.Cache, from instant.Time, write func() error) error {
 	possible, err := cluster.Reached(ctx, clusterversion.Second)

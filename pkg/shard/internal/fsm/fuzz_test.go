@@ -408,7 +408,7 @@ func FuzzCommands(f *testing.F) {
 		}
 		l := elect()
 		submit := func(command *shardrpc.Command) {
-			results, err := l.Submit(t.Context(), &shardrpc.SubmitRequest{Commands: []*shardrpc.Command{command}})
+			results, err := l.Submit(t.Context(), absentPeers{}, &shardrpc.SubmitRequest{Commands: []*shardrpc.Command{command}})
 			if err != nil {
 				t.Fatal(err)
 			}
@@ -486,3 +486,12 @@ func FuzzRestore(f *testing.F) {
 		readOut(Restored(t, s))
 	})
 }
+
+// absentPeers is a cluster whose other shards take every command, and do nothing.
+type absentPeers struct{}
+
+func (absentPeers) Submit(context.Context, uint32, ...*shardrpc.Command) ([]*shardrpc.Result, error) {
+	return nil, nil
+}
+
+func (absentPeers) ShardsOf(context.Context, uuid.UUID) []uint32 { return nil }

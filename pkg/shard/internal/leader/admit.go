@@ -29,7 +29,7 @@ import (
 // admission until it is applied.
 
 // Submit admits the commands of a request, each on its own, and returns their results once all are applied.
-func (l *Leader) Submit(ctx context.Context, request *shardrpc.SubmitRequest) ([]*shardrpc.Result, error) {
+func (l *Leader) Submit(ctx context.Context, cluster Cluster, request *shardrpc.SubmitRequest) ([]*shardrpc.Result, error) {
 	commands := request.GetCommands()
 	if err := l.state.CheckCommands(commands); err != nil {
 		return nil, err
@@ -58,7 +58,7 @@ func (l *Leader) Submit(ctx context.Context, request *shardrpc.SubmitRequest) ([
 		if p.beforeReply != nil {
 			p.beforeReply()
 		}
-		if err := l.announceResult(ctx, commands[i], p.result); err != nil {
+		if err := l.announceResult(ctx, cluster, commands[i], p); err != nil {
 			return nil, err
 		}
 		results[i] = p.result
@@ -159,8 +159,12 @@ func (l *Leader) admit(command *shardrpc.Command) *proposal {
 
 // admitNewest admits a Newest command on an event-timed graph. It counts as the oracle's subscription, whoever has sent it.
 func (c *TimestampCache) admitNewest(command *shardrpc.Command) *proposal {
-	c.announcer.subscribe()
-	return c.queue.propose(command)
+	c.mu.Lock() // so that subscriptions are logged in the order in which they are noted
+	defer c.mu.Unlock()
+	earlierEnd := c.announcer.subscribe()
+	p := c.queue.propose(command)
+	p.earlierSubscriptionEnd = earlierEnd
+	return p
 }
 
 // admitWrite admits a write that touches only this shard.

@@ -3,12 +3,15 @@ package leader
 import (
 	"context"
 	"errors"
+	"maps"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/google/uuid"
 
 	"github.com/yoregraph/yoregraph/internal/core/clusterversion"
+	"github.com/yoregraph/yoregraph/internal/core/fanout"
 	"github.com/yoregraph/yoregraph/internal/core/instant"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 	"github.com/yoregraph/yoregraph/pkg/shard/internal/fsm"
@@ -28,6 +31,8 @@ type Announce func(ctx context.Context, graph uuid.UUID, newest instant.Time) er
 // write in the log. Otherwise it announces the write. If the oracle cannot be reached, it waits for the subscription
 // to run out. So writes that nobody is reading cost no call, and writes go on while the first shard is down.
 //
+// Only the times that a store holds are announced. A later subscription finds each of them, so "now" never goes back.
+//
 // A new leader does not know what its predecessor has promised, so it starts out as if a subscription had just begun.
 type announcer struct {
 	state    *fsm.State
@@ -45,12 +50,14 @@ type announcement struct {
 	done   <-chan struct{} // closed once "now" covers newest; nil if no call was needed
 }
 
-// subscribe notes a subscription. It is called before the Newest command is queued, so every write that follows
-// the command in the log finds the subscription.
-func (a *announcer) subscribe() {
+// subscribe notes a subscription, and returns the end of the one before. It is called before the Newest command is
+// queued, so every write that follows the command in the log finds the subscription.
+func (a *announcer) subscribe() (earlierEnd time.Time) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
+	earlierEnd = a.until
 	a.until = time.Now().Add(subscribedFor)
+	return earlierEnd
 }
 
 // cover returns once a graph's "now" is at least the time of an event that this shard stores. Every later
@@ -60,8 +67,19 @@ func (a *announcer) cover(ctx context.Context, graph uuid.UUID, newest instant.T
 		return nil
 	}
 	a.mu.Lock()
+	until := a.until
+	a.mu.Unlock()
+	return a.coverUntil(ctx, graph, newest, until)
+}
+
+// coverUntil is cover for a caller that knows when the subscriptions that may have missed the event end.
+func (a *announcer) coverUntil(ctx context.Context, graph uuid.UUID, newest instant.Time, until time.Time) error {
+	if newest <= a.covered.Load() {
+		return nil
+	}
+	a.mu.Lock()
 	if a.last == nil || a.last.newest < newest {
-		a.last = a.start(ctx, graph, newest)
+		a.last = a.start(ctx, graph, newest, until)
 	}
 	sent := a.last
 	a.mu.Unlock()
@@ -72,24 +90,15 @@ func (a *announcer) cover(ctx context.Context, graph uuid.UUID, newest instant.T
 	return nil
 }
 
-// coverCommit is cover for the time of a commit that left no event here. It may have left none anywhere, and a later
-// subscription then finds an earlier time. So it does not count as covered for the writes that follow.
-func (a *announcer) coverCommit(ctx context.Context, graph uuid.UUID, at instant.Time) error {
-	a.mu.Lock()
-	sent := a.start(ctx, graph, at)
-	a.mu.Unlock()
-	return sent.wait(ctx)
-}
-
-// start begins an announcement, which goes on even if its writer leaves. The caller holds a.mu.
-func (a *announcer) start(ctx context.Context, graph uuid.UUID, newest instant.Time) *announcement {
-	if time.Now().After(a.until) || a.state.Version() < clusterversion.Second {
+// start begins an announcement, which goes on even if its writer leaves.
+func (a *announcer) start(ctx context.Context, graph uuid.UUID, newest instant.Time, until time.Time) *announcement {
+	if time.Now().After(until) || a.state.Version() < clusterversion.Second {
 		return &announcement{newest: newest}
 	}
 	// The call is not cut short when the subscription ends. It may need longer to find that the replica which it
 	// is calling has died, and every later call would otherwise begin by waiting for that same replica.
 	ctx = context.WithoutCancel(ctx)
-	pending, finish := context.WithDeadline(ctx, a.until)
+	pending, finish := context.WithDeadline(ctx, until)
 	go func() {
 		defer finish()
 		if err := a.announce(ctx, graph, newest); err != nil {
@@ -121,8 +130,8 @@ func (c *TimestampCache) announceRead(ctx context.Context, at instant.Time) erro
 }
 
 // announceResult returns once "now" covers all that a command has done or found. That holds for a retry and for
-// a refusal too, since both tell the caller of an earlier write. The result of a Newest command is completed here.
-func (l *Leader) announceResult(ctx context.Context, command *shardrpc.Command, result *shardrpc.Result) error {
+// a refusal too, since both tell the caller of an earlier write.
+func (l *Leader) announceResult(ctx context.Context, cluster Cluster, command *shardrpc.Command, done *proposal) error {
 	ref := graphOfEvents(command)
 	if !ref.GetEventTimed() {
 		return nil
@@ -135,18 +144,32 @@ func (l *Leader) announceResult(ctx context.Context, command *shardrpc.Command, 
 		return nil
 	}
 	p := cache.partition
+	at := instant.Time(done.result.GetTime())
 	if command.GetNewest() != nil {
-		result.Time = max(result.GetTime(), int64(newestCommit(p)))
-		return nil
+		// A query manager may use this result as "now". This subscription and the later ones have it already.
+		return cache.announcer.coverUntil(ctx, p.GraphID(), at, done.earlierSubscriptionEnd)
 	}
 	newest := storedNewest(p)
-	committed := result.GetCommitted() || result.GetOutcome() == shardrpc.Outcome_OUTCOME_APPLIED
-	if committed && instant.Time(result.GetTime()) > newest {
-		if at := newestCommit(p); at > newest {
-			return cache.announcer.coverCommit(ctx, p.GraphID(), at)
+	committed := done.result.GetCommitted() || done.result.GetOutcome() == shardrpc.Outcome_OUTCOME_APPLIED
+	if committed && at > newest && command.GetResolve() == nil { // a Resolve answers the primary, and not the writer
+		if err := deliverCommitsAt(ctx, cluster, p, at); err != nil {
+			return raftnode.ErrUncertain // it has committed, and a retry will deliver it
 		}
 	}
 	return cache.announcer.cover(ctx, p.GraphID(), newest)
+}
+
+// deliverCommitsAt is for a transaction that has stored nothing on its primary, which is this shard. Only the other
+// participants can tell whether it moves "now". So they apply it, and announce what they store, before it is acknowledged.
+func deliverCommitsAt(ctx context.Context, cluster Cluster, p *fsm.Partition, at instant.Time) error {
+	_, commits := p.Transactions()
+	commits = slices.DeleteFunc(commits, func(commit *shardrpc.Commit) bool { return instant.Time(commit.GetTime()) != at })
+	byShard := resolvesByShard(p, commits)
+	shards := slices.Collect(maps.Keys(byShard))
+	return fanout.Each(ctx, len(shards), func(ctx context.Context, i int) error {
+		_, err := cluster.Submit(ctx, shards[i], byShard[shards[i]]...)
+		return err
+	})
 }
 
 // graphOfEvents returns the graph of a command that may move or report its newest time, and otherwise nil.
@@ -170,14 +193,3 @@ func graphOfEvents(command *shardrpc.Command) *shardrpc.GraphRef {
 
 // storedNewest returns the time of a partition's newest event, or its horizon if that is later.
 func storedNewest(p *fsm.Partition) instant.Time { return max(p.Store().Newest(), p.Store().Horizon()) }
-
-// newestCommit returns the time of the newest transaction that has committed on this shard as its primary, and that
-// another participant may not have applied. If the primary's own share changed nothing, no store has that time yet.
-func newestCommit(p *fsm.Partition) instant.Time {
-	newest := instant.Min
-	_, undelivered := p.Transactions()
-	for _, commit := range undelivered {
-		newest = max(newest, instant.Time(commit.GetTime()))
-	}
-	return newest
-}

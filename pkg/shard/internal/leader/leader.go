@@ -81,7 +81,7 @@ func (l *Leader) Close() { l.queue.close() }
 // Done returns a channel that is closed when the leadership has ended, by Close or by a failure to log.
 func (l *Leader) Done() <-chan struct{} { return l.queue.closed }
 
-// Cluster is how a leader's background tasks reach the shards, their own included.
+// Cluster is how a leader reaches the shards, its own included.
 type Cluster interface {
 	// Submit logs commands on a shard.
 	Submit(ctx context.Context, shard uint32, commands ...*shardrpc.Command) ([]*shardrpc.Result, error)

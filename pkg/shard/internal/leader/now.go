@@ -87,16 +87,19 @@ func (l *Leader) Now(
 	return graph.newest.Load(), known, nil
 }
 
-// NoteNewest takes a leader's announcement of a write. It fails unless this leader is the oracle.
+// NoteNewest takes a leader's announcement of a write. It fails unless this leader is the oracle. That is checked
+// first, since a deposed oracle must not answer with a time that its successor may lack.
 func (l *Leader) NoteNewest(ctx context.Context, graph uuid.UUID, newest instant.Time) error {
+	if _, err := l.Timestamps(ctx, 1); err != nil {
+		return err
+	}
 	l.subscriptions.mu.Lock()
 	known := l.subscriptions.byGraph[graph]
 	l.subscriptions.mu.Unlock()
 	if known != nil { // otherwise the next subscription comes after the write
 		known.newest.Raise(newest)
 	}
-	_, err := l.Timestamps(ctx, 1)
-	return err
+	return nil
 }
 
 // find returns a graph's entry, and the round that is to cover a request. The caller must run the round if it is

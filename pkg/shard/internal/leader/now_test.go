@@ -3,6 +3,7 @@ package leader_test
 import (
 	"context"
 	"errors"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -14,6 +15,7 @@ import (
 	"github.com/yoregraph/yoregraph/internal/core/instant"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 	"github.com/yoregraph/yoregraph/pkg/shard/internal/leader"
+	"github.com/yoregraph/yoregraph/pkg/shard/internal/raftnode"
 	. "github.com/yoregraph/yoregraph/pkg/shard/internal/shardtest"
 )
 
@@ -50,7 +52,7 @@ func newTimedPair(t *testing.T) *timedPair {
 }
 
 func (p *timedPair) Submit(ctx context.Context, shard uint32, commands ...*shardrpc.Command) ([]*shardrpc.Result, error) {
-	return []*Shard{p.first, p.second}[shard].Leader.Submit(ctx, &shardrpc.SubmitRequest{Commands: commands})
+	return []*Shard{p.first, p.second}[shard].Leader.Submit(ctx, p, &shardrpc.SubmitRequest{Commands: commands})
 }
 
 func (*timedPair) ShardsOf(context.Context, uuid.UUID) []uint32 { return nil }
@@ -174,29 +176,117 @@ func TestNowCoversEveryAnswer(t *testing.T) {
 		}
 		p.expectNow(20)
 	})
-	subscribed("a commit that changes nothing on its primary", func(t *testing.T, p *timedPair) {
-		attempt := RequestAt(instant.Wall())
-		prepare := Prepare(attempt, &shardrpc.Op{Kind: shardrpc.OpKind_OP_KIND_UPDATE, Vertex: p.vertex, To: &p.vertex})
-		write := prepare.GetPrepare().GetWrite()
-		write.Graph, write.Timing = p.refs[1], OwnTime
-		decide := Decide(attempt, nil, &write.Time)
-		decide.GetDecide().Graph = p.refs[1]
-		p.submit(prepare)
-		if !p.submit(decide).GetCommitted() {
-			t.Fatal("it did not commit")
+	subscribed("a time that a query manager has had from the shards", func(t *testing.T, p *timedPair) {
+		p.second.Run(p.writeAt(20))
+		newest := &shardrpc.Command{Kind: &shardrpc.Command_Newest{Newest: &shardrpc.Newest{Graph: p.refs[1]}}}
+		if got := p.submit(newest).GetTime(); got != 20 {
+			t.Fatalf("the shard's newest time is %d", got)
 		}
-		p.expectNow(1000)
-		time.Sleep(2 * leader.SubscriptionLease)
-		p.expectNow(1000)
-
-		// If it changed nothing anywhere, its time is forgotten, and earlier writes must be announced again.
-		delivered := &shardrpc.Delivered{Graph: p.refs[1], Attempts: [][]byte{attempt.GetId()}}
-		p.submit(&shardrpc.Command{Kind: &shardrpc.Command_Delivered{Delivered: delivered}})
-		p.first.Elect()
-		p.expectNow(10)
-		p.submit(p.writeAt(20))
 		p.expectNow(20)
 	})
+}
+
+// prepareAcross prepares a transaction at time 1000, and returns the command that commits it. Its primary is the second
+// shard, where it stores nothing. On the first it adds an edge, or updates one with no properties.
+func (p *timedPair) prepareAcross(onFirst shardrpc.OpKind) *shardrpc.Command {
+	claim := Claim("b")
+	claim.GetBind().Graph = p.refs[0]
+	other := p.first.Run(claim).GetBindings().GetHandles()[0]
+	attempt, request := RequestAt(instant.Wall()), RequestAt(instant.Wall())
+	ops := []*shardrpc.Op{
+		{Kind: onFirst, Vertex: other, To: &p.vertex},
+		{Kind: shardrpc.OpKind_OP_KIND_UPDATE, Vertex: p.vertex, To: &other},
+	}
+	for i, s := range []*Shard{p.first, p.second} {
+		command := Prepare(attempt, ops[i])
+		prepare := command.GetPrepare()
+		prepare.Write.Graph, prepare.Write.Timing = p.refs[i], OwnTime
+		prepare.Participants = []*shardrpc.Participant{{Shard: 1, Index: 1}, {}}
+		s.Expect(command, Prepared, 999)
+	}
+	decide := Decide(attempt, request, new(int64(1000)))
+	decide.GetDecide().Graph = p.refs[1]
+	return decide
+}
+
+func TestNowAfterACommitThatStoresNothingOnItsPrimary(t *testing.T) {
+	stays := func(p *timedPair, want instant.Time) {
+		p.expectNow(want)
+		p.first.Elect()
+		p.expectNow(want)
+	}
+	for kind, want := range map[shardrpc.OpKind]instant.Time{shardrpc.OpKind_OP_KIND_ADD: 1000, shardrpc.OpKind_OP_KIND_UPDATE: 10} {
+		onTimedPair(t, kind.String(), func(_ *testing.T, p *timedPair) {
+			p.submit(p.writeAt(10))
+			p.expectNow(10)
+			p.submit(p.prepareAcross(kind))
+			stays(p, want)
+		})
+		onTimedPair(t, kind.String()+" by another attempt, under another leader", func(_ *testing.T, p *timedPair) {
+			p.submit(p.writeAt(10))
+			p.expectNow(10)
+			decide := p.prepareAcross(kind)
+			p.second.Run(decide)
+			p.second.Elect()
+			retry := Decide(RequestAt(instant.Wall()), decide.GetDecide().GetRequest(), nil)
+			retry.GetDecide().Graph = p.refs[1]
+			p.submit(retry)
+			stays(p, want)
+		})
+	}
+	onTimedPair(t, "it is not acknowledged while the other participant is down", func(t *testing.T, p *timedPair) {
+		decide := p.prepareAcross(shardrpc.OpKind_OP_KIND_ADD)
+		p.first.Leader.Close()
+		if _, err := p.Submit(t.Context(), 1, decide); !errors.Is(err, raftnode.ErrUncertain) {
+			t.Fatalf("the commit ended with %v", err)
+		}
+		p.first.Elect()
+		p.submit(decide)
+		stays(p, 1000)
+	})
+}
+
+// Any replica serves a closed time, and announces nothing.
+func TestNoUnannouncedWriteIsClosed(t *testing.T) {
+	for name, inherited := range map[string]bool{"by the leader that applied it": false, "by the next leader": true} {
+		onTimedPair(t, name, func(t *testing.T, p *timedPair) {
+			read := func(at instant.Time, access shardrpc.Access) {
+				cache, err := p.second.Leader.TimestampCache(p.refs[1])
+				if err == nil {
+					err = cache.Read(t.Context(), at, access, leader.WholePartition())
+				}
+				if err != nil {
+					t.Error(err)
+				}
+			}
+			partition, err := p.second.Machine.State().Partition(p.refs[1])
+			if err != nil {
+				t.Fatal(err)
+			}
+			p.submit(p.writeAt(10))
+			p.expectNow(10)
+			p.cut.Store(true)
+			p.second.Run(p.writeAt(20))
+
+			var reads sync.WaitGroup
+			reads.Go(func() { read(25, shardrpc.Access_ACCESS_LEADER) })
+			synctest.Wait()
+			if inherited {
+				p.second.Elect()
+			}
+			reads.Go(func() { read(30, shardrpc.Access_ACCESS_CLOSE) })
+			synctest.Wait()
+			p.expectNow(10)
+			if closed := partition.Closed(); closed >= 20 {
+				t.Errorf("%d is closed while now is 10", closed)
+			}
+			reads.Wait()
+			p.expectNow(20)
+			if closed := partition.Closed(); closed != 30 {
+				t.Errorf("%d is closed; want 30", closed)
+			}
+		})
+	}
 }
 
 func TestWhenTheOracleDoesNotKnowNow(t *testing.T) {

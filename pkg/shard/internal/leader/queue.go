@@ -212,6 +212,8 @@ type proposal struct {
 
 	// beforeReply, if set, is run by Submit after the command has been applied and before the caller hears so.
 	beforeReply func()
+	// earlierSubscriptionEnd is set for a Newest command. It is when the subscriptions before it in the log end.
+	earlierSubscriptionEnd time.Time
 }
 
 // answered returns a finished proposal, for a command that is answered without being logged.

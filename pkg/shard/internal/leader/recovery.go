@@ -105,15 +105,8 @@ func (r *recovery) resolve(ctx context.Context, p *fsm.Partition, prepare *shard
 // deliver sends commits to their other participants, and logs which of them every participant now has.
 func (r *recovery) deliver(ctx context.Context, p *fsm.Partition, commits []*shardrpc.Commit) {
 	commits = commits[:min(len(commits), maxDelivery)]
-	byShard := map[uint32][]*shardrpc.Command{}
-	for _, commit := range commits {
-		for _, other := range otherParticipants(commit) {
-			resolve := resolveCommand(p.SiblingRef(other.GetIndex()), commit.GetAttempt(), &commit.Time)
-			byShard[other.GetShard()] = append(byShard[other.GetShard()], resolve)
-		}
-	}
 	reached := map[uint32]bool{}
-	for shard, commands := range byShard {
+	for shard, commands := range resolvesByShard(p, commits) {
 		_, err := r.cluster.Submit(ctx, shard, commands...)
 		reached[shard] = err == nil
 	}
@@ -129,6 +122,18 @@ func (r *recovery) deliver(ctx context.Context, p *fsm.Partition, commits []*sha
 		// If this fails, the commits are delivered again.
 		_, _ = r.leader.Execute(ctx, &shardrpc.Command{Kind: &shardrpc.Command_Delivered{Delivered: delivered}})
 	}
+}
+
+// resolvesByShard returns the commands that tell the other participants of some commits.
+func resolvesByShard(p *fsm.Partition, commits []*shardrpc.Commit) map[uint32][]*shardrpc.Command {
+	byShard := map[uint32][]*shardrpc.Command{}
+	for _, commit := range commits {
+		for _, other := range otherParticipants(commit) {
+			resolve := resolveCommand(p.SiblingRef(other.GetIndex()), commit.GetAttempt(), &commit.Time)
+			byShard[other.GetShard()] = append(byShard[other.GetShard()], resolve)
+		}
+	}
+	return byShard
 }
 
 // otherParticipants leaves out the primary, which is listed first.

@@ -42,6 +42,9 @@ type TimestampCache struct {
 	// resolved is the resolved timestamp. It is at or below the low-water mark and the read bound, and no write
 	// at or below it is in flight. So a read up to it needs no lock and no wait.
 	resolved instant.Atomic
+	// closable is the resolved timestamp, as far as the writes up to it have been announced. Only that much may be
+	// closed, because a read at a closed time does not come through this cache, and so announces nothing.
+	closable instant.Atomic
 
 	mu           sync.Mutex
 	lowWater     instant.Time                   // everything counts as read at this time
@@ -112,6 +115,9 @@ func newTimestampCache(q *queue, p *fsm.Partition) *TimestampCache {
 	}
 	// A prepared transaction may still commit below the bound, since reads above its prepare time wait for it.
 	c.resolved.Raise(min(bound, p.LowestPrepareTime()))
+	if !p.EventTimed() { // otherwise the last leader may have left writes unannounced
+		c.closable.Raise(c.resolved.Load())
+	}
 	return c
 }
 
@@ -143,17 +149,9 @@ func Nothing() Scope { return Scope{} }
 
 // Read returns once the partition may be read at a time, within a scope, as the access mode demands.
 func (c *TimestampCache) Read(ctx context.Context, at instant.Time, access shardrpc.Access, scope Scope) error {
-	if err := c.orderRead(ctx, at, access, scope); err != nil {
-		return err
-	}
-	return c.announceRead(ctx, at)
-}
-
-// orderRead orders a read against writes.
-func (c *TimestampCache) orderRead(ctx context.Context, at instant.Time, access shardrpc.Access, scope Scope) error {
 	switch {
 	case access == shardrpc.Access_ACCESS_PEEK:
-		return nil
+		return c.announceRead(ctx, at)
 	case access == shardrpc.Access_ACCESS_ONLY_CLOSED && at > c.resolved.Load():
 		return fault.New(fault.Unavailable,
 			"the shard that keeps the timestamp oracle cannot serve, and %s is not yet closed; see `client status`", at)
@@ -163,7 +161,7 @@ func (c *TimestampCache) orderRead(ctx context.Context, at instant.Time, access 
 	return c.protect(ctx, at, scope)
 }
 
-// protect returns once nothing within a scope can change at or before a time.
+// protect returns once nothing within a scope can change at or before a time, and what is there has been announced.
 func (c *TimestampCache) protect(ctx context.Context, at instant.Time, scope Scope) error {
 	if at > c.resolved.Load() {
 		if err := c.recordAndWait(ctx, at, scope); err != nil {
@@ -173,8 +171,12 @@ func (c *TimestampCache) protect(ctx context.Context, at instant.Time, scope Sco
 	if c.partition.Dropped() {
 		return fsm.ErrDropped
 	}
+	if err := c.announceRead(ctx, at); err != nil {
+		return err
+	}
 	if scope.whole {
 		c.resolved.Raise(at)
+		c.closable.Raise(at)
 	}
 	return nil
 }
@@ -227,7 +229,7 @@ func (c *TimestampCache) closeThrough(ctx context.Context, at instant.Time) erro
 	}
 	c.mu.Lock()
 	if c.closing == nil || at > c.closingTo {
-		c.closingTo = c.resolved.Load()
+		c.closingTo = c.closable.Load()
 		c.closing = c.proposeBound(c.closingTo)
 	}
 	closing := c.closing
@@ -342,6 +344,6 @@ func (c *TimestampCache) coverWithBound(at instant.Time) *proposal {
 
 // proposeBound logs a read bound. At no extra cost, the same command closes the resolved timestamp.
 func (c *TimestampCache) proposeBound(bound instant.Time) *proposal {
-	raise := &shardrpc.RaiseReadBound{Graph: c.partition.Ref(), Bound: int64(bound), Closed: new(int64(c.resolved.Load()))}
+	raise := &shardrpc.RaiseReadBound{Graph: c.partition.Ref(), Bound: int64(bound), Closed: new(int64(c.closable.Load()))}
 	return c.queue.propose(&shardrpc.Command{Kind: &shardrpc.Command_RaiseReadBound{RaiseReadBound: raise}})
 }
