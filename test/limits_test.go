@@ -27,7 +27,10 @@ func TestAFullShardRefusesWritesAndStillReads(t *testing.T) {
 	}
 	fails(t, err, client.ErrOverloaded, "limits.shard_memory_bytes")
 	equal(t, "the edges", ask(t, cluster.Addresses(), "-graph", "g", "stats").Edges, written-1)
-	must(g.DeleteEdge(ctx, key(0), key(1)))
+	deleted := must(g.DeleteEdge(ctx, key(0), key(1)))
+	must(g.Load(ctx, rows(1, func(int) client.Row {
+		return client.Row{From: key(5), To: key(6), Delete: true, At: deleted + 1, Timed: true}
+	}), client.Backfill()))
 
 	cluster.QMs[0].Kill() // so that it must ask the shard about the keys
 	check(cluster.Revive(ctx))
@@ -44,6 +47,17 @@ func TestAFullShardRefusesWritesAndStillReads(t *testing.T) {
 	}
 	fails(t, err, client.ErrOverloaded, "limits.shard_memory_bytes")
 	equal(t, "whether refused writes have taken memory", heap() > before+5<<20, false)
+}
+
+func TestALoadWhoseRowsShareALargeValueStopsAtTheMemoryLimit(t *testing.T) {
+	t.Parallel()
+	defer ok(t)
+	_, db := start(t, testbed.Shape{Shards: 1, Replicas: 1, Edit: func(c *config.Config) { c.Limits.ShardMemory = 24 << 20 }})
+	shared := client.Props{"note": strings.Repeat("x", 2000)}
+	_, err := db.Graph("g").Load(t.Context(), rows(400_000, func(i int) client.Row {
+		return client.Row{From: key(i % 1000), To: key(i / 1000), Props: shared}
+	}))
+	fails(t, err, client.ErrOverloaded, "limits.shard_memory_bytes")
 }
 
 func TestWatchesAreLimited(t *testing.T) {

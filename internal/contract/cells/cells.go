@@ -49,6 +49,18 @@ func Check(c *rpc.Cells, rows int) error {
 	return nil
 }
 
+// Saved returns how many more bytes a message that has passed Check would need to hold the cell of each row.
+func Saved(c *rpc.Cells, rows int) int {
+	if len(c.GetLengths()) == 1 {
+		return max(rows-1, 0) * len(c.GetData())
+	}
+	size := 0
+	for _, code := range c.GetCodes() {
+		size += int(c.GetLengths()[code])
+	}
+	return max(size-len(c.GetData()), 0)
+}
+
 // Open returns the reader of a message that has passed Check. The cells share the message's memory,
 // so the message must never change, and a caller that keeps a cell for long should clone it.
 func Open(c *rpc.Cells) Column {

@@ -186,7 +186,7 @@ func (b *Batch) measureRows() error {
 
 // checkKeyPrefix checks a batch in which every row is an edge of its own.
 func checkKeyPrefix(asked *rpc.LoadBatchRequest) error {
-	const mostDigits = len("4294967295")
+	const maxPrefix = 32 // every row stores it, and maxUnpackedBytes does not count it
 	switch prefix := asked.GetEdgeKeyPrefix(); {
 	case prefix == "":
 		return nil
@@ -194,7 +194,7 @@ func checkKeyPrefix(asked *rpc.LoadBatchRequest) error {
 		return fault.New(fault.Invalid, "the batch has both edge_keys and an edge_key_prefix; send one of them")
 	case slices.Contains(asked.GetDeletes(), true):
 		return fault.New(fault.Invalid, "a row with an edge_key_prefix is a new edge, so it cannot be a delete; send edge_keys")
-	case len(prefix)+mostDigits > props.MaxKey || strings.TrimRight(prefix, "0123456789") != prefix:
+	case len(prefix) > maxPrefix || strings.TrimRight(prefix, "0123456789") != prefix:
 		// With a digit at its end, the keys of one prefix could be those of another.
 		return fault.New(fault.Invalid, "an edge_key_prefix must be short, and not end in a digit; send the one from BeginLoad")
 	case uint64(asked.GetFirstRow())+uint64(len(asked.GetFrom())) > math.MaxUint32:

@@ -121,6 +121,7 @@ func TestBadPackedBatchesAreRefused(t *testing.T) {
 		"both edge_keys and":        func(r *request) { r.EdgeKeyPrefix = "p-" },
 		"cannot be a delete":        func(r *request) { r.EdgeKeys, r.EdgeKeyPrefix = nil, "p-" },
 		"not end in a digit":        func(r *request) { parallel(r, "p1") },
+		"must be short":             func(r *request) { parallel(r, strings.Repeat("p", 33)) },
 		"has at most 4294967295":    func(r *request) { parallel(r, "p-"); r.FirstRow = math.MaxUint32 - 1 },
 		"one write to one element": func(r *request) {
 			r.Columns = []*rpc.Column{{Name: "p", Cells: pack(half, "", "")}, {Name: "q", Cells: pack(half, "", "")}}

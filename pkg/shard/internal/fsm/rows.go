@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/yoregraph/yoregraph/internal/contract/cells"
 	"github.com/yoregraph/yoregraph/internal/core/handle"
 	"github.com/yoregraph/yoregraph/internal/core/instant"
 	"github.com/yoregraph/yoregraph/pkg/mvcc"
@@ -29,7 +30,14 @@ const maxBacklog = 16 << 20
 
 func (b *backlog) add(w *shardrpc.Write) {
 	b.writes = append(b.writes, w)
-	b.bytes += w.SizeVT()
+	// A cell that many rows share is logged once, but the store may need it for each. Counting it for each row
+	// keeps a flush from taking a shard far past its memory limit, which cannot see the backlog's future size.
+	rows := w.GetRows()
+	n := len(rows.GetFrom())
+	b.bytes += w.SizeVT() + cells.Saved(rows.GetKeys(), n)
+	for _, column := range rows.GetColumns() {
+		b.bytes += cells.Saved(column.GetCells(), n)
+	}
 }
 
 // SkipsRepeats reports whether w leaves out the rows that would change nothing, so that loading a file a second

@@ -91,7 +91,8 @@ func addsData(state *fsm.State, command *shardrpc.Command) bool {
 
 func writeAddsData(w *shardrpc.Write) bool {
 	adds := func(op *shardrpc.Op) bool { return op.GetKind() != shardrpc.OpKind_OP_KIND_DELETE }
-	return w.GetRows() != nil || w.GetCreations() != nil || slices.ContainsFunc(w.GetOps(), adds)
+	rowsAdd := w.GetRows() != nil && (len(w.GetRows().GetDeletes()) == 0 || slices.Contains(w.GetRows().GetDeletes(), false))
+	return rowsAdd || w.GetCreations() != nil || slices.ContainsFunc(w.GetOps(), adds)
 }
 
 // bindsNewName reports whether b would make a binding. One that only finds existing ones must go through,
