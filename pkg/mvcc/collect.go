@@ -13,7 +13,7 @@ func (g *Graph) Horizon() instant.Time { return g.horizon.Load() }
 
 // Oldest returns the time of the first change above the horizon, or instant.Max.
 func (g *Graph) Oldest() instant.Time {
-	if e, ok := g.journal.Min(); ok {
+	if e, ok := g.journal.first(); ok {
 		return e.time
 	}
 	return instant.Max
@@ -35,9 +35,13 @@ func (g *Graph) Collect(horizon instant.Time) (visited int) {
 
 	vertices := map[handle.Handle]bool{}
 	edges := map[handle.Handle]map[locator]bool{} // the edges to visit, by source
-	for g.Oldest() <= horizon && g.journal.Len() > 0 {
-		g.lastCollected.Raise(g.Oldest())
-		e, _ := g.journal.PopMin()
+	for {
+		e, ok := g.journal.first()
+		if !ok || e.time > horizon {
+			break
+		}
+		g.lastCollected.Raise(e.time)
+		g.journal.dropFirst()
 		visited++
 		switch {
 		case e.edge == noLocator:

@@ -20,7 +20,7 @@ type Graph struct {
 
 	lastCollected instant.Atomic // the time of the latest event that has been collected
 	horizon       instant.Atomic
-	journal       *journal
+	journal       *entrySet
 	arrivals      arrivals
 	indexes       indexes
 	edges         atomic.Int64               // the number of positions in all adjacency lists
@@ -55,7 +55,7 @@ type scratch struct {
 
 // New returns an empty partition for the given shard of a layout.
 func New(layout handle.Layout, shard int) *Graph {
-	g := &Graph{layout: layout, shard: shard, journal: newJournal(), tombstones: map[handle.Handle]*history{}}
+	g := &Graph{layout: layout, shard: shard, journal: newEntrySet(), tombstones: map[handle.Handle]*history{}}
 	g.scratch.unpacker.g = g
 	return g
 }

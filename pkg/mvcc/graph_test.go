@@ -425,7 +425,7 @@ func TestCollectionLevelsOffAndVisitsOnlyGarbage(t *testing.T) {
 		}
 		sizes = append(sizes, len(encode(g)))
 	}
-	if slices.Max(sizes) > sizes[1]+20 || g.journal.Len() > 0 || g.HasDeletions() || g.sources(10_000) != nil ||
+	if slices.Max(sizes) > sizes[1]+20 || g.JournalLen() > 0 || g.HasDeletions() || g.sources(10_000) != nil ||
 		g.index(Index{Edges: true, Name: "n"}).entries.Len() != 20 || g.index(Index{Name: "n"}).entries.Len() != 1 {
 		t.Errorf("something is left: the sizes are %v", sizes)
 	}

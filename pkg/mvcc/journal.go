@@ -5,18 +5,15 @@ import (
 	"iter"
 	"slices"
 
-	"github.com/tidwall/btree"
-
 	"github.com/yoregraph/yoregraph/internal/core/handle"
 	"github.com/yoregraph/yoregraph/internal/core/instant"
 )
 
-// journal is an index of the events above the horizon, by time. With it, finding the changes or the
+// The journal is an index of the events above the horizon, by time. With it, finding the changes or the
 // garbage of a period costs nothing for the rest of the graph.
 //
 // An entry only says where to look, and there may be nothing there. Edges that take consecutive
 // positions of a list at one time, as those of a load do, share the entry of the first.
-type journal = btree.BTreeG[entry]
 
 // entry stands for the edges from a vertex that have a locator or, with noLocator, for the vertex.
 type entry struct {
@@ -32,10 +29,6 @@ func (e entry) compare(other entry) int {
 	return cmp.Compare(uint64(e.from)<<32|uint64(e.edge), uint64(other.from)<<32|uint64(other.edge))
 }
 
-func newJournal() *journal {
-	return btree.NewBTreeG(func(a, b entry) bool { return a.compare(b) < 0 })
-}
-
 // journalEvent enters an event in the journal, and keeps the graph's newest time.
 func (g *Graph) journalEvent(t instant.Time, from handle.Handle, edge locator) {
 	g.newest.Raise(t)
@@ -44,18 +37,14 @@ func (g *Graph) journalEvent(t instant.Time, from handle.Handle, edge locator) {
 	case g.bulk:
 		g.pendingEntries = append(g.pendingEntries, entry{t, from, edge})
 	default:
-		g.journal.Load(entry{t, from, edge}) // Load is like Set, but faster for an entry that goes last
+		g.journal.add(entry{t, from, edge})
 	}
 }
 
-// flushJournal inserts the entries that Bulk has put off. It sorts them first, so that each goes
-// beside the one before.
+// flushJournal inserts the entries that Bulk has put off.
 func (g *Graph) flushJournal() {
 	slices.SortFunc(g.pendingEntries, entry.compare)
-	var hint btree.PathHint
-	for _, e := range g.pendingEntries {
-		g.journal.SetHint(e, &hint)
-	}
+	g.journal.add(slices.Compact(g.pendingEntries)...)
 	g.pendingEntries = g.pendingEntries[:0]
 }
 
@@ -69,14 +58,16 @@ func (g *Graph) journalHistory(h *history, from handle.Handle, edge locator) {
 }
 
 // JournalLen returns about how many changes are retained.
-func (g *Graph) JournalLen() int {
-	return g.journal.Copy().Len() // Copy takes the tree's lock, which Len alone does not
-}
+func (g *Graph) JournalLen() int { return g.journal.len() }
 
 // Activity yields the time of each journal entry. There is about one for each change.
 func (g *Graph) Activity() iter.Seq[instant.Time] {
 	return func(yield func(instant.Time) bool) {
-		g.journal.Copy().Scan(func(e entry) bool { return yield(e.time) })
+		for e := range g.journal.from(leastEntry) {
+			if !yield(e.time) {
+				return
+			}
+		}
 	}
 }
 
@@ -92,20 +83,17 @@ func (g *Graph) Touched(after, upTo instant.Time) iter.Seq2[instant.Time, []Edge
 			elements = nil
 			return len(touched) == 0 || yield(now, touched)
 		}
-		more := true
-		g.journal.Copy().Ascend(entry{time: after.Add(1)}, func(e entry) bool {
-			if e.time != now {
-				more = flush()
-				now = e.time
+		for e := range g.journal.from(entry{time: after.Add(1)}) {
+			if e.time > upTo {
+				break
 			}
-			if more && e.time <= upTo {
-				elements = g.appendTouched(elements, e)
+			if e.time != now && !flush() {
+				return
 			}
-			return more && e.time <= upTo
-		})
-		if more {
-			flush()
+			now = e.time
+			elements = g.appendTouched(elements, e)
 		}
+		flush()
 	}
 }
 

@@ -1,6 +1,8 @@
 package mvcc
 
 import (
+	"math/rand/v2"
+	"slices"
 	"sync"
 	"testing"
 
@@ -50,6 +52,36 @@ func TestTheJournalIsReadBesideTheWriter(t *testing.T) {
 	for name, read := range readers {
 		if n := read(); n != edges {
 			t.Errorf("%s ends at %d, not %d", name, n, edges)
+		}
+	}
+}
+
+func TestAnEntrySetHoldsWhatASortedListDoes(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 1))
+	s := newEntrySet()
+	var want []entry
+	for round := range 600 {
+		batch := make([]entry, []int{1, 1, 2, 5, 3 * maxPageEntries}[random.IntN(5)])
+		spread := []int{3, 40, 700}[random.IntN(3)] // the least puts a batch at the end
+		for i := range batch {
+			batch[i] = entry{time: instant.Time(round - random.IntN(spread)), from: handle.Handle(random.IntN(20))}
+		}
+		slices.SortFunc(batch, entry.compare)
+		s.add(slices.Compact(slices.Clone(batch))...)
+		want = append(want, batch...)
+		slices.SortFunc(want, entry.compare)
+		want = slices.Compact(want)
+		for n := random.IntN(min(len(want), maxPageEntries) + 1); n > 0; n-- {
+			if first, _ := s.first(); first != want[0] {
+				t.Fatalf("in round %d the first entry is %v, not %v", round, first, want[0])
+			}
+			s.dropFirst()
+			want = want[1:]
+		}
+		start := batch[0]
+		skip, _ := slices.BinarySearchFunc(want, start, entry.compare)
+		if s.len() != len(want) || !slices.Equal(slices.Collect(s.from(start)), want[skip:]) {
+			t.Fatalf("in round %d the set has %d entries, not %d, or lists the wrong ones from %v", round, s.len(), len(want), start)
 		}
 	}
 }

@@ -1,7 +1,9 @@
 package mvcc
 
 import (
+	"encoding/binary"
 	"fmt"
+	"math"
 	"reflect"
 	"strings"
 	"testing"
@@ -12,10 +14,17 @@ import (
 	"github.com/yoregraph/yoregraph/internal/core/handle"
 )
 
+func float(f float64) string {
+	return string(binary.LittleEndian.AppendUint64([]byte{0x19}, math.Float64bits(f)))
+}
+
 func TestAnyFieldReadsBackFromItsTemplate(t *testing.T) {
 	anyValue := rapid.OneOf(
 		rapid.StringMatching(`"?[0-9a-]{1,60}`),
 		rapid.StringMatching(`[0-9]{120,135}`),
+		rapid.Map(rapid.Float64(), float),
+		rapid.Map(rapid.Int64(), func(cents int64) string { return float(float64(cents) / 100) }),
+		rapid.SampledFrom([]string{float(math.Copysign(0, -1)), float(math.NaN()), float(math.Inf(1)), float(-0.000001)}),
 		rapid.Map(rapid.SliceOfN(rapid.Byte(), 1, 14), func(b []byte) string { return string(b) }),
 	)
 	rapid.Check(t, func(t *rapid.T) {
@@ -47,14 +56,15 @@ func TestRowsStoreWhatRepeatsOnce(t *testing.T) {
 	const edges = 1000
 	g := withVertices(2)
 	payment := func(i int) EdgeEvent {
-		add := event(1, Add, "channel", "\x22\x0dbank transfer", "day", fmt.Sprintf("\x22\x0a2024-03-%02d", i%28+1))
+		add := event(1, Add, "channel", "\x22\x0dbank transfer", "day", fmt.Sprintf("\x22\x0a2024-03-%02d", i%28+1),
+			"amount", float(float64(i)/100))
 		return EdgeEvent{To: handle.Handle(i % 7), Type: "PAID", Key: fmt.Sprintf("payment-%06d", i), Event: add}
 	}
 	for i := range edges {
 		g.ApplyEdges(0, payment(i))
 		g.ApplyEdges(1, EdgeEvent{To: 1, Key: uuid.NewSHA1(uuid.Nil, fmt.Append(nil, i)).String(), Event: event(1, Add)})
 	}
-	if size := len(g.adjacency(0).extra.rows); size > 14*edges || g.templates.count > 3 {
+	if size := len(g.adjacency(0).extra.rows); size > 17*edges || g.templates.count > 4 {
 		t.Errorf("%d payments take %d bytes, and there are %d templates", edges, size, g.templates.count)
 	}
 	i := 0

@@ -3,6 +3,8 @@ package mvcc
 import (
 	"encoding/binary"
 	"hash/maphash"
+	"math"
+	"strings"
 )
 
 // templates makes the fields of rows small. A field is a property's name and value, or an edge's key.
@@ -12,7 +14,8 @@ import (
 // then the template's code and a payload:
 //
 //	value                 template                  payload
-//	amount = 12.5         amount, a float           its 8 bytes
+//	count = 7             count, an integer         its varint
+//	amount = 12.5         amount, in hundredths     1250, as a varint
 //	channel = "card"      channel, "card"           nothing
 //	key "tx-2024-00017"   "tx-0000-00000"           202400017, as a varint
 //
@@ -26,7 +29,7 @@ type templates struct {
 
 	// Only the writer uses these.
 	count   uint32
-	scalars map[uint64]uint32 // by name, first byte and length
+	scalars map[uint64]uint32 // by name, form, first byte and size
 	texts   map[string]uint32 // by name and text
 	seen    []uint32          // the hashes of some texts that have come once; see admits
 	scratch []byte
@@ -35,12 +38,25 @@ type templates struct {
 // template is the part that some fields share.
 type template struct {
 	name nameID
-	// A scalar's value is text, and then a payload of size bytes. Otherwise the value is text with a digit
-	// in the place of each '0', and the payload is so many varints, which hold those digits.
-	isScalar bool
-	size     uint8
-	text     string
+	form form
+	size uint8
+	text string
 }
+
+// form says how a template and a payload make a value.
+type form uint8
+
+const (
+	// The value is the template's text, and then a payload of size bytes.
+	asBytes form = iota
+	// The value is the text, with a digit in the place of each '0'. The payload is size varints that hold those digits.
+	asDigits
+	// The value is the text, and then a float that has size decimal places. The payload is a signed varint of its digits.
+	asDecimal
+)
+
+// decimalPlaces are those that a float is tried with: for money, and for measurements.
+var decimalPlaces = [...]uint8{2, 6}
 
 const (
 	maxTemplates    = 1 << 16
@@ -52,21 +68,46 @@ const (
 
 // appendProperty appends the field of a property, whose value is not empty.
 func (ts *templates) appendProperty(to []byte, name nameID, value string) []byte {
-	// In protobuf's encoding, which shards use for values, these bits of the first byte mark a text or a list.
-	const kindMask, withLength = 7, 2
+	// In protobuf's encoding, which shards use for values, the low bits of the first byte tell what follows.
+	const kindMask, eightBytes, withLength = 7, 1, 2
 	if len(value) > maxScalar || value[0]&kindMask == withLength {
 		return ts.appendText(to, name, value)
 	}
-	shape := uint64(name)<<16 | uint64(value[0])<<8 | uint64(len(value))
+	t := template{name: name, form: asBytes, size: uint8(len(value) - 1), text: value[:1]}
+	var digits int64
+	if value[0]&kindMask == eightBytes && t.size == 8 {
+		bits := binary.LittleEndian.Uint64([]byte(value[1:]))
+		for _, places := range decimalPlaces {
+			const limit = 1 << 48 // above it the varint saves nothing
+			scaled := math.Round(math.Float64frombits(bits) * math.Pow10(int(places)))
+			if math.Abs(scaled) < limit && decimalBits(int64(scaled), places) == bits {
+				t.form, t.size = asDecimal, places
+				digits = int64(scaled)
+				break
+			}
+		}
+	}
+
+	shape := uint64(name)<<24 | uint64(t.form)<<16 | uint64(value[0])<<8 | uint64(t.size)
 	code, known := ts.scalars[shape]
 	if !known {
 		if ts.count == maxTemplates {
 			return appendUntemplated(to, name, value)
 		}
-		code = ts.add(template{name: name, isScalar: true, size: uint8(len(value) - 1), text: string([]byte{value[0]})})
+		t.text = strings.Clone(t.text)
+		code = ts.add(t)
 		ts.scalars[shape] = code
 	}
-	return append(binary.AppendUvarint(to, uint64(code)), value[1:]...)
+	to = binary.AppendUvarint(to, uint64(code))
+	if t.form == asDecimal {
+		return binary.AppendVarint(to, digits)
+	}
+	return append(to, value[1:]...)
+}
+
+// decimalBits returns the bits of the float that has some digits, so many of them after the point.
+func decimalBits(digits int64, places uint8) uint64 {
+	return math.Float64bits(float64(digits) / math.Pow10(int(places)))
 }
 
 // appendText appends the field of a key, or of a property whose value may well be text.
@@ -102,7 +143,7 @@ func (ts *templates) appendText(to []byte, name nameID, value string) []byte {
 			return appendUntemplated(to, name, value)
 		}
 		kept := string(shape)
-		code = ts.add(template{name: name, size: uint8(len(used)), text: kept[nameSize:]})
+		code = ts.add(template{name: name, form: asDigits, size: uint8(len(used)), text: kept[nameSize:]})
 		ts.texts[kept] = code
 	}
 	to = binary.AppendUvarint(to, uint64(code))
@@ -155,16 +196,20 @@ func (ts *templates) next(fields []byte) (packedField, []byte) {
 	if code == 0 {
 		name, fields := cutUvarint(fields)
 		size, fields := cutUvarint(fields)
-		return packedField{template{name: nameID(name), isScalar: true}, fields[:size]}, fields[size:]
+		return packedField{template{name: nameID(name), form: asBytes}, fields[:size]}, fields[size:]
 	}
 	t := ts.byCode.get(uint32(code))
-	size := int(t.size)
-	if !t.isScalar {
-		size = 0
+	size := 0
+	switch t.form {
+	case asBytes:
+		size = int(t.size)
+	case asDigits:
 		for range t.size {
 			_, n := binary.Uvarint(fields[size:])
 			size += n
 		}
+	case asDecimal:
+		_, size = binary.Uvarint(fields)
 	}
 	return packedField{*t, fields[:size]}, fields[size:]
 }
@@ -173,8 +218,12 @@ func (ts *templates) next(fields []byte) (packedField, []byte) {
 func (f *packedField) appendValue(to []byte) []byte {
 	start := len(to)
 	to = append(to, f.text...)
-	if f.isScalar {
+	if f.form == asBytes {
 		return append(to, f.payload...)
+	}
+	if f.form == asDecimal {
+		digits, _ := binary.Varint(f.payload)
+		return binary.LittleEndian.AppendUint64(to, decimalBits(digits, f.size))
 	}
 	numbers := f.payload
 	var number uint64

@@ -232,12 +232,14 @@ func (p *Partition) applyEvents(w *shardrpc.Write, t instant.Time) *shardrpc.Res
 		p.readBound.Raise(t)
 	}
 	result := outcomeAt(shardrpc.Outcome_OUTCOME_APPLIED, t)
-	for i, h := range w.GetCreations().GetVertices() {
-		p.create(w, handle.Handle(h), creationStamp(w, i, t))
-		if len(w.GetOps()) == 0 && w.GetRequest() == nil {
-			result.Created = append(result.Created, int64(p.store.Created(handle.Handle(h))))
+	p.store.Bulk(0, func() {
+		for i, h := range w.GetCreations().GetVertices() {
+			p.create(w, handle.Handle(h), creationStamp(w, i, t))
+			if len(w.GetOps()) == 0 && w.GetRequest() == nil {
+				result.Created = append(result.Created, int64(p.store.Created(handle.Handle(h))))
+			}
 		}
-	}
+	})
 	for _, op := range w.GetOps() {
 		stamp := opStamp(w, op, t)
 		h := handle.Handle(op.GetVertex())
