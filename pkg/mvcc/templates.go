@@ -79,7 +79,7 @@ func (ts *templates) appendProperty(to []byte, name nameID, value string) []byte
 		bits := binary.LittleEndian.Uint64([]byte(value[1:]))
 		for _, places := range decimalPlaces {
 			const limit = 1 << 48 // above it the varint saves nothing
-			scaled := math.Round(math.Float64frombits(bits) * math.Pow10(int(places)))
+			scaled := math.RoundToEven(math.Float64frombits(bits) * math.Pow10(int(places)))
 			if math.Abs(scaled) < limit && decimalBits(int64(scaled), places) == bits {
 				t.form, t.size = asDecimal, places
 				digits = int64(scaled)

@@ -183,20 +183,35 @@ func (b *Batch) rowBytes(row uint32) int {
 
 // rowsByShard lists the rows that go to each shard. The rows of one source are side by side,
 // and keep their order. It is a counting sort, given the binding of each of the batch's keys.
-func (b *Batch) rowsByShard(vertices []*naming.Binding, shards int) [][]uint32 {
+//
+// With byHandle, the sources are in order of handle. A shard gathers the rows of a hidden graph in that order,
+// and then reads each column from start to end. Otherwise they are in the order of the keys, since a batch
+// that has request IDs must be cut into the same commands by every release.
+func (b *Batch) rowsByShard(vertices []*naming.Binding, shards int, byHandle bool) [][]uint32 {
 	next := make([]uint32, len(vertices)) // by key: first its number of rows, and then where its next row goes
 	for _, from := range b.asked.GetFrom() {
 		next[from]++
 	}
 	sizes := make([]uint32, shards)
 	homes := make([]uint16, len(vertices))
+	var sources []uint64 // each has its key in the lower half and, with byHandle, its handle in the upper
 	for key, rows := range next {
-		if rows > 0 {
-			home := vertices[key].Home
-			homes[key] = uint16(home)
-			next[key] = sizes[home]
-			sizes[home] += rows
+		if rows == 0 {
+			continue
 		}
+		homes[key] = uint16(vertices[key].Home)
+		source := uint64(key)
+		if byHandle {
+			source |= uint64(vertices[key].Handle) << 32
+		}
+		sources = append(sources, source)
+	}
+	slices.Sort(sources)
+	for _, source := range sources {
+		key := uint32(source)
+		rows := next[key]
+		next[key] = sizes[homes[key]]
+		sizes[homes[key]] += rows
 	}
 
 	byShard := make([][]uint32, shards)

@@ -36,7 +36,7 @@ func FuzzParse(f *testing.F) {
 			t.Errorf("%d new vertices have %d creations", wanted, len(creations))
 		}
 		var all []uint32
-		for shard, chosen := range parsed.rowsByShard(vertices, 2) {
+		for shard, chosen := range parsed.rowsByShard(vertices, 2, len(vertices)%2 == 0) {
 			for i, from := range parsed.rows(chosen, handles).GetFrom() {
 				if vertices[from].Home != shard || parsed.rowBytes(chosen[i]) <= 0 {
 					t.Errorf("row %d goes to shard %d", chosen[i], shard)

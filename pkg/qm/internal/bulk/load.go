@@ -149,7 +149,8 @@ func (w *batchWrite) write(ctx context.Context) error {
 	for i, vertex := range vertices {
 		handles[i] = uint32(vertex.Handle)
 	}
-	err = fanout.Groups(ctx, w.rowsByShard(vertices, w.Shards.Len()), func(ctx context.Context, shard int, rows []uint32) error {
+	byShard := w.rowsByShard(vertices, w.Shards.Len(), w.CreatesGraph)
+	err = fanout.Groups(ctx, byShard, func(ctx context.Context, shard int, rows []uint32) error {
 		command := firstCommand
 		for chosen := range request.Chunks(rows, w.rowBytes) {
 			write := &shardrpc.Write{Time: int64(w.at), Timing: w.timing, Rows: w.rows(chosen, handles)}

@@ -83,12 +83,7 @@ func (p *Partition) flushBacklog() {
 		}
 		total += len(sources)
 	}
-	slices.SortFunc(runs, func(a, b rowRun) int {
-		if a.from != b.from {
-			return cmp.Compare(a.from, b.from)
-		}
-		return cmp.Or(cmp.Compare(a.write, b.write), cmp.Compare(a.first, b.first))
-	})
+	runs = bySource(runs)
 	adder := rowAdder{store: p.store, writes: writes}
 	for _, w := range writes {
 		adder.readers = append(adder.readers, readRows(w.GetRows(), instant.Time(w.GetTime())))
@@ -103,6 +98,21 @@ func (p *Partition) flushBacklog() {
 		}
 	})
 	p.backlog = backlog{}
+}
+
+// bySource sorts runs by source, and keeps the order of each source's runs. Sorting plain integers is
+// several times faster than sorting the runs themselves.
+func bySource(runs []rowRun) []rowRun {
+	order := make([]uint64, len(runs))
+	for i, run := range runs {
+		order[i] = uint64(run.from)<<32 | uint64(i)
+	}
+	slices.Sort(order)
+	sorted := make([]rowRun, len(runs))
+	for i, key := range order {
+		sorted[i] = runs[uint32(key)]
+	}
+	return sorted
 }
 
 // rowAdder adds rows to a store, and reuses its memory from one source to the next.
