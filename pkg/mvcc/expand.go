@@ -99,22 +99,41 @@ func (r *run) addSources(targets uint64, t instant.Time, types typeFilter, found
 	if r == nil || t < r.oldest || len(r.types) == 0 && !types.takesCode(r.edgeType) {
 		return
 	}
-	all := t >= r.newest && len(r.ends) == 0 && (len(r.types) == 0 || len(types) == 0)
+	onlyEnds := t >= r.newest && (len(r.types) == 0 || len(types) == 0) // whether nothing else can rule a link out
 	for targets &= r.present; targets != 0; {
 		// The links of adjacent targets are adjacent too, so take each stretch of targets at once.
 		low := bits.TrailingZeros64(targets)
 		high := low + bits.TrailingZeros64(^((targets | ^r.present) >> low))
 		targets &^= 1<<high - 1
 		first, end := r.starts[low], r.starts[high]
-		if all {
+		switch {
+		case onlyEnds && len(r.ends) == 0:
 			found.AddAll(r.sources[first:end])
-			continue
-		}
-		for i := first; i < end; i++ {
-			if !found.Has(r.sources[i]) && r.since(i) <= t && t < r.until(i) && types.takesCode(r.typeOf(i)) {
-				found.Add(r.sources[i])
+		case onlyEnds:
+			addUnended(r.sources[first:end], r.ends[first:end], t, found)
+		default:
+			for i := first; i < end; i++ {
+				if !found.Has(r.sources[i]) && r.since(i) <= t && t < r.until(i) && types.takesCode(r.typeOf(i)) {
+					found.Add(r.sources[i])
+				}
 			}
 		}
+	}
+}
+
+// addUnended adds to found the sources whose ends are after t. As in placedBy, the loop has no branch.
+func addUnended(sources []handle.Handle, ends []endTime, t instant.Time, found *handle.Set) {
+	var kept [128]handle.Handle
+	for some := range slices.Chunk(sources, len(kept)) {
+		n := 0
+		for i, source := range some {
+			kept[n] = source
+			if t < ends[i].load() {
+				n++
+			}
+		}
+		found.AddAll(kept[:n])
+		ends = ends[len(some):]
 	}
 }
 

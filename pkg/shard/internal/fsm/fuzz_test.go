@@ -15,12 +15,14 @@ import (
 	"github.com/google/uuid"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/yoregraph/yoregraph/internal/contract/cells"
 	"github.com/yoregraph/yoregraph/internal/contract/pairs"
 	"github.com/yoregraph/yoregraph/internal/contract/props"
 	"github.com/yoregraph/yoregraph/internal/core/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/core/handle"
 	"github.com/yoregraph/yoregraph/internal/core/instant"
 	"github.com/yoregraph/yoregraph/pkg/mvcc"
+	"github.com/yoregraph/yoregraph/pkg/rpc"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 	"github.com/yoregraph/yoregraph/pkg/shard/internal/fsm"
 	"github.com/yoregraph/yoregraph/pkg/shard/internal/leader"
@@ -125,6 +127,9 @@ func (s *script) op() *shardrpc.Op {
 	}
 	if !s.oneIn(3) {
 		op.To, op.Type = new(s.target()), oneOf(s, "", s.name())
+		if s.raised {
+			op.Key = s.edgeKey()
+		}
 	}
 	op.Properties = several(s.below(3), func() *shardrpc.Property {
 		return &shardrpc.Property{Name: s.name(), Value: s.value()}
@@ -135,6 +140,26 @@ func (s *script) op() *shardrpc.Op {
 		op.UnchangedSince = s.maybeTime(2)
 	}
 	return op
+}
+
+func (s *script) edgeKey() string { return oneOf(s, "", "", "k0", "k1") }
+
+// pack gives some rows the fields of the second version. Now and then a column has the wrong length.
+func (s *script) pack(rows *shardrpc.Rows) {
+	n := len(rows.GetFrom())
+	column := func(cell func() string) *rpc.Cells {
+		var b cells.Builder
+		for range oneOf(s, n, n, n, n, n, n, n, n+1) {
+			b.AddString(cell())
+		}
+		return oneOf(s, b.Finish(), nil)
+	}
+	rows.TypeCells, rows.Keys = column(s.name), column(s.edgeKey)
+	rows.KeyPrefix, rows.Ordered = oneOf(s, "", "", "k"), s.oneIn(3)
+	rows.Deletes = several(oneOf(s, 0, n, 0, n, 1), func() bool { return s.oneIn(2) })
+	for _, c := range rows.GetColumns() {
+		c.Cells = column(func() string { return string(s.value()) })
+	}
 }
 
 func (s *script) write() *shardrpc.Write {
@@ -165,6 +190,9 @@ func (s *script) write() *shardrpc.Write {
 		w.Rows.Columns = several(s.below(3), func() *shardrpc.Column {
 			return &shardrpc.Column{Name: s.name(), Values: several(n, s.value)}
 		})
+		if s.raised && s.oneIn(2) {
+			s.pack(w.Rows)
+		}
 	} else if s.oneIn(128) { // enough for a hub's index
 		w.Rows = &shardrpc.Rows{From: slices.Repeat([]uint32{s.vertex()}, 200)}
 		for to := range uint32(200) {
