@@ -136,7 +136,7 @@ func TestRetentionAcrossShards(t *testing.T) {
 			}
 		})}
 		w := bufio.NewWriter(out)
-		check(export.History(ctx, w, g, until))
+		equal(t, "the edges whose adds are forgotten", must(export.History(ctx, w, g, until)).KeptEdges, 500)
 		check(w.Flush())
 		path := filepath.Join(t.TempDir(), "history.jsonl")
 		check(os.WriteFile(path, out.Bytes(), 0o600))

@@ -35,6 +35,12 @@ func TestParallelEdges(t *testing.T) {
 			test(t, cluster, db.Graph(strings.ReplaceAll(name, " ", "-")))
 		})
 	}
+	t.Run("exported adds", func(t *testing.T) {
+		defer ok(t)
+		for seed := range uint64(3) {
+			aHistoryKeepsItsAdds(t, cluster, db, seed)
+		}
+	})
 	t.Run("random histories", func(t *testing.T) {
 		defer ok(t)
 		randomParallelHistories(t, cluster, db)

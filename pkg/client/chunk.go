@@ -97,6 +97,9 @@ func cutIntoChunks(
 		if row.Timed != timed {
 			return invalid("row %d has a time and the first has none, or the reverse; give every row one, or none", number)
 		}
+		if row.Update && (row.Delete || row.To == "") {
+			return invalid("row %d is an update, so it must be about an edge, and cannot be a delete too", number)
+		}
 		if c.keyPrefix != "" {
 			if err := prepareParallel(row, number); err != nil {
 				return err
@@ -127,6 +130,8 @@ func prepareParallel(row *loadrow.Row, number int) error {
 	switch {
 	case row.Delete:
 		return invalid("row %d is a delete, but Parallel makes every row a new edge; give the rows keys instead", number)
+	case row.Update:
+		return invalid("row %d is an update, but Parallel makes every row a new edge; give the rows keys instead", number)
 	case row.Key != "":
 		return invalid("row %d has a key, but Parallel draws the keys; use one or the other", number)
 	case uint64(number) > math.MaxUint32:
@@ -226,11 +231,11 @@ func setText(column *cells.Builder, position int, text string) error {
 }
 
 // exceedsColumns reports whether a row says more than the columns can: a vertex's data, time or
-// deletion, or the removal of a property. A delete that has no time, or has properties, is a
-// mistake, which the cluster explains when it gets the event.
+// deletion, an update, or the removal of a property. A delete that has no time, or has properties, is
+// a mistake, which the cluster explains when it gets the event.
 func (c *chunk) exceedsColumns(row *loadrow.Row) bool {
 	switch {
-	case len(row.Labels) > 0 || len(row.RemoveLabels) > 0:
+	case len(row.Labels) > 0 || len(row.RemoveLabels) > 0 || row.Update:
 		return true
 	case row.To == "":
 		return row.Delete || row.Timed || row.Type != "" || row.Key != "" || len(row.Properties) > 0
@@ -255,6 +260,9 @@ func (c *chunk) mustBeEvent(row *loadrow.Row) bool {
 
 func (c *chunk) addEvent(row *loadrow.Row) error {
 	op := rpc.Op_OP_ADD
+	if row.Update {
+		op = rpc.Op_OP_UPDATE
+	}
 	if row.Delete {
 		op = rpc.Op_OP_DELETE
 		c.deletesVertex = row.To == ""

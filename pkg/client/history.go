@@ -11,7 +11,7 @@ import (
 // ChangeKind is what became of an element.
 type ChangeKind string
 
-// The kinds of change. The last two occur only in a history.
+// The kinds of change. The last two occur only in a history, and Repeated in [Snapshot.ChangesWithAdds].
 const (
 	Added   ChangeKind = "added"
 	Removed ChangeKind = "removed"
@@ -32,7 +32,16 @@ type Change struct {
 
 	OldLabels []string
 	OldProps  Props
+
+	// Adds is nil unless it was asked for, by [WithAdds] or [Snapshot.ChangesWithAdds], and the server is new
+	// enough to know. It has an edge's properties as each of its adds at this time left them, in order.
+	// Successive adds that left the same count as one. It is empty if there were only updates and deletes.
+	Adds []Props
 }
+
+// WithAdds makes [Reader.EdgeHistory] set [Change.Adds], which are the hops of a [Chronological] read. An edge
+// that was added and deleted at one time is then listed too, as [Removed].
+func WithAdds() ReadOption { return readFunc(func(o *readOptions) { o.withAdds = true }) }
 
 // changeOf ignores the time of the page, since a change has its own.
 func changeOf(c *rpc.Change, _ Time) Change {
@@ -42,6 +51,15 @@ func changeOf(c *rpc.Change, _ Time) Change {
 		change.Edge = new(edgeOf(c.GetEdge(), change.At))
 	} else {
 		change.Vertex = new(vertexOf(c.GetVertex(), change.At))
+	}
+	if c.GetAdds() != nil {
+		change.Adds = []Props{}
+	}
+	for _, state := range c.GetAdds().GetStates() {
+		change.Adds = append(change.Adds, propsOf(state.GetProperties()))
+	}
+	if c.GetAdds().GetLast() {
+		change.Adds = append(change.Adds, propsOf(c.GetEdge().GetProperties()))
 	}
 	return change
 }
@@ -57,14 +75,15 @@ func (r *Reader) VertexHistory(ctx context.Context, vertex Ref) iter.Seq2[Change
 	return items(ctx, r, rpc.GraphServiceClient.History, request, (*rpc.HistoryResponse).GetChanges, changeOf)
 }
 
-// EdgeHistory is VertexHistory for an edge. It takes the options [Type] and [EdgeKey].
+// EdgeHistory is VertexHistory for an edge. It takes the options [Type], [EdgeKey] and [WithAdds].
 func (r *Reader) EdgeHistory(ctx context.Context, from, to Ref, options ...ReadOption) iter.Seq2[Change, error] {
-	name := gatherRead(options).edgeBetween(from, to)
+	o := gatherRead(options)
+	name := o.edgeBetween(from, to)
 	if err := name.check(); err != nil {
 		return failed[Change](err)
 	}
 	request := func(view *rpc.View) *rpc.HistoryRequest {
-		return &rpc.HistoryRequest{View: view, Element: &rpc.HistoryRequest_Edge{Edge: name.proto()}}
+		return &rpc.HistoryRequest{View: view, Element: &rpc.HistoryRequest_Edge{Edge: name.proto()}, Adds: o.withAdds}
 	}
 	return items(ctx, r, rpc.GraphServiceClient.History, request, (*rpc.HistoryResponse).GetChanges, changeOf)
 }

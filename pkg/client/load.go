@@ -34,6 +34,9 @@ type Row struct {
 	// Key tells the edge from others with the same ends and type. Rows that agree in
 	// all four are about one edge; see [Parallel].
 	Key EdgeKey
+	// Update merges Props into the edge if it exists at the row's time, and is no add of it: [Since],
+	// [Until] and [Chronological] do not count it. It needs a time.
+	Update bool
 }
 
 // LoadOption is a setting for [Graph.Load]: a [GraphOption], [Progress], [Parallel] or [Backfill].
@@ -52,7 +55,7 @@ func (parallelOption) applyLoad(o *loadOptions) { o.parallel = true }
 
 // Parallel makes every row of a load a new edge, under a key that the cluster draws. So a
 // second load of the same rows adds them again; to avoid that, give each a [Row.Key] instead.
-// No row may have a key, or be a delete. It needs cluster version 2.
+// No row may have a key, or be a delete or an update. It needs cluster version 2.
 func Parallel() LoadOption { return parallelOption{} }
 
 // Progress is told how many rows the cluster has stored so far.
@@ -128,7 +131,7 @@ func storedRows(rows iter.Seq2[Row, error]) iter.Seq2[*loadrow.Row, error] {
 			stored.Type, stored.Key = string(row.Type), string(row.Key)
 			stored.Labels, stored.RemoveLabels = row.Labels, row.RemoveLabels
 			stored.At, stored.Timed = instant.Time(row.At), row.Timed
-			stored.Delete = row.Delete
+			stored.Delete, stored.Update = row.Delete, row.Update
 			if err == nil && len(row.Props) > 0 { // most rows have none, and starting a loop over a map has a cost
 				err = translate(stored.AddAll(row.Props))
 			}

@@ -46,6 +46,7 @@ type readOptions struct {
 	orderBy                       string
 	descending                    bool
 	withProps, withEdges, explain bool
+	withAdds                      bool
 	edgeFilter
 }
 

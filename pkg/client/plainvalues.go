@@ -73,6 +73,7 @@ func dropKinds(message any) {
 		dropKinds(m.GetVertex())
 		dropKinds(m.GetEdge())
 		dropKindsOfProps(m.GetOldProperties())
+		dropKindsOfAll(m.GetAdds().GetStates())
 	case interface{ GetVertex() *rpc.Vertex }:
 		dropKinds(m.GetVertex())
 	case interface{ GetEdge() *rpc.Edge }:

@@ -34,21 +34,27 @@ func (t Time) applyWatch(r *rpc.WatchRequest)       { r.From, r.Token = t.proto(
 // until ctx ends or there is an error. A nil start means now. The first moment has
 // no changes, only the token of the start.
 func (g *Graph) Watch(ctx context.Context, start WatchStart) iter.Seq2[Moment, error] {
-	return g.feed(ctx, start)
+	return g.feed(ctx, start, false)
 }
 
 // Changes yields the moments after a time and up to the snapshot's, in order. Their
 // tokens are of no use.
 func (s *Snapshot) Changes(ctx context.Context, after Time) iter.Seq2[Moment, error] {
-	return s.feed(ctx, after)
+	return s.feed(ctx, after, false)
+}
+
+// ChangesWithAdds is Changes, but sets [Change.Adds] and leaves out no add of an edge. One that changed
+// nothing is [Repeated]. An edge or a vertex that was added and deleted at one time is [Removed], with its adds.
+func (s *Snapshot) ChangesWithAdds(ctx context.Context, after Time) iter.Seq2[Moment, error] {
+	return s.feed(ctx, after, true)
 }
 
 // feedPause is the wait before a feed tries again to reach a cluster that is unavailable.
 const feedPause = 100 * time.Millisecond
 
-func (r *Reader) feed(ctx context.Context, start WatchStart) iter.Seq2[Moment, error] {
+func (r *Reader) feed(ctx context.Context, start WatchStart, withAdds bool) iter.Seq2[Moment, error] {
 	return func(yield func(Moment, error) bool) {
-		request := &rpc.WatchRequest{Graph: r.graph, GraphId: r.pin.graphID(), Until: r.at}
+		request := &rpc.WatchRequest{Graph: r.graph, GraphId: r.pin.graphID(), Until: r.at, Adds: withAdds}
 		if start != nil {
 			start.applyWatch(request)
 		}

@@ -70,17 +70,23 @@ func (c call) export(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
+		if len(t.Edges) == 0 {
+			c.explainNoEdges(ctx, s, c.refs(c.StringSlice("start")))
+		}
 		graph = export.Traversed(t)
 	}
-	err = c.writeFile(path, sharedMode, func(w *bufio.Writer) error {
+	var gaps export.Gaps
+	err = c.writeFile(path, sharedMode, func(w *bufio.Writer) (err error) {
 		if c.Bool("history") {
-			return export.History(ctx, w, c.db.Graph(c.String("graph")), s)
+			gaps, err = export.History(ctx, w, c.db.Graph(c.String("graph")), s)
+			return err
 		}
 		return export.Formats[format](w, graph)
 	})
 	if err != nil {
 		return err
 	}
+	c.noteGaps(gaps)
 	if c.IsSet("vertices") {
 		err := c.writeFile(c.String("vertices"), sharedMode, func(w *bufio.Writer) error { return export.VerticesCSV(w, graph) })
 		if err != nil {
@@ -95,4 +101,17 @@ func (c call) export(ctx context.Context) error {
 	return c.show(object{"at": s.Time(), "file": path, "format": format}, func() {
 		c.printf("wrote %s, as of %s\n", path, s.Time())
 	})
+}
+
+// noteGaps warns if a copy that is loaded from a history would have other hops than the graph has.
+func (c call) noteGaps(gaps export.Gaps) {
+	if gaps.KeptEdges > 0 {
+		c.notef("the graph has forgotten when it gained %s, so the file has an add for each at %s, which a copy takes for a hop; "+
+			"for this graph's answers, give a copy's -chronological reads -since %[2]s or later",
+			plural(gaps.KeptEdges, "edge"), gaps.Oldest)
+	}
+	if gaps.UnknownAdds {
+		c.notef("a server is too old to list an edge's adds, so the file lacks repeated adds, and has updates as adds; " +
+			"for a copy with the same answers to -chronological, -since and -until, upgrade every server and export again")
+	}
 }

@@ -74,12 +74,18 @@ func (c call) find(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
+		if len(edges) == 0 {
+			c.explainNothingFound(ctx, s, search)
+		}
 		sortEdges(edges)
 		return c.showEdges(edges, s.Time())
 	}
 	vertices, err := client.Collect(s.FindVertices(ctx, search))
 	if err != nil {
 		return err
+	}
+	if len(vertices) == 0 {
+		c.explainNothingFound(ctx, s, search)
 	}
 	slices.SortFunc(vertices, func(a, b client.Vertex) int { return compareNames(a.Name, b.Name) })
 	return c.show(object{"at": s.Time(), "count": len(vertices), "vertices": each(vertices, vertexJSON)}, func() {

@@ -79,12 +79,13 @@ func (c call) history(ctx context.Context) error {
 	}
 	events := s.VertexHistory(ctx, c.ref(c.args[0]))
 	if len(c.args) == 2 {
-		events = s.EdgeHistory(ctx, c.ref(c.args[0]), c.ref(c.args[1]), c.edgeOptions()...)
+		events = s.EdgeHistory(ctx, c.ref(c.args[0]), c.ref(c.args[1]), append(c.edgeOptions(), client.WithAdds())...)
 	}
 	changes, err := client.Collect(events)
 	if err != nil {
 		return err
 	}
+	changes = withBriefLives(changes)
 	return c.show(object{"at": s.Time(), "changes": each(changes, changeJSON)}, func() {
 		c.table("TIME EVENT CHANGE", func(row func(...any)) {
 			for _, change := range changes {
@@ -94,6 +95,22 @@ func (c call) history(ctx context.Context) error {
 		})
 		c.printf("%s up to %s\n", plural(len(changes), "event"), s.Time())
 	})
+}
+
+// withBriefLives gives an edge that was added and deleted at one time an entry for each. Its add is a hop like any other.
+func withBriefLives(changes []client.Change) (all []client.Change) {
+	exists := false
+	for _, c := range changes {
+		if c.Kind == client.Removed && !exists && len(c.Adds) > 0 {
+			edge := *c.Edge
+			edge.Props = c.Adds[len(c.Adds)-1]
+			all = append(all, client.Change{Kind: client.Added, At: c.At, Edge: &edge})
+			c.OldProps = edge.Props
+		}
+		all = append(all, c)
+		exists = c.Kind != client.Removed
+	}
+	return all
 }
 
 func (s *session) diffCommand() *cli.Command {
@@ -137,6 +154,9 @@ func (c call) diff(ctx context.Context) error {
 	changes, err := client.Collect(answer)
 	if err != nil {
 		return err
+	}
+	if len(changes) == 0 && len(c.args) > 0 {
+		c.explainNoEdges(ctx, s, c.refs(c.args))
 	}
 	slices.SortFunc(changes, compareChanges)
 	return c.show(object{"from": since, "at": s.Time(), "changes": each(changes, changeJSON)}, func() {

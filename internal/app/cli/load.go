@@ -55,6 +55,7 @@ var (
 
 func (c call) fileOptions() (o graphfile.Options, err error) {
 	o = graphfile.Options{Undirected: c.Bool("undirected"), Vertices: c.String("vertices"), SkipBad: c.Bool("skip-bad")}
+	o.CountRepeats = c.Bool("dry-run")
 	o.Parallel, o.EdgeKey = c.Bool("parallel"), c.String("edge-key")
 	if c.IsSet("edge-key") && strings.TrimSpace(o.EdgeKey) == "" {
 		return o, program.Usagef("-edge-key needs the name of a column, such as -edge-key payment_id")
@@ -142,6 +143,10 @@ func (c call) load(ctx context.Context) error {
 		}
 		return err
 	}
+	if fileOptions.Parallel && loaded.EdgesBefore > 0 {
+		c.notef("the graph already had %s, and -parallel adds every row again each time that a file is loaded; "+
+			"with -edge-key COLUMN in its place, a second load adds nothing", plural(loaded.EdgesBefore, "edge"))
+	}
 	elapsed := time.Since(began)
 	newEdges := loaded.Edges - loaded.EdgesBefore
 	repeats := max(file.Edges-newEdges, 0)
@@ -156,9 +161,13 @@ func (c call) load(ctx context.Context) error {
 	return c.show(answer, func() {
 		c.printf("loaded %s in %v; the graph %q has %s and %s at %s\n", plural(file.Rows, "row"), elapsed.Round(time.Millisecond),
 			g.Name(), plural(loaded.Vertices, "vertex"), plural(loaded.Edges, "edge"), loaded.At)
-		if file.Deletes > 0 {
-			c.printf("%s and %s%s\n", plural(file.Yields-file.Deletes, "add"), plural(file.Deletes, "delete"), fileSummary(file))
-		} else {
+		adds, deletes := plural(file.Yields-file.Deletes-file.Updates, "add"), plural(file.Deletes, "delete")
+		switch {
+		case file.Updates > 0:
+			c.printf("%s, %s and %s%s\n", adds, plural(file.Updates, "update"), deletes, fileSummary(file))
+		case file.Deletes > 0:
+			c.printf("%s and %s%s\n", adds, deletes, fileSummary(file))
+		default:
 			c.printf("%s merged%s\n", plural(repeats, "repeat"), fileSummary(file))
 		}
 		for _, line := range merges.lines() {
@@ -186,8 +195,8 @@ func fileSummary(file *graphfile.File) (text string) {
 	return text
 }
 
-// dryRun reports what a load would write, and needs no cluster. It counts repeated edges
-// too, since finding the repeats would take memory for every edge.
+// dryRun reports what a load would write, and needs no cluster. So it knows of the repeats within
+// the file, but not of rows for edges that a graph has already.
 func (c call) dryRun(file *graphfile.File) error {
 	keys := map[string]bool{}
 	for row, err := range file.LoadRows() {
@@ -199,12 +208,22 @@ func (c call) dryRun(file *graphfile.File) error {
 	delete(keys, "") // the To of a vertex's row
 	answer := fileJSON(file)
 	merges := mergedIn(file)
+	repeats, partial := file.Repeats()
+	merges.repeats = repeats
 	merges.addTo(answer)
+	answer["repeats"], answer["repeatsIsPartial"] = repeats, partial
 	answer["vertices"] = len(keys)
 	answer["edgesWithRepeats"] = file.Edges
 	return c.show(answer, func() {
 		c.printf("would load %s: %s, and %s with any repeats%s\n",
 			plural(file.Rows, "row"), plural(len(keys), "vertex"), plural(file.Edges, "edge"), fileSummary(file))
+		switch {
+		case file.Deletes > 0: // an add after a delete is no merge
+		case partial:
+			c.printf("at least %s would be merged\n", plural(repeats, "repeat"))
+		default:
+			c.printf("%s would be merged\n", plural(repeats, "repeat"))
+		}
 		for _, line := range merges.lines() {
 			c.printf("%s\n", line)
 		}

@@ -13,7 +13,7 @@ type merged struct {
 	file       *graphfile.File
 	overwrites []graphfile.Overwrite
 	partial    bool
-	repeats    int  // the adds that made no new edge; zero in a dry run, which does not know
+	repeats    int  // the adds that made no new edge; a dry run knows only those within the file
 	hadEdges   bool // whether the graph had edges before the load
 }
 

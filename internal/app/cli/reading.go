@@ -78,6 +78,15 @@ func choice[T any](c call, flag string, choices map[string]T) (T, error) {
 
 // readOptions reads whichever of the flags for reads the command has.
 func (c call) readOptions() ([]client.ReadOption, error) {
+	options, err := c.unorderedOptions()
+	if err == nil && c.Bool("chronological") {
+		options = append(options, client.Chronological())
+	}
+	return options, err
+}
+
+// unorderedOptions is readOptions without -chronological.
+func (c call) unorderedOptions() ([]client.ReadOption, error) {
 	switch {
 	case c.Int("radius") < 0:
 		return nil, program.Usagef("-radius is negative; give 0 or more, or leave it out for no limit")
@@ -110,7 +119,6 @@ func (c call) readOptions() ([]client.ReadOption, error) {
 	}
 	for flag, option := range map[string]client.ReadOption{
 		"properties": client.WithProps(), "edges": client.WithEdges(), "explain": client.Explain(),
-		"chronological": client.Chronological(),
 	} {
 		if c.Bool(flag) {
 			options = append(options, option)

@@ -55,6 +55,9 @@ func (c call) traverse(ctx context.Context) (t client.Traversal, err error) {
 	if err != nil {
 		return t, err
 	}
+	if t.Count <= len(c.args) && !t.Truncated {
+		c.explainNoEdges(ctx, r, starts)
+	}
 	slices.SortFunc(t.Visits, func(a, b client.Visit) int {
 		return cmp.Or(cmp.Compare(a.Depth, b.Depth), compareNames(a.Name, b.Name))
 	})
@@ -177,6 +180,9 @@ func (c call) path(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if len(path.Vertices) == 0 {
+		c.explainNoPath(ctx, s)
+	}
 	vertices := each(path.Vertices, nameJSON)
 	answer := object{"at": path.At, "vertices": vertices}
 	if c.Bool("chronological") {
@@ -245,6 +251,9 @@ func (c call) neighbors(ctx context.Context) error {
 	}
 	if err != nil {
 		return err
+	}
+	if degree.Count == 0 {
+		c.explainNoEdges(ctx, r, vertices)
 	}
 	if c.Bool("count") {
 		return c.show(object{"at": degree.At, "count": degree.Count}, func() {

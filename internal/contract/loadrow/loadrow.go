@@ -15,11 +15,11 @@ import (
 // Row has the fields of a client.Row. Its strings may be kept, but its properties are valid only
 // until the next row.
 type Row struct {
-	From, To, Type, Key  string
-	Labels, RemoveLabels []string
-	Properties           []Property // no two have the same name
-	At                   instant.Time
-	Timed, Delete        bool
+	From, To, Type, Key   string
+	Labels, RemoveLabels  []string
+	Properties            []Property // no two have the same name
+	At                    instant.Time
+	Timed, Delete, Update bool
 
 	buffer []byte // holds the stored values
 }

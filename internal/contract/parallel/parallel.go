@@ -1,5 +1,6 @@
 // Package parallel describes the keyed edges of two vertices, for someone who has asked for their edge
-// without a key and found none. A pair may have millions, so the description comes from the first few thousand.
+// and found none: the key may have been left out, or the type. A pair may have millions, so the description
+// comes from the first few thousand.
 package parallel
 
 import (
@@ -30,6 +31,7 @@ type Summary struct {
 // keyed edge has that, with the first type that one has.
 type Tally struct {
 	Wanted string
+	Key    string // if set, only the edges with this key count
 	Summary
 	visited int
 }
@@ -37,11 +39,11 @@ type Tally struct {
 // Add takes the next edge, and reports whether the tally has a use for more.
 func (t *Tally) Add(edgeType, key string) bool {
 	if t.Type == t.Wanted && t.Count > maxCount || t.visited == maxVisited {
-		t.Capped = t.Count > 0
+		t.Capped = t.Count > 0 && t.Key == ""
 		return false
 	}
 	t.visited++
-	if key == "" {
+	if key == "" || t.Key != "" && key != t.Key {
 		return true
 	}
 	if t.Count == 0 || edgeType == t.Wanted && t.Type != t.Wanted {
@@ -56,7 +58,7 @@ func (t *Tally) Add(edgeType, key string) bool {
 	return true
 }
 
-// Explain adds the summary to the error for a missing edge, which was asked for with a type and no key.
+// Explain adds the summary to the error for a missing edge, which was asked for with a type.
 func (s Summary) Explain(missing *fault.Error, askedType string) *fault.Error {
 	if s.Count == 0 {
 		return missing

@@ -20,6 +20,7 @@ type line struct {
 	Type         client.Type    `json:"type,omitempty"`
 	EdgeKey      client.EdgeKey `json:":EDGE_KEY,omitempty"`
 	Delete       bool           `json:"delete,omitempty"`
+	Update       bool           `json:":UPDATE,omitempty"`
 	Labels       []string       `json:"labels,omitempty"`
 	RemoveLabels []string       `json:"removeLabels,omitempty"`
 	Properties   map[string]any `json:"properties,omitempty"`
@@ -65,7 +66,7 @@ func (l line) split() []line {
 		return []line{l}
 	}
 	pieces := make([]line, 0, items)
-	bare := line{Time: l.Time, Key: l.Key, From: l.From, To: l.To, Type: l.Type, EdgeKey: l.EdgeKey}
+	bare := line{Time: l.Time, Key: l.Key, From: l.From, To: l.To, Type: l.Type, EdgeKey: l.EdgeKey, Update: l.Update}
 	next := func() *line {
 		pieces = append(pieces, bare)
 		return &pieces[len(pieces)-1]
@@ -100,11 +101,19 @@ func sizeOf(value any) int {
 	return size
 }
 
-func jsonLines(w *bufio.Writer, g Graph) error { return stateAt(w, g, nil) }
+func jsonLines(w *bufio.Writer, g Graph) error {
+	_, err := stateAt(w, g, nil)
+	return err
+}
 
-func stateAt(w *bufio.Writer, g Graph, at *client.Time) error {
+// stateAt writes a graph, and counts its edges.
+func stateAt(w *bufio.Writer, g Graph, at *client.Time) (edges int, _ error) {
 	if err := forEach(g.Vertices, func(v client.Vertex) { vertexLine(v).write(w, at) }); err != nil {
-		return err
+		return 0, err
 	}
-	return forEach(g.Edges, func(e client.Edge) { edgeLine(e).write(w, at) })
+	err := forEach(g.Edges, func(e client.Edge) {
+		edgeLine(e).write(w, at)
+		edges++
+	})
+	return edges, err
 }

@@ -22,10 +22,14 @@ const (
 	direction role = "direction"
 	when      role = "time"
 	ignored   role = "-"
-	// These two are given only by a heading that is exactly so, since the plain words are common names of properties.
+	// These are given only by a heading that is exactly so, since the plain words are common names of properties.
 	edgeKey role = ":EDGE_KEY"
 	deletes role = ":DELETE"
+	updates role = ":UPDATE"
 )
+
+// isExact reports whether a role is given by a heading that is exactly its name. Only edges have such columns.
+func (r role) isExact() bool { return r == edgeKey || r == deletes || r == updates }
 
 // commonEnds are the usual pairs of names for an edge's source and target.
 var commonEnds = [][2]string{{"from", "to"}, {"source", "target"}, {"src", "dst"}}
@@ -103,7 +107,7 @@ func newColumn(heading string) *column {
 	if c.name == string(edgeKey)+"(json)" { // as export writes keys that have control characters
 		c.name, c.declared = string(edgeKey), "json"
 	}
-	if r := role(c.name); r == edgeKey || r == deletes {
+	if r := role(c.name); r.isExact() {
 		c.role = r
 		c.isEdgeKey = r == edgeKey
 	} else if m := neo4jHeading.FindStringSubmatch(c.name); m != nil {

@@ -33,6 +33,8 @@ type Options struct {
 	SkipBad    bool
 	Parallel   bool   // every row is an edge of its own
 	EdgeKey    string // the column that has each edge's key
+	// CountRepeats is for a dry run; see File.Repeats. A load learns their number from the cluster.
+	CountRepeats bool
 }
 
 // File is a graph's files, read through once and found good.
@@ -41,7 +43,8 @@ type File struct {
 	Rows        int      // good ones, in all the files
 	Yields      int      // how many rows All yields, with an undirected edge as two
 	Edges       int      // how many of those add an edge
-	Deletes     int      // and how many delete an edge or a vertex
+	Deletes     int      // how many delete an edge or a vertex
+	Updates     int      // and how many update an edge
 	Keyed       bool     // whether any edge has a key
 	Skipped     int
 	Problems    []error     // of the first few rows skipped
@@ -134,7 +137,7 @@ func (f *File) check(ctx context.Context, path string, vertices bool) (err error
 			if problem != nil {
 				return f.skip(l.problem(problem))
 			}
-			if f.options.Parallel && (row.Delete || row.Key != "") {
+			if f.options.Parallel && (row.Delete || row.Update || row.Key != "") {
 				return l.problem(notParallel(row))
 			}
 			f.count(row, both)
@@ -164,13 +167,16 @@ func (f *File) check(ctx context.Context, path string, vertices bool) (err error
 	return nil
 }
 
-// notParallel explains why a row that has a key, or is a delete, cannot be loaded with -parallel.
+// notParallel explains why a row that has a key, or is no add, cannot be loaded with -parallel.
 func notParallel(row *loadrow.Row) error {
+	what := "an update"
 	if row.Delete {
-		return errors.New("this row is a delete, but -parallel makes every row a new edge; " +
-			"to load a history of parallel edges, name the column that tells them apart with -edge-key")
+		what = "a delete"
+	} else if !row.Update {
+		return errors.New("this edge has a key, but -parallel draws new ones; leave it out, since the keys keep the edges apart")
 	}
-	return errors.New("this edge has a key, but -parallel draws new ones; leave it out, since the keys keep the edges apart")
+	return fmt.Errorf("this row is %s, but -parallel makes every row a new edge; "+
+		"to load a history of parallel edges, name the column that tells them apart with -edge-key", what)
 }
 
 // checkRow applies the cluster's rules and limits, so that a row that breaks one is found before the load.
@@ -184,6 +190,8 @@ func (f *File) checkRow(row *loadrow.Row) error {
 	switch {
 	case row.Delete && (!row.Timed || len(row.Properties) > 0):
 		return errors.New("a delete needs a time, and takes no properties")
+	case row.Update && (!row.Timed || row.To == "" || row.Delete):
+		return errors.New("an update needs an edge and a time, and cannot be a delete too")
 	case row.Key == "" && f.options.EdgeKey != "" && row.To != "":
 		return fmt.Errorf("the edge has no %q for -edge-key; give every edge one, or use -parallel to have keys drawn", f.options.EdgeKey)
 	case row.Key != "" && row.To == "":
@@ -240,9 +248,12 @@ func (f *File) count(row *loadrow.Row, both bool) {
 	if f.Edges == 0 {
 		f.FirstKey = row.From
 	}
-	if row.Delete {
+	switch {
+	case row.Delete:
 		f.Deletes += n
-	} else if row.To != "" {
+	case row.Update:
+		f.Updates += n
+	case row.To != "":
 		f.Edges += n
 	}
 	f.Keyed = f.Keyed || row.Key != ""
@@ -252,14 +263,16 @@ func (f *File) count(row *loadrow.Row, both bool) {
 	} else if row.Timed {
 		f.First, f.Last = min(f.First, at), max(f.Last, at)
 	}
-	if f.mayOverwrite(row) {
+	if f.mayMerge(row) {
 		f.merges.sight(row, n == 2)
 	}
 }
 
-// mayOverwrite reports whether a row sets properties of an edge that another row could be about.
-func (f *File) mayOverwrite(row *loadrow.Row) bool {
-	return len(row.Properties) > 0 && row.To != "" && !f.options.Parallel
+// mayMerge reports whether a row adds an edge that another row could add too. Unless repeats are
+// being counted, only a row with properties matters.
+func (f *File) mayMerge(row *loadrow.Row) bool {
+	isAdd := row.To != "" && !row.Update && !row.Delete
+	return isAdd && (len(row.Properties) > 0 || f.options.CountRepeats) && !f.options.Parallel
 }
 
 var errStopped = errors.New("the reader has stopped")
@@ -272,7 +285,7 @@ func (f *File) LoadRows() iter.Seq2[*loadrow.Row, error] {
 		skipped, yields := 0, 0
 		send := func(row *loadrow.Row, line int) bool {
 			yields++
-			if f.mayOverwrite(row) {
+			if f.mayMerge(row) {
 				f.merges.record(row, line)
 			}
 			return yield(row, nil)
@@ -321,7 +334,7 @@ func (f *File) All() iter.Seq2[client.Row, error] {
 			row := client.Row{
 				From: client.Key(stored.From), To: client.Key(stored.To), Type: client.Type(stored.Type), Key: client.EdgeKey(stored.Key),
 				Labels: stored.Labels, RemoveLabels: stored.RemoveLabels,
-				Delete: stored.Delete, At: client.Time(stored.At), Timed: stored.Timed,
+				Delete: stored.Delete, Update: stored.Update, At: client.Time(stored.At), Timed: stored.Timed,
 			}
 			if len(stored.Properties) > 0 {
 				row.Props = make(client.Props, len(stored.Properties))

@@ -180,7 +180,10 @@ func (j *jsonLines) fillOne(row *loadrow.Row, r role, field jsonField, keyName s
 		row.Delete = true
 		return nil
 	case r == deletes:
-		row.Delete, err = isDelete(strings.Trim(field.raw, `"`))
+		row.Delete, err = isMarked(r, strings.Trim(field.raw, `"`))
+		return err
+	case r == updates:
+		row.Update, err = isMarked(r, strings.Trim(field.raw, `"`))
 		return err
 	case r == property && field.name == "properties" && field.raw[0] == '{':
 		return j.addNested(row, field.raw, keyName)

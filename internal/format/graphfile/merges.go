@@ -30,6 +30,8 @@ type merges struct {
 	numbers   map[string]uint32 // each name's position in names
 	partial   bool              // whether a limit has been reached
 
+	seen    []bool // by number, the suspects that the second scan has met
+	repeats int    // how often it has met one again
 	records []valueRecord
 	values  []byte // for each record, a length and then the stored value
 }
@@ -69,7 +71,7 @@ func hashEdge(from, to string, row *loadrow.Row) (hash uint64) {
 	return hash
 }
 
-// sight takes an edge with properties during the first scan.
+// sight takes an edge during the first scan.
 func (m *merges) sight(row *loadrow.Row, mirrored bool) {
 	if len(m.filter) == 0 {
 		words := min(max(m.fileBytes/fileBytesPerWord, minFilterWords), maxFilterWords)
@@ -126,9 +128,12 @@ func (m *merges) numberOf(name string, position int) (_ uint32, ok bool) {
 
 func (m *merges) endFirstScan() { m.filter = nil }
 
-func (m *merges) startSecondScan() { m.records, m.values = nil, nil }
+func (m *merges) startSecondScan() {
+	m.records, m.values = nil, nil
+	m.seen, m.repeats = nil, 0
+}
 
-// record takes an edge with properties during the second scan.
+// record takes an edge during the second scan.
 func (m *merges) record(row *loadrow.Row, line int) {
 	if len(m.suspects) == 0 {
 		return
@@ -137,6 +142,13 @@ func (m *merges) record(row *loadrow.Row, line int) {
 	if !suspected {
 		return
 	}
+	if m.seen == nil {
+		m.seen = make([]bool, len(m.suspects))
+	}
+	if m.seen[edge] {
+		m.repeats++
+	}
+	m.seen[edge] = true
 	if len(m.records)+len(row.Properties) > maxRecords {
 		m.partial = true
 		return
@@ -186,6 +198,12 @@ type Cell struct {
 
 // EdgeProperties names the properties that the edges have. With Options.Parallel it names none.
 func (f *File) EdgeProperties() []string { return f.merges.names }
+
+// Repeats counts the rows, among those loaded or listed, that add an edge which an earlier row has added.
+// It needs Options.CountRepeats. If the file has too many to count, partial is set, and the count is a lower bound.
+func (f *File) Repeats() (repeats int, partial bool) {
+	return f.merges.repeats, len(f.merges.suspects) == maxSuspects
+}
 
 // Overwrites reports on the rows that have been loaded or listed, with the property that loses most first.
 // If the file is too large for them all to be counted, partial is set, and the counts are lower bounds.

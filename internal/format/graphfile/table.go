@@ -93,7 +93,7 @@ func (t *table) chooseEdgeKey(name string) error {
 			"or name them all with -columns, or use -parallel to have keys drawn", t.name, name, strings.Join(names, ", "))
 	}
 	switch c := t.columns[i]; {
-	case c.role == from || c.role == to || c.role == deletes:
+	case c.role == from || c.role == to || c.role == deletes || c.role == updates:
 		return fmt.Errorf("%s: -edge-key names the column %q, which is the row's %q; name one that tells apart the edges "+
 			"between the same two vertices, such as a payment's ID, or use -parallel", t.name, name, c.role)
 	case c.role != edgeKey && hasRole(t.columns, edgeKey):
@@ -151,9 +151,9 @@ func (t *table) refine(s sample) error {
 			}
 		case c.role == property && (c.name == "" || c.name == "-" || c.name == "_"):
 			c.role = ignored
-		case (c.role == edgeKey || c.role == deletes) && t.vertices:
+		case c.role.isExact() && t.vertices:
 			return fmt.Errorf("%s is a file of vertices, which cannot have a column %s; remove it", t.name, c.role)
-		case c.role == property && names[c.name] || (c.role == edgeKey || c.role == deletes) && hasRole(t.columns[:i], c.role):
+		case c.role == property && names[c.name] || c.role.isExact() && hasRole(t.columns[:i], c.role):
 			return fmt.Errorf("%s has two columns called %q; name them all with -columns", t.name, c.name)
 		case c.role == deletes:
 			t.deleteColumn = i
@@ -282,7 +282,7 @@ func (t *table) fill(row *loadrow.Row, both *bool, fields []string) error {
 	}
 	if t.deleteColumn >= 0 && t.deleteColumn < len(fields) {
 		var err error
-		row.Delete, err = isDelete(fields[t.deleteColumn])
+		row.Delete, err = isMarked(deletes, fields[t.deleteColumn])
 		if err != nil {
 			return err
 		}
@@ -301,15 +301,17 @@ func (t *table) fill(row *loadrow.Row, both *bool, fields []string) error {
 	return nil
 }
 
-// isDelete reads a cell of the column that marks deletes.
-func isDelete(cell string) (bool, error) {
+var markedRows = map[role]string{deletes: "a delete", updates: "an update"}
+
+// isMarked reads a cell of the column that marks deletes, or updates.
+func isMarked(r role, cell string) (bool, error) {
 	cell = strings.TrimSpace(cell)
 	if isBlank(cell) {
 		return false, nil
 	}
 	marked, err := strconv.ParseBool(cell)
 	if err != nil {
-		return false, fmt.Errorf("%s is %q; write true for a delete, and false or nothing for an add", deletes, cell)
+		return false, fmt.Errorf("%s is %q; write true for %s, and false or nothing for an add", r, cell, markedRows[r])
 	}
 	return marked, nil
 }
@@ -359,6 +361,8 @@ func (t *table) fillOne(row *loadrow.Row, both *bool, c *column, cell string) (e
 			return fmt.Errorf("the type %q is neither Directed nor Undirected, as the others are", text)
 		}
 		t.undirected = t.undirected || *both
+	case updates:
+		row.Update, err = isMarked(updates, cell)
 	case when:
 		row.Timed = true
 		row.At, err = t.times.parse(text)

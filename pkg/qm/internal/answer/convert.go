@@ -157,6 +157,16 @@ func changeOf(c *shardrpc.Change, from, to *rpc.Vertex) (*rpc.Change, error) {
 	} else {
 		public.Element = &rpc.Change_Edge{Edge: &rpc.Edge{From: from, To: to, Type: c.GetType(), Key: c.GetKey(), Properties: properties}}
 	}
+	if c.GetAdds() != nil {
+		public.Adds = &rpc.Adds{Last: c.GetAdds().GetLast()}
+	}
+	for _, state := range c.GetAdds().GetStates() {
+		added, _, err := pairs.Decode(state.GetProperties())
+		if err != nil {
+			return nil, err
+		}
+		public.Adds.States = append(public.Adds.States, &rpc.AddedState{Properties: added})
+	}
 	return public, nil
 }
 
@@ -164,10 +174,10 @@ func kindOf(c *shardrpc.Change) rpc.ChangeKind {
 	switch {
 	case c.GetKept():
 		return rpc.ChangeKind_CHANGE_KIND_KEPT
-	case c.GetBefore() == nil:
-		return rpc.ChangeKind_CHANGE_KIND_ADDED
 	case c.GetAfter() == nil:
 		return rpc.ChangeKind_CHANGE_KIND_REMOVED
+	case c.GetBefore() == nil:
+		return rpc.ChangeKind_CHANGE_KIND_ADDED
 	case pairs.Equal(c.GetBefore(), c.GetAfter()):
 		return rpc.ChangeKind_CHANGE_KIND_REPEATED
 	}

@@ -69,7 +69,7 @@ func (r StoredReader) History(ctx context.Context, asked *rpc.HistoryRequest, se
 			return send(&rpc.HistoryResponse{Page: r.page(last), Changes: page})
 		}
 		// A pager sends an empty page only for an empty answer.
-		if !name.IsKeylessEdge() {
+		if len(name.Ends) == 1 {
 			return neverExisted
 		}
 		got, err := r.Stored.Get(ctx, element)
@@ -78,7 +78,9 @@ func (r StoredReader) History(ctx context.Context, asked *rpc.HistoryRequest, se
 		}
 		return got.Keyed.Explain(neverExisted, name.Type)
 	})
-	err = r.Stored.History(ctx, element, func(changes []*shardrpc.Change) error { return Changes(ctx, r.Stored, changes, pages.Add) })
+	err = r.Stored.History(ctx, element, asked.GetAdds(), func(changes []*shardrpc.Change) error {
+		return Changes(ctx, r.Stored, changes, pages.Add)
+	})
 	if err != nil {
 		return err
 	}

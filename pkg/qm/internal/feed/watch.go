@@ -50,6 +50,7 @@ type watch struct {
 	shards *shardset.Set
 	oracle *oracle.Client
 	send   func(*rpc.WatchResponse) error
+	adds   bool // whether the watcher has asked for each change's adds
 	// isLastRound is set during the one round of a watch that has an until. That round counts as
 	// a read, even on an event-timed graph.
 	isLastRound bool
@@ -61,7 +62,7 @@ func Watch(
 	ctx context.Context, names *naming.Directory, timestamps *oracle.Client,
 	asked *rpc.WatchRequest, cursor *Cursor, send func(*rpc.WatchResponse) error,
 ) error {
-	w := &watch{Cursor: cursor, names: names, shards: names.Shards(), oracle: timestamps, send: send}
+	w := &watch{Cursor: cursor, names: names, shards: names.Shards(), oracle: timestamps, send: send, adds: asked.GetAdds()}
 	if err := w.shards.CheckID(asked.GetGraphId()); err != nil {
 		return err
 	}
@@ -314,6 +315,7 @@ func (w *watch) runRound(ctx context.Context, until instant.Time) error {
 				Passed: int64(w.Passed),
 				First:  first[shard],
 				End:    w.End[shard],
+				Adds:   w.adds,
 			}
 			if w.isLastRound {
 				asked.End = allArrivals // there is no next round to leave anything for
@@ -372,9 +374,9 @@ func (w *watch) deliver(ctx context.Context, pages []*shardrpc.FeedResponse) err
 		return w.send(response)
 	})
 	err := answer.Changes(ctx, w.names, changes, func(change *rpc.Change) error {
-		// A late correction may equal the state before it. Only History reports that as REPEATED;
-		// a feed reports it as CHANGED.
-		if change.GetKind() == rpc.ChangeKind_CHANGE_KIND_REPEATED {
+		// A late correction may equal the state before it. A feed reports that as CHANGED,
+		// unless it has asked for repeats.
+		if change.GetKind() == rpc.ChangeKind_CHANGE_KIND_REPEATED && !w.adds {
 			change.Kind = rpc.ChangeKind_CHANGE_KIND_CHANGED
 		}
 		if err := messages.Add(change); err != nil {

@@ -114,9 +114,6 @@ type Element struct {
 	Type, Key string // of an edge
 }
 
-// IsKeylessEdge reports whether the element is an edge that is named without a key.
-func (e Element) IsKeylessEdge() bool { return len(e.Ends) == 2 && e.Key == "" }
-
 // ParseElement checks a user's reference to an edge or, if that is nil, to a vertex.
 func (d *Directory) ParseElement(vertex *rpc.VertexRef, edge *rpc.EdgeRef) (Element, error) {
 	refs := []*rpc.VertexRef{vertex}

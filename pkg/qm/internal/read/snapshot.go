@@ -65,7 +65,7 @@ type Element struct {
 type Got struct {
 	Exists     bool
 	Properties Properties
-	// Keyed is set if the element is an edge that has no key and does not exist, and its ends have edges with keys.
+	// Keyed is set if the element is an edge that does not exist, and its ends have edges with keys: with its own, if it has one.
 	Keyed parallel.Summary
 }
 

@@ -285,8 +285,9 @@ func (s *Stored) Stats(ctx context.Context) (*rpc.StatsResponse, error) {
 }
 
 // History delivers the changes to one element up to the snapshot's time, the oldest first.
-func (s *Stored) History(ctx context.Context, of Element, deliver func([]*shardrpc.Change) error) error {
+func (s *Stored) History(ctx context.Context, of Element, withAdds bool, deliver func([]*shardrpc.Change) error) error {
 	asked := &shardrpc.ChangesRequest{Of: &shardrpc.Change{From: uint32(of.From), To: uint32(of.To), Type: of.Type, Key: of.Key}}
+	asked.Adds = withAdds
 	return s.streamChanges(ctx, s.shards.Layout.Shard(of.From), asked, deliver)
 }
 

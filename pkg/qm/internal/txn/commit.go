@@ -343,15 +343,17 @@ func (c *commit) failure(ctx context.Context, result *shardrpc.Result) error {
 	return c.Refusal(c.ownTime, result)
 }
 
-// notFound returns the error for an op whose element is missing. If that is an edge without a key, the error names
-// the keys that the pair does have. The read for those records nothing, so it makes no later write too early.
+// notFound returns the error for an op whose element is missing. If that is an edge, the error names the keys
+// that the pair does have, or the type of its edge with that key. The read for those records nothing,
+// so it makes no later write too early.
 func (c *commit) notFound(ctx context.Context, name naming.Element, op *shardrpc.Op, at instant.Time) error {
 	missing := c.Names.NotFound("at "+at.String(), name)
-	if !name.IsKeylessEdge() {
+	if op.To == nil {
 		return missing
 	}
 	stored := read.NewStored(c.Names, shardset.ReadPoint{At: at, Access: shardrpc.Access_ACCESS_PEEK})
-	got, err := stored.Get(ctx, read.Element{From: handle.Handle(op.GetVertex()), To: handle.Handle(op.GetTo()), Type: name.Type})
+	from, to := handle.Handle(op.GetVertex()), handle.Handle(op.GetTo())
+	got, err := stored.Get(ctx, read.Element{From: from, To: to, Type: name.Type, Key: name.Key})
 	if err != nil {
 		return missing // it is the write's outcome, with or without the keys
 	}

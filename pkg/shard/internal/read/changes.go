@@ -20,7 +20,7 @@ func (v View) Changes(request *shardrpc.ChangesRequest) (_ iter.Seq[*shardrpc.Ch
 	oldest := v.oldestReadable()
 	if of := request.GetOf(); of != nil {
 		oldest = min(v.at, oldest)
-		return v.history(elementOf(of), oldest), NewView(v.partition, oldest), nil
+		return v.history(elementOf(of), oldest, request.GetAdds()), NewView(v.partition, oldest), nil
 	}
 	since := instant.Time(request.GetSince())
 	if since < oldest {
@@ -31,7 +31,7 @@ func (v View) Changes(request *shardrpc.ChangesRequest) (_ iter.Seq[*shardrpc.Ch
 
 // history lists an element's changes after the oldest time. If the element exists at that time, one change
 // comes first that stands for all the earlier ones.
-func (v View) history(e mvcc.Edge, oldest instant.Time) iter.Seq[*shardrpc.Change] {
+func (v View) history(e mvcc.Edge, oldest instant.Time, withAdds bool) iter.Seq[*shardrpc.Change] {
 	return func(yield func(*shardrpc.Change) bool) {
 		if !v.partition.Holds(e.From) {
 			return
@@ -47,8 +47,8 @@ func (v View) history(e mvcc.Edge, oldest instant.Time) iter.Seq[*shardrpc.Chang
 			if t <= oldest || t > v.at {
 				continue
 			}
-			c := v.Change(e, t-1, t)
-			if c.GetBefore() == nil && c.GetAfter() == nil { // the event found the element absent, and left it so
+			c := v.changeAt(e, t, withAdds)
+			if c.GetBefore() == nil && c.GetAfter() == nil && !hasAdds(c) { // the event found the element absent, and left it so
 				continue
 			}
 			if !yield(c) {
@@ -88,12 +88,40 @@ func (v View) Change(e mvcc.Edge, before, after instant.Time) *shardrpc.Change {
 	}
 }
 
+// changeAt gives what the events of one time did to an element, and if asked, which of them were adds. The
+// adds of a vertex are no hops, so they are given only where nothing else shows that the vertex was there.
+func (v View) changeAt(e mvcc.Edge, t instant.Time, withAdds bool) *shardrpc.Change {
+	c := v.Change(e, t-1, t)
+	isSeenVertex := e.To == handle.None && (c.GetBefore() != nil || c.GetAfter() != nil)
+	if !withAdds || isSeenVertex || !v.partition.Holds(e.From) {
+		return c
+	}
+	var states []*shardrpc.State
+	for _, properties := range v.graph.AddsAt(e, t) {
+		states = append(states, stateOf(properties))
+	}
+	states = slices.CompactFunc(states, pairs.Equal)
+	c.Adds = &shardrpc.Adds{States: states}
+	if last := len(states) - 1; last >= 0 && pairs.Equal(states[last], c.GetAfter()) {
+		c.Adds = &shardrpc.Adds{States: states[:last], Last: true}
+	}
+	return c
+}
+
+func hasAdds(c *shardrpc.Change) bool {
+	return c.GetAdds().GetLast() || len(c.GetAdds().GetStates()) > 0
+}
+
 // stateAt returns an element's properties in order of name, or nil if it does not exist at that time.
 func (v View) stateAt(e mvcc.Edge, t instant.Time) *shardrpc.State {
 	properties, exists := v.partition.At(t).Element(e)
 	if !exists {
 		return nil
 	}
+	return stateOf(properties)
+}
+
+func stateOf(properties []mvcc.Property) *shardrpc.State {
 	slices.SortFunc(properties, func(a, b mvcc.Property) int { return cmp.Compare(a.Name, b.Name) })
 	return &shardrpc.State{Properties: encodeProperties(properties)}
 }

@@ -53,11 +53,11 @@ func (v View) Feed(request *shardrpc.FeedRequest) (*shardrpc.FeedResponse, error
 		if c.time > page.through {
 			break
 		}
-		change := v.Change(c.element, c.time-1, c.time)
+		change := v.changeAt(c.element, c.time, request.GetAdds())
 		if c.always && change.GetBefore() == nil && change.GetAfter() == nil {
 			change.Before = new(shardrpc.State) // the watcher may believe that the element exists
 		}
-		if c.always || differs(change) {
+		if c.always || differs(change) || hasAdds(change) {
 			page.add(change)
 		}
 	}
@@ -70,7 +70,8 @@ func (v View) Feed(request *shardrpc.FeedRequest) (*shardrpc.FeedResponse, error
 			break
 		}
 		for _, e := range touched {
-			if change := v.Change(e, t-1, t); differs(change) {
+			change := v.changeAt(e, t, request.GetAdds())
+			if differs(change) || hasAdds(change) {
 				page.add(change)
 			}
 		}

@@ -81,12 +81,12 @@ func (v View) Get(request *shardrpc.GetRequest) (*shardrpc.GetResponse, error) {
 	}
 	e := mvcc.Edge{From: h, To: handle.Handle(request.GetTo()), Type: request.GetType(), Key: request.GetKey()}
 	properties, found := v.graph.Edge(e)
-	if found || e.Key != "" {
+	if found {
 		return &shardrpc.GetResponse{Found: found, Properties: encodeProperties(properties)}, v.CheckHorizon()
 	}
 
-	// The caller has given no key, and may not know that the pair's edges have them.
-	keyed := parallel.Tally{Wanted: e.Type}
+	// The caller may not know that the pair's edges have keys, or that the one with its key has another type.
+	keyed := parallel.Tally{Wanted: e.Type, Key: e.Key}
 	for other := range v.graph.Between(e.From, e.To) {
 		if name := other.Edge(); !keyed.Add(name.Type, name.Key) {
 			break
