@@ -12,18 +12,21 @@ import (
 // entrySet is the sorted set that holds the journal. A graph with times has an entry for each event, and
 // a B-tree of single entries is half empty. So this is a B-tree of pages, each of which is allocated to fit.
 //
-// The entries of a page never change: the writer appends beyond the length that readers know, or makes
-// a new page. A reader works on a copy of the tree, which shares its nodes.
+// A reader works on a copy of the tree, which shares its nodes and pages. So the writer changes a page in
+// place only if no copy has been made since the page was. Otherwise it appends beyond the length that
+// readers know, or makes a new page.
 type entrySet struct {
-	mu    sync.Mutex // guards both fields
-	pages *btree.BTreeG[entryPage]
-	size  int
+	mu     sync.Mutex // guards the other fields
+	pages  *btree.BTreeG[entryPage]
+	size   int
+	copies uint64 // how many readers have copied the tree
 }
 
 // entryPage holds the entries from low up to the next page's low. It is never empty.
 type entryPage struct {
 	low     entry
 	entries []entry
+	copies  uint64 // entrySet.copies when its array was made
 }
 
 // maxPageEntries bounds what the insertion of one entry copies.
@@ -74,11 +77,18 @@ func (s *entrySet) addToOnePage(sorted []entry) int {
 	goesLast := old == 0 || p.entries[old-1].compare(sorted[0]) < 0
 	switch {
 	case goesLast && old+len(sorted) <= maxPageEntries:
-		s.pages.Set(entryPage{p.low, append(p.entries, sorted...)})
+		p.entries = append(p.entries, sorted...)
+		s.pages.Set(p)
 		s.size += len(sorted)
 	case goesLast && old > 0: // leave the page full, since entries mostly come in order
 		s.store(sorted[0], sorted)
 		s.size += len(sorted)
+	case len(sorted) == 1 && old < maxPageEntries && p.copies == s.copies:
+		if i, found := slices.BinarySearchFunc(p.entries, sorted[0], entry.compare); !found {
+			p.entries = slices.Insert(p.entries, i, sorted[0])
+			s.pages.Set(p)
+			s.size++
+		}
 	default:
 		merged := mergeEntries(p.entries, sorted)
 		s.store(p.low, merged)
@@ -95,7 +105,7 @@ func (s *entrySet) store(low entry, entries []entry) {
 		if i > 0 {
 			low = some[0]
 		}
-		s.pages.Set(entryPage{low, slices.Clone(some)})
+		s.pages.Set(entryPage{low, slices.Clone(some), s.copies})
 	}
 }
 
@@ -142,7 +152,8 @@ func (s *entrySet) dropFirst() {
 	if len(p.entries) == 1 {
 		s.pages.Delete(p)
 	} else {
-		s.pages.Set(entryPage{p.low, p.entries[1:]})
+		p.entries = p.entries[1:]
+		s.pages.Set(p)
 	}
 }
 
@@ -151,6 +162,7 @@ func (s *entrySet) from(start entry) iter.Seq[entry] {
 	return func(yield func(entry) bool) {
 		s.mu.Lock()
 		pages := s.pages.Copy()
+		s.copies++
 		s.mu.Unlock()
 		pages.Ascend(pageFor(pages, start), func(p entryPage) bool {
 			skip, _ := slices.BinarySearchFunc(p.entries, start, entry.compare)

@@ -78,10 +78,28 @@ func TestAnEntrySetHoldsWhatASortedListDoes(t *testing.T) {
 			s.dropFirst()
 			want = want[1:]
 		}
+		if random.IntN(4) > 0 { // the writer changes pages in place only while nobody reads
+			continue
+		}
 		start := batch[0]
 		skip, _ := slices.BinarySearchFunc(want, start, entry.compare)
 		if s.len() != len(want) || !slices.Equal(slices.Collect(s.from(start)), want[skip:]) {
 			t.Fatalf("in round %d the set has %d entries, not %d, or lists the wrong ones from %v", round, s.len(), len(want), start)
 		}
+	}
+}
+
+func TestAReaderOfAnEntrySetSeesNoLaterEntry(t *testing.T) {
+	s := newEntrySet()
+	for at := range instant.Time(5) {
+		s.add(entry{time: 10 * at})
+	}
+	var seen []instant.Time
+	for e := range s.from(leastEntry) {
+		s.add(entry{time: e.time + 5})
+		seen = append(seen, e.time)
+	}
+	if !slices.Equal(seen, []instant.Time{0, 10, 20, 30, 40}) || s.len() != 10 {
+		t.Errorf("the reader saw %v, and the set has %d entries", seen, s.len())
 	}
 }
