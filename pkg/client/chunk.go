@@ -17,6 +17,8 @@ import (
 const (
 	chunkRows  = 1 << 20
 	chunkBytes = 12 << 20
+	// The cluster is idle until it has the first chunk, so a load that sends chunks in parallel starts with a small one.
+	firstChunkBytes = 3 << 20
 )
 
 // Estimates of what the encoding of a request takes, in bytes, beside the texts and values themselves.
@@ -37,6 +39,8 @@ type chunkForm struct {
 	packed bool
 	// keyPrefix is set if every row is an edge of its own.
 	keyPrefix string
+	// startsSmall says that the first chunk is limited to firstChunkBytes.
+	startsSmall bool
 }
 
 // chunk gathers rows into one LoadBatchRequest.
@@ -49,6 +53,7 @@ type chunk struct {
 	chunkForm
 	request *rpc.LoadBatchRequest
 	keys    *keyTable // nil after finish
+	waiting []string  // the two ends of each of the last edges, which have no numbers yet; see numberWaiting
 	rows    int
 	bytes   int // an estimate of the request's size
 
@@ -112,11 +117,17 @@ func cutIntoChunks(
 			return ctx.Err()
 		}
 		if c.full() {
+			if err := c.numberWaiting(); err != nil {
+				return err
+			}
 			sent += c.rows
 			next := c.next(sent)
 			send(c)
 			c = next
 		}
+	}
+	if err := c.numberWaiting(); err != nil {
+		return err
 	}
 	if c.rows > 0 {
 		send(c)
@@ -167,27 +178,30 @@ func (c *chunk) next(firstRow int) *chunk {
 }
 
 func (c *chunk) full() bool {
-	return c.deletesVertex || c.rows == chunkRows || c.bytes+fieldBytes*c.rows*len(c.columns) > chunkBytes
+	limit := chunkBytes
+	if c.startsSmall && c.request.GetFirstRow() == 0 {
+		limit = firstChunkBytes
+	}
+	return c.deletesVertex || c.rows == chunkRows || c.bytes+fieldBytes*c.rows*len(c.columns) > limit
 }
 
 func (c *chunk) add(row *loadrow.Row) error {
 	c.rows++
-	from, err := c.keyNumber(row.From)
-	if err != nil {
-		return err
-	}
 	r := c.request
 	if row.Delete && c.packed {
 		r.Ordered = true
 	}
-	if c.exceedsColumns(row) || c.mustBeEvent(row) {
-		return c.addEvent(row)
-	}
-	if row.To == "" {
+	if isEvent := c.exceedsColumns(row) || c.mustBeEvent(row); isEvent || row.To == "" {
+		if err := c.addKey(row.From); err != nil {
+			return err
+		}
+		if isEvent {
+			return c.addEvent(row)
+		}
 		return nil // the cluster adds a vertex for each key of the request
 	}
 
-	position := len(r.GetFrom())
+	position := len(r.GetFrom()) + len(c.waiting)/2
 	if err := setText(&c.types, position, row.Type); err != nil {
 		return err
 	}
@@ -203,21 +217,46 @@ func (c *chunk) add(row *loadrow.Row) error {
 		column.Add(property.Stored)
 		c.bytes += len(property.Stored)
 	}
-	to, err := c.keyNumber(row.To)
-	if err != nil {
-		return err
-	}
-	r.From = append(r.From, from)
-	r.To = append(r.To, to)
+	c.waiting = append(c.waiting, row.From, row.To)
 	c.bytes += endsBytes + len(row.Type) + len(row.Key)
 	if row.Timed {
-		r.Times = append(r.Times, int64(row.At))
+		r.Times = append(cells.Double(r.Times, 1), int64(row.At))
 		c.bytes += timeBytes
 	}
 	if row.Delete {
 		r.Deletes = append(padded(r.GetDeletes(), position), true)
 	}
+	if len(c.waiting) == keysAtOnce {
+		return c.numberWaiting()
+	}
 	return nil
+}
+
+// keysAtOnce is how many keys are looked up together. Each look-up is a cache miss, and in one short loop those overlap.
+const keysAtOnce = 64
+
+// numberWaiting looks up the waiting keys, and appends their numbers to the request's columns of ends.
+func (c *chunk) numberWaiting() error {
+	c.keys.prefetch(c.waiting)
+	ends := [...]*[]uint32{&c.request.From, &c.request.To}
+	for i, key := range c.waiting {
+		number, err := c.keyNumber(key)
+		if err != nil {
+			return err
+		}
+		*ends[i%2] = append(cells.Double(*ends[i%2], 1), number)
+	}
+	c.waiting = c.waiting[:0]
+	return nil
+}
+
+// addKey lists a key in the request, after those of the rows before it.
+func (c *chunk) addKey(key string) error {
+	if err := c.numberWaiting(); err != nil {
+		return err
+	}
+	_, err := c.keyNumber(key)
+	return err
 }
 
 // setText gives a type or a key to the edge at a position. A column that is never given one stays empty.
@@ -226,7 +265,11 @@ func setText(column *cells.Builder, position int, text string) error {
 		return nil
 	}
 	column.Pad(position)
+	entries := column.Entries()
 	column.AddString(text)
+	if column.Entries() == entries { // it has been checked before
+		return nil
+	}
 	return checkText(text)
 }
 
@@ -350,6 +393,7 @@ func (c *chunk) finish() *rpc.LoadBatchRequest {
 	if !c.packed {
 		unpack(r)
 	}
+	c.waiting = nil
 	c.keys, c.hasEvent = nil, nil // frees the tables while the chunk waits to be sent
 	return r
 }

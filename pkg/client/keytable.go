@@ -13,6 +13,8 @@ import (
 type keyTable struct {
 	keys  []string  // by number
 	cells []keyCell // a power of two of them, at most two thirds full
+
+	prefetched uint32 // has no meaning; it keeps the compiler from leaving out the reads of prefetch
 }
 
 type keyCell struct {
@@ -33,16 +35,30 @@ func newKeyTable(capacity int) *keyTable {
 	return &keyTable{keys: make([]string, 0, capacity), cells: make([]keyCell, cells)}
 }
 
+func wordOf(key string) (word uint64) {
+	if len(key) > shortKey {
+		return maphash.String(keySeed, key)
+	}
+	for i := range len(key) {
+		word = word<<8 | uint64(key[i])
+	}
+	return word
+}
+
+// prefetch brings the first cells of up to keysAtOnce keys into the processor's cache.
+func (t *keyTable) prefetch(keys []string) {
+	var firsts [keysAtOnce]int
+	for i, key := range keys {
+		firsts[i] = t.firstCell(wordOf(key))
+	}
+	for _, first := range firsts[:len(keys)] {
+		t.prefetched += t.cells[first].number
+	}
+}
+
 // number returns a key's number, and adds the key if it is new.
 func (t *keyTable) number(key string) (_ uint32, isNew bool) {
-	var word uint64
-	if len(key) > shortKey {
-		word = maphash.String(keySeed, key)
-	} else {
-		for i := range len(key) {
-			word = word<<8 | uint64(key[i])
-		}
-	}
+	word := wordOf(key)
 	i := t.firstCell(word)
 	for ; t.cells[i].number != 0; i = (i + 1) & (len(t.cells) - 1) {
 		c := t.cells[i]

@@ -43,6 +43,9 @@ func (e *edgeEdit) apply(event *EdgeEvent) {
 	if first >= 0 {
 		i = e.find(name, &g.scratch.unpacker)
 	}
+	if len(event.Packed) > 0 && (i >= 0 || g.indexes.onEdges()) { // only a new row can take the fields as they are
+		event = g.unpacked(event)
+	}
 	isRepeat := i >= 0 && e.history(i) == nil && e.holds(i, event.Event)
 	if isRepeat && e.leavesNoTrace(i, event) {
 		return
@@ -56,7 +59,7 @@ func (e *edgeEdit) apply(event *EdgeEvent) {
 	switch {
 	case i < 0:
 		i = len(e.targets)
-		r, holdsAdd := g.packRow(name, event.Event)
+		r, holdsAdd := g.packRow(name, event)
 		e.place(name, r, event.Time, first)
 		if holdsAdd {
 			return // place has journaled it
@@ -111,7 +114,11 @@ func (e *edgeEdit) leavesNoTrace(i int, event *EdgeEvent) bool {
 
 // packRow returns the row of a new edge, in scratch memory. It reports whether the row holds the edge's
 // first event, which makes the edge plain.
-func (g *Graph) packRow(name edgeName, first Event) (_ row, holdsAdd bool) {
+func (g *Graph) packRow(name edgeName, first *EdgeEvent) (_ row, holdsAdd bool) {
+	if len(first.Packed) > 0 {
+		g.scratch.row = append(packStamp(g.packName(g.scratch.row[:0], name.edgeType, name.key), first.Stamp), first.Packed...)
+		return g.scratch.row, true
+	}
 	if first.Op != Add {
 		return g.rowOf(name, Stamp{}, nil), false
 	}

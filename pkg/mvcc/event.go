@@ -79,4 +79,6 @@ type EdgeEvent struct {
 	To        handle.Handle
 	Type, Key string
 	Event
+	// Packed may take the place of the properties of an add. It is a field of each of some [PackedColumn]s, concatenated.
+	Packed []byte
 }

@@ -60,6 +60,10 @@ func (xs *indexes) all() []*index {
 	return nil
 }
 
+func (xs *indexes) onEdges() bool {
+	return slices.ContainsFunc(xs.all(), func(x *index) bool { return x.Edges })
+}
+
 func (g *Graph) index(on Index) *index {
 	for _, x := range g.indexes.all() {
 		if x.covers(on.Edges, on.Name) {

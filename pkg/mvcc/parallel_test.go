@@ -32,7 +32,7 @@ func TestAHubOfParallelEdges(t *testing.T) {
 			life := []Event{event(added, Add, "n", strconv.Itoa(i)), event(added+instant.Time(random.IntN(20)), Delete)}
 			for _, one := range life[:1+min(random.IntN(8), 1)] {
 				model.edges[e] = append(model.edges[e], one)
-				events = append(events, EdgeEvent{e.To, e.Type, e.Key, one})
+				events = append(events, EdgeEvent{To: e.To, Type: e.Type, Key: e.Key, Event: one})
 			}
 		}
 		g.Bulk(0, func() { g.ApplyEdges(0, events[:perRound]...) })

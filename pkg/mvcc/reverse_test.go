@@ -38,7 +38,7 @@ func TestTheReverseIndexAtSize(t *testing.T) {
 			e := Edge{from, handle.Handle(random.IntN(20)), []string{"", "t"}[random.IntN(2)], []string{"", "k"}[random.IntN(2)]}
 			change := event(at, []Op{Add, Delete, Delete}[random.IntN(3)])
 			model.edges[e] = append(model.edges[e], change)
-			g.ApplyEdges(from, EdgeEvent{e.To, e.Type, e.Key, change})
+			g.ApplyEdges(from, EdgeEvent{To: e.To, Type: e.Type, Key: e.Key, Event: change})
 		}
 		for horizon := instant.Time(0); horizon < 9; horizon += 3 {
 			g.Bulk(0, func() {

@@ -77,12 +77,17 @@ func (g *Graph) packAdd(to []byte, stamp Stamp, fields []field) []byte {
 	if isBare(stamp, fields) {
 		return to
 	}
+	to = packStamp(to, stamp)
+	for _, f := range fields {
+		to = g.templates.appendProperty(to, f.name, f.value)
+	}
+	return to
+}
+
+func packStamp(to []byte, stamp Stamp) []byte {
 	to = binary.AppendUvarint(to, addHead(stamp))
 	if stamp.Writer != 0 {
 		to = binary.AppendUvarint(to, stamp.Writer)
-	}
-	for _, f := range fields {
-		to = g.templates.appendProperty(to, f.name, f.value)
 	}
 	return to
 }
@@ -154,6 +159,11 @@ func (u *unpacker) stamp(r row, t instant.Time) (Stamp, []byte) {
 // add returns the add of a plain edge that was placed at t.
 func (u *unpacker) add(r row, t instant.Time) (Stamp, []field) {
 	stamp, packed := u.stamp(r, t)
+	return stamp, u.unpack(packed)
+}
+
+// unpack decodes some fields.
+func (u *unpacker) unpack(packed []byte) []field {
 	if len(packed) > 0 && u.buffer == nil {
 		const typicalFields = 4
 		u.buffer = make([]byte, 0, 2*len(packed))
@@ -165,7 +175,7 @@ func (u *unpacker) add(r row, t instant.Time) (Stamp, []field) {
 		f, packed = u.g.templates.next(packed)
 		u.fields = append(u.fields, field{f.name, u.value(&f)})
 	}
-	return stamp, u.fields
+	return u.fields
 }
 
 // property returns one property of a plain edge, or "" if the edge lacks it.

@@ -28,11 +28,12 @@ type templates struct {
 	byCode table[template]
 
 	// Only the writer uses these.
-	count   uint32
-	scalars map[uint64]uint32 // by name, form, first byte and size
-	texts   map[string]uint32 // by name and text
-	seen    []uint32          // the hashes of some texts that have come once; see admits
-	scratch []byte
+	count    uint32
+	scalars  map[uint64]uint32 // by name, form, first byte and size
+	texts    map[string]uint32 // by name and text
+	seen     []uint32          // the hashes of some texts that have come once; see admits
+	admitAll bool              // whether the texts that come now are known to repeat
+	scratch  []byte
 }
 
 // template is the part that some fields share.
@@ -158,6 +159,9 @@ func (ts *templates) appendText(to []byte, name nameID, value string) []byte {
 func (ts *templates) admits(shape []byte) bool {
 	if ts.count == maxTemplates {
 		return false
+	}
+	if ts.admitAll {
+		return true
 	}
 	if ts.seen == nil {
 		ts.seen = make([]uint32, seenSlots)

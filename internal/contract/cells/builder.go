@@ -40,7 +40,7 @@ func (b *Builder) AddString(cell string) {
 		appendEntry(&b.cells, cell)
 		b.codes[string(b.cells.Data[start:])] = code
 	}
-	b.cells.Codes = append(b.cells.Codes, code)
+	b.cells.Codes = append(Double(b.cells.Codes, 1), code)
 	if !seen && len(b.codes) >= trialEntries && 4*len(b.codes) > 3*b.rows {
 		b.storeEachRow()
 	}
@@ -62,6 +62,9 @@ func (b *Builder) Pad(rows int) {
 		b.AddString("")
 	}
 }
+
+// Entries returns the number of cells that are stored. It rises when a row has a cell that no other has.
+func (b *Builder) Entries() int { return len(b.cells.Lengths) }
 
 // Rows returns the number of rows so far.
 func (b *Builder) Rows() int { return b.rows }

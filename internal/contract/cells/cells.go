@@ -77,13 +77,21 @@ func Open(c *rpc.Cells) Column {
 
 // At returns the cell of a row.
 func (c *Column) At(row int) string {
-	switch {
-	case len(c.starts) <= 2: // there is at most one entry
-		return c.data
-	case len(c.codes) > 0:
-		return c.entry(int(c.codes[row]))
+	if len(c.starts) == 0 {
+		return ""
 	}
-	return c.entry(row)
+	return c.entry(c.EntryOf(row))
+}
+
+// EntryOf returns the position of a row's cell among the entries.
+func (c *Column) EntryOf(row int) int {
+	switch {
+	case len(c.starts) <= 2:
+		return 0
+	case len(c.codes) > 0:
+		return int(c.codes[row])
+	}
+	return row
 }
 
 func (c *Column) entry(i int) string { return c.data[c.starts[i]:c.starts[i+1]] }
@@ -132,6 +140,15 @@ func (c *Column) Pick(rows []uint32) *rpc.Cells {
 }
 
 func appendEntry[Cell string | []byte](c *rpc.Cells, cell Cell) {
-	c.Data = append(c.Data, cell...)
-	c.Lengths = append(c.Lengths, uint32(len(cell)))
+	c.Data = append(Double(c.Data, len(cell)), cell...)
+	c.Lengths = append(Double(c.Lengths, 1), uint32(len(cell)))
+}
+
+// Double makes room in a column for n more items, and doubles its capacity if it has too little. Go's append
+// grows a large slice by a quarter, and so copies each item of a long column about five times.
+func Double[T any](column []T, n int) []T {
+	if len(column)+n <= cap(column) {
+		return column
+	}
+	return slices.Grow(column, max(n, len(column)))
 }

@@ -71,7 +71,9 @@ type sample struct {
 }
 
 func isComment(line string) bool {
-	line = strings.TrimLeft(line, " \t")
+	if line[0] == ' ' || line[0] == '\t' { // trimming has a cost even if there is nothing to trim
+		line = strings.TrimLeft(line, " \t")
+	}
 	return line[0] == '#' || line[0] == '%'
 }
 

@@ -25,6 +25,7 @@ import (
 type merges struct {
 	fileBytes int64             // decides the size of the filter
 	filter    []uint64          // each edge sets a few bits of one word, so it costs one cache miss
+	sighted   []uint64          // the hashes of the edges that have yet to go through it
 	suspects  map[uint64]uint32 // from an edge's hash to its number
 	names     []string          // of the edges' properties, in order of appearance
 	numbers   map[string]uint32 // each name's position in names
@@ -48,7 +49,7 @@ type valueRecord struct {
 const (
 	minFilterWords   = 1 << 10
 	maxFilterWords   = 1 << 22 // enough for 30 million rows
-	fileBytesPerWord = 16
+	fileBytesPerWord = 64
 	maxSuspects      = 1 << 19
 	maxNames         = 1000
 	maxRecords       = 1 << 20
@@ -82,10 +83,23 @@ func (m *merges) sight(row *loadrow.Row, mirrored bool) {
 	for i, p := range row.Properties {
 		m.numberOf(p.Name, i)
 	}
-	m.sightHash(hashEdge(row.From, row.To, row))
+	m.sighted = append(m.sighted, hashEdge(row.From, row.To, row))
 	if mirrored {
-		m.sightHash(hashEdge(row.To, row.From, row))
+		m.sighted = append(m.sighted, hashEdge(row.To, row.From, row))
 	}
+	if len(m.sighted) >= sightedAtOnce {
+		m.filterSighted()
+	}
+}
+
+// sightedAtOnce is how many edges go through the filter together. Each is a cache miss, and in one short loop those overlap.
+const sightedAtOnce = 256
+
+func (m *merges) filterSighted() {
+	for _, hash := range m.sighted {
+		m.sightHash(hash)
+	}
+	m.sighted = m.sighted[:0]
 }
 
 func (m *merges) sightHash(hash uint64) {
@@ -126,7 +140,10 @@ func (m *merges) numberOf(name string, position int) (_ uint32, ok bool) {
 	return number, true
 }
 
-func (m *merges) endFirstScan() { m.filter = nil }
+func (m *merges) endFirstScan() {
+	m.filterSighted()
+	m.filter = nil
+}
 
 func (m *merges) startSecondScan() {
 	m.records, m.values = nil, nil

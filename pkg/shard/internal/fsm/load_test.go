@@ -1,15 +1,19 @@
 package fsm_test
 
 import (
+	"bytes"
+	"fmt"
 	"math/rand/v2"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/yoregraph/yoregraph/internal/contract/cells"
 	"github.com/yoregraph/yoregraph/internal/contract/props"
 	"github.com/yoregraph/yoregraph/internal/core/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/core/instant"
+	"github.com/yoregraph/yoregraph/pkg/mvcc"
 	"github.com/yoregraph/yoregraph/pkg/rpc/shardrpc"
 	"github.com/yoregraph/yoregraph/pkg/shard/internal/fsm"
 	. "github.com/yoregraph/yoregraph/pkg/shard/internal/shardtest"
@@ -38,6 +42,69 @@ func payments(random *rand.Rand, sources []uint32, first int) *shardrpc.Command 
 	command := Write(OwnTime, 1)
 	command.GetWrite().Rows, command.GetWrite().Hidden = rows, true
 	return command
+}
+
+// Rows repeat edges, lack values, and may be too large for a plain edge or name a property twice.
+func TestCellsAndListsOfValuesGiveTheSameState(t *testing.T) {
+	for seed := range uint64(12) {
+		var snapshots [2][]byte
+		for form := range snapshots {
+			random := rand.New(rand.NewPCG(seed, 1))
+			m := fsm.New()
+			commands := []*shardrpc.Command{RaiseVersion(clusterversion.Second, true), fourVertices(Graph)}
+			if seed%2 == 0 {
+				index := &shardrpc.SetIndex{Graph: Graph, Index: &shardrpc.Index{Property: "a", Edges: true}}
+				commands = append(commands, &shardrpc.Command{Kind: &shardrpc.Command_SetIndex{SetIndex: index}})
+			}
+			for at := range instant.Time(4) {
+				command := Write(OwnTime, 1+at)
+				command.GetWrite().Rows = randomRows(random, form == 0)
+				commands = append(commands, command)
+			}
+			for i, command := range commands {
+				entry, _ := (&shardrpc.Entry{Term: 1, Commands: []*shardrpc.Command{command}}).MarshalVT()
+				applied, err := m.Apply(uint64(i+1), 1, entry, 0)
+				if err != nil || applied.Results[0].GetOutcome() != Done {
+					t.Fatalf("entry %d gave %v, %v", i, applied, err)
+				}
+			}
+			snapshots[form] = SnapshotOf(t, m)
+			p, _ := m.State().Partition(Graph)
+			for e := range p.At(9).Find(mvcc.Index{Edges: true, Name: "a"}, "", "\xff") {
+				snapshots[form] = fmt.Append(snapshots[form], e)
+			}
+		}
+		if !bytes.Equal(snapshots[0], snapshots[1]) {
+			t.Errorf("with the seed %d, the snapshots or the indexes differ", seed)
+		}
+	}
+}
+
+func randomRows(random *rand.Rand, asCells bool) *shardrpc.Rows {
+	const n = 40
+	rows := &shardrpc.Rows{From: make([]uint32, n)}
+	for i := range uint32(n) {
+		rows.To = append(rows.To, random.Uint32N(100))
+		rows.Sequence = append(rows.Sequence, i)
+	}
+	values := []string{"", "\x10\x02", "\x22\x03a17", "\x22" + strings.Repeat("x", []int{9, 9, 300, 600}[random.IntN(4)])}
+	for _, name := range []string{"a", "b", []string{"c", "c", "c", "a"}[random.IntN(4)]} {
+		column := &shardrpc.Column{Name: name}
+		var packed cells.Builder
+		for i := range n {
+			value := values[random.IntN(len(values))]
+			if i == 0 { // so that both forms meet the names in one order
+				value = values[1]
+			}
+			packed.AddString(value)
+			column.Values = append(column.Values, []byte(value))
+		}
+		if asCells {
+			column.Values, column.Cells = nil, packed.Finish()
+		}
+		rows.Columns = append(rows.Columns, column)
+	}
+	return rows
 }
 
 // BenchmarkLoadWithProperties applies one shard's log of a load of a million payments on three shards.

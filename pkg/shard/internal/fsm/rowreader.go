@@ -42,7 +42,8 @@ type rowReader struct {
 	*shardrpc.Rows
 	writeTime   instant.Time
 	types, keys cells.Column
-	values      []cells.Column // one for each of the columns
+	values      []cells.Column      // one for each of the columns
+	packed      []mvcc.PackedColumn // the same, if pack has been able to pack them
 }
 
 // readRows returns the reader of the rows of a write that is applied at t.
@@ -87,6 +88,9 @@ func (r *rowReader) stamp(i int) mvcc.Stamp {
 }
 
 func (r *rowReader) hasProperties(i int) bool {
+	if len(r.packed) > 0 && len(r.packed[0].Field(r.values[0].EntryOf(i))) > 0 { // this reads no more memory than appendPacked does
+		return true
+	}
 	for column := range r.values {
 		if r.value(column, i) != "" {
 			return true
@@ -100,6 +104,29 @@ func (r *rowReader) value(column, i int) string {
 		return unsafe.String(unsafe.SliceData(c.Values[i]), len(c.Values[i]))
 	}
 	return r.values[column].At(i)
+}
+
+// pack prepares the columns for appendPacked, if they are all cells and no row has too much for a plain edge.
+func (r *rowReader) pack(store *mvcc.Graph) {
+	if slices.ContainsFunc(r.Columns, func(c *shardrpc.Column) bool { return c.GetCells() == nil }) {
+		return
+	}
+	var packed []mvcc.PackedColumn
+	for i, c := range r.Columns {
+		entries := len(c.GetCells().GetLengths())
+		packed = append(packed, store.PackColumn(c.GetName(), r.values[i].Entries(), entries, 2*entries <= len(r.From)))
+	}
+	if mvcc.FitPlainEdge(packed) {
+		r.packed = packed
+	}
+}
+
+// appendPacked appends the properties of row i, as mvcc.EdgeEvent.Packed holds them.
+func (r *rowReader) appendPacked(to []byte, i int) []byte {
+	for column := range r.packed {
+		to = append(to, r.packed[column].Field(r.values[column].EntryOf(i))...)
+	}
+	return to
 }
 
 // appendProperties appends the properties of row i.

@@ -86,7 +86,11 @@ func (p *Partition) flushBacklog() {
 	runs = bySource(runs)
 	adder := rowAdder{store: p.store, writes: writes}
 	for _, w := range writes {
-		adder.readers = append(adder.readers, readRows(w.GetRows(), instant.Time(w.GetTime())))
+		reader := readRows(w.GetRows(), instant.Time(w.GetTime()))
+		if !SkipsRepeats(w) { // which needs the properties as they are
+			reader.pack(p.store)
+		}
+		adder.readers = append(adder.readers, reader)
 	}
 	p.store.Bulk(total, func() {
 		first := 0
@@ -124,6 +128,7 @@ type rowAdder struct {
 	targets    []handle.Handle
 	events     []mvcc.EdgeEvent
 	properties []mvcc.Property // those of all the events
+	packed     []byte          // likewise
 }
 
 // timedRow is one row of one write of the backlog.
@@ -168,20 +173,33 @@ func (a *rowAdder) add(runs []rowRun) {
 	// A list that is in order of time is quicker to read in the past.
 	slices.SortFunc(a.order, timedRow.compare)
 	a.events = slices.Grow(a.events[:0], len(a.order))
-	a.properties = a.properties[:0]
+	a.properties, a.packed = a.properties[:0], a.packed[:0]
 	for _, row := range a.order {
-		rows, i := &a.readers[row.write], int(row.row)
-		start := len(a.properties)
-		a.properties = rows.appendProperties(a.properties, i)
-		e := rows.edge(i)
-		event := mvcc.Event{Stamp: rows.stamp(i), Op: rows.op(i), Properties: a.properties[start:]}
-		a.events = append(a.events, mvcc.EdgeEvent{To: e.To, Type: e.Type, Key: e.Key, Event: event})
+		a.appendEvent(&a.readers[row.write], int(row.row))
 	}
 	if SkipsRepeats(first) { // such a write never stays in the backlog, so it is the only one
 		a.events = withoutRepeats(a.store.At(t), from, a.events)
 	}
 	if len(a.events) > 0 {
 		a.store.ApplyEdges(from, a.events...)
+	}
+}
+
+func (a *rowAdder) appendEvent(rows *rowReader, i int) {
+	e := rows.edge(i)
+	a.events = append(a.events, mvcc.EdgeEvent{To: e.To, Type: e.Type, Key: e.Key})
+	event := &a.events[len(a.events)-1]
+	event.Stamp, event.Op = rows.stamp(i), rows.op(i)
+	switch {
+	case event.Op == mvcc.Delete:
+	case len(rows.packed) > 0:
+		start := len(a.packed)
+		a.packed = rows.appendPacked(a.packed, i)
+		event.Packed = a.packed[start:]
+	default:
+		start := len(a.properties)
+		a.properties = rows.appendProperties(a.properties, i)
+		event.Properties = a.properties[start:]
 	}
 }
 
