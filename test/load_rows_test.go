@@ -171,7 +171,7 @@ func testBothFormsOfRows(t *testing.T, packed, plain *client.Graph, seed uint64)
 	same(t, "the edges' histories", histories[0], histories[1])
 }
 
-// The rows fill two chunks, whose keys must not meet, nor meet those of another load.
+// The rows fill three chunks, whose keys must not meet, nor meet those of another load.
 func testParallelRows(t *testing.T, g *client.Graph) {
 	const n = 4000
 	wide := strings.Repeat("x", 4000)
@@ -181,7 +181,7 @@ func testParallelRows(t *testing.T, g *client.Graph) {
 	}
 	chunks := 0
 	equal(t, "the edges", loadAll(t, g, all, client.Parallel(), client.Progress(func(int) { chunks++ })).Edges, n)
-	equal(t, "the chunks", chunks, 2)
+	equal(t, "the chunks", chunks, 3)
 	equal(t, "the edges after a second load", loadAll(t, g, all[:10], client.Parallel()).Edges, n+10)
 	sum := int64(0)
 	for e, err := range g.Edges(t.Context()) {

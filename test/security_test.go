@@ -30,7 +30,7 @@ import (
 // One that is not named here must need the strongest.
 func rank(name string) int {
 	switch {
-	case regexp.MustCompile(`^(List.*|Get.*|Now|Neighbors|Scan|BFS|Path|Find|History|Diff|Watch|Activity|Stats|Status|Ping)$`).MatchString(name):
+	case regexp.MustCompile(`^(List.*|Get.*|Now|Neighbors|Scan|BFS|Path|Find|History|Diff|Watch|Activity|Stats|Status|Ping|Version)$`).MatchString(name):
 		return 1
 	case regexp.MustCompile(`^(CreateGraph|Write|Commit|.*Load.*)$`).MatchString(name):
 		return 2

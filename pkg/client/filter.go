@@ -3,6 +3,7 @@ package client
 import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/yoregraph/yoregraph/internal/contract/props"
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 )
 
@@ -22,21 +23,13 @@ func Since(t Time) ReadOption { return readFunc(func(o *readOptions) { o.since =
 // [Since], one add must meet both.
 func Until(t Time) ReadOption { return readFunc(func(o *readOptions) { o.until = t.proto() }) }
 
-var operators = map[string]rpc.Operator{
-	"=":  rpc.Operator_OPERATOR_EQUAL,
-	"<":  rpc.Operator_OPERATOR_LESS,
-	"<=": rpc.Operator_OPERATOR_LESS_OR_EQUAL,
-	">":  rpc.Operator_OPERATOR_GREATER,
-	">=": rpc.Operator_OPERATOR_GREATER_OR_EQUAL,
-}
-
 // Where keeps a read that follows edges to those whose property passes a comparison, such as
 // Where("amount", ">", 1000). The operators are =, <, <=, > and >=. An edge fails if it lacks the
 // property, or has a value of another kind; integers and floats are one kind. An edge must pass
 // every Where that a read has. No index is needed.
 func Where(property, operator string, value any) ReadOption {
 	encoded, err := encodeValue(property, value)
-	known, ok := operators[operator]
+	known, ok := props.Operators[operator]
 	if !ok {
 		err = invalid("there is no operator %q; the operators are =, <, <=, > and >=", operator)
 	}

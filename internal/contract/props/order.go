@@ -162,3 +162,12 @@ func Top[T any](all iter.Seq[T], key func(T) string, descending bool, limit int)
 	}
 	return top
 }
+
+// Operators gives the meaning of the signs with which users write comparisons.
+var Operators = map[string]rpc.Operator{
+	"=":  rpc.Operator_OPERATOR_EQUAL,
+	"<":  rpc.Operator_OPERATOR_LESS,
+	"<=": rpc.Operator_OPERATOR_LESS_OR_EQUAL,
+	">":  rpc.Operator_OPERATOR_GREATER,
+	">=": rpc.Operator_OPERATOR_GREATER_OR_EQUAL,
+}

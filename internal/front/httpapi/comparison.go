@@ -10,14 +10,6 @@ import (
 	"github.com/yoregraph/yoregraph/pkg/rpc"
 )
 
-var operators = map[string]rpc.Operator{
-	"=":  rpc.Operator_OPERATOR_EQUAL,
-	"<":  rpc.Operator_OPERATOR_LESS,
-	"<=": rpc.Operator_OPERATOR_LESS_OR_EQUAL,
-	">":  rpc.Operator_OPERATOR_GREATER,
-	">=": rpc.Operator_OPERATOR_GREATER_OR_EQUAL,
-}
-
 func isComparison(f protoreflect.FieldDescriptor) bool {
 	return f.Message() != nil && f.Message().Name() == "Comparison"
 }
@@ -32,5 +24,5 @@ func parseComparison(text string) (*rpc.Comparison, error) {
 		return nil, fmt.Errorf("%q compares nothing; write it like amount>1000", text)
 	}
 	value, err := props.ToValue(condition.Property, condition.Value)
-	return &rpc.Comparison{Property: condition.Property, Operator: operators[condition.Operator], Value: value}, err
+	return &rpc.Comparison{Property: condition.Property, Operator: props.Operators[condition.Operator], Value: value}, err
 }

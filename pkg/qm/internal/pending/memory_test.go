@@ -111,7 +111,7 @@ func (m *memory) apply(mutation *rpc.Mutation) {
 func (m *memory) At() instant.Time { return m.now }
 
 // History gives only the last change, which is all that an overlay looks at.
-func (m *memory) History(_ context.Context, of read.Element, deliver func([]*shardrpc.Change) error) error {
+func (m *memory) History(_ context.Context, of read.Element, _ bool, deliver func([]*shardrpc.Change) error) error {
 	switch {
 	case m.elements[of] != nil:
 		return deliver([]*shardrpc.Change{{After: new(shardrpc.State)}})

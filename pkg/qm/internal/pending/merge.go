@@ -118,7 +118,7 @@ func (m *edgeMerge) inWindow(ctx context.Context, e *edge) (_ read.Properties, t
 		return nil, false, errAddedAgain
 	}
 	var last *shardrpc.Change
-	err := past.History(ctx, stored, func(changes []*shardrpc.Change) error {
+	err := past.History(ctx, stored, false, func(changes []*shardrpc.Change) error {
 		if len(changes) > 0 {
 			last = changes[len(changes)-1]
 		}

@@ -126,8 +126,17 @@ type RunIdentifier interface {
 
 // Historian is a Snapshot that knows the past of its elements.
 type Historian interface {
-	History(ctx context.Context, of Element, deliver func([]*shardrpc.Change) error) error
+	History(ctx context.Context, of Element, withAdds bool, deliver func([]*shardrpc.Change) error) error
 }
+
+// Callers look for the optional interfaces at run time. These lines make the compiler notice if Stored loses one.
+var (
+	_ EdgeCounter   = (*Stored)(nil)
+	_ Traverser     = (*Stored)(nil)
+	_ RunIdentifier = (*Stored)(nil)
+	_ Historian     = (*Stored)(nil)
+	_ ColumnScanner = (*Stored)(nil)
+)
 
 // CountEdges counts what the snapshot's Edges method would deliver.
 func CountEdges(ctx context.Context, s Snapshot, query EdgeQuery) (uint64, error) {
