@@ -11,13 +11,18 @@ const (
 	generationBytes = 64 << 20
 	// bindingBytes is the size of a binding and its place in a map, without its key.
 	bindingBytes = 112
+	// smallLookup is the most names of a look-up that keeps its bindings young.
+	smallLookup = 1024
 )
 
 // Cache holds the bindings of all graphs. Its zero value is ready for use.
 //
 // It bounds its memory by keeping two generations. New bindings go into the young one, and
-// so does a binding that is found in the old one. When the young generation is full it
-// becomes the old one, and what was left in the old one is dropped.
+// so does a binding that a small look-up finds in the old one. When the young generation is full
+// it becomes the old one, and what was left in the old one is dropped.
+//
+// A large look-up, as a load makes, copies nothing. Its copies would fill the young generation, so
+// a load whose keys fit in the two together would drop its own bindings with every batch.
 type Cache struct {
 	mu         sync.Mutex
 	young, old map[uuid.UUID]*bindingTable // by graph
@@ -42,6 +47,14 @@ func (t *bindingTable) get(name *Name) *Binding {
 	return nil
 }
 
+func (t *bindingTable) set(b *Binding) {
+	if b.Key != "" {
+		t.byKey[b.Key] = b
+	} else {
+		t.byID[b.UUID] = b
+	}
+}
+
 // get returns the binding of each name, or nil for one that is not cached.
 func (c *Cache) get(graph uuid.UUID, names []Name) []*Binding {
 	found := make([]*Binding, len(names))
@@ -54,7 +67,7 @@ func (c *Cache) get(graph uuid.UUID, names []Name) []*Binding {
 			continue
 		}
 		found[i] = old.get(&names[i])
-		if found[i] != nil {
+		if found[i] != nil && len(names) <= smallLookup {
 			c.add(graph, found[i])
 		}
 	}
@@ -65,7 +78,15 @@ func (c *Cache) put(graph uuid.UUID, bindings []*Binding) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, b := range bindings {
-		c.add(graph, b)
+		// Batches that run at once bind many of the same keys, and each must count only once.
+		switch young, old := c.young[graph], c.old[graph]; {
+		case young.get(&b.Name) != nil:
+			young.set(b)
+		case old.get(&b.Name) != nil:
+			old.set(b)
+		default:
+			c.add(graph, b)
+		}
 	}
 }
 
@@ -81,9 +102,5 @@ func (c *Cache) add(graph uuid.UUID, b *Binding) {
 		table = &bindingTable{byKey: map[string]*Binding{}, byID: map[uuid.UUID]*Binding{}}
 		c.young[graph] = table
 	}
-	if b.Key != "" {
-		table.byKey[b.Key] = b
-	} else {
-		table.byID[b.UUID] = b
-	}
+	table.set(b)
 }

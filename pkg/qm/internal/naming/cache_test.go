@@ -1,6 +1,7 @@
 package naming
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -21,5 +22,23 @@ func TestTheCacheKeepsWhatIsUsedAndForgetsTheRest(t *testing.T) {
 	}
 	if cache.get(uuid.Nil, []Name{cold})[0] != nil || cache.get(uuid.Max, []Name{hot})[0] != nil {
 		t.Error("it has a binding that is long unused, or one of another graph")
+	}
+}
+
+func TestALoadWhoseKeysFitInBothGenerationsKeepsThem(t *testing.T) {
+	var cache Cache
+	padding := strings.Repeat("k", generationBytes/smallLookup)
+	var names []Name
+	var bindings []*Binding
+	for i := range smallLookup * 3 / 2 {
+		names = append(names, Name{Key: padding + strconv.Itoa(i)})
+		bindings = append(bindings, &Binding{Name: names[i]})
+	}
+	cache.put(uuid.Nil, bindings)
+	cache.put(uuid.Nil, bindings) // as a second batch does, that ran beside the first
+	for batch := range 3 {
+		if missed := slices.Index(cache.get(uuid.Nil, names), nil); missed >= 0 {
+			t.Fatalf("batch %d did not find key %d", batch, missed)
+		}
 	}
 }
