@@ -71,7 +71,11 @@ func (m *manager) outrunHorizon(ctx context.Context, g *graph, mode read.Mode, t
 		_ = tryAgain()
 		return err
 	}
-	leaseErr := retention.WithLease(ctx, g.shards, m.version, instant.Min, tryAgain)
+	oldest, parseErr := oracle.ParseTime(fault.As(err).Time) // no fresh "now" is earlier
+	if parseErr != nil {
+		return err
+	}
+	leaseErr := retention.WithLease(ctx, g.shards, m.version, oldest, tryAgain)
 	return cmp.Or(leaseErr, err)
 }
 
