@@ -35,6 +35,7 @@ func TestLoadedRows(t *testing.T) {
 		each(fmt.Sprint("forms", seed), func(t *testing.T, g *client.Graph) { testBothFormsOfRows(t, g, held.Graph(g.Name()), seed) })
 	}
 	each("parallel", testParallelRows)
+	each("twice", testASecondLoadRepeatsTheSameEvents)
 	each("payments", func(t *testing.T, _ *client.Graph) { testEveryPaymentIsKept(t, cluster.Addresses(), db) })
 	each("refusals", func(t *testing.T, g *client.Graph) {
 		load := func(g *client.Graph, row client.Row, options ...client.LoadOption) error {
@@ -188,6 +189,19 @@ func testParallelRows(t *testing.T, g *client.Graph) {
 		sum += must(e, err).Props["i"].(int64)
 	}
 	equal(t, "the sum", sum, n*(n-1)/2+45)
+}
+
+// The delete is beyond the first chunk, but would be within one of full size, and then give the bare add a sequence.
+func testASecondLoadRepeatsTheSameEvents(t *testing.T, g *client.Graph) {
+	all := []client.Row{{From: bo, To: ann, At: 1, Timed: true}, {From: ann, To: bo, At: 1, Timed: true}}
+	for i := range 1000 {
+		all = append(all, client.Row{From: bo, To: key(i), Props: client.Props{"wide": strings.Repeat("x", 4000)}, At: 2, Timed: true})
+	}
+	all = append(all, client.Row{From: bo, To: ann, Delete: true, At: 3, Timed: true})
+	loadAll(t, g, all)
+	loadAll(t, g, all)
+	history := must(client.Collect(g.EdgeHistory(t.Context(), ann, bo, client.WithAdds())))
+	equal(t, "the adds", len(history[0].Adds), 1)
 }
 
 func testEveryPaymentIsKept(t *testing.T, address string, db *client.Client) {

@@ -17,7 +17,8 @@ import (
 const (
 	chunkRows  = 1 << 20
 	chunkBytes = 12 << 20
-	// The cluster is idle until it has the first chunk, so a load that sends chunks in parallel starts with a small one.
+	// The cluster is idle until it has the first chunk, so that one is small. Every load cuts its rows in the same
+	// places, since the cuts decide some events' sequences, and a second load of a file must repeat the same events.
 	firstChunkBytes = 3 << 20
 )
 
@@ -39,8 +40,6 @@ type chunkForm struct {
 	packed bool
 	// keyPrefix is set if every row is an edge of its own.
 	keyPrefix string
-	// startsSmall says that the first chunk is limited to firstChunkBytes.
-	startsSmall bool
 }
 
 // chunk gathers rows into one LoadBatchRequest.
@@ -179,7 +178,7 @@ func (c *chunk) next(firstRow int) *chunk {
 
 func (c *chunk) full() bool {
 	limit := chunkBytes
-	if c.startsSmall && c.request.GetFirstRow() == 0 {
+	if c.request.GetFirstRow() == 0 {
 		limit = firstChunkBytes
 	}
 	return c.deletesVertex || c.rows == chunkRows || c.bytes+fieldBytes*c.rows*len(c.columns) > limit

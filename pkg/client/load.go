@@ -226,7 +226,6 @@ func (l *loader) begin(ctx context.Context) error {
 	l.creates = response.GetCreates()
 	l.edgesBefore = int(response.GetEdges())
 	l.form.packed = clusterversion.Of(response.GetClusterVersion()) >= clusterversion.Second
-	l.form.startsSmall = l.creates
 	if l.parallel {
 		l.form.keyPrefix = response.GetEdgeKeyPrefix()
 		if l.form.keyPrefix == "" {
