@@ -25,14 +25,7 @@ func (v View) AddsAt(e Edge, t instant.Time) (states [][]Property) {
 		if add == nil || add.Time > t {
 			return states
 		}
-		var state []Property
-		since := h.lifeOfAdd(add.Stamp)
-		for _, id := range ids {
-			if last := h.lastThrough(id, add.Stamp); last.visibleIn(since) {
-				state = append(state, Property{Name: v.g.names.text(nameID(id - firstProperty)), Value: last.value})
-			}
-		}
-		states = append(states, state)
+		states = append(states, h.stateAfterAdd(add.Stamp, ids, &v.g.names))
 		passed = add.Stamp
 	}
 }

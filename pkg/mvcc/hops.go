@@ -130,7 +130,7 @@ func (w *walker) hopBetween(from, to handle.Handle, window Window) (e Edge, prop
 		}
 		e = w.g.edge(from, to, r)
 		if h := a.history(i); h != nil {
-			properties = h.stateAfterAdd(add, &w.g.names)
+			properties = h.stateAfterAdd(add, h.propertyIDs(), &w.g.names)
 		} else {
 			properties = w.g.plainAdd(a, i).Properties
 		}
@@ -147,12 +147,12 @@ func (h *history) lifeOfAdd(add Stamp) Stamp {
 	return add
 }
 
-// stateAfterAdd returns the properties as an add left them.
-func (h *history) stateAfterAdd(add Stamp, n *names) (state []Property) {
+// stateAfterAdd returns the properties as an add left them. It takes the history's propertyIDs.
+func (h *history) stateAfterAdd(add Stamp, ids []trackID, n *names) (state []Property) {
 	since := h.lifeOfAdd(add)
-	for _, t := range h.tracks().properties() {
-		if v := lastOf(t.versions[:countThrough(t.versions, add)]); v.visibleIn(since) {
-			state = append(state, Property{Name: n.text(nameID(t.id - firstProperty)), Value: v.value})
+	for _, id := range ids {
+		if last := h.lastThrough(id, add); last.visibleIn(since) {
+			state = append(state, Property{Name: n.text(nameID(id - firstProperty)), Value: last.value})
 		}
 	}
 	return state
