@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/yoregraph/yoregraph/internal/contract/feature"
 	"github.com/yoregraph/yoregraph/internal/contract/loadrow"
 	"github.com/yoregraph/yoregraph/internal/core/clusterversion"
 	"github.com/yoregraph/yoregraph/internal/core/instant"
@@ -229,8 +230,7 @@ func (l *loader) begin(ctx context.Context) error {
 	if l.parallel {
 		l.form.keyPrefix = response.GetEdgeKeyPrefix()
 		if l.form.keyPrefix == "" {
-			return invalid("a load of parallel edges needs cluster version 2, which this cluster has not reached; " +
-				"upgrade every server, and take max_cluster_version out of their configs")
+			return translate(feature.Refusal("a load of parallel edges", clusterversion.Second))
 		}
 	}
 	if !l.creates {

@@ -102,3 +102,8 @@ func firstHop(walk Walk, e Edge, events []Event, window Window) (instant.Time, m
 	}
 	return 0, nil, false
 }
+
+// Takes reports whether the walk follows edges of a type.
+func (w Walk) Takes(edgeType string) bool {
+	return len(w.Types) == 0 || slices.Contains(w.Types, edgeType)
+}

@@ -24,11 +24,6 @@ type Condition struct {
 	Holds func(value string) bool // it must not keep the value
 }
 
-// Takes reports whether the walk follows edges of a type.
-func (w Walk) Takes(edgeType string) bool {
-	return len(w.Types) == 0 || slices.Contains(w.Types, edgeType)
-}
-
 // needsLists reports whether the walk tests more of an edge than the reverse index knows.
 func (w Walk) needsLists() bool { return w.Added != nil || len(w.Where) > 0 }
 

@@ -69,15 +69,6 @@ func (b *Builder) Entries() int { return len(b.cells.Lengths) }
 // Rows returns the number of rows so far.
 func (b *Builder) Rows() int { return b.rows }
 
-// Size estimates the column's encoded size, in bytes.
-func (b *Builder) Size() int {
-	codeSize := 1
-	if len(b.codes) > 1<<7 {
-		codeSize = 3
-	}
-	return len(b.cells.Data) + 2*len(b.cells.Lengths) + codeSize*len(b.cells.Codes)
-}
-
 // Finish returns the column. The builder must take no more rows.
 func (b *Builder) Finish() *rpc.Cells {
 	if len(b.cells.Lengths) == 1 {

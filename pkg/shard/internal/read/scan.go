@@ -20,9 +20,6 @@ func (v View) ScanEdges(send func(*shardrpc.ScanEdgesResponse) error) error {
 	}
 	setProperty := func(name, value string) { columns.SetProperty(name, value) }
 	for h := range v.graph.Vertices() {
-		if !v.partition.Holds(h) {
-			continue
-		}
 		for found := range v.graph.Outgoing(h, mvcc.Walk{Forwards: true}) {
 			e := found.Edge()
 			page.From = append(page.From, uint32(e.From))
